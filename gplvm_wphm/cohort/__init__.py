@@ -1,0 +1,1 @@
+"""The cohort type, its reader and the paper's simulator."""

@@ -1,0 +1,54 @@
+"""What the package raises and warns."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class InputError(ValueError):
+    """Data or settings that cannot be used. The message names the cause and the remedy."""
+
+
+class FitWarning(UserWarning):
+    """Something that a reader of the results must know."""
+
+
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
+def warn(messages: Iterable[str]) -> None:
+    collector = _collector.get()
+    for message in messages:
+        if collector is None:
+            warnings.warn(message, FitWarning, stacklevel=3)
+        elif message not in collector:
+            collector.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's FitWarnings in a list, for a caller that shows them its own way."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
+
+
+def some(names: Iterable[object], most: int = 4) -> str:
+    """The first few names, for a message."""
+    listed = [str(name) for name in names]
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def check_whole_number(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value.__index__())

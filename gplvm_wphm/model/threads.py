@@ -1,0 +1,14 @@
+"""NumPy and SciPy each bring a pool of BLAS threads. On matrices of this size the two pools fight,
+and one thread is both faster and reproducible.
+"""
+
+from contextlib import AbstractContextManager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+_controller = cache(ThreadpoolController)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    return _controller().limit(limits=1, user_api="blas")

@@ -1,0 +1,73 @@
+"""What inference needs from a view's likelihood, and the fitted map that it leaves behind."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Array
+from .kernels import Kernel
+
+LOG_2PI = float(np.log(2 * np.pi))
+
+
+@dataclass(frozen=True)
+class ViewMap:
+    """The predictive density y | x ~ N(m, κ² I). With k = kernel(x, anchors):
+
+    m = k · weights,   κ² = β² + kernel(x, x) - k · precision · k
+    """
+
+    kernel: Kernel
+    theta: Array  # log β², then the kernel's own
+    anchors: Array  # (m, q)
+    weights: Array  # (m, d)
+    precision: Array  # (m, m)
+
+    def mean(self, x: Array) -> Array:
+        return self.kernel.matrix(x, self.anchors, self.theta[1:]) @ self.weights
+
+
+class View(ABC):
+    """-log p(Y | X, θ) for one view, with its NaN cells integrated out."""
+
+    def __init__(self, values: Array, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self.n_patients, self.n_features = values.shape
+        self.rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+        self.values = values[self.rows]
+        self.known = ~np.isnan(self.values)
+        self.complete = self.known.all(axis=0)
+        self.n_cells = int(self.known.sum())
+
+    @abstractmethod
+    def evaluate(self, x: Array, theta: Array) -> tuple[float, Array, Array]:
+        """The value and its gradients in x and θ. Here and below, x holds only `rows`."""
+
+    @abstractmethod
+    def hessian(self, x: Array, theta: Array) -> Array:
+        """(q, n, q, n)"""
+
+    @abstractmethod
+    def information(self, x: Array, theta: Array) -> Array:
+        """The precision that the view lends each patient's position, never negative: (n, q, q)."""
+
+    @abstractmethod
+    def fitted_map(self, x: Array, theta: Array) -> ViewMap: ...
+
+    @cached_property
+    def lowest_noise(self) -> float:
+        """The variance of rounding to the grid on which the values were recorded.
+
+        Without this floor, patients with identical rows of mutations or copy numbers could be
+        fitted exactly and the likelihood would have no bound.
+        """
+        gaps = np.diff(np.sort(self.values, axis=0), axis=0)
+        grid = np.min(gaps, axis=0, where=gaps > 1e-9, initial=np.inf)
+        return max(float(np.mean(np.minimum(grid**2 / 12, np.nanvar(self.values, axis=0)))), 1e-6)
+
+    @property
+    def gaps_in_hessian(self) -> Array:
+        """For each row, the unknown cells that `hessian` counts as known."""
+        return np.zeros(len(self.rows))

@@ -1,0 +1,75 @@
+"""The plain Weibull proportional hazards model on the observed features."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from .._types import Array
+from ..cohort.outcome import UNITS_PER_YEAR, as_outcome, check_same_patients
+from ..errors import check_whole_number, warn
+from .frames import as_frame
+from .hazard import WeibullPredictions, resolve_time_unit, survival_term
+from .preprocessing import Preprocessor
+from .priors import Priors, check_priors
+from .threads import one_thread
+
+
+class WPHM(WeibullPredictions, BaseEstimator):
+    """Hazard (ν/ρ)(t/ρ)^(ν-1) exp(b·z), where z is every feature, standardised.
+
+    Arguments are as for `GPLVMWPHM`. Unknown values take the training mean. `coef_` is b, one
+    entry for each of `coef_names_`; `shape_` is ν and `scale_` ρ.
+    """
+
+    def __init__(
+        self,
+        *,
+        time_unit: str | None = None,
+        priors: Priors | None = None,
+        screen: int | None = None,
+    ) -> None:
+        self.time_unit = time_unit
+        self.priors = priors
+        self.screen = screen
+
+    def fit(self, X: Any, y: Any) -> Self:
+        frame = as_frame(X)
+        check_same_patients(X, y)
+        y = as_outcome(y, len(frame))
+        if self.screen is not None:
+            check_whole_number("screen", self.screen, 1)
+        notes: list[str] = []
+        warned: list[str] = []
+        unit = resolve_time_unit(self.time_unit, X, y, warned)
+        survival = survival_term(y, unit, check_priors(self.priors), notes)
+        self._preprocessor = Preprocessor.fit(frame, notes, y, self.screen)
+        with one_thread():
+            # The prior on b is spherical, so its mode lies in the span of the patients.
+            left, singular, axes = np.linalg.svd(
+                self._preprocessor.mean_filled(frame, notes), full_matrices=False
+            )
+            fit = survival.fit(left * singular)
+        if not fit.converged:
+            warned.append("The fit did not converge. Try a smaller Priors(coef_sd=...).")
+        self.coef_ = fit.phi[:-2] @ axes
+        self.coef_names_ = [
+            (view.name, feature if level is None else f"{feature}={level}")
+            for view in self._preprocessor.views
+            for feature, level in zip(view.features, view.levels, strict=True)
+        ]
+        self.scale_ = float(np.exp(fit.phi[-2]) * UNITS_PER_YEAR[unit])
+        self.shape_ = float(np.exp(fit.phi[-1]))
+        self.time_unit_, self.converged_, self.notes_ = unit, fit.converged, warned + notes
+        self.n_features_in_ = frame.shape[1]
+        warn(warned)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """(n,) risk, b·z: higher is worse."""
+        check_is_fitted(self)
+        notes: list[str] = []
+        z = self._preprocessor.mean_filled(as_frame(X, self._preprocessor.columns), notes)
+        warn(notes)
+        return z @ self.coef_

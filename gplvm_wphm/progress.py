@@ -1,0 +1,18 @@
+"""Progress reports: a callable taking the fraction done and what is under way."""
+
+from collections.abc import Callable
+
+Progress = Callable[[float, str], None]
+
+
+def silent(fraction: float, message: str) -> None:
+    """Report to nobody."""
+
+
+def portion(progress: Progress, start: float, stop: float, prefix: str = "") -> Progress:
+    """A reporter for one step, which fills the stretch from `start` to `stop` of the whole."""
+
+    def report(fraction: float, message: str) -> None:
+        progress(start + (stop - start) * fraction, prefix + message)
+
+    return report
