@@ -1,0 +1,1 @@
+"""What the dashboard keeps: cohorts, jobs and their cached results."""
