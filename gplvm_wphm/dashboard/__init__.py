@@ -1,0 +1,1 @@
+"""The Dash app around the pages: its factory, shell and shared components."""

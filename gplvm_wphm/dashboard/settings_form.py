@@ -1,0 +1,52 @@
+"""The expert settings, folded away on the Cohort page."""
+
+from dataclasses import asdict
+from typing import Any
+
+from dash import State, dcc, html
+
+from ..figures.theme import kernel_label
+from ..model.kernels import KERNELS
+from ..workspace.settings import CHOICES, LABELS, RANGES, Settings
+from .components import choice, field
+
+_OPTIONS = {
+    "kernel": {name: kernel_label(name) for name in KERNELS} | {"auto": "Best of the three (slow)"},
+    "criterion": {"evidence": "Evidence", "bic": "BIC (quicker)"},
+}
+_WHEN_EMPTY = {"n_latent": "Automatic", "screen": "Keep all"}
+_HINTS = {"screen": "By univariate Cox models, inside each fold."}
+
+FORM = {name: State(f"setting-{name}", "value") for name in (*CHOICES, *RANGES, "views")}
+
+
+def settings_form(settings: Settings, views: list[str]) -> html.Details:
+    values, defaults = asdict(settings), asdict(Settings())
+    controls: dict[str, Any] = {
+        name: choice(f"setting-{name}", _OPTIONS[name], values[name]) for name in CHOICES
+    }
+    for name in RANGES:  # text, because a number box would turn a typo into "empty"
+        controls[name] = dcc.Input(
+            id=f"setting-{name}",
+            value="" if values[name] is None else str(values[name]),
+            inputMode="numeric",
+            placeholder=_WHEN_EMPTY.get(name, str(defaults[name])),
+        )
+    used = dcc.Checklist(
+        views, [v for v in views if v not in settings.without], id="setting-views", inline=True
+    )
+    return html.Details(
+        [
+            html.Summary("Settings"),
+            html.Div(
+                [field(LABELS[name], c, _HINTS.get(name, "")) for name, c in controls.items()],
+                className="form",
+            ),
+            html.Fieldset([html.Legend("Views to use"), used]),
+        ],
+        open=settings != Settings(cohort=settings.cohort),
+    )
+
+
+def read_form(form: dict[str, Any], cohort: str, views: list[str]) -> Settings:
+    return Settings.parse(form | {"cohort": cohort, "without": set(views) - set(form["views"])})

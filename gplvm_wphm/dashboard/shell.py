@@ -1,0 +1,148 @@
+"""What surrounds every page: navigation, the settings in force, and the work under way."""
+
+from typing import Any
+
+import dash
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
+
+from ..errors import InputError
+from ..figures.theme import kernel_label
+from ..workspace.analysis import COMPARE, FIT, SELECTIONS, TASKS
+from ..workspace.jobs import Jobs, Status
+from ..workspace.settings import Settings
+from .context import QUERY, analysis_at, start, workspace
+
+_TASK_LABELS = {FIT: "Model fit", COMPARE: "Cross-validation"} | {
+    kernel: f"Dimensions: {kernel_label(kernel).lower()}" for kernel in SELECTIONS
+}
+
+
+def layout() -> html.Div:
+    stores = [
+        dcc.Store(id=f"{role}-{task}") for role in ("start", "finished", "state") for task in TASKS
+    ]
+    return html.Div(
+        [
+            dcc.Location(id="url", refresh="callback-nav"),
+            dcc.Interval(id="poll", interval=600, disabled=True),
+            *stores,
+            html.Header(
+                html.Div(
+                    [
+                        html.Span("GPLVM-WPHM", className="brand"),
+                        html.Nav(id="nav"),
+                        html.Span(id="in-force"),
+                    ],
+                    className="bar",
+                )
+            ),
+            html.Main(
+                [html.Div([_job_row(task) for task in TASKS], id="jobs"), dash.page_container]
+            ),
+            html.Footer("A research tool, not a medical device. Your data stay on this machine."),
+        ]
+    )
+
+
+def _job_row(task: str) -> html.Div:
+    label = _TASK_LABELS[task]
+    return html.Div(
+        [
+            html.Strong(label),
+            html.Progress(id=f"progress-{task}", max="1", title=label),
+            html.Span(id=f"message-{task}", className="message"),
+            html.Button("Cancel", id={"cancel": task}, className="cancel"),
+            html.Button("Try again", id={"run": task, "for": "retry"}, className="retry"),
+        ],
+        id=f"job-{task}",
+        className="job absent",
+    )
+
+
+def _describe(settings: Settings) -> str:
+    parts = [
+        workspace().cohort_labels().get(settings.cohort, "").removesuffix(" (example)"),
+        f"without {', '.join(settings.without)}" if settings.without else "",
+        f"{kernel_label(settings.kernel).lower()} kernel",
+        f"q = {settings.n_latent}" if settings.n_latent else "automatic q",
+        f"top {settings.screen:,} features" if settings.screen else "",
+    ]
+    return " · ".join(filter(None, parts))
+
+
+def _navigate(path: str, query: str) -> tuple[list[dcc.Link], str]:
+    try:
+        in_force = _describe(Settings.from_query(query))
+    except InputError:
+        in_force, query = "", ""
+    links = [
+        dcc.Link(
+            page["name"],
+            href=page["path"] + (query or ""),
+            className="here" if page["path"] == path else "",
+        )
+        for page in dash.page_registry.values()
+        if page["supplied_order"] is not None
+    ]
+    return links, in_force
+
+
+def _poll(_ticks: int, query: str, known: list[str | None]) -> dict[str, Any]:
+    try:
+        analysis = analysis_at(query)
+        keys = [analysis.key(task) for task in TASKS]
+        statuses = [Jobs(analysis.workspace).status(key) for key in keys]
+    except InputError:  # the page says what is wrong
+        keys, statuses = [""] * len(TASKS), [Status("absent")] * len(TASKS)
+    states = [
+        f"{key} {'active' if s.active else s.state}" for key, s in zip(keys, statuses, strict=True)
+    ]
+    return {
+        "rows": [f"job {status.state}" for status in statuses],
+        "bars": [f"{status.fraction:.3f}" for status in statuses],
+        "messages": ["Cancelled." if s.state == "cancelled" else s.message for s in statuses],
+        "states": [
+            new if new != old else no_update for new, old in zip(states, known, strict=True)
+        ],
+        "idle": not any(status.active for status in statuses),
+    }
+
+
+def _clicked() -> Any:
+    """The id of the button that was pressed; None when one has merely appeared."""
+    return ctx.triggered_id if any(trigger["value"] for trigger in ctx.triggered) else None
+
+
+def _run(_clicks: list[int], query: str) -> None:
+    if button := _clicked():
+        start(analysis_at(query), [task for task in TASKS if task in button["run"].split(",")])
+
+
+def _cancel(_clicks: list[int], query: str) -> None:
+    if button := _clicked():
+        Jobs(workspace()).cancel(analysis_at(query).key(button["cancel"]))
+
+
+def register(app: Dash) -> None:
+    query = Input("url", "search")
+    app.callback(
+        Output("nav", "children"), Output("in-force", "children"), Input("url", "pathname"), query
+    )(_navigate)
+    app.callback(
+        output={
+            "rows": [Output(f"job-{task}", "className") for task in TASKS],
+            "bars": [Output(f"progress-{task}", "value") for task in TASKS],
+            "messages": [Output(f"message-{task}", "children") for task in TASKS],
+            "states": [Output(f"state-{task}", "data") for task in TASKS],
+            "idle": Output("poll", "disabled"),
+        },
+        inputs={
+            "_ticks": Input("poll", "n_intervals"),
+            "query": query,
+            "known": [State(f"state-{task}", "data") for task in TASKS],
+        },
+    )(_poll)
+    app.callback(Input({"run": ALL, "for": ALL}, "n_clicks"), QUERY, prevent_initial_call=True)(
+        _run
+    )
+    app.callback(Input({"cancel": ALL}, "n_clicks"), QUERY, prevent_initial_call=True)(_cancel)

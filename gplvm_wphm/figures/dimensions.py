@@ -1,0 +1,39 @@
+"""Evidence, or BIC, against the number of latent dimensions."""
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ..evaluation import Selection
+from ..model.kernels import KERNELS
+from .theme import CATEGORIES, INK, figure, kernel_label
+
+_COLOURS = dict(zip(KERNELS, CATEGORIES, strict=False))
+
+
+def evidence_curves(selection: Selection, survival: bool) -> go.Figure:
+    suffix, best = "" if survival else "_views", selection.best(survival)
+    by_evidence = selection.criterion == "evidence"
+    column = ("log_evidence" if by_evidence else "bic") + suffix
+    title = "Log evidence, less the best" if by_evidence else "BIC, less the best (lower is better)"
+    result = figure("Latent dimensions, q", title, height=420)
+    for kernel, rows in selection.table.groupby("kernel", sort=False):
+        trusted = rows["converged" + suffix].astype(bool) | (not by_evidence)
+        result.add_scatter(
+            x=rows["n_latent"].tolist(),
+            y=(rows[column] - best[column]).tolist(),
+            name=kernel_label(kernel),
+            mode="lines+markers",
+            line_color=_COLOURS[kernel],
+            marker={"size": 8, "symbol": np.where(trusted, "circle", "circle-open")},
+            hovertemplate="q = %{x}: %{y:,.1f}<extra>%{fullData.name}</extra>",
+        )
+    result.add_scatter(
+        x=[int(best["n_latent"])],
+        y=[0],
+        name="Best",
+        mode="markers",
+        marker={"symbol": "circle-open", "size": 20, "color": INK, "line_width": 2},
+        hoverinfo="skip",
+        cliponaxis=False,
+    )
+    return result.update_xaxes(dtick=1).update_yaxes(tickformat=",~r")
