@@ -1,103 +1,94 @@
-"""The paper's comparators other than the WPHM. Each takes standardised training features, their
-outcomes, test features and a seed, and returns the test patients' risks.
-"""
+"""The comparators that work on standardised features with no gaps."""
 
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from .._types import Array
 from ..model.cox import RiskSets
-from .folds import stratified_folds
+from . import penalised
 
-_INNER_FOLDS = 5
-_TREES = 100
-
-Path = Callable[[Array, Array, Array], Iterator[Array]]
+_TREES, _LEAF_SIZES, _FOREST_TIMES = 100, (3, 15), 100
 
 
-def ridge_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
-    """Cox coefficients under each penalty λ|b|²/2, solved in the basis of the data's SVD."""
-    sets = RiskSets(y)
-    left, singular, axes = np.linalg.svd(z[sets.order], full_matrices=False)
-    scores, coef = left * singular, np.zeros(len(singular))
-
-    def objective(scaled: Array, unit: Array, penalty: float) -> tuple[float, Array]:
-        b = unit * scaled
-        risk = scores @ b
-        value = penalty * b @ b / 2 - sets.log_likelihood(risk)
-        return float(value), unit * (penalty * b - sets.gradient(risk) @ scores)
-
-    for penalty in penalties:
-        unit = 1 / np.sqrt(singular**2 * y["event"].mean() + penalty)
-        options = {"ftol": 1e-12, "gtol": 1e-5}
-        coef = (
-            unit
-            * minimize(objective, coef / unit, (unit, penalty), "L-BFGS-B", True, options=options).x
-        )
-        yield coef @ axes
+class Prediction(NamedTuple):
+    risk: Array  # (n,)
+    survival: Array  # (n, times)
 
 
-def shrinkage_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
-    """Each feature's own Cox coefficient under each penalty λ|b| (Tibshirani's uniCox)."""
-    sets = RiskSets(y)
-    z, coef = z[sets.order], np.zeros(z.shape[1])
-    score = np.abs(sets.univariate_derivatives(z, coef)[0])
-    for penalty in penalties:
-        coef, active = coef.copy(), score > penalty
-        coef[active] = sets.univariate_coefficients(z[:, active], penalty, coef[active])
-        yield coef
+@dataclass(frozen=True)
+class Problem:
+    """Training features and outcomes, test features, and the times at which curves are wanted."""
+
+    z: Array
+    y: Array
+    z_test: Array
+    times: Array
+    seed: int | None
+
+    def with_breslow(self, coef: Array, test_coef: Array | None = None) -> Prediction:
+        sets, risk = RiskSets(self.y), self.z @ coef
+        jumps = 1 / sets.sums(np.exp(risk - risk.max())[sets.order])
+        baseline = (self.y["time"][sets.order][sets.event] <= self.times[:, None]) @ jumps
+        test_risk = self.z_test @ coef
+        relative = np.exp(np.minimum(test_risk - risk.max(), 50))
+        ranking = test_risk if test_coef is None else self.z_test @ test_coef
+        return Prediction(ranking, np.exp(-np.outer(relative, baseline)))
+
+    def tuned(self, path: penalised.Path, settings: Array) -> Prediction:
+        return self.with_breslow(penalised.tuned(path, self.z, self.y, settings, self.seed))
 
 
-def _inner_risks(
-    path: Path, z: Array, y: Array, penalties: Array, seed: int | None
-) -> Iterator[tuple[Array, Array]]:
-    """For each inner fold: who was trained on, and everyone's risk under each penalty."""
-    folds = stratified_folds(y["event"], _INNER_FOLDS, seed)
-    for fold in range(_INNER_FOLDS):
-        inside = folds != fold
-        yield inside, z @ np.column_stack(list(path(z[inside], y[inside], penalties)))
+def ridge_cox(problem: Problem) -> Prediction:
+    return problem.tuned(penalised.ridge_path, problem.z.shape[1] * np.logspace(3, -2, 16))
 
 
-def _log_likelihood(risk: Array, y: Array) -> Array:
-    sets = RiskSets(y)
-    return sets.log_likelihood(risk[sets.order])
+def elastic_net_cox(problem: Problem) -> Prediction:
+    largest = penalised.largest_score(problem.z, problem.y) / len(problem.y)
+    depth = -2 if len(problem.y) > problem.z.shape[1] else -1.2
+    penalties = largest / penalised.ELASTIC_NET_MIX * np.logspace(-0.05, depth, 20)
+    return problem.tuned(penalised.elastic_net_path, penalties)
 
 
-def ridge_cox(z: Array, y: Array, z_test: Array, seed: int | None) -> Array:
-    """The penalty maximises Verweij and van Houwelingen's cross-validated partial likelihood."""
-    penalties = z.shape[1] * np.logspace(3, -2, 16)
-    held_out = np.sum(
-        [
-            _log_likelihood(risk, y) - _log_likelihood(risk[inside], y[inside])
-            for inside, risk in _inner_risks(ridge_path, z, y, penalties, seed)
-        ],
-        axis=0,
-    )
-    *_, coef = ridge_path(z, y, penalties[: np.argmax(held_out) + 1])
-    return z_test @ coef
+def pca_cox(problem: Problem) -> Prediction:
+    counts = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32])
+    most = max(min(problem.z.shape[1], problem.y["event"].sum() // 2), 1)
+    return problem.tuned(penalised.component_path, np.unique(np.minimum(counts, most)))
 
 
-def univariate_shrinkage(z: Array, y: Array, z_test: Array, seed: int | None) -> Array:
-    """Summed univariate coefficients overstate the risk's scale, so a penalty is judged by the
-    partial likelihood of its held-out risks after refitting that scale.
+def univariate_shrinkage(problem: Problem) -> Prediction:
+    """Summed univariate coefficients overstate the risk's scale. So a penalty is judged by its
+    inner held-out risks after refitting that scale, and the curves use the refitted scale.
     """
-    sets = RiskSets(y)
-    largest = np.abs(sets.univariate_derivatives(z[sets.order], np.zeros(z.shape[1]))[0]).max()
-    penalties = largest * np.linspace(0.8, 0.1, 8)
+    z, y, sets = problem.z, problem.y, RiskSets(problem.y)
+    path, penalties = penalised.shrinkage_path, penalised.largest_score(z, y) * np.linspace(0.8, 0.1, 8)
     held_out = np.empty((len(y), len(penalties)))
-    for inside, risk in _inner_risks(shrinkage_path, z, y, penalties, seed):
+    for inside, risk in penalised.inner_risks(path, z, y, penalties, problem.seed):
         held_out[~inside] = risk[~inside] / np.maximum(risk[inside].std(axis=0), 1e-12)
     held_out = held_out[sets.order]
     slope = sets.univariate_coefficients(held_out)
     gain = sets.log_likelihood(held_out * slope) - sets.log_likelihood(np.zeros(len(y)))
-    *_, coef = shrinkage_path(z, y, penalties[[np.argmax(np.sign(slope) * gain)]])
-    return z_test @ coef
+    best = np.argmax(np.sign(slope) * gain)
+    (coef,) = path(z, y, penalties[[best]])
+    return problem.with_breslow(coef * max(slope[best], 0) / max((z @ coef).std(), 1e-12), coef)
 
 
-def random_survival_forest(z: Array, y: Array, z_test: Array, seed: int | None) -> Array:
+def random_survival_forest(problem: Problem) -> Prediction:
+    """The leaf size is chosen by out-of-bag C. A forest keeps a curve in every node, so times are
+    rounded up to a grid to bound its memory.
+    """
     from sksurv.ensemble import RandomSurvivalForest
 
-    forest = RandomSurvivalForest(_TREES, low_memory=True, random_state=seed)
-    return forest.fit(z, y).predict(z_test)
+    y = problem.y.copy()
+    grid = np.unique(np.append(np.quantile(y["time"], np.linspace(0, 1, _FOREST_TIMES)), problem.times))
+    y["time"] = grid[np.searchsorted(grid, y["time"])]
+    forests = (
+        RandomSurvivalForest(_TREES, min_samples_leaf=size, oob_score=True, random_state=problem.seed).fit(problem.z, y)
+        for size in _LEAF_SIZES
+        if size == _LEAF_SIZES[0] or 4 * size <= len(y)
+    )
+    forest = max(forests, key=lambda forest: forest.oob_score_)
+    curves = forest.predict_survival_function(problem.z_test, return_array=True)
+    steps = np.searchsorted(forest.unique_times_, problem.times, side="right")
+    return Prediction(forest.predict(problem.z_test), np.insert(curves, 0, 1.0, axis=1)[:, steps])

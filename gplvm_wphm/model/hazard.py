@@ -81,7 +81,7 @@ def resolve_time_unit(setting: str | None, X: Any, y: Array, warned: list[str]) 
                 f"Times were taken to be in years, but the cohort was read in {cohort_unit}. "
                 "Set time_unit to say which is right."
             )
-    if y["time"].max() / UNITS_PER_YEAR[unit] > _LONGEST_PLAUSIBLE_YEARS:
+    if np.quantile(y["time"], 0.9) / UNITS_PER_YEAR[unit] > _LONGEST_PLAUSIBLE_YEARS:
         warned.append(
             f"Follow-up reaches {y['time'].max():,.0f} {unit}, which the priors do not expect, so "
             "survival curves will be distorted. Set time_unit to days, weeks or months."

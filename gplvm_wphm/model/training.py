@@ -20,6 +20,8 @@ from .rotations import canonical_axes
 from .search import CRITERIA, Search, candidates, kernel_options
 from .starts import Observations
 
+VARIANTS = ("published",)
+
 
 @dataclass(frozen=True)
 class Hazard:

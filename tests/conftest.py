@@ -1,0 +1,9 @@
+import pytest
+
+from gplvm_wphm.model.threads import one_thread
+
+
+@pytest.fixture(autouse=True, scope="session")
+def single_threaded_blas():
+    with one_thread():
+        yield

@@ -1,0 +1,53 @@
+import numpy as np
+import pandas as pd
+
+from gplvm_wphm import Cohort, SimulatedView, simulate_cohort
+from gplvm_wphm.cohort.outcome import make_outcome
+
+
+def finite_differences(function, point, step=1e-5):
+    """Central differences; the point's axes come last."""
+    columns = []
+    for move in step * np.eye(point.size):
+        move = move.reshape(point.shape)
+        columns.append((np.asarray(function(point + move)) - function(point - move)) / (2 * step))
+    return np.stack(columns, axis=-1).reshape(np.shape(columns[0]) + point.shape)
+
+
+def tied_outcome(rng, n, latest=8):
+    return make_outcome(rng.random(n) < 0.6, rng.integers(1, latest, n))
+
+
+def small_cohort(seed=0, n=60, views=((8, 0.2), (15, 0.5)), **settings):
+    latent = np.random.default_rng([seed, 1]).normal(size=(n, 2))
+    settings = {"shape": 1.5, "censored": 0.25} | settings
+    return simulate_cohort(
+        latent, [SimulatedView(*view) for view in views], random_state=seed, **settings
+    )
+
+
+def messy_cohort(seed=0):
+    """With a clinical table, whole views and single cells missing, and follow-up of zero."""
+    cohort, rng = small_cohort(seed), np.random.default_rng(seed)
+    X, y = cohort.X.mask(rng.random(cohort.X.shape) < 0.04), cohort.y.copy()
+    X.iloc[:6, :8] = np.nan
+    X.iloc[6:10, 8:] = np.nan
+    clinical = pd.DataFrame(
+        {
+            "age": rng.integers(30, 80, 60).astype(float),
+            "stage": rng.choice(["I", "II", "III"], 60),
+        },
+        index=X.index,
+    ).mask(rng.random((60, 2)) < 0.05)
+    y[10], y[11] = (True, 0), (False, 0)
+    return Cohort(pd.concat([pd.concat({"clinical": clinical}, axis=1), X], axis=1), y)
+
+
+def write_cohort(cohort, folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    outcome = {"time": cohort.y["time"], "event": cohort.y["event"].astype(int)}
+    pd.DataFrame(outcome, cohort.X.index).to_csv(folder / "outcome.csv")
+    for name in cohort.views:
+        cohort.view(name).dropna(how="all").to_csv(folder / f"{name}.csv")
+    (folder / "cohort.toml").write_text(f'time_unit = "{cohort.time_unit}"\n')
+    return folder

@@ -1,0 +1,69 @@
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from gplvm_wphm import GPLVM, GPLVMWPHM, InputError, Priors
+from tests.helpers import small_cohort
+
+
+@pytest.fixture
+def saved(tmp_path):
+    cohort = small_cohort()
+    model = GPLVMWPHM(np.int64(2), priors=Priors(coef_sd=1)).fit(cohort.X, cohort.y)
+    model.save(tmp_path / "model.npz")
+    return tmp_path / "model.npz"
+
+
+def test_file_holds_no_pickle_and_keeps_the_priors(saved):
+    with np.load(saved, allow_pickle=False) as archive:
+        assert all(array.dtype != object for array in archive.values())
+    assert GPLVMWPHM.load(saved).priors == Priors(coef_sd=1)
+
+
+def test_a_later_format_is_refused(saved):
+    arrays = dict(np.load(saved))
+    description = json.loads(arrays["description"].tobytes()) | {"version": 99}
+    np.savez(
+        saved, **arrays | {"description": np.frombuffer(json.dumps(description).encode(), np.uint8)}
+    )
+    with pytest.raises(InputError, match="Upgrade"):
+        GPLVMWPHM.load(saved)
+
+
+def test_damaged_and_missing_files(saved):
+    whole = saved.read_bytes()
+    for damaged in (
+        b"",
+        b"id,time\n",
+        whole[: len(whole) // 2],
+        whole[:200] + bytes(99) + whole[299:],
+    ):
+        saved.write_bytes(damaged)
+        with pytest.raises(InputError, match="damaged"):
+            GPLVMWPHM.load(saved)
+    with pytest.raises(InputError, match="cannot be opened"):
+        GPLVMWPHM.load(saved.with_name("absent.npz"))
+
+
+def test_a_failed_save_keeps_the_old_file(saved, monkeypatch):
+    def full_disk(stream, **arrays):
+        stream.write(b"half")
+        raise OSError("No space left on device")
+
+    before, model = saved.read_bytes(), GPLVMWPHM.load(saved)
+    monkeypatch.setattr(np, "savez_compressed", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        model.save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_plain_gplvm_round_trip(tmp_path):
+    X = small_cohort().X
+    model = GPLVM(2).fit(X)
+    model.save(tmp_path / "plain.npz")
+    assert_allclose(GPLVM.load(tmp_path / "plain.npz").transform(X), model.transform(X), atol=1e-6)
+    with pytest.raises(InputError, match=r"GPLVM\.load"):
+        GPLVMWPHM.load(tmp_path / "plain.npz")
