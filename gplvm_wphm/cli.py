@@ -2,26 +2,18 @@
 
 import argparse
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-from tqdm import tqdm
-
-from . import __version__
-from .cohort.cohort import CLINICAL, Cohort
-from .cohort.reader import read_cohort, read_patients
-from .errors import InputError, collected_warnings, counted
-from .evaluation import cross_validate, select_dimensions
-from .evaluation.cross_validation import METHOD_NAMES, for_cohort
+from . import __version__, commands
+from .errors import InputError, collected_warnings
+from .evaluation.methods import METHOD_NAMES
 from .model.estimator import GPLVMWPHM
 from .model.kernels import KERNELS
 from .model.search import CRITERIA
-from .printing import Output, show, write_csv
-from .progress import Progress
-from .workspace.examples import EXAMPLES, example
+from .model.training import VARIANTS
+from .printing import show
+from .workspace.examples import EXAMPLES
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -49,11 +41,18 @@ def _parser() -> argparse.ArgumentParser:
         "gplvm-wphm", description="Survival analysis of multi-view cohorts.", allow_abbrev=False
     )
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    parsers = parser.add_subparsers(required=True, metavar="COMMAND")
     sub = {}
-    for run in (_serve, _fit, _select, _compare, _predict):
-        name = run.__name__.lstrip("_")
-        sub[name] = commands.add_parser(
+    for run in (
+        commands.serve,
+        commands.fit,
+        commands.select,
+        commands.compare,
+        commands.validate,
+        commands.predict,
+    ):
+        name = run.__name__
+        sub[name] = parsers.add_parser(
             name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
         )
         sub[name].set_defaults(run=run)
@@ -85,7 +84,7 @@ def _parser() -> argparse.ArgumentParser:
             )
             kernels = f"{', '.join(KERNELS)}, auto, or VIEW=KERNEL,VIEW=KERNEL (default: linear)"
             add("--kernel", type=_kernel, default="linear", help=kernels)
-        add("--variant", default=GPLVMWPHM().variant, help="default: %(default)s")
+        add("--variant", choices=VARIANTS, default=GPLVMWPHM().variant, help="default: %(default)s")
         add(
             "--max-latent",
             type=int,
@@ -116,6 +115,10 @@ def _parser() -> argparse.ArgumentParser:
     sub["fit"].add_argument("-o", "--output", type=Path, metavar="FILE", help="save the model here")
     add = sub["compare"].add_argument
     add("--folds", type=int, default=8, help="default: 8")
+    add("--repeats", type=int, default=1, help="default: 1")
+    add(
+        "--each-view", action="store_true", help="also refit without each view, to see what it adds"
+    )
     add(
         "--methods",
         nargs="+",
@@ -124,8 +127,14 @@ def _parser() -> argparse.ArgumentParser:
         help=f"of: {', '.join(METHOD_NAMES)}",
     )
 
+    for name in ("validate", "predict"):
+        sub[name].add_argument("model", help="a file saved by fit")
+    sub["validate"].add_argument("cohort", help="a second cohort's folder")
+    for name in ("compare", "validate"):
+        horizon = "score up to this time (default: the 90th percentile of follow-up)"
+        sub[name].add_argument("--horizon", type=float, metavar="T", help=horizon)
+
     add = sub["predict"].add_argument
-    add("model", help="a file saved by fit")
     add("patients", help="a folder with a table for each view, or one view's table")
     add(
         "--times",
@@ -136,7 +145,7 @@ def _parser() -> argparse.ArgumentParser:
         help="also give survival at these times",
     )
     add("-o", "--output", type=Path, metavar="FILE", help="also write the table here, as CSV")
-    for name in ("fit", "select", "compare", "predict"):
+    for name in ("fit", "select", "compare", "validate", "predict"):
         sub[name].add_argument("--json", action="store_true", help="print the result as JSON")
     return parser
 
@@ -148,156 +157,3 @@ def _number_or_auto(text: str) -> int | str:
 def _kernel(text: str) -> str | dict[str, str]:
     pairs = (pair.partition("=") for pair in text.split(","))
     return {view: kernel for view, _, kernel in pairs} if "=" in text else text
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Progress]:
-    layout = "{percentage:3.0f}% |{bar:24}| {elapsed} {desc}"
-    with tqdm(total=1.0, bar_format=layout, leave=False, file=sys.stderr) as bar:
-
-        def report(fraction: float, message: str) -> None:
-            bar.n = min(fraction, 1.0)
-            bar.set_description_str(message)
-
-        yield report
-
-
-def _cohort_and_model(options: argparse.Namespace) -> tuple[Cohort, GPLVMWPHM]:
-    is_example = options.cohort in EXAMPLES and not Path(options.cohort).exists()
-    cohort = example(options.cohort) if is_example else read_cohort(options.cohort)
-    cohort = cohort.with_views(options.views) if options.views else cohort
-    model = GPLVMWPHM(random_state=options.seed)
-    shared = {name: value for name, value in vars(options).items() if name in model.get_params()}
-    return cohort, for_cohort(model.set_params(**shared), cohort)
-
-
-def _check_destination(path: Path | None) -> None:
-    """Before the work, so that none is lost."""
-    if path is not None and (path.is_dir() or not path.parent.is_dir()):
-        raise InputError(f"Cannot write {path}. Give a file name in a folder that exists.")
-
-
-def _serve(options: argparse.Namespace) -> None:
-    """Run the dashboard."""
-    from .dashboard.server import create_app, serve
-
-    serve(create_app(options.workspace), options.host, options.port, options.open)
-
-
-def _fit(options: argparse.Namespace) -> Output:
-    """Fit the model to a cohort."""
-    _check_destination(options.output)
-    cohort, model = _cohort_and_model(options)
-    with _progress_bar() as progress:
-        model.fit(cohort.X, cohort.y, progress=progress)
-    if options.output:
-        model.save(options.output)
-    names = (
-        "n_latent",
-        "kernel",
-        "estimate",
-        "converged",
-        "log_evidence",
-        "coef",
-        "shape",
-        "scale",
-        "time_unit",
-        "hyperparameters",
-    )
-    lines = [
-        f"{cohort.name}: {len(cohort.y):,} patients, {cohort.y['event'].sum():,} events",
-        f"q = {model.n_latent_}, {model.estimate_} estimate, "
-        f"{'converged' if model.converged_ else 'NOT converged'}",
-        f"Log evidence {model.log_evidence_:,.1f}",
-        f"Weibull shape {model.shape_:.3g}, scale {model.scale_:,.4g} {model.time_unit_}",
-        f"Coefficients {' '.join(f'{b:.3g}' for b in model.coef_)}",
-        f"Saved to {options.output}"
-        if options.output
-        else "Not saved: add --output model.npz to keep it.",
-    ]
-    views = pd.DataFrame(model.hyperparameters_).T.assign(kernel=model.kernel_).rename_axis("view")
-    facts = {name: getattr(model, f"{name}_") for name in names}
-    return Output(facts, lines, views.reset_index(), [*cohort.notes, *model.notes_])
-
-
-def _select(options: argparse.Namespace) -> Output:
-    """Choose the number of latent dimensions and the kernel."""
-    cohort, model = _cohort_and_model(options)
-    with _progress_bar() as progress:
-        selection = select_dimensions(cohort, model, kernels=options.kernels, progress=progress)
-    best, alone = (
-        selection.best(survival)[["kernel", "n_latent"]].to_dict() for survival in (True, False)
-    )
-    lines = [
-        f"Best by {selection.criterion}: q = {best['n_latent']}, {best['kernel']} kernel",
-        f"Without survival: q = {alone['n_latent']}, {alone['kernel']} kernel",
-    ]
-    if not selection.has_turned():
-        lines.append("The curve has not turned, so this q is a lower bound. Raise --max-latent.")
-    facts = {
-        "criterion": selection.criterion,
-        "best": best,
-        "best_without_survival": alone,
-        "has_turned": selection.has_turned(),
-        "table": selection.table,
-    }
-    return Output(facts, lines, selection.table, [*cohort.notes, *selection.notes])
-
-
-def _compare(options: argparse.Namespace) -> Output:
-    """Cross-validate the model against its comparators."""
-    cohort, model = _cohort_and_model(options)
-    with _progress_bar() as progress:
-        result = cross_validate(
-            cohort,
-            model,
-            n_folds=options.folds,
-            methods=options.methods,
-            random_state=options.seed,
-            progress=progress,
-        )
-    summary = result.summary().reset_index()
-    lines = [
-        f"{options.folds} stratified folds; Uno's C up to {result.horizon:,.4g} {cohort.time_unit}"
-    ]
-    facts = {
-        "horizon": result.horizon,
-        "time_unit": cohort.time_unit,
-        "summary": summary,
-        "scores": result.scores,
-        "fits": result.fits,
-    }
-    return Output(facts, lines, summary, [*cohort.notes, *result.notes])
-
-
-def _predict(options: argparse.Namespace) -> Output:
-    """Predict for new patients from a saved model."""
-    _check_destination(options.output)
-    model = GPLVMWPHM.load(options.model)
-    preprocessor = model._trained.preprocessor
-    categorical = [
-        name for view in preprocessor.views if view.name == CLINICAL for name in view.categories
-    ]
-    X, notes = read_patients(
-        options.patients, list(preprocessor.columns.unique(level=0)), categorical
-    )
-    parts = []
-    with _progress_bar() as progress:
-        for start in range(0, len(X), 500):
-            progress(start / len(X), f"patient {start + 1:,} of {len(X):,}")
-            rows = X.iloc[start : start + 500]
-            values = np.hstack([model.predict_survival(rows, options.times), model.transform(rows)])
-            names = [
-                *(f"survival_at_{time:g}" for time in options.times),
-                *model.get_feature_names_out(),
-            ]
-            parts.append(model.predict_summary(rows).join(pd.DataFrame(values, rows.index, names)))
-    table = pd.concat(parts).reset_index()
-    if options.output:
-        write_csv(table, options.output)
-    if not model.converged_:
-        notes.append("This model's fit did not converge, so do not rely on it.")
-    lines = [
-        f"{counted(len(table), 'patient')}; times in {model.time_unit_}; a higher risk is worse"
-    ]
-    return Output({"time_unit": model.time_unit_, "patients": table}, lines, table, notes)

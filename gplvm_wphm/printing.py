@@ -13,7 +13,7 @@ from .files import replacing
 class Output(NamedTuple):
     facts: dict[str, Any]  # for --json
     lines: list[str]  # these two for people
-    table: pd.DataFrame
+    tables: list[pd.DataFrame]
     notes: list[str]
 
 
@@ -22,10 +22,11 @@ def show(output: Output, warned: list[str], as_json: bool) -> None:
     if as_json:
         print(json.dumps(_plain(output.facts | {"notes": notes}), indent=2, allow_nan=False))
         return
-    table = output.table.to_string(index=False, float_format=lambda v: f"{v:,.3f}", na_rep="-")
-    print(
-        *output.lines, "", table, *([""] if notes else []), *(f"Note: {n}" for n in notes), sep="\n"
-    )
+    print(*output.lines, sep="\n")
+    for table in output.tables:
+        print("", table.to_string(index=False, float_format="{:,.3f}".format, na_rep="-"), sep="\n")
+    if notes:
+        print("", *(f"Note: {note}" for note in notes), sep="\n")
 
 
 def _plain(value: Any) -> Any:

@@ -11,12 +11,17 @@ from gplvm_wphm import GPLVMWPHM
 from gplvm_wphm.cohort.cohort import CLINICAL
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
-from gplvm_wphm.dashboard.fit_summary import fit_details, fit_warnings, riskiest_dimensions
+from gplvm_wphm.dashboard.fit_summary import (
+    fit_details,
+    fit_warnings,
+    meaning_of_dimensions,
+    riskiest_dimensions,
+)
 from gplvm_wphm.evaluation.curves import RiskGroups
-from gplvm_wphm.evaluation.explanations import positions
+from gplvm_wphm.evaluation.explanations import fitted_risk, positions
 from gplvm_wphm.figures.latent import embedding, plane
 from gplvm_wphm.figures.survival import kaplan_meier
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, Analysis
+from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, Analysis
 
 dash.register_page(
     __name__, path="/latent", name="Latent space", title="Latent space · GPLVM-WPHM", order=2
@@ -36,7 +41,7 @@ def draw(query: str, *_states: str) -> list[Any]:
     analysis = analysis_at(query)
     model = analysis.result(FIT)
     if model is None:
-        return [ui.pending(analysis, [FIT, COMPARE], "The map of patients", "Fit the model")]
+        return [ui.pending(analysis, [FIT, HELD_OUT], "The map of patients", "Fit the model")]
     cohort = analysis.whole_cohort
     colours = {"risk": "Fitted risk", "outcome": "Outcome", "time": "Follow-up time"}
     if CLINICAL in cohort.views:
@@ -70,6 +75,7 @@ def draw(query: str, *_states: str) -> list[Any]:
                 "A view whose points bunch up says little about these dimensions."
             ),
         ),
+        *meaning_of_dimensions(model),
         fit_details(model),
     ]
 
@@ -78,8 +84,9 @@ def _colour(analysis: Analysis, model: GPLVMWPHM, by: str) -> pd.Series:
     cohort = analysis.whole_cohort
     if by.startswith(_VARIABLE):
         return cohort.view(CLINICAL)[by.removeprefix(_VARIABLE)]
+    if by == "risk":
+        return fitted_risk(model, analysis.cohort)
     name, values = {
-        "risk": ("Risk (log hazard ratio)", model.latent_ @ model.coef_),
         "outcome": ("Outcome", np.where(cohort.y["event"], "Event", "Censored")),
         "time": (f"Follow-up ({cohort.time_unit})", cohort.y["time"]),
     }[by]
@@ -132,16 +139,18 @@ def _p(value: float) -> str:
 
 
 @callback(
-    Output("latent-survival", "children"), Input("latent-groups", "value"), QUERY, changes(COMPARE)
+    Output("latent-survival", "children"), Input("latent-groups", "value"), QUERY, changes(HELD_OUT)
 )
 @ui.explains_errors
 def draw_groups(n_groups: str, query: str, *_states: str) -> list[Any]:
     analysis = analysis_at(query)
-    comparison = analysis.result(COMPARE)
+    comparison = analysis.result(HELD_OUT)
     if comparison is None:
-        return [ui.pending(analysis, [COMPARE], "Survival by risk group", "Cross-validate")]
+        return [ui.pending(analysis, [HELD_OUT], "Survival by risk group", "Cross-validate")]
     cohort = analysis.cohort
-    groups = RiskGroups.of(cohort.y, comparison.held_out["percentile"], int(n_groups))
+    percentile = comparison.held_out["percentile"]
+    scored = percentile.notna().to_numpy()
+    groups = RiskGroups.of(cohort.y[scored], percentile[scored], int(n_groups))
     curves = ui.graph(kaplan_meier(groups.curves, cohort.time_unit), "risk-groups")
     if len(groups.curves) < 2:
         return [curves, ui.caption("Every patient fell in one group, so there is nothing to test.")]
@@ -154,4 +163,6 @@ def draw_groups(n_groups: str, query: str, *_states: str) -> list[Any]:
         "training patients. "
         "The folds train on each other, which makes the plain p-value too small: report the second."
     )
+    if not scored.all():
+        reading += f" Left out {np.sum(~scored)} patients whose fold could not be fitted."
     return [curves, html.P(html.Strong(test), id="log-rank"), ui.caption(reading)]

@@ -3,27 +3,28 @@
 from typing import Any
 
 import dash
-import numpy as np
 import pandas as pd
 from dash import ALL, Input, Output, Patch, State, callback, ctx, dcc, html, no_update
 
-from gplvm_wphm import GPLVMWPHM, Cohort
+from gplvm_wphm import GPLVMWPHM
 from gplvm_wphm.cohort.cohort import CLINICAL
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard import patient_form as form
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
-from gplvm_wphm.dashboard.fit_summary import fit_warnings, riskiest_dimensions
-from gplvm_wphm.errors import InputError, collected_warnings
-from gplvm_wphm.evaluation.curves import KaplanMeier
+from gplvm_wphm.dashboard.fit_summary import fit_warnings
+from gplvm_wphm.dashboard.patient_result import prediction
+from gplvm_wphm.errors import InputError
 from gplvm_wphm.evaluation.explanations import influence, used_features
-from gplvm_wphm.figures.latent import patient_position, plane
-from gplvm_wphm.figures.survival import patient_curve
 from gplvm_wphm.workspace.analysis import FIT
 
 dash.register_page(__name__, path="/patient", name="Patient", title="Patient · GPLVM-WPHM", order=4)
 
 _INFLUENTIAL, _MATCHES = 6, 30
 _SHOWN = {"feature": ALL}
+
+
+def _views(model: GPLVMWPHM) -> list[str]:
+    return list(dict.fromkeys(view for view, _ in used_features(model)))
 
 
 def layout(**_query: str) -> html.Div:
@@ -41,7 +42,7 @@ def draw(query: str, *_states: str) -> list[Any]:
     model = analysis.result(FIT)
     if model is None:
         return [ui.pending(analysis, [FIT], "A patient's predicted survival", "Fit the model")]
-    views = list(model.kernel_)
+    views = _views(model)
     controls = ui.card(
         "Values",
         ui.field(
@@ -77,15 +78,10 @@ def fill_form(start: int, _resets: int | None, query: str) -> tuple[Any, Any]:
     if model is None:
         return no_update, no_update
     ranked = [name for name in influence(model, cohort).index if name[0] != CLINICAL]
-    shown = [
-        *ranked[:_INFLUENTIAL],
-        *(name for name in used_features(model) if name[0] == CLINICAL),
-    ]
+    shown = [name for name in used_features(model) if name[0] == CLINICAL] + ranked[:_INFLUENTIAL]
     values = form.starting_values(cohort, start)
     columns = cohort.X.columns.get_indexer(shown).tolist()
-    return [form.control(cohort, column, values.iloc[column]) for column in columns], list(
-        model.kernel_
-    )
+    return [form.control(cohort, column, values.iloc[column]) for column in columns], _views(model)
 
 
 @callback(Output("patient-search", "options"), Input("patient-search", "search_value"), QUERY)
@@ -136,7 +132,7 @@ def predict(_values: list[Any], views: list[str], start: int, query: str) -> Any
     if model is None:
         return no_update
     original = form.starting_values(cohort, start)
-    original = original.where(original.index.get_level_values(0).isin(model.kernel_))
+    original = original.where(original.index.get_level_values(0).isin(_views(model)))
     entries = [(item["id"]["feature"], item.get("value")) for item in ctx.inputs_list[0]]
     try:
         patient, warnings = form.edited(cohort, original, entries, views)
@@ -145,7 +141,7 @@ def predict(_values: list[Any], views: list[str], start: int, query: str) -> Any
                 html.P("Enter at least one value to see a prediction."), className="card empty"
             )
         compare = not patient.equals(original) and original[used_features(model)].notna().any()
-        result = _prediction(
+        result = prediction(
             model, cohort, pd.DataFrame([patient, original] if compare else [patient])
         )
     except InputError as error:
@@ -162,53 +158,3 @@ def predict(_values: list[Any], views: list[str], start: int, query: str) -> Any
         )
         result.append(ui.notice(text))
     return [*(ui.notice(warning, "warning") for warning in warnings), *result]
-
-
-def _prediction(model: GPLVMWPHM, cohort: Cohort, rows: pd.DataFrame) -> list[Any]:
-    """`rows` holds the patient and, if anything was changed, the patient as they were."""
-    unit, longest = cohort.time_unit, cohort.y["time"].max()
-    times = np.linspace(0, longest, 121)
-    with collected_warnings() as warned:
-        latent, curves = model.transform(rows), model.predict_survival(rows, times)
-        summary = model.predict_summary(rows).iloc[0]
-    risk = pd.Series(model.latent_ @ model.coef_, cohort.X.index, name="Risk (log hazard ratio)")
-    axes = riskiest_dimensions(model)
-    points = plane(latent, latent @ model.coef_, *axes).to_numpy()
-    before, was = (curves[1], points[1]) if len(rows) > 1 else (None, None)
-    beyond = {
-        name: " *" if summary[name] > longest else "" for name in ("median_time", "mean_time")
-    }
-    numbers = {
-        "Hazard against the median patient": (
-            f"× {np.exp(min(summary['risk'] - risk.median(), 50)):.3g}"
-        ),
-        "Median time to event": ui.duration(summary["median_time"], unit) + beyond["median_time"],
-        "Mean time to event": ui.duration(summary["mean_time"], unit) + beyond["mean_time"],
-        "Spread (standard deviation)": ui.duration(summary["time_sd"], unit),
-    }
-    extrapolated = f"* Past the longest follow-up, {ui.duration(longest, unit)}: an extrapolation."
-    curve = patient_curve(times, curves[0], before, KaplanMeier.of(cohort.y), unit)
-    position = patient_position(plane(model.latent_, risk.to_numpy(), *axes), risk, points[0], was)
-    return [
-        *(ui.notice(warning, "warning") for warning in warned),
-        ui.tiles(numbers),
-        ui.caption(extrapolated) if any(beyond.values()) else None,
-        ui.columns(
-            ui.card(
-                "Predicted survival",
-                ui.graph(curve, "patient-curve"),
-                ui.caption(
-                    "The model's best estimate, without its uncertainty. The Compare page shows "
-                    "how far to trust it."
-                ),
-            ),
-            ui.card(
-                "Place among the cohort",
-                ui.graph(position, "patient-position"),
-                ui.caption(
-                    "One value among many moves a patient little. Untick a view to see what it "
-                    "contributes."
-                ),
-            ),
-        ),
-    ]

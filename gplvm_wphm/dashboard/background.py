@@ -32,7 +32,9 @@ class Manager(DiskcacheManager):
         # A child forked from the server would keep its port and share its SQLite connections.
         multiprocess.set_start_method("forkserver" if _FORK_IS_SAFE else "spawn", force=True)
         if _FORK_IS_SAFE:
-            multiprocess.set_forkserver_preload([__name__, "gplvm_wphm.cli", "sksurv.ensemble"])
+            multiprocess.set_forkserver_preload(
+                [__name__, "gplvm_wphm.cli", "lifelines", "sksurv.ensemble"]
+            )
         super().__init__(diskcache.Cache(str(workspace.cache / "callbacks")))
 
     def terminate_job(self, job: object) -> None:

@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 from dash import html
 
+from ..figures.explanations import hazard_ratios, variance_explained
 from ..figures.theme import kernel_label
 from ..model.estimator import GPLVMWPHM
 from . import components as ui
+
+_TOP_FEATURES = 4
 
 
 def riskiest_dimensions(model: GPLVMWPHM) -> tuple[int, int]:
@@ -43,3 +46,35 @@ def fit_details(model: GPLVMWPHM) -> html.Section:
         ui.tiles(summary),
         html.Ul([html.Li(note) for note in model.notes_], className="notes"),
     )
+
+
+def meaning_of_dimensions(model: GPLVMWPHM) -> list[Any]:
+    loadings, rows = model.loadings(), []
+    for number, column in enumerate(loadings, start=1):
+        strongest = loadings[column].sort_values(key=abs, ascending=False).head(_TOP_FEATURES)
+        named = (f"{feature} ({view}, {r:+.2f})" for (view, feature), r in strongest.items())
+        rows.append((f"Dimension {number}", ", ".join(named)))
+    return [
+        ui.columns(
+            ui.card(
+                "What each dimension explains",
+                ui.graph(variance_explained(model.variance_explained_), "variance-explained"),
+                ui.caption(
+                    "The share of each view's variance that a dimension explains in this cohort."
+                ),
+                html.H3("The features behind each"),
+                html.Div(
+                    ui.table(["", "Most correlated features"], rows, "top-features"),
+                    className="prose",
+                ),
+            ),
+            ui.card(
+                "Hazard ratios",
+                ui.graph(hazard_ratios(model.hazard_ratios()), "hazard-ratios"),
+                ui.caption(
+                    "With 95% credible intervals, each holding the others fixed. The prior shrinks "
+                    "them towards 1, so they will be nearer 1 than a plain Cox model's."
+                ),
+            ),
+        )
+    ]

@@ -11,11 +11,16 @@ from ..workspace.settings import CHOICES, LABELS, RANGES, Settings
 from .components import choice, field
 
 _OPTIONS = {
+    "variant": {"extended": "Extended", "published": "As published"},
     "kernel": {name: kernel_label(name) for name in KERNELS} | {"auto": "Best of the three (slow)"},
     "criterion": {"evidence": "Evidence", "bic": "BIC (quicker)"},
 }
-_WHEN_EMPTY = {"n_latent": "Automatic", "screen": "Keep all"}
-_HINTS = {"screen": "By univariate Cox models, inside each fold."}
+_WHEN_EMPTY = {
+    "n_latent": "Automatic",
+    "screen": "Keep all",
+    "horizon": "90th percentile of follow-up",
+}
+_HINTS = {"screen": "By Cox models, inside each fold.", "horizon": "In the cohort's time unit."}
 
 FORM = {name: State(f"setting-{name}", "value") for name in (*CHOICES, *RANGES, "views")}
 

@@ -7,14 +7,17 @@ from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 
 from ..errors import InputError
 from ..figures.theme import kernel_label
-from ..workspace.analysis import COMPARE, FIT, SELECTIONS, TASKS
+from ..workspace.analysis import COMPARE, FIT, HELD_OUT, SELECTIONS, TASKS, VIEWS
 from ..workspace.jobs import Jobs, Status
 from ..workspace.settings import Settings
 from .context import QUERY, analysis_at, start, workspace
 
-_TASK_LABELS = {FIT: "Model fit", COMPARE: "Cross-validation"} | {
-    kernel: f"Dimensions: {kernel_label(kernel).lower()}" for kernel in SELECTIONS
-}
+_TASK_LABELS = {
+    FIT: "Model fit",
+    HELD_OUT: "Held-out risks",
+    COMPARE: "Comparison of methods",
+    VIEWS: "What each view adds",
+} | {kernel: f"Dimensions: {kernel_label(kernel).lower()}" for kernel in SELECTIONS}
 
 
 def layout() -> html.Div:
@@ -63,6 +66,7 @@ def _describe(settings: Settings) -> str:
     parts = [
         workspace().cohort_labels().get(settings.cohort, "").removesuffix(" (example)"),
         f"without {', '.join(settings.without)}" if settings.without else "",
+        f"{settings.variant} model",
         f"{kernel_label(settings.kernel).lower()} kernel",
         f"q = {settings.n_latent}" if settings.n_latent else "automatic q",
         f"top {settings.screen:,} features" if settings.screen else "",

@@ -1,7 +1,18 @@
-"""Dimension selection, cross-validation and the C-statistics."""
+"""Dimension selection, cross-validation, validation on a second cohort, and the C-statistics."""
 
 from ..model.concordance import harrell_c, uno_c
-from .cross_validation import Comparison, cross_validate
+from .comparison import Comparison
+from .cross_validation import cross_validate
+from .external import Validation, validate
 from .selection import Selection, select_dimensions
 
-__all__ = ["Comparison", "Selection", "cross_validate", "harrell_c", "select_dimensions", "uno_c"]
+__all__ = [
+    "Comparison",
+    "Selection",
+    "Validation",
+    "cross_validate",
+    "harrell_c",
+    "select_dimensions",
+    "uno_c",
+    "validate",
+]

@@ -9,7 +9,7 @@ from .._types import Array
 from ..model.cox import RiskSets
 from . import penalised
 
-_TREES, _LEAF_SIZES, _FOREST_TIMES = 100, (3, 15), 100
+_TREES, _LEAF_SIZES, _FOREST_TIMES = 100, (5, 15), 50
 
 
 class Prediction(NamedTuple):
@@ -62,7 +62,10 @@ def univariate_shrinkage(problem: Problem) -> Prediction:
     inner held-out risks after refitting that scale, and the curves use the refitted scale.
     """
     z, y, sets = problem.z, problem.y, RiskSets(problem.y)
-    path, penalties = penalised.shrinkage_path, penalised.largest_score(z, y) * np.linspace(0.8, 0.1, 8)
+    path, penalties = (
+        penalised.shrinkage_path,
+        penalised.largest_score(z, y) * np.linspace(0.8, 0.1, 8),
+    )
     held_out = np.empty((len(y), len(penalties)))
     for inside, risk in penalised.inner_risks(path, z, y, penalties, problem.seed):
         held_out[~inside] = risk[~inside] / np.maximum(risk[inside].std(axis=0), 1e-12)
@@ -76,19 +79,22 @@ def univariate_shrinkage(problem: Problem) -> Prediction:
 
 def random_survival_forest(problem: Problem) -> Prediction:
     """The leaf size is chosen by out-of-bag C. A forest keeps a curve in every node, so times are
-    rounded up to a grid to bound its memory.
+    rounded up to a grid to bound its memory, and curves are interpolated along it.
     """
     from sksurv.ensemble import RandomSurvivalForest
 
     y = problem.y.copy()
-    grid = np.unique(np.append(np.quantile(y["time"], np.linspace(0, 1, _FOREST_TIMES)), problem.times))
+    grid = np.unique(np.quantile(y["time"], np.linspace(0, 1, _FOREST_TIMES)))
     y["time"] = grid[np.searchsorted(grid, y["time"])]
     forests = (
-        RandomSurvivalForest(_TREES, min_samples_leaf=size, oob_score=True, random_state=problem.seed).fit(problem.z, y)
+        RandomSurvivalForest(
+            _TREES, min_samples_leaf=size, oob_score=True, random_state=problem.seed
+        ).fit(problem.z, y)
         for size in _LEAF_SIZES
         if size == _LEAF_SIZES[0] or 4 * size <= len(y)
     )
     forest = max(forests, key=lambda forest: forest.oob_score_)
     curves = forest.predict_survival_function(problem.z_test, return_array=True)
-    steps = np.searchsorted(forest.unique_times_, problem.times, side="right")
-    return Prediction(forest.predict(problem.z_test), np.insert(curves, 0, 1.0, axis=1)[:, steps])
+    knots = np.append(0, forest.unique_times_)
+    survival = np.array([np.interp(problem.times, knots, np.append(1, curve)) for curve in curves])
+    return Prediction(forest.predict(problem.z_test), survival)

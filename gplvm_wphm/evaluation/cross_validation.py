@@ -1,7 +1,8 @@
-"""The model and the paper's four comparators on the same folds."""
+"""Repeated stratified k-fold cross-validation of the model and its comparators."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,56 +11,20 @@ from sklearn.base import clone
 
 from .._types import Array
 from ..cohort.cohort import Cohort
-from ..errors import InputError, check_whole_number, collected_warnings, counted, some, warn
-from ..model.concordance import harrell_c, uno_c
+from ..errors import InputError, check_whole_number, collected_warnings, counted, some
 from ..model.estimator import GPLVMWPHM
 from ..model.frames import as_frame, canonical_order
-from ..model.preprocessing import Preprocessor
 from ..model.threads import one_thread
-from ..model.wphm import WPHM
+from ..model.training import check_settings
 from ..progress import Progress, portion, silent
-from . import baselines
+from .baselines import Prediction
+from .comparison import Comparison
 from .folds import stratified_folds
+from .methods import METHOD_NAMES, MODEL, WITHOUT, Fold, applicable_methods, method_name
+from .metrics import METRICS, all_scores, brier_scores, dynamic_auc, scoring_times
 
-MODEL = "gplvm_wphm"
-METHOD_NAMES = {
-    MODEL: "GPLVM-WPHM",
-    "wphm": "WPHM",
-    "ridge_cox": "L2 Cox",
-    "univariate_shrinkage": "Univariate shrinkage",
-    "random_survival_forest": "Random survival forest",
-}
-_ON_FILLED_FEATURES: dict[str, Callable[[Array, Array, Array, int | None], Array]] = {
-    "ridge_cox": baselines.ridge_cox,
-    "univariate_shrinkage": baselines.univariate_shrinkage,
-    "random_survival_forest": baselines.random_survival_forest,
-}
-_HORIZON_QUANTILE = 0.9
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """`scores`: a row for each method and fold, with `uno_c` and `harrell_c`.
-    `held_out`: a row for each patient, with their `fold`, each method's risk, and `percentile`,
-    the share of that fold's training patients to whom the GPLVM-WPHM gives a lower risk.
-    `fits`: the GPLVM-WPHM of each fold. `horizon`: where Uno's C stops, in the cohort's time unit.
-    """
-
-    scores: pd.DataFrame
-    held_out: pd.DataFrame
-    fits: pd.DataFrame
-    horizon: float
-    notes: list[str]
-
-    def summary(self) -> pd.DataFrame:
-        """Each method's mean and standard deviation over the folds that could be scored."""
-        return self.scores.groupby("method", sort=False).agg(
-            uno_c=("uno_c", "mean"),
-            uno_c_sd=("uno_c", "std"),
-            harrell_c=("harrell_c", "mean"),
-            harrell_c_sd=("harrell_c", "std"),
-            folds=("uno_c", "count"),
-        )
+_FEW_EVENTS = 3
+_FIT_DETAILS = ["n_latent", "kernel", "estimate", "converged"]
 
 
 def cross_validate(
@@ -67,60 +32,46 @@ def cross_validate(
     model: GPLVMWPHM | None = None,
     *,
     n_folds: int = 8,
+    n_repeats: int = 1,
     methods: Sequence[str] | None = None,
+    each_view: bool = False,
+    horizon: float | None = None,
     random_state: int | None = 0,
     progress: Progress = silent,
 ) -> Comparison:
-    """Stratified k-fold cross-validation. Scaling, screening, q and penalties are all learned from
-    each training fold; `model.screen` applies to the comparators too.
+    """Scaling, screening, q and penalties are all learned from each training fold; `model.screen`
+    applies to the comparators too. `each_view` also refits the model without each view in turn.
+    A method that fails on a fold is reported, and the rest goes on.
     """
     model = for_cohort(model, cohort)
-    methods = list(METHOD_NAMES if methods is None else dict.fromkeys(methods))
-    _check(cohort, n_folds, methods, random_state)
+    methods = _methods(cohort, model, methods, each_view)
+    _check(cohort, n_folds, n_repeats, random_state)
     frame = as_frame(cohort.X)
     order = canonical_order(frame, cohort.y)
     frame, y = frame.iloc[order], cohort.y[order]
-    folds = stratified_folds(y["event"], n_folds, random_state) + 1
-    horizon = float(np.quantile(y["time"], _HORIZON_QUANTILE))
-    held_out = pd.DataFrame({"fold": folds}, index=frame.index)
-    scores, fits, remarks = [], [], dict[str, list[int]]()
-    for number in range(1, n_folds + 1):
-        test = folds == number
-        fold = Fold(frame[~test], y[~test], frame[test], model, random_state)
-        report = portion(
-            progress, (number - 1) / n_folds, number / n_folds, f"Fold {number} of {n_folds}: "
-        )
-        with one_thread(), collected_warnings() as warned:
-            columns, fit = fold.predict(methods, report)
-        for name, values in columns.items():
-            held_out.loc[test, name] = values
-        for message in warned:
-            remarks.setdefault(message, []).append(number)
-        fits += [{"fold": number, **fit}] if fit else []
-        scores += [
-            {
-                "method": method,
-                "fold": number,
-                "patients": int(test.sum()),
-                "events": int(y["event"][test].sum()),
-                "uno_c": uno_c(y[~test], y[test], columns[method], horizon),
-                "harrell_c": harrell_c(y[test], columns[method]),
-            }
-            for method in methods
-        ]
+    ledger = _Ledger(y, scoring_times(y, horizon), pd.DataFrame(index=frame.index), n_repeats)
+    rng, n_steps = np.random.default_rng(random_state), n_repeats * n_folds * len(methods)
+    for repeat in range(1, n_repeats + 1):
+        folds = stratified_folds(y["event"], n_folds, rng) + 1
+        for number in range(1, n_folds + 1):
+            test = folds == number
+            fold = Fold(frame[~test], y[~test], frame[test], ledger.times, model, random_state)
+            where = f"Fold {number} of {n_folds}" + (f", repeat {repeat}" if n_repeats > 1 else "")
+            for method in methods:
+                done, doing = len(ledger.scores), f"{where}: {method_name(method)}"
+                progress(done / n_steps, doing)
+                report = portion(progress, done / n_steps, (done + 1) / n_steps, f"{doing}, ")
+                with one_thread(), collected_warnings() as warned:
+                    outcome = _attempt(fold, method, report)
+                ledger.record(method, (repeat, number), test, outcome, warned)
+            ledger.record_fold((repeat, number), test, fold.details)
     progress(1.0, "done")
-    table = pd.DataFrame(scores)
-    if len(unscored := table.loc[table["uno_c"].isna(), "fold"].unique()):
-        remarks["No comparable pair before the horizon, so left out of the mean of Uno's C."] = (
-            list(unscored)
-        )
-    notes = [
-        f"{'Every fold' if len(where) == n_folds else 'Fold ' + some(where, n_folds)}: {message}"
-        for message, where in remarks.items()
-    ]
-    if methods != [MODEL] and frame.isna().to_numpy().any():
-        notes.append("For the comparators, unknown values took their training fold's means.")
-    return Comparison(table, held_out.iloc[np.argsort(order)], pd.DataFrame(fits), horizon, notes)
+    filled = set(methods) - {MODEL, "published", "kaplan_meier"}
+    gaps = any(not m.startswith(WITHOUT) for m in filled) and frame.isna().to_numpy().any()
+    notes = (
+        ["For the comparators, unknown values took their training fold's means."] if gaps else []
+    )
+    return ledger.comparison(np.argsort(order), notes)
 
 
 def for_cohort(model: GPLVMWPHM | None, cohort: Cohort) -> GPLVMWPHM:
@@ -132,79 +83,145 @@ def for_cohort(model: GPLVMWPHM | None, cohort: Cohort) -> GPLVMWPHM:
             f"The model's time_unit is {model.time_unit} but the cohort's is {cohort.time_unit}. "
             "Correct whichever is wrong."
         )
-    return clone(GPLVMWPHM() if model is None else model).set_params(time_unit=cohort.time_unit)
+    model = clone(GPLVMWPHM() if model is None else model).set_params(time_unit=cohort.time_unit)
+    check_settings(model.get_params())
+    return model
 
 
-def _check(cohort: Cohort, n_folds: int, methods: list[str], seed: int | None) -> None:
+def _methods(
+    cohort: Cohort, model: GPLVMWPHM, asked: Sequence[str] | None, each_view: bool
+) -> list[str]:
+    methods = applicable_methods(cohort, model) if asked is None else list(dict.fromkeys(asked))
     if not methods or set(methods) - METHOD_NAMES.keys():
         raise InputError(
             f"Cannot compare [{some(methods)}]. Choose from: {', '.join(METHOD_NAMES)}."
         )
+    if "clinical_cox" in methods and "clinical_cox" not in applicable_methods(cohort, model):
+        raise InputError("clinical_cox needs a table named clinical. Leave the method out.")
+    if each_view and len(cohort.views) < 2:
+        raise InputError("The cohort has one view, so there is none to leave out.")
+    if each_view:
+        return list(dict.fromkeys([MODEL, *methods, *(WITHOUT + view for view in cohort.views)]))
+    return methods
+
+
+def _check(cohort: Cohort, n_folds: int, n_repeats: int, seed: int | None) -> None:
+    check_whole_number("The number of repeats", n_repeats, 1)
     if seed is not None:
         check_whole_number("random_state", seed, 0)
-    n_events = int(cohort.y["event"].sum())
-    if check_whole_number("The number of folds", n_folds, 2) > min(n_events, len(cohort.y) // 2):
+    if check_whole_number("The number of folds", n_folds, 2) > len(cohort.y) // 2:
         raise InputError(
-            f"{n_folds} folds need an event and two patients each, and the cohort has "
-            f"{counted(n_events, 'event')} among {len(cohort.y)} patients. Use fewer folds."
+            f"{n_folds} folds need two patients each, and there are {len(cohort.y)}. Use fewer."
+        )
+    if (n_events := int(cohort.y["event"].sum())) < 2:
+        raise InputError(
+            f"With {counted(n_events, 'event')} nothing can be validated. Check the outcomes."
         )
 
 
-@dataclass(frozen=True)
-class Fold:
-    """All that a method may see: the held-out outcomes are not here."""
+def _attempt(fold: Fold, method: str, progress: Progress) -> Prediction | str:
+    """The prediction, or why there is none."""
+    try:
+        prediction = fold.predict(method, progress)
+    except (ValueError, ArithmeticError, LookupError, RuntimeError, MemoryError) as error:
+        return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    finite = all(np.isfinite(part).all() for part in prediction)
+    return prediction if finite else "Its predictions were not finite."
 
-    train: pd.DataFrame
+
+@dataclass
+class _Ledger:
+    """What the folds have given so far."""
+
     y: Array
-    test: pd.DataFrame
-    model: GPLVMWPHM
-    seed: int | None
+    times: Array
+    held_out: pd.DataFrame
+    n_repeats: int
+    scores: list[dict[str, Any]] = field(default_factory=list)
+    over_time: list[pd.DataFrame] = field(default_factory=list)
+    fits: list[dict[str, Any]] = field(default_factory=list)
+    curves: dict[str, Array] = field(default_factory=dict)  # of the first repeat
+    remarks: dict[str, list[tuple[int, int]]] = field(default_factory=lambda: defaultdict(list))
 
-    def predict(
-        self, methods: list[str], progress: Progress
-    ) -> tuple[dict[str, Array], dict[str, Any]]:
-        """Columns for `Comparison.held_out`, and a row for `Comparison.fits`."""
-        columns: dict[str, Array] = {}
-        fit: dict[str, Any] = {}
-        filled = None
-        for index, method in enumerate(methods):
-            report = portion(
-                progress, index / len(methods), (index + 1) / len(methods), METHOD_NAMES[method]
+    def record(
+        self,
+        method: str,
+        at: tuple[int, int],
+        test: Array,
+        outcome: Prediction | str,
+        warned: list[str],
+    ) -> None:
+        y_train, y_test, times = self.y[~test], self.y[test], self.times
+        row = {"method": method, "repeat": at[0], "fold": at[1], "patients": len(y_test)}
+        row |= {
+            "events": int(y_test["event"].sum()),
+            **dict.fromkeys(METRICS, np.nan),
+            "failure": "",
+        }
+        self.scores.append(row)
+        if isinstance(outcome, str):
+            row["failure"] = outcome
+            warned = [f"{method_name(method)} failed, and its means leave this out. {outcome}"]
+        else:
+            row |= all_scores(y_train, y_test, *outcome, times)
+            brier = brier_scores(y_train, y_test, outcome.survival, times)
+            auc = dynamic_auc(y_train, y_test, outcome.risk, times)
+            self.over_time.append(
+                pd.DataFrame({"method": method, "time": times, "brier": brier, "auc": auc})
             )
-            report(0, "")
-            if method == MODEL:
-                model = clone(self.model).fit(
-                    self.train, self.y, progress=portion(report, 0, 1, ", ")
-                )
-                columns[method] = model.predict(self.test)
-                # Risks of different folds have different origins; percentiles can be pooled.
-                columns["percentile"] = np.mean(
-                    model.predict(self.train) < columns[method][:, None], axis=1
-                )
-                fit = {
-                    "n_latent": model.n_latent_,
-                    "kernel": ", ".join(dict.fromkeys(model.kernel_.values())),
-                    "estimate": model.estimate_,
-                    "converged": model.converged_,
-                }
-            elif method == "wphm":
-                columns[method] = self._plain_wphm()
-            else:
-                filled = filled or self._filled()
-                columns[method] = _ON_FILLED_FEATURES[method](
-                    filled[0], self.y, filled[1], self.seed
-                )
-        return columns, fit
+            if at[0] == 1:
+                self.held_out.loc[test, method] = outcome.risk
+                blank = np.full((len(self.y), len(times)), np.nan)
+                self.curves.setdefault(method, blank)[test] = outcome.survival
+        for message in warned:
+            self.remarks[message].append(at)
 
-    def _plain_wphm(self) -> Array:
-        model = WPHM(
-            time_unit=self.model.time_unit, priors=self.model.priors, screen=self.model.screen
+    def record_fold(self, at: tuple[int, int], test: Array, details: dict[str, Any]) -> None:
+        if at[0] == 1:
+            self.held_out.loc[test, "fold"] = at[1]
+            self.held_out.loc[test, "percentile"] = details.get("percentile", np.nan)
+        if details:
+            self.fits.append(
+                {"repeat": at[0], "fold": at[1]} | {name: details[name] for name in _FIT_DETAILS}
+            )
+        y_test = self.y[test]
+        if np.isnan(
+            all_scores(self.y[~test], y_test, np.zeros(len(y_test)), np.ones(1), self.times)[
+                "uno_c"
+            ]
+        ):
+            self.remarks[
+                "No pair can be compared before the horizon, so there is no Uno's C."
+            ].append(at)
+        elif y_test["event"].sum() < _FEW_EVENTS:
+            self.remarks[f"Fewer than {_FEW_EVENTS} events, so the scores are very noisy."].append(
+                at
+            )
+
+    def comparison(self, callers_order: Array, notes: list[str]) -> Comparison:
+        from .calibration import calibration_over_time  # loads lifelines
+
+        if not self.over_time:
+            raise InputError(f"Every method failed on every fold. {self.scores[0]['failure']}")
+        scores = pd.DataFrame(self.scores)
+        n_fitted = scores["fold"].nunique() * self.n_repeats
+        for message, places in self.remarks.items():
+            labels = [
+                f"{fold}" + (f" of repeat {r}" if self.n_repeats > 1 else "") for r, fold in places
+            ]
+            where = "Every fold" if len(places) == n_fitted else f"Fold {some(labels, 8)}"
+            notes.append(f"{where}: {message}")
+        calibration = [
+            calibration_over_time(self.y[known], curves[known], self.times).assign(method=method)
+            for method, curves in self.curves.items()
+            if (known := ~np.isnan(curves[:, 0])).any()
+        ]
+        return Comparison(
+            scores,
+            pd.concat(self.over_time).groupby(["method", "time"], sort=False).mean().reset_index(),
+            pd.concat(calibration, ignore_index=True) if calibration else pd.DataFrame(),
+            self.held_out.astype({"fold": int}).iloc[callers_order],
+            pd.DataFrame(self.fits, columns=["repeat", "fold", *_FIT_DETAILS]),
+            float(self.times[-1]),
+            notes,
         )
-        with collected_warnings():  # they repeat the main model's, or speak of filled cells
-            risk = model.fit(self.train, self.y).predict(self.test)
-        warn([] if model.converged_ else ["The WPHM did not converge."])
-        return risk
-
-    def _filled(self) -> tuple[Array, Array]:
-        preprocessor = Preprocessor.fit(self.train, [], self.y, self.model.screen)
-        return preprocessor.mean_filled(self.train, []), preprocessor.mean_filled(self.test, [])

@@ -7,8 +7,9 @@ from .._types import Array
 from ..cohort.cohort import Cohort
 from ..errors import collected_warnings
 from ..model.estimator import GPLVMWPHM
+from ..model.explanation import sensitivities
 from ..model.frames import as_frame
-from ..model.training import has_values
+from ..model.trained import has_values, split
 
 
 def positions(model: GPLVMWPHM, cohort: Cohort) -> Array:
@@ -18,25 +19,27 @@ def positions(model: GPLVMWPHM, cohort: Cohort) -> Array:
         return np.where(known[:, None], model.transform(cohort.X), np.nan)
 
 
+def fitted_risk(model: GPLVMWPHM, cohort: Cohort) -> pd.Series:
+    with collected_warnings():  # the fit's notes have them already
+        return pd.Series(model.predict(cohort.X), cohort.X.index, name="Risk (log hazard ratio)")
+
+
 def used_features(model: GPLVMWPHM) -> list[tuple[str, str]]:
     encoders = model._trained.preprocessor.views
     return list(dict.fromkeys((view.name, name) for view in encoders for name in view.features))
 
 
 def influence(model: GPLVMWPHM, cohort: Cohort) -> pd.Series:
-    """For ranking features: how far one standard deviation of each moves the risk, largest first,
-    when each view's map is replaced by its straight-line fit.
+    """How far one standard deviation of each feature moves a typical patient's risk, largest
+    first. Clinical covariates that go straight into the hazard are not among them.
     """
     trained = model._trained
-    latent = model.latent_ - model.latent_.mean(axis=0)
-    information, pulls = trained.projector.prior_precision.copy(), []
-    encoded = trained.preprocessor.transform(as_frame(cohort.X), [])
-    for fitted, values in zip(trained.projector.maps, encoded, strict=True):
-        loadings = np.linalg.lstsq(latent, fitted.mean(model.latent_))[0]
-        information += loadings @ loadings.T / np.exp(fitted.theta[0])
-        pulls.append(loadings * np.nanstd(values, axis=0) / np.exp(fitted.theta[0]))
-    effect = np.abs(np.linalg.solve(information, model.coef_) @ np.hstack(pulls))
-    names = [(view.name, name) for view in trained.preprocessor.views for name in view.features]
+    slopes = sensitivities(
+        trained, trained.patients(as_frame(pd.DataFrame([typical_patient(cohort)])), [])
+    )
+    views, _ = split(trained.preprocessor, trained.latent_views, as_frame(cohort.X), [])
+    effect = np.abs(np.hstack(slopes)[0]) * np.nanstd(np.hstack(views), axis=0)
+    names = [(view.name, name) for view in trained.encoders for name in view.features]
     by_column = pd.Series(effect, pd.MultiIndex.from_tuples(names))
     return by_column.groupby(level=[0, 1]).max().sort_values(ascending=False)
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._types import Array
 
 
-def stratified_folds(event: Array, n_folds: int, seed: int | None) -> Array:
+def stratified_folds(event: Array, n_folds: int, seed: int | np.random.Generator | None) -> Array:
     """Each patient's fold, from 0. Shuffled events are dealt out first and then the censored, so
     it works with fewer events than folds.
     """

@@ -4,11 +4,22 @@ G, the chance of remaining uncensored, is estimated from the training patients. 
 scikit-survival's, these accept a test patient who outlasts the training follow-up.
 """
 
+from numbers import Real
+
 import numpy as np
 from scipy.integrate import trapezoid
 
 from .._types import Array
-from ..model.concordance import censoring_survival
+from ..errors import InputError
+from ..model.concordance import censoring_survival, harrell_c, uno_c
+
+METRICS = {
+    "uno_c": "Uno's C",
+    "harrell_c": "Harrell's C",
+    "auc": "Time-dependent AUC",
+    "brier": "Integrated Brier score",
+}
+_HORIZON_QUANTILE, _TIMES = 0.9, 30
 
 
 def _weights(y_train: Array, y_test: Array, times: Array) -> tuple[Array, Array]:
@@ -58,3 +69,29 @@ def kaplan_meier_at(y: Array, times: Array) -> Array:
     leaving = np.bincount(index)
     curve = np.cumprod(1 - np.bincount(index, y["event"]) / (len(y) - np.cumsum(leaving) + leaving))
     return np.append(1.0, curve)[np.searchsorted(distinct, times, side="right")]
+
+
+def scoring_times(y: Array, horizon: float | None) -> Array:
+    """Evenly spaced times that end at the horizon: by default the 90th percentile of follow-up,
+    past which too few patients remain for the weights to be stable.
+    """
+    longest = y["time"].max()
+    horizon = float(np.quantile(y["time"], _HORIZON_QUANTILE)) if horizon is None else horizon
+    if not isinstance(horizon, Real) or not 0 < horizon <= longest:
+        raise InputError(
+            f"The horizon is {horizon!r}. Give a time above zero and within the follow-up, which "
+            f"ends at {longest:g}."
+        )
+    return np.linspace(0, horizon, _TIMES + 1)[1:]
+
+
+def all_scores(
+    y_train: Array, y_test: Array, risk: Array, survival: Array, times: Array
+) -> dict[str, float]:
+    """`METRICS` up to the last of the times. Harrell's C uses all follow-up."""
+    return {
+        "uno_c": uno_c(y_train, y_test, risk, times[-1]),
+        "harrell_c": harrell_c(y_test, risk),
+        "auc": mean_auc(y_test, dynamic_auc(y_train, y_test, risk, times), times),
+        "brier": integrated(brier_scores(y_train, y_test, survival, times), times),
+    }

@@ -8,7 +8,7 @@ from pandas.api.types import is_numeric_dtype
 from .._types import Array
 from .theme import CATEGORIES, GREY, INK, ORANGE, SYMBOLS, faded, figure, plain
 
-RISK = "Risk"  # the second axis when there is only one dimension
+RISK = "Latent part of the risk"  # the second axis when there is only one dimension
 
 
 def plane(latent: Array, risk: Array, across: int, up: int) -> pd.DataFrame:

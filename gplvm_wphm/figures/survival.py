@@ -48,9 +48,24 @@ def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str) -> go.Figure:
 
 
 def patient_curve(
-    times: Array, survival: Array, before: Array | None, cohort: KaplanMeier, unit: str
+    times: Array,
+    survival: Array,
+    band: tuple[Array, Array] | None,
+    before: Array | None,
+    cohort: KaplanMeier,
+    unit: str,
 ) -> go.Figure:
     result = _axes(unit, float(np.max(times)))
+    if band is not None:
+        edge = {"x": times.tolist(), "mode": "lines", "line_width": 0, "hoverinfo": "skip"}
+        result.add_scatter(y=band[0].tolist(), showlegend=False, **edge)
+        result.add_scatter(
+            y=band[1].tolist(),
+            name="90% band",
+            fill="tonexty",
+            fillcolor=faded(ORANGE, 0.15),
+            **edge,
+        )
     lines = [
         (
             "Cohort, observed",
@@ -66,4 +81,6 @@ def patient_curve(
         result.add_scatter(
             x=x.tolist(), y=y.tolist(), name=name, mode="lines", line=line, hovertemplate=_HOVER
         )
-    return result
+    label = {"text": "Extrapolation", "textangle": -90, "font": {"size": 12, "color": INK}}
+    shade = {"fillcolor": faded(GREY, 0.15), "line_width": 0, "label": label}
+    return result.add_vrect(cohort.time[-1], np.max(times), **shade)

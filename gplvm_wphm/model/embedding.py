@@ -13,7 +13,7 @@ from .linear_view import LinearView
 from .optimise import descend, lowest_theta
 from .posterior import Posterior
 from .starts import Observations
-from .view import View
+from .view import View, limited_noise, rounding_variance
 
 _SQUARED_EXPONENTIAL_LATENT_SD = 2.0
 _NOISE_TOLERANCE = 1.25
@@ -51,9 +51,11 @@ def embed(
     latent_sd: float | None,
     n_starts: int,
     seed: int | None,
+    own_noise: bool = False,
 ) -> Embedding:
     """The best of several starts: principal components, the likeliest unrolled arrangements, then
-    these with noise added. Linear views need only the first.
+    these with noise added. Linear views need only the first. With `own_noise`, every feature is
+    rescaled by its noise.
     """
     if latent_sd is None and "squared_exponential" in kernels:
         latent_sd = _SQUARED_EXPONENTIAL_LATENT_SD
@@ -78,7 +80,9 @@ def embed(
         for index in range(n_starts - len(starts)):
             x = posterior.split(starts[index].w)[0]
             starts.append(start_at(x + rng.normal(scale=spread / 2, size=x.shape)))
-    return max((_improve(data, start) for start in starts), key=Embedding.rough_log_evidence)
+    return max(
+        (_improve(data, start, own_noise) for start in starts), key=Embedding.rough_log_evidence
+    )
 
 
 def _make_view(values: Array, kernel: str) -> View:
@@ -95,7 +99,9 @@ def _first_theta(view: View, x: Array) -> Array:
     return min(grid, key=lambda theta: view.evaluate(x, theta)[0])
 
 
-def _improve(data: Observations, current: Embedding, rounds: int = 12) -> Embedding:
+def _improve(
+    data: Observations, current: Embedding, own_noise: bool, rounds: int = 12
+) -> Embedding:
     """Descend in X and θ together, evening out the features' noise between rounds."""
     for remaining in reversed(range(rounds)):
         posterior, w = current.posterior, current.w
@@ -110,7 +116,9 @@ def _improve(data: Observations, current: Embedding, rounds: int = 12) -> Embedd
         )
         step = descend(posterior, w, theta, root, tilt=tilt, steps=40, tolerance=1e-2)
         moved = replace(current, w=step.w, theta=step.theta)
-        current = _even_noise(data, moved, spent) if remaining else moved
+        current = (
+            _even_noise(data, moved, spent, root if own_noise else None) if remaining else moved
+        )
         if step.gain < 0.5 and current is moved:
             break
     return current
@@ -129,20 +137,29 @@ def _coordinates_spent(current: Embedding, root: PatientRoot) -> list[float]:
     ]
 
 
-def _even_noise(data: Observations, current: Embedding, spent: list[float]) -> Embedding:
+def _even_noise(
+    data: Observations, current: Embedding, spent: list[float], root: PatientRoot | None
+) -> Embedding:
     """Standardising inflates a weak feature's noise, and the evidence would buy a dimension to
-    explain it. So features with much more noise than their view's median are scaled down. None
-    is scaled up: near-duplicate features would take the latent space over.
+    explain it. So features with much more noise than their view's median are scaled down; or,
+    given the patients' uncertainty in `root`, every feature is scaled by its own noise.
     """
     posterior = current.posterior
     x = posterior.split(current.w)[0]
     views, scales, changed = list(posterior.views), list(current.scales), False
     for index, (view, theta) in enumerate(posterior.each_view(current.theta)):
-        fitted = view.fitted_map(x[view.rows], theta).mean(x[view.rows])
-        noise = np.nanmean((view.values - fitted) ** 2, axis=0) * scales[index] ** 2
-        left_over = max(1 - spent[index] / view.n_cells, 0.05)
-        ceiling = _NOISE_TOLERANCE * max(np.median(noise) / left_over, view.lowest_noise)
-        scale = np.sqrt(np.maximum(noise / ceiling, 1))
+        placed = x[view.rows]
+        fitted = view.fitted_map(placed, theta)
+        squared = (view.values - fitted.mean(placed)) ** 2
+        if root is None:
+            noise = np.nanmean(squared, axis=0) * scales[index] ** 2
+            left_over = max(1 - spent[index] / view.n_cells, 0.05)
+            ceiling = _NOISE_TOLERANCE * max(np.median(noise) / left_over, view.lowest_noise)
+            scale = np.sqrt(np.maximum(noise / ceiling, 1))
+        else:
+            squared += np.sum((root.blocks[view.rows].mT @ fitted.jacobian(placed)) ** 2, axis=1)
+            noise = np.nanmean(squared, axis=0) * scales[index] ** 2
+            scale = np.sqrt(limited_noise(noise, rounding_variance(data.views[index])))
         scale *= np.sqrt(np.mean(scale**-2))  # back to unit variance on average
         if np.abs(np.log(scale / scales[index])).max() > 0.05:
             views[index] = _make_view(data.views[index] / scale, view.kernel.name)

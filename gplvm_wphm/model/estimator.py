@@ -4,20 +4,23 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._types import Array
 from ..cohort.outcome import as_outcome, check_same_patients
-from ..errors import counted, some, warn
+from ..errors import InputError, counted, some, warn
 from ..progress import Progress, silent
+from . import explanation
 from .frames import as_frame
-from .hazard import WeibullPredictions
 from .priors import Priors
+from .prognosis import Prognosis, SurvivalPredictions, check_times, labelled
 from .storage import File, read_model, write_model
 from .threads import one_thread
-from .training import Trained, has_values, train
+from .trained import Patients, Trained, has_values
+from .training import train
 
 
 class _LatentModel(TransformerMixin, BaseEstimator):
@@ -30,8 +33,7 @@ class _LatentModel(TransformerMixin, BaseEstimator):
 
     def _adopt(self, trained: Trained) -> None:
         self._trained = trained
-        names = [view.name for view in trained.preprocessor.views]
-        maps = dict(zip(names, trained.projector.maps, strict=True))
+        maps = dict(zip(trained.latent_views, trained.projector.maps, strict=True))
         self.n_features_in_ = len(trained.preprocessor.columns)
         self.n_latent_ = trained.latent.shape[1]
         self.latent_ = trained.latent
@@ -50,24 +52,35 @@ class _LatentModel(TransformerMixin, BaseEstimator):
         self.converged_ = trained.converged
         self.selection_ = trained.selection
         self.notes_ = trained.notes
+        columns = [*explanation.dimension_names(self.n_latent_), "total"]
+        self.variance_explained_ = pd.DataFrame(
+            trained.variance_explained, trained.latent_views, columns
+        )
 
-    def transform(self, X: Any) -> Array:
-        """(n, q) latent positions, from whichever views and cells each patient has."""
+    def _patients(self, X: Any) -> Patients:
         check_is_fitted(self)
-        preprocessor, notes = self._trained.preprocessor, list[str]()
-        frame = as_frame(X, preprocessor.columns)
-        views = preprocessor.transform(frame, notes)
-        if len(blank := frame.index[~has_values(views)]):
+        frame, notes = as_frame(X, self._trained.preprocessor.columns), list[str]()
+        patients = self._trained.patients(frame, notes)
+        if len(blank := frame.index[~has_values([*patients.views, patients.covariates])]):
             notes.append(
                 f"Nothing that the model uses is known about {counted(len(blank), 'patient')} "
                 f"({some(blank)}), so they were placed at the cohort's centre."
             )
         warn(notes)
-        return self._trained.projector.project(views)
+        return patients
+
+    def transform(self, X: Any) -> Array:
+        """(n, q) latent positions, from whichever views and cells each patient has."""
+        return self._patients(X).placement.x
+
+    def loadings(self) -> pd.DataFrame:
+        """The features behind each dimension: their correlations with it, by (view, feature)."""
+        check_is_fitted(self)
+        return explanation.loadings(self._trained)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         check_is_fitted(self)
-        return np.array([f"latent_{number + 1}" for number in range(self.n_latent_)], dtype=object)
+        return np.array(explanation.dimension_names(self.n_latent_), dtype=object)
 
     def save(self, path: File) -> None:
         """Write a versioned .npz file. It holds no pickle, but does hold patient-level data."""
@@ -114,16 +127,17 @@ class GPLVM(_LatentModel):
         return self._fit(X, None, progress)
 
 
-class GPLVMWPHM(WeibullPredictions, _LatentModel):
+class GPLVMWPHM(SurvivalPredictions, _LatentModel):
     """Views and Weibull proportional hazards, joined through one latent space.
 
     n_latent: q, or "auto" for the best of 1 to `max_latent` by `criterion` ("evidence" or "bic").
     kernel: "linear", "polynomial", "squared_exponential", "auto" for the best of the three, or a
         mapping from view to kernel.
-    variant: "published", the paper's model.
+    variant: "extended", ours, or "published", the paper's. docs/model.md describes both.
     n_starts: arrangements tried for a nonlinear kernel; `random_state` seeds the noisy ones.
-    time_unit: "days", "weeks", "months" or "years", since the priors are in years. Left unset it
-        is years, or the unit of the cohort that X came from if the times are too long for that.
+    time_unit: "days", "weeks", "months" or "years". It matters only to the published variant,
+        whose `priors` are in years. Left unset it is years, or the unit of the cohort that X came
+        from if the times are too long for that.
     screen: keep only this many features, by univariate Cox models, and all clinical ones.
 
     docs/library.md lists the fitted attributes. Read `notes_` and `converged_` after every fit.
@@ -133,7 +147,7 @@ class GPLVMWPHM(WeibullPredictions, _LatentModel):
         self,
         n_latent: int | str = "auto",
         kernel: str | Mapping[str, str] = "linear",
-        variant: str = "published",
+        variant: str = "extended",
         n_starts: int = 3,
         random_state: int | None = 0,
         *,
@@ -164,9 +178,48 @@ class GPLVMWPHM(WeibullPredictions, _LatentModel):
         assert trained.hazard is not None
         self.coef_ = trained.hazard.coef
         self.shape_, self.scale_ = trained.hazard.shape, trained.hazard.scale
-        self.time_unit_ = trained.hazard.time_unit
-        self.estimate_ = trained.estimate
+        self.follow_up_ = trained.hazard.follow_up
+        self.time_unit_, self.estimate_ = trained.time_unit, trained.estimate
 
-    def predict(self, X: Any) -> Array:
-        """(n,) risk, b·x: higher is worse."""
-        return np.asarray(self.transform(X)) @ self.coef_
+    def _assess(self, X: Any) -> tuple[Patients, Prognosis]:
+        patients = self._patients(X)
+        assert self._trained.hazard is not None
+        return patients, self._trained.hazard.prognosis(patients)
+
+    def _prognosis(self, X: Any) -> Prognosis:
+        return self._assess(X)[1]
+
+    def predict_band(self, X: Any, times: Any, level: float = 0.9) -> tuple[Array, Array]:
+        """The lower and upper edges of a pointwise credible band around `predict_survival`."""
+        band = self._prognosis(X).band(check_times(times), _check_level(level))
+        if band is None:
+            raise InputError("The published model gives no band. Fit with variant='extended'.")
+        return band
+
+    def predict_summary(self, X: Any) -> pd.DataFrame:
+        """Each patient's `risk`; the `mean_time`, `median_time` and `time_sd` of the event; whether
+        the mean or median rests on times past `follow_up_`; and `unusual`, which says why a patient
+        is unlike the cohort and is otherwise empty.
+        """
+        patients, prognosis = self._assess(X)
+        return labelled(
+            prognosis.summary().assign(unusual=explanation.unusual(self._trained, patients)), X
+        )
+
+    def explain(self, X: Any) -> pd.DataFrame:
+        """What each (view, feature) adds to each patient's risk. A row sums to the risk."""
+        patients = self._patients(X)
+        return labelled(explanation.contributions(self._trained, patients), X)
+
+    def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
+        """For each dimension and clinical covariate, with credible intervals. They are shrunken
+        towards 1, and each holds the others fixed.
+        """
+        check_is_fitted(self)
+        return explanation.hazard_ratios(self._trained, _check_level(level))
+
+
+def _check_level(level: float) -> float:
+    if not isinstance(level, float) or not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
+    return level

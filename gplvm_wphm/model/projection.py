@@ -1,7 +1,7 @@
 """Placing new patients in the latent space, from whichever cells they have."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,13 @@ class Cells(NamedTuple):
         return Cells(self.values[rows], self.known[rows])
 
 
+class Placement(NamedTuple):
+    """Each patient's most probable position, and the Gaussian uncertainty around it."""
+
+    x: Array
+    covariance: Array
+
+
 @dataclass(frozen=True)
 class Projector:
     """Minimises Σ_views [|y - m(x)|²/κ²(x) + d log κ²(x)]/2 - log p(x) for each patient."""
@@ -49,15 +56,20 @@ class Projector:
         covariance += (1e-8 * np.trace(covariance) + 1e-12) * np.eye(q)
         return cls(tuple(maps), latent, latent.mean(axis=0), np.linalg.inv(covariance))
 
-    def project(self, views: Sequence[Array]) -> Array:
+    def trusting(self, trusts: Sequence[float]) -> "Projector":
+        pairs = zip(self.maps, trusts, strict=True)
+        return replace(self, maps=tuple(replace(fitted, trust=trust) for fitted, trust in pairs))
+
+    def project(self, views: Sequence[Array]) -> Placement:
         n, q = len(views[0]), self.latent.shape[1]
         width = max(max(fitted.weights.shape) for fitted in self.maps)
-        size = max(1, _CHUNK_CELLS // (width * q * self._n_starts))
-        chunks = [
-            self._project([Cells.of(values[start : start + size]) for values in views])
-            for start in range(0, n, size)
-        ]
-        return np.vstack(chunks)
+        size = max(1, _CHUNK_CELLS // (width * (1 if self._n_starts == 1 else q * _STARTS)))
+        positions, precisions = [], []
+        for start in range(0, n, size):
+            cells = [Cells.of(values[start : start + size]) for values in views]
+            positions.append(self._project(cells))
+            precisions.append(self._information(positions[-1], cells))
+        return Placement(np.vstack(positions), np.linalg.inv(np.vstack(precisions)))
 
     @property
     def _n_starts(self) -> int:
@@ -89,10 +101,11 @@ class Projector:
         for fitted, view in zip(self.maps, cells, strict=True):
             k, variance, by_variance = _predictive(fitted, x)
             residual = view.values - view.known * (k @ fitted.weights)
-            misfit, count = np.sum(residual**2, axis=1) / variance, view.known.sum(axis=1)
+            misfit = fitted.trust * np.sum(residual**2, axis=1) / variance
+            count = fitted.trust * view.known.sum(axis=1)
             value += (misfit + count * np.log(variance)) / 2
             pull = fitted.kernel.pull_back(
-                residual @ fitted.weights.T, x, fitted.anchors, k, fitted.theta[1:]
+                fitted.trust * residual @ fitted.weights.T, x, fitted.anchors, k, fitted.theta[1:]
             )
             gradient += (by_variance * (count - misfit)[:, None] / 2 - pull) / variance[:, None]
         return value, gradient
@@ -102,10 +115,13 @@ class Projector:
         result = np.tile(self.prior_precision, (len(x), 1, 1))
         for fitted, view in zip(self.maps, cells, strict=True):
             _, variance, by_variance = _predictive(fitted, x)
-            slopes = fitted.kernel.slopes(x, fitted.anchors, fitted.theta[1:])
-            jacobian = (slopes @ fitted.weights * view.known).swapaxes(0, 1)
-            weight = view.known.sum(axis=1) / (2 * variance**2)
-            result += jacobian @ jacobian.mT / variance[:, None, None]
+            if fitted.kernel.name == "linear":  # one Jacobian for everyone
+                squared = np.tensordot(view.known, outer_rows(fitted.jacobian(x[:1])[0].T), axes=1)
+            else:
+                jacobian = fitted.jacobian(x) * view.known[:, None, :]
+                squared = jacobian @ jacobian.mT
+            weight = fitted.trust * view.known.sum(axis=1) / (2 * variance**2)
+            result += fitted.trust * squared / variance[:, None, None]
             result += weight[:, None, None] * outer_rows(by_variance)
         return result
 
@@ -116,10 +132,8 @@ class Projector:
             mean = k @ fitted.weights
             squared = view.known @ (mean**2).T - 2 * view.values @ mean.T
             squared += np.sum(view.values**2, axis=1, keepdims=True)
-            value = (
-                value
-                + (squared / variance + np.outer(view.known.sum(axis=1), np.log(variance))) / 2
-            )
+            spread = np.outer(view.known.sum(axis=1), np.log(variance))
+            value = value + fitted.trust * (squared / variance + spread) / 2
         return value
 
 

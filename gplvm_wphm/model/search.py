@@ -1,19 +1,14 @@
 """Choosing q and the kernel, by the evidence or by BIC."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, check_whole_number, some
 from ..progress import Progress
-from .embedding import Embedding, embed
-from .inference import Fit, add_survival, bic, fit_views
 from .kernels import KERNELS
-from .starts import Observations
-from .weibull import Weibull
 
 CRITERIA = ("evidence", "bic")
 LARGEST_NONLINEAR = 8000  # N q: the dense Hessian and its workspace then take about 3 GB
@@ -90,47 +85,39 @@ def best_row(table: pd.DataFrame, criterion: str, suffix: str = "") -> int:
     return int(np.lexsort([-evidence, ~table["converged" + suffix].to_numpy(bool)])[0])
 
 
-@dataclass(frozen=True)
-class Search:
-    data: Observations
-    survival: Weibull | None
-    latent_sd: float | None
-    n_starts: int
-    seed: int | None
-    criterion: str
+Row = dict[str, Any]
 
-    def run(
-        self, tries: list[tuple[tuple[str, ...], int]], progress: Progress
-    ) -> tuple[Fit, pd.DataFrame]:
-        """The best fit, and a row for each candidate. With BIC only the best needs Hessians."""
-        costs = np.array(
-            [(1 if set(kernels) == {"linear"} else 8) * (q + 3) for kernels, q in tries]
-        )
-        rows: list[dict[str, Any]] = []
-        for index, (kernels, q) in enumerate(tries):
-            label = kernels[0] if len(set(kernels)) == 1 else "mixed"
-            progress(
-                costs[:index].sum() / costs.sum(), f"{label.replace('_', ' ')} kernel, q = {q}"
-            )
-            start = embed(self.data, kernels, q, self.latent_sd, self.n_starts, self.seed)
-            row = {"kernel": label, "n_latent": q}
-            row |= {"bic": bic(start, self.survival), "bic_views": bic(start, None)}
-            fit = self._finish(start, row) if self.criterion == "evidence" else None
-            rows.append(row)
-            if best_row(pd.DataFrame(rows), self.criterion) == index:
-                best = start, fit, row
-        start, fit, row = best
-        fit = fit or self._finish(start, row)
-        progress(1.0, "done")
-        return fit, pd.DataFrame(rows, columns=COLUMNS)
 
-    def _finish(self, start: Embedding, row: dict[str, Any]) -> Fit:
-        views = fit_views(self.data, start)
-        fit = views if self.survival is None else add_survival(self.data, views, self.survival)
-        row |= {"log_evidence_views": views.log_evidence, "converged_views": views.converged}
-        row |= {
-            "log_evidence": fit.log_evidence,
-            "converged": fit.converged,
-            "estimate": fit.estimate,
-        }
-        return fit
+class Candidate(Protocol):
+    """One choice of kernels and q, fitted as far as has been asked for."""
+
+    def bic(self) -> Row:
+        """`bic` and `bic_views`."""
+
+    def evidence(self) -> Row:
+        """The rest of COLUMNS, after `kernel` and `n_latent`."""
+
+
+Chosen = TypeVar("Chosen", bound=Candidate)
+
+
+def search(
+    make: Callable[[tuple[str, ...], int], Chosen],
+    tries: list[tuple[tuple[str, ...], int]],
+    criterion: str,
+    progress: Progress,
+) -> tuple[Chosen, pd.DataFrame]:
+    """The best candidate, and a row for each. With BIC only the best needs its evidence."""
+    costs = np.array([(1 if set(kernels) == {"linear"} else 8) * (q + 3) for kernels, q in tries])
+    rows: list[Row] = []
+    for index, (kernels, q) in enumerate(tries):
+        label = kernels[0] if len(set(kernels)) == 1 else "mixed"
+        progress(costs[:index].sum() / costs.sum(), f"{label.replace('_', ' ')} kernel, q = {q}")
+        candidate = make(kernels, q)
+        rows.append({"kernel": label, "n_latent": q} | candidate.bic())
+        if criterion == "evidence":
+            rows[-1] |= candidate.evidence()
+        if best_row(pd.DataFrame(rows), criterion) == index:
+            best, row = candidate, rows[-1]
+    row |= best.evidence()
+    return best, pd.DataFrame(rows, columns=COLUMNS)

@@ -4,7 +4,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import fields, is_dataclass
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
@@ -15,62 +15,53 @@ import pandas as pd
 from .._types import Array
 from ..errors import InputError
 from ..files import replacing
-from .kernels import KERNELS
-from .preprocessing import Preprocessor, ViewEncoder
+from .encoding import ViewEncoder
+from .extended.baseline import Baseline
+from .extended.hazard import ExtendedHazard
+from .extended.terms import Covariates, ResidualSpace
+from .kernels import KERNELS, Kernel
+from .novelty import Novelty
+from .preprocessing import Preprocessor
 from .priors import Priors
 from .projection import Projector
-from .training import Hazard, Trained
+from .published import WeibullHazard
+from .trained import Trained
 from .view import ViewMap
 
 FORMAT = "gplvm-wphm model"
 FORMAT_VERSION = 1
 File = str | PathLike[str] | IO[bytes]
 
-_ENCODER_TEXT = ("name", "features", "levels", "categories")
-_ENCODER_ARRAYS = ("centre", "scale")
-_MAP_ARRAYS = ("theta", "anchors", "weights", "precision")
-_PROJECTOR_ARRAYS = ("latent", "prior_mean", "prior_precision")
-_OUTCOME_OF_FIT = ("estimate", "log_evidence", "converged", "notes")
+# These names and their fields are the format. Changing one needs a new version and a migration.
+_PARTS: dict[str, Any] = {
+    part.__name__: part
+    for part in (
+        Baseline,
+        Covariates,
+        ExtendedHazard,
+        Novelty,
+        Preprocessor,
+        Priors,
+        Projector,
+        ResidualSpace,
+        Trained,
+        ViewEncoder,
+        ViewMap,
+        WeibullHazard,
+    )
+}
 
 
 def write_model(file: File, kind: str, settings: dict[str, Any], trained: Trained) -> None:
-    arrays: dict[str, Any] = {"latent": trained.latent}
-    arrays |= {f"projector.{name}": getattr(trained.projector, name) for name in _PROJECTOR_ARRAYS}
-    views = []
-    for index, (encoder, fitted) in enumerate(
-        zip(trained.preprocessor.views, trained.projector.maps, strict=True)
-    ):
-        views.append(
-            {name: getattr(encoder, name) for name in _ENCODER_TEXT}
-            | {"kernel": fitted.kernel.name}
-        )
-        arrays |= {f"view{index}.{name}": getattr(encoder, name) for name in _ENCODER_ARRAYS}
-        arrays |= {f"view{index}.{name}": getattr(fitted, name) for name in _MAP_ARRAYS}
-    description = {
-        "format": FORMAT,
-        "version": FORMAT_VERSION,
-        "kind": kind,
-        "settings": settings,
-        "columns": list(trained.preprocessor.columns),
-        "views": views,
-        "hazard": trained.hazard,
-        "selection": trained.selection.to_dict("list"),
-        **{name: getattr(trained, name) for name in _OUTCOME_OF_FIT},
-    }
-    arrays["description"] = np.frombuffer(
-        json.dumps(description, default=_plain).encode(), np.uint8
-    )
+    arrays: dict[str, Any] = {}
+    description = {"format": FORMAT, "version": FORMAT_VERSION, "kind": kind}
+    description |= {"settings": _describe(settings, arrays), "model": _describe(trained, arrays)}
+    arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
     if isinstance(file, str | PathLike):
         with replacing(Path(file)) as stream:
             np.savez_compressed(stream, **arrays)
     else:
         np.savez_compressed(file, **arrays)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return dict(value) if isinstance(value, Mapping) else asdict(value)
 
 
 def read_model(file: File, kind: str) -> tuple[dict[str, Any], Trained]:
@@ -90,9 +81,7 @@ def read_model(file: File, kind: str) -> tuple[dict[str, Any], Trained]:
             raise InputError(
                 f"{name} holds a {description['kind']}. Use {description['kind']}.load."
             )
-        settings = description["settings"]
-        settings["priors"] = settings["priors"] and Priors(**settings["priors"])
-        return settings, _rebuild(description, arrays)
+        return _rebuild(description["settings"], arrays), _rebuild(description["model"], arrays)
     except InputError:
         raise
     except OSError as error:
@@ -105,27 +94,38 @@ def read_model(file: File, kind: str) -> tuple[dict[str, Any], Trained]:
         ) from error
 
 
-def _rebuild(description: dict[str, Any], arrays: dict[str, Array]) -> Trained:
-    encoders, maps = [], []
-    for index, view in enumerate(description["views"]):
-        scaling: dict[str, Any] = {name: arrays[f"view{index}.{name}"] for name in _ENCODER_ARRAYS}
-        encoders.append(ViewEncoder(**{name: view[name] for name in _ENCODER_TEXT}, **scaling))
-        maps.append(
-            ViewMap(
-                KERNELS[view["kernel"]], *(arrays[f"view{index}.{name}"] for name in _MAP_ARRAYS)
-            )
-        )
-    columns = pd.MultiIndex.from_tuples(
-        map(tuple, description["columns"]), names=["view", "feature"]
-    )
-    hazard = description["hazard"]
-    return Trained(
-        preprocessor=Preprocessor(columns, tuple(encoders)),
-        projector=Projector(
-            tuple(maps), *(arrays[f"projector.{name}"] for name in _PROJECTOR_ARRAYS)
-        ),
-        latent=arrays["latent"],
-        hazard=hazard and Hazard(**hazard | {"coef": np.array(hazard["coef"])}),
-        selection=pd.DataFrame(description["selection"]),
-        **{name: description[name] for name in _OUTCOME_OF_FIT},
-    )
+def _describe(value: Any, arrays: dict[str, Array]) -> Any:
+    """A JSON value in which every object has one key, naming what it holds."""
+    if isinstance(value, np.ndarray):
+        arrays[name := f"array{len(arrays)}"] = value
+        return {"array": name}
+    if isinstance(value, Kernel):
+        return {"kernel": value.name}
+    if isinstance(value, pd.MultiIndex):
+        return {"columns": list(value)}
+    if isinstance(value, pd.DataFrame):
+        return {"table": value.to_dict("list")}
+    if isinstance(value, Mapping):
+        return {"mapping": {key: _describe(item, arrays) for key, item in value.items()}}
+    if is_dataclass(value):
+        own = {field.name: _describe(getattr(value, field.name), arrays) for field in fields(value)}
+        return {type(value).__name__: own}
+    if isinstance(value, list | tuple):
+        return [_describe(item, arrays) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _rebuild(value: Any, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, list):
+        return [_rebuild(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    if kind in ("array", "kernel"):
+        return arrays[content] if kind == "array" else KERNELS[content]
+    if kind == "columns":
+        return pd.MultiIndex.from_tuples(map(tuple, content), names=["view", "feature"])
+    if kind == "table":
+        return pd.DataFrame(content)
+    items = {key: _rebuild(item, arrays) for key, item in content.items()}
+    return items if kind == "mapping" else _PARTS[kind](**items)

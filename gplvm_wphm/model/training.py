@@ -1,5 +1,6 @@
-"""From a caller's data and settings to everything that a fitted model knows."""
+"""From a caller's data and settings to a trained model, for either variant."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,164 +8,160 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..cohort.cohort import CLINICAL
 from ..cohort.outcome import UNITS_PER_YEAR
 from ..errors import InputError, check_whole_number, counted, some
-from ..progress import Progress
+from ..progress import Progress, portion
+from .embedding import embed
+from .explanation import variance_explained
+from .extended.variant import ExtendedCandidate, ExtendedProblem
 from .frames import as_frame, canonical_order
-from .hazard import resolve_time_unit, survival_term
-from .inference import Fit
-from .preprocessing import Preprocessor
+from .novelty import Novelty
+from .outcomes import check_fittable, named_time_unit, resolve_time_unit, survival_term
+from .preprocessing import Preprocessor, one_view
 from .priors import check_priors
-from .projection import Projector
-from .rotations import canonical_axes
-from .search import CRITERIA, Search, candidates, kernel_options
+from .published import PublishedCandidate
+from .search import CRITERIA, Chosen, best_row, candidates, kernel_options, search
 from .starts import Observations
+from .trained import Patients, Solution, Trained, has_values, split
 
-VARIANTS = ("published",)
-
-
-@dataclass(frozen=True)
-class Hazard:
-    coef: Array
-    shape: float
-    scale: float
-    time_unit: str
-
-
-@dataclass(frozen=True)
-class Trained:
-    preprocessor: Preprocessor
-    projector: Projector
-    latent: Array  # in the caller's row order
-    hazard: Hazard | None
-    estimate: str
-    log_evidence: float
-    converged: bool
-    selection: pd.DataFrame
-    notes: list[str]
+VARIANTS = ("extended", "published")
 
 
 def train(
     X: Any, y: Array | None, settings: dict[str, Any], progress: Progress, warned: list[str]
 ) -> Trained:
     """`settings` are an estimator's parameters. The gravest notes also go to `warned`."""
-    _check_settings(settings)
-    priors, notes = check_priors(settings["priors"]), list[str]()
+    check_settings(settings)
+    extended, notes = settings.get("variant") == "extended", list[str]()
     frame = as_frame(X)
     order = canonical_order(frame, y)
     frame, y = frame.iloc[order], None if y is None else y[order]
-    preprocessor = Preprocessor.fit(frame, notes, y, settings.get("screen"))
-    views = preprocessor.transform(frame, [])
-    usable = has_values(views)
+    preprocessor = Preprocessor.fit(frame, notes, y, settings.get("screen"), robust=extended)
+    names = [view.name for view in preprocessor.views]
+    if extended and len(names) > 1 and CLINICAL in names:
+        names.remove(CLINICAL)
+    views, covariates = split(preprocessor, names, frame, [])
+    usable, placed = has_values([*views, covariates]), has_values(views)
     if not usable.all():
         warned.append(
-            f"Left out {counted(int(np.sum(~usable)), 'patient')} with no value in any "
-            "feature used "
-            f"({some(frame.index[~usable])}). They are shown at the centre of the latent space."
+            f"Left out {counted(int(np.sum(~usable)), 'patient')} with no value in any feature "
+            f"used ({some(frame.index[~usable])}). They are shown at the centre of the map."
         )
-    survival, unit = None, "years"
     if y is not None:
-        unit = resolve_time_unit(settings["time_unit"], X, y, warned)
-        survival = survival_term(y[usable], unit, priors, notes)
+        check_fittable(y[usable], notes)
 
-    names = [view.name for view in preprocessor.views]
     options = kernel_options(settings["kernel"], names, list(frame.columns.unique(level=0)))
-    n, d = int(usable.sum()), sum(view.shape[1] for view in views)
-    tries = candidates(options, settings["n_latent"], settings["max_latent"], n, d, notes)
-    data = Observations(tuple(view[usable] for view in views), max(10, *(q for _, q in tries)))
-    search = Search(
-        data,
-        survival,
-        priors.latent_sd,
-        settings["n_starts"],
-        settings["random_state"],
-        settings["criterion"],
-    )
-    fit, selection = search.run(tries, progress)
-    if not fit.converged:
+    size = int(placed.sum()), sum(view.shape[1] for view in views)
+    tries = candidates(options, settings["n_latent"], settings["max_latent"], *size, notes)
+    data = Observations(tuple(view[placed] for view in views), max(10, *(q for _, q in tries)))
+    job = _Job(data, names, tries, settings, progress)
+    if y is None:
+        unit = "years"
+        solution, selection = job.published(None, unit)
+    elif extended:
+        unit = named_time_unit(settings["time_unit"], X)
+        solution, selection = job.extended(y[usable], covariates[usable], placed[usable], warned)
+    else:
+        unit = resolve_time_unit(settings["time_unit"], X, y, warned)
+        solution, selection = job.published(y[usable], unit)
+
+    if not solution.converged:
         warned.append(
             "The fit did not converge, so its evidence and predictions are unreliable. "
             "Try fewer dimensions, more starts or the linear kernel."
         )
-    notes += _describe(fit, selection, preprocessor)
-
-    projector, hazard = _orient(fit, unit)
-    latent = np.tile(projector.prior_mean, (len(frame), 1))
-    latent[order[usable]] = projector.latent
+    best = selection.iloc[best_row(selection, settings["criterion"])]
+    if selection["n_latent"].nunique() > 1 and best["n_latent"] == selection["n_latent"].max():
+        notes.append(
+            f"q = {best['n_latent']} was the largest tried, so the data may hold more dimensions."
+        )
+    latent = np.tile(solution.projector.prior_mean, (len(frame), 1))
+    latent[order[placed]] = solution.latent
+    scaled = [view / scale for view, scale in zip(data.views, solution.scales, strict=True)]
+    patients = Patients.place(solution.projector, scaled, covariates)
+    progress(1.0, "done")
     return Trained(
-        preprocessor.rescaled(fit.embedding.scales),
-        projector,
-        latent,
-        hazard,
-        fit.estimate,
-        float(fit.log_evidence),
-        bool(fit.converged),
-        selection,
-        warned + notes,
+        preprocessor=preprocessor.rescaled(dict(zip(names, solution.scales, strict=True))),
+        latent_views=names,
+        projector=solution.projector,
+        latent=latent,
+        hazard=solution.hazard,
+        novelty=Novelty.learn(patients.placement.x, patients.residuals, covariates),
+        covariate_quartiles=_quartiles(preprocessor, names, frame),
+        variance_explained=variance_explained(solution, patients),
+        time_unit=unit,
+        estimate=best["estimate"],
+        log_evidence=float(best["log_evidence"]),
+        converged=bool(solution.converged),
+        selection=selection,
+        notes=[*warned, *notes, *_gap_notes(preprocessor, frame), *solution.notes],
     )
 
 
-def has_values(views: list[Array]) -> Array:
-    return np.any([~np.isnan(view).all(axis=1) for view in views], axis=0)
+@dataclass(frozen=True)
+class _Job:
+    data: Observations
+    names: list[str]
+    tries: list[tuple[tuple[str, ...], int]]
+    settings: dict[str, Any]
+    progress: Progress
+
+    def _search(
+        self, make: Callable[[tuple[str, ...], int], Chosen]
+    ) -> tuple[Chosen, pd.DataFrame]:
+        return search(make, self.tries, self.settings["criterion"], portion(self.progress, 0, 0.9))
+
+    def published(self, y: Array | None, unit: str) -> tuple[Solution, pd.DataFrame]:
+        priors = check_priors(self.settings["priors"])
+        survival = None if y is None else survival_term(y, unit, priors)
+        starting = priors.latent_sd, self.settings["n_starts"], self.settings["random_state"]
+        best, selection = self._search(
+            lambda kernels, q: PublishedCandidate(
+                self.data, embed(self.data, kernels, q, *starting), survival
+            )
+        )
+        return best.solution(self.names, UNITS_PER_YEAR[unit]), selection
+
+    def extended(
+        self, y: Array, covariates: Array, placed: Array, warned: list[str]
+    ) -> tuple[Solution, pd.DataFrame]:
+        if self.settings["priors"] is not None:
+            warned.append(
+                "The extended model learns its own shrinkage; priors apply to variant='published'."
+            )
+        starting = self.settings["n_starts"], self.settings["random_state"]
+        problem = ExtendedProblem(self.data, y, covariates, placed, *starting)
+        best, selection = self._search(lambda kernels, q: ExtendedCandidate.of(problem, kernels, q))
+        self.progress(0.9, "the hazard")
+        return best.solution(self.names), selection
 
 
-def _check_settings(settings: dict[str, Any]) -> None:
-    if settings.get("variant", "published") != "published":
-        raise InputError(f"variant is {settings['variant']!r}. This release has only 'published'.")
-    if settings["criterion"] not in CRITERIA:
-        raise InputError(f"criterion is {settings['criterion']!r}. Use {' or '.join(CRITERIA)}.")
+def check_settings(settings: dict[str, Any]) -> None:
+    for name, allowed in (("variant", VARIANTS), ("criterion", CRITERIA)):
+        if settings.get(name, allowed[0]) not in allowed:
+            raise InputError(f"{name} is {settings[name]!r}. Use {' or '.join(allowed)}.")
+    check_priors(settings["priors"])
     check_whole_number("n_starts", settings["n_starts"], 1)
     for name, least in (("random_state", 0), ("screen", 1)):
         if settings.get(name) is not None:
             check_whole_number(name, settings[name], least)
 
 
-def _orient(fit: Fit, unit: str) -> tuple[Projector, Hazard | None]:
-    posterior = fit.embedding.posterior
-    x, phi = posterior.split(fit.embedding.w)
-    axes = canonical_axes(x, phi[:-2] if len(phi) else None)
-    x = x @ axes
-    maps = [
-        view.fitted_map(x[view.rows], own) for view, own in posterior.each_view(fit.embedding.theta)
-    ]
-    projector = Projector.of(maps, x, posterior.latent_sd)
-    if not len(phi):
-        return projector, None
-    scale, shape = np.exp(phi[-2:]).tolist()
-    return projector, Hazard(phi[:-2] @ axes, shape, scale * UNITS_PER_YEAR[unit], unit)
+def _quartiles(preprocessor: Preprocessor, latent_views: list[str], frame: pd.DataFrame) -> Array:
+    """Of each covariate; or its extremes, where the quartiles coincide."""
+    for view in preprocessor.views:
+        if view.name not in latent_views:
+            raw = view.raw(one_view(frame, view.name), [])
+            quantiles = np.nanquantile(raw, [0.25, 0.75, 0, 1], axis=0, method="nearest")
+            return np.where(quantiles[0] < quantiles[1], quantiles[:2], quantiles[2:])
+    return np.empty((2, 0))
 
 
-def _describe(fit: Fit, selection: pd.DataFrame, preprocessor: Preprocessor) -> list[str]:
-    embedding, notes = fit.embedding, []
-    posterior = embedding.posterior
-    if fit.estimate == "staged":
-        notes.append(
-            "The joint optimum was running away, bending latent positions to fit the event times, "
-            "so this is the staged estimate: views first, then survival."
-        )
-    if selection["n_latent"].nunique() > 1 and posterior.q == selection["n_latent"].max():
-        notes.append(
-            f"q = {posterior.q} was the largest tried, so the data may hold more dimensions."
-        )
-    if not fit.exact_hessian:
-        notes.append(
-            "With this many patients, the evidence uses a low-rank approximation to the Hessian."
-        )
-    for encoder, (view, theta), scale in zip(
-        preprocessor.views, posterior.each_view(embedding.theta), embedding.scales, strict=True
-    ):
-        name, one_each = encoder.name, np.unique(encoder.features, return_index=True)[1]
-        if n_gaps := int(np.sum(~view.known[:, one_each])):
-            inexact = (
-                ", and the evidence allows for that approximately"
-                if view.gaps_in_hessian.any()
-                else ""
-            )
-            notes.append(f"{name}: {counted(n_gaps, 'empty cell')} integrated out{inexact}.")
-        if n_noisy := int(np.sum(scale > 1.05 * scale.min())):
-            notes.append(f"{name}: {counted(n_noisy, 'unusually noisy feature')} scaled down.")
-        if theta[0] < np.log(view.lowest_noise) + 1e-3:
-            notes.append(
-                f"{name}: the noise is held at the least that the values' rounding allows."
-            )
+def _gap_notes(preprocessor: Preprocessor, frame: pd.DataFrame) -> list[str]:
+    notes = []
+    for view in preprocessor.views:
+        unknown = one_view(frame, view.name)[list(dict.fromkeys(view.features))].isna().to_numpy()
+        if n_gaps := int(unknown[~unknown.all(axis=1)].sum()):
+            notes.append(f"{view.name}: {counted(n_gaps, 'empty cell')} integrated out.")
     return notes

@@ -24,9 +24,18 @@ class ViewMap:
     anchors: Array  # (m, q)
     weights: Array  # (m, d)
     precision: Array  # (m, m)
+    trust: float = 1.0  # the power to which the density is raised when placing a patient
 
     def mean(self, x: Array) -> Array:
         return self.kernel.matrix(x, self.anchors, self.theta[1:]) @ self.weights
+
+    def jacobian(self, x: Array) -> Array:
+        """∂m/∂x: (n, q, d)."""
+        return (self.kernel.slopes(x, self.anchors, self.theta[1:]) @ self.weights).swapaxes(0, 1)
+
+    def loadings(self, latent: Array) -> Array:
+        """The slopes of the straight-line fit to m over these positions: (q, d)."""
+        return np.linalg.lstsq(latent - latent.mean(axis=0), self.mean(latent))[0]
 
 
 class View(ABC):
@@ -63,11 +72,23 @@ class View(ABC):
         Without this floor, patients with identical rows of mutations or copy numbers could be
         fitted exactly and the likelihood would have no bound.
         """
-        gaps = np.diff(np.sort(self.values, axis=0), axis=0)
-        grid = np.min(gaps, axis=0, where=gaps > 1e-9, initial=np.inf)
-        return max(float(np.mean(np.minimum(grid**2 / 12, np.nanvar(self.values, axis=0)))), 1e-6)
+        rounding = np.minimum(rounding_variance(self.values), np.nanvar(self.values, axis=0))
+        return max(float(rounding.mean()), 1e-6)
 
     @property
     def gaps_in_hessian(self) -> Array:
         """For each row, the unknown cells that `hessian` counts as known."""
         return np.zeros(len(self.rows))
+
+
+def rounding_variance(values: Array) -> Array:
+    """For each column, the variance of rounding to the smallest step between its values."""
+    steps = np.diff(np.sort(values, axis=0), axis=0)
+    return np.min(steps, axis=0, where=steps > 1e-9, initial=np.inf) ** 2 / 12
+
+
+def limited_noise(noise: Array, rounding: Array) -> Array:
+    """A feature's own noise, kept from vanishing: near-duplicate or discrete features would
+    otherwise be fitted exactly, and take the latent space over.
+    """
+    return np.maximum(np.maximum(noise, np.minimum(rounding, 1)), noise.mean() / 10 + 1e-6)

@@ -42,9 +42,7 @@ class Weibull:
 
     @classmethod
     def of(cls, event: Array, years: Array, priors: Priors) -> "Weibull":
-        """An event at time zero has no density, so it moves to half the shortest follow-up."""
-        time = np.where(years > 0, years, years[years > 0].min() / 2)
-        return cls(np.log(time), event.astype(float), (years > 0) | event, priors)
+        return cls(*log_times(event, years), priors)
 
     def _log_baseline(self, phi: Array) -> Array:
         return np.exp(min(phi[-1], _LARGEST_EXPONENT)) * (self.log_time - phi[-2])
@@ -109,7 +107,9 @@ class Weibull:
         """Value, gradient and Hessian in φ when patient i lies at N(x_i, covariance_i)."""
         dv = np.pad(2 * covariance @ phi[:-2], [(0, 0), (0, 2)])
         mean, variance = self._log_baseline(phi) + x @ phi[:-2], dv @ phi / 2
-        loss, by_u, by_v, by_uu, by_uv, by_vv = self.at_risk * _blurred(mean, variance, self.event)
+        loss, by_u, by_v, by_uu, by_uv, by_vv = self.at_risk * blurred_loss(
+            mean, variance, self.event
+        )
         value, gradient = self._assemble(x, phi, loss, by_u)
         mixed = (self._u_gradient(x, phi).T * by_uv) @ dv
         hessian = (
@@ -142,7 +142,15 @@ class Weibull:
         return WeibullFit(phi, value, hessian, bool(converged))
 
 
-def _blurred(mean: Array, variance: Array, event: Array) -> Array:
+def log_times(event: Array, time: Array) -> tuple[Array, Array, Array]:
+    """Log times, events as numbers, and who was ever at risk. An event at time zero has no
+    density, so it moves to half the shortest follow-up.
+    """
+    positive = np.where(time > 0, time, time[time > 0].min() / 2)
+    return np.log(positive), event.astype(float), (time > 0) | event
+
+
+def blurred_loss(mean: Array, variance: Array, event: Array) -> Array:
     """h = -log E[exp(Δu - e^u)] for u ~ N(mean, variance), and its derivatives: (6, n) in the
     order h, u, v, uu, uv, vv.
 

@@ -6,17 +6,18 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._types import Array
 from ..cohort.outcome import UNITS_PER_YEAR, as_outcome, check_same_patients
 from ..errors import check_whole_number, warn
+from .explanation import column_names
 from .frames import as_frame
-from .hazard import WeibullPredictions, resolve_time_unit, survival_term
+from .outcomes import check_fittable, resolve_time_unit, survival_term
 from .preprocessing import Preprocessor
 from .priors import Priors, check_priors
+from .prognosis import Prognosis, SurvivalPredictions, WeibullPrognosis
 from .threads import one_thread
 
 
-class WPHM(WeibullPredictions, BaseEstimator):
+class WPHM(SurvivalPredictions, BaseEstimator):
     """Hazard (ν/ρ)(t/ρ)^(ν-1) exp(b·z), where z is every feature, standardised.
 
     Arguments are as for `GPLVMWPHM`. Unknown values take the training mean. `coef_` is b, one
@@ -43,7 +44,8 @@ class WPHM(WeibullPredictions, BaseEstimator):
         notes: list[str] = []
         warned: list[str] = []
         unit = resolve_time_unit(self.time_unit, X, y, warned)
-        survival = survival_term(y, unit, check_priors(self.priors), notes)
+        check_fittable(y, notes)
+        survival = survival_term(y, unit, check_priors(self.priors))
         self._preprocessor = Preprocessor.fit(frame, notes, y, self.screen)
         with one_thread():
             # The prior on b is spherical, so its mode lies in the span of the patients.
@@ -54,22 +56,18 @@ class WPHM(WeibullPredictions, BaseEstimator):
         if not fit.converged:
             warned.append("The fit did not converge. Try a smaller Priors(coef_sd=...).")
         self.coef_ = fit.phi[:-2] @ axes
-        self.coef_names_ = [
-            (view.name, feature if level is None else f"{feature}={level}")
-            for view in self._preprocessor.views
-            for feature, level in zip(view.features, view.levels, strict=True)
-        ]
+        self.coef_names_ = list(column_names(list(self._preprocessor.views)))
         self.scale_ = float(np.exp(fit.phi[-2]) * UNITS_PER_YEAR[unit])
         self.shape_ = float(np.exp(fit.phi[-1]))
         self.time_unit_, self.converged_, self.notes_ = unit, fit.converged, warned + notes
+        self.follow_up_ = float(y["time"].max())
         self.n_features_in_ = frame.shape[1]
         warn(warned)
         return self
 
-    def predict(self, X: Any) -> Array:
-        """(n,) risk, b·z: higher is worse."""
+    def _prognosis(self, X: Any) -> Prognosis:
         check_is_fitted(self)
         notes: list[str] = []
         z = self._preprocessor.mean_filled(as_frame(X, self._preprocessor.columns), notes)
         warn(notes)
-        return z @ self.coef_
+        return WeibullPrognosis(z @ self.coef_, self.shape_, self.scale_, self.follow_up_)

@@ -11,15 +11,17 @@ from typing import Any
 from ..cohort.cohort import Cohort
 from ..evaluation import cross_validate, select_dimensions
 from ..evaluation.cross_validation import for_cohort
+from ..evaluation.methods import MODEL
 from ..model.kernels import KERNELS
 from ..progress import Progress
 from .results import Result, Results
 from .settings import Settings
 from .workspace import Workspace
 
-FIT, COMPARE = "fit", "compare"
+FIT, HELD_OUT, COMPARE, VIEWS = "fit", "held_out", "compare", "views"
 SELECTIONS = tuple(KERNELS)  # one task for each kernel, named after it
-TASKS = (FIT, COMPARE, *SELECTIONS)
+USUAL_TASKS = (FIT, HELD_OUT, COMPARE, *SELECTIONS)
+TASKS = (*USUAL_TASKS, VIEWS)
 
 
 def _code_version() -> str:
@@ -28,7 +30,7 @@ def _code_version() -> str:
     libraries = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
     digest = hashlib.sha256(" ".join(map(version, libraries)).encode())
     for room in ("cohort", "model", "evaluation", "workspace"):
-        for path in sorted((package / room).glob("*.py")):
+        for path in sorted((package / room).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()
 
@@ -54,7 +56,9 @@ class Analysis:
     def key(self, task: str) -> str:
         """A hash of the data, the code and just those settings that the task depends on."""
         settings = replace(self.settings, cohort="")
-        if task != COMPARE:
+        if task not in (COMPARE, VIEWS):
+            settings = replace(settings, n_repeats=1, horizon=None)
+        if task in (FIT, *SELECTIONS):
             settings = replace(settings, n_folds=0)
         if task in SELECTIONS:
             settings = replace(settings, kernel=task, n_latent=None)
@@ -69,9 +73,16 @@ class Analysis:
         cohort, model = self.cohort, self.settings.model()
         if task == FIT:
             return for_cohort(model, cohort).fit(cohort.X, cohort.y, progress=progress)
-        if task == COMPARE:
-            folds, seed = self.settings.n_folds, self.settings.seed
-            return cross_validate(
-                cohort, model, n_folds=folds, random_state=seed, progress=progress
-            )
-        return select_dimensions(cohort, model, kernels=[task], progress=progress)
+        if task in SELECTIONS:
+            return select_dimensions(cohort, model, kernels=[task], progress=progress)
+        return cross_validate(
+            cohort,
+            model,
+            n_folds=self.settings.n_folds,
+            n_repeats=1 if task == HELD_OUT else self.settings.n_repeats,
+            methods=None if task == COMPARE else [MODEL],
+            each_view=task == VIEWS,
+            horizon=None if task == HELD_OUT else self.settings.horizon,
+            random_state=self.settings.seed,
+            progress=progress,
+        )

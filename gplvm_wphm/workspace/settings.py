@@ -9,17 +9,21 @@ from ..errors import InputError
 from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
 from ..model.search import CRITERIA
+from ..model.training import VARIANTS
 
-CHOICES = {"kernel": (*KERNELS, "auto"), "criterion": CRITERIA}
+CHOICES = {"variant": VARIANTS, "kernel": (*KERNELS, "auto"), "criterion": CRITERIA}
 RANGES = {
     "n_latent": (1, 30),
     "max_latent": (2, 30),
     "n_starts": (1, 20),
     "screen": (1, 1_000_000),
     "n_folds": (2, 50),
+    "n_repeats": (1, 20),
+    "horizon": (1, 1_000_000),
     "seed": (0, 2**31 - 1),
 }
 LABELS = {
+    "variant": "Model",
     "kernel": "Kernel",
     "criterion": "Choose dimensions by",
     "n_latent": "Latent dimensions",
@@ -27,6 +31,8 @@ LABELS = {
     "n_starts": "Starts (nonlinear kernels)",
     "screen": "Screen to the top features",
     "n_folds": "Cross-validation folds",
+    "n_repeats": "Cross-validation repeats",
+    "horizon": "Score up to time",
     "seed": "Random seed",
 }
 
@@ -43,6 +49,9 @@ class Settings:
     screen: int | None = None
     n_folds: int = 8
     seed: int = 0
+    variant: str = "extended"
+    n_repeats: int = 1
+    horizon: int | None = None  # None: the 90th percentile of follow-up
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
@@ -80,6 +89,7 @@ class Settings:
         return GPLVMWPHM(
             self.n_latent or "auto",
             self.kernel,
+            self.variant,
             n_starts=self.n_starts,
             random_state=self.seed,
             screen=self.screen,

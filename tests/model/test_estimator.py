@@ -14,7 +14,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from gplvm_wphm import GPLVMWPHM, Cohort, FitWarning, InputError, Priors
+from gplvm_wphm import GPLVMWPHM, Cohort, FitWarning, InputError
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.model.training import VARIANTS
 from tests.helpers import messy_cohort, small_cohort
@@ -123,7 +123,7 @@ def test_times_that_cannot_be_years():
 
 def test_works_in_pipelines_and_grid_searches(variant):
     cohort = small_cohort()
-    pipeline = make_pipeline(StandardScaler(), GPLVMWPHM(variant=variant, priors=Priors(coef_sd=3)))
+    pipeline = make_pipeline(StandardScaler(), GPLVMWPHM(variant=variant))
     search = GridSearchCV(pipeline, {"gplvmwphm__n_latent": [1, 2]}, cv=3, error_score="raise")
     assert search.fit(cohort.X.to_numpy(), cohort.y).best_score_ > 0.65
 

@@ -11,7 +11,9 @@ from tests.helpers import small_cohort
 @pytest.fixture
 def saved(tmp_path):
     cohort = small_cohort()
-    model = GPLVMWPHM(np.int64(2), priors=Priors(coef_sd=1)).fit(cohort.X, cohort.y)
+    model = GPLVMWPHM(np.int64(2), variant="published", priors=Priors(coef_sd=1)).fit(
+        cohort.X, cohort.y
+    )
     model.save(tmp_path / "model.npz")
     return tmp_path / "model.npz"
 

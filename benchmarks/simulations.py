@@ -1,0 +1,145 @@
+"""Simulations in which the truth is known, against the project's targets."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.stats import spearmanr
+
+from gplvm_wphm import GPLVMWPHM, Cohort, SimulatedView, simulate_cohort
+from gplvm_wphm.cohort.outcome import make_outcome
+from gplvm_wphm.errors import collected_warnings
+from gplvm_wphm.evaluation import cross_validate
+from gplvm_wphm.evaluation.curves import RiskGroups
+
+SHAPE, SCALE, TRAINING, TESTING = 1.5, 5.0, 200, 300
+# Each view: features, noise variance, and whether it reflects the latent position at all.
+SCENARIOS = {
+    "noisy": [(10, 4.0, True)],
+    "wide": [(1000, 25.0, True)],
+    "uninformative": [(20, 1.0, True), (500, 1.0, False)],
+    "all three": [(10, 4.0, True), (1000, 25.0, True), (300, 1.0, False)],
+}
+
+
+def unequal_cohort(
+    views: list[tuple[int, float, bool]], n: int, q: int, seed: int
+) -> tuple[Cohort, np.ndarray]:
+    """A cohort and its true risks. Noise variances differ ninefold; about a third are censored."""
+    rng = np.random.default_rng(seed)
+    latent, tables = rng.normal(size=(n, q)), {}
+    for number, (d, noise, informative) in enumerate(views):
+        sd = np.sqrt(noise * 3 ** rng.uniform(-1, 1, d))
+        signal = informative * latent @ rng.normal(size=(q, d))
+        tables[f"view_{number + 1}"] = pd.DataFrame(signal + sd * rng.normal(size=(n, d)))
+    risk = latent @ (-1.0) ** np.arange(q) / np.sqrt(q)
+    time = SCALE * (rng.exponential(size=n) * np.exp(-risk)) ** (1 / SHAPE)
+    censoring = rng.uniform(0, 3 * SCALE, n)
+    return Cohort(
+        pd.concat(tables, axis=1), make_outcome(time <= censoring, np.minimum(time, censoring))
+    ), risk
+
+
+def calibration(scenario: str, seed: int) -> dict[str, float]:
+    cohort, risk = unequal_cohort(SCENARIOS[scenario], TRAINING + TESTING, 2, seed)
+    model = GPLVMWPHM(max_latent=4).fit(cohort.X[:TRAINING], cohort.y[:TRAINING])
+    new, times = cohort.X[TRAINING:], np.array([2.0, 4.0, 7.0])
+    truth = np.exp(-np.outer(np.exp(risk[TRAINING:]), (times / SCALE) ** SHAPE))
+    error = model.predict_survival(new, times) - truth
+    lower, upper = model.predict_band(new, times)
+    fifths = np.array_split(np.argsort(model.predict(new)), 5)
+    return {
+        **{f"bias, fifth {k + 1}": error[rows].mean() for k, rows in enumerate(fifths)},
+        "mean size of error in a fifth": np.mean([abs(error[rows].mean()) for rows in fifths]),
+        "90% band covers": np.mean((lower <= truth) & (truth <= upper)),
+        "flagged unusual": np.mean(model.predict_summary(new)["unusual"] != ""),
+    }
+
+
+def dimension(scenario: str, seed: int) -> dict[str, float]:
+    q = 1 + seed % 3
+    cohort, _ = unequal_cohort(SCENARIOS[scenario], TRAINING, q, seed)
+    return {"true q found": GPLVMWPHM().fit(cohort.X, cohort.y).n_latent_ == q}
+
+
+def papers_dimension(noise: str, seed: int) -> dict[str, float]:
+    cohort = simulate_cohort(views=[SimulatedView(10, float(noise))], random_state=seed)
+    return {
+        f"{variant}: q = 2": GPLVMWPHM(variant=variant, max_latent=5)
+        .fit(cohort.X, cohort.y)
+        .n_latent_
+        == 2
+        for variant in ("published", "extended")
+    }
+
+
+def curve(variant: str, seed: int) -> dict[str, float]:
+    """One dimension, wound through six features by a draw from the squared exponential kernel."""
+    along = np.random.default_rng([seed, 1]).uniform(-3, 3, (150, 1))
+    cohort = simulate_cohort(
+        along, [SimulatedView(6, 0.01, "squared_exponential")], shape=2, random_state=seed
+    )
+    X, y, result = cohort.X, cohort.y, {}
+    for kernel in ("squared_exponential", "linear"):
+        model = GPLVMWPHM(1, kernel, variant).fit(X[:100], y[:100])
+        result[f"{kernel}: order recovered"] = (
+            abs(spearmanr(model.latent_[:, 0], along[:100, 0])[0]) > 0.95
+        )
+        result[f"{kernel}: held-out C"] = model.score(X[100:], y[100:])
+    return result
+
+
+def null_tests(_: str, seed: int) -> dict[str, float]:
+    """How often a test cries wolf when the features say nothing of the outcomes."""
+    cohort, _risk = unequal_cohort([(20, 1.0, True)], 100, 2, seed)
+    cohort = Cohort(cohort.X, np.random.default_rng([seed, 1]).permutation(cohort.y))
+    result = cross_validate(cohort, GPLVMWPHM(2), methods=["gplvm_wphm", "kaplan_meier"])
+    groups, gap = (
+        RiskGroups.of(cohort.y, result.held_out["percentile"]),
+        result.differences().iloc[0],
+    )
+    return {
+        "log-rank p < 0.05": groups.p_value < 0.05,
+        "cautious p < 0.05": groups.cautious_p_value < 0.05,
+        "C said to beat Kaplan-Meier's": gap["lower"] > 0,
+        "C said to trail it": gap["upper"] < 0,
+    }
+
+
+Study = Callable[[str, int], dict[str, float]]
+STUDIES: dict[str, tuple[Study, list[str], int]] = {
+    "calibration": (calibration, list(SCENARIOS), 30),
+    "dimension": (dimension, list(SCENARIOS), 30),
+    "papers_dimension": (papers_dimension, ["0.01", "0.1", "0.5", "1.0"], 40),
+    "curve": (curve, ["published", "extended"], 20),
+    "null_tests": (null_tests, ["shuffled"], 100),
+}
+
+
+def quietly(study: Callable[..., Any], *arguments: Any) -> Any:
+    with collected_warnings():
+        return study(*arguments)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
+    parser.add_argument("--data-sets", type=int, help="for each case, in place of its usual number")
+    parser.add_argument("--jobs", type=int, default=-1)
+    options = parser.parse_args()
+    for name in options.studies:
+        study, cases, usual = STUDIES[name]
+        seeds, run = range(options.data_sets or usual), Parallel(options.jobs)
+        means = {
+            case: pd.DataFrame(run(delayed(quietly)(study, case, s) for s in seeds)).mean()
+            for case in cases
+        }
+        print(f"\n{name}: means over {len(seeds)} data sets")
+        print(pd.DataFrame(means).to_string(float_format="{:.3f}".format), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,125 @@
+"""Every method that can be compared, as a function of one fold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from .._types import Array
+from ..cohort.cohort import CLINICAL, Cohort
+from ..errors import collected_warnings, warn
+from ..model.estimator import GPLVMWPHM
+from ..model.preprocessing import Preprocessor
+from ..model.wphm import WPHM
+from ..progress import Progress
+from . import baselines
+from .baselines import Prediction, Problem
+from .metrics import kaplan_meier_at
+
+MODEL = "gplvm_wphm"
+WITHOUT = "without:"  # followed by a view's name: the model with that view left out
+METHOD_NAMES = {
+    MODEL: "GPLVM-WPHM",
+    "published": "GPLVM-WPHM as published",
+    "wphm": "WPHM",
+    "ridge_cox": "L2 Cox",
+    "elastic_net_cox": "Elastic-net Cox",
+    "pca_cox": "PCA and Cox",
+    "clinical_cox": "Clinical-only Cox",
+    "univariate_shrinkage": "Univariate shrinkage",
+    "random_survival_forest": "Random survival forest",
+    "kaplan_meier": "Kaplan-Meier",
+}
+_ON_ALL_FEATURES: dict[str, Callable[[Problem], Prediction]] = {
+    "ridge_cox": baselines.ridge_cox,
+    "elastic_net_cox": baselines.elastic_net_cox,
+    "pca_cox": baselines.pca_cox,
+    "univariate_shrinkage": baselines.univariate_shrinkage,
+    "random_survival_forest": baselines.random_survival_forest,
+}
+
+
+def method_name(method: str) -> str:
+    return METHOD_NAMES.get(method) or f"Without {method.removeprefix(WITHOUT)}"
+
+
+def applicable_methods(cohort: Cohort, model: GPLVMWPHM) -> list[str]:
+    pointless = {
+        "clinical_cox": CLINICAL not in cohort.views,
+        "published": model.variant == "published",
+    }
+    return [method for method in METHOD_NAMES if not pointless.get(method)]
+
+
+@dataclass(frozen=True)
+class Fold:
+    """All that a method may see: the held-out outcomes are not here."""
+
+    train: pd.DataFrame
+    y: Array
+    test: pd.DataFrame
+    times: Array
+    model: GPLVMWPHM
+    seed: int | None
+    details: dict[str, Any] = field(default_factory=dict)  # of the main model's fit
+
+    def predict(self, method: str, progress: Progress) -> Prediction:
+        if method in _ON_ALL_FEATURES:
+            return _ON_ALL_FEATURES[method](self._all_features)
+        if method == "clinical_cox":
+            return baselines.ridge_cox(self._problem(self.train[[CLINICAL]], self.test[[CLINICAL]]))
+        if method == "kaplan_meier":
+            curve = kaplan_meier_at(self.y, self.times)
+            return Prediction(np.zeros(len(self.test)), np.tile(curve, (len(self.test), 1)))
+        if method == MODEL:
+            return self._main(progress)
+        with collected_warnings():  # they repeat the main model's, or speak of filled cells
+            model, test = self._relative(method, progress)
+            prognosis = model._prognosis(test)
+        warn([] if model.converged_ else [f"{method_name(method)} did not converge."])
+        return Prediction(prognosis.risk, prognosis.survival(self.times))
+
+    def _main(self, progress: Progress) -> Prediction:
+        model = clone(self.model).fit(self.train, self.y, progress=progress)
+        prognosis = model._prognosis(self.test)
+        self.details.update(
+            # Risks of different folds have different origins; percentiles can be pooled.
+            percentile=np.mean(model.predict(self.train) < prognosis.risk[:, None], axis=1),
+            n_latent=model.n_latent_,
+            kernel=", ".join(dict.fromkeys(model.kernel_.values())),
+            estimate=model.estimate_,
+            converged=model.converged_,
+        )
+        return Prediction(prognosis.risk, prognosis.survival(self.times))
+
+    def _relative(self, method: str, progress: Progress) -> tuple[GPLVMWPHM | WPHM, pd.DataFrame]:
+        """A fitted relative of the main model, and the test features that it takes."""
+        if method == "wphm":
+            plain = WPHM(
+                time_unit=self.model.time_unit, priors=self.model.priors, screen=self.model.screen
+            )
+            return plain.fit(self.train, self.y), self.test
+        model, train, test = clone(self.model), self.train, self.test
+        if method == "published":
+            model.variant = "published"
+        else:
+            view = method.removeprefix(WITHOUT)
+            train, test = (frame.drop(columns=view, level=0) for frame in (train, test))
+        if not isinstance(model.kernel, str):
+            model.kernel = {
+                view: model.kernel.get(view, "linear") for view in train.columns.unique(level=0)
+            }
+        return model.fit(train, self.y, progress=progress), test
+
+    @cached_property
+    def _all_features(self) -> Problem:
+        return self._problem(self.train, self.test)
+
+    def _problem(self, train: pd.DataFrame, test: pd.DataFrame) -> Problem:
+        preprocessor = Preprocessor.fit(train, [], self.y, self.model.screen)
+        z, z_test = (preprocessor.mean_filled(frame, []) for frame in (train, test))
+        return Problem(z, self.y, z_test, self.times, self.seed)

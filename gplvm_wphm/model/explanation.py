@@ -1,0 +1,147 @@
+"""A trained model in the user's terms: views, features, hazard ratios, and one patient's risk."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+from .._types import Array
+from .encoding import ViewEncoder
+from .trained import Patients, Solution, Trained
+
+REMAINDER = ("(other)", "curvature of the map")
+
+
+def dimension_names(q: int) -> list[str]:
+    return [f"latent_{number + 1}" for number in range(q)]
+
+
+def column_names(encoders: list[ViewEncoder]) -> pd.MultiIndex:
+    """(view, feature) for each encoded column; a category reads `feature=level`."""
+    names = [
+        (view.name, feature if level is None else f"{feature}={level}")
+        for view in encoders
+        for feature, level in zip(view.features, view.levels, strict=True)
+    ]
+    return pd.MultiIndex.from_tuples(names, names=["view", "feature"])
+
+
+def variance_explained(solution: Solution, patients: Patients) -> Array:
+    """The share of each standardised view's sum of squares that is explained by moving along one
+    dimension, with the others at their means; and last, by all dimensions together.
+    """
+    x = patients.placement.x
+    centre, q = x.mean(axis=0), x.shape[1]
+    result = np.empty((len(patients.views), q + 1))
+    for row, fitted, view, scale in zip(
+        result, solution.projector.maps, patients.views, solution.scales, strict=True
+    ):
+        total = np.nansum(view**2, axis=0) @ scale**2
+        at_centre = fitted.mean(centre[None])
+        fits = (
+            fitted.mean(np.where(only, x, centre)) - at_centre for only in np.eye(q, dtype=bool)
+        )
+        for index, fit in enumerate([*fits, fitted.mean(x)]):
+            row[index] = max(1 - np.nansum((view - fit) ** 2, axis=0) @ scale**2 / total, 0)
+    return result
+
+
+def loadings(trained: Trained) -> pd.DataFrame:
+    """The correlation that the model implies between each feature and each dimension."""
+    latent, parts = trained.projector.latent, []
+    centred = latent - latent.mean(axis=0)
+    for fitted in trained.projector.maps:
+        mean = fitted.mean(latent)
+        spread = np.sqrt(mean.var(axis=0) + np.exp(fitted.theta[0]))
+        parts.append(mean.T @ centred / len(latent) / np.outer(spread, latent.std(axis=0) + 1e-12))
+    return pd.DataFrame(
+        np.vstack(parts), column_names(trained.encoders), dimension_names(latent.shape[1])
+    )
+
+
+def hazard_ratios(trained: Trained, level: float) -> pd.DataFrame:
+    assert trained.hazard is not None
+    coef, covariance = trained.hazard.linear_terms()
+    steps = list(trained.projector.latent.std(axis=0))
+    terms = [(name, "per standard deviation") for name in dimension_names(len(steps))]
+    if (encoder := trained.covariate_encoder) is not None:
+        low, high = trained.covariate_quartiles
+        steps += list(np.diff(encoder.standardise(trained.covariate_quartiles), axis=0)[0])
+        for j, (feature, own) in enumerate(zip(encoder.features, encoder.levels, strict=True)):
+            numeric = f"{high[j]:.4g} against {low[j]:.4g}"
+            terms.append(
+                (
+                    feature,
+                    numeric if own is None else f"{own} against {encoder.categories[feature][0]}",
+                )
+            )
+    half_width = norm.isf((1 - level) / 2) * np.sqrt(np.diag(covariance))
+    ratio, lower, upper = np.exp(np.array(steps) * [coef, coef - half_width, coef + half_width])
+    table = pd.DataFrame(terms, columns=["term", "comparison"])
+    return table.assign(hazard_ratio=ratio, lower=lower, upper=upper)
+
+
+def sensitivities(trained: Trained, patients: Patients) -> list[Array]:
+    """∂risk/∂value for each latent view's standardised cells: (n, d) each, zero where unknown.
+
+    A value acts directly, through its residual, and by moving the latent position.
+    """
+    assert trained.hazard is not None
+    x, covariance = patients.placement
+    maps, known = trained.projector.maps, [~np.isnan(view) for view in patients.views]
+    direct = trained.hazard.residual_coefs() or [np.zeros(view.shape[1]) for view in known]
+    jacobians = [
+        fitted.jacobian(x) * mask[:, None, :] for fitted, mask in zip(maps, known, strict=True)
+    ]
+    by_position = trained.hazard.coef - sum(j @ u for j, u in zip(jacobians, direct, strict=True))
+    pull = np.einsum("nij,nj->ni", covariance, by_position)
+    return [
+        mask * u + np.einsum("ni,nid->nd", pull, jacobian) * fitted.trust / np.exp(fitted.theta[0])
+        for fitted, jacobian, u, mask in zip(maps, jacobians, direct, known, strict=True)
+    ]
+
+
+def contributions(trained: Trained, patients: Patients) -> pd.DataFrame:
+    """Each feature's slope times its distance from the cohort's mean. For the extended linear
+    model these sum to the risk exactly; otherwise a last column holds the remainder.
+    """
+    assert trained.hazard is not None
+    encoders = trained.encoders
+    slopes = sensitivities(trained, patients)
+    parts = [
+        slope * np.nan_to_num(view) for slope, view in zip(slopes, patients.views, strict=True)
+    ]
+    if (encoder := trained.covariate_encoder) is not None:
+        coef = trained.hazard.linear_terms()[0][len(trained.hazard.coef) :]
+        encoders, parts = (
+            [*encoders, encoder],
+            [*parts, trained.hazard.filled(patients.covariates) * coef],
+        )
+    names = [(view.name, feature) for view in encoders for feature in view.features]
+    table = pd.DataFrame(
+        np.hstack(parts).T, pd.MultiIndex.from_tuples(names, names=["view", "feature"])
+    )
+    table = table.groupby(level=[0, 1], sort=False).sum().T
+    if (
+        any(fitted.kernel.name != "linear" for fitted in trained.projector.maps)
+        or not trained.hazard.residual_coefs()
+    ):
+        table[REMAINDER] = trained.hazard.prognosis(patients).risk - table.sum(axis=1)
+    return table
+
+
+def unusual(trained: Trained, patients: Patients) -> list[str]:
+    """For each patient, why they are unlike the cohort; empty if they are not."""
+    novelty, encoder = trained.novelty, trained.covariate_encoder
+    reasons = [f"{name} is unlike the cohort's" for name in trained.latent_views]
+    reasons.append("far from the cohort in the latent space")
+    reasons += [
+        f"{name} is outside the cohort's range" for name in (encoder.features if encoder else [])
+    ]
+    found = np.column_stack(
+        [
+            novelty.poorly_explained(patients.residuals),
+            novelty.remote(patients.placement.x),
+            novelty.out_of_range(patients.covariates),
+        ]
+    )
+    return ["; ".join(reasons[index] for index in np.flatnonzero(row)) for row in found]

@@ -1,0 +1,163 @@
+import re
+import urllib.error
+import urllib.request
+
+import pytest
+from numpy.testing import assert_allclose
+from playwright.sync_api import expect
+
+from gplvm_wphm import GPLVMWPHM, Cohort
+from gplvm_wphm.evaluation import cross_validate
+from gplvm_wphm.workspace.examples import example
+from tests.helpers import messy_cohort, small_cohort, write_cohort
+
+
+def go(page, name):
+    page.locator("nav").get_by_role("link", name=name).click()
+    expect(page.locator("h1")).to_have_text(name)
+
+
+def choose(page, control, option):
+    page.click(control)
+    page.get_by_role("option", name=option).click()
+
+
+def drawn(page, *graphs):
+    for graph in graphs:
+        expect(page.locator(f"#{graph} .main-svg").first).to_be_visible()
+
+
+def trace(page, graph, name):
+    """The trace's data, once the graph has one of that name."""
+    script = (
+        "([g, n]) => document.querySelector(`#${g} .js-plotly-plot`)?.data?.find(t => t.name == n)"
+    )
+    return page.wait_for_function(script, arg=[graph, name]).json_value()
+
+
+def test_tcga_acc_through_all_five_pages(page, server):
+    cohort = example("tcga_acc")
+    page.goto("/")
+    drawn(page, "cohort-survival", "cohort-coverage")
+    expect(page.locator(".tiles")).to_contain_text("Patients92Events34")
+    page.click("summary")
+    for name, value in {"max_latent": "2", "n_folds": "3", "n_starts": "1"}.items():
+        page.fill(f"#setting-{name}", value)
+    page.click("#analyse")
+
+    drawn(page, "latent-map", "latent-view-4", "risk-groups", "hazard-ratios", "variance-explained")
+    expect(page.locator("#log-rank")).to_contain_text("Log-rank test")
+    choose(page, "#latent-colour", "C1A.C1B")
+    assert (
+        len(trace(page, "latent-map", "C1B")["x"])
+        == (cohort.X["clinical", "C1A.C1B"] == "C1B").sum()
+    )
+
+    go(page, "Dimensions")
+    expect(page.get_by_text("Best: 2 dimensions")).to_be_visible()
+    expect(page.get_by_text("has not turned")).to_be_visible()
+    assert trace(page, "evidence-without", "Squared exponential")["x"] == [1, 2]
+
+    go(page, "Compare")
+    drawn(page, "compare-chart", "compare-differences", "calibration", "over-time")
+    model = GPLVMWPHM(max_latent=2, n_starts=1)
+    expected = (
+        cross_validate(cohort, model, n_folds=3, methods=["gplvm_wphm"]).summary().iloc[0, :4]
+    )
+    expect(page.locator("#compare-table tbody tr").first.locator("td")).to_have_text(
+        [*(f"{v:.3f}" for v in expected), "3"]
+    )
+    page.locator("#compare-metric").get_by_text("Integrated Brier").click()
+    expect(page.locator("#verdict")).to_contain_text("On Integrated Brier score")
+
+    go(page, "Patient")
+    choose(page, "#patient-start", "TCGA-OR-A5J1")
+    expect(page.get_by_text("had the event at 1,355 days")).to_be_visible()
+    expect(page.get_by_label("age", exact=True)).to_have_value("58")
+    page.get_by_label("age", exact=True).fill("80")
+    before, after = (
+        trace(page, "patient-curve", name) for name in ("Before changes", "This patient")
+    )
+    patient = cohort.X.iloc[[0, 0]].copy()
+    patient["clinical", "age"] = [58, 80]
+    expected = model.fit(cohort.X, cohort.y).predict_survival(patient, after["x"])
+    assert_allclose([before["y"], after["y"]], expected, atol=1e-5)
+    page.locator("#patient-views").get_by_text("mirna").click()
+    page.wait_for_function(
+        "() => { const x = document.querySelector('#patient-position .js-plotly-plot')"
+        "?.data?.find(t => t.name == 'Before changes')?.x; return x && Math.abs(x[0] - "
+        "x[1]) > 0.01 }"
+    )
+
+    jobs = sorted((server.workspace / "jobs").iterdir())
+    go(page, "Cohort")
+    page.click("#analyse")
+    drawn(page, "latent-map", "risk-groups")
+    assert (
+        sorted((server.workspace / "jobs").iterdir()) == jobs
+    )  # the repeat was answered from the cache
+
+
+def test_progress_survives_a_reload_and_can_be_cancelled(page):
+    page.goto("/latent?cohort=tcga_acc&kernel=squared_exponential&max_latent=25")
+    page.get_by_role("button", name="Fit the model").click()
+    expect(page.locator("#message-fit")).to_contain_text("q = ")
+    page.reload()
+    for task in ("held_out", "fit"):
+        page.locator(f"#job-{task}").get_by_role("button", name="Cancel").click()
+        expect(page.locator(f"#message-{task}")).to_have_text("Cancelled.")
+    expect(page.get_by_role("button", name="Fit the model")).to_be_visible()
+
+
+def test_failures_and_mistakes_are_shown_in_words(page, server):
+    write_cohort(small_cohort(), server.workspace / "cohorts" / "narrow")
+    page.goto("/patient?cohort=own:narrow&n_latent=30")
+    page.get_by_role("button", name="Fit the model").click()
+    expect(page.locator("#message-fit")).to_contain_text("q = 30 needs at least 31")
+    expect(page.locator("#job-fit").get_by_role("button", name="Try again")).to_be_visible()
+    page.goto("/compare?n_folds=many")
+    expect(page.get_by_role("alert").first).to_contain_text("give a whole number")
+    (server.workspace / "cohorts" / "narrow" / "outcome.csv").write_text(
+        "id,time,event\nP001,3,2\n"
+    )
+    page.goto("/")
+    choose(page, "#cohort-choice", "narrow")
+    expect(page.get_by_role("alert")).to_contain_text("line 2, column 'event'")
+
+
+def test_own_cohort_with_one_dimension_and_markup_in_its_names(page, server):
+    cohort = messy_cohort()
+    X = cohort.X.rename(columns={"age": "<b>age</b>"}).replace("III", "<a href='/x'>III</a>")
+    write_cohort(Cohort(X[:40], cohort.y[:40]), server.workspace / "cohorts" / "first")
+    write_cohort(Cohort(X[40:], cohort.y[40:]), server.workspace / "cohorts" / "second")
+    page.goto("/latent?cohort=own:first&n_latent=1&n_folds=3")
+    page.get_by_role("button", name="Fit the model").click()
+    drawn(page, "latent-map")
+    choose(page, "#latent-colour", "stage")
+    expect(page.locator("#latent-map .legend")).to_contain_text("<a href='/x'>III</a>")
+    expect(page.locator("#hazard-ratios")).to_contain_text("<b>age</b>")
+
+    go(page, "Compare")
+    choose(page, "#second-cohort", "second")
+    expect(page.locator("#second-scores")).to_contain_text("Uno's C")
+    page.get_by_role("button", name="Refit without each view").click()
+    drawn(page, "view-contributions")
+
+    go(page, "Patient")
+    choose(page, "#patient-start", "A new patient")
+    expect(page.get_by_text("Enter at least one value")).to_be_visible()
+    page.click("#patient-search")
+    page.get_by_role("searchbox").fill("feature_15")
+    page.get_by_role("option", name="feature_15 (view_2)").click()
+    box = page.get_by_label("feature_15", exact=True)
+    box.fill("high")
+    expect(page.get_by_role("alert")).to_contain_text("'high' is not a number")
+    box.fill("99")
+    drawn(page, "patient-curve")
+    expect(page.get_by_text(re.compile("feature_15 = 99 is outside"))).to_be_visible()
+
+
+def test_a_foreign_host_name_is_refused(server):
+    request = urllib.request.Request(server.address, headers={"Host": "elsewhere.invalid"})
+    with pytest.raises(urllib.error.HTTPError, match="400"):
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request)

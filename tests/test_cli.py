@@ -1,0 +1,134 @@
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from gplvm_wphm import GPLVMWPHM, read_cohort
+from gplvm_wphm.cli import main
+from tests.helpers import messy_cohort, write_cohort
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return write_cohort(messy_cohort(), tmp_path / "study")
+
+
+@pytest.fixture
+def run(capsys):
+    def both_ways(*arguments):
+        """Run for people and then for programs; return the text and the JSON."""
+        assert main(list(map(str, arguments))) == 0
+        printed = capsys.readouterr()
+        assert "%" in printed.err  # the progress bar
+        assert main([*map(str, arguments), "--json"]) == 0
+        return printed.out, json.loads(capsys.readouterr().out)
+
+    return both_ways
+
+
+@pytest.mark.parametrize("variant", ["extended", "published"])
+def test_fit_then_predict_equals_the_library(folder, tmp_path, run, variant):
+    saved, table = tmp_path / "model.npz", tmp_path / "out.csv"
+    text, facts = run("fit", folder, "-q", 2, "--variant", variant, "-o", saved)
+    cohort = read_cohort(folder)
+    model = GPLVMWPHM(2, variant=variant).fit(cohort.X, cohort.y)
+    assert "q = 2" in text
+    assert facts["log_evidence"] == pytest.approx(model.log_evidence_)
+    text, facts = run("predict", saved, folder, "--times", 5, 900, "-o", table)
+    written = pd.read_csv(table, index_col="id").loc[cohort.X.index]
+    assert_allclose(
+        written["survival_at_5"], model.predict_survival(cohort.X, [5])[:, 0], atol=1e-6
+    )
+    assert ("lower_90_at_5" in written) == (variant == "extended")
+    assert len(facts["patients"]) == 60
+    assert "is an extrapolation" in text
+
+
+def test_predict_from_one_view_keeps_ids_as_text(folder, tmp_path, run):
+    run("fit", folder, "-q", 2, "-o", tmp_path / "model.npz")
+    new = read_cohort(folder).view("view_2").iloc[20:22].set_axis(["=1+1", "007"])
+    new.to_csv(tmp_path / "view_2.csv")
+    run("predict", tmp_path / "model.npz", tmp_path / "view_2.csv", "-o", tmp_path / "out.csv")
+    assert pd.read_csv(tmp_path / "out.csv", dtype=str)["id"].tolist() == ["'=1+1", "007"]
+
+
+def test_select(folder, run):
+    text, facts = run(
+        "select", folder, "--kernels", "linear", "--max-latent", 3, "--criterion", "bic"
+    )
+    assert facts["best"] == {"kernel": "linear", "n_latent": 2}
+    assert "Best by bic: q = 2" in text
+
+
+def test_compare_and_validate(folder, tmp_path, run):
+    methods = ["--methods", "gplvm_wphm", "ridge_cox"]
+    text, facts = run(
+        "compare", folder, "-q", 2, "--folds", 3, "--horizon", 10, "--each-view", *methods
+    )
+    assert facts["horizon"] == 10
+    assert facts["verdict"] in text
+    assert len(facts["scores"]) == 3 * 5
+    run("fit", folder, "-q", 2, "-o", tmp_path / "model.npz")
+    text, facts = run("validate", tmp_path / "model.npz", folder)
+    assert [row["metric"] for row in facts["scores"]] == ["uno_c", "harrell_c", "auc", "brier"]
+    assert "flatter" in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", "nowhere"], "is not a folder"),
+        (["fit", "simulation", "-q", "many"], "n_latent"),
+        (["fit", "simulation", "--views", "rna"], "view_1"),
+        (["fit", "simulation", "--kernel", "view_1=linear"], "one kernel for each view"),
+        (["fit", "simulation", "-o", "no/such/model.npz"], "folder that exists"),
+        (["predict", "absent.npz", "."], "cannot be opened"),
+    ],
+)
+def test_mistakes_get_a_message(arguments, message, capsys):
+    assert main(arguments) == 2
+    assert message in capsys.readouterr().err
+
+
+def command(*arguments, **settings):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=200,
+        **settings,
+    )
+
+
+def test_serve_refuses_anything_but_loopback(tmp_path):
+    refused = command(
+        "-m", "gplvm_wphm", "serve", "--host", "lab.invalid", "--workspace", tmp_path, cwd=ROOT
+    )
+    assert refused.returncode == 2
+    assert "SSH tunnel" in refused.stderr
+
+
+def test_the_wheel_carries_the_pages_style_and_example(tmp_path):
+    command("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT, check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    code = (
+        "import dash, gplvm_wphm.dashboard.server as s;"
+        "app = s.create_app('workspace');"
+        "print('site' in s.__file__, len(dash.page_registry),"
+        " app.server.test_client().get('/assets/style.css').status_code,"
+        " len(app.server.extensions['workspace'].cohort('tcga_acc').y))"
+    )
+    shown = command(
+        "-c", code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    )
+    assert shown.stdout.split() == ["True", str(len(list(ROOT.glob("pages/*.py")))), "200", "92"], (
+        shown.stderr
+    )
