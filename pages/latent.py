@@ -135,7 +135,7 @@ def draw_maps(by: str, across: int, up: int, query: str) -> tuple[Any, Any]:
 
 
 def _p(value: float) -> str:
-    return "p < 0.0001" if value < 1e-4 else f"p = {value:.2g}"
+    return ("p < 0.0001" if value < 1e-4 else f"p = {value:.2g}").replace(" ", "\N{NO-BREAK SPACE}")
 
 
 @callback(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..cohort.cohort import Cohort
+from ..cohort.cohort import CLINICAL, Cohort
 from ..errors import collected_warnings
 from ..evaluation.curves import KaplanMeier
 from ..evaluation.explanations import fitted_risk
@@ -45,6 +45,9 @@ def prediction(model: GPLVMWPHM, cohort: Cohort, rows: pd.DataFrame) -> list[Any
         if band is None
         else "The band is the model's own uncertainty, and widens when less is known."
     )
+    moves = "One value among many moves a patient little; unticking a view moves them more."
+    if CLINICAL in cohort.views and CLINICAL not in model.kernel_:
+        moves += " Clinical values change the curve but not this position."
     return [
         *(ui.notice(warning, "warning") for warning in warned),
         *_numbers(summary, risk.median(), model),
@@ -57,10 +60,7 @@ def prediction(model: GPLVMWPHM, cohort: Cohort, rows: pd.DataFrame) -> list[Any
             ui.card(
                 "Place among the cohort",
                 ui.graph(position, "patient-position"),
-                ui.caption(
-                    "One value among many moves a patient little. Untick a view to see what it "
-                    "contributes."
-                ),
+                ui.caption(moves),
             ),
         ),
         _drivers(parts),
@@ -77,7 +77,7 @@ def _numbers(summary: pd.Series, median_risk: float, model: GPLVMWPHM) -> list[A
         return ui.duration(summary[name], model.time_unit_) + mark
 
     numbers = {
-        "Hazard v the cohort's median": f"× {np.exp(min(summary['risk'] - median_risk, 50)):.3g}",
+        "Hazard against the median": f"× {np.exp(min(summary['risk'] - median_risk, 50)):.3g}",
         "Median time to event": time("median_time"),
         "Mean time to event": time("mean_time"),
         "Spread (standard deviation)": time("time_sd"),

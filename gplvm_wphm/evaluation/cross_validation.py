@@ -214,7 +214,8 @@ class _Ledger:
         calibration = [
             calibration_over_time(self.y[known], curves[known], self.times).assign(method=method)
             for method, curves in self.curves.items()
-            if (known := ~np.isnan(curves[:, 0])).any()
+            # Kaplan-Meier's predictions differ only by fold, so grouping by them means nothing.
+            if method != "kaplan_meier" and (known := ~np.isnan(curves[:, 0])).any()
         ]
         return Comparison(
             scores,

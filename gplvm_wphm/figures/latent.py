@@ -57,7 +57,7 @@ def embedding(
         )
     if is_numeric_dtype(colour) and colour.nunique() > 5:
         bar = {
-            "title": {"text": plain(colour.name), "side": "right"},
+            "title": {"text": plain(colour.name), "side": "right", "font": {"size": 13}},
             "thickness": 12,
             "outlinewidth": 0,
         }

@@ -22,7 +22,7 @@ def coverage(cohort: Cohort) -> go.Figure:
         ygap=4,
         colorscale=[PALE, BLUE],
         colorbar={
-            "title": "Known",
+            "title": {"text": "Known", "side": "right", "font": {"size": 13}},
             "tickformat": ".0%",
             "thickness": 12,
             "outlinewidth": 0,

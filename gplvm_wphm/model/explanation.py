@@ -61,7 +61,7 @@ def loadings(trained: Trained) -> pd.DataFrame:
 def hazard_ratios(trained: Trained, level: float) -> pd.DataFrame:
     assert trained.hazard is not None
     coef, covariance = trained.hazard.linear_terms()
-    steps = list(trained.projector.latent.std(axis=0))
+    steps = list(trained.latent.std(axis=0))
     terms = [(name, "per standard deviation") for name in dimension_names(len(steps))]
     if (encoder := trained.covariate_encoder) is not None:
         low, high = trained.covariate_quartiles
