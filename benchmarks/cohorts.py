@@ -30,8 +30,10 @@ def scores(folder: Path, method: str, repeats: int, keep: Path | None) -> pd.Dat
 
 
 def report(table: pd.DataFrame) -> None:
-    means = table.groupby(["cohort", "method"], sort=False)[["uno_c", "brier"]].mean()
-    c, brier = (means[metric].unstack(sort=False) for metric in ("uno_c", "brier"))
+    c, brier = (
+        table.pivot_table(metric, "cohort", "method")[table["method"].unique()]
+        for metric in ("uno_c", "brier")
+    )
     for title, own in (("Uno's C", c), ("Integrated Brier score", brier)):
         own = pd.concat([own, own.mean(skipna=False).to_frame("mean").T])
         print(f"\n{title}\n{own.T.to_string(float_format='{:.4f}'.format, na_rep='-')}")

@@ -211,6 +211,6 @@ def _predictions(model: GPLVMWPHM, X: pd.DataFrame, times: list[float]) -> pd.Da
         curves["lower_90"], curves["upper_90"] = model.predict_band(X, times)
     for index, time in enumerate(times):
         for name, curve in curves.items():
-            table[f"{name}_at_{time:g}"] = curve[:, index]
+            table[f"{name}_at_{time:.12g}"] = curve[:, index]
     table[list(model.get_feature_names_out())] = model.transform(X)
     return table

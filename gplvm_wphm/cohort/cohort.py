@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, some
-from .outcome import as_outcome, check_time_unit
+from .outcome import as_outcome, check_same_patients, check_time_unit
 
 CLINICAL = "clinical"
 
@@ -33,8 +33,11 @@ class Cohort:
                 "A cohort's X is a DataFrame with (view, feature) columns. "
                 "Build it with pandas.concat({'view name': table, ...}, axis=1)."
             )
+        check_same_patients(self.X, self.y)
         object.__setattr__(self, "y", as_outcome(self.y, len(self.X)))
         object.__setattr__(self, "X", self.X.copy(deep=False))
+        names = self.X.columns
+        self.X.columns = names.set_levels([level.astype(str) for level in names.levels])
         self.X.attrs["time_unit"] = check_time_unit(self.time_unit)
 
     @property

@@ -1,5 +1,6 @@
 """Right-censored outcomes and their time units."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,10 @@ def check_time_unit(unit: object) -> str:
 
 def make_outcome(event: Any, time: Any) -> Array:
     """A checked structured array with fields `event` and `time`, as in scikit-survival."""
+    if np.asarray(time).dtype.kind in "mM":
+        raise InputError(
+            "Times are dates or durations. Give numbers, such as (end - start).dt.days."
+        )
     try:
         event, time = np.asarray(event, dtype=float), np.asarray(time, dtype=float)
     except (TypeError, ValueError) as error:
@@ -60,11 +65,20 @@ def as_outcome(y: Any, n_patients: int | None = None) -> Array:
     return outcome
 
 
+def row_labels(X: Any) -> pd.Index | None:
+    table = next(iter(X.values()), None) if isinstance(X, Mapping) else X
+    return table.index if isinstance(table, pd.DataFrame) else None
+
+
 def check_same_patients(X: Any, y: Any) -> None:
-    """Rows are paired by position, so two frames whose ids disagree are a mistake."""
-    if not (isinstance(X, pd.DataFrame) and isinstance(y, pd.DataFrame)):
+    """Rows are paired by position, so an id that stands at two different positions is a mistake."""
+    ours, theirs = row_labels(X), row_labels(y)
+    if ours is None or theirs is None or len(ours) != len(theirs):
         return
-    if not X.index.equals(y.index) and set(X.index) == set(y.index):
+    unlabelled = pd.RangeIndex(len(ours))
+    if set(ours) != set(theirs) and (ours.equals(unlabelled) or theirs.equals(unlabelled)):
+        return
+    if (ours.isin(theirs) & (ours.to_numpy(object) != theirs.to_numpy(object))).any():
         raise InputError("X and y list the patients in different orders. Use y.loc[X.index].")
 
 

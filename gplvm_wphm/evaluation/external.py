@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from .._types import Array
 from ..cohort.cohort import Cohort
 from ..cohort.outcome import UNITS_PER_YEAR
-from ..errors import InputError, collected_warnings, counted
+from ..errors import InputError, collected_warnings, counted, some
 from ..model.estimator import GPLVMWPHM
 from ..model.explanation import unusual
 from ..progress import Progress, silent
@@ -48,6 +47,10 @@ def validate(
         raise InputError("The cohort has fewer than two events, so nothing can be validated on it.")
     with collected_warnings() as notes:
         patients, prognosis = model._assess(cohort.X)
+    if absent := [v.name for v in model._trained.preprocessor.views if v.name not in cohort.views]:
+        notes.append(
+            f"This cohort lacks the model's views {some(absent, 10)}, so it predicts without them."
+        )
     times, to_model_unit = scoring_times(y, horizon), 1.0
     if model.time_unit_ in UNITS_PER_YEAR:
         to_model_unit = UNITS_PER_YEAR[model.time_unit_] / UNITS_PER_YEAR[cohort.time_unit]
@@ -60,12 +63,12 @@ def validate(
         notes.append(
             "The horizon is past the model's training follow-up, so late times are extrapolated."
         )
-    if n_unusual := sum(map(bool, unusual(model._trained, patients))):
+    if n_unusual := sum(map(bool, unusual(model._trained, patients, cohort.X))):
         notes.append(
             f"Unlike the training cohort: {counted(n_unusual, 'patient')} of {len(y):,}. "
             "If that is many, check that the features have the same units and normalisation."
         )
-    if n_seen := _already_seen(model, patients.placement.x):
+    if n_seen := int(model._trained.novelty.already_seen(patients.views).sum()):
         notes.append(
             f"{counted(n_seen, 'patient')} also trained this model, so these scores flatter it."
         )
@@ -82,10 +85,3 @@ def validate(
     reference = integrated(brier_scores(y, y, kaplan_meier_at(y, times), times), times)
     calibration = calibration_over_time(y, survival, times)
     return Validation(scores.rename_axis("metric"), reference, calibration, float(times[-1]), notes)
-
-
-def _already_seen(model: GPLVMWPHM, x: Array) -> int:
-    """Patients who land exactly where a training patient does."""
-    training = model._trained.novelty.training_positions
-    informed = np.abs(x - model._trained.projector.prior_mean).max(axis=1) > 1e-6
-    return int(np.sum(informed & (KDTree(training).query(x)[0] < 1e-7)))

@@ -34,12 +34,11 @@ METHOD_NAMES = {
     "random_survival_forest": "Random survival forest",
     "kaplan_meier": "Kaplan-Meier",
 }
-_ON_ALL_FEATURES: dict[str, Callable[[Problem], Prediction]] = {
+_COX_MODELS: dict[str, Callable[[Problem], Prediction]] = {
     "ridge_cox": baselines.ridge_cox,
     "elastic_net_cox": baselines.elastic_net_cox,
     "pca_cox": baselines.pca_cox,
     "univariate_shrinkage": baselines.univariate_shrinkage,
-    "random_survival_forest": baselines.random_survival_forest,
 }
 
 
@@ -68,8 +67,12 @@ class Fold:
     details: dict[str, Any] = field(default_factory=dict)  # of the main model's fit
 
     def predict(self, method: str, progress: Progress) -> Prediction:
-        if method in _ON_ALL_FEATURES:
-            return _ON_ALL_FEATURES[method](self._all_features)
+        if method in _COX_MODELS:
+            return _COX_MODELS[method](self._all_features)
+        if method == "random_survival_forest":  # trees need no help with skew or outliers
+            return baselines.random_survival_forest(
+                self._problem(self.train, self.test, robust=False)
+            )
         if method == "clinical_cox":
             return baselines.ridge_cox(self._problem(self.train[[CLINICAL]], self.test[[CLINICAL]]))
         if method == "kaplan_meier":
@@ -119,7 +122,9 @@ class Fold:
     def _all_features(self) -> Problem:
         return self._problem(self.train, self.test)
 
-    def _problem(self, train: pd.DataFrame, test: pd.DataFrame) -> Problem:
-        preprocessor = Preprocessor.fit(train, [], self.y, self.model.screen)
+    def _problem(self, train: pd.DataFrame, test: pd.DataFrame, robust: bool = True) -> Problem:
+        """A comparator gets the same logarithms and limits on outliers as the model."""
+        robust = robust and self.model.variant == "extended"
+        preprocessor = Preprocessor.fit(train, [], self.y, self.model.screen, robust)
         z, z_test = (preprocessor.mean_filled(frame, []) for frame in (train, test))
         return Problem(z, self.y, z_test, self.times, self.seed)

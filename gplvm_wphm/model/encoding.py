@@ -52,6 +52,12 @@ class ViewEncoder:
         values[:, logged] = np.log(np.maximum(values[:, logged], 0) + self.offset[logged])
         return (np.clip(values, self.lower, self.upper) - self.centre) / self.scale
 
+    def limits(self) -> Array:
+        """`lower` and `upper` in the original units: (2, columns)."""
+        bounds, logged = np.array([self.lower, self.upper]), np.isfinite(self.offset)
+        bounds[:, logged] = np.exp(bounds[:, logged]) - self.offset[logged]
+        return bounds
+
     def raw(self, table: pd.DataFrame, notes: list[str]) -> Array:
         if absent := [name for name in dict.fromkeys(self.features) if name not in table.columns]:
             notes.append(

@@ -202,8 +202,10 @@ class GPLVMWPHM(SurvivalPredictions, _LatentModel):
         is unlike the cohort and is otherwise empty.
         """
         patients, prognosis = self._assess(X)
+        frame = as_frame(X, self._trained.preprocessor.columns)
         return labelled(
-            prognosis.summary().assign(unusual=explanation.unusual(self._trained, patients)), X
+            prognosis.summary().assign(unusual=explanation.unusual(self._trained, patients, frame)),
+            X,
         )
 
     def explain(self, X: Any) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 from .._types import Array
 from .encoding import ViewEncoder
+from .preprocessing import one_view
 from .trained import Patients, Solution, Trained
 
 REMAINDER = ("(other)", "curvature of the map")
@@ -45,6 +46,10 @@ def variance_explained(solution: Solution, patients: Patients) -> Array:
     return result
 
 
+def idle_dimensions(explained: Array) -> Array:
+    return explained[:, :-1].max(axis=0) < 1e-4
+
+
 def loadings(trained: Trained) -> pd.DataFrame:
     """The correlation that the model implies between each feature and each dimension."""
     latent, parts = trained.projector.latent, []
@@ -61,11 +66,14 @@ def loadings(trained: Trained) -> pd.DataFrame:
 def hazard_ratios(trained: Trained, level: float) -> pd.DataFrame:
     assert trained.hazard is not None
     coef, covariance = trained.hazard.linear_terms()
-    steps = list(trained.latent.std(axis=0))
+    steps = list(
+        np.where(idle_dimensions(trained.variance_explained), np.nan, trained.novelty.spread)
+    )
     terms = [(name, "per standard deviation") for name in dimension_names(len(steps))]
     if (encoder := trained.covariate_encoder) is not None:
-        low, high = trained.covariate_quartiles
-        steps += list(np.diff(encoder.standardise(trained.covariate_quartiles), axis=0)[0])
+        lowest, low, high, highest = np.clip(trained.covariate_quantiles, *encoder.limits())
+        low, high = np.where(low < high, [low, high], [lowest, highest])
+        steps += list(np.diff(encoder.standardise(np.array([low, high])), axis=0)[0])
         for j, (feature, own) in enumerate(zip(encoder.features, encoder.levels, strict=True)):
             numeric = f"{high[j]:.4g} against {low[j]:.4g}"
             terms.append(
@@ -129,19 +137,21 @@ def contributions(trained: Trained, patients: Patients) -> pd.DataFrame:
     return table
 
 
-def unusual(trained: Trained, patients: Patients) -> list[str]:
+def unusual(trained: Trained, patients: Patients, frame: pd.DataFrame) -> list[str]:
     """For each patient, why they are unlike the cohort; empty if they are not."""
     novelty, encoder = trained.novelty, trained.covariate_encoder
     reasons = [f"{name} is unlike the cohort's" for name in trained.latent_views]
     reasons.append("far from the cohort in the latent space")
-    reasons += [
-        f"{name} is outside the cohort's range" for name in (encoder.features if encoder else [])
-    ]
+    raw = np.empty((len(frame), 0))
+    if encoder is not None:
+        reasons += [f"{name} is outside the cohort's range" for name in encoder.features]
+        raw = encoder.raw(one_view(frame, encoder.name), [])
+    lowest, highest = trained.covariate_quantiles[[0, -1]]
     found = np.column_stack(
         [
             novelty.poorly_explained(patients.residuals),
             novelty.remote(patients.placement.x),
-            novelty.out_of_range(patients.covariates),
+            np.abs(raw - (lowest + highest) / 2) > 0.6 * (highest - lowest),
         ]
     )
     return ["; ".join(reasons[index] for index in np.flatnonzero(row)) for row in found]

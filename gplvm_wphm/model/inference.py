@@ -14,6 +14,7 @@ from .starts import Observations
 from .weibull import Weibull, WeibullFit
 
 LARGEST_EXACT_LINEAR = 1500  # N q; past this, linear views use SubspaceCurvature
+_VAGUE = 10  # times the median uncertainty of position
 _RUNAWAY = 2.0  # standard deviations of the staged posterior
 
 
@@ -44,8 +45,20 @@ def fit_views(data: Observations, start: Embedding) -> Fit:
 
 def fit_staged_hazard(embedding: Embedding, survival: Weibull) -> WeibullFit:
     """φ with each patient's latent uncertainty integrated out, so that X cannot chase the times."""
-    covariance = np.linalg.inv(embedding.posterior.information(embedding.w, embedding.theta))
-    return survival.fit(embedding.posterior.split(embedding.w)[0], covariance)
+    x = embedding.posterior.split(embedding.w)[0]
+    precision = embedding.posterior.information(embedding.w, embedding.theta)
+    covariance = np.linalg.inv(precision)
+    vagueness = np.tensordot(covariance, precision.mean(axis=0))
+    vague = vagueness > _VAGUE * np.median(vagueness)
+    if embedding.posterior.latent_sd is None and vague.any():
+        # A flat prior lets a patient with little data land far out, where they would flatten b.
+        # As for a new patient, the others' Gaussian stands in for it.
+        centre, spread = x[~vague].mean(axis=0), np.atleast_2d(np.cov(x[~vague].T))
+        gain = spread @ np.linalg.inv(spread + covariance[vague])
+        x = x.copy()
+        x[vague] = centre + np.einsum("nij,nj->ni", gain, x[vague] - centre)
+        covariance[vague] = gain @ covariance[vague]
+    return survival.fit(x, covariance)
 
 
 def add_survival(data: Observations, views: Fit, survival: Weibull) -> Fit:

@@ -1,15 +1,16 @@
-"""Telling when a patient is unlike the cohort, so that their prediction is a guess."""
+"""Telling when a patient is unlike the training cohort, or was in it."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.stats import chi2
 
 from .._types import Array
 
 _RARE = 1e-3
 _OUT_OF_SAMPLE = 1.5  # new patients are fitted less closely than those trained on
-_MARGIN = 0.5  # standard deviations
+_SIGNATURE = 6  # numbers
 
 
 @dataclass(frozen=True)
@@ -18,19 +19,19 @@ class Novelty:
     centre: Array
     precision: Array
     reach: float  # the largest usual squared distance from the centre
-    covariate_range: Array  # (2, columns)
-    training_positions: Array  # as projected, by which a training patient is recognised
+    spread: Array  # the standard deviations of the training patients' projections
+    signatures: list[Array]  # for each view, by which its training patients are recognised
 
     @classmethod
-    def learn(cls, x: Array, residuals: list[Array], covariates: Array) -> "Novelty":
+    def learn(cls, x: Array, views: list[Array], residuals: list[Array]) -> "Novelty":
         misfit = [np.quantile(m[n > 0], 0.95) for m, n in map(_mean_square, residuals)]
         covariance = np.atleast_2d(np.cov(x.T))
         precision = np.linalg.pinv(covariance, rcond=1e-6, hermitian=True)
         centre = x.mean(axis=0)
         distance = np.sum((x - centre) @ precision * (x - centre), axis=1)
         reach = max(np.quantile(distance, 0.99), chi2.isf(_RARE, x.shape[1]))
-        extremes = np.array([np.nanmin(covariates, axis=0), np.nanmax(covariates, axis=0)])
-        return cls(np.array(misfit), centre, precision, float(reach), extremes, x)
+        signatures = [_signatures(view)[~np.isnan(view).all(axis=1)] for view in views]
+        return cls(np.array(misfit), centre, precision, float(reach), x.std(axis=0), signatures)
 
     def poorly_explained(self, residuals: list[Array]) -> Array:
         """(n, views). With few known cells a mean square is noisy, so the bar is higher."""
@@ -45,9 +46,22 @@ class Novelty:
     def remote(self, x: Array) -> Array:
         return np.sum((x - self.centre) @ self.precision * (x - self.centre), axis=1) > self.reach
 
-    def out_of_range(self, covariates: Array) -> Array:
-        lowest, highest = self.covariate_range
-        return (covariates < lowest - _MARGIN) | (covariates > highest + _MARGIN)
+    def already_seen(self, views: list[Array]) -> Array:
+        """Who has a training patient's values, to rounding, in a view that tells patients apart."""
+        seen = np.zeros(len(views[0]), dtype=bool)
+        for view, known in zip(views, self.signatures, strict=True):
+            if view.shape[1] >= _SIGNATURE and len(np.unique(known, axis=0)) == len(known):
+                seen |= KDTree(known).query(_signatures(view))[0] < 0.01
+        return seen
+
+
+def _signatures(view: Array) -> Array:
+    d = view.shape[1]
+    return (
+        np.nan_to_num(view)
+        @ np.cos(np.outer(np.arange(1, d + 1) ** 2, np.arange(1, _SIGNATURE + 1)))
+        / np.sqrt(d)
+    )
 
 
 def _mean_square(residuals: Array) -> tuple[Array, Array]:

@@ -44,13 +44,23 @@ def resolve_time_unit(setting: str | None, X: Any, y: Array, warned: list[str]) 
     return unit
 
 
-def check_fittable(y: Array, notes: list[str]) -> None:
+def check_fittable(y: Array, notes: list[str], warned: list[str]) -> None:
     n_events = int(y["event"].sum())
     if not n_events or not y["time"].any():
         raise InputError(
             f"These patients have no {'follow-up' if n_events else 'events'}, so "
             "survival cannot be "
             "modelled. Check the outcome table, in which 1 marks an event."
+        )
+    if np.ptp(y["time"]) == 0:
+        raise InputError(
+            "Every patient has the same follow-up time. Check the outcome table's time column."
+        )
+    most_tied = np.unique(y["time"][y["event"]], return_counts=True)[1].max()
+    if most_tied >= max(_FEW_EVENTS, n_events / 5):
+        warned.append(
+            f"{most_tied} of {n_events} events share one time. The model takes times to be exact, "
+            "so its curves will be off near tied times. Use a finer time scale if there is one."
         )
     if n_events < _FEW_EVENTS:
         notes.append(

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from .._types import Array
-from ..cohort.outcome import as_outcome, check_same_patients
+from ..cohort.outcome import as_outcome, check_same_patients, row_labels
 from ..errors import InputError
 from .concordance import harrell_c
 
@@ -76,11 +76,6 @@ def check_times(times: Any) -> Array:
     if checked.ndim != 1 or not (checked >= 0).all():
         raise InputError("times must be a flat list of numbers, none negative or missing.")
     return checked
-
-
-def row_labels(X: Any) -> pd.Index | None:
-    table = next(iter(X.values())) if isinstance(X, dict) else X
-    return table.index if isinstance(table, pd.DataFrame) else None
 
 
 def labelled(table: pd.DataFrame, X: Any) -> pd.DataFrame:

@@ -21,7 +21,8 @@ from .weibull import Weibull
 @dataclass
 class WeibullHazard(Hazard):
     coef: Array
-    coef_covariance: Array
+    staged_coef: Array  # for intervals: the joint mode overstates b, as X has moved to fit it
+    staged_covariance: Array
     shape: float
     scale: float
     follow_up: float
@@ -32,7 +33,7 @@ class WeibullHazard(Hazard):
         )
 
     def linear_terms(self) -> tuple[Array, Array]:
-        return self.coef, self.coef_covariance
+        return self.staged_coef, self.staged_covariance
 
 
 @dataclass(frozen=True)
@@ -69,12 +70,12 @@ class PublishedCandidate:
         axes = canonical_axes(x, phi[:-2] if len(phi) else None)
         hazard = None
         if self.survival is not None:
-            covariance = np.linalg.inv(fit_staged_hazard(embedding, self.survival).hessian)[
-                :-2, :-2
-            ]
+            staged = fit_staged_hazard(self._views.embedding, self.survival)
+            covariance = np.linalg.inv(staged.hessian)[:-2, :-2]
             scale, follow_up = np.exp([phi[-2], self.survival.log_time.max()]) * units_per_year
             hazard = WeibullHazard(
                 phi[:-2] @ axes,
+                staged.phi[:-2] @ axes,
                 axes.T @ covariance @ axes,
                 float(np.exp(phi[-1])),
                 float(scale),

@@ -31,19 +31,22 @@ def kernel_options(
 ) -> list[tuple[str, ...]]:
     """What to try: each option names a kernel for each of `views`, the usable ones of `given`."""
     if isinstance(kernel, Mapping):
+        kernel = {str(view): name for view, name in kernel.items()}
         if not set(views) <= kernel.keys() <= set(given):
             raise InputError(
                 f"kernel names the views {some(kernel, 10)}, but the data have {some(given, 10)}. "
                 "Give one kernel for each view."
             )
-        options = [tuple(kernel[view] for view in views)]
-    else:
-        automatic = isinstance(kernel, str) and kernel == "auto"
-        options = [(name,) * len(views) for name in (KERNELS if automatic else [kernel])]
-    for name in options[0]:
+        return [tuple(kernel[view] for view in views)]
+    return [(name,) * len(views) for name in (KERNELS if kernel == "auto" else [kernel])]
+
+
+def check_kernel(kernel: Any) -> None:
+    if isinstance(kernel, str) and kernel == "auto":
+        return
+    for name in kernel.values() if isinstance(kernel, Mapping) else [kernel]:
         if not isinstance(name, str) or name not in KERNELS:
             raise InputError(f"kernel is {name!r}. Use {', '.join(KERNELS)} or auto.")
-    return options
 
 
 def candidates(

@@ -69,7 +69,7 @@ class Trained:
     latent: Array  # in the caller's row order
     hazard: Hazard | None
     novelty: Novelty
-    covariate_quartiles: Array  # (2, columns), in the original units
+    covariate_quantiles: Array  # (4, columns): extremes and quartiles, in the original units
     variance_explained: Array  # (views, q + 1): by each dimension, then by all together
     time_unit: str
     estimate: str

@@ -13,7 +13,7 @@ from ..cohort.outcome import UNITS_PER_YEAR
 from ..errors import InputError, check_whole_number, counted, some
 from ..progress import Progress, portion
 from .embedding import embed
-from .explanation import variance_explained
+from .explanation import idle_dimensions, variance_explained
 from .extended.variant import ExtendedCandidate, ExtendedProblem
 from .frames import as_frame, canonical_order
 from .novelty import Novelty
@@ -21,7 +21,7 @@ from .outcomes import check_fittable, named_time_unit, resolve_time_unit, surviv
 from .preprocessing import Preprocessor, one_view
 from .priors import check_priors
 from .published import PublishedCandidate
-from .search import CRITERIA, Chosen, best_row, candidates, kernel_options, search
+from .search import CRITERIA, Chosen, best_row, candidates, check_kernel, kernel_options, search
 from .starts import Observations
 from .trained import Patients, Solution, Trained, has_values, split
 
@@ -39,7 +39,12 @@ def train(
     frame, y = frame.iloc[order], None if y is None else y[order]
     preprocessor = Preprocessor.fit(frame, notes, y, settings.get("screen"), robust=extended)
     names = [view.name for view in preprocessor.views]
-    if extended and len(names) > 1 and CLINICAL in names:
+    if extended and names == [CLINICAL]:
+        notes.append(
+            "With no other view, the clinical table is modelled as one, so its covariates have no "
+            "hazard ratios of their own. Their effects are in each patient's explanation."
+        )
+    elif extended and CLINICAL in names:
         names.remove(CLINICAL)
     views, covariates = split(preprocessor, names, frame, [])
     usable, placed = has_values([*views, covariates]), has_values(views)
@@ -49,10 +54,11 @@ def train(
             f"used ({some(frame.index[~usable])}). They are shown at the centre of the map."
         )
     if y is not None:
-        check_fittable(y[usable], notes)
+        check_fittable(y[usable], notes, warned)
 
     options = kernel_options(settings["kernel"], names, list(frame.columns.unique(level=0)))
-    size = int(placed.sum()), sum(view.shape[1] for view in views)
+    # A lone feature has no latent structure, but the extended hazard can use it directly.
+    size = int(placed.sum()), max(sum(view.shape[1] for view in views), 2 if extended else 1)
     tries = candidates(options, settings["n_latent"], settings["max_latent"], *size, notes)
     data = Observations(tuple(view[placed] for view in views), max(10, *(q for _, q in tries)))
     job = _Job(data, names, tries, settings, progress)
@@ -80,6 +86,11 @@ def train(
     latent[order[placed]] = solution.latent
     scaled = [view / scale for view, scale in zip(data.views, solution.scales, strict=True)]
     patients = Patients.place(solution.projector, scaled, covariates)
+    explained = variance_explained(solution, patients)
+    if n_idle := int(idle_dimensions(explained).sum()):
+        notes.append(
+            f"The views leave {counted(n_idle, 'latent dimension')} unused, with no hazard ratio."
+        )
     progress(1.0, "done")
     return Trained(
         preprocessor=preprocessor.rescaled(dict(zip(names, solution.scales, strict=True))),
@@ -87,9 +98,9 @@ def train(
         projector=solution.projector,
         latent=latent,
         hazard=solution.hazard,
-        novelty=Novelty.learn(patients.placement.x, patients.residuals, covariates),
-        covariate_quartiles=_quartiles(preprocessor, names, frame),
-        variance_explained=variance_explained(solution, patients),
+        novelty=Novelty.learn(patients.placement.x, scaled, patients.residuals),
+        covariate_quantiles=_covariate_quantiles(preprocessor, names, frame),
+        variance_explained=explained,
         time_unit=unit,
         estimate=best["estimate"],
         log_evidence=float(best["log_evidence"]),
@@ -141,6 +152,7 @@ def check_settings(settings: dict[str, Any]) -> None:
     for name, allowed in (("variant", VARIANTS), ("criterion", CRITERIA)):
         if settings.get(name, allowed[0]) not in allowed:
             raise InputError(f"{name} is {settings[name]!r}. Use {' or '.join(allowed)}.")
+    check_kernel(settings["kernel"])
     check_priors(settings["priors"])
     check_whole_number("n_starts", settings["n_starts"], 1)
     for name, least in (("random_state", 0), ("screen", 1)):
@@ -148,14 +160,14 @@ def check_settings(settings: dict[str, Any]) -> None:
             check_whole_number(name, settings[name], least)
 
 
-def _quartiles(preprocessor: Preprocessor, latent_views: list[str], frame: pd.DataFrame) -> Array:
-    """Of each covariate; or its extremes, where the quartiles coincide."""
+def _covariate_quantiles(
+    preprocessor: Preprocessor, latent_views: list[str], frame: pd.DataFrame
+) -> Array:
     for view in preprocessor.views:
         if view.name not in latent_views:
             raw = view.raw(one_view(frame, view.name), [])
-            quantiles = np.nanquantile(raw, [0.25, 0.75, 0, 1], axis=0, method="nearest")
-            return np.where(quantiles[0] < quantiles[1], quantiles[:2], quantiles[2:])
-    return np.empty((2, 0))
+            return np.nanquantile(raw, [0, 0.25, 0.75, 1], axis=0, method="nearest")
+    return np.empty((4, 0))
 
 
 def _gap_notes(preprocessor: Preprocessor, frame: pd.DataFrame) -> list[str]:

@@ -44,7 +44,7 @@ class WPHM(SurvivalPredictions, BaseEstimator):
         notes: list[str] = []
         warned: list[str] = []
         unit = resolve_time_unit(self.time_unit, X, y, warned)
-        check_fittable(y, notes)
+        check_fittable(y, notes, warned)
         survival = survival_term(y, unit, check_priors(self.priors))
         self._preprocessor = Preprocessor.fit(frame, notes, y, self.screen)
         with one_thread():

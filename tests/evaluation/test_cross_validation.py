@@ -111,14 +111,14 @@ def test_what_each_view_adds():
 
 
 def test_a_failure_is_reported_and_the_rest_completes(monkeypatch):
-    ridge, calls = methods._ON_ALL_FEATURES["ridge_cox"], iter(range(9))
+    ridge, calls = methods._COX_MODELS["ridge_cox"], iter(range(9))
 
     def fails_second_time(problem):
         if next(calls) == 1:
             raise np.linalg.LinAlgError("singular")
         return ridge(problem)
 
-    monkeypatch.setitem(methods._ON_ALL_FEATURES, "ridge_cox", fails_second_time)
+    monkeypatch.setitem(methods._COX_MODELS, "ridge_cox", fails_second_time)
     result = cross_validate(small_cohort(), GPLVMWPHM(2), n_folds=4, methods=QUICK)
     assert result.summary()["folds"].tolist() == [4, 3, 4]
     assert result.differences().loc["ridge_cox", "folds"] == 3
