@@ -14,7 +14,8 @@ from ..errors import InputError, check_whole_number, counted, some
 from ..progress import Progress, portion
 from .embedding import embed
 from .explanation import idle_dimensions, variance_explained
-from .extended.variant import ExtendedCandidate, ExtendedProblem
+from .extended.problem import ExtendedProblem
+from .extended.variant import ExtendedCandidate
 from .frames import as_frame, canonical_order
 from .novelty import Novelty
 from .outcomes import check_fittable, named_time_unit, resolve_time_unit, survival_term

@@ -13,6 +13,7 @@ from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.evaluation.metrics import kaplan_meier_at
 from gplvm_wphm.model.explanation import sensitivities
 from gplvm_wphm.model.extended import factors, regression
+from gplvm_wphm.model.extended.markers import fit_markers
 from gplvm_wphm.model.extended.terms import Covariates, ResidualSpace, independence
 from gplvm_wphm.model.linear_view import LinearView
 from gplvm_wphm.model.projection import Placement
@@ -282,3 +283,30 @@ def test_settings_of_the_other_variant_are_not_ignored_silently(cohort):
         GPLVMWPHM(1, priors=Priors()).fit(cohort.X, cohort.y)
     with pytest.raises(InputError, match="no band"):
         GPLVMWPHM(1, variant="published").fit(cohort.X, cohort.y).predict_band(cohort.X, [1])
+
+
+def test_markers_pick_out_a_few_prognostic_features():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(200, 400))
+    y, no_covariates = (
+        outcome(rng, z[:, :3].sum(axis=1)),
+        regression.Block(z[:, :0], np.empty(0), 1, 1),
+    )
+    markers = fit_markers(y, [z[:, :100], z[:, 100:]], no_covariates)
+    assert markers.converged
+    assert set(np.argsort(-np.concatenate(markers.features))[:3]) == {0, 1, 2}
+
+
+def test_markers_help_when_the_latent_space_misses_structure(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(450, 30)) @ rng.normal(size=(30, 400)) / 6 + rng.normal(size=(450, 400))
+    risk = X[:, :2].sum(axis=1)
+    y = outcome(rng, risk)
+    hedged = GPLVMWPHM(2).fit(X[:150], y[:150])
+    assert_allclose(hedged.explain(X[150:]).sum(axis=1), hedged.predict(X[150:]), atol=1e-6)
+    monkeypatch.setattr("gplvm_wphm.model.extended.problem._MARKERS_SHARE", 0)
+    plain = GPLVMWPHM(2).fit(X[:150], y[:150])
+    with_markers, without = (
+        np.corrcoef(m.predict(X[150:]), risk[150:])[0, 1] for m in (hedged, plain)
+    )
+    assert with_markers > without + 0.02

@@ -29,6 +29,7 @@ class ExtendedHazard(Hazard):
     covariates: Covariates
     residuals: list[ResidualSpace]
     residual_variances: Array
+    marker_coefs: list[Array]  # a further part of each u, which need not lie along its axes
     follow_up: float
 
     def __post_init__(self) -> None:
@@ -46,7 +47,8 @@ class ExtendedHazard(Hazard):
     def residual_coefs(self) -> list[Array]:
         bounds = np.cumsum([space.axes.shape[1] for space in self.residuals])[:-1]
         parts = np.split(self.parameters[self._linear.stop :], bounds)
-        return [space.axes @ part for space, part in zip(self.residuals, parts, strict=True)]
+        pieces = zip(self.residuals, parts, self.marker_coefs, strict=True)
+        return [space.axes @ part + markers for space, part, markers in pieces]
 
     def filled(self, covariates: Array) -> Array:
         return self.covariates.fill(covariates).values
@@ -70,9 +72,10 @@ class ExtendedHazard(Hazard):
         )
         variance += np.tensordot(patients.placement.covariance, moment[:q, :q])
         variance += covariates.variance(moment[q:, q:])
-        return ExtendedPrognosis(
-            self, design @ self.parameters[size:], variance, spread[:, :size], self.follow_up
-        )
+        risk = design @ self.parameters[size:]
+        for residuals, markers in zip(patients.residuals, self.marker_coefs, strict=True):
+            risk += np.nan_to_num(residuals) @ markers
+        return ExtendedPrognosis(self, risk, variance, spread[:, :size], self.follow_up)
 
 
 @dataclass

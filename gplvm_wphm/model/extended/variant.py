@@ -13,105 +13,12 @@ from ..projection import Placement, Projector
 from ..published import projector_at, view_notes
 from ..rotations import canonical_axes
 from ..search import Row
-from ..starts import Observations
 from ..trained import Patients, Solution
-from .factors import Factors, FactorView, fit_factors
+from .factors import Factors, fit_factors
 from .hazard import ExtendedHazard
-from .regression import Block, HazardProblem, Regression
-from .terms import Covariates, Filled, ResidualSpace, independence
-
-# Hyperpriors on the variance of each part of the risk. A few dozen events say little about it,
-# and predictions are better when the evidence has to be strong to move it far.
-_TYPICAL_VARIANCE, _TYPICAL_RESIDUAL_VARIANCE = 0.5, 1.0
-_FIRM, _VAGUE = 3.0, 0.5
-
-
-@dataclass(frozen=True)
-class ExtendedProblem:
-    """`data` holds those of the patients who are `placed`: the others have only covariates."""
-
-    data: Observations
-    y: Array
-    covariates: Array
-    placed: Array
-    n_starts: int
-    seed: int | None
-
-    @cached_property
-    def factor_views(self) -> list[FactorView]:
-        return [FactorView(values) for values in self.data.views]
-
-    @cached_property
-    def covariate_model(self) -> Covariates:
-        return Covariates.learn(self.covariates)
-
-    @cached_property
-    def filled(self) -> Filled:
-        return self.covariate_model.fill(self.covariates)
-
-    @cached_property
-    def view_weights(self) -> Array:
-        """A view counts as the square root of its width, so a wide one cannot swamp the rest."""
-        weights = np.array([view.shape[1] for view in self.data.views]) ** 0.5
-        return weights / weights.sum()
-
-    def for_everyone(self, values: Array, otherwise: Array | float) -> Array:
-        result = np.broadcast_to(otherwise, (len(self.y), *values.shape[1:])).copy()
-        result[self.placed] = values
-        return result
-
-    def regress(
-        self, projector: Projector, placement: Placement, residuals: list[tuple[Block, Array]]
-    ) -> Regression:
-        """`residuals` has, for any view, its block and the share of its variance that is unseen."""
-        covariates, q = self.filled, placement.x.shape[1]
-        width = covariates.values.shape[1]
-        blocks = [_block(placement.x, self._strengths(projector))]
-        blocks += [_block(covariates.values, np.ones(width))]
-        unseen = np.reshape([share for _, share in residuals], (-1, len(self.y)))
-
-        def unknown_variance(beta: Array, variances: Array) -> Array:
-            gamma = beta[q : q + width]
-            return covariates.variance(np.outer(gamma, gamma)) + variances[2:] @ unseen
-
-        problem = HazardProblem(
-            self.y, blocks + [block for block, _ in residuals], placement.covariance
-        )
-        return problem.fit(unknown_variance)
-
-    def _strengths(self, projector: Projector) -> Array:
-        """A dimension that explains more of the views is expected to explain more of the risk."""
-        variance = projector.latent.var(axis=0)
-        explained = [
-            np.mean(fitted.loadings(projector.latent) ** 2, axis=1)
-            * variance
-            / np.exp(fitted.theta[0])
-            for fitted in projector.maps
-        ]
-        shares = self.view_weights @ np.array([part / (1 + part.sum()) for part in explained])
-        return (shares + 1e-3 * shares.max() + 1e-12) / np.maximum(
-            variance, 1e-3 * variance.max() + 1e-12
-        )
-
-
-def _block(columns: Array, relative: Array) -> Block:
-    size = np.mean(columns**2, axis=0) @ relative
-    return Block(columns, relative / (size if size > 1e-12 else 1), _TYPICAL_VARIANCE, _FIRM)
-
-
-def _residual_part(
-    space: ResidualSpace, residuals: Array, weight: float, trust: float
-) -> tuple[Block, Array]:
-    """Structure that the latent space left behind is expected to carry risk. Independent noise is
-    not, though the evidence may say otherwise.
-    """
-    along, unseen = space.coordinates(residuals)
-    structure = max(1 - trust, 0.01)
-    typical, firmness = (
-        _TYPICAL_RESIDUAL_VARIANCE * weight * structure,
-        max(_FIRM * structure, _VAGUE),
-    )
-    return Block(along, np.full(along.shape[1], 1 / space.size), typical, firmness), unseen
+from .problem import ExtendedProblem, residual_part
+from .regression import Regression
+from .terms import ResidualSpace, independence
 
 
 class LatentSpace(Protocol):
@@ -228,8 +135,9 @@ class ExtendedCandidate:
         projector = projector.trusting(trusts)
         patients = Patients.place(projector, views, problem.covariates)
         spaces = [ResidualSpace.learn(residuals) for residuals in patients.residuals]
-        parts = list(map(_residual_part, spaces, patients.residuals, problem.view_weights, trusts))
+        parts = list(map(residual_part, spaces, patients.residuals, problem.view_weights, trusts))
         fit = problem.regress(projector, patients.placement, parts)
+        fit, marker_coefs = problem.hedge(fit, projector, views, space.scales)
 
         b = slice(fit.baseline.size, fit.baseline.size + q)
         # The X step: each position becomes its mean given the patient's outcome as well.
@@ -246,6 +154,7 @@ class ExtendedCandidate:
             problem.covariate_model,
             spaces,
             fit.variances[2:],
+            marker_coefs,
             float(problem.y["time"].max()),
         )
         notes = view_notes(space.embedding, names) if isinstance(space, _Curved) else []
