@@ -32,7 +32,7 @@ class Orbit:
 
         spread, axes = np.linalg.eigh(z.T @ z)
         used = spread > _COLLAPSED * spread[-1]
-        log_volume = _log_orthogonal_group(len(used)) - _log_orthogonal_group(int(np.sum(~used)))
+        log_volume = log_orthogonal_group(len(used)) - log_orthogonal_group(int(np.sum(~used)))
         tangents, stretch = [], np.zeros(len(used))
         for i, j in combinations(range(len(used)), 2):
             if used[i] or used[j]:
@@ -49,7 +49,7 @@ class Orbit:
         return move - self.tangents @ (self.tangents.T @ move)
 
 
-def _log_orthogonal_group(q: int) -> float:
+def log_orthogonal_group(q: int) -> float:
     """log Vol O(q): the product of the areas of the unit spheres in 1 to q dimensions."""
     k = np.arange(1, q + 1)
     return float(np.sum(np.log(2) + k / 2 * np.log(np.pi) - gammaln(k / 2)))

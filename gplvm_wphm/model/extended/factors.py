@@ -14,12 +14,14 @@ from scipy.linalg import eigh
 from ..._types import Array
 from ..kernels import KERNELS, outer_rows
 from ..projection import Placement, Projector
+from ..rotations import log_orthogonal_group
 from ..starts import Observations
 from ..view import LOG_2PI, ViewMap, limited_noise, rounding_variance
 
 _PRIOR_CELLS = 4  # a feature's noise is drawn towards its view's as if by this many more patients
 _TOLERANCE = 0.02  # nats a sweep
 _SWEEPS = 1000
+_TIGHTEST_COUPLING = 0.9  # nearer 1, the posterior is no longer Gaussian and the term would diverge
 
 
 class Loadings(NamedTuple):
@@ -77,7 +79,7 @@ class Factors:
     views: list[FactorView]
     loadings: list[Loadings]
     placement: Placement
-    log_evidence: float  # a lower bound
+    log_evidence: float
     log_likelihood: float  # of the views at the mean positions
     converged: bool
 
@@ -122,9 +124,52 @@ def fit_factors(views: list[FactorView], data: Observations, q: int) -> Factors:
             break
         previous = bound
         placement, amplitudes = _sweep(views, loadings)
-    return Factors(
-        views, loadings, placement, bound, float(fit + (x.size - uncertainty) / 2), converged
+    evidence = bound + _missed_by_the_bound(views, loadings, placement)
+    likelihood = float(fit + (x.size - uncertainty) / 2)
+    return Factors(views, loadings, placement, evidence, likelihood, converged)
+
+
+def _missed_by_the_bound(
+    views: list[FactorView], loadings: list[Loadings], placement: Placement
+) -> float:
+    """The bound treats X and W as independent and at one rotation, so it loses weak dimensions.
+
+    This adds the two parts of Laplace's approximation that it lacks: the volume of the rotations,
+    and the coupling of dimension k with each singular value s of the residuals,
+    -log(1 - s² var(x_k) var(w_k))/2.
+    """
+    mean, covariance = placement
+    live = np.mean(mean**2, axis=0) > 1e-3 * np.einsum("nii->i", covariance) / len(mean)
+    if not live.any():
+        return 0.0
+    x, of_x = mean[:, live], np.diag(covariance.mean(axis=0))[live]
+    of_w = np.array(
+        [
+            np.einsum("g,gii->i", v.sizes / v.sizes.sum(), f.covariance)[live]
+            for v, f in zip(views, loadings, strict=True)
+        ]
     )
+    # The views share one decomposition, weighted as for the weakest dimension, which matters most.
+    weakest = np.argmin(np.sum(x**2, axis=0))
+    pairs = zip(views, loadings, of_w[:, weakest], strict=True)
+    residuals = np.hstack(
+        [view.values * np.sqrt(own / fitted.noise) for view, fitted, own in pairs]
+    )
+    basis = np.linalg.qr(x)[0]
+    residuals -= basis @ (basis.T @ residuals)
+    wide = residuals.shape[1] > len(x)
+    squares = np.linalg.eigvalsh(residuals @ residuals.T if wide else residuals.T @ residuals)
+    relative = of_w.max(axis=0) / of_w[:, weakest].max()
+    coupling = np.minimum(np.outer(of_x * relative, squares), _TIGHTEST_COUPLING)
+
+    stiffness = np.outer(np.sum(x**2, axis=0), 1 / of_x)
+    for fitted, own in zip(loadings, of_w, strict=True):
+        stiffness += np.outer(
+            np.sum(fitted.mean[:, live] ** 2 / fitted.noise[:, None], axis=0), 1 / own
+        )
+    by_plane = (stiffness + stiffness.T)[np.triu_indices(len(of_x), 1)]
+    rotations = log_orthogonal_group(len(of_x)) + np.sum(np.log(by_plane) - LOG_2PI - 1) / 2
+    return float(max(rotations, 0) - np.log1p(-coupling).sum() / 2)
 
 
 def _sweep(views: list[FactorView], loadings: list[Loadings]) -> tuple[Placement, Array]:
