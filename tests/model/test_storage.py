@@ -1,11 +1,14 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gplvm_wphm import GPLVM, GPLVMWPHM, InputError, Priors
+from gplvm_wphm import GPLVM, GPLVMWPHM, InputError, Priors, read_cohort
 from tests.helpers import small_cohort
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 @pytest.fixture
@@ -69,3 +72,15 @@ def test_plain_gplvm_round_trip(tmp_path):
     assert_allclose(GPLVM.load(tmp_path / "plain.npz").transform(X), model.transform(X), atol=1e-6)
     with pytest.raises(InputError, match=r"GPLVM\.load"):
         GPLVMWPHM.load(tmp_path / "plain.npz")
+
+
+@pytest.mark.parametrize("name", ["v1-extended", "v1-published"])
+def test_models_saved_by_earlier_releases_predict_as_they_did(name):
+    """survival.json holds what each model predicted when it was saved."""
+    model, patients = GPLVMWPHM.load(FIXTURES / f"{name}.npz"), read_cohort(FIXTURES / "patients").X
+    expected = json.loads((FIXTURES / "survival.json").read_text())[name]
+    assert_allclose(model.predict_survival(patients, [2, 10]), expected, atol=1e-5)
+    assert_allclose(
+        model.explain(patients).sum(axis=1), model.predict_summary(patients)["risk"], atol=1e-5
+    )
+    assert model.hazard_ratios()["hazard_ratio"].notna().all()
