@@ -13,7 +13,7 @@ from gplvm_wphm.errors import counted
 from gplvm_wphm.evaluation.curves import KaplanMeier, median_follow_up
 from gplvm_wphm.figures.missing import coverage
 from gplvm_wphm.figures.survival import kaplan_meier
-from gplvm_wphm.workspace.analysis import USUAL_TASKS, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.examples import EXAMPLES
 from gplvm_wphm.workspace.settings import Settings
 
@@ -132,7 +132,8 @@ def analyse(clicks: int | None, form: dict[str, Any], query: str) -> tuple[Any, 
         if not form["views"]:
             raise InputError("No view is ticked. Tick at least one under Settings.")
         settings = read_form(form, shown.settings.cohort, shown.whole_cohort.views)
-        start(Analysis(workspace(), settings), USUAL_TASKS)
+        analysis = Analysis(workspace(), settings)
+        start(analysis, analysis.usual_tasks())
     except InputError as error:
         return no_update, ui.notice(str(error), "error")
     return "/latent" + settings.query(), None

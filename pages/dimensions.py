@@ -48,7 +48,7 @@ def draw(query: str, *_states: str) -> list[Any]:
     return [
         *_verdict(selection, analysis.settings, complete=not missing),
         ui.columns(_curves(selection, survival=True), _curves(selection, survival=False)),
-        ui.pending(analysis, missing, "The other kernels", "Try the other kernels")
+        ui.pending(analysis, missing, "The other kernels", "Try the other kernels (slow)")
         if missing
         else None,
         ui.notes("About this search", selection.notes),

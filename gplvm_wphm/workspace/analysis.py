@@ -20,8 +20,8 @@ from .workspace import Workspace
 
 FIT, HELD_OUT, COMPARE, VIEWS = "fit", "held_out", "compare", "views"
 SELECTIONS = tuple(KERNELS)  # one task for each kernel, named after it
-USUAL_TASKS = (FIT, HELD_OUT, COMPARE, *SELECTIONS)
-TASKS = (*USUAL_TASKS, VIEWS)
+TASKS = (FIT, HELD_OUT, COMPARE, *SELECTIONS, VIEWS)
+_QUICK_NONLINEAR = 200  # patients
 
 
 def _code_version() -> str:
@@ -52,6 +52,11 @@ class Analysis:
         """The views that the model is given."""
         whole, without = self.whole_cohort, self.settings.without
         return whole.with_views(v for v in whole.views if v not in without) if without else whole
+
+    def usual_tasks(self) -> list[str]:
+        """What one click starts. On a large cohort the nonlinear kernels wait to be asked for."""
+        small = len(self.cohort.y) <= _QUICK_NONLINEAR
+        return [FIT, HELD_OUT, COMPARE, *(k for k in SELECTIONS if small or k == "linear")]
 
     def key(self, task: str) -> str:
         """A hash of the data, the code and just those settings that the task depends on."""

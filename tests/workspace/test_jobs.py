@@ -114,6 +114,12 @@ def test_a_killed_worker_is_reported(analysis):
     assert "stopped before it finished" in jobs.status(slow.key(COMPARE)).message
 
 
+def test_one_click_spares_a_large_cohort_the_nonlinear_kernels(analysis):
+    write_cohort(small_cohort(n=300), analysis.workspace.cohorts / "large")
+    spared = set(analysis.usual_tasks()) - set(changed(analysis, cohort="own:large").usual_tasks())
+    assert spared == {"polynomial", "squared_exponential"}
+
+
 def test_settings_survive_the_url():
     settings = Settings("own:a b&c", ("x,y", "z"), "polynomial", n_latent=3, screen=50, seed=4)
     assert Settings.from_query(settings.query()) == settings
