@@ -73,6 +73,22 @@ class ExtendedProblem:
         )
         return problem.fit(unknown_variance)
 
+    def residual_part(
+        self, space: ResidualSpace, residuals: Array, weight: float, trust: float
+    ) -> tuple[Block, Array]:
+        """Structure that the latent space left behind is expected to carry risk. Independent
+        features are not, but where they are few the evidence may well find that they do.
+        """
+        along, unseen = space.coordinates(residuals)
+        structure, n_events = max(1 - trust, 0.01), self.y["event"].sum()
+        largest = _TYPICAL_RESIDUAL_VARIANCE * weight
+        # The evidence can have a second peak near zero, so its search starts above it.
+        start = largest * max(structure, n_events / (n_events + residuals.shape[1]))
+        shares = np.full(along.shape[1], 1 / space.size)
+        return Block(
+            along, shares, largest * structure, max(_FIRM * structure, _VAGUE), start
+        ), unseen
+
     def hedge(
         self, fit: Regression, projector: Projector, views: list[Array], scales: tuple[Array, ...]
     ) -> tuple[Regression, list[Array]]:
@@ -118,18 +134,3 @@ class ExtendedProblem:
         # A dimension that no view measures could only act as a frailty, whose sign is undefined.
         measured = np.clip(np.mean(placement.x**2, axis=0) / size / _BARELY_MEASURED, 1e-6, 1)
         return Block(placement.x, measured * shares / shares.sum() / size, _TYPICAL_VARIANCE, _FIRM)
-
-
-def residual_part(
-    space: ResidualSpace, residuals: Array, weight: float, trust: float
-) -> tuple[Block, Array]:
-    """Structure that the latent space left behind is expected to carry risk. Independent noise is
-    not, though the evidence may say otherwise.
-    """
-    along, unseen = space.coordinates(residuals)
-    structure = max(1 - trust, 0.01)
-    typical, firmness = (
-        _TYPICAL_RESIDUAL_VARIANCE * weight * structure,
-        max(_FIRM * structure, _VAGUE),
-    )
-    return Block(along, np.full(along.shape[1], 1 / space.size), typical, firmness), unseen

@@ -28,6 +28,7 @@ class Block(NamedTuple):
     shares: Array  # scaled so that v is the variance of the block's part of the risk
     typical: float  # v / typical has a beta prime hyperprior,
     firmness: float  # both of whose shapes are this
+    start: float | None = None  # where the search for v begins, if not at typical
 
 
 class Regression(NamedTuple):
@@ -109,7 +110,8 @@ class HazardProblem:
         owner = np.repeat(
             np.arange(len(typical)), [n_bends, *(len(block.shares) for block in self.blocks)]
         )
-        variances, parameters = typical.copy(), np.zeros(2 + len(owner))
+        variances = np.array([_BEND_VARIANCE, *(b.start or b.typical for b in self.blocks)])
+        parameters = np.zeros(2 + len(owner))
         log_time, event, at_risk = self._outcomes
         parameters[0] = np.log(event.sum() / (at_risk @ np.exp(log_time - self.baseline.centre)))
         for remaining in reversed(range(_ITERATIONS)):

@@ -16,7 +16,7 @@ from ..search import Row
 from ..trained import Patients, Solution
 from .factors import Factors, fit_factors
 from .hazard import ExtendedHazard
-from .problem import ExtendedProblem, residual_part
+from .problem import ExtendedProblem
 from .regression import Regression
 from .terms import ResidualSpace, independence
 
@@ -135,7 +135,9 @@ class ExtendedCandidate:
         projector = projector.trusting(trusts)
         patients = Patients.place(projector, views, problem.covariates)
         spaces = [ResidualSpace.learn(residuals) for residuals in patients.residuals]
-        parts = list(map(residual_part, spaces, patients.residuals, problem.view_weights, trusts))
+        parts = list(
+            map(problem.residual_part, spaces, patients.residuals, problem.view_weights, trusts)
+        )
         fit = problem.regress(projector, patients.placement, parts)
         fit, marker_coefs = problem.hedge(fit, projector, views, space.scales)
 
