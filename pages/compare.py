@@ -95,7 +95,7 @@ def draw(metric: str, query: str, *_states: str) -> list[Any]:
             "Means over folds",
             ui.table(["Method", *METRICS.values(), "Folds scored"], means, "compare-table"),
             ui.caption(method),
-            html.Ul([html.Li(note) for note in comparison.notes], className="notes"),
+            ui.bullets(comparison.notes),
             html.Details(
                 [html.Summary(f"{METRICS[metric]} in every fold"), _by_fold(comparison, metric)]
             ),

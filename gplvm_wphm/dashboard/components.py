@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from dash import dcc, html
 
 from ..errors import InputError
+from ..figures.theme import time_label
 from ..workspace.analysis import Analysis
 from ..workspace.jobs import Jobs
 
@@ -49,7 +50,7 @@ def graph(figure: go.Figure, name: str) -> dcc.Graph:
 def loading(name: str) -> dcc.Loading:
     """A place that a callback fills. What it showed stays, dimmed, while the next is computed."""
     return dcc.Loading(
-        html.Div(id=name, className="stack slot"),
+        html.Div(id=name, className="stack"),
         delay_show=400,
         overlay_style={"visibility": "visible", "opacity": 0.5},
         type="dot",
@@ -61,12 +62,12 @@ def notice(text: Any, kind: str = "info") -> html.Div:
     return html.Div(text, className=f"notice {kind}", role="alert" if kind == "error" else "note")
 
 
+def bullets(items: Sequence[str]) -> html.Ul:
+    return html.Ul([html.Li(item) for item in items], className="notes")
+
+
 def notes(title: str, items: Sequence[str]) -> html.Section | None:
-    return (
-        card(title, html.Ul([html.Li(item) for item in items], className="notes"))
-        if items
-        else None
-    )
+    return card(title, bullets(items)) if items else None
 
 
 def tiles(values: Mapping[str, str]) -> html.Dl:
@@ -96,9 +97,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def duration(value: float, unit: str) -> str:
-    if not np.isfinite(value):
-        return "Not reached"
-    return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
+    return time_label(value, unit) if np.isfinite(value) else "Not reached"
 
 
 def pending(analysis: Analysis, tasks: Sequence[str], what: str, action: str) -> html.Div:

@@ -44,7 +44,7 @@ def fit_details(model: GPLVMWPHM) -> html.Section:
     return ui.card(
         "This fit",
         ui.tiles(summary),
-        html.Ul([html.Li(note) for note in model.notes_], className="notes"),
+        ui.bullets(model.notes_),
     )
 
 

@@ -1,5 +1,6 @@
 """What the Patient page shows for one patient."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from . import components as ui
 from .fit_summary import riskiest_dimensions
 
 _DRIVERS = 8
+# Otherwise every edit of one value would project the whole cohort again.
+_cohort_risk = lru_cache(maxsize=4)(fitted_risk)
 
 
 def prediction(model: GPLVMWPHM, cohort: Cohort, rows: pd.DataFrame) -> list[Any]:
@@ -30,7 +33,7 @@ def prediction(model: GPLVMWPHM, cohort: Cohort, rows: pd.DataFrame) -> list[Any
         warned.append(
             f"This patient is unusual ({summary['unusual']}), so treat the prediction as a guess."
         )
-    risk, axes = fitted_risk(model, cohort), riskiest_dimensions(model)
+    risk, axes = _cohort_risk(model, cohort), riskiest_dimensions(model)
     points = plane(latent, latent @ model.coef_, *axes).to_numpy()
     before, was = (curves[1], points[1]) if len(rows) > 1 else (None, None)
     band = None if edges is None else (edges[0][0], edges[1][0])

@@ -12,6 +12,7 @@ from sklearn.base import clone
 from .._types import Array
 from ..cohort.cohort import Cohort
 from ..errors import InputError, check_whole_number, collected_warnings, counted, some
+from ..model.concordance import uno_c
 from ..model.estimator import GPLVMWPHM
 from ..model.frames import as_frame, canonical_order
 from ..model.threads import one_thread
@@ -24,6 +25,8 @@ from .methods import METHOD_NAMES, MODEL, WITHOUT, Fold, applicable_methods, met
 from .metrics import METRICS, all_scores, brier_scores, dynamic_auc, scoring_times
 
 _FEW_EVENTS = 3
+_NO_PAIRS = "No pair can be compared before the horizon, so there is no Uno's C."
+_NOISY = f"Fewer than {_FEW_EVENTS} events, so the scores are very noisy."
 _FIT_DETAILS = ["n_latent", "kernel", "estimate", "converged"]
 
 
@@ -185,18 +188,10 @@ class _Ledger:
                 {"repeat": at[0], "fold": at[1]} | {name: details[name] for name in _FIT_DETAILS}
             )
         y_test = self.y[test]
-        if np.isnan(
-            all_scores(self.y[~test], y_test, np.zeros(len(y_test)), np.ones(1), self.times)[
-                "uno_c"
-            ]
-        ):
-            self.remarks[
-                "No pair can be compared before the horizon, so there is no Uno's C."
-            ].append(at)
+        if np.isnan(uno_c(self.y[~test], y_test, np.zeros(len(y_test)), self.times[-1])):
+            self.remarks[_NO_PAIRS].append(at)
         elif y_test["event"].sum() < _FEW_EVENTS:
-            self.remarks[f"Fewer than {_FEW_EVENTS} events, so the scores are very noisy."].append(
-                at
-            )
+            self.remarks[_NOISY].append(at)
 
     def comparison(self, callers_order: Array, notes: list[str]) -> Comparison:
         from .calibration import calibration_over_time  # loads lifelines

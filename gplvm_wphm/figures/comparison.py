@@ -8,9 +8,7 @@ from ..evaluation import Comparison
 from ..evaluation.methods import MODEL, method_name
 from ..evaluation.metrics import METRICS
 from .explanations import add_intervals, rows_figure
-from .theme import BLUE, CATEGORIES, GREY, INK, SYMBOLS, faded, figure
-
-_DOTTED = {"dash": "dot", "color": GREY, "width": 1}
+from .theme import BLUE, CATEGORIES, DOTTED, GREY, INK, SYMBOLS, faded, figure, time_label
 
 
 def fold_scores(comparison: Comparison, metric: str) -> go.Figure:
@@ -41,7 +39,7 @@ def fold_scores(comparison: Comparison, metric: str) -> go.Figure:
         hovertemplate="Mean %{x:.3f}<extra></extra>",
     )
     if metric != "brier":
-        result.add_vline(0.5, line=_DOTTED, annotation_text="Chance", annotation_position="top")
+        result.add_vline(0.5, line=DOTTED, annotation_text="Chance", annotation_position="top")
     return result
 
 
@@ -52,7 +50,7 @@ def differences(table: pd.DataFrame, labels: list[str], title: str) -> go.Figure
 def calibration(table: pd.DataFrame, unit: str) -> go.Figure:
     result = figure("Predicted survival", "Observed survival", height=420)
     result.add_scatter(
-        x=[0, 1], y=[0, 1], mode="lines", line=_DOTTED, showlegend=False, hoverinfo="skip"
+        x=[0, 1], y=[0, 1], mode="lines", line=DOTTED, showlegend=False, hoverinfo="skip"
     )
     for (time, rows), colour, symbol in zip(
         table.groupby("time"), CATEGORIES, SYMBOLS, strict=False
@@ -61,7 +59,7 @@ def calibration(table: pd.DataFrame, unit: str) -> go.Figure:
         result.add_scatter(
             x=rows["predicted"].tolist(),
             y=rows["observed"].tolist(),
-            name=f"At {time:,.0f} {unit}" if time >= 100 else f"At {time:.3g} {unit}",
+            name=f"At {time_label(time, unit)}",
             mode="lines+markers",
             line={"color": colour, "width": 1.5},
             marker={"symbol": symbol, "size": 8},
@@ -83,7 +81,7 @@ def over_time(table: pd.DataFrame, column: str, chosen: str, unit: str) -> go.Fi
         f"Time ({unit})", "AUC" if column == "auc" else "Brier score (lower is better)", height=420
     )
     styles = {
-        "kaplan_meier": _DOTTED | {"width": 2},
+        "kaplan_meier": DOTTED | {"width": 2},
         chosen: {"color": CATEGORIES[1]},
         MODEL: {"color": BLUE},
     }

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from .theme import BLUE, GREY, ORANGE, figure, plain
+from .theme import BLUE, DOTTED, ORANGE, figure, plain
 
 
 def rows_figure(x_title: str, labels: list[str], row_height: int = 24) -> go.Figure:
@@ -33,9 +33,8 @@ def add_intervals(
         customdata=table[["lower", "upper"]].to_numpy().tolist(),
         hovertemplate="%{x:.3f} (%{customdata[0]:.3f} to %{customdata[1]:.3f})<extra></extra>",
     )
-    line = {"dash": "dot", "color": GREY, "width": 1}
     return result.add_scatter(
-        x=[null] * 2, y=[-0.5, len(centre)], mode="lines", line=line, hoverinfo="skip"
+        x=[null] * 2, y=[-0.5, len(centre)], mode="lines", line=DOTTED, hoverinfo="skip"
     )
 
 

@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 BLUE, ORANGE, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 INK, GREY, PALE = "#1d2a35", "#77838f", "#e6eaee"
 CATEGORIES = (BLUE, ORANGE, GREEN, PINK, "#e69f00", "#56b4e9", INK)
+DOTTED = {"dash": "dot", "color": GREY, "width": 1}
 SYMBOLS = ("circle", "diamond", "square", "triangle-up", "x")
 
 _AXIS = {
@@ -57,3 +58,7 @@ def faded(colour: str, opacity: float) -> str:
 
 def kernel_label(kernel: str) -> str:
     return kernel.replace("_", " ").capitalize()
+
+
+def time_label(value: float, unit: str) -> str:
+    return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
