@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import __version__, commands
+from . import __version__, check_command, commands, report_command
 from .errors import InputError, collected_warnings
 from .evaluation.methods import METHOD_NAMES
 from .model.estimator import GPLVMWPHM
@@ -147,6 +147,8 @@ def _parser() -> argparse.ArgumentParser:
     add("-o", "--output", type=Path, metavar="FILE", help="also write the table here, as CSV")
     for name in ("fit", "select", "compare", "validate", "predict"):
         sub[name].add_argument("--json", action="store_true", help="print the result as JSON")
+    check_command.add_to(parsers)
+    report_command.add_to(parsers)
     return parser
 
 

@@ -12,7 +12,7 @@ from flask import Response
 from ..errors import InputError
 from ..files import bundled
 from ..workspace.workspace import Workspace
-from . import background, shell
+from . import background, shell, uploads
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 # The browser may fetch nothing from, and send nothing to, any other address.
@@ -37,6 +37,7 @@ def create_app(workspace_folder: str | os.PathLike[str] | None = None) -> Dash:
     app.server.after_request(_confine)
     app.layout = shell.layout
     shell.register(app)
+    uploads.register(app)
     background.register(app, workspace)
     return app
 
