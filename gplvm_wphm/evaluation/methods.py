@@ -91,7 +91,9 @@ class Fold:
         prognosis = model._prognosis(self.test)
         self.details.update(
             # Risks of different folds have different origins; percentiles can be pooled.
-            percentile=np.mean(model.predict(self.train) < prognosis.risk[:, None], axis=1),
+            percentile=np.sort(model.predict(self.train)).searchsorted(prognosis.risk)
+            / len(self.y),
+            model=model,
             n_latent=model.n_latent_,
             kernel=", ".join(dict.fromkeys(model.kernel_.values())),
             estimate=model.estimate_,

@@ -40,9 +40,13 @@ def select_dimensions(
     *,
     kernels: Sequence[str] = tuple(KERNELS),
     progress: Progress = silent,
+    n_jobs: int | None = None,
 ) -> Selection:
-    """Fit q = 1 to `model.max_latent` with each kernel, and rank them by `model.criterion`."""
+    """Fit q = 1 to `model.max_latent` with each kernel, and rank them by `model.criterion`.
+    `n_jobs` takes the place of the model's own.
+    """
     model = for_cohort(model, cohort)
+    model.n_jobs = model.n_jobs if n_jobs is None else n_jobs
     kernels = list(dict.fromkeys([kernels] if isinstance(kernels, str) else kernels))
     if not kernels or set(kernels) - KERNELS.keys():
         raise InputError(f"kernels is {kernels}. Choose from: {', '.join(KERNELS)}.")

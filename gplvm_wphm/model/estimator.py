@@ -85,7 +85,9 @@ class _LatentModel(TransformerMixin, BaseEstimator):
     def save(self, path: File) -> None:
         """Write a versioned .npz file. It holds no pickle, but does hold patient-level data."""
         check_is_fitted(self)
-        write_model(path, type(self).__name__, self.get_params(), self._trained)
+        settings = self.get_params()
+        del settings["n_jobs"]  # of the machine, not of the model
+        write_model(path, type(self).__name__, settings, self._trained)
 
     @classmethod
     def load(cls, path: File) -> Self:
@@ -113,6 +115,7 @@ class GPLVM(_LatentModel):
         priors: Priors | None = None,
         criterion: str = "evidence",
         max_latent: int = 10,
+        n_jobs: int | None = 1,
     ) -> None:
         self.n_latent = n_latent
         self.kernel = kernel
@@ -121,6 +124,7 @@ class GPLVM(_LatentModel):
         self.priors = priors
         self.criterion = criterion
         self.max_latent = max_latent
+        self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None, *, progress: Progress = silent) -> Self:
         """Fit to raw features; `y` is ignored."""
@@ -139,6 +143,7 @@ class GPLVMWPHM(SurvivalPredictions, _LatentModel):
         whose `priors` are in years. Left unset it is years, or the unit of the cohort that X came
         from if the times are too long for that.
     screen: keep only this many features, by univariate Cox models, and all clinical ones.
+    n_jobs: cores for the dimensions or starts of a search, or -1 for all. It changes no result.
 
     docs/library.md lists the fitted attributes. Read `notes_` and `converged_` after every fit.
     """
@@ -156,6 +161,7 @@ class GPLVMWPHM(SurvivalPredictions, _LatentModel):
         screen: int | None = None,
         criterion: str = "evidence",
         max_latent: int = 10,
+        n_jobs: int | None = 1,
     ) -> None:
         self.n_latent = n_latent
         self.kernel = kernel
@@ -167,6 +173,7 @@ class GPLVMWPHM(SurvivalPredictions, _LatentModel):
         self.screen = screen
         self.criterion = criterion
         self.max_latent = max_latent
+        self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any, *, progress: Progress = silent) -> Self:
         """Fit to raw features and outcomes. `progress` gets the fraction done and a message."""
