@@ -14,8 +14,9 @@ from ..errors import InputError, check_whole_number, collected_warnings, counted
 from ..model.estimator import GPLVMWPHM
 from ..model.frames import as_frame, canonical_order
 from ..model.parallel import cores, in_order
+from ..model.search import winner_only
 from ..model.threads import one_thread
-from ..model.training import check_settings
+from ..model.training import check_room, check_settings
 from ..progress import Progress, portion, silent
 from .baselines import Prediction
 from .comparison import Comparison
@@ -48,6 +49,9 @@ def cross_validate(
     methods = _methods(cohort, model, methods, each_view)
     _check(cohort, n_folds, n_repeats, random_state)
     frame = as_frame(cohort.X)
+    n_jobs = min(cores(n_jobs), n_folds * n_repeats)
+    # The folds, and what the comparators make of them, are further copies of the data.
+    check_room(frame, model.get_params(), n_jobs, copies=3 if methods == [MODEL] else 6)
     order = canonical_order(frame, cohort.y)
     frame, y = frame.iloc[order], cohort.y[order]
     ledger = Ledger(y, scoring_times(y, horizon), pd.DataFrame(index=frame.index), n_repeats)
@@ -57,7 +61,7 @@ def cross_validate(
         for number in range(1, n_folds + 1):
             name = f"Fold {number} of {n_folds}" + (f", repeat {repeat}" if n_repeats > 1 else "")
             splits.append(_Split(len(splits), (repeat, number), name, folds == number))
-    if (n_jobs := cores(n_jobs)) > 1:
+    if n_jobs > 1:
         model.n_jobs = 1
         progress(0.0, f"{len(splits)} folds, {n_jobs} at a time")
     report, keep_model = progress if n_jobs == 1 else silent, on_fold is not None
@@ -158,7 +162,7 @@ class _Run:
             doing = f"{split.name}: {method_name(method)}"
             self.progress(done / n_steps, doing)
             report = portion(self.progress, done / n_steps, (done + 1) / n_steps, f"{doing}, ")
-            with one_thread(), collected_warnings() as warned:
+            with one_thread(), winner_only(), collected_warnings() as warned:
                 outcomes[method] = _attempt(fold, method, report), warned
         if not self.keep_model:
             fold.details.pop("model", None)

@@ -12,6 +12,8 @@ from sklearn.base import clone
 from .._types import Array
 from ..cohort.cohort import CLINICAL, Cohort
 from ..errors import collected_warnings, warn
+from ..model import approximations
+from ..model.blocks import zero_filled
 from ..model.estimator import GPLVMWPHM
 from ..model.preprocessing import Preprocessor
 from ..model.wphm import WPHM
@@ -89,6 +91,7 @@ class Fold:
     def _main(self, progress: Progress) -> Prediction:
         model = clone(self.model).fit(self.train, self.y, progress=progress)
         prognosis = model._prognosis(self.test)
+        warn(approximations.among(model.notes_))
         self.details.update(
             # Risks of different folds have different origins; percentiles can be pooled.
             percentile=np.sort(model.predict(self.train)).searchsorted(prognosis.risk)
@@ -127,6 +130,8 @@ class Fold:
     def _problem(self, train: pd.DataFrame, test: pd.DataFrame, robust: bool = True) -> Problem:
         """A comparator gets the same logarithms and limits on outliers as the model."""
         robust = robust and self.model.variant == "extended"
-        preprocessor = Preprocessor.fit(train, [], self.y, self.model.screen, robust)
-        z, z_test = (preprocessor.mean_filled(frame, []) for frame in (train, test))
+        preprocessor, views = Preprocessor.fit_transform(
+            train, [], self.y, self.model.screen, robust
+        )
+        z, z_test = zero_filled(np.hstack(views)), preprocessor.mean_filled(test, [])
         return Problem(z, self.y, z_test, self.times, self.seed)

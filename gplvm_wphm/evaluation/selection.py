@@ -7,9 +7,10 @@ import pandas as pd
 
 from ..cohort.cohort import Cohort
 from ..errors import InputError, collected_warnings
+from ..model import approximations
 from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
-from ..model.search import NONLINEAR_LIMIT, best_row
+from ..model.search import best_row
 from ..progress import Progress, portion, silent
 from .cross_validation import for_cohort
 
@@ -61,7 +62,7 @@ def select_dimensions(
                 cohort.X, cohort.y, progress=report
             )
         tables.append(model.selection_)
-        notes += warned + [note for note in model.notes_ if note.startswith(NONLINEAR_LIMIT)]
+        notes += warned + approximations.among(model.notes_)
     if model.screen is not None:
         notes.append(
             "The features were screened on these same outcomes, which flatters the fit to survival."

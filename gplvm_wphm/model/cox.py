@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._types import Array
+from .blocks import spans, zero_filled
 
 
 class RiskSets:
@@ -31,6 +32,13 @@ class RiskSets:
         weight = self.weights(risk)[1]
         jumps = np.bincount(self._last_at_risk, 1 / self.sums(weight), len(risk))
         return self.event - weight * np.cumsum(jumps[::-1])[::-1]
+
+    def at_zero(self, z: Array) -> tuple[Array, Array]:
+        """`univariate_derivatives` where every coefficient is zero, and so every weight equal."""
+        slope = self.gradient(np.zeros(len(z)))
+        mean = self.sums(z) / (self._last_at_risk[:, None] + 1)
+        information = (self.event - slope) @ (z * z) - np.einsum("ij,ij->j", mean, mean)
+        return slope @ z, np.maximum(information, 1e-12)
 
     def univariate_derivatives(self, z: Array, coef: Array) -> tuple[Array, Array]:
         """Score and information of each column's own Cox model."""
@@ -64,6 +72,8 @@ class RiskSets:
 def univariate_strength(z: Array, y: Array) -> Array:
     """The likelihood ratio statistic of each standardised column's own Cox model."""
     sets = RiskSets(y)
-    z = z[sets.order]
-    fitted = sets.log_likelihood(z * sets.univariate_coefficients(z))
-    return 2 * (fitted - sets.log_likelihood(np.zeros(len(z))))
+    result, null = np.empty(z.shape[1]), sets.log_likelihood(np.zeros(len(z)))
+    for columns in spans(z.shape[1], len(z), 8):
+        block = zero_filled(z[sets.order, columns])
+        result[columns] = sets.log_likelihood(block * sets.univariate_coefficients(block))
+    return 2 * (result - null)

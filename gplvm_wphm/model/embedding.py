@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from .kernel_view import KernelView
 from .kernels import KERNELS
 from .linear_view import LinearView
 from .optimise import descend, lowest_theta
+from .parallel import in_order
 from .posterior import Posterior
 from .starts import Observations
-from .view import View, limited_noise, rounding_variance
+from .view import View, limited_noise
 
 _SQUARED_EXPONENTIAL_LATENT_SD = 2.0
 _NOISE_TOLERANCE = 1.25
@@ -52,6 +54,7 @@ def embed(
     n_starts: int,
     seed: int | None,
     own_noise: bool = False,
+    n_jobs: int = 1,
 ) -> Embedding:
     """The best of several starts: principal components, the likeliest unrolled arrangements, then
     these with noise added. Linear views need only the first. With `own_noise`, every feature is
@@ -80,9 +83,8 @@ def embed(
         for index in range(n_starts - len(starts)):
             x = posterior.split(starts[index].w)[0]
             starts.append(start_at(x + rng.normal(scale=spread / 2, size=x.shape)))
-    return max(
-        (_improve(data, start, own_noise) for start in starts), key=Embedding.rough_log_evidence
-    )
+    improved = in_order(partial(_improve, data, own_noise=own_noise), starts, n_jobs)
+    return max(improved, key=Embedding.rough_log_evidence)
 
 
 def _make_view(values: Array, kernel: str) -> View:
@@ -159,7 +161,7 @@ def _even_noise(
         else:
             squared += np.sum((root.blocks[view.rows].mT @ fitted.jacobian(placed)) ** 2, axis=1)
             noise = np.nanmean(squared, axis=0) * scales[index] ** 2
-            scale = np.sqrt(limited_noise(noise, rounding_variance(data.views[index])))
+            scale = np.sqrt(limited_noise(noise, data.rounding[index]))
         scale *= np.sqrt(np.mean(scale**-2))  # back to unit variance on average
         if np.abs(np.log(scale / scales[index])).max() > 0.05:
             views[index] = _make_view(data.views[index] / scale, view.kernel.name)

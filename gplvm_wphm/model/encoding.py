@@ -1,19 +1,16 @@
 """One view's raw features as standardised columns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 
 from .._types import Array
-from ..cohort.cohort import CLINICAL
 from ..errors import InputError, counted, some
+from .blocks import spans
 
-_MOST_CATEGORIES = 30
-_SKEWED = 1.5
-_OUTLYING = 4.0  # standard deviations
+_LARGEST = 1e100
 _PER_COLUMN = ("offset", "lower", "upper", "centre", "scale")
 
 
@@ -34,6 +31,8 @@ class ViewEncoder:
     scale: Array
 
     def keep(self, wanted: Array) -> "ViewEncoder":
+        if wanted.all() and set(self.categories) <= set(self.features):
+            return self
         index = np.flatnonzero(wanted)
         features = [self.features[j] for j in index]
         return ViewEncoder(
@@ -45,12 +44,20 @@ class ViewEncoder:
         )
 
     def encode(self, table: pd.DataFrame, notes: list[str]) -> Array:
-        return self.standardise(self.raw(table, notes))
+        return self._standardise_in_place(self.raw(table, notes))
 
     def standardise(self, raw: Array) -> Array:
-        values, logged = raw.copy(), np.isfinite(self.offset)
-        values[:, logged] = np.log(np.maximum(values[:, logged], 0) + self.offset[logged])
-        return (np.clip(values, self.lower, self.upper) - self.centre) / self.scale
+        return self._standardise_in_place(raw.copy())
+
+    def _standardise_in_place(self, values: Array) -> Array:
+        logged = np.flatnonzero(np.isfinite(self.offset))
+        for rows in spans(len(values), values.shape[1], 1):
+            block = values[rows]
+            block[:, logged] = np.log(np.maximum(block[:, logged], 0) + self.offset[logged])
+            np.clip(block, self.lower, self.upper, out=block)
+            block -= self.centre
+            block /= self.scale
+        return values
 
     def limits(self) -> Array:
         """`lower` and `upper` in the original units: (2, columns)."""
@@ -58,44 +65,70 @@ class ViewEncoder:
         bounds[:, logged] = np.exp(bounds[:, logged]) - self.offset[logged]
         return bounds
 
-    def raw(self, table: pd.DataFrame, notes: list[str]) -> Array:
-        if absent := [name for name in dict.fromkeys(self.features) if name not in table.columns]:
+    @cached_property
+    def _layout(self) -> tuple[pd.Index, Array]:
+        """Each column's feature, and which columns are plain numbers."""
+        plain = np.array([level is None for level in self.levels], dtype=bool)
+        return pd.Index(self.features, dtype=object), plain
+
+    def raw(self, table: pd.DataFrame, notes: list[str], order: Array | None = None) -> Array:
+        """A new array of the columns in their original units, with the rows in any `order`."""
+        names, plain = self._layout
+        same = names.equals(table.columns)
+        source = np.arange(len(names)) if same else table.columns.get_indexer(names)
+        if len(absent := names[source < 0].unique()):
             notes.append(
                 f"{self.name}: {counted(len(absent), 'feature')} not given, so unknown "
                 f"({some(absent)})."
             )
-        numeric = np.array([level is None for level in self.levels], dtype=bool)
-        result = np.empty((len(table), len(numeric)))
-        names = [name for name, plain in zip(self.features, numeric, strict=True) if plain]
-        result[:, numeric] = _numbers(self.name, table.reindex(columns=names))
+        rows = slice(None) if order is None else order
+        result, given = np.empty((len(table), len(names))), np.flatnonzero(plain & (source >= 0))
+        result[:, source < 0] = np.nan
+        everything = len(given) == len(names) and same
+        numbers = _numbers(self.name, table if everything else table.take(source[given], axis=1))
+        for own in spans(len(given), len(table), 8):
+            result[:, own if everything else given[own]] = numbers[rows, own]
         for name, levels in self.categories.items():
-            labels = _labels(table[name]) if name in table else pd.Series(None, table.index, object)
-            seen = labels.isin(levels).to_numpy()
-            if len(unseen := labels[~seen].dropna().unique()):
+            if name not in table.columns:
+                continue
+            which, labels = labels_of(table[name])
+            if unseen := [label for label in labels if label not in levels]:
                 notes.append(
                     f"{self.name}, {name}: treated as unknown, because no training patient had it: "
                     f"{some(unseen)}."
                 )
-            for j in np.flatnonzero(~numeric):
-                if self.features[j] == name:
-                    result[:, j] = np.where(seen, labels == self.levels[j], np.nan)
+            columns = np.flatnonzero(~plain)[names.to_numpy()[~plain] == name]
+            coding = np.full((len(labels) + 1, len(columns)), np.nan)
+            for row, label in enumerate(labels):
+                if label in levels:
+                    coding[row] = [label == self.levels[j] for j in columns]
+            result[:, columns] = coding[which[rows]]
         return result
 
 
-def _labels(column: pd.Series) -> pd.Series:
-    return column.astype(object).map(
-        lambda value: f"{value:g}" if isinstance(value, float) else str(value), na_action="ignore"
-    )
+def labels_of(column: pd.Series) -> tuple[Array, list[str]]:
+    """Each patient's position, -1 if unknown, among the column's distinct values as text."""
+    which, values = pd.factorize(column.to_numpy(dtype=object))
+    texts = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
+    merged, labels = pd.factorize(np.array(texts, dtype=object))
+    return np.append(merged, -1)[which], list(labels)
 
 
 def _numbers(view: str, table: pd.DataFrame) -> Array:
+    """Possibly the table's own memory, so do not write to the result."""
     try:
-        values = table.to_numpy(dtype=float, na_value=np.nan)
+        try:
+            values = table.to_numpy(dtype=float)
+        except (TypeError, ValueError):
+            values = table.to_numpy(dtype=float, na_value=np.nan)
+        extremes = [reduce(values, None, initial=0) for reduce in (np.fmin.reduce, np.fmax.reduce)]
+        if np.abs(extremes).max() <= _LARGEST:
+            return values
         wrong = np.isinf(values)
     except (TypeError, ValueError):
         values = table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         wrong = ~np.isfinite(values) & table.notna().to_numpy()
-    wrong |= np.abs(values) > 1e100
+    wrong |= np.abs(values) > _LARGEST
     if wrong.any():
         row, column = np.argwhere(wrong)[0]
         raise InputError(
@@ -103,74 +136,3 @@ def _numbers(view: str, table: pd.DataFrame) -> Array:
             f"'{table.iat[row, column]}', which is not a usable number. Correct it or make it NaN."
         )
     return values
-
-
-def _is_categorical(view: str, column: pd.Series) -> bool:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return True
-    if is_numeric_dtype(column.infer_objects()):
-        return False
-    return view == CLINICAL or not pd.to_numeric(column, errors="coerce").notna().any()
-
-
-def learn_encoder(name: str, table: pd.DataFrame, notes: list[str]) -> ViewEncoder:
-    features: list[str] = []
-    levels: list[str | None] = []
-    categories, id_like = {}, []
-    for feature, dtype in zip(table.columns, table.dtypes, strict=True):
-        own: Sequence[str | None] = [None]
-        if not is_numeric_dtype(dtype) and _is_categorical(name, table[feature]):
-            counts = _labels(table[feature]).value_counts()
-            if len(counts) > _MOST_CATEGORIES:
-                id_like.append(feature)
-                continue
-            categories[feature] = sorted(counts.index, key=lambda level: (-counts[level], level))
-            own = categories[feature][1:]
-        features += [feature] * len(own)
-        levels += own
-    if id_like:
-        notes.append(
-            f"{name}: left out {some(id_like)}, with over {_MOST_CATEGORIES} categories each."
-        )
-    unchanged = (np.full(len(features), value) for value in (np.nan, -np.inf, np.inf, 0.0, 1.0))
-    raw = ViewEncoder(name, features, levels, categories, *unchanged)
-    values = raw.raw(table, [])
-    varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
-    values = values[:, varies]
-    encoder = replace(
-        raw.keep(varies), centre=np.nanmean(values, axis=0), scale=np.nanstd(values, axis=0)
-    )
-    if len(constant := table.columns.difference([*encoder.features, *id_like], sort=False)):
-        notes.append(
-            f"{name}: left out {counted(len(constant), 'feature')} with no variation "
-            f"({some(constant)})."
-        )
-    return encoder
-
-
-def made_robust(encoder: ViewEncoder, table: pd.DataFrame, notes: list[str]) -> ViewEncoder:
-    """Take logarithms of long-tailed positive features, such as counts, and pull outliers in."""
-    z = encoder.encode(table, [])
-    values, offset = encoder.raw(table, []), encoder.offset.copy()
-    skew = np.nanmean(z * z * z, axis=0)
-    for j in np.flatnonzero((skew > _SKEWED) & (np.nanmin(values, axis=0) >= 0)):
-        known = values[~np.isnan(values[:, j]), j]
-        if len(np.unique(known)) > 10:
-            offset[j] = np.quantile(known[known > 0], 0.1)
-    logged = np.isfinite(offset)
-    values[:, logged] = np.log(values[:, logged] + offset[logged])
-    centre, scale = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-    lower, upper = centre - _OUTLYING * scale, centre + _OUTLYING * scale
-    if logged.any():
-        names = some(np.array(encoder.features)[logged])
-        notes.append(
-            f"{encoder.name}: took logarithms of "
-            f"{counted(int(logged.sum()), 'skewed feature')} ({names})."
-        )
-    if n_outlying := int(np.sum((values < lower) | (values > upper))):
-        notes.append(
-            f"{encoder.name}: {counted(n_outlying, 'value')} pulled in to {_OUTLYING:g} standard "
-            "deviations from the mean."
-        )
-    centre = np.nanmean(np.clip(values, lower, upper), axis=0)
-    return replace(encoder, offset=offset, lower=lower, upper=upper, centre=centre, scale=scale)

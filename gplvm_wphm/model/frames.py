@@ -10,8 +10,10 @@ from scipy.sparse import issparse
 
 from .._types import Array
 from ..errors import InputError, some
+from .blocks import spans
 
 ONLY_VIEW = "features"
+_LEVELS = ["view", "feature"]
 _SORT_COLUMNS = 16
 
 
@@ -28,7 +30,9 @@ def as_frame(X: Any, fitted: pd.MultiIndex | None = None) -> pd.DataFrame:
             f"X has {len(X)} patients and {X.shape[1]} features. Give at least one of each."
         )
     frame = X.copy(deep=False)
-    if X.columns.nlevels == 2:
+    if X.columns.nlevels == 2 and _is_text(X.columns):
+        frame.columns = X.columns.set_names(_LEVELS)
+    elif X.columns.nlevels == 2:
         frame.columns = _columns(X.columns.get_level_values(0), X.columns.get_level_values(1))
     elif X.columns.nlevels > 2:
         raise InputError("X's columns have more than two levels. Use (view, feature).")
@@ -57,7 +61,19 @@ def as_frame(X: Any, fitted: pd.MultiIndex | None = None) -> pd.DataFrame:
 
 def _columns(views: Any, features: Any) -> pd.MultiIndex:
     names = [pd.Index(views).astype(str), pd.Index(features).astype(str)]
-    return pd.MultiIndex.from_arrays(names, names=["view", "feature"])
+    return pd.MultiIndex.from_arrays(names, names=_LEVELS)
+
+
+def _is_text(columns: pd.MultiIndex) -> bool:
+    named = all(codes.min() >= 0 for codes in columns.codes)
+    return named and all(
+        level.dtype == object and level.inferred_type == "string" for level in columns.levels
+    )
+
+
+def view_widths(frame: pd.DataFrame) -> dict[str, int]:
+    counts = np.bincount(frame.columns.codes[0])
+    return {name: int(n) for name, n in zip(frame.columns.levels[0], counts, strict=False) if n}
 
 
 def _as_matrix(X: Any) -> Array:
@@ -88,12 +104,26 @@ def _join(views: Mapping[Any, Any]) -> pd.DataFrame:
 
 def canonical_order(frame: pd.DataFrame, y: Array | None = None) -> Array:
     """An order that depends on the rows' contents alone, so that the caller's changes nothing."""
-    numeric = frame.select_dtypes("number")
-    values = np.ascontiguousarray(numeric.to_numpy(dtype=float, na_value=np.nan))
+    kinds = frame.iloc[:0].set_axis(pd.RangeIndex(frame.shape[1]), axis=1)
+    numeric, other = (
+        kinds.select_dtypes(**{how: "number"}).columns for how in ("include", "exclude")
+    )
+    first = frame.iloc[:, numeric[:_SORT_COLUMNS]].to_numpy(dtype=float, na_value=np.nan)
+    order = np.lexsort([np.zeros(len(frame)), *first.T[::-1]])
+    ranked = first[order]
+    same = ((ranked[1:] == ranked[:-1]) | np.isnan(ranked[1:]) & np.isnan(ranked[:-1])).all(axis=1)
+    if not same.any():
+        return order
+    tied, checksums = order[np.append(same, False) | np.append(False, same)], np.zeros(len(frame))
+    for rows in spans(len(tied), len(numeric), 256):
+        values = frame.take(tied[rows]).take(numeric, axis=1).to_numpy(dtype=float, na_value=np.nan)
+        checksums[tied[rows]] = [
+            zlib.crc32(row.tobytes()) for row in np.nan_to_num(values, nan=np.pi)
+        ]
     keys: Sequence[Array] = [
-        *values[:, :_SORT_COLUMNS].T,
-        np.array([zlib.crc32(np.nan_to_num(row, nan=np.pi).tobytes()) for row in values]),
-        *frame.select_dtypes(exclude="number").to_numpy().astype(str).T,
+        *first.T,
+        checksums,
+        *frame.iloc[:, other].to_numpy().astype(str).T,
         *([] if y is None else [y["time"], y["event"]]),
     ]
     return np.lexsort(keys[::-1])

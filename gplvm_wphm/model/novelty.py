@@ -1,12 +1,14 @@
 """Telling when a patient is unlike the training cohort, or was in it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from .._types import Array
+from .blocks import Blocked, Part
 
 _RARE = 1e-3
 _OUT_OF_SAMPLE = 1.5  # new patients are fitted less closely than those trained on
@@ -23,14 +25,20 @@ class Novelty:
     signatures: list[Array]  # for each view, by which its training patients are recognised
 
     @classmethod
-    def learn(cls, x: Array, views: list[Array], residuals: list[Array]) -> "Novelty":
-        misfit = [np.quantile(m[n > 0], 0.95) for m, n in map(_mean_square, residuals)]
+    def learn(
+        cls, x: Array, views: list[Array], scales: Sequence[Array], squares: list[Array]
+    ) -> "Novelty":
+        """`squares` are each patient's sums of squared residuals, of the views over `scales`."""
+        misfit, signatures = [], []
+        for view, scale, own in zip(views, scales, squares, strict=True):
+            count = view.shape[1] - np.isnan(view).sum(axis=1)
+            misfit.append(np.quantile(own[count > 0] / count[count > 0], 0.95))
+            signatures.append(_signatures(view, scale)[count > 0])
         covariance = np.atleast_2d(np.cov(x.T))
         precision = np.linalg.pinv(covariance, rcond=1e-6, hermitian=True)
         centre = x.mean(axis=0)
         distance = np.sum((x - centre) @ precision * (x - centre), axis=1)
-        reach = max(np.quantile(distance, 0.99), chi2.isf(_RARE, x.shape[1]))
-        signatures = [_signatures(view)[~np.isnan(view).all(axis=1)] for view in views]
+        reach = max(np.quantile(distance, 0.99), chdtri(x.shape[1], _RARE))
         return cls(np.array(misfit), centre, precision, float(reach), x.std(axis=0), signatures)
 
     def poorly_explained(self, residuals: list[Array]) -> Array:
@@ -39,7 +47,7 @@ class Novelty:
         for (mean, count), usual in zip(map(_mean_square, residuals), self.misfit, strict=True):
             count = np.maximum(count, 1)
             columns.append(
-                mean > usual * np.maximum(chi2.isf(_RARE, count) / count / 1.5, _OUT_OF_SAMPLE)
+                mean > usual * np.maximum(chdtri(count, _RARE) / count / 1.5, _OUT_OF_SAMPLE)
             )
         return np.column_stack(columns)
 
@@ -55,13 +63,10 @@ class Novelty:
         return seen
 
 
-def _signatures(view: Array) -> Array:
+def _signatures(view: Array, scale: Array | float = 1.0) -> Array:
     d = view.shape[1]
-    return (
-        np.nan_to_num(view)
-        @ np.cos(np.outer(np.arange(1, d + 1) ** 2, np.arange(1, _SIGNATURE + 1)))
-        / np.sqrt(d)
-    )
+    waves = np.cos(np.outer(np.arange(1, _SIGNATURE + 1), np.arange(1, d + 1) ** 2))
+    return Blocked([Part(view)]).times((waves / scale).T) / np.sqrt(d)
 
 
 def _mean_square(residuals: Array) -> tuple[Array, Array]:

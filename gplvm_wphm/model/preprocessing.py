@@ -10,7 +10,8 @@ from .._types import Array
 from ..cohort.cohort import CLINICAL
 from ..errors import InputError, counted, some
 from .cox import univariate_strength
-from .encoding import ViewEncoder, learn_encoder, made_robust
+from .encoding import ViewEncoder
+from .standardising import learn_view
 
 
 @dataclass(frozen=True)
@@ -27,26 +28,44 @@ class Preprocessor:
         screen: int | None = None,
         robust: bool = False,
     ) -> "Preprocessor":
-        """`screen` keeps that many features by univariate Cox models, and all clinical ones."""
+        return cls.fit_transform(frame, notes, y, screen, robust)[0]
+
+    @classmethod
+    def fit_transform(
+        cls,
+        frame: pd.DataFrame,
+        notes: list[str],
+        y: Array | None = None,
+        screen: int | None = None,
+        robust: bool = False,
+        order: Array | None = None,
+    ) -> tuple["Preprocessor", list[Array]]:
+        """`screen` keeps that many features by univariate Cox models, and all clinical ones.
+        The views come with their rows in any `order`, which `y` must already have.
+        """
         assert isinstance(frame.columns, pd.MultiIndex)
         views = [
-            learn_encoder(name, one_view(frame, name), notes)
+            learn_view(name, one_view(frame, name), notes, robust, order)
             for name in frame.columns.unique(level=0)
         ]
-        if robust:
-            views = [made_robust(view, one_view(frame, view.name), notes) for view in views]
         if screen is not None and y is not None:
-            views = _screen(frame, views, y, screen, notes)
-        if empty := [view.name for view in views if not view.features]:
+            views = _screen(views, y, screen, notes)
+        if empty := [view.name for view, _ in views if not view.features]:
             notes.append(f"No feature is left in the view {some(empty)}, so it is not used.")
         if len(empty) == len(views):
             raise InputError(
                 "No feature varies between the patients. Check that patients are rows."
             )
-        return cls(frame.columns, tuple(view for view in views if view.features))
+        encoders, values = zip(*(pair for pair in views if pair[0].features), strict=True)
+        return cls(frame.columns, encoders), list(values)
 
     def transform(self, frame: pd.DataFrame, notes: list[str]) -> list[Array]:
-        strangers = frame.columns[~frame.columns.isin(self.columns)]
+        same = frame.columns.equals(self.columns)
+        strangers = (
+            frame.columns[:0]
+            if same
+            else frame.columns[self.columns.get_indexer(frame.columns) < 0]
+        )
         if len(strangers) == frame.shape[1]:
             raise InputError(
                 f"None of these features ({some(strangers, 2)}) is among the model's "
@@ -80,17 +99,19 @@ class Preprocessor:
 
 
 def one_view(frame: pd.DataFrame, name: str) -> pd.DataFrame:
-    return frame.loc[:, frame.columns.get_level_values(0) == name].droplevel(0, axis=1)
+    columns = frame.columns
+    own = np.flatnonzero(columns.codes[0] == columns.levels[0].get_indexer([name])[0])
+    table = frame.copy(deep=False) if len(own) == len(columns) else frame.take(own, axis=1)
+    table.columns = table.columns.get_level_values(1)
+    return table
 
 
 def _screen(
-    frame: pd.DataFrame, views: list[ViewEncoder], y: Array, top: int, notes: list[str]
-) -> list[ViewEncoder]:
+    views: list[tuple[ViewEncoder, Array]], y: Array, top: int, notes: list[str]
+) -> list[tuple[ViewEncoder, Array]]:
     strengths = {
-        view.name: univariate_strength(
-            np.nan_to_num(view.encode(one_view(frame, view.name), [])), y
-        )
-        for view in views
+        view.name: univariate_strength(values, y)
+        for view, values in views
         if view.name != CLINICAL and view.features
     }
     pooled = np.concatenate([[], *strengths.values()])
@@ -100,4 +121,9 @@ def _screen(
     bounds = np.cumsum([len(strength) for strength in strengths.values()])[:-1]
     wanted = dict(zip(strengths, np.split(chosen, bounds), strict=True))
     notes.append(f"Screening kept {top:,} of {len(pooled):,} features, by univariate Cox models.")
-    return [view.keep(wanted[view.name]) if view.name in wanted else view for view in views]
+    return [
+        (view.keep(wanted[view.name]), values.compress(wanted[view.name], axis=1))
+        if view.name in wanted
+        else (view, values)
+        for view, values in views
+    ]

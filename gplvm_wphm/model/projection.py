@@ -1,31 +1,46 @@
 """Placing new patients in the latent space, from whichever cells they have."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array
+from .bfgs import minimise_each
+from .blocks import spans, zero_filled
 from .kernels import outer_rows
 from .view import ViewMap
 
-_STARTS = 8
-_CHUNK_CELLS = 4_000_000
+_STARTS, _MOST_LANDMARKS = 8, 2000
 
 
 class Cells(NamedTuple):
-    """One view of some patients."""
+    """One view of some patients, for whom |y - m|² = |values - known ∘ (k · weights)|² + rest."""
 
     values: Array  # zero where unknown
-    known: Array
+    known: Array  # one column stands for all if nobody has only part of the view
+    n_known: Array
+    rest: Array
+    weights: Array
 
     @classmethod
-    def of(cls, values: Array) -> "Cells":
-        return cls(np.nan_to_num(values), (~np.isnan(values)).astype(float))
+    def of(cls, values: Array, fitted: ViewMap) -> "Cells":
+        """A view with no scattered gaps shrinks to the few coordinates that the map can reach."""
+        known, filled, (m, d) = ~np.isnan(values), zero_filled(values), fitted.weights.shape
+        count = np.count_nonzero(known, axis=1)
+        if d <= m or (count % d).any():
+            return cls(filled, known.astype(float), count, np.zeros(len(values)), fitted.weights)
+        basis, weights = fitted.thin
+        along = filled @ basis
+        rest = np.einsum("ij,ij->i", filled, filled) - np.einsum("ij,ij->i", along, along)
+        return cls(along, count[:, None] / d, count, np.maximum(rest, 0), weights)
 
     def take(self, rows: Array) -> "Cells":
-        return Cells(self.values[rows], self.known[rows])
+        return Cells(
+            self.values[rows], self.known[rows], self.n_known[rows], self.rest[rows], self.weights
+        )
 
 
 class Placement(NamedTuple):
@@ -60,36 +75,61 @@ class Projector:
         pairs = zip(self.maps, trusts, strict=True)
         return replace(self, maps=tuple(replace(fitted, trust=trust) for fitted, trust in pairs))
 
-    def project(self, views: Sequence[Array]) -> Placement:
+    def project(
+        self, views: Sequence[Array], scales: Sequence[Array] = (), start: Array | None = None
+    ) -> Placement:
+        """Each view is first divided by any `scales`. Training patients can give their own
+        positions as the `start`, which spares the search for a mode.
+        """
         n, q = len(views[0]), self.latent.shape[1]
         width = max(max(fitted.weights.shape) for fitted in self.maps)
-        size = max(1, _CHUNK_CELLS // (width * (1 if self._n_starts == 1 else q * _STARTS)))
-        positions, precisions = [], []
-        for start in range(0, n, size):
-            cells = [Cells.of(values[start : start + size]) for values in views]
-            positions.append(self._project(cells))
-            precisions.append(self._information(positions[-1], cells))
-        return Placement(np.vstack(positions), np.linalg.inv(np.vstack(precisions)))
+        x, covariance = np.empty((n, q)), np.empty((n, q, q))
+        for rows in spans(n, width // 2, 64 if start is not None or self._is_linear else 32):
+            cells = [
+                Cells.of(values[rows] / scales[index] if scales else values[rows], fitted)
+                for index, (values, fitted) in enumerate(zip(views, self.maps, strict=True))
+            ]
+            x[rows] = self._project(cells, None if start is None else start[rows])
+            covariance[rows] = self._covariance(x[rows], cells)
+        return Placement(x, covariance)
 
     @property
-    def _n_starts(self) -> int:
-        linear = all(fitted.kernel.name == "linear" for fitted in self.maps)
-        return 1 if linear else min(_STARTS, len(self.latent))
+    def _is_linear(self) -> bool:
+        return all(fitted.kernel.name == "linear" for fitted in self.maps)
 
-    def _project(self, cells: list[Cells]) -> Array:
-        n, n_starts = len(cells[0].values), self._n_starts
-        if n_starts == 1:
+    @cached_property
+    def _is_quadratic(self) -> bool:
+        """Whether every κ² is constant and every m linear, so that one Newton step is exact."""
+        identity = np.eye(self.latent.shape[1])
+        return self._is_linear and all(np.array_equal(m.precision, identity) for m in self.maps)
+
+    def _project(self, cells: list[Cells], start: Array | None) -> Array:
+        n, n_starts = len(cells[0].values), 1
+        if self._is_linear:
             x = np.tile(self.prior_mean, (n, 1))
+        elif start is not None:
+            x = start
         else:  # several modes: start from the training patients that fit best
-            best = np.argsort(self._at_training_points(cells), axis=1)[:, :n_starts]
-            x = self.latent[best.ravel()]
+            n_starts = min(_STARTS, len(self.latent))
+            best = np.argpartition(self._at_landmarks(cells), n_starts - 1, axis=1)[:, :n_starts]
+            x = self._landmarks[0][best.ravel()]
+        if self._is_quadratic:
+            return x - np.einsum(
+                "nij,nj->ni", self._covariance(x, cells), self.evaluate(x, cells)[1]
+            )
         owner = np.repeat(np.arange(n), n_starts)
-        x, value = _minimise_each(
+        x, value = minimise_each(
             lambda x, rows: self.evaluate(x, [view.take(owner[rows]) for view in cells]),
             x,
-            np.linalg.inv(self._information(x, [view.take(owner) for view in cells])),
+            self._covariance(x, [view.take(owner) for view in cells]),
         )
         return x.reshape(n, n_starts, -1)[range(n), value.reshape(n, n_starts).argmin(axis=1)]
+
+    def _covariance(self, x: Array, cells: Sequence[Cells]) -> Array:
+        if self._is_quadratic and all((view.known == view.known[0]).all() for view in cells):
+            shared = self._information(x[:1], [view.take(np.zeros(1, int)) for view in cells])
+            return np.repeat(np.linalg.inv(shared), len(x), axis=0)
+        return np.linalg.inv(self._information(x, cells))
 
     def _prior(self, x: Array) -> tuple[Array, Array]:
         gradient = (x - self.prior_mean) @ self.prior_precision
@@ -100,12 +140,14 @@ class Projector:
         value, gradient = self._prior(x)
         for fitted, view in zip(self.maps, cells, strict=True):
             k, variance, by_variance = _predictive(fitted, x)
-            residual = view.values - view.known * (k @ fitted.weights)
-            misfit = fitted.trust * np.sum(residual**2, axis=1) / variance
-            count = fitted.trust * view.known.sum(axis=1)
+            residual = view.values - view.known * (k @ view.weights)
+            misfit = (
+                fitted.trust * (np.einsum("ij,ij->i", residual, residual) + view.rest) / variance
+            )
+            count = fitted.trust * view.n_known
             value += (misfit + count * np.log(variance)) / 2
             pull = fitted.kernel.pull_back(
-                fitted.trust * residual @ fitted.weights.T, x, fitted.anchors, k, fitted.theta[1:]
+                fitted.trust * residual @ view.weights.T, x, fitted.anchors, k, fitted.theta[1:]
             )
             gradient += (by_variance * (count - misfit)[:, None] / 2 - pull) / variance[:, None]
         return value, gradient
@@ -115,24 +157,36 @@ class Projector:
         result = np.tile(self.prior_precision, (len(x), 1, 1))
         for fitted, view in zip(self.maps, cells, strict=True):
             _, variance, by_variance = _predictive(fitted, x)
-            if fitted.kernel.name == "linear":  # one Jacobian for everyone
-                squared = np.tensordot(view.known, outer_rows(fitted.jacobian(x[:1])[0].T), axes=1)
-            else:
-                jacobian = fitted.jacobian(x) * view.known[:, None, :]
+            if fitted.kernel.name != "linear":
+                slopes = fitted.kernel.slopes(x, fitted.anchors, fitted.theta[1:])
+                jacobian = (slopes @ view.weights * view.known).swapaxes(0, 1)
                 squared = jacobian @ jacobian.mT
-            weight = fitted.trust * view.known.sum(axis=1) / (2 * variance**2)
+            else:  # one Jacobian for everyone
+                jacobian = view.weights.T @ fitted.anchors
+                if view.known.shape[1] == 1:
+                    squared = view.known[:, :, None] * (jacobian.T @ jacobian)
+                else:
+                    squared = np.tensordot(view.known, outer_rows(jacobian), axes=1)
+            weight = fitted.trust * view.n_known / (2 * variance**2)
             result += fitted.trust * squared / variance[:, None, None]
             result += weight[:, None, None] * outer_rows(by_variance)
         return result
 
-    def _at_training_points(self, cells: Sequence[Cells]) -> Array:
-        value = self._prior(self.latent)[0]
-        for fitted, view in zip(self.maps, cells, strict=True):
-            k, variance, _ = _predictive(fitted, self.latent)
-            mean = k @ fitted.weights
-            squared = view.known @ (mean**2).T - 2 * view.values @ mean.T
-            squared += np.sum(view.values**2, axis=1, keepdims=True)
-            spread = np.outer(view.known.sum(axis=1), np.log(variance))
+    @cached_property
+    def _landmarks(self) -> tuple[Array, list[tuple[Array, Array, Array]]]:
+        """The training positions that may serve as starts, and each map's `_predictive` there."""
+        x = self.latent[:: -(-len(self.latent) // _MOST_LANDMARKS)]
+        return x, [_predictive(fitted, x) for fitted in self.maps]
+
+    def _at_landmarks(self, cells: Sequence[Cells]) -> Array:
+        x, predictions = self._landmarks
+        value = self._prior(x)[0]
+        for fitted, view, (k, variance, _) in zip(self.maps, cells, predictions, strict=True):
+            mean = k @ view.weights
+            known = np.broadcast_to(view.known, view.values.shape).copy()
+            squared = known @ (mean**2).T - 2 * view.values @ mean.T
+            squared += (np.sum(view.values**2, axis=1) + view.rest)[:, None]
+            spread = np.outer(view.n_known, np.log(variance))
             value = value + fitted.trust * (squared / variance + spread) / 2
         return value
 
@@ -145,33 +199,3 @@ def _predictive(fitted: ViewMap, x: Array) -> tuple[Array, Array, Array]:
     solved = k @ fitted.precision
     variance = np.exp(fitted.theta[0]) + np.maximum(own - np.sum(solved * k, axis=1), 0)
     return k, variance, by_own - 2 * fitted.kernel.pull_back(solved, x, fitted.anchors, k, p)
-
-
-def _minimise_each(
-    objective: Callable[[Array, Array], tuple[Array, Array]], x: Array, inverse: Array
-) -> tuple[Array, Array]:
-    """BFGS on many small problems at once. Each has its own steps and stops by itself, so a
-    patient's answer does not depend on who else is in the batch.
-    """
-    x, active = x.copy(), np.arange(len(x))
-    value, gradient = objective(x, active)
-    length = np.ones(len(x))
-    for _ in range(500):
-        step = -length[active, None] * np.einsum("nij,nj->ni", inverse[active], gradient[active])
-        expected = -np.sum(step * gradient[active], axis=1)
-        going = expected > 1e-11
-        active, step, expected = active[going], step[going], expected[going]
-        if not len(active):
-            break
-        new_value, new_gradient = objective(x[active] + step, active)
-        better = new_value <= value[active] - 1e-4 * expected
-        length[active] = np.where(better, 1.0, length[active] / 4)
-        moved, step = active[better], step[better]
-        change = new_gradient[better] - gradient[moved]
-        x[moved] += step
-        value[moved], gradient[moved] = new_value[better], new_gradient[better]
-        bend = np.sum(step * change, axis=1)
-        weight = np.divide(1, bend, out=np.zeros_like(bend), where=bend > 0)[:, None, None]
-        mixer = np.eye(x.shape[1]) - weight * step[:, :, None] * change[:, None, :]
-        inverse[moved] = mixer @ inverse[moved] @ mixer.mT + weight * outer_rows(step)
-    return x, value

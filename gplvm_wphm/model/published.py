@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import counted
+from .approximations import LOW_RANK_HESSIAN
 from .embedding import Embedding
 from .inference import Fit, add_survival, bic, fit_staged_hazard, fit_views
 from .prognosis import Prognosis, WeibullPrognosis
@@ -94,10 +95,7 @@ class PublishedCandidate:
                 "times, so this is the staged estimate: views first, then survival."
             )
         if not self._fit.exact_hessian:
-            notes.append(
-                "With this many patients, the evidence uses a low-rank approximation to "
-                "the Hessian."
-            )
+            notes.append(LOW_RANK_HESSIAN)
         for name, scale in zip(names, self.start.scales, strict=True):
             if n_noisy := int(np.sum(scale > 1.05 * scale.min())):
                 notes.append(f"{name}: {counted(n_noisy, 'unusually noisy feature')} scaled down.")

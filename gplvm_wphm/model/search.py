@@ -1,6 +1,9 @@
 """Choosing q and the kernel, by the evidence or by BIC."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -9,10 +12,9 @@ import pandas as pd
 from ..errors import InputError, check_whole_number, some
 from ..progress import Progress
 from .kernels import KERNELS
+from .parallel import in_order
 
 CRITERIA = ("evidence", "bic")
-LARGEST_NONLINEAR = 8000  # N q: the dense Hessian and its workspace then take about 3 GB
-NONLINEAR_LIMIT = f"With a nonlinear kernel, patients times q may not exceed {LARGEST_NONLINEAR:,}"
 COLUMNS = [
     "kernel",
     "n_latent",
@@ -50,7 +52,7 @@ def check_kernel(kernel: Any) -> None:
 
 
 def candidates(
-    options: list[tuple[str, ...]], n_latent: Any, max_latent: Any, n: int, d: int, notes: list[str]
+    options: list[tuple[str, ...]], n_latent: Any, max_latent: Any, n: int, d: int
 ) -> list[tuple[tuple[str, ...], int]]:
     """Every (kernels, q) to fit."""
     largest = min(d - 1, n - 2)
@@ -66,26 +68,17 @@ def candidates(
             f"q = {dimensions[0]} needs at least {dimensions[0] + 1} varying features and "
             f"{dimensions[0] + 2} patients, and there are {d} and {n}. Lower n_latent or add data."
         )
-    wanted = [(kernels, q) for kernels in options for q in dimensions]
-    possible = [(k, q) for k, q in wanted if set(k) == {"linear"} or n * q <= LARGEST_NONLINEAR]
-    if not possible:
-        raise InputError(
-            f"{NONLINEAR_LIMIT}, and there are {n:,} patients. Lower n_latent or use the "
-            "linear kernel."
-        )
-    if len(possible) < len(wanted):
-        notes.append(
-            f"{NONLINEAR_LIMIT}, so q above {LARGEST_NONLINEAR // n} was not tried with one."
-        )
-    return possible
+    return [(kernels, q) for kernels in options for q in dimensions]
 
 
-def best_row(table: pd.DataFrame, criterion: str, suffix: str = "") -> int:
-    """The position of the best candidate. One that did not converge wins only if none did."""
+def best_row(table: Any, criterion: str, suffix: str = "") -> int:
+    """The position of the best candidate in a table, or a mapping of its columns. One that did
+    not converge wins only if none did.
+    """
     if criterion == "bic":
-        return int(np.argmin(table["bic" + suffix].to_numpy()))
-    evidence = np.nan_to_num(table["log_evidence" + suffix].to_numpy(float), nan=-np.inf)
-    return int(np.lexsort([-evidence, ~table["converged" + suffix].to_numpy(bool)])[0])
+        return int(np.argmin(np.asarray(table["bic" + suffix])))
+    evidence = np.nan_to_num(np.asarray(table["log_evidence" + suffix], float), nan=-np.inf)
+    return int(np.lexsort([-evidence, ~np.asarray(table["converged" + suffix], bool)])[0])
 
 
 Row = dict[str, Any]
@@ -104,23 +97,66 @@ class Candidate(Protocol):
 Chosen = TypeVar("Chosen", bound=Candidate)
 
 
+Try = tuple[tuple[str, ...], int]
+_winner_only = ContextVar("winner_only", default=False)
+_HOPELESS = 100  # nats
+
+
+@contextmanager
+def winner_only() -> Iterator[None]:
+    """For a caller that will not read the table, so that a search may skip hopeless candidates."""
+    token = _winner_only.set(True)
+    try:
+        yield
+    finally:
+        _winner_only.reset(token)
+
+
 def search(
     make: Callable[[tuple[str, ...], int], Chosen],
-    tries: list[tuple[tuple[str, ...], int]],
+    tries: list[Try],
     criterion: str,
     progress: Progress,
+    n_jobs: int = 1,
+    concave: bool = False,
 ) -> tuple[Chosen, pd.DataFrame]:
-    """The best candidate, and a row for each. With BIC only the best needs its evidence."""
-    costs = np.array([(1 if set(kernels) == {"linear"} else 8) * (q + 3) for kernels, q in tries])
-    rows: list[Row] = []
-    for index, (kernels, q) in enumerate(tries):
-        label = kernels[0] if len(set(kernels)) == 1 else "mixed"
-        progress(costs[:index].sum() / costs.sum(), f"{label.replace('_', ' ')} kernel, q = {q}")
-        candidate = make(kernels, q)
-        rows.append({"kernel": label, "n_latent": q} | candidate.bic())
-        if criterion == "evidence":
-            rows[-1] |= candidate.evidence()
-        if best_row(pd.DataFrame(rows), criterion) == index:
-            best, row = candidate, rows[-1]
+    """The best candidate, and a row for each. With BIC only the best needs its evidence.
+
+    The evidence is `concave` if each further dimension adds less than the last. Then, once it has
+    fallen far on the way down from the largest q, no smaller q can win.
+    """
+    stop_early = concave and criterion == "evidence" and _winner_only.get()
+    costs = {(k, q): (1 if set(k) == {"linear"} else 8) * (q + 3) for k, q in tries}
+    # With the longest first, no core is left working alone at the end.
+    queue = tries if n_jobs == 1 and not stop_early else sorted(tries, key=lambda own: -costs[own])
+    assessed, rows = in_order(partial(_assess, make, criterion), queue, n_jobs), dict[Try, Row]()
+    for kernels, q in queue:
+        done = sum(costs[own] for own in rows) / sum(costs.values())
+        progress(done, f"{_label(kernels).replace('_', ' ')} kernel, q = {q}")
+        candidate, rows[kernels, q] = next(assessed)
+        so_far = [own for own in tries if own in rows]
+        table = {name: [rows[own].get(name) for own in so_far] for name in COLUMNS}
+        if so_far[best_row(table, criterion)] == (kernels, q):
+            best, row = candidate, rows[kernels, q]
+        elif (
+            stop_early
+            and row["converged"]
+            and row["log_evidence"] - rows[kernels, q]["log_evidence"] > _HOPELESS
+        ):
+            break
+    else:
+        next(assessed, None)  # lets the pool finish
     row |= best.evidence()
-    return best, pd.DataFrame(rows, columns=COLUMNS)
+    return best, pd.DataFrame([rows[own] for own in so_far], columns=COLUMNS)
+
+
+def _label(kernels: tuple[str, ...]) -> str:
+    return kernels[0] if len(set(kernels)) == 1 else "mixed"
+
+
+def _assess(
+    make: Callable[[tuple[str, ...], int], Chosen], criterion: str, own: Try
+) -> tuple[Chosen, Row]:
+    candidate = make(*own)
+    row = {"kernel": _label(own[0]), "n_latent": own[1]} | candidate.bic()
+    return candidate, row | candidate.evidence() if criterion == "evidence" else row

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 from sklearn.metrics.pairwise import nan_euclidean_distances
 
 from .._types import Array
+from .blocks import Blocked, Part
+from .spectra import is_exact, leading, leading_eigenpairs
+from .view import rounding_variance
 
 _ISOMAP_NEIGHBOURS = (2, 4, 7, 12)
-_SPARE_COMPONENTS = 50
 
 
 @dataclass(frozen=True)
@@ -20,19 +21,29 @@ class Observations:
 
     views: tuple[Array, ...]
     max_latent: int
+    spare_components: int = 50  # for `SubspaceCurvature`
 
     @property
     def n(self) -> int:
         return len(self.views[0])
 
     @cached_property
+    def matrix(self) -> Blocked:
+        """All views side by side, with unknown cells at the mean."""
+        return Blocked([Part(view) for view in self.views])
+
+    @cached_property
+    def gram(self) -> Array:
+        return self.matrix.gram()
+
+    @cached_property
+    def rounding(self) -> list[Array]:
+        return [rounding_variance(view) for view in self.views]
+
+    @cached_property
     def principal_scores(self) -> Array:
-        """Leading principal component scores, with unknown cells at the mean."""
-        filled = np.nan_to_num(np.hstack(self.views))
-        count = self.max_latent + _SPARE_COMPONENTS
-        if filled.shape[1] > self.n:
-            return _leading_scores(filled @ filled.T, count)
-        return filled @ np.linalg.eigh(filled.T @ filled)[1][:, : -count - 1 : -1]
+        gram = self.gram if is_exact(self.n, self.matrix.d) else None
+        return leading(self.matrix, self.max_latent + self.spare_components, gram).scores
 
     @cached_property
     def _distances(self) -> Array:
@@ -54,6 +65,11 @@ class Observations:
             maps.append(_leading_scores(-squared / 2, self.max_latent))
         return maps
 
+    def prepare(self, unrolled: bool) -> None:
+        """Work out now what the candidates share, so that other processes need not."""
+        for name in ("principal_scores", *["_isomaps"] * unrolled):
+            getattr(self, name)
+
     def unrolled(self, q: int) -> list[Array]:
         """Arrangements that follow curves in the data, which principal components fold over."""
         arrangements = [scores[:, :q] for scores in self._isomaps]
@@ -63,8 +79,8 @@ class Observations:
 
 
 def _leading_scores(gram: Array, count: int) -> Array:
-    spectrum, vectors = eigh(gram, subset_by_index=(max(len(gram) - count, 0), len(gram) - 1))
-    return (vectors * np.sqrt(np.abs(spectrum)))[:, ::-1]
+    spectrum, vectors = leading_eigenpairs(gram, count)
+    return vectors * np.sqrt(np.abs(spectrum))
 
 
 def _along_short_path(distances: Array, first_guess: Array) -> Array:

@@ -97,10 +97,15 @@ def split(
     preprocessor: Preprocessor, latent_views: list[str], frame: pd.DataFrame, notes: list[str]
 ) -> tuple[list[Array], Array]:
     """The latent space's views, and the covariates."""
-    names = [view.name for view in preprocessor.views]
-    encoded = dict(zip(names, preprocessor.transform(frame, notes), strict=True))
-    views = [encoded.pop(name) for name in latent_views]
-    return views, next(iter(encoded.values()), np.empty((len(frame), 0)))
+    return split_encoded(preprocessor, latent_views, preprocessor.transform(frame, notes))
+
+
+def split_encoded(
+    preprocessor: Preprocessor, latent_views: list[str], encoded: list[Array]
+) -> tuple[list[Array], Array]:
+    by_name = dict(zip((view.name for view in preprocessor.views), encoded, strict=True))
+    views = [by_name.pop(name) for name in latent_views]
+    return views, next(iter(by_name.values()), np.empty((len(encoded[0]), 0)))
 
 
 def has_values(views: list[Array]) -> Array:

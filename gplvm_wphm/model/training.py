@@ -1,7 +1,7 @@
 """From a caller's data and settings to a trained model, for either variant."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,24 +9,28 @@ import pandas as pd
 
 from .._types import Array
 from ..cohort.cohort import CLINICAL
-from ..cohort.outcome import UNITS_PER_YEAR
 from ..errors import InputError, check_whole_number, counted, some
-from ..progress import Progress, portion
-from .embedding import embed
-from .explanation import idle_dimensions, variance_explained
+from ..progress import Progress
+from .approximations import RANDOM_PROBES
+from .blocks import Blocked
+from .explanation import idle_dimensions
 from .extended.problem import ExtendedProblem
-from .extended.variant import ExtendedCandidate
-from .frames import as_frame, canonical_order
+from .frames import as_frame, canonical_order, view_widths
+from .job import Job
+from .limits import check_memory, check_size, fit_bytes
 from .novelty import Novelty
-from .outcomes import check_fittable, named_time_unit, resolve_time_unit, survival_term
+from .outcomes import check_fittable, named_time_unit, resolve_time_unit
+from .parallel import cores
 from .preprocessing import Preprocessor, one_view
 from .priors import check_priors
-from .published import PublishedCandidate
-from .search import CRITERIA, Chosen, best_row, candidates, check_kernel, kernel_options, search
+from .search import CRITERIA, best_row, candidates, check_kernel, kernel_options
+from .spectra import is_exact
 from .starts import Observations
-from .trained import Patients, Solution, Trained, has_values, split
+from .trained import Solution, Trained, has_values, split_encoded
+from .variance import explained_shares
 
 VARIANTS = ("extended", "published")
+_SPARE_COMPONENTS = 50
 
 
 def train(
@@ -36,9 +40,13 @@ def train(
     check_settings(settings)
     extended, notes = settings.get("variant") == "extended", list[str]()
     frame = as_frame(X)
+    n_jobs = _check_size(frame, settings)
     order = canonical_order(frame, y)
-    frame, y = frame.iloc[order], None if y is None else y[order]
-    preprocessor = Preprocessor.fit(frame, notes, y, settings.get("screen"), robust=extended)
+    y = None if y is None else y[order]
+    preprocessor, encoded = Preprocessor.fit_transform(
+        frame, notes, y, settings.get("screen"), extended, order
+    )
+    gap_notes = _gap_notes(preprocessor, encoded)
     names = [view.name for view in preprocessor.views]
     if extended and names == [CLINICAL]:
         notes.append(
@@ -47,12 +55,13 @@ def train(
         )
     elif extended and CLINICAL in names:
         names.remove(CLINICAL)
-    views, covariates = split(preprocessor, names, frame, [])
+    views, covariates = split_encoded(preprocessor, names, encoded)
+    del encoded
     usable, placed = has_values([*views, covariates]), has_values(views)
     if not usable.all():
         warned.append(
             f"Left out {counted(int(np.sum(~usable)), 'patient')} with no value in any feature "
-            f"used ({some(frame.index[~usable])}). They are shown at the centre of the map."
+            f"used ({some(frame.index[order[~usable]])}). They are shown at the centre of the map."
         )
     if y is not None:
         check_fittable(y[usable], notes, warned)
@@ -60,15 +69,24 @@ def train(
     options = kernel_options(settings["kernel"], names, list(frame.columns.unique(level=0)))
     # A lone feature has no latent structure, but the extended hazard can use it directly.
     size = int(placed.sum()), max(sum(view.shape[1] for view in views), 2 if extended else 1)
-    tries = candidates(options, settings["n_latent"], settings["max_latent"], *size, notes)
-    data = Observations(tuple(view[placed] for view in views), max(10, *(q for _, q in tries)))
-    job = _Job(data, names, tries, settings, progress)
+    tries = candidates(options, settings["n_latent"], settings["max_latent"], *size)
+    if not placed.all():
+        views = [view[usable] for view in views]
+    data = Observations(
+        tuple(view if placed[usable].all() else view[placed[usable]] for view in views),
+        max(10, *(q for _, q in tries)),
+        0 if extended else _SPARE_COMPONENTS,
+    )
+    if not is_exact(data.n, data.matrix.d):
+        notes.append(RANDOM_PROBES)
+    job = Job(data, names, tries, settings, progress, n_jobs)
     if y is None:
         unit = "years"
         solution, selection = job.published(None, unit)
     elif extended:
         unit = named_time_unit(settings["time_unit"], X)
-        solution, selection = job.extended(y[usable], covariates[usable], placed[usable], warned)
+        problem = ExtendedProblem(data, views, y[usable], covariates[usable], placed[usable])
+        solution, selection = job.extended(problem, warned)
     else:
         unit = resolve_time_unit(settings["time_unit"], X, y, warned)
         solution, selection = job.published(y[usable], unit)
@@ -85,9 +103,7 @@ def train(
         )
     latent = np.tile(solution.projector.prior_mean, (len(frame), 1))
     latent[order[placed]] = solution.latent
-    scaled = [view / scale for view, scale in zip(data.views, solution.scales, strict=True)]
-    patients = Patients.place(solution.projector, scaled, covariates)
-    explained = variance_explained(solution, patients)
+    explained, novelty = _describe_fit(solution, list(data.views))
     if n_idle := int(idle_dimensions(explained).sum()):
         notes.append(
             f"The views leave {counted(n_idle, 'latent dimension')} unused, with no hazard ratio."
@@ -99,7 +115,7 @@ def train(
         projector=solution.projector,
         latent=latent,
         hazard=solution.hazard,
-        novelty=Novelty.learn(patients.placement.x, scaled, patients.residuals),
+        novelty=novelty,
         covariate_quantiles=_covariate_quantiles(preprocessor, names, frame),
         variance_explained=explained,
         time_unit=unit,
@@ -107,46 +123,43 @@ def train(
         log_evidence=float(best["log_evidence"]),
         converged=bool(solution.converged),
         selection=selection,
-        notes=[*warned, *notes, *_gap_notes(preprocessor, frame), *solution.notes],
+        notes=[*warned, *notes, *gap_notes, *solution.notes],
     )
 
 
-@dataclass(frozen=True)
-class _Job:
-    data: Observations
-    names: list[str]
-    tries: list[tuple[tuple[str, ...], int]]
-    settings: dict[str, Any]
-    progress: Progress
+def _check_size(frame: pd.DataFrame, settings: dict[str, Any]) -> int:
+    """The number of cores to use, if the fit is not too large. A linear search is over before a
+    second process could be sent the data.
+    """
+    n_jobs = cores(settings["n_jobs"]) if settings["kernel"] != "linear" else 1
+    check_room(frame, settings, n_jobs)
+    return n_jobs
 
-    def _search(
-        self, make: Callable[[tuple[str, ...], int], Chosen]
-    ) -> tuple[Chosen, pd.DataFrame]:
-        return search(make, self.tries, self.settings["criterion"], portion(self.progress, 0, 0.9))
 
-    def published(self, y: Array | None, unit: str) -> tuple[Solution, pd.DataFrame]:
-        priors = check_priors(self.settings["priors"])
-        survival = None if y is None else survival_term(y, unit, priors)
-        starting = priors.latent_sd, self.settings["n_starts"], self.settings["random_state"]
-        best, selection = self._search(
-            lambda kernels, q: PublishedCandidate(
-                self.data, embed(self.data, kernels, q, *starting), survival
-            )
-        )
-        return best.solution(self.names, UNITS_PER_YEAR[unit]), selection
+def check_room(frame: pd.DataFrame, settings: dict[str, Any], n_jobs: int, copies: int = 0) -> None:
+    """Refuse what is past the limits, or would not fit in memory beside `copies` of the data."""
+    n, widths = len(frame), view_widths(frame)
+    check_size(n, widths)
+    q = settings["max_latent"] if isinstance(settings["n_latent"], str) else settings["n_latent"]
+    q = min(q, *frame.shape) if isinstance(q, Integral) else 1  # a bad q has its own message later
+    kernel = settings["kernel"]
+    kernels = set(kernel.values()) if isinstance(kernel, Mapping) else {kernel}
+    needed = fit_bytes(
+        n, widths, int(q), kernels != {"linear"}, settings.get("variant") == "extended"
+    )
+    what = f"Fitting {n:,} patients by {frame.shape[1]:,} features with q up to {q}"
+    check_memory(needed + 8 * copies * frame.size, n_jobs, what)
 
-    def extended(
-        self, y: Array, covariates: Array, placed: Array, warned: list[str]
-    ) -> tuple[Solution, pd.DataFrame]:
-        if self.settings["priors"] is not None:
-            warned.append(
-                "The extended model learns its own shrinkage; priors apply to variant='published'."
-            )
-        starting = self.settings["n_starts"], self.settings["random_state"]
-        problem = ExtendedProblem(self.data, y, covariates, placed, *starting)
-        best, selection = self._search(lambda kernels, q: ExtendedCandidate.of(problem, kernels, q))
-        self.progress(0.9, "the hazard")
-        return best.solution(self.names), selection
+
+def _describe_fit(solution: Solution, views: list[Array]) -> tuple[Array, Novelty]:
+    """The variance explained, and what is usual, with the patients placed as new ones would be."""
+    projector, explained, by_patient = solution.projector, [], []
+    x = projector.project(views, solution.scales, projector.latent).x
+    for fitted, view, scale in zip(projector.maps, views, solution.scales, strict=True):
+        by_row, by_column = Blocked([fitted.residuals(x, view, scale)]).squares()
+        explained.append(explained_shares(fitted, x, view, scale, by_column))
+        by_patient.append(by_row)
+    return np.array(explained), Novelty.learn(x, views, solution.scales, by_patient)
 
 
 def check_settings(settings: dict[str, Any]) -> None:
@@ -154,6 +167,7 @@ def check_settings(settings: dict[str, Any]) -> None:
         if settings.get(name, allowed[0]) not in allowed:
             raise InputError(f"{name} is {settings[name]!r}. Use {' or '.join(allowed)}.")
     check_kernel(settings["kernel"])
+    cores(settings["n_jobs"])
     check_priors(settings["priors"])
     check_whole_number("n_starts", settings["n_starts"], 1)
     for name, least in (("random_state", 0), ("screen", 1)):
@@ -171,10 +185,12 @@ def _covariate_quantiles(
     return np.empty((4, 0))
 
 
-def _gap_notes(preprocessor: Preprocessor, frame: pd.DataFrame) -> list[str]:
+def _gap_notes(preprocessor: Preprocessor, encoded: list[Array]) -> list[str]:
     notes = []
-    for view in preprocessor.views:
-        unknown = one_view(frame, view.name)[list(dict.fromkeys(view.features))].isna().to_numpy()
-        if n_gaps := int(unknown[~unknown.all(axis=1)].sum()):
+    for view, values in zip(preprocessor.views, encoded, strict=True):
+        unknown = np.isnan(values)
+        if view.categories:  # a feature's columns count once
+            unknown = unknown[:, ~pd.Index(view.features).duplicated()]
+        if n_gaps := int(np.sum(np.count_nonzero(unknown, axis=1) % unknown.shape[1])):
             notes.append(f"{view.name}: {counted(n_gaps, 'empty cell')} integrated out.")
     return notes

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import qr
 
 from .._types import Array
+from .blocks import Part, spans
 from .kernels import Kernel
 
 LOG_2PI = float(np.log(2 * np.pi))
+_FIRST_ROWS, _NEGLIGIBLE_ROUNDING = 48, 1e-5
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,21 @@ class ViewMap:
     precision: Array  # (m, m)
     trust: float = 1.0  # the power to which the density is raised when placing a patient
 
+    def features(self, x: Array) -> Array:
+        return self.kernel.matrix(x, self.anchors, self.theta[1:])
+
     def mean(self, x: Array) -> Array:
-        return self.kernel.matrix(x, self.anchors, self.theta[1:]) @ self.weights
+        return self.features(x) @ self.weights
+
+    def residuals(self, x: Array, values: Array, scale: Array) -> Part:
+        """values/scale - m"""
+        return Part(values, 1 / scale, (self.features(x), self.weights))
+
+    @cached_property
+    def thin(self) -> tuple[Array, Array]:
+        """Q (d, m) and L with weights = L Qᵀ: every mean lies in the span of Q's columns."""
+        basis, triangle = qr(self.weights.T, mode="economic", check_finite=False)
+        return basis, triangle.T
 
     def jacobian(self, x: Array) -> Array:
         """∂m/∂x: (n, q, d)."""
@@ -35,7 +51,9 @@ class ViewMap:
 
     def loadings(self, latent: Array) -> Array:
         """The slopes of the straight-line fit to m over these positions: (q, d)."""
-        return np.linalg.lstsq(latent - latent.mean(axis=0), self.mean(latent))[0]
+        return (
+            np.linalg.lstsq(latent - latent.mean(axis=0), self.features(latent))[0] @ self.weights
+        )
 
 
 class View(ABC):
@@ -82,13 +100,26 @@ class View(ABC):
 
 
 def rounding_variance(values: Array) -> Array:
-    """For each column, the variance of rounding to the smallest step between its values."""
-    steps = np.diff(np.sort(values, axis=0), axis=0)
-    return np.min(steps, axis=0, where=steps > 1e-9, initial=np.inf) ** 2 / 12
+    """For each column, the variance of rounding to the smallest step between its values; or zero
+    if its first few rows show that to be negligible.
+    """
+
+    def exact(block: Array) -> Array:
+        steps = np.diff(np.sort(block, axis=0), axis=0)
+        return np.where(steps > 1e-9, steps, np.inf).min(axis=0, initial=np.inf) ** 2 / 12
+
+    result = np.zeros(values.shape[1])
+    for columns in spans(len(result), _FIRST_ROWS):
+        result[columns] = exact(values[:_FIRST_ROWS, columns]) > _NEGLIGIBLE_ROUNDING
+    coarse = np.flatnonzero(result)
+    for columns in spans(len(coarse), len(values), 1):
+        result[coarse[columns]] = exact(values[:, coarse[columns]])
+    return result
 
 
 def limited_noise(noise: Array, rounding: Array) -> Array:
     """A feature's own noise, kept from vanishing: near-duplicate or discrete features would
     otherwise be fitted exactly, and take the latent space over.
     """
-    return np.maximum(np.maximum(noise, np.minimum(rounding, 1)), noise.mean() / 10 + 1e-6)
+    floor = noise.sum() / (10 * len(noise)) + 1e-6
+    return np.maximum(np.maximum(noise, np.minimum(rounding, 1)), floor)

@@ -12,10 +12,15 @@ from scipy.optimize import minimize
 from scipy.special import gammaln, logsumexp, wrightomega
 
 from .._types import Array
+from .blocks import spans
 from .priors import Priors
 from .view import LOG_2PI
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
+# Up to each variance, this many Gauss-Hermite nodes are good to 1e-8.
+_RULES = {
+    variance: np.polynomial.hermite_e.hermegauss(count)
+    for variance, count in ((0.02, 8), (0.1, 16), (0.3, 24), (np.inf, 40))
+}
 _LARGEST_EXPONENT = 60.0  # keeps a wild trial step finite
 
 
@@ -158,18 +163,26 @@ def blurred_loss(mean: Array, variance: Array, event: Array) -> Array:
     second derivative in the mean, so all six are moments under the same nodes.
     """
     variance = np.maximum(variance, 1e-200)
+    stretches = spans(len(mean), 128)
+    return np.hstack([_blurred(mean[rows], variance[rows], event[rows]) for rows in stretches])
+
+
+def _blurred(mean: Array, variance: Array, event: Array) -> Array:
+    widest = variance.max()
+    nodes, weights = next(rule for most, rule in _RULES.items() if not widest > most)
     pull = wrightomega(np.log(variance) + mean + variance * event)
-    width = 1 / np.sqrt(1 + pull)[:, None]
-    sd = np.sqrt(variance)[:, None]
-    z = (variance * event - pull)[:, None] / sd + width * _NODES
-    u = mean[:, None] + sd * z
+    width, sd = 1 / np.sqrt(1 + pull), np.sqrt(variance)
+    z = (variance * event - pull) / sd + nodes[:, None] * width
+    u = mean + sd * z
     e = np.exp(np.minimum(u, _LARGEST_EXPONENT))
-    log_mass = event[:, None] * u - e + (_NODES**2 - z**2 - LOG_2PI) / 2 + np.log(width * _WEIGHTS)
-    total = logsumexp(log_mass, axis=1)
-    mass, a = np.exp(log_mass - total[:, None]), event[:, None] - e
+    log_mass = event * u - e - z * z / 2
+    peak = log_mass.max(axis=0)
+    mass, weights = np.exp(log_mass - peak), weights * np.exp((nodes**2 - LOG_2PI) / 2)
+    total, a = weights @ mass, event - e
     a2 = a * a
     m1, m2, m3, m4 = (
-        np.sum(mass * term, axis=1)
+        weights @ (mass * term) / total
         for term in (a, a2 - e, a * (a2 - 3 * e) - e, a2 * (a2 - 6 * e) + e * (3 * e - 4 * a - 1))
     )
-    return -np.array([total, m1, m2 / 2, m2 - m1**2, (m3 - m1 * m2) / 2, (m4 - m2**2) / 4])
+    value = peak + np.log(total * width)
+    return -np.array([value, m1, m2 / 2, m2 - m1**2, (m3 - m1 * m2) / 2, (m4 - m2**2) / 4])

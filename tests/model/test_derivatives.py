@@ -164,7 +164,7 @@ def test_projection_gradient(rng):
     x = posterior.split(w)[0]
     maps = [view.fitted_map(x[view.rows], own) for view, own in posterior.each_view(theta)]
     projector, new = Projector.of(maps, x, None), rng.normal(size=(N, Q))
-    cells = [Cells.of(values(rng, view.n_features, gaps=True)) for view in posterior.views]
+    cells = [Cells.of(values(rng, m.weights.shape[1], gaps=True), m) for m in maps]
     expected = finite_differences(lambda x: projector.evaluate(x, cells)[0].sum(), new)
     assert_allclose(projector.evaluate(new, cells)[1], expected, **CLOSE)
 

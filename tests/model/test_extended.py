@@ -11,12 +11,14 @@ from benchmarks.simulations import SCALE, SCENARIOS, SHAPE, unequal_cohort
 from gplvm_wphm import GPLVMWPHM, FitWarning, InputError, Priors, SimulatedView, simulate_cohort
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.evaluation.metrics import kaplan_meier_at
+from gplvm_wphm.model.blocks import Part
 from gplvm_wphm.model.explanation import sensitivities
-from gplvm_wphm.model.extended import factors, regression
+from gplvm_wphm.model.extended import regression
+from gplvm_wphm.model.extended.loadings import Positions, factor_views
 from gplvm_wphm.model.extended.markers import fit_markers
-from gplvm_wphm.model.extended.terms import Covariates, ResidualSpace, independence
+from gplvm_wphm.model.extended.terms import Covariates, independence, learn_residual_space
 from gplvm_wphm.model.linear_view import LinearView
-from gplvm_wphm.model.projection import Placement
+from gplvm_wphm.model.starts import Observations
 from gplvm_wphm.model.trained import Patients
 from tests.helpers import finite_differences, messy_cohort, small_cohort, tied_outcome
 
@@ -59,7 +61,9 @@ def test_variational_bound_is_the_gplvm_likelihood_at_known_positions():
     rng = np.random.default_rng(0)
     x, values = rng.normal(size=(20, 2)), rng.normal(size=(20, 6))
     values[:, 1:][rng.random((20, 5)) < 0.2] = np.nan
-    loadings, bound = factors.FactorView(values).update(Placement(x, np.zeros((20, 2, 2))), 0.7)
+    (view,), groups = factor_views(Observations((values,), 2))
+    known = Positions(x, np.zeros((len(groups.sizes), 2, 2)), groups)
+    loadings, bound = view.update(known, x.T @ np.nan_to_num(values), 0.7)
     rescaled = LinearView(values / np.sqrt(loadings.noise)).evaluate(np.sqrt(0.7) * x, np.zeros(1))[
         0
     ]
@@ -86,15 +90,17 @@ def test_sensitivities_are_the_risks_derivatives(model, cohort):
 
 def test_residual_axes_lose_nothing_of_a_wide_view():
     residuals = np.random.default_rng(0).normal(size=(10, 50))
-    along, unseen = ResidualSpace.learn(residuals).coordinates(residuals)
+    space, *learned = learn_residual_space(Part(residuals))
+    along, unseen = space.coordinates(residuals)
+    assert_allclose(np.column_stack(learned), np.column_stack([along, unseen]), atol=1e-9)
     assert_allclose(along @ along.T, residuals @ residuals.T)
     assert_allclose(unseen, 0, atol=1e-9)
 
 
 def test_repeated_features_count_once():
     noise = np.random.default_rng(0).normal(size=(80, 200))
-    assert independence(noise, 0) > 0.95
-    assert independence(np.tile(noise, 4), 0) == pytest.approx(0.25, abs=0.02)
+    assert independence(Part(noise), 0) > 0.95
+    assert independence(Part(np.tile(noise, 4)), 0) == pytest.approx(0.25, abs=0.02)
 
 
 def test_an_unknown_covariate_borrows_from_a_known_one():

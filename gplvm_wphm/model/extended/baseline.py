@@ -7,6 +7,7 @@ B_k is the part of the way from the centre to log t that lies in piece k. The pa
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Baseline:
     def size(self) -> int:
         return 2 + len(self.knots)
 
-    @property
+    @cached_property
     def to_log_shapes(self) -> Array:
         """The matrix that takes (a, s, δ) to each piece's log ν."""
         pieces = len(self.knots) + 1

@@ -4,12 +4,14 @@ risk = b·x + γ·covariates + Σ_views u·residual
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.integrate import trapezoid
 from scipy.stats import norm
 
 from ..._types import Array
+from ..blocks import zero_filled
 from ..prognosis import Prognosis
 from ..trained import Hazard, Patients
 from .baseline import Baseline
@@ -45,6 +47,10 @@ class ExtendedHazard(Hazard):
         return self.parameters[self._linear], self.covariance[self._linear, self._linear]
 
     def residual_coefs(self) -> list[Array]:
+        return self._residual_coefs
+
+    @cached_property
+    def _residual_coefs(self) -> list[Array]:
         bounds = np.cumsum([space.axes.shape[1] for space in self.residuals])[:-1]
         parts = np.split(self.parameters[self._linear.stop :], bounds)
         pieces = zip(self.residuals, parts, self.marker_coefs, strict=True)
@@ -54,28 +60,26 @@ class ExtendedHazard(Hazard):
         return self.covariates.fill(covariates).values
 
     def prognosis(self, patients: Patients) -> Prognosis:
+        coef = self.parameters[self._linear]
+        risk = np.hstack([patients.placement.x, self.filled(patients.covariates)]) @ coef
+        for residuals, own in zip(patients.residuals, self.residual_coefs(), strict=True):
+            risk += zero_filled(residuals) @ own
+        return ExtendedPrognosis(self, patients, risk, self.follow_up)
+
+    def uncertainty(self, patients: Patients) -> tuple[Array, Array]:
+        """The variance of each risk, and its covariance with the baseline's parameters."""
         size, q = self.baseline.size, self.q
         covariates = self.covariates.fill(patients.covariates)
-        along, unseen = zip(
-            *(
-                space.coordinates(r)
-                for space, r in zip(self.residuals, patients.residuals, strict=True)
-            ),
-            strict=True,
-        )
+        pairs = zip(self.residuals, patients.residuals, strict=True)
+        along, unseen = zip(*(space.coordinates(own) for space, own in pairs), strict=True)
         design = np.hstack([patients.placement.x, covariates.values, *along])
         coef, covariance = self.linear_terms()
         moment = np.outer(coef, coef) + covariance
         spread = design @ self.covariance[size:]
-        variance = np.sum(spread[:, size:] * design, axis=1) + self.residual_variances @ np.array(
-            unseen
-        )
+        variance = np.einsum("ij,ij->i", spread[:, size:], design)
+        variance += self.residual_variances @ np.array(unseen)
         variance += np.tensordot(patients.placement.covariance, moment[:q, :q])
-        variance += covariates.variance(moment[q:, q:])
-        risk = design @ self.parameters[size:]
-        for residuals, markers in zip(patients.residuals, self.marker_coefs, strict=True):
-            risk += np.nan_to_num(residuals) @ markers
-        return ExtendedPrognosis(self, risk, variance, spread[:, :size], self.follow_up)
+        return variance + covariates.variance(moment[q:, q:]), spread[:, :size].copy()
 
 
 @dataclass
@@ -83,10 +87,22 @@ class ExtendedPrognosis(Prognosis):
     """The log cumulative hazard u(t) is Gaussian, and S(t) = E[exp(-e^u)]."""
 
     hazard: ExtendedHazard
+    patients: Patients
     risk: Array
-    variance: Array
-    with_baseline: Array  # the covariance of each risk with the baseline's parameters
     follow_up: float
+
+    @cached_property
+    def _uncertainty(self) -> tuple[Array, Array]:
+        """On demand, as it costs far more than the risk."""
+        return self.hazard.uncertainty(self.patients)
+
+    @property
+    def variance(self) -> Array:
+        return self._uncertainty[0]
+
+    @property
+    def with_baseline(self) -> Array:
+        return self._uncertainty[1]
 
     def _log_cumulative(self, log_time: Array, hold_after: float) -> tuple[Array, Array]:
         """The mean and standard deviation of u at (1 or n, times) log times."""

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
+from ..blocks import Blocked, Part, spans, zero_filled
 from ..cox import RiskSets
 from .regression import Block, HazardProblem
-from .terms import ResidualSpace
+from .terms import hazard_directions
 
 # Held fixed: the evidence cannot judge features that were weighted by these same outcomes.
 _VARIANCE, _FIXED = 0.3, 1e6
@@ -27,12 +28,13 @@ class Markers(NamedTuple):
 
 def fit_markers(y: Array, views: Sequence[Array], covariates: Block) -> Markers:
     """Each standardised feature's prior standard deviation is its own Cox score statistic."""
-    z, sets = np.nan_to_num(np.hstack(views)), RiskSets(y)
-    score, information = sets.univariate_derivatives(z[sets.order], np.zeros(z.shape[1]))
-    weights = score**2 / information
-    space = ResidualSpace.learn(z * weights)
-    columns = z * weights @ space.axes
-    block = Block(columns, np.full(columns.shape[1], 1 / space.size), _VARIANCE, _FIXED)
+    sets = RiskSets(y)
+    weights = [_strengths(sets, view) for view in views]
+    matrix = Blocked(list(map(Part, views, weights)))
+    directions, size = hazard_directions(matrix), max(matrix.squares()[0].mean(), 1e-12)
+    block = Block(
+        directions.scores, np.full(directions.scores.shape[1], 1 / size), _VARIANCE, _FIXED
+    )
     fit = HazardProblem(y, [covariates, block], np.empty((len(y), 0, 0))).fit(
         lambda *_: np.zeros(len(y))
     )
@@ -40,4 +42,10 @@ def fit_markers(y: Array, views: Sequence[Array], covariates: Block) -> Markers:
         fit.parameters, np.cumsum([fit.baseline.size, len(covariates.shares)])
     )
     bounds = np.cumsum([view.shape[1] for view in views])[:-1]
-    return Markers(baseline, gamma, np.split(weights * (space.axes @ along), bounds), fit.converged)
+    coefs = np.concatenate(weights) * directions.axes(along)
+    return Markers(baseline, gamma, np.split(coefs, bounds), fit.converged)
+
+
+def _strengths(sets: RiskSets, view: Array) -> Array:
+    blocks = (zero_filled(view[sets.order, own]) for own in spans(view.shape[1], len(view), 8))
+    return np.concatenate([score**2 / spread for score, spread in map(sets.at_zero, blocks)])

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from ..._types import Array
+from ..blocks import Part
 from ..projection import Placement, Projector
 from ..starts import Observations
-from .factors import FactorView
-from .markers import fit_markers
+from .markers import Markers, fit_markers
 from .regression import Block, HazardProblem, Regression
-from .terms import Covariates, Filled, ResidualSpace
+from .terms import Covariates, Filled, ResidualSpace, learn_residual_space
 
 # Hyperpriors on the variance of each part of the risk. A few dozen events say little about it,
 # and predictions are better when the evidence has to be strong to move it far.
@@ -23,18 +23,15 @@ _BARELY_MEASURED = 0.02  # of a dimension's variance
 
 @dataclass(frozen=True)
 class ExtendedProblem:
-    """`data` holds those of the patients who are `placed`: the others have only covariates."""
+    """`data` holds those of the patients who are `placed`: the others have only covariates.
+    `views` holds them all.
+    """
 
     data: Observations
+    views: list[Array]
     y: Array
     covariates: Array
     placed: Array
-    n_starts: int
-    seed: int | None
-
-    @cached_property
-    def factor_views(self) -> list[FactorView]:
-        return [FactorView(values) for values in self.data.views]
 
     @cached_property
     def covariate_model(self) -> Covariates:
@@ -51,6 +48,8 @@ class ExtendedProblem:
         return weights / weights.sum()
 
     def for_everyone(self, values: Array, otherwise: Array | float) -> Array:
+        if len(values) == len(self.y):
+            return values
         result = np.broadcast_to(otherwise, (len(self.y), *values.shape[1:])).copy()
         result[self.placed] = values
         return result
@@ -74,34 +73,42 @@ class ExtendedProblem:
         return problem.fit(unknown_variance)
 
     def residual_part(
-        self, space: ResidualSpace, residuals: Array, weight: float, trust: float
-    ) -> tuple[Block, Array]:
+        self, residuals: Part, weight: float, trust: float
+    ) -> tuple[ResidualSpace, Block, Array]:
         """Structure that the latent space left behind is expected to carry risk. Independent
         features are not, but where they are few the evidence may well find that they do.
         """
-        along, unseen = space.coordinates(residuals)
+        space, along, unseen = learn_residual_space(residuals)
         structure, n_events = max(1 - trust, 0.01), self.y["event"].sum()
         largest = _TYPICAL_RESIDUAL_VARIANCE * weight
         # The evidence can have a second peak near zero, so its search starts above it.
-        start = largest * max(structure, n_events / (n_events + residuals.shape[1]))
+        start = largest * max(structure, n_events / (n_events + len(space.axes)))
         shares = np.full(along.shape[1], 1 / space.size)
-        return Block(
-            along, shares, largest * structure, max(_FIRM * structure, _VAGUE), start
-        ), unseen
+        block = Block(along, shares, largest * structure, max(_FIRM * structure, _VAGUE), start)
+        return space, block, unseen
+
+    def _markers_share(self, projector: Projector) -> float:
+        return _MARKERS_SHARE * float(self.view_weights @ [1 - m.trust for m in projector.maps])
+
+    def markers(self, projector: Projector) -> Markers | None:
+        wanted = self._markers_share(projector) >= 0.01
+        return fit_markers(self.y, self.views, self._covariate_block) if wanted else None
 
     def hedge(
-        self, fit: Regression, projector: Projector, views: list[Array], scales: tuple[Array, ...]
+        self,
+        fit: Regression,
+        markers: Markers | None,
+        projector: Projector,
+        scales: tuple[Array, ...],
     ) -> tuple[Regression, list[Array]]:
-        """Average in `fit_markers`, as far as the views hold more than the latent space describes.
+        """Average in the markers, as far as the views hold more than the latent space describes.
 
         A marker's effect splits into one on the latent position, which joins b, and one on its
         residual, which is returned. The uncertainty stays that of the main fit.
         """
-        share = _MARKERS_SHARE * self.view_weights @ [1 - fitted.trust for fitted in projector.maps]
-        if share < 0.01:
-            return fit, [np.zeros(view.shape[1]) for view in views]
-        standardised = [view * scale for view, scale in zip(views, scales, strict=True)]
-        markers = fit_markers(self.y, standardised, self._covariate_block)
+        if markers is None:
+            return fit, [np.zeros_like(scale) for scale in scales]
+        share = self._markers_share(projector)
         coefs = [coef * scale for coef, scale in zip(markers.features, scales, strict=True)]
         b = sum(
             m.loadings(projector.latent) @ coef

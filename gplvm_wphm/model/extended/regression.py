@@ -11,14 +11,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
+from scipy.linalg import lapack
 
 from ..._types import Array
+from ..blocks import spans
 from ..weibull import blurred_loss, log_times
 from .baseline import Baseline
 
 _LEVEL_VARIANCE, _LOG_SHAPE_VARIANCE, _BEND_VARIANCE = 9.0, 2.25, 0.1
 _ITERATIONS = 200
+_SAFE_GAIN = 0.1  # nats; so near the mode, a Newton step needs no line search
+_LONGEST_STRIDE = 4
+_DAMPINGS = (0, *np.logspace(-2, 4, 7))
 
 
 class Block(NamedTuple):
@@ -57,8 +61,14 @@ class HazardProblem:
         return Baseline.for_events(self._outcomes[0][self.y["event"]])
 
     @cached_property
-    def _design(self) -> Array:
-        return np.hstack([block.columns for block in self.blocks])
+    def _spans(self) -> Array:
+        return self.baseline.spans(self._outcomes[0])
+
+    @cached_property
+    def _columns(self) -> list[slice]:
+        """Of each block, among the parameters."""
+        stops = self.baseline.size + np.cumsum([len(block.shares) for block in self.blocks])
+        return list(map(slice, [self.baseline.size, *stops[:-1]], stops))
 
     @cached_property
     def _events_by_piece(self) -> Array:
@@ -67,11 +77,13 @@ class HazardProblem:
 
     def _loss(self, parameters: Array, unknown: Array) -> tuple[float, Array, Array]:
         """-log likelihood, each patient's `blurred_loss`, and their variance's gradient in b."""
-        (log_time, event, at_risk), size = self._outcomes, self.baseline.size
-        own, beta = parameters[:size], parameters[size:]
-        b = beta[: self.latent_covariance.shape[1]]
-        dv = 2 * self.latent_covariance @ b
-        mean = self.baseline.log_cumulative(own, log_time) + self._design @ beta
+        (_, event, at_risk), size = self._outcomes, self.baseline.size
+        n, q, _ = self.latent_covariance.shape
+        own, b = parameters[:size], parameters[size : size + q]
+        dv = (self.latent_covariance.reshape(n * q, q) @ (2 * b)).reshape(n, q)
+        mean = own[0] + self._spans @ self.baseline.shapes(own)
+        for block, columns in zip(self.blocks, self._columns, strict=True):
+            mean += block.columns @ parameters[columns]
         terms = at_risk * blurred_loss(mean, dv @ b / 2 + unknown, event)
         return (
             float(terms[0].sum() - self._events_by_piece @ self.baseline.to_log_shapes @ own),
@@ -81,22 +93,30 @@ class HazardProblem:
 
     def derivatives(self, parameters: Array, unknown: Array) -> tuple[float, Array, Array, Array]:
         """-log likelihood, its gradient and Hessian, and each patient's slope."""
-        baseline, log_time, size = self.baseline, self._outcomes[0], self.baseline.size
+        size, to_shapes, (n, q, _) = (
+            self.baseline.size,
+            self.baseline.to_log_shapes,
+            self.latent_covariance.shape,
+        )
         value, (_, by_u, by_v, by_uu, by_uv, by_vv), dv = self._loss(parameters, unknown)
-        b, to_shapes = slice(size, size + dv.shape[1]), baseline.to_log_shapes
-        du = np.hstack([baseline.gradient(parameters[:size], log_time), self._design])
-        gradient = by_u @ du
+        b, pieces = slice(size, size + q), self._spans * self.baseline.shapes(parameters[:size])
+        of_baseline = pieces @ to_shapes
+        of_baseline[:, 0] = 1
+        hessian, products = np.zeros((len(parameters),) * 2), np.zeros((1 + q, len(parameters)))
+        weights, root = np.column_stack([by_u, by_uv[:, None] * dv]), np.sqrt(np.maximum(by_uu, 0))
+        for rows in spans(n, len(parameters), 512):
+            du = np.hstack([of_baseline[rows], *(block.columns[rows] for block in self.blocks)])
+            products += weights[rows].T @ du
+            du *= root[rows, None]
+            hessian += du.T @ du
+        gradient, mixed = products[0], products[1:]
         gradient[:size] -= self._events_by_piece @ to_shapes
         gradient[b] += by_v @ dv
-        root = du * np.sqrt(np.maximum(by_uu, 0))[:, None]
-        hessian, mixed = root.T @ root, du.T @ (by_uv[:, None] * dv)
-        hessian[:, b] += mixed
-        hessian[b, :] += mixed.T
-        hessian[b, b] += (dv.T * by_vv) @ dv + 2 * np.tensordot(
-            by_v, self.latent_covariance, axes=1
-        )
-        stretch = by_u @ baseline.spans(log_time) * baseline.shapes(parameters[:size])
-        hessian[:size, :size] += (to_shapes.T * stretch) @ to_shapes
+        hessian[:, b] += mixed.T
+        hessian[b, :] += mixed
+        blurring = by_v @ self.latent_covariance.reshape(n, q * q)
+        hessian[b, b] += (dv.T * by_vv) @ dv + 2 * blurring.reshape(q, q)
+        hessian[:size, :size] += (to_shapes.T * (by_u @ pieces)) @ to_shapes
         return value, gradient, hessian, by_u
 
     def fit(self, unknown_variance: Callable[[Array, Array], Array]) -> Regression:
@@ -114,6 +134,7 @@ class HazardProblem:
         parameters = np.zeros(2 + len(owner))
         log_time, event, at_risk = self._outcomes
         parameters[0] = np.log(event.sum() / (at_risk @ np.exp(log_time - self.baseline.centre)))
+        secant = _Secant()
         for remaining in reversed(range(_ITERATIONS)):
             prior = 1 / np.concatenate(
                 [[_LEVEL_VARIANCE, _LOG_SHAPE_VARIANCE], variances[owner] * shares]
@@ -122,9 +143,11 @@ class HazardProblem:
             loss, gradient, hessian, slopes = self.derivatives(parameters, unknown)
             value, gradient = loss + prior @ parameters**2 / 2, gradient + prior * parameters
             factor, definite = _factorise(hessian, prior)
-            step = cho_solve((factor, True), gradient, check_finite=False)
+            step = lapack.dpotrs(factor, gradient, lower=True)[0]
             gain, root = step @ gradient / 2, lapack.dtrtri(factor, lower=True)[0]
-            determined = np.bincount(owner, (1 - prior * np.sum(root**2, axis=0))[2:], len(typical))
+            determined = np.bincount(
+                owner, (1 - prior * np.einsum("ij,ij->j", root, root))[2:], len(typical)
+            )
             used = np.bincount(owner, (prior * (parameters - step) ** 2)[2:], len(typical))
             ratio = (used + 2 * firmness) / (
                 np.maximum(determined, 0) + 4 * firmness * variances / (variances + typical)
@@ -134,11 +157,12 @@ class HazardProblem:
                 break
             for length in 0.5 ** np.arange(30):
                 trial = parameters - length * step
-                if self._loss(trial, unknown)[0] + prior @ trial**2 / 2 <= value:
+                near = definite and gain < _SAFE_GAIN
+                if near or self._loss(trial, unknown)[0] + prior @ trial**2 / 2 <= value:
                     parameters = trial
                     break
             if gain < 5:  # far from the mode, the update would mislead
-                variances = variances * np.clip(ratio, 0.25, 4)
+                variances = variances * np.exp(secant.step(np.log(ratio)))
         hyperprior = firmness @ np.log(4 * variances * typical / (variances + typical) ** 2)
         evidence = hyperprior - value + np.log(prior).sum() / 2 - np.log(np.diag(factor)).sum()
         return Regression(
@@ -153,11 +177,29 @@ class HazardProblem:
         )
 
 
+class _Secant:
+    """MacKay's update nears its fixed point by a constant share each time. The last two updates
+    show that share, and so how far there is to go. The direction is always the update's own.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[Array, Array] | None = None
+
+    def step(self, update: Array) -> Array:
+        share = 1.0
+        if self._last is not None:
+            earlier, taken = self._last
+            share = np.clip((earlier - update) * taken / (taken**2 + 1e-12), 1 / _LONGEST_STRIDE, 2)
+        self._last = update, np.clip(update / share, -np.log(4), np.log(4))
+        return self._last[1]
+
+
 def _factorise(hessian: Array, prior: Array) -> tuple[Array, bool]:
     """The Cholesky factor, damped if need be, and whether it needed none."""
-    for damping in (0, *np.logspace(-2, 4, 7)):
-        diagonal = prior + damping * (prior + np.abs(np.diag(hessian)))
-        factor, failed = lapack.dpotrf(hessian + np.diag(diagonal), lower=True)
+    for damping in _DAMPINGS:
+        damped = hessian.copy().T
+        damped.flat[:: len(prior) + 1] += prior + damping * (prior + np.abs(hessian.diagonal()))
+        factor, failed = lapack.dpotrf(damped, lower=True, overwrite_a=True)
         if not failed:
             return factor, damping == 0
     raise np.linalg.LinAlgError("the hazard's Hessian is not finite")

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 
 from ..._types import Array
+from .. import spectra
+from ..blocks import Blocked, Part, zero_filled
+from ..spectra import Directions, leading
 
 _MOST_AXES = 1000  # a view's weaker residual directions keep their prior
 
@@ -53,7 +55,7 @@ class Filled:
         """What the gaps add to the variance of each patient's γ·c, given E[γγᵀ]."""
         result = np.zeros(len(self.values))
         for rows, columns, covariance in self.gaps:
-            result[rows] = np.vdot(covariance, moment[np.ix_(columns, columns)])
+            result[rows] = np.vdot(covariance, moment[columns[:, None], columns])
         return result
 
 
@@ -66,48 +68,59 @@ class ResidualSpace:
     axes: Array  # (d, r), orthonormal
     size: float  # the training patients' mean |r|²
 
-    @classmethod
-    def learn(cls, residuals: Array) -> "ResidualSpace":
-        filled = np.nan_to_num(residuals)
-        n, d = filled.shape
-        size = max(float(np.nanmean(residuals**2)), 1e-12) * d
-        if d <= min(n, _MOST_AXES):
-            return cls(np.eye(d), size)
-        gram = filled @ filled.T if d > n else filled.T @ filled
-        spectrum, vectors = eigh(gram, driver="evd")
-        kept = np.flatnonzero(spectrum > 1e-9 * spectrum[-1])[-_MOST_AXES:]
-        axes = (
-            filled.T @ (vectors[:, kept] / np.sqrt(spectrum[kept])) if d > n else vectors[:, kept]
-        )
-        return cls(axes, size)
-
     @property
     def is_truncated(self) -> bool:
         return len(self.axes) > self.axes.shape[1] == _MOST_AXES
 
     def coordinates(self, residuals: Array) -> tuple[Array, Array]:
         """Along the axes; and the share of u·r's prior variance that is off them or unknown."""
-        filled = np.nan_to_num(residuals)
-        along = filled @ self.axes
-        off = np.maximum(np.sum(filled**2, axis=1) - np.sum(along**2, axis=1), 0)
-        return along, off / self.size + np.isnan(residuals).mean(axis=1)
+        filled = zero_filled(residuals)
+        along, squares = filled @ self.axes, np.einsum("ij,ij->i", filled, filled)
+        return along, self.unseen(squares, along, np.isnan(residuals).mean(axis=1))
+
+    def unseen(self, squares: Array, along: Array, gaps: Array) -> Array:
+        return np.maximum(squares - np.einsum("ij,ij->i", along, along), 0) / self.size + gaps
 
 
-def independence(residuals: Array, q: int) -> float:
+def hazard_directions(matrix: Blocked) -> Directions:
+    """The directions in which the outcomes can inform a coefficient for each of the columns."""
+    if matrix.d <= min(matrix.n, _MOST_AXES):
+        return Directions(matrix, matrix.whole(), np.eye(matrix.d))
+    return leading(matrix, _MOST_AXES).without_null()
+
+
+def learn_residual_space(residuals: Part) -> tuple[ResidualSpace, Array, Array]:
+    """The space, and the training patients' `coordinates` in it."""
+    matrix, gaps = Blocked([residuals]), np.isnan(residuals.values).mean(axis=1)
+    squares, directions = matrix.squares()[0], hazard_directions(matrix)
+    size = max(squares.sum() / np.sum(1 - gaps), 1e-12 * matrix.d)
+    space = ResidualSpace(directions.axes(), float(size))
+    return space, directions.scores, space.unseen(squares, directions.scores, gaps)
+
+
+def independence(residuals: Part, q: int) -> float:
     """The effective number of independent features in a view's noise, as a share of them all.
 
     The likelihood takes the features' noise to be independent. Where it is not, as with genes on
     one chromosome arm, the view would place patients with far more confidence than it has earned.
     """
-    filled = np.nan_to_num(residuals[~np.isnan(residuals).all(axis=1)])
-    n, d = filled.shape
-    gram = filled @ filled.T if d > n else filled.T @ filled
-    squares = filled**2
-    by_patient, by_feature = squares.sum(axis=1), squares.sum(axis=0)
+    present = np.flatnonzero(~np.isnan(residuals.values).all(axis=1))
+    n, d = len(present), residuals.values.shape[1]
+    if not spectra.is_exact(len(residuals.values), d):  # a sample of the pairs will do
+        residuals = residuals.take(present[:: 1 + n // spectra.LARGEST_GRAM])
+    matrix = Blocked([residuals])
+    gram, fourth_powers = np.zeros((min(matrix.n, d),) * 2), 0.0
+    by_patient, by_feature = np.zeros(matrix.n), np.zeros(d)
+    for rows, columns, block in matrix.blocks():
+        gram += block @ block.T if matrix.is_wide else block.T @ block
+        squares = block * block
+        by_patient[rows] += squares.sum(axis=1)
+        by_feature[columns] += squares.sum(axis=0)
+        fourth_powers += np.vdot(squares, squares)
     # Sums over pairs of different patients, which carry no sampling bias.
-    every_pair = np.sum(gram**2) - by_patient @ by_patient
-    same_feature = by_feature @ by_feature - np.sum(squares**2)
+    every_pair = np.vdot(gram, gram) - by_patient @ by_patient
+    same_feature = by_feature @ by_feature - fourth_powers
     # Fitting the mean and q dimensions correlates even independent residuals, both ways.
-    every_pair -= by_patient.sum() ** 2 * (1 / max(n - q - 1, n / 2) - 1 / n)
-    every_pair *= max(1 - q / d, 0.5)
+    expected = by_patient.sum() ** 2 * (1 / max(n - q - 1, n / 2) - 1 / n)
+    every_pair = (every_pair - expected) * max(1 - q / d, 0.5)
     return float(same_feature / every_pair) if every_pair > same_feature > 0 else 1.0

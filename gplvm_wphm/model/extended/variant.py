@@ -7,18 +7,21 @@ from typing import Protocol
 import numpy as np
 
 from ..._types import Array
-from ..embedding import Embedding, embed
+from ..approximations import strongest_residuals
+from ..blocks import Part
+from ..embedding import Embedding
 from ..inference import bic, fit_views
 from ..projection import Placement, Projector
 from ..published import projector_at, view_notes
 from ..rotations import canonical_axes
 from ..search import Row
-from ..trained import Patients, Solution
-from .factors import Factors, fit_factors
+from ..starts import Observations
+from ..trained import Solution
+from .factors import Factors
 from .hazard import ExtendedHazard
 from .problem import ExtendedProblem
 from .regression import Regression
-from .terms import ResidualSpace, independence
+from .terms import independence
 
 
 class LatentSpace(Protocol):
@@ -32,7 +35,7 @@ class LatentSpace(Protocol):
     def log_evidence(self) -> float: ...
     @property
     def converged(self) -> bool: ...
-    def projector(self, axes: Array, shift: Array) -> Projector: ...
+    def projector(self, data: Observations, axes: Array, shift: Array | None) -> Projector: ...
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,9 @@ class _Curved:
         posterior, w, theta = self.embedding.posterior, self.embedding.w, self.embedding.theta
         return Placement(posterior.split(w)[0], np.linalg.inv(posterior.information(w, theta)))
 
-    def projector(self, axes: Array, shift: Array) -> Projector:
-        return projector_at(self.embedding, (self.placement.x + shift) @ axes)
+    def projector(self, data: Observations, axes: Array, shift: Array | None) -> Projector:
+        x = self.placement.x
+        return projector_at(self.embedding, (x if shift is None else x + shift) @ axes)
 
 
 @dataclass(frozen=True)
@@ -65,15 +69,6 @@ class ExtendedCandidate:
     problem: ExtendedProblem
     start: Factors | Embedding
 
-    @classmethod
-    def of(cls, problem: ExtendedProblem, kernels: tuple[str, ...], q: int) -> "ExtendedCandidate":
-        if set(kernels) == {"linear"}:
-            return cls(problem, fit_factors(problem.factor_views, problem.data, q))
-        return cls(
-            problem,
-            embed(problem.data, kernels, q, None, problem.n_starts, problem.seed, own_noise=True),
-        )
-
     @cached_property
     def _space(self) -> LatentSpace:
         if isinstance(self.start, Factors):
@@ -84,7 +79,7 @@ class ExtendedCandidate:
     def _quick_hazard(self, space: LatentSpace) -> Regression:
         x, covariance = space.placement
         axes = canonical_axes(x, None)
-        projector = space.projector(axes, np.zeros_like(x))
+        projector = space.projector(self.problem.data, axes, None)
         placement = Placement(
             self.problem.for_everyone(x @ axes, projector.prior_mean),
             self.problem.for_everyone(
@@ -99,7 +94,7 @@ class ExtendedCandidate:
 
     def bic(self) -> Row:
         if isinstance(self.start, Factors):
-            (n, q), hazard = self.start.placement.x.shape, self._hazard
+            (n, q), hazard = self.start.positions.x.shape, self._hazard
             count = n * q - q * (q - 1) // 2 + len(self.start.views)
             views = count * np.log(n) - 2 * self.start.log_likelihood
         else:
@@ -123,29 +118,28 @@ class ExtendedCandidate:
         problem, space = self.problem, self._space
         x = space.placement.x
         axes, q = canonical_axes(x, None), x.shape[1]
-        projector = space.projector(axes, np.zeros_like(x))
-        views = [
-            problem.for_everyone(v / s, np.nan)
-            for v, s in zip(problem.data.views, space.scales, strict=True)
-        ]
-        trusts = [
-            independence(r, q)
-            for r in Patients.place(projector, views, problem.covariates).residuals
-        ]
+        projector = space.projector(problem.data, axes, None)
+        own = problem.for_everyone(x @ axes, projector.prior_mean)
+
+        def residuals(x: Array) -> list[Part]:
+            pieces = zip(projector.maps, problem.views, space.scales, strict=True)
+            return [fitted.residuals(x, view, scale) for fitted, view, scale in pieces]
+
+        own = projector.project(problem.views, space.scales, own).x
+        trusts = [independence(part, q) for part in residuals(own)]
         projector = projector.trusting(trusts)
-        patients = Patients.place(projector, views, problem.covariates)
-        spaces = [ResidualSpace.learn(residuals) for residuals in patients.residuals]
+        markers = problem.markers(projector)  # first, so that its design is gone before the next
+        placement = projector.project(problem.views, space.scales, own)
         parts = list(
-            map(problem.residual_part, spaces, patients.residuals, problem.view_weights, trusts)
+            map(problem.residual_part, residuals(placement.x), problem.view_weights, trusts)
         )
-        fit = problem.regress(projector, patients.placement, parts)
-        fit, marker_coefs = problem.hedge(fit, projector, views, space.scales)
+        spaces = [part[0] for part in parts]
+        fit = problem.regress(projector, placement, [part[1:] for part in parts])
+        fit, marker_coefs = problem.hedge(fit, markers, projector, space.scales)
 
         b = slice(fit.baseline.size, fit.baseline.size + q)
         # The X step: each position becomes its mean given the patient's outcome as well.
-        shift = (-fit.slopes[:, None] * (patients.placement.covariance @ fit.parameters[b]))[
-            problem.placed
-        ]
+        shift = (-fit.slopes[:, None] * (placement.covariance @ fit.parameters[b]))[problem.placed]
         signs = np.ones(len(fit.parameters))
         signs[b] = np.where(fit.parameters[b] < 0, -1, 1)
         hazard = ExtendedHazard(
@@ -161,13 +155,12 @@ class ExtendedCandidate:
         )
         notes = view_notes(space.embedding, names) if isinstance(space, _Curved) else []
         notes += [
-            f"{name}: the hazard uses the {own.axes.shape[1]:,} strongest directions of "
-            "its residual."
-            for name, own in zip(names, spaces, strict=True)
-            if own.is_truncated
+            strongest_residuals(name, kept.axes.shape[1])
+            for name, kept in zip(names, spaces, strict=True)
+            if kept.is_truncated
         ]
-        latent = (patients.placement.x[problem.placed] + shift) * signs[b]
-        shaped = space.projector(axes * signs[b], shift @ axes.T).trusting(trusts)
+        latent = (placement.x[problem.placed] + shift) * signs[b]
+        shaped = space.projector(problem.data, axes * signs[b], shift @ axes.T).trusting(trusts)
         return Solution(
             shaped, space.scales, latent, hazard, space.converged and fit.converged, notes
         )

@@ -1,0 +1,29 @@
+"""The notes that name each approximation that a cohort's size switches on."""
+
+from collections.abc import Iterable
+
+_PREFIX = "Approximation for size: "
+
+RANDOM_PROBES = (
+    f"{_PREFIX}with this many patients and features, principal directions and part of the "
+    "evidence come from random probes."
+)
+LOW_RANK_HESSIAN = f"{_PREFIX}with this many patients, the evidence uses a low-rank Hessian."
+SAMPLED_STARTS = f"{_PREFIX}the unrolled starts come from a sample of the patients."
+
+
+def inducing_points(count: int) -> str:
+    return f"{_PREFIX}the squared exponential kernel uses {count} inducing points."
+
+
+def patient_blocks(staged: bool) -> str:
+    ending = " So the joint optimum is not sought, and this is the staged estimate." * staged
+    return f"{_PREFIX}the nonlinear evidence treats the patients' positions as independent.{ending}"
+
+
+def strongest_residuals(view: str, count: int) -> str:
+    return f"{_PREFIX}the hazard uses the {count:,} strongest directions of the residual of {view}."
+
+
+def among(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if note.startswith(_PREFIX)]

@@ -1,0 +1,71 @@
+"""Refusing at once what is too large, rather than running out of memory an hour later."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from ..errors import InputError
+
+MOST_PATIENTS = 500_000
+MOST_FEATURES = 1_000_000  # in one view
+_NEGLIGIBLE = 2**26  # bytes
+_CONTROL_GROUPS = (
+    ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
+    (
+        "/sys/fs/cgroup/memory/memory.limit_in_bytes",
+        "/sys/fs/cgroup/memory/memory.stat",
+        "total_rss",
+    ),
+)
+
+
+def check_size(n: int, widths: Mapping[str, int]) -> None:
+    if n > MOST_PATIENTS:
+        raise InputError(
+            f"There are {n:,} patients and the limit is {MOST_PATIENTS:,}. Fit a random sample, "
+            "and predict the rest."
+        )
+    for view, width in widths.items():
+        if width > MOST_FEATURES:
+            raise InputError(
+                f"The view {view} has {width:,} features and the limit is {MOST_FEATURES:,}. "
+                "Keep those that vary most."
+            )
+
+
+def fit_bytes(n: int, widths: Mapping[str, int], q: int, nonlinear: bool, extended: bool) -> int:
+    """A generous estimate of what a fit needs beyond the caller's data, allowing for gaps."""
+    d = sum(widths.values())
+    hazard = sum(min(width, n, 1000) for width in widths.values())
+    cells = (7 if nonlinear or not extended else 4) * n * d + 8 * max(hazard, min(n, d, 2500)) ** 2
+    cells += 6 * (n + d) * q**2 + 100 * d
+    if nonlinear:
+        cells += 12 * n * max(100, (q + 1) * (q + 2) // 2) + 8 * min(n * q, 4000) ** 2
+    if not extended:
+        cells += n * q**3 + 8 * (q * min(n, 2 * q + 50)) ** 2
+    return 8 * cells
+
+
+def check_memory(needed: int, n_jobs: int, what: str) -> None:
+    if needed * n_jobs > _NEGLIGIBLE and needed * n_jobs > (free := available_bytes()):
+        remedy = (
+            f"Use at most {free // needed} of the {n_jobs} cores (n_jobs, or --jobs)."
+            if needed <= free
+            else "Use fewer patients, views or features, or a smaller q; or close other programs."
+        )
+        raise InputError(
+            f"{what} needs up to {needed * n_jobs / 1e9:,.1f} GB of memory, and "
+            f"{free / 1e9:,.1f} GB is free. {remedy}"
+        )
+
+
+def available_bytes() -> int:
+    """The machine's free memory, or a container's if that is less."""
+    free = int(psutil.virtual_memory().available)
+    for limit, statistics, name in _CONTROL_GROUPS:
+        with suppress(OSError, ValueError, KeyError):
+            used = dict(line.split() for line in Path(statistics).read_text().splitlines())[name]
+            free = min(free, int(Path(limit).read_text()) - int(used))
+    return max(free, 0)
