@@ -10,15 +10,14 @@ RANDOM_PROBES = (
 )
 LOW_RANK_HESSIAN = f"{_PREFIX}with this many patients, the evidence uses a low-rank Hessian."
 SAMPLED_STARTS = f"{_PREFIX}the unrolled starts come from a sample of the patients."
+PATIENT_BLOCKS = (
+    f"{_PREFIX}with a nonlinear kernel, the evidence treats the patients' positions as independent."
+)
+STAGED = f"{_PREFIX}the joint optimum is not sought, so this is the staged estimate."
 
 
 def inducing_points(count: int) -> str:
     return f"{_PREFIX}the squared exponential kernel uses {count} inducing points."
-
-
-def patient_blocks(staged: bool) -> str:
-    ending = " So the joint optimum is not sought, and this is the staged estimate." * staged
-    return f"{_PREFIX}the nonlinear evidence treats the patients' positions as independent.{ending}"
 
 
 def strongest_residuals(view: str, count: int) -> str:

@@ -7,18 +7,22 @@ from functools import partial
 import numpy as np
 
 from .._types import Array
+from .blocks import Blocked
 from .curvature import PatientRoot
 from .kernel_view import KernelView
 from .kernels import KERNELS
 from .linear_view import LinearView
+from .low_rank_view import LowRankView
 from .optimise import descend, lowest_theta
 from .parallel import in_order
 from .posterior import Posterior
 from .starts import Observations
-from .view import View, limited_noise
+from .view import LOG_2PI, View, limited_noise
 
 _SQUARED_EXPONENTIAL_LATENT_SD = 2.0
 _NOISE_TOLERANCE = 1.25
+LARGEST_DENSE = 4000  # N times the largest q; past this, nonlinear views are of low rank
+_ROUNDS, _LOW_RANK_ROUNDS, _ANCHORING_ROUNDS = 12, 40, 3
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,21 @@ class Embedding:
     w: Array
     theta: Array
     scales: tuple[Array, ...]
+    settled: bool = False
+
+    @property
+    def is_low_rank(self) -> bool:
+        return any(isinstance(view, LowRankView) for view in self.posterior.views)
+
+    @property
+    def tolerance(self) -> float:
+        """The gain in nats below which a round of descent is the last."""
+        return max(0.5, 0.01 * len(self.w) * self.is_low_rank)
+
+    def anchored(self) -> "Embedding":
+        x = self.posterior.split(self.w)[0]
+        views = tuple(view.anchored_at(x[view.rows]) for view in self.posterior.views)
+        return replace(self, posterior=replace(self.posterior, views=views))
 
     @property
     def log_jacobian(self) -> float:
@@ -41,9 +60,14 @@ class Embedding:
         return self.posterior.evaluate(self.w, self.theta)[0] - self.log_jacobian
 
     def rough_log_evidence(self) -> float:
-        """With each patient's own curvature only: enough to rank starts."""
+        """With each patient's own curvature only."""
         log_det = PatientRoot(self.posterior.information(self.w, self.theta)).log_det
-        return -self.value() - log_det / 2
+        return -self.value() - log_det / 2 + len(self.w) * LOG_2PI / 2
+
+
+def is_dense(data: Observations) -> bool:
+    """The same for every q of a search, so that their evidence can be compared."""
+    return data.n * data.max_latent <= LARGEST_DENSE
 
 
 def embed(
@@ -63,7 +87,8 @@ def embed(
     if latent_sd is None and "squared_exponential" in kernels:
         latent_sd = _SQUARED_EXPONENTIAL_LATENT_SD
     views = tuple(
-        _make_view(values, name) for values, name in zip(data.views, kernels, strict=True)
+        _make_view(values, name, is_dense(data))
+        for values, name in zip(data.views, kernels, strict=True)
     )
     posterior = Posterior(views, q, latent_sd)
     # The linear and polynomial kernels have unit amplitude, which fixes the scale of X.
@@ -71,9 +96,10 @@ def embed(
 
     def start_at(arrangement: Array) -> Embedding:
         x = arrangement * spread / np.sqrt(np.mean(arrangement**2))
-        theta = np.concatenate([_first_theta(view, x[view.rows]) for view in views])
         scales = tuple(np.ones(view.n_features) for view in views)
-        return Embedding(posterior, posterior.join(x), theta, scales)
+        start = Embedding(posterior, posterior.join(x), np.empty(0), scales).anchored()
+        theta = [_first_theta(view, x[view.rows]) for view in start.posterior.views]
+        return replace(start, theta=np.concatenate(theta))
 
     starts = [start_at(data.principal_scores[:, :q])]
     if not posterior.is_linear and n_starts > 1:
@@ -87,8 +113,10 @@ def embed(
     return max(improved, key=Embedding.rough_log_evidence)
 
 
-def _make_view(values: Array, kernel: str) -> View:
-    return LinearView(values) if kernel == "linear" else KernelView(values, KERNELS[kernel])
+def _make_view(values: Array, kernel: str, dense: bool) -> View:
+    if kernel == "linear":
+        return LinearView(values)
+    return (KernelView if dense else LowRankView)(values, KERNELS[kernel])
 
 
 def _first_theta(view: View, x: Array) -> Array:
@@ -101,42 +129,51 @@ def _first_theta(view: View, x: Array) -> Array:
     return min(grid, key=lambda theta: view.evaluate(x, theta)[0])
 
 
-def _improve(
-    data: Observations, current: Embedding, own_noise: bool, rounds: int = 12
-) -> Embedding:
+def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embedding:
     """Descend in X and θ together, evening out the features' noise between rounds."""
-    for remaining in reversed(range(rounds)):
-        posterior, w = current.posterior, current.w
+    rounds = _LOW_RANK_ROUNDS if current.is_low_rank else _ROUNDS
+    for done in range(rounds):
+        current = current.anchored() if 0 < done <= _ANCHORING_ROUNDS else current
+        posterior, w, enough = current.posterior, current.w, current.tolerance
         theta = np.maximum(current.theta, lowest_theta(posterior))
-        root = PatientRoot(posterior.information(w, theta))
-        spent = _coordinates_spent(current, root)
-        tilt = np.concatenate(
-            [
-                [-share / 2, 0, share / 2][: 1 + len(view.kernel.parameters)]
-                for view, share in zip(posterior.views, spent, strict=True)
-            ]
-        )
-        step = descend(posterior, w, theta, root, tilt=tilt, steps=40, tolerance=1e-2)
-        moved = replace(current, w=step.w, theta=step.theta)
-        current = (
-            _even_noise(data, moved, spent, root if own_noise else None) if remaining else moved
-        )
-        if step.gain < 0.5 and current is moved:
+        x = posterior.split(w)[0]
+        lent = [view.information(x[view.rows], own) for view, own in posterior.each_view(theta)]
+        root = PatientRoot(posterior.information(w, theta, lent))
+        covariance = root.blocks @ root.blocks.mT
+        # How many of the Nq latent coordinates each view determines: MacKay's γ.
+        spent = [
+            float(np.vdot(covariance[v.rows], own))
+            for v, own in zip(posterior.views, lent, strict=True)
+        ]
+        tilt = _rough_occam_slope(posterior, w, theta, spent)
+        step = descend(posterior, w, theta, root, tilt=tilt, steps=40, tolerance=enough / 50)
+        current = moved = replace(current, w=step.w, theta=step.theta, settled=step.gain < enough)
+        if done < min(rounds - 1, 2 * _ROUNDS):
+            current = _even_noise(data, moved, spent, root if own_noise else None)
+        if moved.settled and current is moved:
             break
     return current
 
 
-def _coordinates_spent(current: Embedding, root: PatientRoot) -> list[float]:
-    """How many of the Nq latent coordinates each view determines (MacKay's γ).
-
-    Their curvature goes as l/β², which gives a cheap slope for the Occam factor. Without it the
-    noise would come out too low and the squared exponential's X would shrink to nothing.
+def _rough_occam_slope(posterior: Posterior, w: Array, theta: Array, spent: list[float]) -> Array:
+    """The spent coordinates have a curvature that goes as 1/(β² s²), where s is the size of X, and
+    s follows the kernel's hyperparameters. Without this slope the noise would come out too low and
+    the squared exponential's X would shrink to nothing.
     """
-    x, covariance = current.posterior.split(current.w)[0], root.blocks @ root.blocks.mT
-    return [
-        float(np.vdot(covariance[view.rows], view.information(x[view.rows], theta)))
-        for view, theta in current.posterior.each_view(current.theta)
-    ]
+    of_noise = np.concatenate(
+        [
+            [-share / 2, *[0] * len(view.kernel.parameters)]
+            for view, share in zip(posterior.views, spent, strict=True)
+        ]
+    )
+    if posterior.is_linear:
+        return of_noise
+    (_, small, below), (_, large, above) = (
+        posterior.evaluate(size * w, theta) for size in (0.99, 1.01)
+    )
+    own = np.concatenate([[0, *[1] * len(view.kernel.parameters)] for view in posterior.views])
+    shrinkage = (above - below) / max((large - small) @ w, 1e-9)  # -∂ log s/∂θ at the mode
+    return of_noise + sum(spent) * np.clip(shrinkage, own - 1, 0.5)
 
 
 def _even_noise(
@@ -152,19 +189,19 @@ def _even_noise(
     for index, (view, theta) in enumerate(posterior.each_view(current.theta)):
         placed = x[view.rows]
         fitted = view.fitted_map(placed, theta)
-        squared = (view.values - fitted.mean(placed)) ** 2
+        residuals = Blocked([fitted.residuals(placed, view.values, np.ones(view.n_features))])
+        noise = residuals.squares()[1] / view.known.sum(axis=0)
         if root is None:
-            noise = np.nanmean(squared, axis=0) * scales[index] ** 2
+            noise *= scales[index] ** 2
             left_over = max(1 - spent[index] / view.n_cells, 0.05)
             ceiling = _NOISE_TOLERANCE * max(np.median(noise) / left_over, view.lowest_noise)
             scale = np.sqrt(np.maximum(noise / ceiling, 1))
         else:
-            squared += np.sum((root.blocks[view.rows].mT @ fitted.jacobian(placed)) ** 2, axis=1)
-            noise = np.nanmean(squared, axis=0) * scales[index] ** 2
-            scale = np.sqrt(limited_noise(noise, data.rounding[index]))
+            noise += fitted.blur(placed, root.blocks[view.rows])
+            scale = np.sqrt(limited_noise(noise * scales[index] ** 2, data.rounding[index]))
         scale *= np.sqrt(np.mean(scale**-2))  # back to unit variance on average
         if np.abs(np.log(scale / scales[index])).max() > 0.05:
-            views[index] = _make_view(data.views[index] / scale, view.kernel.name)
+            views[index] = view.with_values(data.views[index] / scale)
             scales[index], changed = scale, True
     if not changed:
         return current

@@ -14,6 +14,9 @@ from .view import LOG_2PI
 _AT_MODE = 1e-4  # nats that a Newton step would still gain
 _WORTH_A_STEP = 0.02  # nats of evidence
 _PROBES = 12
+# Where a mode is about to vanish, H turns singular and the evidence rises without meaning. A climb
+# that needs steps this short is creeping towards such a place.
+_LEAST_RADIUS = 0.02
 
 
 @dataclass(frozen=True)
@@ -118,8 +121,8 @@ class Laplace:
                 if gain < _WORTH_A_STEP:
                     return trial
                 mode, tilt = trial, None
-            elif step.gain < 10 * _WORTH_A_STEP:
-                return mode
             else:
                 radius = float(np.abs(step.theta - mode.theta).max()) / 4
+                if step.gain < 10 * _WORTH_A_STEP or radius < _LEAST_RADIUS:
+                    return mode
         return Mode(mode.w, mode.theta, mode.curvature, mode.log_evidence, converged=False)

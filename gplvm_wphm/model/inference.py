@@ -34,10 +34,15 @@ def _components(data: Observations, posterior: Posterior) -> Array | None:
     return components if posterior.is_linear and large and saves_work else None
 
 
-def fit_views(data: Observations, start: Embedding) -> Fit:
-    """The plain GPLVM, with hyperparameters chosen by its evidence."""
+def fit_views(data: Observations, start: Embedding, climb: bool = True) -> Fit:
+    """The plain GPLVM. Its hyperparameters `climb` the evidence, or stay where the start's
+    fixed-point updates left them.
+    """
+    if start.is_low_rank:
+        return Fit(start, "views", start.rough_log_evidence(), start.settled, False)
     components = _components(data, start.posterior)
-    mode = Laplace(start.posterior, components).maximise(start.w, start.theta)
+    laplace = Laplace(start.posterior, components)
+    mode = (laplace.maximise if climb else laplace.settle)(start.w, start.theta)
     embedding = replace(start, w=mode.w, theta=mode.theta)
     evidence = mode.log_evidence + start.log_jacobian
     return Fit(embedding, "views", evidence, mode.converged, components is None)
@@ -73,13 +78,22 @@ def add_survival(data: Observations, views: Fit, survival: Weibull) -> Fit:
     posterior = replace(start.posterior, survival=survival)
 
     w = posterior.join(x, hazard.phi)
+    enough = start.tolerance if start.is_low_rank else 1e-2
     for _ in range(10):  # the paper's X step, with φ held
-        step = descend(
-            posterior, w, theta, PatientRoot(posterior.information(w, theta)), tolerance=1e-4
-        )
+        root = PatientRoot(posterior.information(w, theta))
+        step = descend(posterior, w, theta, root, tolerance=enough / 100)
         w = step.w
-        if step.gain < 1e-2:
+        if step.gain < enough:
             break
+    staged = Fit(
+        replace(start, posterior=posterior, w=w),
+        "staged",
+        views.log_evidence + hazard.log_evidence,
+        views.converged and hazard.converged and step.gain < enough,
+        views.exact_hessian,
+    )
+    if start.is_low_rank:
+        return staged
 
     to_coef = np.linalg.pinv(x)
 
@@ -97,13 +111,7 @@ def add_survival(data: Observations, views: Fit, survival: Weibull) -> Fit:
             return Fit(joint, "joint", evidence, True, views.exact_hessian)
     except Strayed:
         pass
-    return Fit(
-        replace(start, posterior=posterior, w=w),
-        "staged",
-        views.log_evidence + hazard.log_evidence,
-        views.converged and hazard.converged and step.gain < 1e-2,
-        views.exact_hessian,
-    )
+    return staged
 
 
 def bic(embedding: Embedding, survival: Weibull | None) -> float:

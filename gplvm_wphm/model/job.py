@@ -9,14 +9,17 @@ import pandas as pd
 from .._types import Array
 from ..cohort.outcome import UNITS_PER_YEAR
 from ..progress import Progress, portion
-from .embedding import embed
+from .approximations import PATIENT_BLOCKS, RANDOM_PROBES, SAMPLED_STARTS, inducing_points
+from .embedding import embed, is_dense
 from .extended.factors import FactorModel
 from .extended.problem import ExtendedProblem
 from .extended.variant import ExtendedCandidate
+from .low_rank_view import INDUCING_POINTS
 from .outcomes import survival_term
 from .priors import check_priors
 from .published import PublishedCandidate
 from .search import Try, search
+from .spectra import is_exact
 from .starts import Observations
 from .trained import Solution
 from .weibull import Weibull
@@ -64,6 +67,19 @@ class Job:
         self.data.prepare(unrolled=nonlinear and count > 1)
         n_jobs = self.n_jobs if len(self.tries) == 1 else 1
         return _Starts(self.data, count, self.settings["random_state"], n_jobs)
+
+    def approximations(self) -> list[str]:
+        """Those that the size switches on for any candidate, and so for the choice among them."""
+        data, kernels = self.data, {name for names, _ in self.tries for name in names}
+        nonlinear = kernels != {"linear"}
+        low_rank = nonlinear and not is_dense(data)
+        used = {
+            RANDOM_PROBES: not is_exact(data.n, data.matrix.d),
+            inducing_points(INDUCING_POINTS): low_rank and "squared_exponential" in kernels,
+            PATIENT_BLOCKS: low_rank,
+            SAMPLED_STARTS: nonlinear and self.settings["n_starts"] > 1 and data.is_sampled,
+        }
+        return [note for note, applies in used.items() if applies]
 
     def _terms(self) -> tuple[list[Try], str, Progress, int]:
         return self.tries, self.settings["criterion"], portion(self.progress, 0, 0.9), self.n_jobs

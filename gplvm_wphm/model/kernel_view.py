@@ -28,10 +28,7 @@ class KernelView(View):
 
     def __init__(self, values: Array, kernel: Kernel) -> None:
         super().__init__(values, kernel)
-        whole = self.values[:, self.complete]
-        # Only YYᵀ matters, so a wide view shrinks to n columns.
-        wide = whole.shape[1] > len(whole)
-        self._root = np.transpose(np.linalg.qr(whole.T, mode="r")) if wide else whole
+        self._root = column_root(self.values[:, self.complete])
         self._gappy = np.nan_to_num(self.values[:, ~self.complete])
         unknown = ~self.known[:, ~self.complete].T
         n_gaps = unknown.sum(axis=1)
@@ -40,19 +37,24 @@ class KernelView(View):
             for n in np.unique(n_gaps)
         ]
 
+    def with_values(self, values: Array) -> View:
+        return KernelView(values, self.kernel)
+
     def _solve(self, x: Array, theta: Array) -> _Solved:
         k = self.kernel.matrix(x, x, theta[1:])
-        a, log_det = _inverse(k + np.exp(theta[0]) * np.eye(len(x)))
+        noisy = k.copy()
+        noisy.flat[:: len(x) + 1] += np.exp(theta[0])
+        a, log_det = inverse_and_log_det(noisy)
         value = self.n_features * log_det + self.n_cells * LOG_2PI
         filled, pull = self._gappy.copy(), a @ self._gappy
-        spread = np.zeros_like(a)
+        spread = np.zeros(a.shape if self._gaps else 0)
         for columns, rows in self._gaps:
             cells, block = (rows, columns[:, None]), (rows[:, :, None], rows[:, None, :])
             covariance = np.linalg.inv(a[block])
             filled[cells] = -np.einsum("cij,cj->ci", covariance, pull[cells])
             value -= np.linalg.slogdet(covariance)[1].sum()
             np.add.at(spread, block, covariance)
-        data = np.hstack([self._root, filled])
+        data = np.hstack([self._root, filled]) if self._gaps else self._root
         solved = a @ data
         b = solved @ solved.T
         if self._gaps:
@@ -104,9 +106,15 @@ class KernelView(View):
         return np.sum(~self.known, axis=1)
 
 
-def _inverse(matrix: Array) -> tuple[Array, float]:
+def column_root(values: Array) -> Array:
+    """Only YYᵀ matters, so a wide view shrinks to n columns."""
+    wide = values.shape[1] > len(values)
+    return np.ascontiguousarray(np.transpose(np.linalg.qr(values.T, mode="r")) if wide else values)
+
+
+def inverse_and_log_det(matrix: Array) -> tuple[Array, float]:
     """The inverse and log determinant of a positive definite matrix."""
-    factor, failed = lapack.dpotrf(matrix, lower=True)
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
     if failed:
         raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
     root = lapack.dtrtri(factor, lower=True)[0]

@@ -32,6 +32,10 @@ class Kernel(ABC):
     def second_derivatives(self, weight: Array, x: Array, p: Array) -> Array:
         """Σ_ij weight[i, j] ∂²K_ij/∂x_rμ∂x_pν for a symmetric weight: (q, n, q, n)."""
 
+    @abstractmethod
+    def slope_covariance(self, x: Array, p: Array) -> Array:
+        """∂²k(x_r, z)/∂x_rμ∂z_ν at z = x_r: (n, q, q)."""
+
     def parameter_gradient(self, weight: Array, x: Array, k: Array, p: Array) -> Array:
         """Σ_ij weight[i, j] ∂K_ij/∂p."""
         return np.empty(0)
@@ -56,6 +60,9 @@ class Linear(Kernel):
 
     def second_derivatives(self, weight: Array, x: Array, p: Array) -> Array:
         return np.einsum("mn,rp->mrnp", np.eye(x.shape[1]), 2 * weight)
+
+    def slope_covariance(self, x: Array, p: Array) -> Array:
+        return np.tile(np.eye(x.shape[1]), (len(x), 1, 1))
 
 
 class Polynomial(Kernel):
@@ -83,6 +90,10 @@ class Polynomial(Kernel):
         result[:, range(n), :, range(n)] += 4 * np.tensordot(weight, outer_rows(x), axes=1)
         return result
 
+    def slope_covariance(self, x: Array, p: Array) -> Array:
+        base = 1 + np.sum(x**2, axis=1)
+        return 2 * (base[:, None, None] * np.eye(x.shape[1]) + outer_rows(x))
+
 
 class SquaredExponential(Kernel):
     """k(x, z) = σ exp(-l |x - z|² / 2), with p = (log σ, log l)"""
@@ -91,8 +102,12 @@ class SquaredExponential(Kernel):
     parameters = ("amplitude", "inverse_length")
 
     def matrix(self, x: Array, z: Array, p: Array) -> Array:
+        exponent = cdist(x, z, "sqeuclidean")
+        exponent *= -np.exp(p[1]) / 2
         # Subnormal numbers would slow every later product a hundredfold.
-        return np.exp(p[0] - np.minimum(np.exp(p[1]) / 2 * cdist(x, z, "sqeuclidean"), 60))
+        np.maximum(exponent, -60, out=exponent)
+        exponent += p[0]
+        return np.exp(exponent, out=exponent)
 
     def diagonal(self, x: Array, p: Array) -> tuple[Array, Array]:
         return np.full(len(x), np.exp(p[0])), np.zeros_like(x)
@@ -112,6 +127,9 @@ class SquaredExponential(Kernel):
         result[range(q), :, range(q), :] += weighted
         result[:, range(n), :, range(n)] -= result.sum(axis=3).transpose(1, 0, 2)
         return result
+
+    def slope_covariance(self, x: Array, p: Array) -> Array:
+        return np.tile(np.exp(p[0] + p[1]) * np.eye(x.shape[1]), (len(x), 1, 1))
 
     def parameter_gradient(self, weight: Array, x: Array, k: Array, p: Array) -> Array:
         weighted = weight * k

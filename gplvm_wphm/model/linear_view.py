@@ -53,6 +53,9 @@ class LinearView(View):
                 mask = self.known.T[group[:, 0]].astype(float)
                 self._batches.append(_Columns(group.ravel(), block, mask, float(np.sum(block**2))))
 
+    def with_values(self, values: Array) -> View:
+        return LinearView(values)
+
     def _regress(self, x: Array, noise: float) -> Iterator[tuple[_Columns, Array, Array, Array]]:
         """Each batch with its Σ (g, q, q), Xᵀy (g, k, q) and w (g, k, q)."""
         n, q = x.shape

@@ -80,11 +80,13 @@ class Posterior:
             blocks += self.survival.latent_hessian(*self.split(w))
         return blocks
 
-    def information(self, w: Array, theta: Array) -> Array:
-        """Each patient's positive definite precision with everything else held fixed."""
+    def information(self, w: Array, theta: Array, lent: list[Array] | None = None) -> Array:
+        """Each patient's positive definite precision with everything else held fixed. `lent` is
+        each view's own part, if the caller has it.
+        """
         x, blocks = self.split(w)[0], self._own_blocks(w)
-        for view, own in self.each_view(theta):
-            blocks[view.rows] += view.information(x[view.rows], own)
+        for index, (view, own) in enumerate(self.each_view(theta)):
+            blocks[view.rows] += lent[index] if lent else view.information(x[view.rows], own)
         return blocks + 1e-6 * np.trace(blocks.mean(axis=0)) * np.eye(self.q)
 
     def hessian(self, w: Array, theta: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import counted
-from .approximations import LOW_RANK_HESSIAN
+from .approximations import LOW_RANK_HESSIAN, STAGED
 from .embedding import Embedding
 from .inference import Fit, add_survival, bic, fit_staged_hazard, fit_views
 from .prognosis import Prognosis, WeibullPrognosis
@@ -89,12 +89,14 @@ class PublishedCandidate:
 
     def _notes(self, names: list[str]) -> list[str]:
         notes = []
-        if self._fit.estimate == "staged":
+        if self.start.is_low_rank:
+            notes += [STAGED] * (self.survival is not None)
+        elif self._fit.estimate == "staged":
             notes.append(
                 "The joint optimum was running away, bending latent positions to fit the event "
                 "times, so this is the staged estimate: views first, then survival."
             )
-        if not self._fit.exact_hessian:
+        if not self._fit.exact_hessian and not self.start.is_low_rank:
             notes.append(LOW_RANK_HESSIAN)
         for name, scale in zip(names, self.start.scales, strict=True):
             if n_noisy := int(np.sum(scale > 1.05 * scale.min())):

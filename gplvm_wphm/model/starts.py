@@ -8,11 +8,12 @@ from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 from sklearn.metrics.pairwise import nan_euclidean_distances
 
 from .._types import Array
-from .blocks import Blocked, Part
+from .blocks import Blocked, Part, spans
 from .spectra import is_exact, leading, leading_eigenpairs
 from .view import rounding_variance
 
 _ISOMAP_NEIGHBOURS = (2, 4, 7, 12)
+LARGEST_UNROLLED = 600  # patients
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,35 @@ class Observations:
         gram = self.gram if is_exact(self.n, self.matrix.d) else None
         return leading(self.matrix, self.max_latent + self.spare_components, gram).scores
 
+    @property
+    def is_sampled(self) -> bool:
+        return self.n > LARGEST_UNROLLED
+
+    @cached_property
+    def _sample(self) -> Array:
+        """The patients who are unrolled, which costs the square of their number."""
+        rows = np.linspace(0, self.n - 1, min(self.n, LARGEST_UNROLLED)).round().astype(int)
+        return np.hstack([view[rows] for view in self.views])
+
+    @cached_property
+    def _nearest(self) -> Array:
+        """For each patient, the one in the sample who is most like them."""
+        if not self.is_sampled:
+            return np.arange(self.n)
+        nearest = np.empty(self.n, int)
+        for rows in spans(self.n, self.matrix.d, LARGEST_UNROLLED):
+            block = np.hstack([view[rows] for view in self.views])
+            distances = nan_euclidean_distances(block, self._sample)
+            nearest[rows] = np.nan_to_num(distances, nan=np.inf).argmin(axis=1)
+        return nearest
+
     @cached_property
     def _distances(self) -> Array:
-        distances = nan_euclidean_distances(np.hstack(self.views))
+        distances = nan_euclidean_distances(self._sample)
         # To the graph routines, a distance of zero means no edge.
-        return np.nan_to_num(distances, nan=np.nanmax(distances)) + 1e-6 * (1 - np.eye(self.n))
+        return np.nan_to_num(distances, nan=np.nanmax(distances)) + 1e-6 * (
+            1 - np.eye(len(distances))
+        )
 
     @cached_property
     def _isomaps(self) -> list[Array]:
@@ -67,7 +92,7 @@ class Observations:
 
     def prepare(self, unrolled: bool) -> None:
         """Work out now what the candidates share, so that other processes need not."""
-        for name in ("principal_scores", *["_isomaps"] * unrolled):
+        for name in ("principal_scores", *["_isomaps", "_nearest"] * unrolled):
             getattr(self, name)
 
     def unrolled(self, q: int) -> list[Array]:
@@ -75,7 +100,7 @@ class Observations:
         arrangements = [scores[:, :q] for scores in self._isomaps]
         if q == 1:
             arrangements += [_along_short_path(self._distances, x[:, 0]) for x in arrangements]
-        return arrangements
+        return [arrangement[self._nearest] for arrangement in arrangements]
 
 
 def _leading_scores(gram: Array, count: int) -> Array:

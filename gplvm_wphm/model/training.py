@@ -11,7 +11,6 @@ from .._types import Array
 from ..cohort.cohort import CLINICAL
 from ..errors import InputError, check_whole_number, counted, some
 from ..progress import Progress
-from .approximations import RANDOM_PROBES
 from .blocks import Blocked
 from .explanation import idle_dimensions
 from .extended.problem import ExtendedProblem
@@ -24,7 +23,6 @@ from .parallel import cores
 from .preprocessing import Preprocessor, one_view
 from .priors import check_priors
 from .search import CRITERIA, best_row, candidates, check_kernel, kernel_options
-from .spectra import is_exact
 from .starts import Observations
 from .trained import Solution, Trained, has_values, split_encoded
 from .variance import explained_shares
@@ -77,9 +75,8 @@ def train(
         max(10, *(q for _, q in tries)),
         0 if extended else _SPARE_COMPONENTS,
     )
-    if not is_exact(data.n, data.matrix.d):
-        notes.append(RANDOM_PROBES)
     job = Job(data, names, tries, settings, progress, n_jobs)
+    notes += job.approximations()
     if y is None:
         unit = "years"
         solution, selection = job.published(None, unit)

@@ -49,6 +49,15 @@ class ViewMap:
         """∂m/∂x: (n, q, d)."""
         return (self.kernel.slopes(x, self.anchors, self.theta[1:]) @ self.weights).swapaxes(0, 1)
 
+    def blur(self, x: Array, roots: Array) -> Array:
+        """Each feature's mean variance when patient i lies at N(x_i, root_i root_iᵀ)."""
+        moment = np.zeros((len(self.anchors),) * 2)
+        for rows in spans(len(x), len(moment) * x.shape[1]):
+            slopes = self.kernel.slopes(x[rows], self.anchors, self.theta[1:]).swapaxes(0, 1)
+            whitened = (roots[rows].mT @ slopes).reshape(-1, len(moment))
+            moment += whitened.T @ whitened
+        return np.sum(self.weights * (moment @ self.weights), axis=0) / len(x)
+
     def loadings(self, latent: Array) -> Array:
         """The slopes of the straight-line fit to m over these positions: (q, d)."""
         return (
@@ -63,7 +72,7 @@ class View(ABC):
         self.kernel = kernel
         self.n_patients, self.n_features = values.shape
         self.rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-        self.values = values[self.rows]
+        self.values = values if len(self.rows) == len(values) else values[self.rows]
         self.known = ~np.isnan(self.values)
         self.complete = self.known.all(axis=0)
         self.n_cells = int(self.known.sum())
@@ -83,6 +92,14 @@ class View(ABC):
     @abstractmethod
     def fitted_map(self, x: Array, theta: Array) -> ViewMap: ...
 
+    @abstractmethod
+    def with_values(self, values: Array) -> "View":
+        """The same kind of view, of these patients' rescaled values."""
+
+    def anchored_at(self, x: Array) -> "View":
+        """The view with any approximation that it makes suited to these positions."""
+        return self
+
     @cached_property
     def lowest_noise(self) -> float:
         """The variance of rounding to the grid on which the values were recorded.
@@ -90,7 +107,9 @@ class View(ABC):
         Without this floor, patients with identical rows of mutations or copy numbers could be
         fitted exactly and the likelihood would have no bound.
         """
-        rounding = np.minimum(rounding_variance(self.values), np.nanvar(self.values, axis=0))
+        rounding = rounding_variance(self.values)
+        coarse = rounding > 0
+        rounding[coarse] = np.minimum(rounding[coarse], np.nanvar(self.values[:, coarse], axis=0))
         return max(float(rounding.mean()), 1e-6)
 
     @property

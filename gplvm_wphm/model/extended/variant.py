@@ -73,7 +73,7 @@ class ExtendedCandidate:
     def _space(self) -> LatentSpace:
         if isinstance(self.start, Factors):
             return self.start
-        fit = fit_views(self.problem.data, self.start)
+        fit = fit_views(self.problem.data, self.start, climb=False)
         return _Curved(fit.embedding, fit.log_evidence, fit.converged)
 
     def _quick_hazard(self, space: LatentSpace) -> Regression:
