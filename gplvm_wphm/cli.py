@@ -111,6 +111,8 @@ def _parser() -> argparse.ArgumentParser:
             metavar="K",
             help="keep the top K features by univariate Cox models",
         )
+        cores = "cores for folds, dimensions and starts; -1 for all (default: 1)"
+        add("--jobs", type=int, default=1, dest="n_jobs", metavar="N", help=cores)
         add("--seed", type=int, default=0, help="default: 0")
     sub["fit"].add_argument("-o", "--output", type=Path, metavar="FILE", help="save the model here")
     add = sub["compare"].add_argument

@@ -37,19 +37,20 @@ def cross_validate(
     horizon: float | None = None,
     random_state: int | None = 0,
     progress: Progress = silent,
-    n_jobs: int | None = 1,
+    n_jobs: int | None = None,
     on_fold: Callable[[int, Array, GPLVMWPHM], None] | None = None,
 ) -> Comparison:
     """Scaling, screening, q and penalties are all learned from each training fold; `model.screen`
     applies to the comparators too. `each_view` also refits the model without each view in turn.
-    A method that fails on a fold is reported, and the rest goes on. `n_jobs` folds run at once.
+    A method that fails on a fold is reported, and the rest goes on. `n_jobs` folds run at once,
+    by default as many as the model's own setting allows.
     `on_fold` gets each repeat's number, the cohort's rows that a fold held out, and its model.
     """
     model = for_cohort(model, cohort)
     methods = _methods(cohort, model, methods, each_view)
     _check(cohort, n_folds, n_repeats, random_state)
     frame = as_frame(cohort.X)
-    n_jobs = min(cores(n_jobs), n_folds * n_repeats)
+    n_jobs = min(cores(model.n_jobs if n_jobs is None else n_jobs), n_folds * n_repeats)
     # The folds, and what the comparators make of them, are further copies of the data.
     check_room(frame, model.get_params(), n_jobs, copies=3 if methods == [MODEL] else 6)
     order = canonical_order(frame, cohort.y)

@@ -44,10 +44,27 @@ def _concordance(y: Array, risk: Any, weight: Array) -> float:
     risk = np.asarray(risk, dtype=float)
     if risk.shape != y.shape or not np.isfinite(risk).all():
         raise InputError("Give one finite risk for each patient.")
-    agreeing = total = 0.0
-    for i in np.flatnonzero(weight):
-        later = (y["time"] > y["time"][i]) | ((y["time"] == y["time"][i]) & ~y["event"])
-        lead = risk[i] - risk[later]
-        agreeing += weight[i] * (np.sum(lead > _TIED) + np.sum(np.abs(lead) <= _TIED) / 2)
-        total += weight[i] * len(lead)
-    return float(agreeing / total) if total else np.nan
+    order = np.lexsort([~y["event"], y["time"]])
+    y, risk, weight = y[order], risk[order], weight[order]
+    # In this order, an event is compared with everyone after the last event at its time.
+    events, counted = np.flatnonzero(y["event"]), np.flatnonzero(weight)
+    first = events[np.searchsorted(y["time"][events], y["time"][counted], "right") - 1] + 1
+    if not (total := weight[counted] @ (len(y) - first)):
+        return np.nan
+    ranked, own = np.sort(risk), risk[counted]
+    bounds = np.array([ranked.searchsorted(own - _TIED), ranked.searchsorted(own + _TIED, "right")])
+    lower = _count_below(ranked.searchsorted(risk)[::-1], len(y) - first, bounds)
+    return float(weight[counted] @ lower.mean(axis=0) / total)
+
+
+def _count_below(ranks: Array, lengths: Array, bounds: Array) -> Array:
+    """How many of the first `lengths` ranks are under `bounds`. Each stretch is cut into blocks of
+    1, 2, 4, ... as its binary digits say, and all blocks of one size are searched together.
+    """
+    n, counts = len(ranks), np.zeros_like(bounds)
+    for level in range(n.bit_length()):
+        keys = np.sort((np.arange(n) >> level) * (n + 1) + ranks)
+        block = (lengths >> level) - 1
+        found = keys.searchsorted(block * (n + 1) + bounds) - (block << level)
+        counts += np.where((lengths >> level) & 1, found, 0)
+    return counts

@@ -9,7 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 from ..cohort.outcome import UNITS_PER_YEAR, as_outcome, check_same_patients
 from ..errors import check_whole_number, warn
 from .explanation import column_names
-from .frames import as_frame
+from .frames import as_frame, view_widths
+from .limits import check_memory, check_size
 from .outcomes import check_fittable, resolve_time_unit, survival_term
 from .preprocessing import Preprocessor
 from .priors import Priors, check_priors
@@ -46,6 +47,9 @@ class WPHM(SurvivalPredictions, BaseEstimator):
         unit = resolve_time_unit(self.time_unit, X, y, warned)
         check_fittable(y, notes, warned)
         survival = survival_term(y, unit, check_priors(self.priors))
+        check_size(len(frame), view_widths(frame))
+        needed = 8 * (6 * frame.size + 8 * min(frame.shape) ** 2)
+        check_memory(needed, 1, f"A WPHM of {len(frame):,} patients by {frame.shape[1]:,} features")
         self._preprocessor = Preprocessor.fit(frame, notes, y, self.screen)
         with one_thread():
             # The prior on b is spherical, so its mode lies in the span of the patients.

@@ -104,7 +104,7 @@ class HazardProblem:
         of_baseline[:, 0] = 1
         hessian, products = np.zeros((len(parameters),) * 2), np.zeros((1 + q, len(parameters)))
         weights, root = np.column_stack([by_u, by_uv[:, None] * dv]), np.sqrt(np.maximum(by_uu, 0))
-        for rows in spans(n, len(parameters), 512):
+        for rows in spans(n, len(parameters), 256):
             du = np.hstack([of_baseline[rows], *(block.columns[rows] for block in self.blocks)])
             products += weights[rows].T @ du
             du *= root[rows, None]
@@ -144,7 +144,9 @@ class HazardProblem:
             value, gradient = loss + prior @ parameters**2 / 2, gradient + prior * parameters
             factor, definite = _factorise(hessian, prior)
             step = lapack.dpotrs(factor, gradient, lower=True)[0]
-            gain, root = step @ gradient / 2, lapack.dtrtri(factor, lower=True)[0]
+            gain, half_log_det = step @ gradient / 2, np.log(factor.diagonal()).sum()
+            root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+            del hessian, factor
             determined = np.bincount(
                 owner, (1 - prior * np.einsum("ij,ij->j", root, root))[2:], len(typical)
             )
@@ -155,6 +157,7 @@ class HazardProblem:
             converged = bool(definite and gain < 1e-3 and np.abs(np.log(ratio)).max() < 0.01)
             if converged or not remaining:
                 break
+            root = np.empty(0)  # frees its memory for the next Hessian
             for length in 0.5 ** np.arange(30):
                 trial = parameters - length * step
                 near = definite and gain < _SAFE_GAIN
@@ -164,7 +167,7 @@ class HazardProblem:
             if gain < 5:  # far from the mode, the update would mislead
                 variances = variances * np.exp(secant.step(np.log(ratio)))
         hyperprior = firmness @ np.log(4 * variances * typical / (variances + typical) ** 2)
-        evidence = hyperprior - value + np.log(prior).sum() / 2 - np.log(np.diag(factor)).sum()
+        evidence = hyperprior - value + np.log(prior).sum() / 2 - half_log_det
         return Regression(
             self.baseline,
             parameters,

@@ -1,0 +1,251 @@
+"""Speed and memory against their targets, beside GPy and mofapy2. Every figure is from this run."""
+
+import argparse
+import os
+import platform
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gplvm_wphm import GPLVMWPHM, Cohort, read_cohort
+from gplvm_wphm._types import Array
+from gplvm_wphm.errors import collected_warnings
+from gplvm_wphm.evaluation import cross_validate
+from gplvm_wphm.model.kernels import KERNELS
+from gplvm_wphm.model.low_rank_view import INDUCING_POINTS
+from gplvm_wphm.model.threads import one_thread
+
+from . import peers, scaling
+
+SQUARED_EXPONENTIAL = "squared_exponential"
+_SAMPLES = 10
+
+
+class Row(NamedTuple):
+    work: str
+    measured: str
+    target: str = "–"
+    met: bool | None = None
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The median processor time."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return median(times)
+
+
+def standardised(table: pd.DataFrame) -> Array:
+    """What a peer is given: the varying features, without the clinical table and its gaps."""
+    z = table.drop(columns="clinical", level=0, errors="ignore").to_numpy(float)
+    z = z[:, z.std(axis=0) > 0]
+    return np.ascontiguousarray((z - z.mean(axis=0)) / z.std(axis=0))
+
+
+def faster(work: str, ours: float, peer: peers.Run, target: float | None) -> Row:
+    ratio, over = peer.seconds / ours, "over " * peer.stopped
+    measured = f"{over}{ratio:.1f}× ({ours:.2f} s against {over}{peer.seconds:.1f} s)"
+    return Row(work, measured, f"{target}×", ratio >= target) if target else Row(work, measured)
+
+
+def at_most(work: str, numerator: float, denominator: float, target: float) -> Row:
+    measured = f"{numerator / denominator:.2f}× ({numerator:.2f} s against {denominator:.2f} s)"
+    return Row(work, measured, f"at most {target}×", numerator <= target * denominator)
+
+
+def optimum(work: str, ours: peers.Run, peer: peers.Run) -> Row:
+    lead = ours.optimum - peer.optimum
+    measured = f"{lead:+,.1f} nats of {peer.optimum:,.0f}, in {ours.seconds:.1f} s"
+    return Row(f"{work}: our optimum less GPy's", measured, "at least 0", round(lead, 1) >= 0)
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    folder: Path
+    limit: float
+
+    def cohort(self, name: str) -> Cohort:
+        return _read(self.folder / name)
+
+    def sample(self, seed: int) -> Cohort:
+        """The paper's size: 152 patients and 100 genes of metabric."""
+        whole, rng = self.cohort("metabric").with_views(["expression"]), np.random.default_rng(seed)
+        rows, columns = (
+            rng.choice(*own, replace=False) for own in zip(whole.X.shape, (152, 100), strict=True)
+        )
+        return Cohort(whole.X.iloc[rows, columns], whole.y[rows], whole.time_unit)
+
+    def paper(self) -> Iterator[Row]:
+        ours, theirs, leads = 0.0, 0.0, []
+        for cohort in map(self.sample, range(_SAMPLES)):
+            ours += _fit_seconds(cohort, 4, SQUARED_EXPONENTIAL)
+            z = standardised(cohort.X)
+            peer = peers.gpy(z, 4, SQUARED_EXPONENTIAL, self.limit)
+            own = peers.ours_on_gpys_objective(z, 4, SQUARED_EXPONENTIAL, True, self.limit)
+            theirs += peer.seconds
+            leads.append(own.optimum - peer.optimum)
+        work = f"Squared exponential, N = 152, d = 100, q = 4, mean of {_SAMPLES} samples"
+        yield faster(f"{work}: GPy", ours / _SAMPLES, peers.Run(theirs / _SAMPLES, False), 5)
+        measured = (
+            f"{np.mean(leads):+.1f} nats, from {min(leads):+.1f} to {max(leads):+.1f}; "
+            f"behind in {sum(lead < -0.05 for lead in leads)}"
+        )
+        yield Row(f"{work}: our optimum less GPy's", measured, "at least 0", min(leads) >= -0.05)
+
+    def wide(self) -> Iterator[Row]:
+        cohort, work = self.cohort("dbcd"), "Linear, `dbcd`, q = 10"
+        z, ours = standardised(cohort.X), _fit_seconds(cohort, 10, repeats=9)
+        svd = seconds(lambda: np.linalg.svd(z, full_matrices=False), 9)
+        yield at_most(f"{work}: one thin SVD", ours, svd, 3)
+        yield faster(f"{work}: mofapy2", ours, peers.mofa(z, 10, self.limit), 50)
+
+    def tall(self) -> Iterator[Row]:
+        cohort, work = self.cohort("metabric"), "Linear, `metabric`, q = 10"
+        z, ours = standardised(cohort.X), _fit_seconds(cohort, 10, repeats=3)
+        peer = peers.gpy(z, 10, "linear", self.limit)
+        yield faster(f"{work}: GPy", ours, peer, 20)
+        yield optimum(work, peers.ours_on_gpys_objective(z, 10, "linear", True, self.limit), peer)
+
+    def curved(self) -> Iterator[Row]:
+        cohort, work = self.cohort("metabric"), "Squared exponential, `metabric`, q = 4"
+        z, ours = standardised(cohort.X), _fit_seconds(cohort, 4, SQUARED_EXPONENTIAL)
+        peer = partial(peers.gpy, z, 4, SQUARED_EXPONENTIAL, self.limit)
+        own = partial(peers.ours_on_gpys_objective, z, 4, SQUARED_EXPONENTIAL)
+        sparse = peer(INDUCING_POINTS)
+        yield faster(
+            f"{work}: sparse GPy, {INDUCING_POINTS} inducing points as ours", ours, sparse, 3
+        )
+        yield faster(f"{work}: sparse GPy, its default 10 inducing points", ours, peer(10), None)
+        yield optimum(f"{work}, sparse", own(False, sparse.seconds), sparse)
+        dense = peer()
+        yield faster(f"{work}: GPy", ours, dense, 10)
+        yield optimum(work, own(True, dense.seconds / 4), dense)
+
+    def selection(self) -> Iterator[Row]:
+        cohorts = {f"`{name}`": self.cohort(name) for name in ("dbcd", "metabric")}
+        for name, cohort in (cohorts | {"N = 152, d = 100": self.sample(0)}).items():
+            times = (_fit_seconds(cohort, q, repeats=5) for q in ("auto", 10))
+            yield at_most(
+                f"Linear, q = 1 to 10, {name}: one fit at q = 10", next(times), next(times), 3
+            )
+
+    def validation(self) -> Iterator[Row]:
+        times = {
+            path.name: [
+                seconds(partial(cross_validate, _read(path), methods=[method]))
+                for method in ("gplvm_wphm", "ridge_cox")
+            ]
+            for path in sorted(self.folder.iterdir())
+            if path.is_dir()
+        }
+        ours, ridge = np.sum(list(times.values()), axis=0)
+        work = "Cross-validation against tuned ridge Cox"
+        yield faster(f"{work}, all {len(times)} cohorts", ours, peers.Run(ridge, False), 1)
+        name = min(times, key=lambda name: times[name][1] / times[name][0])
+        yield faster(
+            f"{work}, at worst (`{name}`)", times[name][0], peers.Run(times[name][1], False), 1
+        )
+
+    def growth(self) -> Iterator[Row]:
+        for work, sizes in (
+            ("N from 2,000 to 20,000, d = 500", [(2000, 500), (20_000, 500)]),
+            ("d from 5,000 to 50,000, N = 500", [(500, 5000), (500, 50_000)]),
+        ):
+            small, large = (scaling.cost(*size) for size in sizes)
+            yield at_most(f"{work}: time", large.seconds, small.seconds, 12)
+            for (n, d), own in zip(sizes, (small, large), strict=True):
+                measured = f"{own.memory:.2f}× the data's {8e-6 * n * d:.0f} MB"
+                yield Row(f"Peak memory, {n:,} by {d:,}", measured, "at most 4×", own.memory <= 4)
+
+    def what_if(self) -> Iterator[Row]:
+        cohort = self.cohort("metabric")
+        times = np.linspace(0, cohort.y["time"].max(), 100)
+        for kernel in KERNELS:
+            model = GPLVMWPHM("auto" if kernel == "linear" else 4, kernel, n_starts=1)
+            model.fit(cohort.X, cohort.y)
+            patients = [cohort.X.iloc[[row]].copy() for row in range(0, len(cohort.y), 48)]
+            for patient in patients[::2]:
+                patient.iloc[0, -300::7] = np.nan  # gaps take the slower path
+            taken = [1000 * seconds(partial(_curve_and_band, model, X, times)) for X in patients]
+            measured = f"median {median(taken):.0f} ms, slowest of {len(taken)} {max(taken):.0f} ms"
+            work = f"One curve and its band, `metabric`, {kernel.replace('_', ' ')}"
+            yield Row(work, measured, "at most 50 ms", max(taken) <= 50)
+
+    def cores(self) -> Iterator[Row]:
+        cohort, dbcd = self.cohort("tcga_kirc"), self.cohort("dbcd")
+
+        def folds(n_jobs: int) -> Any:
+            return cross_validate(dbcd, methods=["gplvm_wphm", "ridge_cox"], n_jobs=n_jobs).held_out
+
+        def fit(n_jobs: int, **settings: Any) -> Any:
+            model = GPLVMWPHM(kernel=SQUARED_EXPONENTIAL, n_jobs=n_jobs, **settings)
+            return np.append(
+                model.fit(cohort.X, cohort.y).predict(cohort.X), model.selection_["log_evidence"]
+            )
+
+        works: dict[str, Callable[[int], Any]] = {
+            "8 folds of `dbcd`, with ridge Cox": folds,
+            "8 starts on `tcga_kirc`, q = 4": partial(fit, n_latent=4, n_starts=8),
+            "10 dimensions on `tcga_kirc`": partial(fit, n_starts=1),
+        }
+        cross_validate(self.sample(0), methods=["gplvm_wphm"], n_jobs=2)  # starts the workers
+        for name, work in works.items():
+            (one, alone), (two, together) = (_elapsed(partial(work, n_jobs)) for n_jobs in (1, 2))
+            same = np.array_equal(alone, together)
+            measured = (
+                f"{one / two:.2f}× ({two:.1f} s against {one:.1f} s), "
+                f"{'identical' if same else 'DIFFERENT'}"
+            )
+            yield Row(f"Two cores: {name}", measured, "1.6×", same and one / two >= 1.6)
+
+
+_read = cache(read_cohort)
+PARTS = ("paper", "wide", "tall", "curved", "selection", "validation", "growth", "what_if", "cores")
+
+
+def _fit_seconds(cohort: Cohort, q: int | str, kernel: str = "linear", repeats: int = 1) -> float:
+    return seconds(lambda: GPLVMWPHM(q, kernel, n_starts=1).fit(cohort.X, cohort.y), repeats)
+
+
+def _curve_and_band(model: GPLVMWPHM, X: pd.DataFrame, times: Array) -> None:
+    model.predict_survival(X, times)
+    model.predict_band(X, times)
+
+
+def _elapsed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds dbcd, metabric, tcga_kirc and any others")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--limit", type=float, default=600, help="seconds before a peer is stopped")
+    options = parser.parse_args()
+    peers.install()
+    import GPy  # noqa: F401 (loaded now, so that its import is not timed and its threads are capped)
+
+    benchmark = Benchmark(options.folder, options.limit)
+    print(f"{platform.machine()}, {os.cpu_count()} cores, NumPy {np.__version__}\n")
+    print("| Work | Measured | Target | Met |\n| --- | --- | --- | --- |")
+    with one_thread(), collected_warnings():
+        for part in options.parts:
+            for work, measured, target, met in getattr(benchmark, part)():
+                verdict = "–" if met is None else "yes" if met else "**no**"
+                print(f"| {work} | {measured} | {target} | {verdict} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
