@@ -108,6 +108,8 @@ def ours_on_gpys_objective(z: Array, q: int, kernel: str, exact: bool, limit: fl
         view = KernelView(z, view.kernel)
     posterior, deadline = Posterior((view,), q, None), time.process_time() + limit
     while True:
+        view = view.anchored_at(posterior.split(w)[0], theta)
+        posterior = Posterior((view,), q, None)
         root = PatientRoot(posterior.information(w, theta))
         w, theta, value, gain = descend(posterior, w, theta, root, tilt=0 * theta, steps=40)
         if gain < 1e-3 or time.process_time() > deadline:

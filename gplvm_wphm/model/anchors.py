@@ -1,14 +1,15 @@
 """Where a low-rank view's anchors go."""
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.vq import vq
-from scipy.sparse import csr_array
 
 from .._types import Array
 
 _LLOYD_STEPS = 4
+_COLLAPSED = 1e-3  # of the widest spread; anchors do not follow so thin a dimension
 
 
 def quadratic_anchors(q: int) -> Array:
@@ -17,10 +18,9 @@ def quadratic_anchors(q: int) -> Array:
     return np.vstack([np.zeros(q), axes, -axes, *(a + b for a, b in combinations(axes, 2))])
 
 
-def cluster_averages(x: Array, count: int) -> csr_array:
-    """The matrix that takes positions to the means of up to `count` compact clusters.
-
-    k-means starts from points that are each farthest from the last, so outliers are covered.
+def cluster_means(x: Array, count: int) -> Array:
+    """Of up to `count` clusters. k-means starts from points that are each farthest from those
+    before, so outliers are covered.
     """
     chosen, distance = [], np.sum((x - x.mean(axis=0)) ** 2, axis=1)
     for _ in range(min(count, len(x))):
@@ -29,6 +29,26 @@ def cluster_averages(x: Array, count: int) -> csr_array:
     centres = x[chosen]
     for _ in range(_LLOYD_STEPS):
         _, cluster, sizes = np.unique(vq(x, centres)[0], return_inverse=True, return_counts=True)
-        averages = csr_array((1 / sizes[cluster], (cluster, np.arange(len(x)))))
-        centres = averages @ x
-    return averages
+        centres = np.column_stack([np.bincount(cluster, own) / sizes for own in x.T])
+    return centres
+
+
+class Frame(NamedTuple):
+    """Anchors that shift, turn and stretch with the positions as a whole: Z = left · right · X."""
+
+    left: Array  # (m, q + 1)
+    right: Array  # (q + 1, n)
+
+    @classmethod
+    def through(cls, anchors: Array, x: Array) -> "Frame":
+        centre = x.mean(axis=0)
+        left = np.column_stack([np.ones(len(anchors)), anchors - centre])
+        return cls(
+            left, np.vstack([np.full(len(x), 1 / len(x)), np.linalg.pinv(x - centre, _COLLAPSED)])
+        )
+
+    def anchors(self, x: Array) -> Array:
+        return self.left @ (self.right @ x)
+
+    def pull_back(self, by_anchors: Array) -> Array:
+        return self.right.T @ (self.left.T @ by_anchors)

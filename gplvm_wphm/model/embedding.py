@@ -22,7 +22,7 @@ from .view import LOG_2PI, View, limited_noise
 _SQUARED_EXPONENTIAL_LATENT_SD = 2.0
 _NOISE_TOLERANCE = 1.25
 LARGEST_DENSE = 4000  # N times the largest q; past this, nonlinear views are of low rank
-_ROUNDS, _LOW_RANK_ROUNDS, _ANCHORING_ROUNDS = 12, 40, 3
+_ROUNDS, _LOW_RANK_ROUNDS = 12, 40
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,12 @@ class Embedding:
         """The gain in nats below which a round of descent is the last."""
         return max(0.5, 0.01 * len(self.w) * self.is_low_rank)
 
-    def anchored(self) -> "Embedding":
+    def anchored(self, afresh: bool) -> "Embedding":
         x = self.posterior.split(self.w)[0]
-        views = tuple(view.anchored_at(x[view.rows]) for view in self.posterior.views)
+        views = tuple(
+            view.anchored_at(x[view.rows], None if afresh else theta)
+            for view, theta in self.posterior.each_view(self.theta)
+        )
         return replace(self, posterior=replace(self.posterior, views=views))
 
     @property
@@ -97,7 +100,7 @@ def embed(
     def start_at(arrangement: Array) -> Embedding:
         x = arrangement * spread / np.sqrt(np.mean(arrangement**2))
         scales = tuple(np.ones(view.n_features) for view in views)
-        start = Embedding(posterior, posterior.join(x), np.empty(0), scales).anchored()
+        start = Embedding(posterior, posterior.join(x), np.empty(0), scales).anchored(afresh=True)
         theta = [_first_theta(view, x[view.rows]) for view in start.posterior.views]
         return replace(start, theta=np.concatenate(theta))
 
@@ -133,7 +136,7 @@ def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embeddi
     """Descend in X and θ together, evening out the features' noise between rounds."""
     rounds = _LOW_RANK_ROUNDS if current.is_low_rank else _ROUNDS
     for done in range(rounds):
-        current = current.anchored() if 0 < done <= _ANCHORING_ROUNDS else current
+        current = current.anchored(afresh=done == 1) if done else current
         posterior, w, enough = current.posterior, current.w, current.tolerance
         theta = np.maximum(current.theta, lowest_theta(posterior))
         x = posterior.split(w)[0]

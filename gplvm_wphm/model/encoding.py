@@ -88,16 +88,21 @@ class ViewEncoder:
         numbers = _numbers(self.name, table if everything else table.take(source[given], axis=1))
         for own in spans(len(given), len(table), 8):
             result[:, own if everything else given[own]] = numbers[rows, own]
-        for name, levels in self.categories.items():
-            if name not in table.columns:
-                continue
-            which, labels = labels_of(table[name])
+        coded = np.flatnonzero(~plain & (source >= 0))
+        positions = np.unique(source[coded])
+        texts = (
+            table.take(positions, axis=1).astype(object).to_numpy()
+            if len(coded)
+            else np.empty((0, 0))
+        )
+        for position, text in zip(positions, texts.T, strict=True):
+            name, columns = table.columns[position], coded[source[coded] == position]
+            levels, (which, labels) = self.categories[name], labels_of(text)
             if unseen := [label for label in labels if label not in levels]:
                 notes.append(
                     f"{self.name}, {name}: treated as unknown, because no training patient had it: "
                     f"{some(unseen)}."
                 )
-            columns = np.flatnonzero(~plain)[names.to_numpy()[~plain] == name]
             coding = np.full((len(labels) + 1, len(columns)), np.nan)
             for row, label in enumerate(labels):
                 if label in levels:
@@ -106,12 +111,15 @@ class ViewEncoder:
         return result
 
 
-def labels_of(column: pd.Series) -> tuple[Array, list[str]]:
-    """Each patient's position, -1 if unknown, among the column's distinct values as text."""
-    which, values = pd.factorize(column.to_numpy(dtype=object))
-    texts = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
-    merged, labels = pd.factorize(np.array(texts, dtype=object))
-    return np.append(merged, -1)[which], list(labels)
+def labels_of(column: Array) -> tuple[Array, list[str]]:
+    """Each patient's position, -1 if unknown, among the column's distinct objects as text."""
+    which, values = pd.factorize(column)
+    places: dict[str, int] = {}
+    merged = [
+        places.setdefault(f"{value:g}" if isinstance(value, float) else str(value), len(places))
+        for value in values
+    ]
+    return np.array([*merged, -1])[which], list(places)
 
 
 def _numbers(view: str, table: pd.DataFrame) -> Array:

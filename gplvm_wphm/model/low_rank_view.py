@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.sparse import csr_array
+from scipy.optimize import minimize
 
 from .._types import Array
-from .anchors import cluster_averages, quadratic_anchors
+from .anchors import Frame, cluster_means, quadratic_anchors
 from .blocks import spans, zero_filled
 from .kernel_view import column_root, inverse_and_log_det
 from .kernels import Kernel
 from .view import LOG_2PI, View, ViewMap
 
 INDUCING_POINTS = 100
-_JITTER = 1e-5
+_ANCHOR_STEPS = 10
+_JITTER = 1e-6
 _SOLVED, _MOST_STEPS = 1e-11, 200
 
 
@@ -37,8 +38,8 @@ class LowRankView(View):
         2F = cells·log 2πβ² + d log|Σ⁻¹| + Σ_j min(|y_j - Φw|²/β² + |w|²)
              + d Σ_i f_i (k_ii - |φ_i|²)/β²
 
-    For the polynomial kernel with no gaps it is exact. The squared exponential's anchors are the
-    means of clusters of patients, so they move and turn with X and need no search of their own.
+    For the polynomial kernel with no gaps it is exact. The squared exponential's anchors move
+    with X as a whole, so that F is still unchanged by rotation.
     """
 
     def __init__(self, values: Array, kernel: Kernel) -> None:
@@ -50,25 +51,37 @@ class LowRankView(View):
         self._gappy = np.nan_to_num(self.values[:, ~self.complete])
         self._mask = np.ascontiguousarray(self.known[:, ~self.complete])
         self._sum_of_squares = float(np.vdot(self._root, self._root))
-        self.averages: csr_array | None = None
+        self.frame: Frame | None = None
 
-    def anchored_at(self, x: Array) -> View:
+    def anchored_at(self, x: Array, theta: Array | None) -> View:
         if not self.kernel.parameters:
             return self
         moved = copy(self)
-        moved.averages = cluster_averages(x, INDUCING_POINTS)
+        if self.frame is None or theta is None:
+            moved.frame = Frame.through(cluster_means(x, INDUCING_POINTS), x)
+            return moved
+        start = self.frame.anchors(x)
+
+        def objective(flat: Array) -> tuple[float, Array]:
+            value, _, by_anchors, _ = self._evaluate(x, flat.reshape(start.shape), theta)
+            return value, by_anchors.ravel()
+
+        options = {"maxfun": _ANCHOR_STEPS}
+        found = minimize(objective, start.ravel(), jac=True, method="L-BFGS-B", options=options)
+        moved.frame = Frame.through(found.x.reshape(start.shape), x)
         return moved
 
     def with_values(self, values: Array) -> View:
         other = LowRankView(values, self.kernel)
-        other.averages = self.averages
+        other.frame = self.frame
         return other
 
-    def _solve(self, x: Array, theta: Array) -> _Solved:
-        exact = self.averages is None
-        anchors = quadratic_anchors(x.shape[1]) if self.averages is None else self.averages @ x
+    def _anchors(self, x: Array) -> Array:
+        return quadratic_anchors(x.shape[1]) if self.frame is None else self.frame.anchors(x)
+
+    def _solve(self, x: Array, anchors: Array, theta: Array) -> _Solved:
         among = self.kernel.matrix(anchors, anchors, theta[1:])
-        among.flat[:: len(among) + 1] *= 1 if exact else 1 + _JITTER
+        among.flat[:: len(among) + 1] *= 1 if self.frame is None else 1 + _JITTER
         whiten = lapack.dtrtri(np.linalg.cholesky(among), lower=True)[0]
         k = self.kernel.matrix(x, anchors, theta[1:])
         root = k if self.complete.all() else k * np.sqrt(self._share)[:, None]
@@ -103,7 +116,21 @@ class LowRankView(View):
         return weights
 
     def evaluate(self, x: Array, theta: Array) -> tuple[float, Array, Array]:
-        solved, noise, d, p = self._solve(x, theta), np.exp(theta[0]), self.n_features, theta[1:]
+        value, by_latent, by_anchors, by_theta = self._evaluate(x, self._anchors(x), theta)
+        if self.frame is not None:
+            by_latent += self.frame.pull_back(by_anchors)
+        return value, by_latent, by_theta
+
+    def _evaluate(
+        self, x: Array, anchors: Array, theta: Array
+    ) -> tuple[float, Array, Array, Array]:
+        """F and its gradients in X, Z and θ."""
+        solved, noise, d, p = (
+            self._solve(x, anchors, theta),
+            np.exp(theta[0]),
+            self.n_features,
+            theta[1:],
+        )
         anchors, k, among, whiten, gram, covariance, log_det = solved
         projected = whiten @ (k.T @ self._root)
         w = self._whole_weights(solved, noise, projected)
@@ -132,16 +159,21 @@ class LowRankView(View):
 
         by_diagonal = d * self._share / (2 * noise)
         by_latent = self.kernel.pull_back(by_k, x, anchors, k, p) + by_diagonal[:, None] * by_own
-        if self.averages is None:
-            return float(value) / 2, by_latent, np.array([by_noise / 2])
+        if self.frame is None:
+            return float(value) / 2, by_latent, np.zeros_like(anchors), np.array([by_noise / 2])
         inner += d * (gram / noise + covariance - np.eye(len(among)))  # -Φᵀ ∂F/∂Φ
         by_among = whiten.T @ inner @ whiten / 2
         by_anchors = self.kernel.pull_back(by_k.T, anchors, x, k.T, p)
         by_anchors += self.kernel.pull_back(by_among + by_among.T, anchors, anchors, among, p)
-        by_latent += self.averages.T @ by_anchors
         by_amplitude = np.vdot(by_k, k) + np.vdot(by_among, among) + by_diagonal @ own
-        by_length = np.vdot(by_latent, x) / 2  # F depends on l only through √l X
-        return float(value) / 2, by_latent, np.array([by_noise / 2, by_amplitude, by_length])
+        # F depends on l only through √l X and √l Z.
+        by_length = (np.vdot(by_latent, x) + np.vdot(by_anchors, anchors)) / 2
+        return (
+            float(value) / 2,
+            by_latent,
+            by_anchors,
+            np.array([by_noise / 2, by_amplitude, by_length]),
+        )
 
     def hessian(self, x: Array, theta: Array) -> Array:
         raise TypeError("A low-rank view has no dense Hessian: use `information`.")
@@ -157,7 +189,7 @@ class LowRankView(View):
         return result * (self._share / np.exp(theta[0]))[:, None, None]
 
     def fitted_map(self, x: Array, theta: Array) -> ViewMap:
-        solved, noise = self._solve(x, theta), np.exp(theta[0])
+        solved, noise = self._solve(x, self._anchors(x), theta), np.exp(theta[0])
         w = self._whole_weights(
             solved, noise, solved.whiten @ (solved.k.T @ zero_filled(self.values))
         )

@@ -13,7 +13,7 @@ from .blocks import spans, zero_filled
 from .kernels import outer_rows
 from .view import ViewMap
 
-_STARTS, _MOST_LANDMARKS = 8, 2000
+_STARTS, _MOST_LANDMARKS = 8, 600
 
 
 class Cells(NamedTuple):

@@ -72,7 +72,7 @@ def _columns(name: str, table: pd.DataFrame) -> tuple[ViewEncoder, list[str]]:
             features.append(feature)
             levels.append(None)
             continue
-        which, labels = labels_of(table[feature])
+        which, labels = labels_of(table[feature].astype(object).to_numpy())
         if len(labels) > _MOST_CATEGORIES:
             id_like.append(feature)
             continue

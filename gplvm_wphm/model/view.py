@@ -96,8 +96,8 @@ class View(ABC):
     def with_values(self, values: Array) -> "View":
         """The same kind of view, of these patients' rescaled values."""
 
-    def anchored_at(self, x: Array) -> "View":
-        """The view with any approximation that it makes suited to these positions."""
+    def anchored_at(self, x: Array, theta: Array | None) -> "View":
+        """The view with any anchors placed afresh among these positions; or, given θ, improved."""
         return self
 
     @cached_property

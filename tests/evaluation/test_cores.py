@@ -1,0 +1,58 @@
+"""Two cores give exactly what one does."""
+
+import pytest
+from numpy.testing import assert_array_equal
+from pandas.testing import assert_frame_equal
+
+from gplvm_wphm import GPLVMWPHM, InputError
+from gplvm_wphm.evaluation import cross_validate
+from tests.helpers import messy_cohort
+
+
+def test_folds():
+    cohort, seen = messy_cohort(), []
+    one, two = (
+        cross_validate(
+            cohort,
+            GPLVMWPHM(max_latent=3),
+            n_folds=3,
+            n_repeats=2,
+            methods=["gplvm_wphm", "ridge_cox"],
+            n_jobs=n_jobs,
+            on_fold=lambda *fold: seen.append(fold),
+        )
+        for n_jobs in (1, 2)
+    )
+    for name in ("scores", "held_out", "fits", "calibration"):
+        assert_frame_equal(getattr(one, name), getattr(two, name), check_exact=True)
+    assert one.notes == two.notes
+    assert [repeat for repeat, _, _ in seen[6:]] == [1, 1, 1, 2, 2, 2]
+    _, rows, model = seen[7]
+    assert model.predict(cohort.X.iloc[rows]) == pytest.approx(
+        two.held_out["gplvm_wphm"].iloc[rows]
+    )
+
+
+@pytest.mark.parametrize("variant", ["extended", "published"])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"n_latent": 2, "kernel": "squared_exponential"},
+        {"kernel": "auto", "max_latent": 2, "n_starts": 1},
+    ],
+    ids=["starts", "dimensions"],
+)
+def test_search(settings, variant):
+    cohort = messy_cohort()
+    one, two = (
+        GPLVMWPHM(**settings, variant=variant, n_jobs=n).fit(cohort.X, cohort.y) for n in (1, 2)
+    )
+    assert_frame_equal(one.selection_, two.selection_, check_exact=True)
+    assert_array_equal(one.predict(cohort.X), two.predict(cohort.X))
+
+
+@pytest.mark.parametrize("n_jobs", [0, 1.5, True, "2"])
+def test_bad_count(n_jobs):
+    cohort = messy_cohort()
+    with pytest.raises(InputError, match="number of cores"):
+        GPLVMWPHM(n_jobs=n_jobs).fit(cohort.X, cohort.y)

@@ -1,0 +1,158 @@
+"""Each approximation that size switches on: named in the result, and close to the exact path."""
+
+import io
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import spearmanr
+
+from gplvm_wphm import GPLVMWPHM, SimulatedView, simulate_cohort
+from gplvm_wphm.evaluation import cross_validate, select_dimensions
+from gplvm_wphm.model import approximations, embedding, low_rank_view, spectra, starts
+from gplvm_wphm.model.blocks import Part
+from gplvm_wphm.model.extended.terms import independence
+from gplvm_wphm.model.inference import fit_views
+from gplvm_wphm.model.kernel_view import KernelView
+from gplvm_wphm.model.kernels import KERNELS
+from gplvm_wphm.model.low_rank_view import LowRankView
+from tests.helpers import finite_differences, small_cohort
+
+CURVED = ("polynomial", "squared_exponential")
+
+
+def simulated(kernel, q, n=110, d=15, noise=0.15):
+    latent = np.random.default_rng(q).normal(size=(n, q))
+    view = SimulatedView(d, noise, kernel, inverse_length=0.5)
+    return simulate_cohort(latent, [view], coef=np.full(q, 0.8), shape=2, random_state=q)
+
+
+def low_rank_case(kernel, d, gaps, n=14):
+    rng = np.random.default_rng(0)
+    x, values = rng.normal(size=(n, 2)), rng.normal(size=(n, d))
+    values[:, 1:][rng.random((n, d - 1)) < gaps] = np.nan
+    theta = rng.normal(-0.5, 0.2, 1 + len(KERNELS[kernel].parameters))
+    return LowRankView(values, KERNELS[kernel]).anchored_at(x, None), x, theta
+
+
+@pytest.mark.parametrize(("d", "gaps"), [(5, 0), (30, 0), (5, 0.2)])
+@pytest.mark.parametrize("kernel", CURVED)
+def test_low_rank_gradients(monkeypatch, kernel, d, gaps):
+    monkeypatch.setattr(low_rank_view, "INDUCING_POINTS", 5)
+    monkeypatch.setattr(low_rank_view, "_SOLVED", 1e-22)
+    view, x, theta = low_rank_case(kernel, d, gaps)
+    value, by_x, by_theta = view.evaluate(x, theta)
+    assert_allclose(by_x, finite_differences(lambda x: view.evaluate(x, theta)[0], x), atol=1e-4)
+    assert_allclose(
+        by_theta, finite_differences(lambda t: view.evaluate(x, t)[0], theta), atol=1e-4
+    )
+    assert value >= KernelView(view.values, view.kernel).evaluate(x, theta)[0] - 1e-8
+    assert view.evaluate(x @ [[0.6, 0.8], [-0.8, 0.6]], theta)[0] == pytest.approx(value)
+    if view.frame is not None:
+        anchors = view.frame.anchors(x)
+        expected = finite_differences(lambda z: view._evaluate(x, z, theta)[0], anchors)
+        assert_allclose(view._evaluate(x, anchors, theta)[2], expected, atol=1e-4)
+        assert view.anchored_at(x, theta).evaluate(x, theta)[0] < value
+
+
+@pytest.mark.parametrize("kernel", CURVED)
+def test_enough_anchors_give_the_dense_view(kernel):
+    for gaps in (0, 0.2):
+        view, x, theta = low_rank_case(kernel, 20, gaps)
+        dense = KernelView(view.values, view.kernel)
+        ours, theirs = view.fitted_map(x, theta), dense.fitted_map(x, theta)
+        assert_allclose(ours.mean(x + 0.1), theirs.mean(x + 0.1), atol=1e-3)
+        if not gaps:
+            assert view.evaluate(x, theta)[0] == pytest.approx(
+                dense.evaluate(x, theta)[0], abs=1e-2
+            )
+
+
+@pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
+def test_slope_covariance(kernel):
+    x, p = np.array([[0.3, -0.8]]), np.array([0.2, -0.4])
+    expected = finite_differences(lambda z: kernel.slopes(x, z[None], p).ravel(), x[0])
+    assert_allclose(kernel.slope_covariance(x, p)[0], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "q", "variant", "gaps"),
+    [
+        ("squared_exponential", 1, "extended", 0),
+        ("squared_exponential", 2, "extended", 0.05),
+        ("squared_exponential", 2, "published", 0),
+        ("polynomial", 2, "extended", 0),
+    ],
+)
+def test_anchors_pick_the_same_q_and_risks(monkeypatch, kernel, q, variant, gaps):
+    cohort = simulated(kernel, q)
+    X = cohort.X.mask(np.random.default_rng(0).random(cohort.X.shape) < gaps)
+    settings = {"kernel": kernel, "variant": variant, "max_latent": 3, "n_starts": 2}
+    exact = GPLVMWPHM(**settings).fit(X, cohort.y)
+    monkeypatch.setattr(embedding, "LARGEST_DENSE", 0)
+    monkeypatch.setattr(low_rank_view, "INDUCING_POINTS", 40)
+    fast = GPLVMWPHM(**settings).fit(X, cohort.y)
+    assert fast.n_latent_ == exact.n_latent_ == q
+    assert np.corrcoef(fast.predict(X), exact.predict(X))[0, 1] > 0.95
+    assert not approximations.among(exact.notes_)
+    assert approximations.PATIENT_BLOCKS in fast.notes_
+    assert any("inducing points" in note for note in fast.notes_) == (kernel != "polynomial")
+    assert (approximations.STAGED in fast.notes_) == (variant == "published")
+    fast.save(stored := io.BytesIO())
+    assert_allclose(
+        GPLVMWPHM.load(io.BytesIO(stored.getvalue())).predict(X), fast.predict(X), atol=1e-4
+    )
+
+
+@pytest.mark.parametrize("kernel", CURVED)
+def test_fixed_point_hyperparameters_are_near_the_peak_of_the_evidence(kernel):
+    X = simulated(kernel, 2, n=70).X
+    data = starts.Observations((((X - X.mean()) / X.std()).to_numpy(),), 3)
+    first = [embedding.embed(data, [kernel], q, None, 2, 0, own_noise=True) for q in (1, 2, 3)]
+    rough, peak = (
+        [fit_views(data, own, climb).log_evidence for own in first] for climb in (False, True)
+    )
+    assert np.argmax(rough) == np.argmax(peak) == 1
+    assert rough[1] == pytest.approx(peak[1], abs=3)
+
+
+def test_starts_from_a_sample_still_unroll_a_curve(monkeypatch):
+    along = np.random.default_rng(0).uniform(0, 1, 150)
+    angle = 3 * np.pi * along
+    spiral = (1 + angle)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    X = (
+        spiral @ np.random.default_rng(1).normal(size=(2, 6))
+        + np.random.default_rng(2).normal(size=(150, 6)) / 5
+    )
+    monkeypatch.setattr(starts, "LARGEST_UNROLLED", 75)
+    model = GPLVMWPHM(1, "squared_exponential").fit(X, small_cohort(n=150).y)
+    assert abs(spearmanr(model.latent_[:, 0], along)[0]) > 0.95
+    assert approximations.SAMPLED_STARTS in model.notes_
+
+
+@pytest.mark.parametrize(("q", "n", "d"), [(1, 120, 200), (3, 120, 200), (4, 250, 90)])
+def test_random_probes_pick_the_same_q_and_risks(monkeypatch, q, n, d):
+    cohort = simulated("linear", q, n, d, noise=8.0)
+    exact = GPLVMWPHM(max_latent=5).fit(cohort.X, cohort.y)
+    monkeypatch.setattr(spectra, "LARGEST_GRAM", 60)
+    fast = GPLVMWPHM(max_latent=5).fit(cohort.X, cohort.y)
+    assert fast.n_latent_ == exact.n_latent_ == q
+    assert fast.log_evidence_ == pytest.approx(exact.log_evidence_, abs=1)
+    assert_allclose(fast.predict(cohort.X), exact.predict(cohort.X), atol=0.1)
+    assert_array_equal(approximations.among(fast.notes_), [approximations.RANDOM_PROBES])
+
+
+def test_a_sample_of_patients_shows_how_far_features_repeat(monkeypatch):
+    monkeypatch.setattr(spectra, "LARGEST_GRAM", 100)
+    noise = np.random.default_rng(0).normal(size=(400, 50))
+    assert independence(Part(np.tile(noise, 4)), 0) == pytest.approx(0.25, abs=0.03)
+
+
+def test_selection_and_comparison_name_them_too(monkeypatch):
+    monkeypatch.setattr(spectra, "LARGEST_GRAM", 5)
+    cohort, model = small_cohort(), GPLVMWPHM(max_latent=2)
+    assert (
+        approximations.RANDOM_PROBES in select_dimensions(cohort, model, kernels=["linear"]).notes
+    )
+    compared = cross_validate(cohort, model, n_folds=2, methods=["gplvm_wphm"])
+    assert f"Every fold: {approximations.RANDOM_PROBES}" in compared.notes

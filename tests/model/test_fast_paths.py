@@ -1,0 +1,193 @@
+"""The short cuts that change no answer, each against the plain way."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from gplvm_wphm import GPLVMWPHM, SimulatedView, simulate_cohort
+from gplvm_wphm.evaluation import cross_validate
+from gplvm_wphm.model import blocks, weibull
+from gplvm_wphm.model.blocks import Blocked, Part
+from gplvm_wphm.model.cox import RiskSets
+from gplvm_wphm.model.extended import factors, regression
+from gplvm_wphm.model.frames import as_frame, canonical_order
+from gplvm_wphm.model.kernels import KERNELS
+from gplvm_wphm.model.projection import Cells, Projector
+from gplvm_wphm.model.spectra import leading
+from gplvm_wphm.model.standardising import learn_view
+from gplvm_wphm.model.starts import Observations
+from gplvm_wphm.model.view import rounding_variance
+from tests.helpers import messy_cohort, small_cohort, tied_outcome
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def use_tiny_blocks(monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_CELLS", 1)
+    monkeypatch.setattr(blocks, "_LEAST_FOR_PRODUCTS", 7)
+
+
+@pytest.mark.parametrize("n", [12, 60])
+def test_blocked_matrix(rng, monkeypatch, n):
+    use_tiny_blocks(monkeypatch)
+    first, second, weights = rng.normal(size=(n, 20)), rng.normal(size=(n, 9)), rng.random(20)
+    first[rng.random(first.shape) < 0.1] = np.nan
+    left, right = rng.normal(size=(n, 2)), rng.normal(size=(2, 20))
+    matrix = Blocked([Part(first, weights, (left, right)), Part(second)])
+    plain = np.nan_to_num(np.hstack([first * weights - left @ right, second]))
+    assert_allclose(matrix.whole(), plain)
+    assert_allclose(matrix.gram(), plain @ plain.T if n < 29 else plain.T @ plain)
+    assert_allclose(matrix.times(plain.T), plain @ plain.T)
+    assert_allclose(matrix.transposed_times(plain), plain.T @ plain)
+    for ours, axis in zip(matrix.squares(), (1, 0), strict=True):
+        assert_allclose(ours, np.sum(plain**2, axis=axis))
+    directions = leading(matrix, 3)
+    assert_allclose(abs(directions.axes()), abs(np.linalg.svd(plain)[2][:3].T), atol=1e-9)
+    assert_allclose(directions.scores, plain @ directions.axes(), atol=1e-9)
+
+
+@pytest.mark.parametrize("views", [((8, 0.3), (20, 1.0)), ((150, 1.0),)])
+def test_the_size_of_the_blocks_changes_no_fit(monkeypatch, views):
+    cohort = small_cohort(views=views)
+    X = np.exp(cohort.X.mask(np.random.default_rng(0).random(cohort.X.shape) < 0.05))
+    whole = GPLVMWPHM(2, screen=25).fit(X, cohort.y)
+    expected = whole.predict_band(X, [3.0])
+    use_tiny_blocks(monkeypatch)
+    pieces = GPLVMWPHM(2, screen=25).fit(X, cohort.y)
+    assert_allclose(pieces.predict_band(X, [3.0]), expected, atol=1e-6)
+    assert_allclose(pieces.variance_explained_, whole.variance_explained_, atol=1e-6)
+
+
+def test_a_fit_leaves_the_callers_array_alone():
+    cohort = small_cohort()
+    values = np.exp(np.ascontiguousarray(cohort.X))
+    values.flags.writeable = False
+    model = GPLVMWPHM(2).fit(values, cohort.y)
+    assert model.score(values, cohort.y) > 0.6
+
+
+def test_standardising_against_pandas(rng):
+    table = pd.DataFrame({"plain": rng.normal(size=200), "counts": rng.lognormal(0, 1.5, 200)})
+    table.iloc[:30, 1], table.iloc[30:40], table.iloc[50, 0] = 0, np.nan, 30
+    encoder, values = learn_view("view", table, [], True, None)
+    counts = table["counts"]
+    plain = table.assign(counts=np.log(counts + counts[counts > 0].quantile(0.1)))
+    centre, scale = plain.mean(), plain.std(ddof=0)
+    plain = plain.clip(centre - 4 * scale, centre + 4 * scale, axis=1)
+    assert_allclose(values, (plain - plain.mean()) / scale)
+    assert_allclose(encoder.encode(table, []), values)
+
+
+def test_rounding_looks_past_the_first_rows(rng):
+    values = np.column_stack([np.arange(300) % 2, np.arange(300) % 3 * 2, rng.normal(size=300)])
+    values[-1, 1] = 0.5
+    assert_allclose(rounding_variance(values), [1 / 12, 0.25 / 12, 0], atol=1e-5)
+
+
+def test_rows_that_begin_alike_still_get_an_order_of_their_own(rng):
+    values = np.hstack([rng.integers(2, size=(40, 1)), np.zeros((40, 20)), rng.random((40, 1))])
+    values[:, 3] = np.nan
+    shuffled = values[rng.permutation(40)]
+    assert_array_equal(*(own[canonical_order(as_frame(own))] for own in (values, shuffled)))
+
+
+def test_accelerated_sweeps_reach_the_same_optimum_sooner(rng, monkeypatch):
+    signal = small_cohort(n=100, views=((60, 3.0),)).X.to_numpy()
+    views = (signal / signal.std(axis=0), rng.normal(size=(100, 30)))
+    views[0][rng.random((100, 60)) < 0.1] = np.nan
+    model, sweep, sweeps = (
+        factors.FactorModel(Observations(views, 2)),
+        factors.FactorModel._sweep,
+        [],
+    )
+    monkeypatch.setattr(factors.FactorModel, "_sweep", lambda *a: sweeps.append(1) or sweep(*a))
+    model.tolerance = 1e-4
+    fast, n_fast = model.fit(2), len(sweeps)
+    plain = model.fit(2, accelerated=False)
+    assert fast.log_evidence == pytest.approx(plain.log_evidence, abs=0.3)
+    assert_allclose(fast.scales[0], plain.scales[0], rtol=1e-3)
+    assert n_fast < (len(sweeps) - n_fast) / 2
+
+
+def test_secant_steps_reach_mackays_fixed_point(monkeypatch):
+    cohort = messy_cohort()
+    fast = GPLVMWPHM(2).fit(cohort.X, cohort.y)
+    monkeypatch.setattr(regression._Secant, "step", lambda _, update: np.clip(update, -1, 1))
+    monkeypatch.setattr(regression, "_SAFE_GAIN", 0)
+    plain = GPLVMWPHM(2).fit(cohort.X, cohort.y)
+    assert fast.log_evidence_ == pytest.approx(plain.log_evidence_, abs=0.02)
+    assert_allclose(fast.predict(cohort.X), plain.predict(cohort.X), atol=0.03)
+
+
+@pytest.mark.parametrize("variance", [0.02, 0.1, 0.3])
+def test_few_nodes_serve_a_narrow_blur(rng, monkeypatch, variance):
+    arguments = rng.uniform(-8, 2.5, 500), np.full(500, variance), rng.integers(2, size=500)
+    fast = weibull.blurred_loss(*arguments)
+    monkeypatch.setattr(weibull, "_RULES", {np.inf: np.polynomial.hermite_e.hermegauss(100)})
+    assert_allclose(fast, weibull.blurred_loss(*arguments), rtol=1e-8, atol=1e-8)
+
+
+def test_cox_scores_at_zero(rng):
+    sets, z = RiskSets(tied_outcome(rng, 50)), rng.normal(size=(50, 4))
+    assert_allclose(sets.at_zero(z), sets.univariate_derivatives(z, np.zeros(4)))
+
+
+@pytest.fixture(scope="module", params=KERNELS)
+def fitted(request):
+    cohort = small_cohort(n=40, views=((70, 0.5), (6, 0.3)))
+    cohort.X.iloc[:5, :70] = np.nan
+    model = GPLVMWPHM(2, request.param, n_starts=1).fit(cohort.X, cohort.y)
+    return model, model._patients(cohort.X)
+
+
+def test_placing_in_thin_coordinates_by_one_newton_step(fitted, monkeypatch):
+    def plain_cells(values, own):
+        known = ~np.isnan(values)
+        return Cells(
+            np.nan_to_num(values), 1.0 * known, known.sum(axis=1), 0.0 * known[:, 0], own.weights
+        )
+
+    model, patients = fitted
+    monkeypatch.setattr(Cells, "of", plain_cells)
+    monkeypatch.setattr(Projector, "_is_quadratic", property(lambda _: False))
+    plain = model._trained.projector.project(patients.views)
+    for ours, theirs in zip(patients.placement, plain, strict=True):
+        assert_allclose(ours, theirs, atol=1e-5)
+
+
+def test_training_patients_need_no_search_for_their_mode(fitted):
+    model, patients = fitted
+    direct = model._trained.projector.project(patients.views, start=model.latent_)
+    assert_allclose(direct.x, patients.placement.x, atol=1e-4)
+
+
+def test_variance_explained_from_its_definition(fitted):
+    model, patients = fitted
+    x, own, view = patients.placement.x, model._trained.projector.maps[0], patients.views[0]
+    scale = 1 / np.nanstd(view, axis=0)
+    centre = x.mean(axis=0)
+    fits = [own.mean(np.where(only, x, centre)) - own.mean(centre[None]) for only in np.eye(2)]
+    left = [np.nansum(((view - fit) * scale) ** 2) for fit in [*fits, own.mean(x)]]
+    expected = 1 - np.array(left) / np.nansum((view * scale) ** 2)
+    assert_allclose(model.variance_explained_.iloc[0], expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("true_q", [1, 3, 6])
+def test_a_fold_skips_only_dimensions_that_could_not_win(true_q):
+    latent = np.random.default_rng(true_q).normal(size=(90, true_q))
+    cohort = simulate_cohort(latent, [SimulatedView(60, 0.5)], coef=np.full(true_q, 0.5), shape=2)
+    folds = []
+    model = GPLVMWPHM(max_latent=6)
+    cross_validate(
+        cohort, model, n_folds=2, methods=["gplvm_wphm"], on_fold=lambda *own: folds.append(own)
+    )
+    for _, held_out, skipping in folds:
+        rows = np.setdiff1d(np.arange(90), held_out)
+        model.fit(cohort.X.iloc[rows], cohort.y[rows])
+        assert list(skipping.selection_["n_latent"]) == list(range(max(true_q - 1, 1), 7))
+        assert len(model.selection_) == 6
+        assert_array_equal(skipping.predict(cohort.X), model.predict(cohort.X))
