@@ -70,7 +70,7 @@ class ExtendedProblem:
         problem = HazardProblem(
             self.y, blocks + [block for block, _ in residuals], placement.covariance
         )
-        return problem.fit(unknown_variance)
+        return problem.fit(unknown_variance, secant=not residuals)
 
     def residual_part(
         self, residuals: Part, weight: float, trust: float

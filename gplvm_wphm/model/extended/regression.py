@@ -21,6 +21,7 @@ from .baseline import Baseline
 _LEVEL_VARIANCE, _LOG_SHAPE_VARIANCE, _BEND_VARIANCE = 9.0, 2.25, 0.1
 _ITERATIONS = 200
 _SAFE_GAIN = 0.1  # nats; so near the mode, a Newton step needs no line search
+_STALE = 0.005  # the mean squared change in log hazard after which the Hessian is renewed
 _LONGEST_STRIDE = 4
 _DAMPINGS = (0, *np.logspace(-2, 4, 7))
 
@@ -91,8 +92,12 @@ class HazardProblem:
             dv,
         )
 
-    def derivatives(self, parameters: Array, unknown: Array) -> tuple[float, Array, Array, Array]:
-        """-log likelihood, its gradient and Hessian, and each patient's slope."""
+    def derivatives(
+        self, parameters: Array, unknown: Array, kept: Array | None = None
+    ) -> tuple[float, Array, Array, Array]:
+        """-log likelihood, its gradient and Hessian, and each patient's slope. A Hessian `kept`
+        from nearby is returned in place of a new one, which is most of the work.
+        """
         size, to_shapes, (n, q, _) = (
             self.baseline.size,
             self.baseline.to_log_shapes,
@@ -107,11 +112,14 @@ class HazardProblem:
         for rows in spans(n, len(parameters), 256):
             du = np.hstack([of_baseline[rows], *(block.columns[rows] for block in self.blocks)])
             products += weights[rows].T @ du
-            du *= root[rows, None]
-            hessian += du.T @ du
+            if kept is None:
+                du *= root[rows, None]
+                hessian += du.T @ du
         gradient, mixed = products[0], products[1:]
         gradient[:size] -= self._events_by_piece @ to_shapes
         gradient[b] += by_v @ dv
+        if kept is not None:
+            return value, gradient, kept, by_u
         hessian[:, b] += mixed.T
         hessian[b, :] += mixed
         blurring = by_v @ self.latent_covariance.reshape(n, q * q)
@@ -119,9 +127,14 @@ class HazardProblem:
         hessian[:size, :size] += (to_shapes.T * (by_u @ pieces)) @ to_shapes
         return value, gradient, hessian, by_u
 
-    def fit(self, unknown_variance: Callable[[Array, Array], Array]) -> Regression:
+    def fit(
+        self, unknown_variance: Callable[[Array, Array], Array], secant: bool = False
+    ) -> Regression:
         """Newton steps, with MacKay's update of the variances between them. `unknown_variance`
         takes β and the blocks' variances to the variance of risk that unknown values leave.
+
+        `secant` steps hasten the variances. They are for blocks with firm hyperpriors: under a
+        vague one the evidence is so flat that longer steps would end somewhere else.
         """
         size, n_bends = self.baseline.size, len(self.baseline.knots)
         shares = np.concatenate([np.ones(n_bends), *(block.shares for block in self.blocks)])
@@ -134,19 +147,18 @@ class HazardProblem:
         parameters = np.zeros(2 + len(owner))
         log_time, event, at_risk = self._outcomes
         parameters[0] = np.log(event.sum() / (at_risk @ np.exp(log_time - self.baseline.centre)))
-        secant = _Secant()
+        pace, kept, drift = _Secant(), None, 0.0
         for remaining in reversed(range(_ITERATIONS)):
             prior = 1 / np.concatenate(
                 [[_LEVEL_VARIANCE, _LOG_SHAPE_VARIANCE], variances[owner] * shares]
             )
             unknown = unknown_variance(parameters[size:], variances[1:])
-            loss, gradient, hessian, slopes = self.derivatives(parameters, unknown)
+            loss, gradient, hessian, slopes = self.derivatives(parameters, unknown, kept)
             value, gradient = loss + prior @ parameters**2 / 2, gradient + prior * parameters
             factor, definite = _factorise(hessian, prior)
             step = lapack.dpotrs(factor, gradient, lower=True)[0]
             gain, half_log_det = step @ gradient / 2, np.log(factor.diagonal()).sum()
             root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-            del hessian, factor
             determined = np.bincount(
                 owner, (1 - prior * np.einsum("ij,ij->j", root, root))[2:], len(typical)
             )
@@ -155,9 +167,14 @@ class HazardProblem:
                 np.maximum(determined, 0) + 4 * firmness * variances / (variances + typical)
             )
             converged = bool(definite and gain < 1e-3 and np.abs(np.log(ratio)).max() < 0.01)
-            if converged or not remaining:
+            if (converged and kept is None) or not remaining:
                 break
-            root = np.empty(0)  # frees its memory for the next Hessian
+            drift = np.sqrt(2 * max(gain, 0)) + (0 if kept is None else drift)
+            stays = definite and not converged and drift**2 < _STALE * event.sum()
+            kept = hessian if stays else None
+            hessian = factor = root = np.empty(0)  # makes room for the next ones
+            if converged:
+                continue
             for length in 0.5 ** np.arange(30):
                 trial = parameters - length * step
                 near = definite and gain < _SAFE_GAIN
@@ -165,7 +182,9 @@ class HazardProblem:
                     parameters = trial
                     break
             if gain < 5:  # far from the mode, the update would mislead
-                variances = variances * np.exp(secant.step(np.log(ratio)))
+                variances = variances * (
+                    np.exp(pace.step(np.log(ratio))) if secant else np.clip(ratio, 0.25, 4)
+                )
         hyperprior = firmness @ np.log(4 * variances * typical / (variances + typical) ** 2)
         evidence = hyperprior - value + np.log(prior).sum() / 2 - half_log_det
         return Regression(
