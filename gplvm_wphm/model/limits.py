@@ -7,6 +7,7 @@ from pathlib import Path
 import psutil
 
 from ..errors import InputError
+from .embedding import LARGEST_DENSE
 
 MOST_PATIENTS = 500_000
 MOST_FEATURES = 1_000_000  # in one view
@@ -42,9 +43,10 @@ def fit_bytes(n: int, widths: Mapping[str, int], q: int, nonlinear: bool, extend
     cells = (7 if nonlinear or not extended else 4) * n * d + 8 * max(hazard, min(n, d, 2500)) ** 2
     cells += 6 * (n + d) * q**2 + 100 * d
     if nonlinear:
-        cells += 12 * n * max(100, (q + 1) * (q + 2) // 2) + 8 * min(n * q, 4000) ** 2
+        cells += 12 * n * max(100, (q + 1) * (q + 2) // 2)
+        cells += 4 * (n * q) ** 2 * (n * max(q, 10) <= LARGEST_DENSE)
     if not extended:
-        cells += n * q**3 + 8 * (q * min(n, 2 * q + 50)) ** 2
+        cells += n * (q**3 + 300) + 8 * (q * min(n, 2 * q + 50)) ** 2
     return 8 * cells
 
 
