@@ -210,7 +210,7 @@ class Benchmark:
 
 
 _read = cache(read_cohort)
-PARTS = ("paper", "wide", "tall", "curved", "selection", "validation", "growth", "what_if", "cores")
+PARTS = ("cores", "paper", "wide", "selection", "what_if", "growth", "validation", "curved", "tall")
 
 
 def _fit_seconds(cohort: Cohort, q: int | str, kernel: str = "linear", repeats: int = 1) -> float:
