@@ -12,6 +12,7 @@ from tqdm import tqdm
 from . import evaluation
 from .cohort.cohort import CLINICAL, Cohort
 from .cohort.reader import read_cohort, read_patients
+from .cohort.transforms import check_same_transforms
 from .errors import InputError, counted
 from .evaluation.cross_validation import for_cohort
 from .evaluation.methods import MODEL
@@ -34,12 +35,17 @@ def _progress_bar() -> Iterator[Progress]:
         yield report
 
 
-def _cohort(name: str) -> Cohort:
-    return example(name) if name in EXAMPLES and not Path(name).exists() else read_cohort(name)
+def _cohort(options: argparse.Namespace) -> Cohort:
+    name, endpoint = options.cohort, vars(options).get("endpoint")
+    if name not in EXAMPLES or Path(name).exists():
+        return read_cohort(name, endpoint=endpoint)
+    if endpoint:
+        raise InputError(f"The example {name} has one endpoint. Leave out --endpoint.")
+    return example(name)
 
 
 def _cohort_and_model(options: argparse.Namespace) -> tuple[Cohort, GPLVMWPHM]:
-    cohort = _cohort(options.cohort)
+    cohort = _cohort(options)
     cohort = cohort.with_views(options.views) if options.views else cohort
     model = GPLVMWPHM(random_state=options.seed)
     shared = {name: value for name, value in vars(options).items() if name in model.get_params()}
@@ -161,7 +167,8 @@ def compare(options: argparse.Namespace) -> Output:
 
 def validate(options: argparse.Namespace) -> Output:
     """Score a saved model on a second cohort."""
-    model, cohort = GPLVMWPHM.load(options.model), _cohort(options.cohort)
+    model, cohort = GPLVMWPHM.load(options.model), _cohort(options)
+    check_same_transforms(model._trained.preprocessor.columns.unique(level=0), cohort.views)
     with _progress_bar() as progress:
         result = evaluation.validate(model, cohort, horizon=options.horizon, progress=progress)
     lines = [
@@ -179,11 +186,12 @@ def predict(options: argparse.Namespace) -> Output:
     _check_destination(options.output)
     model = GPLVMWPHM.load(options.model)
     preprocessor = model._trained.preprocessor
-    categorical = [
-        name for view in preprocessor.views if view.name == CLINICAL for name in view.categories
-    ]
+    categorical = next(
+        (view.categories for view in preprocessor.views if view.name == CLINICAL), {}
+    )
+    features = preprocessor.columns
     X, notes = read_patients(
-        options.patients, list(preprocessor.columns.unique(level=0)), categorical
+        options.patients, list(features.unique(level=0)), categorical, features
     )
     parts = []
     with _progress_bar() as progress:

@@ -24,9 +24,13 @@ def show(output: Output, warned: list[str], as_json: bool) -> None:
         return
     print(*output.lines, sep="\n")
     for table in output.tables:
-        print("", table.to_string(index=False, float_format="{:,.3f}".format, na_rep="-"), sep="\n")
+        print("", text_table(table), sep="\n")
     if notes:
         print("", *(f"Note: {note}" for note in notes), sep="\n")
+
+
+def text_table(table: pd.DataFrame) -> str:
+    return table.to_string(index=False, float_format="{:,.3f}".format, na_rep="-")
 
 
 def _plain(value: Any) -> Any:

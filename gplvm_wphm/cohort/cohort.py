@@ -1,15 +1,17 @@
 """A cohort: several views of the same patients, and their outcomes."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, some
 from .outcome import as_outcome, check_same_patients, check_time_unit
+from .transforms import split_view_name
 
 CLINICAL = "clinical"
 
@@ -49,8 +51,10 @@ class Cohort:
         return self.with_views([name]).X.droplevel(0, axis=1)
 
     def with_views(self, names: Iterable[str]) -> "Cohort":
-        """The same patients with only these views."""
-        wanted = list(names)
+        """The same patients with only these views. `mrna` also names `log2(mrna+1)`."""
+        views = self.views
+        transformed = {split_view_name(view)[0]: view for view in views}
+        wanted = [name if name in views else transformed.get(name, name) for name in names]
         if not wanted or set(wanted) - set(self.views):
             raise InputError(
                 f"Cannot use the views [{some(wanted)}]. "
@@ -60,18 +64,33 @@ class Cohort:
 
     def describe_views(self) -> pd.DataFrame:
         """For each view: features, patients who have it, and those patients' empty cells."""
-        rows = {}
+        rows, views = {}, self.X.columns.get_level_values(0)
+        everything = self.X.notna().to_numpy()
         for name in self.views:
-            known = self.view(name).notna().to_numpy()
-            present = known.any(axis=1)
-            rows[name] = (known.shape[1], int(present.sum()), int((~known[present]).sum()))
+            known = everything[:, views == name]
+            present, n_known = known.any(axis=1), int(np.count_nonzero(known))
+            rows[name] = (
+                known.shape[1],
+                int(present.sum()),
+                int(present.sum()) * known.shape[1] - n_known,
+            )
         return pd.DataFrame.from_dict(
             rows, orient="index", columns=["features", "patients", "empty_cells"]
         )
 
+    def _strips(self) -> Iterator[bytes]:
+        """The float columns in order, a few at a time, so that X is never copied whole."""
+        floats = np.flatnonzero(self.X.dtypes == np.float64)
+        step = max(1, 10**6 // max(len(self.X), 1))
+        for start in range(0, len(floats), step):
+            yield self.X.iloc[:, floats[start : start + step]].to_numpy().tobytes("F")
+
     @cached_property
     def _fingerprint(self) -> str:
         digest = hashlib.sha256(repr((list(self.X.columns), self.time_unit)).encode())
-        digest.update(pd.util.hash_pandas_object(self.X).to_numpy().tobytes())
+        others = self.X.iloc[:, np.flatnonzero(self.X.dtypes != np.float64)]
+        digest.update(pd.util.hash_pandas_object(others).to_numpy().tobytes())
+        for strip in self._strips():
+            digest.update(strip)
         digest.update(self.y.tobytes())
         return digest.hexdigest()

@@ -1,125 +1,165 @@
-"""One delimited text table: a header, then a patient to a row with the id first."""
+"""One table from any kind of file: a block of numbers, and text only where it may be needed."""
 
-import csv
-import gzip
-import io
-import zlib
-from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._types import Array
-from ..errors import InputError, counted, some
+from ..errors import counted, some
+from . import limits
+from .cells import NumberReader, written
+from .findings import Finding, Refusal, shortened, table_setting
+from .header import SAMPLE_ROWS, Row, extent, find_header
+from .names import names_id
 
-DELIMITERS = {".csv": ",", ".tsv": "\t"}
-UNKNOWN = ("", "NA", "N/A", "NaN", "nan", "null", "NULL")
-
-
-def table_name(path: Path) -> str | None:
-    """`mrna` for `mrna.csv.gz`; None for a file that is no table."""
-    plain = _without_gz(path)
-    is_table = plain.suffix.lower() in DELIMITERS and not path.name.startswith(".")
-    return plain.stem if is_table else None
+BLOCK_CELLS = 1_000_000
+LABEL_COLUMNS = 3  # ids and names stand here, and must stay as written even if they are numbers
 
 
-def _without_gz(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+class Words(NamedTuple):
+    """The text of some columns for a run of rows, row after row."""
+
+    rows: range
+    columns: Array
+    cells: pa.Array
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Table:
-    """Cells as text, with the line that each row came from."""
+    """`numbers` is NaN where a cell is unknown or `is_text`."""
 
-    file: str
-    ids: list[str]
-    columns: list[str]
-    lines: list[int]
-    cells: Array
+    name: str
+    header: list[str]
+    header_line: int
+    lines: Array
+    numbers: Array
+    is_text: Array
+    words: list[Words]
+    findings: list[Finding]
 
-    def problem(self, wrong: Array, cause: str, remedy: str) -> InputError:
-        """An error that points at the first of the cells marked wrong."""
-        row, column = np.argwhere(wrong)[0]
-        others = int(wrong.sum()) - 1
-        return InputError(
-            f"{self.file}, line {self.lines[row]}, column '{self.columns[column]}': "
-            f"'{self.cells[row, column]}' {cause}"
-            f"{f' (and {others:,} more like it)' if others else ''}. {remedy}"
+    def __post_init__(self) -> None:
+        # True and false are 1 and 0 only in a column that holds no other numbers.
+        for column in np.flatnonzero(self.is_text.any(axis=0)):
+            numeric, text = ~np.isnan(self.numbers[:, column]), self.is_text[:, column]
+            if (numeric == text).all():
+                text[:] = False
+            else:
+                self.numbers[text, column] = np.nan
+
+    def column_text(self, column: int) -> list[str]:
+        cells: list[str] = []
+        for rows, kept, text in self.words:
+            if len(at := np.flatnonzero(kept == column)):
+                cells += text.take(np.arange(at[0], len(text), len(kept))).to_pylist()
+            else:
+                cells += map(written, self.numbers[rows.start : rows.stop, column].tolist())
+        return cells
+
+    def row_text(self, row: int) -> list[str]:
+        cells = [*map(written, self.numbers[row].tolist())]
+        rows, kept, text = next(words for words in self.words if row in words.rows)
+        own = text.slice((row - rows.start) * len(kept), len(kept)).to_pylist()
+        for column, cell in zip(kept, own, strict=True):
+            cells[column] = cell
+        return cells
+
+
+def table_from_rows(name: str, rows: Iterable[Row], reader: NumberReader) -> Table:
+    filled = (row for row in rows if any(map(str.strip, row[1])))
+    header_line, header, body, findings = _split(name, filled)
+    width, start = len(header), 0
+    wordy = np.array([i < LABEL_COLUMNS or names_id(title) for i, title in enumerate(header)])
+    lines: list[int] = []
+    blocks, words = [], []
+    for cells in _blocks(name, body, width, lines):
+        numbers, is_text = (part.reshape(-1, width) for part in reader.read(cells))
+        wordy |= is_text.any(axis=0)
+        if not start:
+            padded = pc.match_substring_regex(cells, r"^0\d").to_numpy(zero_copy_only=False)
+            wordy |= padded.reshape(-1, width).any(axis=0)
+        kept = wordy | (not start)  # a small table keeps all of its text
+        text = cells.filter(np.tile(kept, len(numbers)))
+        words.append(Words(range(start, len(lines)), np.flatnonzero(kept), text))
+        blocks.append((numbers, is_text))
+        start = len(lines)
+    numbers, is_text = np.empty((start, width)), np.empty((start, width), bool)
+    for run in reversed(words):  # each block is freed as it is copied
+        place = slice(run.rows.start, run.rows.stop)
+        numbers[place], is_text[place] = blocks.pop()
+    findings += number_findings(name, reader)
+    return Table(name, header, header_line, np.array(lines), numbers, is_text, words, findings)
+
+
+def _split(name: str, rows: Iterator[Row]) -> tuple[int, list[str], Iterator[Row], list[Finding]]:
+    sample: list[Row] = []
+    for line, cells in islice(rows, SAMPLE_ROWS):
+        limits.check_shape(name, 1, len(cells))
+        sample.append((line, [cell.strip() for cell in cells]))
+        if len(sample) >= 8 and len(sample) * len(cells) > BLOCK_CELLS:
+            break
+    at = find_header([cells for _, cells in sample]) if sample else 0
+    if len(sample) < at + 2 or max(extent(cells) for _, cells in sample) < 2:
+        raise Refusal(
+            "it holds no data",
+            "A table needs a header and rows beneath it, with a column of patient ids and at least "
+            "one other, separated by commas, semicolons, tabs or spaces.",
+            file=name,
         )
-
-    def select(self, columns: list[str]) -> "Table":
-        cells = self.cells[:, [self.columns.index(name) for name in columns]]
-        return Table(self.file, self.ids, columns, self.lines, cells)
-
-    def parse(self) -> tuple[Array, Array]:
-        """The cells as numbers, and a mask of those that hold something else."""
-        flat = pd.Series(self.cells.ravel(), dtype=object)
-        unknown = flat.isin(UNKNOWN)
-        flat = flat.mask(unknown, "nan")
-        try:
-            numbers = flat.to_numpy().astype(float)
-        except ValueError:
-            numbers = np.array([_number(cell) for cell in flat])
-        text = ~np.isfinite(numbers) & ~unknown.to_numpy()
-        return numbers.reshape(self.cells.shape), text.reshape(self.cells.shape)
-
-    def numbers(self, remedy: str) -> pd.DataFrame:
-        numbers, text = self.parse()
-        if text.any():
-            raise self.problem(text, "is not a finite number", remedy)
-        return pd.DataFrame(numbers, index=self.ids, columns=self.columns)
-
-    def text(self) -> pd.DataFrame:
-        frame = pd.DataFrame(self.cells, index=self.ids, columns=self.columns, dtype=object)
-        return frame.mask(frame.isin(UNKNOWN))
+    (line, header), body = sample[at], [cells for _, cells in sample[at + 1 :]]
+    longer = sum(len(cells) == len(header) + 1 for cells in body) > len(body) / 2
+    if longer and any(extent(cells) > len(header) for cells in body):
+        header = ["", *header]  # R names no column for its row names
+    header = header[: max(extent(cells) for cells in [header, *body])]
+    findings = []
+    if titles := [row for row in sample[:at] if not row[1][0].startswith("#")]:
+        problem = f"the header was taken to be here, and {counted(len(titles), 'row')} above it "
+        first = shortened(next(filter(None, titles[0][1])))
+        findings.append(Finding("note", f"{problem}skipped ('{first}')", file=name, line=line))
+    return line, header, chain(sample[at + 1 :], rows), findings
 
 
-def _number(cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        return np.nan
+def _blocks(name: str, rows: Iterator[Row], width: int, lines: list[int]) -> Iterator[pa.Array]:
+    """Trimmed cells, whole rows at a time. Each row's line is added to `lines`."""
+    flat: list[str] = []
+    for line, cells in rows:
+        if len(cells) != width:
+            if len(cells) < width and cells[0].startswith("#"):
+                continue
+            if len(cells) < width or extent(cells) > width:
+                raise Refusal(
+                    f"{counted(len(cells), 'cell')} under a header of {width}",
+                    "Give every row one cell for each column, empty where unknown, and put quotes "
+                    "round text that holds the separator. If this is the last line, the file may "
+                    "have been cut short.",
+                    "Values would land in the wrong columns.",
+                    file=name,
+                    line=line,
+                )
+            cells = cells[:width]
+        flat += cells
+        lines.append(line)
+        if len(flat) >= BLOCK_CELLS:
+            limits.check_shape(name, len(lines), width)
+            yield pc.utf8_trim_whitespace(pa.array(flat, pa.string()))
+            flat = []
+    limits.check_shape(name, len(lines), width)
+    if flat:
+        yield pc.utf8_trim_whitespace(pa.array(flat, pa.string()))
 
 
-def read_table(path: Path) -> Table:
-    rows = _read_rows(path)
-    if len(rows) < 2 or len(rows[0][1]) < 2:
-        raise InputError(
-            f"{path.name} holds no data. It needs a header, then one patient to a row with the id "
-            "first; columns are separated by commas in a .csv file and by tabs in a .tsv file."
-        )
-    header, body = rows[0][1], rows[1:]
-    for line, cells in body:
-        if len(cells) != len(header):
-            raise InputError(
-                f"{path.name}, line {line}: {counted(len(cells), 'cell')} under a header of "
-                f"{len(header)}. Give every row one cell for each column, empty where unknown."
-            )
-        if not cells[0]:
-            raise InputError(f"{path.name}, line {line}: the patient id is empty. Fill it in.")
-    ids = [cells[0] for _, cells in body]
-    for kind, names in (("patient id", ids), ("column name", header[1:])):
-        if repeated := [name for name, count in Counter(names).items() if count > 1]:
-            raise InputError(
-                f"{path.name} repeats a {kind} ({some(repeated)}). Rename or remove the repeats."
-            )
-    grid = np.array([cells[1:] for _, cells in body], dtype=object)
-    return Table(path.name, ids, header[1:], [line for line, _ in body], grid)
-
-
-def _read_rows(path: Path) -> list[tuple[int, list[str]]]:
-    plain = _without_gz(path)
-    try:
-        raw = path.read_bytes()
-        text = (raw if plain == path else gzip.decompress(raw)).decode("utf-8-sig")
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=DELIMITERS[plain.suffix.lower()]
-        )
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path.name} is not UTF-8 text. Save it again as 'CSV UTF-8'.") from error
-    except (OSError, EOFError, zlib.error, csv.Error) as error:
-        raise InputError(f"{path.name} cannot be read ({error}). Export it again.") from error
-    return [(line, cells) for line, cells in rows if any(cells)]
+def number_findings(name: str, reader: NumberReader) -> list[Finding]:
+    problems = []
+    if reader.unknown_words:
+        cells = counted(reader.unknown_words.total(), "cell")
+        problems.append((f"{cells} read as unknown ({some(reader.unknown_words)})", ""))
+    if reader.decimal == ",":
+        setting = table_setting(name, 'decimal = "."')
+        problems.append(("commas in numbers were read as decimal marks", f"If not, set {setting}."))
+    if reader.grouped:
+        problems.append((f"numbers such as {reader.grouped} were read as grouped in thousands", ""))
+    return [Finding("note", problem, remedy=remedy, file=name) for problem, remedy in problems]

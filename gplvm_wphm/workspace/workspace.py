@@ -1,14 +1,19 @@
-"""The workspace folder: `cohorts/` is the user's; `jobs/` and `cache/` can always be deleted."""
+"""The workspace folder: `cohorts/` and `imports/` are the user's; the rest can be deleted."""
 
 import json
 import os
+import secrets
+import shutil
 from functools import lru_cache
 from pathlib import Path
 
+from filelock import FileLock
+
+from ..cohort.archives import check_name
 from ..cohort.cohort import Cohort
-from ..cohort.reader import read_cohort
 from ..errors import InputError
 from ..files import replacing
+from . import snapshots
 from .examples import EXAMPLES, example
 
 FORMAT_VERSION = 1
@@ -25,6 +30,7 @@ class Workspace:
         self.cohorts, self.jobs, self.cache = (
             self.root / name for name in ("cohorts", "jobs", "cache")
         )
+        self.imports, self.snapshots = self.root / "imports", self.cache / "cohorts"
         marker = self.root / "workspace.json"
         try:
             if marker.exists():
@@ -55,9 +61,8 @@ class Workspace:
 
     def cohort_labels(self) -> dict[str, str]:
         """Each cohort's id, and the name to show."""
-        folders = sorted(p.name for p in self.cohorts.iterdir() if p.is_dir() and p.name[0] != ".")
         return {name: f"{name} (example)" for name in EXAMPLES} | {
-            _OWN + name: name for name in folders
+            _OWN + name: name for name in self.own_cohorts()
         }
 
     def cohort(self, cohort_id: str) -> Cohort:
@@ -67,17 +72,42 @@ class Workspace:
             )
         if cohort_id in EXAMPLES:
             return _example(cohort_id)
-        folder = self.cohorts / cohort_id.removeprefix(_OWN)
-        stats = {path.name: path.stat() for path in folder.iterdir() if path.is_file()}
-        return _read(
-            folder, frozenset((name, s.st_mtime_ns, s.st_size) for name, s in stats.items())
-        )
+        return snapshots.cohort(self.folder_of(cohort_id.removeprefix(_OWN)), self.snapshots)
+
+    @staticmethod
+    def id_of(name: str) -> str:
+        return _OWN + name
+
+    def own_cohorts(self) -> list[str]:
+        return sorted(p.name for p in self.cohorts.iterdir() if p.is_dir() and p.name[0] != ".")
+
+    def folder_of(self, name: str) -> Path:
+        if name not in self.own_cohorts():
+            raise InputError(f"There is no cohort called '{name}'. Reload the page.")
+        return self.cohorts / name
+
+    def check_free(self, name: str, but: Path | None = None) -> None:
+        check_name(name, "a cohort")
+        if name.casefold() in {p.name.casefold() for p in self.cohorts.iterdir() if p != but}:
+            raise InputError(f"There is already a cohort called '{name}'. Choose another name.")
+
+    def adopt(self, folder: Path, name: str) -> None:
+        """Make a folder a cohort, in one step that either happens or does not."""
+        with FileLock(self.cache / "cohorts.lock"):
+            self.check_free(name, but=folder)
+            folder.rename(self.cohorts / name)
+
+    def rename_cohort(self, name: str, new_name: str) -> None:
+        self.adopt(self.folder_of(name), new_name)
+        snapshots.move(self.snapshots, name, new_name)
+
+    def delete_cohort(self, name: str) -> None:
+        doomed = self.folder_of(name).rename(self.cohorts / f".deleted-{secrets.token_hex(4)}")
+        if doomed.is_symlink():  # what it points to is not the workspace's
+            doomed.unlink()
+        else:
+            shutil.rmtree(doomed)
+        snapshots.forget(self.snapshots, name)
 
 
 _example = lru_cache(maxsize=None)(example)
-
-
-@lru_cache(maxsize=4)
-def _read(folder: Path, files: frozenset[tuple[str, int, int]]) -> Cohort:
-    """`files` is only a cache key, so that an edited cohort is read again."""
-    return read_cohort(folder)

@@ -1,0 +1,215 @@
+"""Delimited text, whatever its encoding and separator."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import IO, cast
+
+from . import limits
+from .cells import NumberReader
+from .findings import Finding, Question, Refusal, table_setting
+from .header import SAMPLE_ROWS, Row
+from .tables import Table, table_from_rows
+
+ENCODINGS = {
+    "cp1252": "Western European (Windows)",
+    "mac_roman": "Western European (Mac)",
+    "cp1250": "Central European",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp1254": "Turkish",
+    "cp1255": "Hebrew",
+    "cp1256": "Arabic",
+    "cp932": "Japanese",
+    "gbk": "Simplified Chinese",
+    "cp950": "Traditional Chinese",
+    "cp949": "Korean",
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_BLANKS = "blanks"  # any run of spaces and tabs, as in aligned columns
+_GZIP_MOST_RATIO = 1032
+
+
+def read_delimited(path: Path, encoding: str | None, decimal: str | None) -> Table:
+    name, remarks = path.name, []
+    try:
+        with _open(path) as stream:
+            marked = _marked_encoding(stream.read(400))
+        try:
+            table = _read(path, marked or encoding or "utf-8", decimal)
+        except UnicodeError:
+            if marked or encoding:
+                raise
+            remarks.append(_guess_code_page(path))
+            table = _read(path, "cp1252", decimal)
+    except UnicodeError as error:
+        raise Refusal(
+            f"it is damaged, or is not {marked or encoding or 'UTF-8'} text",
+            "Save it again as 'CSV UTF-8'.",
+            file=name,
+            question=None if marked else _which_encoding(name),
+        ) from error
+    except (OSError, EOFError, zlib.error, csv.Error) as error:
+        raise Refusal(f"it cannot be read ({error})", "Export it again.", file=name) from error
+    table.findings += remarks
+    return table
+
+
+def _open(path: Path) -> IO[bytes]:
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        packed = stream.read(2) == b"\x1f\x8b"
+        stream.seek(max(size - 4, 0))
+        stated = int.from_bytes(stream.read(4), "little")
+    if packed and limits.BYTES < stated <= size * _GZIP_MOST_RATIO:
+        raise Refusal(
+            f"it unpacks to more than the limit of {limits.size_label(limits.BYTES)}, or it was "
+            "cut short",
+            "Copy it again, keep fewer features, or split it into several views.",
+            file=path.name,
+        )
+    if packed or path.suffix.lower() == ".gz":
+        return cast(IO[bytes], gzip.open(path))
+    return path.open("rb")
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for encoding, zeros in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if zeros.count(0) > len(zeros) / 2:
+            return encoding
+    return None
+
+
+def _which_encoding(name: str) -> Question:
+    return Question(("tables", name, "encoding"), f"Which alphabet is {name} in?", ENCODINGS)
+
+
+def _guess_code_page(path: Path) -> Finding:
+    """Lone accents within Latin words are taken as Western European; anything else is asked."""
+    setting = table_setting(path.name, 'encoding = "cp1251" (or whichever it is)')
+    remedy, found = f"Save it as 'CSV UTF-8', or set {setting}.", None
+    question = _which_encoding(path.name)
+    with io.TextIOWrapper(_open(path), "cp1252", errors="replace", newline="") as text:
+        for number, line in enumerate(_lines(path.name, text), 1):
+            for cell in () if line.isascii() else re.split("[,;\t]", line.strip()):
+                if re.search(
+                    r"[^\x00-\x7f]{3}|\ufffd|[^\x00-\x7f].[^\x00-\x7f].[^\x00-\x7f]", cell
+                ):
+                    problem = "is not UTF-8 text, and the file does not say what it is"
+                    place = {"file": path.name, "line": number, "value": cell}
+                    raise Refusal(
+                        problem, remedy, "It would be garbled.", question=question, **place
+                    )
+                found = found or (None if cell.isascii() else (number, cell))
+    number, cell = found or (1, "")
+    return Finding(
+        "warning",
+        "is not UTF-8, so the file's encoding was taken to be Western European (cp1252)",
+        "If this looks garbled, so do other names and categories; numbers are not affected.",
+        remedy,
+        path.name,
+        number,
+        value=cell,
+        question=question,
+    )
+
+
+def _read(path: Path, encoding: str, decimal: str | None) -> Table:
+    with io.TextIOWrapper(_open(path), encoding, newline="") as text:
+        lines, sample = _lines(path.name, text), []
+        for line in lines:
+            sample.append(line)
+            if len(sample) >= 2 * SAMPLE_ROWS or (len(sample) > 8 and len(line) > 50_000):
+                break
+        if declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0] if sample else ""):
+            separator, sample[0] = declared[1], "\n"
+        else:
+            separator = _separator(sample)
+        rows = _whole_rows(path.name, chain(sample, lines), separator)
+        return table_from_rows(path.name, rows, NumberReader(decimal, separator == ";"))
+
+
+def _lines(name: str, text: IO[str]) -> Iterator[str]:
+    size = number = 0
+    while line := text.readline(limits.LINE_BYTES):
+        size, number = size + len(line), number + 1
+        if size > limits.BYTES or number > limits.ROWS + SAMPLE_ROWS:
+            limits.check_bytes(name, size, limits.BYTES)
+            limits.check_shape(name, number, 1)
+        if "\0" in line:
+            problem = "it is damaged, or is not a text table"
+            raise Refusal(problem, "Export it again.", file=name, line=number)
+        if len(line) == limits.LINE_BYTES:
+            problem = f"this line is over the limit of {limits.size_label(limits.LINE_BYTES)}"
+            raise Refusal(problem, "Keep fewer columns.", file=name, line=number)
+        yield line.lstrip("\ufeff")
+
+
+def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    if separator == _BLANKS:
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    reader = csv.reader(
+        lines,
+        delimiter=" " if separator == _BLANKS else separator,
+        skipinitialspace=separator != " ",
+    )
+    line = 1
+    for cells in reader:
+        yield line, cells
+        line = reader.line_num + 1
+
+
+def _whole_rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """A quote that is never closed would swallow the rows after it without a sign."""
+    mark = " " if separator == _BLANKS else separator
+    for line, cells in _rows(lines, separator):
+        if cells and "\n" in cells[-1]:
+            inner = cells[-1].splitlines()[1:]
+            if len(cells) > 1 and inner and all(p.count(mark) >= len(cells) - 1 for p in inner):
+                raise Refusal(
+                    "a quotation mark opens here and is not closed on this line",
+                    "Close or remove it.",
+                    "The rows after it would be lost.",
+                    file=name,
+                    line=line,
+                )
+        yield line, cells
+
+
+def _separator(sample: list[str]) -> str:
+    """The one that gives most lines the same number of cells."""
+    lines = [line for line in sample if line.strip()]
+    lines = [line for line in lines if not line.startswith("#")] or lines
+
+    def fit(separator: str) -> tuple[float, int]:
+        try:
+            widths = [len(cells) for _, cells in _rows(lines, separator)]
+        except csv.Error:
+            return 0, 0
+        usual = Counter(width for width in reversed(widths) if width > 1).most_common(1)
+        if not usual:
+            return 0, 0
+        width, count = usual[0]
+        return (count + (widths[0] == width - 1 > 1)) / len(widths), width
+
+    best, spaces = max(",\t;|", key=fit), max((_BLANKS, " "), key=lambda mark: fit(mark)[0])
+    lead = fit(spaces)[0] - fit(best)[0]
+    if lead > 0 and best not in lines[0] and (fit(spaces)[0] == 1 or fit(best)[0] < 0.3):
+        return spaces
+    return best

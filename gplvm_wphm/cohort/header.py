@@ -1,0 +1,59 @@
+"""Finding a table's header beneath titles, comments and export details."""
+
+from .cells import is_unknown, looks_numeric
+from .names import names_id
+
+Row = tuple[int, list[str]]  # the line it starts on, and its cells
+SAMPLE_ROWS = 40
+_SAMPLE_COLUMNS = 30
+
+
+def extent(cells: list[str]) -> int:
+    """The number of cells up to the last that holds something."""
+    end = len(cells)
+    while end and not cells[end - 1].strip():
+        end -= 1
+    return end
+
+
+def find_header(rows: list[list[str]]) -> int:
+    """Its position among the first rows that are not empty."""
+    filled = [sum(map(bool, row)) for row in rows]
+    full = max(filled)
+    for index, row in enumerate(rows[:-1]):
+        below = rows[index + 1 :]
+        if row[0].startswith("#"):
+            is_header = filled[index] >= full and _is_commented_header(rows, index)
+        elif filled[index] >= full or (names_id(row[0]) and filled[index] > 1):
+            is_header = True
+        elif not row[0] and filled[index] == full - 1:  # the ids' column has no name
+            is_header = full > 2 or not names_id(below[0][0])
+        elif len(row) == filled[index] == len(below[0]) - 1:  # the same, as R writes it
+            is_header = not _heads(below)
+        else:
+            is_header = 2 * filled[index] > full and not _heads(below)
+        if is_header:
+            return index
+    return 0
+
+
+def _is_commented_header(rows: list[list[str]], index: int) -> bool:
+    first, following = rows[index][0], rows[index + 1][0]
+    if following.startswith("#"):
+        return all(row[0].startswith("#") for row in rows)  # ids such as #1 and #2
+    return not _heads(rows[index + 1 :]) and (index == 0 or names_id(first))
+
+
+def _heads(rows: list[list[str]]) -> bool:
+    """Whether the first row names the columns of the rest."""
+    first, rest = rows[0], [row for row in rows[1:] if len(row) >= len(rows[0])]
+    if names_id(first[0]):
+        return True
+    if any(map(looks_numeric, first[1:_SAMPLE_COLUMNS])):
+        return False
+    for column, name in enumerate(first[:_SAMPLE_COLUMNS]):
+        known = [row[column] for row in rest if not is_unknown(row[column])]
+        if known and not is_unknown(name) and not looks_numeric(name):  # noqa: SIM102
+            if len(set(known)) > min(5, len(known) - 1) and all(map(looks_numeric, known)):
+                return True
+    return False

@@ -1,0 +1,58 @@
+"""A view's transform. It becomes part of the view's name, as in `log2(mrna+1)`, so every model,
+figure and file made from the view says which scale it is on, and raw values cannot pass for it.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ..errors import InputError
+
+NONE = "none"
+
+
+class Transform(NamedTuple):
+    label: str
+    before: str
+    after: str
+    least: float
+    apply: Callable[[Array], Array]
+
+    def view_name(self, name: str) -> str:
+        return f"{self.before}{name}{self.after}"
+
+
+TRANSFORMS = {
+    NONE: Transform("None", "", "", -np.inf, lambda x: x),
+    "log2": Transform("log2(x + 1), for counts", "log2(", "+1)", 0, lambda x: np.log2(x + 1)),
+    "sqrt": Transform("Square root", "sqrt(", ")", 0, np.sqrt),
+    "asinh": Transform(
+        "asinh, like a log but allows negatives", "asinh(", ")", -np.inf, np.arcsinh
+    ),
+}
+
+
+def split_view_name(view: str) -> tuple[str, str]:
+    """`log2(mrna+1)` is `mrna` under `log2`."""
+    for key, transform in TRANSFORMS.items():
+        if key != NONE and view.startswith(transform.before) and view.endswith(transform.after):
+            return view[len(transform.before) : -len(transform.after)], key
+    return view, NONE
+
+
+def check_same_transforms(model_views: Iterable[str], cohort_views: Iterable[str]) -> None:
+    """Only its owner knows whether a second cohort's values are raw, so nothing is assumed."""
+    given = list(cohort_views)
+    theirs = dict(map(split_view_name, given))
+    for view in model_views:
+        name, transform = split_view_name(view)
+        if view not in given and name in theirs:
+            raise InputError(
+                f"The model was fitted to {view}, but this cohort has "
+                f"{TRANSFORMS[theirs[name]].view_name(name)}, so its predictions would be wrong. "
+                f'If the cohort\'s file holds raw values, set transform = "{transform}" under '
+                f'[views."{name}"] in its cohort.toml, or on the Import page. If they are already '
+                f"on the model's scale, name the view {view} and give it no transform."
+            )

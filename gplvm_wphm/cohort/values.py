@@ -1,0 +1,145 @@
+"""The values of a table's columns for the cohort's patients: numbers, or clinical categories."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..errors import counted, some
+from .cells import EITHER_MARK, PLACEHOLDERS, is_unknown, looks_numeric
+from .findings import Finding, Question, table_setting
+from .matching import Match
+from .panels import Panel
+from .tables import BLOCK_CELLS
+
+_MOST_CODES = 10  # a column with more different numbers than this measures something
+_MARKS = {".": "A point: 1.234 is about one", ",": "A comma: 1,234 is about one"}
+
+
+@dataclass(eq=False)
+class Part:
+    """One table, matched to the cohort's patients."""
+
+    panel: Panel
+    match: Match
+    settings: dict[str, Any]
+
+    def strips(self, columns: Sequence[int]) -> Iterator[tuple[slice, Array]]:
+        """The matched patients' numbers, a few columns at a time."""
+        step = max(1, BLOCK_CELLS // max(len(self.match.rows), 1))
+        for start in range(0, len(columns), step):
+            strip = columns[start : start + step]
+            values = self.panel.numbers(self.match.rows, strip)
+            for position, rows in self.match.averaged.items():
+                repeats = np.ma.masked_invalid(self.panel.numbers(rows, strip))
+                values[position] = repeats.mean(axis=0).filled(np.nan)
+            yield slice(start, start + len(strip)), values
+
+    @property
+    def rows_used(self) -> Array:
+        averaged = [row for rows in self.match.averaged.values() for row in rows]
+        return np.union1d(self.match.rows, np.array(averaged, int))
+
+
+def text_advice(file: str, value: str) -> tuple[str | None, Question | None]:
+    """For a number whose decimal mark is in doubt."""
+    if not (re.match(EITHER_MARK, value) or (looks_numeric(value) and re.search("[.,]", value))):
+        return None, None
+    setting = table_setting(file, 'decimal = "." or ","')
+    question = Question(("tables", file, "decimal"), f"What is the decimal mark in {file}?", _MARKS)
+    return (
+        f"Its mark could be for decimals or thousands. Use one kind, and set {setting}.",
+        question,
+    )
+
+
+def check_numbers(
+    part: Part, columns: Sequence[int], is_clinical: bool, findings: list[Finding]
+) -> None:
+    """Report the text in columns that must be numbers. One finding stands for all of a kind."""
+    panel, rows = part.panel, part.rows_used
+    is_text = panel.is_text(rows, columns)
+    first: dict[str, tuple[int, int]] = {}
+    counts: Counter[str] = Counter()
+    for index in np.flatnonzero(is_text.any(axis=0)).tolist():
+        cells = panel.text(columns[index])
+        for row in rows[is_text[:, index]]:
+            kind = "placeholder" if cells[row].casefold() in PLACEHOLDERS else "text"
+            counts[kind] += 1
+            first.setdefault(kind, (row, columns[index]))
+    for kind, (row, column) in first.items():
+        place: dict[str, Any] = panel.place(row, column) | {"count": counts[kind]}
+        remedy, question = text_advice(panel.file, place["value"])
+        if kind == "placeholder" or (part.settings.get("text") == "unknown" and not question):
+            problem = "is not a number, and was read as unknown"
+            remedy = "If it stands for zero or a detection limit, write that number."
+            findings.append(Finding("warning", problem, remedy=remedy, **place))
+            continue
+        setting = table_setting(panel.file, 'text = "unknown"')
+        is_infinite = place["value"].lower().lstrip("+-") in ("inf", "infinity")
+        cause = "An infinity often comes from the log of zero. " * is_infinite
+        findings.append(
+            Finding(
+                "error",
+                "is in a column of numbers"
+                if is_clinical and not is_infinite
+                else "is not a finite number",
+                f"{cause}It cannot be modelled.",
+                remedy
+                or f"Correct it, leave it empty, or set {setting}. Categories belong in the "
+                "clinical view, and can be listed as categorical in cohort.toml.",
+                question=question
+                or Question(
+                    ("tables", panel.file, "text"),
+                    f"{panel.file} has cells that are not numbers. Go on without them?",
+                    {"unknown": "Treat them as unknown"},
+                ),
+                **place,
+            )
+        )
+
+
+def is_categorical(panel: Panel, column: int) -> bool:
+    """One typo must not turn ages into fifty categories."""
+    numbers, is_text = panel.column(column)
+    cells, known = np.array(panel.text(column), object), numbers[~np.isnan(numbers)]
+    if not is_text.any():
+        return any(cell.lower() in ("true", "false") for cell in cells)
+    if len(np.unique(numbers)) > _MOST_CODES and is_text.sum() < len(known):
+        return False
+    odd = [cell for cell in cells[is_text] if cell.casefold() not in PLACEHOLDERS]
+    if not odd:
+        return len(np.unique(known)) <= _MOST_CODES
+    return not all(
+        re.match(EITHER_MARK, cell) or cell.lower().lstrip("+-") == "inf" for cell in odd
+    )
+
+
+def categories(part: Part, column: int, findings: list[Finding]) -> Array:
+    """The matched patients' labels, NaN where unknown."""
+    cells = part.panel.text(column)
+    labels = [cells[row] for row in part.match.rows]
+    counts = Counter(label for label in labels if not is_unknown(label))
+    usual: dict[str, str] = {}
+    spelling = {}
+    for label in sorted(counts, key=lambda label: (-counts[label], label)):
+        # Aa and AA may be genotypes, so case counts in short labels.
+        is_word = len(label) > 2 or label.lower() in ("m", "f", "y", "n", "no")
+        spelling[label] = usual.setdefault(label.casefold() if is_word else label, label)
+    place: dict[str, Any] = {"file": part.panel.file, "column": part.panel.names[column]}
+    if merged := [f"{label} as {new}" for label, new in spelling.items() if label != new]:
+        problem = f"labels that differ only in letter case were merged ({some(merged)})"
+        findings.append(Finding("note", problem, **place))
+    odd = [label for label in counts if not looks_numeric(label)]
+    if 0 < len(odd) < len(counts) / 2 and sum(counts[label] for label in odd) < counts.total() / 10:
+        problem = (
+            f"it was read as categories, because of {counted(len(odd), 'label')} among its numbers "
+            f"({some(odd)})"
+        )
+        remedy = "If it should be numbers, correct or empty those cells."
+        findings.append(Finding("warning", problem, "", remedy, **place))
+    return np.array([spelling.get(label, np.nan) for label in labels], object)

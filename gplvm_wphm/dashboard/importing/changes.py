@@ -1,0 +1,51 @@
+"""From a control's new value to the settings that it changes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...cohort.reading import Reading
+from ...cohort.recipe import value_at
+from ...errors import InputError
+
+Change = tuple[Sequence[str], Any]
+SEPARATOR = "; "  # between the columns of a view; names often hold commas
+
+
+def changes_for(
+    kind: str, setting: list[str], old: Any, new: Any, reading: Reading
+) -> list[Change]:
+    if kind == "use":
+        return [(setting, bool(new))]
+    if kind == "covariates":
+        return _covariates(set(new) - set(old), set(old) - set(new), reading)
+    if kind == "columns":
+        *section, view = setting
+        return [_assigned(section, view, new, reading, add=False)]
+    return [(setting, (new.strip() if isinstance(new, str) else new) or None)]
+
+
+def assignment(table: str, view: str | None, columns: str | None, reading: Reading) -> Change:
+    if not (view or "").strip() or not (columns or "").strip():
+        raise InputError("Give both the columns and the name of their view.")
+    return _assigned(["tables", table, "columns"], str(view).strip(), columns, reading, add=True)
+
+
+def _assigned(
+    section: list[str], view: str, text: str | None, reading: Reading, add: bool
+) -> Change:
+    given = [part.strip() for part in (text or "").split(SEPARATOR.strip()) if part.strip()]
+    before = value_at(reading.recipe, section, {})
+    views = {name: [part for part in own if part not in given] for name, own in before.items()}
+    views[view] = (views.get(view, []) if add else []) + given
+    return section, {name: own for name, own in views.items() if own} or None
+
+
+def _covariates(ticked: set[str], unticked: set[str], reading: Reading) -> list[Change]:
+    doubtful = {
+        own.part.panel.names[column]
+        for own in reading.predictors.values()
+        for column in own.objections
+    }
+    keep = (set(reading.recipe.get("keep", ())) | (ticked & doubtful)) - unticked
+    leave_out = (set(reading.recipe.get("leave_out", ())) | unticked) - ticked
+    return [(["keep"], sorted(keep) or None), (["leave_out"], sorted(leave_out) or None)]

@@ -1,0 +1,86 @@
+"""The files of this import, other unfinished imports, and the cohorts already saved."""
+
+from pathlib import Path
+from typing import Any
+
+from dash import dcc, html
+
+from ...cohort.limits import size_label
+from ...errors import counted, some
+from ...workspace.imports import Draft
+from ...workspace.settings import Settings
+from ...workspace.workspace import Workspace
+from .. import components as ui
+from ..uploads import export_address
+from .controls import action, packed
+
+
+def address_of(name: str) -> str:
+    return "/" + Settings(Workspace.id_of(name)).query()
+
+
+def file_list(draft: Draft) -> html.Ul:
+    items = [
+        html.Li(
+            [
+                html.Span(name),
+                html.Small(size_label(size)),
+                action(
+                    "×", "remove", name, title=f"Remove {name}", **{"aria-label": f"Remove {name}"}
+                ),
+            ]
+        )
+        for name, size in draft.files().items()
+    ]
+    return html.Ul(items, className="import-files")
+
+
+def unfinished_card(workspace: Workspace, current: str | None) -> html.Section | None:
+    rows = [
+        _row(
+            html.Span(some(files) or "An upload that was interrupted"),
+            size_label(sum(files.values())) if files else "",
+            action("Continue", "resume", draft.token) if files else None,
+            action("Discard", "discard", draft.token),
+        )
+        for draft in Draft.unfinished(workspace)
+        if draft.token != current and ((files := draft.files()) or any(draft.root.glob("part-*")))
+    ]
+    return ui.card("Unfinished imports", html.Div(rows)) if rows else None
+
+
+def cohorts_card(workspace: Workspace) -> html.Section:
+    rows = [_cohort(workspace.cohorts / name) for name in workspace.own_cohorts()]
+    body = html.Div(rows) if rows else ui.caption("The cohorts that you save will be listed here.")
+    return html.Section([html.H2("Your cohorts"), body], className="card", id="import-cohorts")
+
+
+def _cohort(folder: Path) -> html.Div:
+    name, sizes = folder.name, [path.stat().st_size for path in folder.iterdir() if path.is_file()]
+    rename = [
+        ui.field("New name", dcc.Input(name, id={"import-entry": packed("name", name)})),
+        action("Save name", "rename", name, className="primary"),
+    ]
+    delete = [
+        html.P(f"Delete {name} and its files from the workspace? This cannot be undone."),
+        action("Delete for good", "delete", name, className="import-danger"),
+    ]
+    return _row(
+        dcc.Link(name, href=address_of(name)),
+        f"{counted(len(sizes), 'file')}, {size_label(sum(sizes))}",
+        action("Copy with other choices", "copy", name),
+        html.A("Export", href=export_address(name), download="", className="import-button"),
+        _popover("Rename", rename, name),
+        _popover("Delete", delete, name),
+    )
+
+
+def _popover(label: str, children: list[Any], key: str) -> html.Details:
+    summary = html.Summary(label, className="import-button")
+    return html.Details(
+        [summary, html.Div(children, className="card stack")], key=key, className="import-popover"
+    )
+
+
+def _row(title: Any, detail: str, *actions: Any) -> html.Div:
+    return html.Div([title, html.Small(detail), *actions], className="import-row")

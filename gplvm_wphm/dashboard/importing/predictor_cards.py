@@ -1,0 +1,99 @@
+"""The choice of clinical covariates, and of each view's transform."""
+
+from typing import Any
+
+import numpy as np
+from dash import html
+
+from ...cohort.cells import is_unknown
+from ...cohort.cohort import CLINICAL
+from ...cohort.findings import shortened
+from ...cohort.predictors import Predictors
+from ...cohort.reading import Reading
+from ...cohort.transforms import TRANSFORMS
+from ...cohort.values import is_categorical
+from ...errors import counted, some
+from .. import components as ui
+from .controls import Controls
+
+_MOST_LISTED = 300
+
+
+def covariates_card(reading: Reading, controls: Controls) -> html.Section | None:
+    columns: dict[str, tuple[Predictors, int]] = {}
+    for own in reading.predictors.values():
+        for column, view in own.views.items():
+            if view == CLINICAL or column in own.objections or column in own.left_out:
+                columns.setdefault(own.part.panel.names[column], (own, column))
+    if not columns:
+        return None
+    listed = dict(list(columns.items())[:_MOST_LISTED])
+    as_labels = reading.recipe.get("categorical", [])
+    parts: list[Any] = [ui.caption("Tick only what was known when follow-up began.")]
+    for group, title in ((False, ""), (True, "Left out unless you tick them")):
+        members = {name: at for name, at in listed.items() if (at[1] in at[0].objections) == group}
+        labels = {name: _label(*at, name in as_labels) for name, at in members.items()}
+        ticked = [name for name, (own, column) in members.items() if column not in own.left_out]
+        if members:
+            ticks = controls.ticks("covariates", (title,), labels, ticked)
+            parts.append(html.Fieldset([html.Legend(title) if title else None, ticks]))
+    numeric = {
+        name: name
+        for name, (own, column) in listed.items()
+        if name in as_labels
+        or (
+            own.views[column] == CLINICAL
+            and column not in own.left_out
+            and not is_categorical(own.part.panel, column)
+        )
+    }
+    if numeric:
+        label, hint = "Numbers that are really categories", "Such as a hospital's code."
+        field = controls.choice(
+            label, ("categorical",), numeric, as_labels, hint, multi=True, placeholder="None"
+        )
+        parts.append(html.Div(field, className="toolbar"))
+    if len(columns) > len(listed):
+        rest = counted(len(columns) - len(listed), "more column")
+        parts.append(ui.notice(f"{rest} cannot be listed. Give measurements a view of their own."))
+    return ui.card("Clinical covariates", *parts)
+
+
+def _label(own: Predictors, column: int, as_labels: bool) -> html.Span:
+    panel, rows = own.part.panel, own.part.match.rows
+    if reason := own.objections.get(column):
+        detail = f"{reason[0].upper()}{reason[1:]}."
+    else:
+        cells, numbers = panel.text(column), panel.column(column)[0][rows]
+        known = [cells[row] for row in rows if not is_unknown(cells[row])]
+        if as_labels or is_categorical(panel, column):
+            detail = shortened(some(sorted(set(known)), 3))
+        else:
+            detail = f"Numbers, {np.fmin.reduce(numbers):.6g} to {np.fmax.reduce(numbers):.6g}"
+        if len(known) < len(rows):
+            detail = f"{detail} · {len(rows) - len(known):,} unknown" if known else "Empty"
+    return html.Span([html.Span(shortened(panel.names[column])), html.Small(detail)])
+
+
+def transforms_card(reading: Reading, controls: Controls) -> html.Section | None:
+    options = {key: transform.label for key, transform in TRANSFORMS.items()}
+    fields = [
+        controls.choice(
+            view.name,
+            ("views", view.name, "transform"),
+            options,
+            view.transform,
+            f"{counted(len(view.columns), 'feature')}, shown as {view.full_name}",
+        )
+        for view in reading.views
+        if view.name != CLINICAL
+    ]
+    how = (
+        "A transform becomes part of the view's name. New patients' files hold raw values, and get "
+        "the same transform."
+    )
+    return (
+        ui.card("Transforms", html.Div(fields, className="form"), ui.caption(how))
+        if fields
+        else None
+    )

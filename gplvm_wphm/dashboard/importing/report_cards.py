@@ -1,0 +1,98 @@
+"""The reader's questions, and the check report."""
+
+from typing import Any
+
+from dash import html
+
+from ...cohort.findings import LEVELS, Finding
+from ...cohort.matching import ACCOUNT_LABELS
+from ...cohort.reading import Reading
+from ...cohort.review import Report
+from ...errors import counted
+from .. import components as ui
+from .controls import Controls
+
+_ID_RULES = {"auto": "Samples to patients, allowing for spelling", "exact": "Exactly as written"}
+
+
+def blockers(report: Report) -> list[Finding]:
+    """What stops a save. Here, unlike on the command line, a time unit is never assumed."""
+    return [
+        finding
+        for finding in report.findings
+        if finding.level == "error"
+        or (finding.question and finding.question.setting == ("time_unit",))
+    ]
+
+
+def questions_card(report: Report, controls: Controls) -> html.Section | None:
+    parts, asked = [], set()
+    for finding in blockers(report):
+        if finding.question is None or finding.question.setting in asked:
+            parts.append(ui.notice(str(finding), "error"))
+            continue
+        asked.add(finding.question.setting)
+        cause = [
+            f"{finding.place}:" if finding.place else "",
+            finding.statement,
+            finding.consequence,
+        ]
+        why = " ".join(cause) if finding.level == "error" else "Nothing in the files says."
+        question = [controls.ask(finding.question), ui.caption(why)]
+        parts.append(html.Div(question, className="notice warning import-question"))
+    return (
+        html.Section(
+            [html.H2("Before you can save"), *parts], className="card", id="import-questions"
+        )
+        if parts
+        else None
+    )
+
+
+def report_card(reading: Reading, report: Report, controls: Controls) -> html.Section:
+    parts: list[Any] = [
+        html.P(", ".join(counted(report.count(level), level) for level in LEVELS) + ".")
+    ]
+    grave = [finding for finding in report.findings if finding.level != "note"]
+    notes = [finding for finding in report.findings if finding.level == "note"]
+    if grave:
+        parts.append(_findings(grave))
+    if notes:
+        title = html.Summary("Notes on what was assumed and left out")
+        parts.append(html.Details([title, _findings(notes)], open=len(notes) < 4))
+    if report.patients:
+        rows = [(account.table, *(f"{n:,}" for n in account[1:])) for account in reading.accounts]
+        counts = [(label, f"{n:,}") for label, n in report.patients.items()]
+        parts += [
+            html.H3("Every patient accounted for"),
+            ui.columns(
+                ui.table(["Patients", "Number"], counts, "import-patients"),
+                ui.table(list(ACCOUNT_LABELS.values()), rows, "import-accounts"),
+                kind="import-outcome",
+            ),
+        ]
+    rule = controls.choice("Match ids", ("ids",), _ID_RULES, reading.recipe.get("ids", "auto"))
+    parts += [html.Div(rule, className="toolbar"), ui.caption(reading.id_rule)]
+    return html.Section([html.H2("Check report"), *parts], className="card", id="import-report")
+
+
+def _findings(findings: list[Finding]) -> html.Div:
+    titles = ("Kind", "Where", "What", "Consequence", "Remedy")
+    rows = [
+        html.Tr(
+            [
+                html.Td(
+                    html.Span(finding.level.capitalize(), className=f"import-role {finding.level}")
+                ),
+                html.Td(finding.place),
+                html.Td(finding.statement[0].upper() + finding.statement[1:]),
+                html.Td(finding.consequence),
+                html.Td(finding.remedy),
+            ]
+        )
+        for finding in findings
+    ]
+    head = html.Thead(html.Tr([html.Th(title, scope="col") for title in titles]))
+    return html.Div(
+        html.Table([head, html.Tbody(rows)]), className="scrolls import-findings", tabIndex=0
+    )
