@@ -60,6 +60,35 @@ def test_predict_from_one_view_keeps_ids_as_text(folder, tmp_path, run):
     assert pd.read_csv(tmp_path / "out.csv", dtype=str)["id"].tolist() == ["'=1+1", "007"]
 
 
+def test_a_transform_follows_the_model_to_new_files(folder, tmp_path, run, capsys):
+    (2 ** read_cohort(folder).view("view_2")).to_csv(folder / "view_2.csv")
+    saved, settings = tmp_path / "model.npz", folder / "cohort.toml"
+    settings.write_text('time_unit = "years"\n[views.view_2]\ntransform = "log2"\n')
+    run("fit", folder, "-q", 2, "--views", "view_2", "-o", saved)
+    expected = GPLVMWPHM.load(saved).predict(read_cohort(folder).with_views(["view_2"]).X[10:])
+    settings.unlink()
+    _, facts = run("predict", saved, folder / "view_2.csv")
+    assert_allclose([patient["risk"] for patient in facts["patients"][10:]], expected, atol=1e-6)
+    assert main(["validate", str(saved), str(folder)]) == 2
+    assert 'set transform = "log2"' in capsys.readouterr().err
+
+
+def test_check_reports_every_error_with_its_place(folder, capsys):
+    assert main(["check", str(folder)]) == 0
+    assert "60 patients" in capsys.readouterr().out
+    (folder / "view_1.csv").write_text("id,a\nP001,1\nP002,high\n")
+    (folder / "view_2.csv").write_text("id,a\nP001,1\nP001,2\n")
+    assert main(["check", str(folder), "--json"]) == 2
+    facts = json.loads(capsys.readouterr().out)
+    errors = [finding for finding in facts["findings"] if finding["level"] == "error"]
+    assert {(e["file"], e["line"], e["column"], e["value"]) for e in errors} == {
+        ("view_1.csv", 3, "a", "high"),
+        ("view_2.csv", 3, "id", "P001"),
+    }
+    assert all(error["consequence"] and error["remedy"] for error in errors)
+    assert not facts["usable"]
+
+
 def test_select(folder, run):
     text, facts = run(
         "select", folder, "--kernels", "linear", "--max-latent", 3, "--criterion", "bic"

@@ -54,6 +54,8 @@ def read_sheet(path: Path, sheet: str, name: str, decimal: str | None) -> Table:
             first = cells.start[0] + 1 if cells.start else 1
             rows = cells.to_python()
     # A cell typed as text may follow either convention, but stored numbers arrive with points.
+    typed = pa.array([c.strip() for row in rows for c in row if isinstance(c, str)], pa.string())
+    decimal = decimal or NumberReader(expects_comma=True).mark_in(typed)
     mark = "," if decimal == "," else "."
     lines = ((line, [_text(cell, mark) for cell in row]) for line, row in enumerate(rows, first))
     table = table_from_rows(name, lines, NumberReader(decimal))

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,6 +40,23 @@ def looks_numeric(cell: str) -> bool:
     return bool(re.match(_NUMBER.format("[.,]"), cell))
 
 
+def is_infinite(cell: str) -> bool:
+    return cell.lower().lstrip("+-") in ("inf", "infinity")
+
+
+def has_doubtful_mark(cell: str) -> bool:
+    """For a cell that was not read as a number: whether another decimal mark would make it one."""
+    marked = looks_numeric(cell) or any(_GROUPED[mark].fullmatch(cell) for mark in ".,")
+    return marked and ("," in cell or "." in cell)
+
+
+def are_numbers_in_doubt(cells: Iterable[str]) -> bool:
+    """Such cells are no categories, though a few codes such as 1,2 and 2,3 may be."""
+    distinct = set(cells)
+    is_thousand = all(re.match(EITHER_MARK, cell) for cell in distinct)
+    return (is_thousand or len(distinct) > 10) and all(map(has_doubtful_mark, distinct))
+
+
 def written(number: float) -> str:
     if number != number:
         return ""
@@ -56,7 +74,7 @@ class NumberReader:
 
     def read(self, cells: pa.Array) -> tuple[Array, Array]:
         """Numbers, and a mask of cells holding anything else. True and false are in both."""
-        self.decimal = self.decimal or self._mark(cells)
+        self.decimal = self.decimal or self.mark_in(cells)
         plain = pc.match_substring_regex(cells, _PLAIN[self.decimal])
         digits, is_plain = cells.filter(plain), plain.to_numpy(zero_copy_only=False)
         if self.decimal == ",":
@@ -72,10 +90,11 @@ class NumberReader:
         numbers[infinite], is_text[infinite] = np.nan, True
         return numbers, is_text
 
-    def _mark(self, cells: pa.Array) -> str | None:
+    def mark_in(self, cells: pa.Array) -> str | None:
         for mark in ",." if self.expects_comma else ".,":
             marked = cells.filter(pc.match_substring(cells, mark))
-            proof = pc.match_substring_regex(marked, rf"^[+-]?\d*[{mark}]\d+([eE][+-]?\d+)?$")
+            digits = rf"(\d*|\d{{1,3}}([^\d{mark}[:alpha:]/-]\d{{3}})+)"
+            proof = pc.match_substring_regex(marked, rf"^[+-]?{digits}[{mark}]\d+([eE][+-]?\d+)?$")
             if mark == "," or self.expects_comma:
                 proof = pc.and_not(proof, pc.match_substring_regex(marked, EITHER_MARK))
             if pc.any(proof).as_py():

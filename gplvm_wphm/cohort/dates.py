@@ -65,10 +65,10 @@ def _day(cell: str, day_first: bool) -> float | None:
     try:
         # The parser fills in what is missing, so two defaults show up an incomplete date.
         moment, again = (
-            parser.parse(cell, default, dayfirst=not year_first and (day_first or not year_last))
+            parser.parse(cell, default=default, dayfirst=bool(year_last) and day_first)
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
         )
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         return None
     if moment != again or not 1800 < moment.year < 2200:
         return None

@@ -40,6 +40,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _BLANKS = "blanks"  # any run of spaces and tabs, as in aligned columns
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _GZIP_MOST_RATIO = 1032
 
 
@@ -54,7 +55,7 @@ def read_delimited(path: Path, encoding: str | None, decimal: str | None) -> Tab
             if marked or encoding:
                 raise
             remarks.append(_guess_code_page(path))
-            table = _read(path, "cp1252", decimal)
+            table = _read(path, None, decimal)
     except UnicodeError as error:
         raise Refusal(
             f"it is damaged, or is not {marked or encoding or 'UTF-8'} text",
@@ -105,18 +106,24 @@ def _guess_code_page(path: Path) -> Finding:
     setting = table_setting(path.name, 'encoding = "cp1251" (or whichever it is)')
     remedy, found = f"Save it as 'CSV UTF-8', or set {setting}.", None
     question = _which_encoding(path.name)
-    with io.TextIOWrapper(_open(path), "cp1252", errors="replace", newline="") as text:
-        for number, line in enumerate(_lines(path.name, text), 1):
-            for cell in () if line.isascii() else re.split("[,;\t]", line.strip()):
-                if re.search(
-                    r"[^\x00-\x7f]{3}|\ufffd|[^\x00-\x7f].[^\x00-\x7f].[^\x00-\x7f]", cell
-                ):
+    with io.TextIOWrapper(_open(path), "latin-1", newline="") as text:
+        for number, raw in enumerate(_lines(path.name, text), 1):
+            for written in () if raw.isascii() else re.split("[,;\t]", raw.rstrip("\r\n")):
+                if _mended(written).encode() == written.encode("latin-1"):
+                    continue
+                cell = written.encode("latin-1").decode("cp1252", "replace")
+                if re.search(r"[^\x00-\x7f]{3}|\ufffd", cell):
                     problem = "is not UTF-8 text, and the file does not say what it is"
-                    place = {"file": path.name, "line": number, "value": cell}
                     raise Refusal(
-                        problem, remedy, "It would be garbled.", question=question, **place
+                        problem,
+                        remedy,
+                        "It would be garbled.",
+                        file=path.name,
+                        line=number,
+                        value=cell,
+                        question=question,
                     )
-                found = found or (None if cell.isascii() else (number, cell))
+                found = found or (number, _mended(written))
     number, cell = found or (1, "")
     return Finding(
         "warning",
@@ -130,9 +137,19 @@ def _guess_code_page(path: Path) -> Finding:
     )
 
 
-def _read(path: Path, encoding: str, decimal: str | None) -> Table:
-    with io.TextIOWrapper(_open(path), encoding, newline="") as text:
+def _mended(raw: str) -> str:
+    """A line read byte for byte. Files that were pasted together can mix two encodings."""
+    return (
+        raw
+        if raw.isascii()
+        else raw.encode("latin-1").decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
+    )
+
+
+def _read(path: Path, encoding: str | None, decimal: str | None) -> Table:
+    with io.TextIOWrapper(_open(path), encoding or "latin-1", newline="") as text:
         lines, sample = _lines(path.name, text), []
+        lines = lines if encoding else map(_mended, lines)
         for line in lines:
             sample.append(line)
             if len(sample) >= 2 * SAMPLE_ROWS or (len(sample) > 8 and len(line) > 50_000):
@@ -210,6 +227,6 @@ def _separator(sample: list[str]) -> str:
 
     best, spaces = max(",\t;|", key=fit), max((_BLANKS, " "), key=lambda mark: fit(mark)[0])
     lead = fit(spaces)[0] - fit(best)[0]
-    if lead > 0 and best not in lines[0] and (fit(spaces)[0] == 1 or fit(best)[0] < 0.3):
+    if lead > 0 and best not in lines[0] and (fit(spaces)[0] == 1 or lead > 0.1):
         return spaces
     return best

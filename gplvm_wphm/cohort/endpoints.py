@@ -94,6 +94,8 @@ def find_endpoints(panel: Panel) -> dict[str, Endpoint]:
         own = found[OVERALL].columns
         own["time"] = own["time"] or [n for n in plain["time"] if "death" not in tokens(n)]
         own["event"] = own["event"] or plain["event"]
+        if not own["time"] and not own["end"]:  # OS_STATUS beside dates, or days to death
+            own |= {role: plain[role] for role in ("time", "start", "end", "last_seen")}
     for endpoint in found.values():
         if endpoint.columns["end"]:
             endpoint.columns["start"] = plain["start"]

@@ -31,7 +31,8 @@ def find_header(rows: list[list[str]]) -> int:
         elif len(row) == filled[index] == len(below[0]) - 1:  # the same, as R writes it
             is_header = not _heads(below)
         else:
-            is_header = 2 * filled[index] > full and not _heads(below)
+            fuller = next((i for i in range(index, len(rows)) if filled[i] > filled[index]), None)
+            is_header = 2 * filled[index] > full and not (fuller and _heads(rows[fuller:]))
         if is_header:
             return index
     return 0

@@ -52,9 +52,17 @@ def is_paperwork(name: str) -> bool:
     return bool(_PAPERWORK.search(words(name)))
 
 
+def is_total(panel: Panel, column: int) -> bool:
+    """A spreadsheet's totals, or the counter's own lines such as __no_feature."""
+    name = panel.names[column]
+    return panel.flipped and (name.lower() in ("total", "sum") or name.startswith("__"))
+
+
 def reason_by_kind(panel: Panel, column: int) -> str | None:
     if panel.names[column] == "column 1" and is_row_counter(panel.text(column)):
         return "it only numbers the rows"
+    if is_total(panel, column):
+        return "it sums up the other rows"
     if not panel.all_text[column]:
         return None
     if holds_dates(panel, column):

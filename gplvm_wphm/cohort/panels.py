@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import some
-from .cells import is_unknown
+from .cells import are_numbers_in_doubt, is_infinite, is_unknown
 from .features import feature_names
 from .findings import Finding, Question, Refusal, table_setting
 from .identities import identifies
@@ -73,9 +73,10 @@ class Panel:
         is_text = is_text[:, self.patient_at].T if self.flipped else is_text
         result: Array = np.array(is_text.any(axis=0))[self.feature_at]
         for column in np.flatnonzero(result).tolist():
-            result[column] = np.isnan(self.column(column)[0]).all() and not any(
-                cell.lower().lstrip("+-") in ("inf", "infinity") for cell in self.text(column)
-            )
+            numbers, has_text = self.column(column)
+            cells = np.array(self.text(column), object)[has_text]
+            result[column] = np.isnan(numbers).all() and not are_numbers_in_doubt(cells)
+            result[column] &= not any(map(is_infinite, cells))
         return result
 
     def place(self, row: int, column: int | None = None) -> dict[str, Any]:
@@ -111,14 +112,8 @@ def patients_in_rows(table: Table, id_column: int) -> Panel:
 
 def patients_in_columns(table: Table, recognise: Recognise | None = None) -> Panel:
     findings: list[Finding] = []
-    wordy = table.is_text.mean(axis=0) > 0.5
-    labels = [0]
-    for column, title in enumerate(table.header[1 : 2 * LABEL_COLUMNS], 1):
-        is_label = names_annotation(title) or (wordy[column] and not wordy[-1])
-        if not is_label or (recognise and recognise([title])):
-            break
-        labels.append(column)
-    names = ["" if is_unknown(name) else name for name in table.column_text(0)]
+    labels = _label_columns(table, recognise or (lambda _: 0))
+    names = ["" if is_unknown(name) else name for name in table.column_text(labels[0])]
     counts = Counter(names)
     if len(labels) > 1:  # a second label, such as an Entrez id, tells apart blanks and repeats
         names = [
@@ -129,10 +124,26 @@ def patients_in_columns(table: Table, recognise: Recognise | None = None) -> Pan
     at = [
         column
         for column, title in enumerate(table.header)
-        if column >= len(labels) and (title or any(table.column_text(column)))
+        if column not in labels and (title or any(table.column_text(column)))
     ]
     ids, names = [table.header[column] for column in at], feature_names(names, table.name, findings)
     return Panel(table, True, "", ids, names, np.array(at, int), np.arange(len(names)), findings)
+
+
+def _label_columns(table: Table, recognise: Recognise) -> list[int]:
+    """Those that name or describe the features, when patients are columns."""
+    header, wordy = table.header, table.is_text.mean(axis=0) > 0.5
+    if recognise(header[:1]):
+        if recognise(header[-1:]) or not (wordy[-1] or names_annotation(header[-1])):
+            problem = "its patients are in columns, but no column names the features"
+            raise Refusal(problem, "Add one, as the first column.", file=table.name)
+        return [len(header) - 1]
+    labels = [0]
+    for column, title in enumerate(header[1 : 2 * LABEL_COLUMNS], 1):
+        if recognise([title]) or not (names_annotation(title) or (wordy[column] and not wordy[-1])):
+            break
+        labels.append(column)
+    return labels
 
 
 def is_row_counter(cells: Sequence[str]) -> bool:

@@ -42,7 +42,7 @@ def screen(
     for column, view in views.items():
         name, is_clinical = panel.names[column], view == CLINICAL
         reason = leaks.reason_by_name(name, is_clinical)
-        if is_clinical or panel.all_text[column] or column == 0:
+        if is_clinical or panel.all_text[column] or column == 0 or leaks.is_total(panel, column):
             reason = reason or leaks.reason_by_kind(panel, column)
         if is_clinical or column in close:
             reason = reason or leaks.reason_by_values(_codes(part, column), y)

@@ -1,6 +1,7 @@
 """One pass over a cohort's files, which gathers every finding that it can before it stops."""
 
 import copy
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -198,6 +199,10 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: FollowUp) 
     pinned["view"] = view
     if "columns" not in settings and (others := selectors(panel, views, view)):
         pinned["columns"] = others
+        sizes = [f"{n:,} to {name}" for name, n in Counter(views.values()).items()]
+        problem = f"its columns were assigned to views by their names ({some(sizes, 12)})"
+        remedy = f"To choose, set {table_setting(source.name, 'columns')}."
+        findings.append(Finding("note", problem, remedy=remedy, file=source.name))
 
 
 def _build(reading: Reading, said: Recipe) -> None:

@@ -1,6 +1,5 @@
 """The values of a table's columns for the cohort's patients: numbers, or clinical categories."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,14 @@ import numpy as np
 
 from .._types import Array
 from ..errors import counted, some
-from .cells import EITHER_MARK, PLACEHOLDERS, is_unknown, looks_numeric
+from .cells import (
+    PLACEHOLDERS,
+    are_numbers_in_doubt,
+    has_doubtful_mark,
+    is_infinite,
+    is_unknown,
+    looks_numeric,
+)
 from .findings import Finding, Question, table_setting
 from .matching import Match
 from .panels import Panel
@@ -47,7 +53,7 @@ class Part:
 
 def text_advice(file: str, value: str) -> tuple[str | None, Question | None]:
     """For a number whose decimal mark is in doubt."""
-    if not (re.match(EITHER_MARK, value) or (looks_numeric(value) and re.search("[.,]", value))):
+    if not has_doubtful_mark(value):
         return None, None
     setting = table_setting(file, 'decimal = "." or ","')
     question = Question(("tables", file, "decimal"), f"What is the decimal mark in {file}?", _MARKS)
@@ -80,13 +86,13 @@ def check_numbers(
             findings.append(Finding("warning", problem, remedy=remedy, **place))
             continue
         setting = table_setting(panel.file, 'text = "unknown"')
-        is_infinite = place["value"].lower().lstrip("+-") in ("inf", "infinity")
-        cause = "An infinity often comes from the log of zero. " * is_infinite
+        infinite = is_infinite(place["value"])
+        cause = "An infinity often comes from the log of zero. " * infinite
         findings.append(
             Finding(
                 "error",
                 "is in a column of numbers"
-                if is_clinical and not is_infinite
+                if is_clinical and not infinite
                 else "is not a finite number",
                 f"{cause}It cannot be modelled.",
                 remedy
@@ -114,9 +120,7 @@ def is_categorical(panel: Panel, column: int) -> bool:
     odd = [cell for cell in cells[is_text] if cell.casefold() not in PLACEHOLDERS]
     if not odd:
         return len(np.unique(known)) <= _MOST_CODES
-    return not all(
-        re.match(EITHER_MARK, cell) or cell.lower().lstrip("+-") == "inf" for cell in odd
-    )
+    return not are_numbers_in_doubt(odd) and not all(map(is_infinite, odd))
 
 
 def categories(part: Part, column: int, findings: list[Finding]) -> Array:
@@ -129,10 +133,12 @@ def categories(part: Part, column: int, findings: list[Finding]) -> Array:
     for label in sorted(counts, key=lambda label: (-counts[label], label)):
         # Aa and AA may be genotypes, so case counts in short labels.
         is_word = len(label) > 2 or label.lower() in ("m", "f", "y", "n", "no")
-        spelling[label] = usual.setdefault(label.casefold() if is_word else label, label)
+        spelling[label] = usual.setdefault(
+            " ".join(label.casefold().split()) if is_word else label, label
+        )
     place: dict[str, Any] = {"file": part.panel.file, "column": part.panel.names[column]}
     if merged := [f"{label} as {new}" for label, new in spelling.items() if label != new]:
-        problem = f"labels that differ only in letter case were merged ({some(merged)})"
+        problem = f"labels that differ only in letter case or spacing were merged ({some(merged)})"
         findings.append(Finding("note", problem, **place))
     odd = [label for label in counts if not looks_numeric(label)]
     if 0 < len(odd) < len(counts) / 2 and sum(counts[label] for label in odd) < counts.total() / 10:

@@ -1,5 +1,6 @@
 """The choice of clinical covariates, and of each view's transform."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,11 @@ def _label(own: Predictors, column: int, as_labels: bool) -> html.Span:
             detail = f"Numbers, {np.fmin.reduce(numbers):.6g} to {np.fmax.reduce(numbers):.6g}"
         if len(known) < len(rows):
             detail = f"{detail} · {len(rows) - len(known):,} unknown" if known else "Empty"
-    return html.Span([html.Span(shortened(panel.names[column])), html.Small(detail)])
+    pieces = re.split(r"(?<=_)", shortened(panel.names[column]))
+    name = [part for piece in pieces for part in (piece, html.Wbr())]  # long names break at _
+    return html.Span(
+        [html.Span(name if len(panel.names[column]) > 28 else "".join(pieces)), html.Small(detail)]
+    )
 
 
 def transforms_card(reading: Reading, controls: Controls) -> html.Section | None:

@@ -56,7 +56,10 @@ def report_card(reading: Reading, report: Report, controls: Controls) -> html.Se
     grave = [finding for finding in report.findings if finding.level != "note"]
     notes = [finding for finding in report.findings if finding.level == "note"]
     if grave:
-        parts.append(_findings(grave))
+        parts += [
+            _findings(grave),
+            ui.caption("The controls on this page write cohort.toml for you."),
+        ]
     if notes:
         title = html.Summary("Notes on what was assumed and left out")
         parts.append(html.Details([title, _findings(notes)], open=len(notes) < 4))
@@ -85,7 +88,7 @@ def _findings(findings: list[Finding]) -> html.Div:
                     html.Span(finding.level.capitalize(), className=f"import-role {finding.level}")
                 ),
                 html.Td(finding.place),
-                html.Td(finding.statement[0].upper() + finding.statement[1:]),
+                html.Td(finding.statement, className="sentence" if finding.place else ""),
                 html.Td(finding.consequence),
                 html.Td(finding.remedy),
             ]
