@@ -19,7 +19,15 @@ from . import limits
 from .cells import NumberReader, written
 from .findings import Finding, Refusal
 from .names import names_id
-from .tables import BLOCK_CELLS, LABEL_COLUMNS, Table, Words, number_findings, table_from_rows
+from .tables import (
+    BLOCK_CELLS,
+    JOINT,
+    LABEL_COLUMNS,
+    Table,
+    Words,
+    number_findings,
+    table_from_rows,
+)
 
 
 @contextmanager
@@ -57,7 +65,10 @@ def read_sheet(path: Path, sheet: str, name: str, decimal: str | None) -> Table:
     typed = pa.array([c.strip() for row in rows for c in row if isinstance(c, str)], pa.string())
     decimal = decimal or NumberReader(expects_comma=True).mark_in(typed)
     mark = "," if decimal == "," else "."
-    lines = ((line, [_text(cell, mark) for cell in row]) for line, row in enumerate(rows, first))
+    lines = (
+        (line, JOINT.join([_text(cell, mark) for cell in row]))
+        for line, row in enumerate(rows, first)
+    )
     table = table_from_rows(name, lines, NumberReader(decimal))
     if n_errors:
         problem = f"the workbook has {counted(n_errors, 'cell')} with an error such as #DIV/0!"
@@ -90,7 +101,7 @@ def _text(cell: Any, mark: str) -> str:
         return written(cell).replace(".", mark)
     if isinstance(cell, datetime.timedelta):
         return f"{cell} (a duration)"
-    return str(cell)
+    return str(cell).replace(JOINT, "")
 
 
 def read_parquet(path: Path, decimal: str | None) -> Table:

@@ -97,7 +97,10 @@ class NumberReader:
             proof = pc.match_substring_regex(marked, rf"^[+-]?{digits}[{mark}]\d+([eE][+-]?\d+)?$")
             if mark == "," or self.expects_comma:
                 proof = pc.and_not(proof, pc.match_substring_regex(marked, EITHER_MARK))
-            if pc.any(proof).as_py():
+            if not len(proofs := marked.filter(proof)):
+                continue
+            # A few values that keep recurring, such as 1,2 and 2,3, may be lists of codes.
+            if mark == "." or self.expects_comma or len(proofs.unique()) > min(5, len(proofs) / 2):
                 return mark
         return None
 

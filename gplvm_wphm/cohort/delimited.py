@@ -8,15 +8,15 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, dropwhile
 from pathlib import Path
 from typing import IO, cast
 
 from . import limits
 from .cells import NumberReader
 from .findings import Finding, Question, Refusal, table_setting
-from .header import SAMPLE_ROWS, Row
-from .tables import Table, table_from_rows
+from .header import SAMPLE_ROWS
+from .tables import JOINT, Row, Table, table_from_rows
 
 ENCODINGS = {
     "cp1252": "Western European (Windows)",
@@ -158,7 +158,7 @@ def _read(path: Path, encoding: str | None, decimal: str | None) -> Table:
             separator, sample[0] = declared[1], "\n"
         else:
             separator = _separator(sample)
-        rows = _whole_rows(path.name, chain(sample, lines), separator)
+        rows = _rows(path.name, chain(sample, lines), separator)
         return table_from_rows(path.name, rows, NumberReader(decimal, separator == ";"))
 
 
@@ -178,47 +178,43 @@ def _lines(name: str, text: IO[str]) -> Iterator[str]:
         yield line.lstrip("\ufeff")
 
 
-def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    mark, number = " " if separator == _BLANKS else separator, 1
+    lines = iter(lines)
     if separator == _BLANKS:
-        lines = (line.strip().replace("\t", " ") for line in lines)
-    reader = csv.reader(
-        lines,
-        delimiter=" " if separator == _BLANKS else separator,
-        skipinitialspace=separator != " ",
-    )
-    line = 1
-    for cells in reader:
-        yield line, cells
-        line = reader.line_num + 1
-
-
-def _whole_rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
-    """A quote that is never closed would swallow the rows after it without a sign."""
-    mark = " " if separator == _BLANKS else separator
-    for line, cells in _rows(lines, separator):
-        if cells and "\n" in cells[-1]:
-            inner = cells[-1].splitlines()[1:]
-            if len(cells) > 1 and inner and all(p.count(mark) >= len(cells) - 1 for p in inner):
-                raise Refusal(
-                    "a quotation mark opens here and is not closed on this line",
-                    "Close or remove it.",
-                    "The rows after it would be lost.",
-                    file=name,
-                    line=line,
-                )
-        yield line, cells
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
+    for line in lines:
+        if '"' not in line:
+            plain = line.rstrip("\r\n")
+            cells = plain.split() if separator == _BLANKS else None
+            yield number, JOINT.join(cells) if cells else plain.replace(mark, JOINT)
+            number += 1
+            continue
+        reader = csv.reader(chain([line], lines), delimiter=mark, skipinitialspace=separator != " ")
+        cells = next(reader)
+        inner = cells[-1].splitlines()[1:]
+        if inner and len(cells) > 1 and all(part.count(mark) >= len(cells) - 1 for part in inner):
+            raise Refusal(
+                "a quotation mark opens here and is not closed on this line",
+                "Close or remove it.",
+                "The rows after it would be lost.",
+                file=name,
+                line=number,
+            )
+        yield number, JOINT.join(cells)
+        number += reader.line_num
 
 
 def _separator(sample: list[str]) -> str:
     """The one that gives most lines the same number of cells."""
     lines = [line for line in sample if line.strip()]
-    lines = [line for line in lines if not line.startswith("#")] or lines
+    lines = list(dropwhile(lambda line: line.startswith("#"), lines)) or lines
 
     def fit(separator: str) -> tuple[float, int]:
         try:
-            widths = [len(cells) for _, cells in _rows(lines, separator)]
-        except csv.Error:
-            return 0, 0
+            widths = [row.count(JOINT) + 1 for _, row in _rows("", lines, separator)]
+        except (csv.Error, Refusal):  # a fault that the reading itself will report
+            widths = [line.count(separator) + 1 for line in lines]
         usual = Counter(width for width in reversed(widths) if width > 1).most_common(1)
         if not usual:
             return 0, 0

@@ -3,7 +3,6 @@
 from .cells import is_unknown, looks_numeric
 from .names import names_id
 
-Row = tuple[int, list[str]]  # the line it starts on, and its cells
 SAMPLE_ROWS = 40
 _SAMPLE_COLUMNS = 30
 
@@ -41,8 +40,10 @@ def find_header(rows: list[list[str]]) -> int:
 def _is_commented_header(rows: list[list[str]], index: int) -> bool:
     first, following = rows[index][0], rows[index + 1][0]
     if following.startswith("#"):
-        return all(row[0].startswith("#") for row in rows)  # ids such as #1 and #2
-    return not _heads(rows[index + 1 :]) and (index == 0 or names_id(first))
+        return index == 0 and all(row[0].startswith("#") for row in rows)  # ids such as #1
+    if names_id(first):
+        return not names_id(following)
+    return index == 0 and not _heads(rows[1:])
 
 
 def _heads(rows: list[list[str]]) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .names import names_patient, names_sample, words
+from .names import names_patient, names_sample, names_sample_type
 from .tables import Table
 
 _BARCODE = re.compile(r"TCGA[-._](\w\w)[-._]([A-Z0-9]{4})(?:[-._](\d\d)[A-Z]?(?:[-._].*)?)?", re.I)
@@ -61,7 +61,7 @@ class Samples:
     def learn(self, table: Table) -> None:
         sample, patient, kind = (
             next((table.column_text(c) for c, name in enumerate(table.header) if test(name)), None)
-            for test in (names_sample, names_patient, _names_sample_type)
+            for test in (names_sample, names_patient, names_sample_type)
         )
         if self.exact or sample is None or patient is None:
             return
@@ -84,10 +84,6 @@ class Samples:
             patient = f"TCGA-{found[1]}-{found[2]}".upper()
             return Sample(patient, 10 <= code < 30, code in _PRIMARY_CODES)
         return self.listed.get(name) or Sample(name)
-
-
-def _names_sample_type(name: str) -> bool:
-    return words(name) in ("sample type", "tissue type", "specimen type")
 
 
 class Roster:

@@ -22,6 +22,7 @@ _UNITS = {
 }
 _PATIENT = re.compile(r"(bcr )?(patient|case|subject|participant|person) ?(id|identifier|barcode)?")
 _SAMPLE = re.compile(r"(bcr |tumou?r )?(sample|specimen) ?(id|identifier|barcode|name)?")
+_SAMPLE_TYPE = re.compile(r"(sample|tissue|specimen) type")
 _ID = re.compile(r"id|pid|patid|usubjid|barcode|(record|study|submitter) id|patient (no|number)")
 _ANNOTATION = re.compile(
     r"(hugo |entrez |ensembl )?(gene|probe|protein|feature|mirna|transcript|locus|entity stable)s?"
@@ -54,16 +55,25 @@ def unit_in(name: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def _is_called(name: str, *patterns: re.Pattern[str]) -> bool:
+    # No such name ends in a digit and most features' do, which spares a wide table the work.
+    return not name[-1:].isdigit() and any(pattern.fullmatch(words(name)) for pattern in patterns)
+
+
+def names_sample_type(name: str) -> bool:
+    return _is_called(name, _SAMPLE_TYPE)
+
+
 def names_patient(name: str) -> bool:
-    return bool(_PATIENT.fullmatch(words(name)))
+    return _is_called(name, _PATIENT)
 
 
 def names_sample(name: str) -> bool:
-    return bool(_SAMPLE.fullmatch(words(name)))
+    return _is_called(name, _SAMPLE)
 
 
 def names_id(name: str) -> bool:
-    return any(pattern.fullmatch(words(name)) for pattern in (_ID, _PATIENT, _SAMPLE))
+    return _is_called(name, _ID, _PATIENT, _SAMPLE)
 
 
 def names_annotation(name: str) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 from ..errors import some
 from .endpoints import OVERALL, PLAIN, Endpoint, find_endpoints, whole_endpoints
 from .findings import Finding, Question, Refusal
-from .panels import Panel, id_columns, patients_in_columns, patients_in_rows
+from .panels import Panel, id_columns, is_row_counter, patients_in_columns, patients_in_rows
 from .recipe import FILE, OUTCOME_COLUMNS
 from .sources import OUTCOME, Source
 
@@ -49,6 +49,20 @@ def find_outcome_table(sources: list[Source], settings: dict[str, Any]) -> Outco
         fitting or tables,
         key=lambda t: (wanted not in t.endpoints, PLAIN not in t.endpoints, len(t.panel.names)),
     )
+
+
+def keep_first_column(table: OutcomeTable, sources: list[Source]) -> None:
+    """In a folder of version 1 the first column is the id, unless it only counts the rows."""
+    own, panel = table.panel.table, table.panel
+    others = [source.table for source in sources if source.table and source.table is not own]
+    first = own.column_text(0)
+    if panel.flipped or first == panel.ids or own.header[0].lower() in ("time", "event"):
+        return
+    leading = {name for other in others for name in other.column_text(0)}
+    named = {name for other in others for name in other.column_text(id_columns(other, {})[0])}
+    is_counter = is_row_counter(first) and not named.isdisjoint(panel.ids)
+    if len(set(first)) == len(first) and not leading.isdisjoint(first) and not is_counter:
+        table.panel = patients_in_rows(own, 0)
 
 
 def _which_table(sources: list[Source]) -> Question | None:

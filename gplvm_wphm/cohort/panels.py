@@ -48,9 +48,10 @@ class Panel:
 
     def cut(self, grid: Array, rows: Any, columns: Any) -> Array:
         patients, features = self.patient_at[rows], self.feature_at[columns]
-        return (
-            grid[np.ix_(features, patients)].T if self.flipped else grid[np.ix_(patients, features)]
-        )
+        grid = grid.T if self.flipped else grid
+        if len(features) and (np.diff(features) == 1).all():  # much faster than picking cells
+            return grid[patients, features[0] : features[-1] + 1]
+        return grid[np.ix_(patients, features)]
 
     def column(self, column: int) -> tuple[Array, Array]:
         """Its numbers, and which cells hold text."""
@@ -192,7 +193,8 @@ def orient(table: Table, settings: dict[str, Any], recognise: Recognise, id_name
     if names_annotation(table.header[0]):
         flipped = across > 0 and 2 * across >= down
     else:
-        flipped = across > (2 * down if not names_id(table.header[best]) else 10 * down)
+        margin = 10 if names_id(table.header[best]) else 2
+        flipped = across > margin * down and 2 * down <= len(table.lines)
     panel = patients_in_columns(table, recognise) if flipped else patients_in_rows(table, best)
     if min(down, across) > 0 and not names_id(table.header[best]):
         way, other = ("columns", "rows") if flipped else ("rows", "columns")

@@ -125,7 +125,7 @@ def _orient(source: Source, wanted: _Wanted) -> Panel:
     assert table is not None
     across, down = wanted.count(table.header[1:]), wanted.count(table.column_text(0))
     if across or down:
-        flipped = down > across and not (said == "rows" and across)
+        flipped = down > across and 2 * across < len(table.header) - 1
     else:
         by_name = names_annotation(table.header[0]) or is_barcode(table.header[-1])
         flipped = said == "columns" if said else by_name

@@ -14,7 +14,13 @@ from .findings import Finding, Refusal, table_setting
 from .follow_up import FollowUp, read_follow_up, time_unit
 from .identities import BARCODE_RULE, SAMPLE_RULE, Roster, Samples, is_barcode
 from .matching import Account, match
-from .outcome_table import OutcomeTable, choose_columns, column_positions, find_outcome_table
+from .outcome_table import (
+    OutcomeTable,
+    choose_columns,
+    column_positions,
+    find_outcome_table,
+    keep_first_column,
+)
 from .panels import Panel, check_ids, orient
 from .predictors import Predictors, apply_choices, screen
 from .recipe import FILE, Recipe
@@ -81,6 +87,8 @@ def read_files(
 def _read_outcome(reading: Reading) -> None:
     recipe, findings = reading.recipe, reading.findings
     reading.outcome = table = find_outcome_table(reading.sources, recipe.get("outcome", {}))
+    if reading.is_plain:
+        keep_first_column(table, reading.sources)
     reading.panels[table.source.name] = panel = table.panel
     check_ids(panel)
     is_plain = table.source.stem == OUTCOME

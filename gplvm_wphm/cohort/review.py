@@ -38,7 +38,8 @@ def review(reading: Reading) -> Report:
     if (cohort := reading.cohort) is not None:
         has_values = np.zeros(len(cohort.y), bool)
         for view in reading.views:
-            table = cohort.view(view.full_name)
+            at = np.flatnonzero(cohort.X.columns.get_level_values(0) == view.full_name)
+            table = cohort.X.iloc[:, at[0] : at[-1] + 1]  # a slice, so no copy
             known = table.notna().to_numpy()
             has_values |= known.any(axis=1)
             findings += _view_findings(view, table, known)
@@ -104,7 +105,11 @@ def _view_findings(view: View, table: pd.DataFrame, known: Array) -> list[Findin
         low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
         constant = ~(high > low)
         is_large = np.fmin.reduce(low) >= 0 and np.mean(high > 100) > 0.25
-        if view.transform == NONE and is_large and _is_long_tailed(values[present][:200]):
+        if (
+            view.transform == NONE
+            and is_large
+            and _is_long_tailed(values[np.flatnonzero(present)[:200]])
+        ):
             problem = f"the view {view.name} looks like counts or raw intensities"
             remedy = f'Consider transform = "log2" under [views."{view.name}"] in cohort.toml.'
             consequence = "A few large values can dominate."
@@ -127,7 +132,7 @@ def _view_findings(view: View, table: pd.DataFrame, known: Array) -> list[Findin
         if wrong.any():
             features = counted(int(wrong.sum()), "feature")
             problem = f"{features} of {view.name} {'is' if wrong.sum() == 1 else 'are'} {state}"
-            problem += f" ({some(table.columns[wrong])})"
+            problem += f" ({some(table.columns.get_level_values(1)[wrong])})"
             level: Level = "note" if wrong is constant else "warning"
             findings.append(Finding(level, problem, consequence, remedy, file))
     return findings

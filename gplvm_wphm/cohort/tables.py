@@ -1,5 +1,6 @@
 """One table from any kind of file: a block of numbers, and text only where it may be needed."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -14,9 +15,14 @@ from ..errors import counted, some
 from . import limits
 from .cells import NumberReader, written
 from .findings import Finding, Refusal, shortened, table_setting
-from .header import SAMPLE_ROWS, Row, extent, find_header
+from .header import SAMPLE_ROWS, extent, find_header
 from .names import names_id
 
+# The line that a row starts on, and its cells joined by JOINT: a large table's cells never become
+# Python objects.
+Row = tuple[int, str]
+JOINT = "\0"
+_FILLED = re.compile(r"[^\s\0]")
 BLOCK_CELLS = 1_000_000
 LABEL_COLUMNS = 3  # ids and names stand here, and must stay as written even if they are numbers
 
@@ -70,7 +76,7 @@ class Table:
 
 
 def table_from_rows(name: str, rows: Iterable[Row], reader: NumberReader) -> Table:
-    filled = (row for row in rows if any(map(str.strip, row[1])))
+    filled = (row for row in rows if _FILLED.search(row[1]))
     header_line, header, body, findings = _split(name, filled)
     width, start = len(header), 0
     wordy = np.array([i < LABEL_COLUMNS or names_id(title) for i, title in enumerate(header)])
@@ -96,11 +102,11 @@ def table_from_rows(name: str, rows: Iterable[Row], reader: NumberReader) -> Tab
 
 
 def _split(name: str, rows: Iterator[Row]) -> tuple[int, list[str], Iterator[Row], list[Finding]]:
-    sample: list[Row] = []
-    for line, cells in islice(rows, SAMPLE_ROWS):
-        limits.check_shape(name, 1, len(cells))
-        sample.append((line, [cell.strip() for cell in cells]))
-        if len(sample) >= 8 and len(sample) * len(cells) > BLOCK_CELLS:
+    sample: list[tuple[int, list[str]]] = []
+    for line, row in islice(rows, SAMPLE_ROWS):
+        limits.check_shape(name, 1, row.count(JOINT) + 1)
+        sample.append((line, [cell.strip() for cell in row.split(JOINT)]))
+        if len(sample) >= 8 and len(sample) * len(sample[-1][1]) > BLOCK_CELLS:
             break
     at = find_header([cells for _, cells in sample]) if sample else 0
     if len(sample) < at + 2 or max(extent(cells) for _, cells in sample) < 2:
@@ -120,15 +126,17 @@ def _split(name: str, rows: Iterator[Row]) -> tuple[int, list[str], Iterator[Row
         problem = f"the header was taken to be here, and {counted(len(titles), 'row')} above it "
         first = shortened(next(filter(None, titles[0][1])))
         findings.append(Finding("note", f"{problem}skipped ('{first}')", file=name, line=line))
-    return line, header, chain(sample[at + 1 :], rows), findings
+    seen = ((number, JOINT.join(cells)) for number, cells in sample[at + 1 :])
+    return line, header, chain(seen, rows), findings
 
 
 def _blocks(name: str, rows: Iterator[Row], width: int, lines: list[int]) -> Iterator[pa.Array]:
     """Trimmed cells, whole rows at a time. Each row's line is added to `lines`."""
-    flat: list[str] = []
-    for line, cells in rows:
-        if len(cells) != width:
-            if len(cells) < width and cells[0].startswith("#"):
+    block: list[str] = []
+    for line, row in rows:
+        if row.count(JOINT) + 1 != width:
+            cells = row.split(JOINT)
+            if lines and len(cells) < width and cells[0].startswith("# "):
                 continue
             if len(cells) < width or extent(cells) > width:
                 raise Refusal(
@@ -140,16 +148,22 @@ def _blocks(name: str, rows: Iterator[Row], width: int, lines: list[int]) -> Ite
                     file=name,
                     line=line,
                 )
-            cells = cells[:width]
-        flat += cells
+            row = JOINT.join(cells[:width])
+        block.append(row)
         lines.append(line)
-        if len(flat) >= BLOCK_CELLS:
+        if len(block) * width >= BLOCK_CELLS:
             limits.check_shape(name, len(lines), width)
-            yield pc.utf8_trim_whitespace(pa.array(flat, pa.string()))
-            flat = []
+            yield _cells(block)
+            block = []
     limits.check_shape(name, len(lines), width)
-    if flat:
-        yield pc.utf8_trim_whitespace(pa.array(flat, pa.string()))
+    if block:
+        yield _cells(block)
+
+
+def _cells(rows: list[str]) -> pa.Array:
+    return pc.utf8_trim_whitespace(
+        pc.split_pattern(pa.array(rows, pa.large_string()), JOINT).flatten()
+    )
 
 
 def number_findings(name: str, reader: NumberReader) -> list[Finding]:

@@ -140,6 +140,10 @@ def categories(part: Part, column: int, findings: list[Finding]) -> Array:
     if merged := [f"{label} as {new}" for label, new in spelling.items() if label != new]:
         problem = f"labels that differ only in letter case or spacing were merged ({some(merged)})"
         findings.append(Finding("note", problem, **place))
+    if counts and all(map(looks_numeric, counts)) and (marked := [c for c in counts if "," in c]):
+        remedy, question = text_advice(part.panel.file, marked[0])
+        problem = f"it was read as categories ({some(marked)}), but they may be numbers"
+        findings.append(Finding("warning", problem, "", remedy or "", question=question, **place))
     odd = [label for label in counts if not looks_numeric(label)]
     if 0 < len(odd) < len(counts) / 2 and sum(counts[label] for label in odd) < counts.total() / 10:
         problem = (
