@@ -64,6 +64,8 @@ class Cohort:
 
     def describe_views(self) -> pd.DataFrame:
         """For each view: features, patients who have it, and those patients' empty cells."""
+        if "_described" in vars(self):  # known to whoever stored the cohort
+            return vars(self)["_described"].copy()
         rows, views = {}, self.X.columns.get_level_values(0)
         everything = self.X.notna().to_numpy()
         for name in self.views:

@@ -46,12 +46,14 @@ def _may_mean_survival(name: str) -> bool:
     }
 
 
-def _meaning(value: str, flags_are_safe: bool) -> int | None:
+def _meaning(value: str, name: str) -> int | None:
     if labelled := re.fullmatch(r"([01]) ?: ?(.+)", value):  # cBioPortal's 1:DECEASED
         flag = int(labelled[1])
         return flag if _WORDS.get(words(labelled[2]), flag) == flag else None
     if value in _FLAGS:
-        return _FLAGS[value] if flags_are_safe else None
+        # Under "vital status", 1 is dead by convention, but yes could as well be alive.
+        is_vague = value.isalpha() and set(words(name).split()) & {"vital", "survival"}
+        return None if is_vague or _may_mean_survival(name) else _FLAGS[value]
     return _WORDS.get(words(value))
 
 
@@ -82,7 +84,7 @@ def read_events(
             problem = f"no cell holds {some(absent)}, which event_values names"
             raise Refusal(problem, remedy, file=panel.file, column=name, question=question)
     else:
-        meanings = {value: _meaning(value, not _may_mean_survival(name)) for value in counts}
+        meanings = {value: _meaning(value, name) for value in counts}
         if doubtful := [value for value, meaning in meanings.items() if meaning is None]:
             problem = (
                 "could mean an event or no event, under this column's name"

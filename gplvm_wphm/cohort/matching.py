@@ -112,11 +112,13 @@ def _check_agreement(panel: Panel, group: list[int], loose: Array) -> None:
     same = [r for r in group if panel.ids[r] == panel.ids[first] or loose[r] or loose[first]]
     if len(same) < 2:
         return
-    numbers, wordy = panel.numbers(same, slice(None)), panel.is_text(same, slice(None)).any(axis=0)
-    texts = (panel.text(column) for column in np.flatnonzero(wordy).tolist())
-    if all(np.array_equal(numbers[0], row, equal_nan=True) for row in numbers) and all(
-        len({cells[row] for row in same}) == 1 for cells in texts
-    ):
+    numbers, is_text = panel.numbers(same, slice(None)), panel.is_text(same, slice(None))
+    wordy = [np.flatnonzero(row) for row in is_text]
+    texts = {
+        (*at.tolist(), *panel.text_at(np.full(len(at), row), at))
+        for row, at in zip(same, wordy, strict=True)
+    }
+    if len(texts) == 1 and all(np.array_equal(numbers[0], row, equal_nan=True) for row in numbers):
         return
     setting = table_setting(panel.file, 'repeats = "first" or "mean"')
     raise Refusal(

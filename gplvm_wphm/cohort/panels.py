@@ -63,6 +63,10 @@ class Panel:
         cells = self.table.row_text(at) if self.flipped else self.table.column_text(at)
         return [cells[row] for row in self.patient_at]
 
+    def text_at(self, rows: Array, columns: Array) -> Array:
+        at = self.patient_at[rows], self.feature_at[columns]
+        return self.table.text_at(*(at[::-1] if self.flipped else at))
+
     @cached_property
     def position(self) -> dict[str, int]:
         return {name: column for column, name in enumerate(self.names)}
@@ -70,14 +74,14 @@ class Panel:
     @cached_property
     def all_text(self) -> Array:
         """Which columns hold text and no number."""
-        is_text = self.table.is_text
-        is_text = is_text[:, self.patient_at].T if self.flipped else is_text
-        result: Array = np.array(is_text.any(axis=0))[self.feature_at]
+        everything = slice(None)
+        result: Array = np.array(self.is_text(everything, everything).any(axis=0))
         for column in np.flatnonzero(result).tolist():
-            numbers, has_text = self.column(column)
-            cells = np.array(self.text(column), object)[has_text]
-            result[column] = np.isnan(numbers).all() and not are_numbers_in_doubt(cells)
-            result[column] &= not any(map(is_infinite, cells))
+            numbers, is_text = self.column(column)
+            result[column] = np.isnan(numbers).all()
+            if result[column]:
+                cells = np.array(self.text(column), object)[is_text]
+                result[column] = not (are_numbers_in_doubt(cells) or any(map(is_infinite, cells)))
         return result
 
     def place(self, row: int, column: int | None = None) -> dict[str, Any]:

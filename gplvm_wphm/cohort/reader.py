@@ -7,8 +7,9 @@ from typing import Any
 
 from .cohort import Cohort
 from .findings import Finding, raise_errors
+from .passes import read_files, recording
 from .patients import read_patients
-from .reading import Reading, read_files, recording
+from .reading import Reading
 from .recipe import FORMAT_VERSION, changed, checked, read_recipe
 from .sources import OUTCOME, Loaded, opened
 

@@ -60,10 +60,19 @@ class Table:
     def column_text(self, column: int) -> list[str]:
         cells: list[str] = []
         for rows, kept, text in self.words:
-            if len(at := np.flatnonzero(kept == column)):
-                cells += text.take(np.arange(at[0], len(text), len(kept))).to_pylist()
+            if (at := np.searchsorted(kept, column)) < len(kept) and kept[at] == column:
+                cells += text.take(np.arange(at, len(text), len(kept))).to_pylist()
             else:
                 cells += map(written, self.numbers[rows.start : rows.stop, column].tolist())
+        return cells
+
+    def text_at(self, rows: Array, columns: Array) -> Array:
+        """Many cells at once, each of which must be marked in `is_text`."""
+        cells = np.empty(len(rows), object)
+        for run, kept, text in self.words:
+            if (inside := (run.start <= rows) & (rows < run.stop)).any():
+                at = (rows[inside] - run.start) * len(kept) + np.searchsorted(kept, columns[inside])
+                cells[inside] = text.take(at).to_numpy(zero_copy_only=False)
         return cells
 
     def row_text(self, row: int) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._types import Array
 from ..errors import counted, some
@@ -68,17 +69,17 @@ def check_numbers(
 ) -> None:
     """Report the text in columns that must be numbers. One finding stands for all of a kind."""
     panel, rows = part.panel, part.rows_used
-    is_text = panel.is_text(rows, columns)
-    first: dict[str, tuple[int, int]] = {}
-    counts: Counter[str] = Counter()
-    for index in np.flatnonzero(is_text.any(axis=0)).tolist():
-        cells = panel.text(columns[index])
-        for row in rows[is_text[:, index]]:
-            kind = "placeholder" if cells[row].casefold() in PLACEHOLDERS else "text"
-            counts[kind] += 1
-            first.setdefault(kind, (row, columns[index]))
-    for kind, (row, column) in first.items():
-        place: dict[str, Any] = panel.place(row, column) | {"count": counts[kind]}
+    down, across = np.nonzero(panel.is_text(rows, columns))
+    down, across = rows[down], np.array(columns, int)[across]
+    codes, words = pd.factorize(panel.text_at(down, across))
+    is_placeholder = np.array([word.casefold() in PLACEHOLDERS for word in words], bool)[codes]
+    for kind, cases in (("placeholder", is_placeholder), ("text", ~is_placeholder)):
+        if not cases.any():
+            continue
+        first = np.argmax(cases)
+        place: dict[str, Any] = panel.place(down[first], across[first]) | {
+            "count": int(cases.sum())
+        }
         remedy, question = text_advice(panel.file, place["value"])
         if kind == "placeholder" or (part.settings.get("text") == "unknown" and not question):
             problem = "is not a number, and was read as unknown"

@@ -68,6 +68,7 @@ def keep(cohort: Cohort, place: Path, key: str) -> None:
         "outcome": [cohort.y[name].tolist() for name in ("event", "time")],
         "time_unit": cohort.time_unit,
         "notes": cohort.notes,
+        "views": cohort.describe_views().to_dict("split"),
         "fingerprint": cohort._fingerprint,
     }
     with suppress(OSError):
@@ -96,6 +97,7 @@ def _load(place: Path, key: str) -> Cohort:
     X, y = frame_of(numbers, labels, saved["ids"], columns), make_outcome(*saved["outcome"])
     cohort = Cohort(X, y, saved["time_unit"], place.name, tuple(saved["notes"]))
     vars(cohort)["_fingerprint"] = saved["fingerprint"]
+    vars(cohort)["_described"] = pd.DataFrame(**saved["views"])
     return cohort
 
 

@@ -90,8 +90,12 @@ def test_dropped_files_and_another_endpoint(page):
         for (const name in files) data.items.add(new File([files[name]], name));
         return data;
     }"""
-    page.dispatch_event("#import-zone", "drop", {"dataTransfer": page.evaluate_handle(script, files)})
-    expect(page.locator("#import-questions")).to_contain_text("genes.csv, line 2, column 'b': 'high'")
+    page.dispatch_event(
+        "#import-zone", "drop", {"dataTransfer": page.evaluate_handle(script, files)}
+    )
+    expect(page.locator("#import-questions")).to_contain_text(
+        "genes.csv, line 2, column 'b': 'high'"
+    )
     page.locator("#import-questions").get_by_text("Treat them as unknown").click()
     expect(page.locator("#import-verdict")).to_contain_text("2 patients, 1 event,")
     pick(page, "Endpoint", "PFS (")

@@ -35,6 +35,7 @@ def test_codes_whose_meaning_is_certain(tmp_path, name, event, censored):
         ("Censor", "no", "yes"),
         ("is_alive", "false", "true"),
         ("overall_survival", "0", "1"),
+        ("vital status", "no", "yes"),
         ("status", "2", "1"),
         ("status", "0:DECEASED", "1:LIVING"),
         ("status", "DOD", "NED"),
@@ -48,6 +49,11 @@ def test_doubtful_codes_are_asked_about_and_the_answer_is_obeyed(tmp_path, name,
     for answer, events in ((first, [True, False, False]), (second, [False, True, True])):
         settings = {"outcome": {"event_values": [answer]}}
         assert read_cohort(folder, settings=settings).y["event"].tolist() == events
+
+
+def test_an_open_question_hides_no_other_error(tmp_path):
+    folder = write(study(tmp_path, "time,censored", "1,0", "2,1"), genes_csv="id,g\na,1\nb,low\n")
+    assert [found.value for found in findings(folder) if found.level == "error"] == ["0", "low"]
 
 
 def test_an_event_column_that_another_contradicts_is_refused(tmp_path):

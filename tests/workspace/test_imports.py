@@ -124,6 +124,7 @@ def test_a_cohort_is_read_once_even_across_restarts_and_renames(workspace, monke
         patch.delattr(reader, "read_cohort")
         kept = workspace.cohort("own:ours")
     pd.testing.assert_frame_equal(kept.X, read.X, check_exact=True)
+    pd.testing.assert_frame_equal(kept.describe_views(), read.describe_views())
     assert (kept.name, kept.y.tolist()) == ("ours", read.y.tolist())
     assert kept._fingerprint == read._fingerprint == kept.with_views(kept.views)._fingerprint
     del kept

@@ -12,7 +12,7 @@ from ...errors import counted
 from .. import components as ui
 from .controls import Controls
 
-_ID_RULES = {"auto": "Samples to patients, allowing for spelling", "exact": "Exactly as written"}
+_ID_RULES = {"auto": "By patient, allowing for spelling", "exact": "Exactly as written"}
 
 
 def blockers(report: Report) -> list[Finding]:

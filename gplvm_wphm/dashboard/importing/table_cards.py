@@ -120,7 +120,7 @@ def _preview(panel: Panel, source: Source, reading: Reading) -> html.Div:
     shown = list(dict.fromkeys([*keys, *first, *sorted(first_of_role.values())]))
     cells = [panel.ids[:_ROWS], *(panel.text(column)[:_ROWS] for column in shown)]
     titles = [panel.id_name or "id", *(panel.names[column] for column in shown)]
-    unknown = ("Not used" if reading.follow_up else "…", "out")
+    unknown = ("Not used" if reading.patients else "…", "out")
     badges = [("Id", "key"), *(roles.get(column, unknown) for column in shown)]
     head = [
         html.Th([html.Span(label, className=f"import-role {style}"), shortened(title)], scope="col")
