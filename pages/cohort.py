@@ -3,17 +3,20 @@
 from typing import Any
 
 import dash
-from dash import Input, Output, callback, html, no_update
+import pandas as pd
+from dash import Input, Output, callback, dcc, html, no_update
 
 from gplvm_wphm import Cohort, InputError
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, start, workspace
+from gplvm_wphm.dashboard.lookup import lookup
 from gplvm_wphm.dashboard.settings_form import FORM, read_form, settings_form
 from gplvm_wphm.errors import counted
-from gplvm_wphm.evaluation.curves import KaplanMeier, median_follow_up
+from gplvm_wphm.evaluation.curves import median_follow_up
+from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.missing import coverage
 from gplvm_wphm.figures.survival import kaplan_meier
-from gplvm_wphm.workspace.analysis import Analysis
+from gplvm_wphm.workspace.analysis import FIT, Analysis
 from gplvm_wphm.workspace.examples import EXAMPLES
 from gplvm_wphm.workspace.settings import Settings
 
@@ -22,8 +25,8 @@ dash.register_page(__name__, path="/", name="Cohort", title="Cohort · GPLVM-WPH
 
 def layout(**_query: str) -> html.Div:
     lead = (
-        "Choose a cohort and analyse it: one click fits the model, cross-validates it and counts "
-        "its dimensions."
+        "Choose a cohort and analyse it. One click maps its patients, tests how well survival can "
+        "be predicted, and prepares the report."
     )
     return ui.page("Cohort", lead, ui.loading("cohort-body"))
 
@@ -36,9 +39,7 @@ def draw(query: str) -> list[Any]:
     chooser = ui.field(
         "Cohort", ui.choice("cohort-choice", workspace().cohort_labels(), settings.cohort)
     )
-    own = ui.caption(
-        f"To add your own, copy its folder into {workspace().cohorts} and reload this page."
-    )
+    own = html.P(["Have your own data? ", dcc.Link("Import a cohort", href=f"/import{query}"), "."])
     try:
         cohort = analysis.whole_cohort
     except InputError as error:
@@ -54,7 +55,8 @@ def draw(query: str) -> list[Any]:
             className="toolbar",
         ),
         html.Div(id="analyse-problem"),
-        html.P(EXAMPLES[settings.cohort]) if settings.cohort in EXAMPLES else None,
+        ui.next_step(analysis, "/latent", "see its results") if analysis.has(FIT) else None,
+        ui.caption(EXAMPLES[settings.cohort]) if settings.cohort in EXAMPLES else None,
         own,
         settings_form(settings, cohort.views),
     ]
@@ -62,18 +64,9 @@ def draw(query: str) -> list[Any]:
 
 
 def _overview(cohort: Cohort) -> list[Any]:
-    n, unit, curve = len(cohort.y), cohort.time_unit, KaplanMeier.of(cohort.y)
-    views = cohort.describe_views()
-    rows = [
-        (
-            str(view.Index),
-            f"{view.features:,}",
-            f"{view.patients:,}",
-            f"{n - view.patients:,}",
-            f"{view.empty_cells:,}",
-        )
-        for view in views.itertuples()
-    ]
+    n, unit, found = len(cohort.y), cohort.time_unit, lookup(cohort)
+    curve, known = found.survival, found.known
+    widths = pd.Series({view: own.sum() for view, own in found.view_of.items()})
     at_zero = int((cohort.y["time"] == 0).sum())
     remarks = [
         *cohort.notes,
@@ -84,29 +77,26 @@ def _overview(cohort: Cohort) -> list[Any]:
         "Events": f"{cohort.y['event'].sum():,}",
         "Median follow-up": ui.duration(median_follow_up(cohort.y), unit),
         "Median survival": ui.duration(curve.median, unit),
-        "Features": f"{cohort.X.shape[1]:,} in {counted(len(views), 'view')}",
+        "Features": f"{cohort.X.shape[1]:,} in {counted(len(widths), 'view')}",
     }
     return [
         ui.tiles(summary),
         ui.columns(
             ui.card(
                 "Survival",
-                ui.graph(kaplan_meier({"Everyone": curve}, unit), "cohort-survival"),
-                ui.caption(
-                    "The Kaplan-Meier curve with its 95% interval; ticks mark censored patients. "
-                    "Median follow-up is by the reverse Kaplan-Meier method."
-                ),
+                ui.chart(kaplan_meier({"Everyone": curve}, unit), "cohort-survival"),
+                ui.caption("Median follow-up is by the reverse Kaplan-Meier method."),
             ),
             ui.card(
                 "Views and what is missing",
-                ui.table(
-                    ["View", "Features", "Have it", "Lack it", "Empty cells"], rows, "cohort-views"
-                ),
-                ui.graph(coverage(cohort), "cohort-coverage"),
-                ui.caption(
-                    "A view is one kind of measurement. The model uses whatever each patient has."
-                ),
+                ui.data_table(tables.views(known, widths), "cohort-views"),
+                ui.chart(coverage(cohort.views, (known / widths).to_numpy().T), "cohort-coverage"),
             ),
+        ),
+        ui.folded(
+            "The patients' characteristics",
+            ui.data_table(tables.characteristics(cohort), "characteristics"),
+            kind="card",
         ),
         ui.notes("About these data", remarks),
     ]
@@ -130,7 +120,7 @@ def analyse(clicks: int | None, form: dict[str, Any], query: str) -> tuple[Any, 
     try:
         shown = analysis_at(query)
         if not form["views"]:
-            raise InputError("No view is ticked. Tick at least one under Settings.")
+            raise InputError("No view is ticked. Tick at least one under Expert settings.")
         settings = read_form(form, shown.settings.cohort, shown.whole_cohort.views)
         analysis = Analysis(workspace(), settings)
         start(analysis, analysis.usual_tasks())

@@ -1,5 +1,6 @@
 """How well each method predicts for patients that it has not seen."""
 
+from contextlib import suppress
 from typing import Any
 
 import dash
@@ -12,124 +13,100 @@ from gplvm_wphm.evaluation import Comparison, validate
 from gplvm_wphm.evaluation.methods import method_name
 from gplvm_wphm.evaluation.metrics import METRICS
 from gplvm_wphm.figures import comparison as figures
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, VIEWS
+from gplvm_wphm.figures import tables
+from gplvm_wphm.figures.theme import interval
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, VIEWS, Analysis
 
 dash.register_page(__name__, path="/compare", name="Compare", title="Compare · GPLVM-WPHM", order=3)
 
 _METRIC = Input("compare-metric", "value")
-_CALIBRATION = (
-    "Patients grouped by their prediction, with 95% intervals. Points near the diagonal mean that "
-    "the percentages can be taken at face value."
-)
-_MEANINGS = {
-    "uno_c": (
-        "The chance that, of two patients, the one given the higher risk has the event first, "
-        "allowing for censoring. 0.5 is a coin toss."
-    ),
-    "harrell_c": (
-        "Among pairs whose order is known, the share in which the higher risk had the event "
-        "first, over all follow-up. 0.5 is a coin toss."
-    ),
-    "auc": (
-        "The chance that a patient who has had the event outranks one who has not, averaged over "
-        "time. 0.5 is a coin toss."
-    ),
-    "brier": "The squared error of the predicted curves, averaged over time. Lower is better.",
-}
 
 
 def layout(**_query: str) -> html.Div:
     return ui.page(
         "Compare",
         "How well does each method predict for patients that it has not seen?",
-        dcc.RadioItems(METRICS, "uno_c", id="compare-metric", inline=True),
+        ui.loading("compare-verdict"),
+        ui.options("Score by", dcc.RadioItems(METRICS, "uno_c", id="compare-metric", inline=True)),
         ui.loading("compare-body"),
         ui.loading("compare-curves"),
         ui.columns(
             ui.card("What each view adds", ui.loading("compare-views")),
             ui.card("On a second cohort", ui.loading("compare-second")),
         ),
+        html.Div(id="compare-next"),
     )
 
 
-@callback(Output("compare-body", "children"), _METRIC, QUERY, changes(COMPARE))
+@callback(Output("compare-next", "children"), Input("url", "search"))
+def offer_next(query: str) -> Any:
+    with suppress(InputError):  # shown above
+        return ui.next_step(analysis_at(query), "/patient", "see one patient's outlook")
+
+
+@callback(Output("compare-verdict", "children"), _METRIC, QUERY, changes(COMPARE))
 @ui.explains_errors
-def draw(metric: str, query: str, *_states: str) -> list[Any]:
+def draw_verdict(metric: str, query: str, *_states: str) -> Any:
     analysis = analysis_at(query)
-    comparison, settings = analysis.result(COMPARE), analysis.settings
+    comparison = analysis.result(COMPARE)
     if comparison is None:
-        return [ui.pending(analysis, [COMPARE], "The comparison of methods", "Cross-validate")]
+        return ui.pending(analysis, [COMPARE], "The comparison of methods", "Cross-validate")
+    words, clear = figures.standing(comparison)
+    verdict = [html.P(html.Strong(comparison.verdict(metric))), html.P(words)]
+    return html.Div(ui.notice(verdict, "info" if clear else "warning"), id="verdict")
+
+
+@callback(Output("compare-body", "children"), _METRIC, QUERY, changes(COMPARE))
+def draw(metric: str, query: str, *_states: str) -> Any:
+    if (found := _comparison(query)) is None:
+        return None
+    analysis, comparison = found
+    settings = analysis.settings
     method = (
-        f"All methods share the same {settings.n_folds} stratified folds "
+        f"Means with 95% intervals. All methods share the same {settings.n_folds} stratified folds "
         f"({counted(settings.n_repeats, 'repeat')}) and learn everything inside them. "
         "Apart from Harrell's C, scores stop at "
         f"{ui.duration(comparison.horizon, analysis.cohort.time_unit)}."
     )
     gaps = comparison.differences(metric)
-    forest = figures.differences(
-        gaps, list(map(method_name, gaps.index)), "GPLVM-WPHM less this method"
-    )
-    favoured = "left" if metric == "brier" else "right"
-    means = [
-        (method_name(name), *map(ui.number, row[list(METRICS)]), f"{row['folds']:.0f}")
-        for name, row in comparison.summary().iterrows()
-    ]
+    against = tables.differences(gaps, list(map(method_name, gaps.index)), "Against")
     return [
-        html.Div(ui.notice(html.Strong(comparison.verdict(metric))), id="verdict"),
         ui.columns(
             ui.card(
-                METRICS[metric],
-                ui.graph(figures.fold_scores(comparison, metric), "compare-chart"),
-                ui.caption(f"{_MEANINGS[metric]} Dots are folds and bars their means."),
+                "Is it better than the other methods?",
+                ui.chart(figures.differences(comparison, metric), "compare-differences"),
+                ui.folded("As numbers", ui.data_table(against, "differences")),
             ),
             ui.card(
-                "Paired differences",
-                ui.graph(forest, "compare-differences"),
-                ui.caption(
-                    f"Points to the {favoured} favour the GPLVM-WPHM. The 95% intervals allow for "
-                    "folds sharing patients; one that crosses zero may be noise."
+                f"{METRICS[metric]}, fold by fold",
+                ui.chart(figures.fold_scores(comparison, metric), "compare-chart"),
+                ui.folded(
+                    "As numbers", ui.data_table(tables.by_fold(comparison, metric), "compare-folds")
                 ),
             ),
         ),
         ui.card(
-            "Means over folds",
-            ui.table(["Method", *METRICS.values(), "Folds scored"], means, "compare-table"),
-            ui.caption(method),
+            "Every score",
+            ui.data_table(tables.scores(comparison), "compare-table", method),
             ui.bullets(comparison.notes),
-            html.Details(
-                [html.Summary(f"{METRICS[metric]} in every fold"), _by_fold(comparison, metric)]
-            ),
         ),
     ]
 
 
-def _by_fold(comparison: Comparison, metric: str) -> html.Div:
-    scores = comparison.scores
-    folds = scores.drop_duplicates(["repeat", "fold"]).merge(comparison.fits, how="left")
-    rows = [
-        (method_name(name), *map(ui.number, own[metric]))
-        for name, own in scores.groupby("method", sort=False)
-    ]
-    rows += [
-        ("Events / patients", *(f"{fold.events} / {fold.patients}" for fold in folds.itertuples())),
-        ("GPLVM-WPHM's q", *(ui.number(float(q), 0) for q in folds["n_latent"])),
-    ]
-    repeated = folds["repeat"].max() > 1
-    header = [
-        f"Fold {f.fold}" + (f", repeat {f.repeat}" if repeated else "") for f in folds.itertuples()
-    ]
-    return ui.table(["Method", *header], rows, "compare-folds")
+def _comparison(query: str) -> tuple[Analysis, Comparison] | None:
+    """None where the verdict's place says why there is none."""
+    with suppress(InputError):
+        analysis = analysis_at(query)
+        if (comparison := analysis.result(COMPARE)) is not None:
+            return analysis, comparison
+    return None
 
 
 @callback(Output("compare-curves", "children"), QUERY, changes(COMPARE))
 def offer_curves(query: str, *_states: str) -> Any:
-    try:
-        comparison = analysis_at(query).result(COMPARE)
-    except InputError:  # shown above
+    if (found := _comparison(query)) is None or found[1].calibration.empty:
         return None
-    if comparison is None or comparison.calibration.empty:
-        return None
-    methods = {name: method_name(name) for name in comparison.calibration["method"].unique()}
+    methods = {name: method_name(name) for name in found[1].calibration["method"].unique()}
     chooser = ui.field("Method", ui.choice("compare-method", methods, next(iter(methods))))
     return ui.card(
         "Are the curves right?",
@@ -142,22 +119,15 @@ def offer_curves(query: str, *_states: str) -> Any:
     Output("compare-calibration", "children"), Input("compare-method", "value"), _METRIC, QUERY
 )
 def draw_curves(method: str, metric: str, query: str) -> Any:
-    analysis = analysis_at(query)
-    comparison, unit = analysis.result(COMPARE), analysis.cohort.time_unit
-    if comparison is None:
+    if (found := _comparison(query)) is None:
         return None
+    comparison, unit = found[1], found[0].cohort.time_unit
     table = comparison.calibration[comparison.calibration["method"] == method]
     course = figures.over_time(
         comparison.over_time, "auc" if metric == "auc" else "brier", method, unit
     )
     return ui.columns(
-        ui.stack(
-            ui.graph(figures.calibration(table, unit), "calibration"), ui.caption(_CALIBRATION)
-        ),
-        ui.stack(
-            ui.graph(course, "over-time"),
-            ui.caption("Kaplan-Meier gives everyone the same curve: it is the mark to beat."),
-        ),
+        ui.chart(figures.calibration(table, unit), "calibration"), ui.chart(course, "over-time")
     )
 
 
@@ -171,16 +141,11 @@ def draw_views(metric: str, query: str, *_states: str) -> list[Any]:
     if comparison is None:
         return [ui.pending(analysis, [VIEWS], "The worth of each view", "Refit without each view")]
     table = comparison.view_contributions(metric)
-    forest = figures.differences(
-        table, list(table.index), f"{METRICS[metric]} with the view, less without it"
-    )
+    numbers = tables.differences(table, list(table.index), "View")
     failures = comparison.scores["failure"].replace("", None).dropna().unique()
     return [
-        ui.graph(forest, "view-contributions"),
-        ui.caption(
-            "With 95% intervals. A view can add little because the others already carry the same "
-            "information."
-        ),
+        ui.chart(figures.view_contributions(comparison, metric), "view-contributions"),
+        ui.folded("As numbers", ui.data_table(numbers, "view-differences")),
         *(
             ui.notice(f"Some folds failed and are left out. {failure}", "warning")
             for failure in failures
@@ -192,7 +157,7 @@ def draw_views(metric: str, query: str, *_states: str) -> list[Any]:
 @ui.explains_errors
 def offer_second_cohort(query: str, *_states: str) -> list[Any]:
     analysis = analysis_at(query)
-    if analysis.result(FIT) is None:
+    if not analysis.has(FIT):
         return [ui.pending(analysis, [FIT], "Validation on a second cohort", "Fit the model")]
     others = {
         k: label
@@ -226,21 +191,17 @@ def draw_second_cohort(name: str | None, query: str) -> Any:
         result = validate(model, cohort)
     except InputError as error:
         return ui.notice(str(error), "error")
-    rows = [
-        (
-            METRICS[row.Index],
-            ui.number(row.estimate),
-            f"{ui.number(row.lower)} to {ui.number(row.upper)}",
-        )
-        for row in result.scores.itertuples()
-    ]
+    rows = [(METRICS[metric], interval(*row)) for metric, row in result.scores.iterrows()]
+    table = tables.Table(["Score", "Estimate (95% interval)"], rows, result.scores.reset_index())
     reference = (
         f"This cohort's own Kaplan-Meier curve has a Brier score of {result.reference_brier:.3f}."
     )
     return [
         *(ui.notice(note, "warning") for note in result.notes),
-        ui.table(["Score", "Estimate", "95% interval"], rows, "second-scores"),
-        ui.caption(f"Up to {ui.duration(result.horizon, cohort.time_unit)}. {reference}"),
-        ui.graph(figures.calibration(result.calibration, cohort.time_unit), "second-calibration"),
-        ui.caption(_CALIBRATION),
+        ui.data_table(
+            table,
+            "second-scores",
+            f"Up to {ui.duration(result.horizon, cohort.time_unit)}. {reference}",
+        ),
+        ui.chart(figures.calibration(result.calibration, cohort.time_unit), "second-calibration"),
     ]

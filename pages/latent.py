@@ -1,37 +1,35 @@
-"""The embedding, shared and by view, and the risk groups."""
+"""The map of patients, groups chosen on it, and what its dimensions mean."""
 
 from typing import Any
 
 import dash
 import numpy as np
-import pandas as pd
-from dash import Input, Output, callback, dcc, html
+from dash import ALL, ClientsideFunction, Input, Output, State, callback, ctx, dcc, html, no_update
 
-from gplvm_wphm import GPLVMWPHM
-from gplvm_wphm.cohort.cohort import CLINICAL
 from gplvm_wphm.dashboard import components as ui
-from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
-from gplvm_wphm.dashboard.fit_summary import (
-    fit_details,
-    fit_warnings,
-    meaning_of_dimensions,
-    riskiest_dimensions,
-)
-from gplvm_wphm.evaluation.curves import RiskGroups
-from gplvm_wphm.evaluation.explanations import fitted_risk, positions
-from gplvm_wphm.figures.latent import embedding, plane
-from gplvm_wphm.figures.survival import kaplan_meier
-from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, Analysis
+from gplvm_wphm.dashboard import fit_summary, group, maps
+from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, clicked, fitted_at
+from gplvm_wphm.dashboard.downloads import link
+from gplvm_wphm.evaluation.curves import held_out_groups
+from gplvm_wphm.figures.explanations import top_features
+from gplvm_wphm.figures.survival import risk_groups
+from gplvm_wphm.figures.tables import as_csv, strongest
+from gplvm_wphm.workspace.analysis import FIT, HELD_OUT
 
 dash.register_page(
     __name__, path="/latent", name="Latent space", title="Latent space · GPLVM-WPHM", order=2
 )
 
-_VARIABLE = "clinical:"
+_COLOUR, _GROUP = Input("latent-colour", "value"), Input("latent-group", "data")
+_PLANE = [Input("latent-across", "value"), Input("latent-up", "value")]
+_TOP_FEATURES = 15
 
 
 def layout(**_query: str) -> html.Div:
-    lead = "Each point is a patient. Those close together are alike across the views."
+    lead = (
+        "The model sums up each patient's measurements in a few numbers, called dimensions, and "
+        "this is their map. Drag around a group to compare it with the rest, or click a patient."
+    )
     return ui.page("Latent space", lead, ui.loading("latent-body"))
 
 
@@ -42,127 +40,173 @@ def draw(query: str, *_states: str) -> list[Any]:
     model = analysis.result(FIT)
     if model is None:
         return [ui.pending(analysis, [FIT, HELD_OUT], "The map of patients", "Fit the model")]
-    cohort = analysis.whole_cohort
-    colours = {"risk": "Fitted risk", "outcome": "Outcome", "time": "Follow-up time"}
-    if CLINICAL in cohort.views:
-        colours |= {_VARIABLE + name: name for name in cohort.view(CLINICAL).columns}
-    axes = {index: f"Dimension {index + 1}" for index in range(model.n_latent_)}
-    across, up = riskiest_dimensions(model)
-    fixed = model.n_latent_ == 1
-    controls = [
-        ui.field("Colour by", ui.choice("latent-colour", colours, "risk")),
-        ui.field("Across", ui.choice("latent-across", axes, across, disabled=fixed)),
-        ui.field("Up", ui.choice("latent-up", axes, up, disabled=fixed)),
-    ]
-    groups = dcc.RadioItems(
-        {"2": "Two groups", "3": "Three groups"}, "2", id="latent-groups", inline=True
+    names = {name: name for name in group.ready_made(analysis.cohort, model)}
+    choose = ui.toolbar(
+        ui.field(
+            "Drag around a group on the map, or pick one",
+            ui.choice("group-choice", names, None, placeholder="Pick a group"),
+        ),
+        html.Button("Clear", id="group-clear"),
+    )
+    n_groups = {"2": "Two risk groups", "3": "Three risk groups"}
+    alone = ui.card(
+        "Each view alone",
+        ui.chart(None, "latent-views", 330, tools=True),
+        maps.most_disagreeing(analysis, model),
     )
     return [
-        *fit_warnings(model),
+        *fit_summary.fit_warnings(model),
+        dcc.Store(id="latent-group"),
         ui.columns(
             ui.card(
                 "All views together",
-                html.Div(controls, className="toolbar"),
-                ui.loading("latent-shared"),
+                *maps.controls(analysis, model),
+                ui.chart(None, "latent-map", 520, tools=True),
             ),
-            ui.card("Risk groups, from held-out risks", groups, ui.loading("latent-survival")),
-        ),
-        ui.card(
-            "Each view alone",
-            ui.loading("latent-views"),
-            ui.caption(
-                "Where one view would put each patient who has it, without their outcome. "
-                "A view whose points bunch up says little about these dimensions."
+            ui.card(
+                "Survival by group",
+                choose,
+                html.Div(
+                    dcc.RadioItems(n_groups, "2", id="latent-groups", inline=True), id="by-risk"
+                ),
+                ui.loading("latent-survival"),
             ),
+            kind="lead-first",
         ),
-        *meaning_of_dimensions(model),
-        fit_details(model),
+        ui.loading("group-body"),
+        alone if len(model.kernel_) > 1 else None,
+        *fit_summary.meaning_of_dimensions(model, analysis.atlas()),
+        fit_summary.fit_details(model),
+        ui.next_step(analysis, "/compare", "see how well it predicts"),
     ]
 
 
-def _colour(analysis: Analysis, model: GPLVMWPHM, by: str) -> pd.Series:
-    cohort = analysis.whole_cohort
-    if by.startswith(_VARIABLE):
-        return cohort.view(CLINICAL)[by.removeprefix(_VARIABLE)]
-    if by == "risk":
-        return fitted_risk(model, analysis.cohort)
-    name, values = {
-        "outcome": ("Outcome", np.where(cohort.y["event"], "Event", "Censored")),
-        "time": (f"Follow-up ({cohort.time_unit})", cohort.y["time"]),
-    }[by]
-    return pd.Series(values, cohort.X.index, name=name)
+@callback(
+    Output("latent-colour", "options"),
+    Input("latent-colour", "search_value"),
+    State("latent-colour", "value"),
+    QUERY,
+    prevent_initial_call=True,
+)
+def search_colours(text: str | None, value: str, query: str) -> list[Any]:
+    return maps.colour_options(fitted_at(query)[0], text, value)
 
 
 @callback(
-    Output("latent-shared", "children"),
-    Output("latent-views", "children"),
-    Input("latent-colour", "value"),
-    Input("latent-across", "value"),
-    Input("latent-up", "value"),
+    Output("latent-map", "figure"),
+    Output("latent-map-reading", "children"),
+    Output("latent-depth", "hidden"),
+    _COLOUR,
+    *_PLANE,
+    Input("latent-third", "value"),
+    Input("latent-mode", "value"),
+    Input("latent-layers", "value"),
+    _GROUP,
     QUERY,
 )
-def draw_maps(by: str, across: int, up: int, query: str) -> tuple[Any, Any]:
-    analysis = analysis_at(query)
-    model = analysis.result(FIT)
-    if model is None:
-        return None, None
-    colour = _colour(analysis, model, by)
-    shared = plane(model.latent_, model.latent_ @ model.coef_, across, up)
-    placed = {view: positions(model, analysis.cohort.with_views([view])) for view in model.kernel_}
-    planes = {
-        view: plane(latent, latent @ model.coef_, across, up) for view, latent in placed.items()
-    }
-    everything = np.vstack([shared, *planes.values()])
-    x_range, y_range = (
-        1.08 * np.array([np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)]).T
-    )
-    panels = []
-    for index, (view, points) in enumerate(planes.items()):
-        figure = embedding(points, colour, height=260, legend=False)
-        figure.update_layout(xaxis_range=x_range, yaxis_range=y_range, margin_t=8, font_size=11)
-        title = html.H3(f"{view} ({len(points.dropna()):,} patients)")
-        panels.append(html.Div([title, ui.graph(figure, f"latent-view-{index}")]))
-    reading = (
-        "The map opens on the dimensions that matter most for risk. It was shaped by "
-        "these patients' "
-        "outcomes, so any separation by outcome here is optimistic."
-    )
-    shared_map = [
-        ui.graph(embedding(shared, colour, height=420), "latent-map"),
-        ui.caption(reading),
-    ]
-    return shared_map, ui.columns(*panels, kind="panels")
-
-
-def _p(value: float) -> str:
-    return ("p < 0.0001" if value < 1e-4 else f"p = {value:.2g}").replace(" ", "\N{NO-BREAK SPACE}")
+def draw_map(
+    by: str, across: int, up: int, third: int, mode: str, layers: list[str], rows: Any, query: str
+) -> tuple[Any, ...]:
+    analysis, model = fitted_at(query)
+    axes = [across, up] if mode == "flat" else [across, up, third]
+    chosen = group.members(analysis.cohort, rows)
+    return *maps.shared(analysis, model, by, axes, layers, chosen), mode == "flat"
 
 
 @callback(
-    Output("latent-survival", "children"), Input("latent-groups", "value"), QUERY, changes(HELD_OUT)
+    Output("latent-views", "figure"),
+    Output("latent-views-reading", "children"),
+    Output("latent-views", "style"),
+    _COLOUR,
+    *_PLANE,
+    _GROUP,
+    QUERY,
 )
-@ui.explains_errors
-def draw_groups(n_groups: str, query: str, *_states: str) -> list[Any]:
-    analysis = analysis_at(query)
-    comparison = analysis.result(HELD_OUT)
+def draw_views(by: str, across: int, up: int, rows: Any, query: str) -> tuple[Any, ...]:
+    analysis, model = fitted_at(query)
+    chart = maps.each_view(analysis, model, by, [across, up], group.members(analysis.cohort, rows))
+    return *chart, {"height": chart.figure.layout.height}
+
+
+for graph in ("latent-map", "latent-views"):
+    for script, event in (("choose", "selectedData"), ("open", "clickData")):
+        dash.clientside_callback(
+            ClientsideFunction("maps", script),
+            Input(graph, event),
+            QUERY,
+            prevent_initial_call=True,
+        )
+
+
+@callback(
+    Output("latent-group", "data"),
+    Output("group-choice", "value"),
+    Input("group-choice", "value"),
+    Input("group-clear", "n_clicks"),
+    QUERY,
+    prevent_initial_call=True,
+)
+def pick_group(name: str | None, _clicks: int | None, query: str) -> tuple[Any, Any]:
+    if ctx.triggered_id == "group-clear":
+        return None, None
+    if name is None:  # a lasso has taken its place
+        return no_update, no_update
+    analysis, model = fitted_at(query)
+    return np.flatnonzero(group.ready_made(analysis.cohort, model)[name]).tolist(), no_update
+
+
+@callback(
+    Output("latent-survival", "children"),
+    Output("by-risk", "hidden"),
+    _GROUP,
+    Input("latent-groups", "value"),
+    QUERY,
+    changes(HELD_OUT),
+)
+def draw_survival(rows: Any, n_groups: str, query: str, *_states: str) -> tuple[Any, bool]:
+    analysis, _ = fitted_at(query)
+    cohort, comparison = analysis.cohort, analysis.result(HELD_OUT)
+    if (chosen := group.members(cohort, rows)) is not None:
+        return group.survival(cohort, chosen), True
     if comparison is None:
-        return [ui.pending(analysis, [HELD_OUT], "Survival by risk group", "Cross-validate")]
-    cohort = analysis.cohort
-    percentile = comparison.held_out["percentile"]
-    scored = percentile.notna().to_numpy()
-    groups = RiskGroups.of(cohort.y[scored], percentile[scored], int(n_groups))
-    curves = ui.graph(kaplan_meier(groups.curves, cohort.time_unit), "risk-groups")
-    if len(groups.curves) < 2:
-        return [curves, ui.caption("Every patient fell in one group, so there is nothing to test.")]
-    test = (
-        f"Log-rank test: χ² = {groups.statistic:.1f}, {_p(groups.p_value)}; allowing for shared "
-        f"training, {_p(groups.cautious_p_value)}."
+        return ui.pending(analysis, [HELD_OUT], "Survival by risk group", "Cross-validate"), True
+    chart, test = risk_groups(
+        *held_out_groups(cohort.y, comparison.held_out, int(n_groups)), cohort.time_unit
     )
-    reading = (
-        "Each patient was grouped by a model that never saw them, at cut-offs from its "
-        "training patients. "
-        "The folds train on each other, which makes the plain p-value too small: report the second."
-    )
-    if not scored.all():
-        reading += f" Left out {np.sum(~scored)} patients whose fold could not be fitted."
-    return [curves, html.P(html.Strong(test), id="log-rank"), ui.caption(reading)]
+    return [ui.chart(chart, "risk-groups"), html.P(test, id="log-rank")], False
+
+
+@callback(Output("group-body", "children"), _GROUP, QUERY, prevent_initial_call=True)
+def draw_group(rows: Any, query: str) -> Any:
+    cohort = fitted_at(query)[0].cohort
+    chosen = group.members(cohort, rows)
+    return None if chosen is None else group.features(cohort, chosen)
+
+
+@callback(
+    Input({"group-file": ALL}, "n_clicks"),
+    State("latent-group", "data"),
+    QUERY,
+    prevent_initial_call=True,
+)
+def save_group(_clicks: list[int | None], rows: Any, query: str) -> None:
+    if button := clicked():
+        cohort, which = fitted_at(query)[0].cohort, button["group-file"]
+        if (chosen := group.members(cohort, rows)) is not None:
+            ui.send(as_csv(group.file(cohort, chosen, which)), f"group-{which}.csv")
+
+
+@callback(
+    Output("top-body", "children"),
+    Input("top-dimension", "value"),
+    Input("top-view", "value"),
+    QUERY,
+)
+def draw_top_features(dimension: int, view: str, query: str) -> list[Any]:
+    analysis, model = fitted_at(query)
+    own = fit_summary.loadings(model, analysis.atlas()).iloc[:, dimension]
+    own = own[own.index.get_level_values(0) == view] if view else own
+    return [
+        ui.chart(top_features(strongest(own, _TOP_FEATURES), dimension), "dimension-features"),
+        html.P(link("Every feature and dimension (CSV)", "loadings.csv", analysis.settings)),
+    ]

@@ -1,160 +1,227 @@
-"""What-if predictions for one patient."""
+"""What-if predictions for one patient, and predictions for a file of them."""
 
+from dataclasses import asdict
 from typing import Any
 
 import dash
-import pandas as pd
-from dash import ALL, Input, Output, Patch, State, callback, ctx, dcc, html, no_update
+from dash import (
+    ALL,
+    MATCH,
+    ClientsideFunction,
+    Input,
+    Output,
+    Patch,
+    State,
+    callback,
+    ctx,
+    dcc,
+    html,
+    no_update,
+    set_props,
+)
 
-from gplvm_wphm import GPLVMWPHM
-from gplvm_wphm.cohort.cohort import CLINICAL
 from gplvm_wphm.dashboard import components as ui
-from gplvm_wphm.dashboard import patient_form as form
-from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
+from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, clicked, fitted_at
 from gplvm_wphm.dashboard.fit_summary import fit_warnings
-from gplvm_wphm.dashboard.patient_result import prediction
+from gplvm_wphm.dashboard.lookup import lookup
+from gplvm_wphm.dashboard.patient import form, horizons, pins, reasons, result
+from gplvm_wphm.dashboard.patient.scenario import (
+    Scenario,
+    from_controls,
+    original,
+    outlook,
+    start_of,
+)
 from gplvm_wphm.errors import InputError
-from gplvm_wphm.evaluation.explanations import influence, used_features
-from gplvm_wphm.workspace.analysis import FIT
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT
 
 dash.register_page(__name__, path="/patient", name="Patient", title="Patient · GPLVM-WPHM", order=4)
 
-_INFLUENTIAL, _MATCHES = 6, 30
-_SHOWN = {"feature": ALL}
-
-
-def _views(model: GPLVMWPHM) -> list[str]:
-    return list(dict.fromkeys(view for view, _ in used_features(model)))
+_FEATURES = {"feature": ALL}
 
 
 def layout(**_query: str) -> html.Div:
-    lead = (
-        "Choose or enter a patient, change values, and watch the prediction move. "
-        "What you see are associations in this cohort, not effects of treatment."
-    )
+    lead = f"Choose or enter a patient, change values, and watch the outlook. {result.ASSOCIATIONS}"
     return ui.page("Patient", lead, ui.loading("patient-body"))
 
 
-@callback(Output("patient-body", "children"), QUERY, changes(FIT))
+@callback(Output("patient-body", "children"), QUERY, State("url", "hash"), changes(FIT))
 @ui.explains_errors
-def draw(query: str, *_states: str) -> list[Any]:
+def draw(query: str, fragment: str | None, *_states: str) -> list[Any]:
     analysis = analysis_at(query)
     model = analysis.result(FIT)
     if model is None:
-        return [ui.pending(analysis, [FIT], "A patient's predicted survival", "Fit the model")]
-    views = _views(model)
-    controls = ui.card(
-        "Values",
-        ui.field(
-            "Start from",
-            ui.choice("patient-start", form.starting_points(analysis.cohort), form.TYPICAL),
-        ),
-        html.Fieldset(
-            [
-                html.Legend("Views known"),
-                dcc.Checklist(views, views, id="patient-views", inline=True),
-            ]
-        ),
-        ui.field("Add a feature", dcc.Dropdown(id="patient-search", placeholder="Search by name")),
-        html.Div(id="patient-controls", className="form"),
-        html.Button("Undo changes", id="patient-reset"),
+        return [ui.pending(analysis, [FIT, HELD_OUT], "A patient's outlook", "Fit the model")]
+    printing = [ui.action("Print", "print", "primary"), ui.action("Leave print view", "print-view")]
+    shown = ui.stack(
+        html.Div(id="given-problem"),
+        html.Div(id="given-table", className="stack"),
+        result.frame(analysis),
+        reasons.frame(analysis, model),
     )
     return [
+        *(dcc.Store(id=f"patient-{name}") for name in ("origin", "scenario", "given")),
+        html.Div(printing, className="toolbar print-tools"),
         *fit_warnings(model),
-        ui.columns(controls, html.Div(id="patient-result", className="stack"), kind="aside"),
+        html.Div(id="patient-validity", className="stack"),
+        ui.columns(form.panel(analysis, model, fragment), shown, kind="aside"),
+        ui.next_step(analysis, "/report", "write the report"),
     ]
+
+
+@callback(Output("patient-validity", "children"), QUERY, changes(HELD_OUT, COMPARE))
+def draw_validity(query: str, *_states: str) -> list[Any]:
+    return result.validity(fitted_at(query)[0])
 
 
 @callback(
     Output("patient-controls", "children"),
+    Output("patient-origin", "data"),
     Output("patient-views", "value"),
+    Output("move-sds", "value"),
+    Output("patient-bases", "hidden"),
     Input("patient-start", "value"),
     Input("patient-reset", "n_clicks"),
     QUERY,
 )
-def fill_form(start: int, _resets: int | None, query: str) -> tuple[Any, Any]:
-    analysis = analysis_at(query)
-    cohort, model = analysis.cohort, analysis.result(FIT)
-    if model is None:
-        return no_update, no_update
-    ranked = [name for name in influence(model, cohort).index if name[0] != CLINICAL]
-    shown = [name for name in used_features(model) if name[0] == CLINICAL] + ranked[:_INFLUENTIAL]
-    values = form.starting_values(cohort, start)
-    columns = cohort.X.columns.get_indexer(shown).tolist()
-    return [form.control(cohort, column, values.iloc[column]) for column in columns], _views(model)
+def fill_form(start: str, _resets: int | None, query: str) -> tuple[Any, ...]:
+    """The prediction follows `patient-origin`, which changes only together with the controls."""
+    analysis, _ = fitted_at(query)
+    if ctx.triggered_id == "patient-start":
+        set_props("url", {"hash": f"#{form.start_in(analysis, start) or 'new'}"})
+    try:
+        patient = start_of(analysis, start)
+    except InputError:  # the prediction says why
+        return [], start, no_update, 0, True
+    controls = form.usual_controls(analysis, patient.values)
+    return controls, start, analysis.cohort.views, 0, patient.row is None
 
 
-@callback(Output("patient-search", "options"), Input("patient-search", "search_value"), QUERY)
-def search(text: str | None, query: str) -> Any:
-    analysis = analysis_at(query)
-    model = analysis.result(FIT)
-    if model is None:
-        return no_update
-    wanted = (text or "").casefold()
-    found = [name for name in used_features(model) if wanted in name[1].casefold()]
-    found = sorted(found, key=lambda name: name[1].casefold() != wanted)[:_MATCHES]
-    columns = analysis.cohort.X.columns
-    return [
-        {"label": f"{name} ({view})", "value": columns.get_loc((view, name))}
-        for view, name in found
-    ]
+@callback(
+    Output("patient-search", "options"),
+    Input("patient-search", "search_value"),
+    QUERY,
+    prevent_initial_call=True,
+)
+def search_features(text: str | None, query: str) -> list[Any]:
+    return form.feature_options(fitted_at(query)[0], text)
 
 
 @callback(
     Output("patient-controls", "children", allow_duplicate=True),
     Output("patient-search", "value"),
     Input("patient-search", "value"),
-    State("patient-start", "value"),
-    State(_SHOWN, "id"),
+    State("patient-origin", "data"),
+    State(_FEATURES, "id"),
     QUERY,
     prevent_initial_call=True,
 )
-def add_feature(
-    column: int | None, start: int, shown: list[dict[str, int]], query: str
-) -> tuple[Any, None]:
+def add_feature(value: str | None, start: str, shown: list[Any], query: str) -> tuple[Any, None]:
+    analysis, _ = fitted_at(query)
+    column, controls = lookup(analysis.cohort).features.index(value), Patch()
     if column is None or {"feature": column} in shown:
         return no_update, None
-    cohort, controls = analysis_at(query).cohort, Patch()
-    controls.prepend(form.control(cohort, column, form.starting_values(cohort, start).iloc[column]))
+    controls.prepend(form.control(analysis, column, start_of(analysis, start).values[column]))
     return controls, None
 
 
+dash.clientside_callback(
+    ClientsideFunction("patient", "slide"),
+    *(
+        role({control: MATCH}, "value")
+        for role in (Output, Input)
+        for control in ("slider", "feature")
+    ),
+    prevent_initial_call=True,
+)
+
+
 @callback(
-    Output("patient-result", "children"),
-    Input(_SHOWN, "value"),
-    Input("patient-views", "value"),
-    Input("patient-start", "value"),
+    output={
+        "words": Output("patient-words", "children"),
+        "numbers": Output("patient-numbers", "children"),
+        "curve": [Output("patient-curve", "figure"), Output("patient-curve-reading", "children")],
+        "pinned": Output("patient-pinned", "children"),
+        "hidden": [Output(f"patient-{part}", "hidden") for part in ("shown", "reasons")],
+        "scenario": Output("patient-scenario", "data"),
+    },
+    inputs={
+        "start": Input("patient-origin", "data"),
+        "basis": Input("patient-basis", "value"),
+        "values": Input(_FEATURES, "value"),
+        "views": Input("patient-views", "value"),
+        "move": [Input("move-dimension", "value"), Input("move-sds", "value")],
+        "times": [Input("horizon-times", "value"), Input("horizon-unit", "value")],
+        "stored": Input("pins", "data"),
+        "_folds": changes(HELD_OUT),
+        "ids": State(_FEATURES, "id"),
+        "query": QUERY,
+    },
+)
+def predict(query: str, **given: Any) -> dict[str, Any]:
+    analysis, _ = fitted_at(query)
+    dimension, sds = given["move"]
+    base = Scenario(
+        given["start"], given["basis"] == "held_out", (), (), dimension, float(sds or 0)
+    )
+    entries = dict(zip((own["feature"] for own in given["ids"]), given["values"], strict=True))
+    try:
+        at = horizons.parse(given["times"][0], given["times"][1], analysis.cohort)
+        scenario = from_controls(analysis, base, entries, given["views"])
+        now, before = outlook(analysis, scenario), original(analysis, scenario)
+    except InputError as error:
+        return _instead(ui.notice(str(error), "error"))
+    if now is None:
+        return _instead(ui.empty("Enter at least one value to see a prediction."))
+    pinned, table = pins.compared(analysis, given["stored"], at)
+    return {
+        "words": result.words(analysis, scenario, now, before, at),
+        "numbers": result.numbers(analysis, now),
+        "curve": list(result.curve(analysis, now, before, pinned)),
+        "pinned": table,
+        "hidden": [False, False],
+        "scenario": asdict(scenario),
+    }
+
+
+def _instead(message: Any) -> dict[str, Any]:
+    """No earlier result stays in view beside it."""
+    gone = {"numbers": None, "curve": [no_update] * 2, "pinned": None, "scenario": None}
+    return {"words": message, "hidden": [True, True], **gone}
+
+
+@callback(
+    Output("patient-position", "figure"),
+    Output("patient-nearest", "children"),
+    Output("patient-drivers", "children"),
+    Output("patient-moved", "children"),
+    Output("patient-entered", "children"),
+    Input("patient-scenario", "data"),
+    State(_FEATURES, "id"),
     QUERY,
 )
-def predict(_values: list[Any], views: list[str], start: int, query: str) -> Any:
-    analysis = analysis_at(query)
-    cohort, model = analysis.cohort, analysis.result(FIT)
-    if model is None:
-        return no_update
-    original = form.starting_values(cohort, start)
-    original = original.where(original.index.get_level_values(0).isin(_views(model)))
-    entries = [(item["id"]["feature"], item.get("value")) for item in ctx.inputs_list[0]]
-    try:
-        patient, warnings = form.edited(cohort, original, entries, views)
-        if patient[used_features(model)].isna().all():
-            return html.Div(
-                html.P("Enter at least one value to see a prediction."), className="card empty"
-            )
-        compare = not patient.equals(original) and original[used_features(model)].notna().any()
-        result = prediction(
-            model, cohort, pd.DataFrame([patient, original] if compare else [patient])
-        )
-    except InputError as error:
-        return ui.notice(str(error), "error")
-    if start >= 0:
-        event, time = cohort.y[start]
-        observed = (
-            f"{'had the event' if event else 'was censored'} at "
-            f"{ui.duration(time, cohort.time_unit)}"
-        )
-        text = (
-            f"This patient {observed}. The model was fitted with them in it, so this is "
-            "no test of it."
-        )
-        result.append(ui.notice(text))
-    return [*(ui.notice(warning, "warning") for warning in warnings), *result]
+def explain(stored: dict[str, Any] | None, shown: list[Any], query: str) -> tuple[Any, ...]:
+    analysis, model = fitted_at(query)
+    scenario = Scenario.load(stored) if stored else None
+    if scenario is None or (now := outlook(analysis, scenario)) is None:
+        return no_update, None, None, None, None
+    return (
+        *reasons.place(analysis, model, now, original(analysis, scenario)),
+        reasons.drivers(now),
+        reasons.moved(analysis, scenario, now),
+        reasons.entered(analysis, now, [own["feature"] for own in shown]),
+    )
+
+
+@callback(
+    Input("patient-pin", "n_clicks"),
+    Input({"unpin": ALL}, "n_clicks"),
+    State("pins", "data"),
+    State("patient-scenario", "data"),
+    QUERY,
+    prevent_initial_call=True,
+)
+def pin(_pins: Any, _removals: Any, stored: Any, scenario: Any, query: str) -> None:
+    if button := clicked():
+        change = {"add": scenario} if button == "patient-pin" else {"remove": button["unpin"]}
+        set_props("pins", {"data": pins.changed(fitted_at(query)[0], stored, **change)})

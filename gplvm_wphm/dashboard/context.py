@@ -1,12 +1,17 @@
 """What a callback needs to know: which analysis the URL names, and how to start its tasks."""
 
 from collections.abc import Iterable
+from typing import Any
 
-from dash import Input, State, set_props
+from dash import Input, State, ctx, set_props
+from dash.exceptions import PreventUpdate
 from flask import current_app
 
-from ..workspace.analysis import Analysis
+from ..errors import InputError
+from ..model.estimator import GPLVMWPHM
+from ..workspace.analysis import FIT, Analysis
 from ..workspace.jobs import Jobs
+from ..workspace.runs import Runs
 from ..workspace.settings import Settings
 from ..workspace.workspace import Workspace
 
@@ -21,13 +26,31 @@ def analysis_at(query: str | None) -> Analysis:
     return Analysis(workspace(), Settings.from_query(query))
 
 
+def fitted_at(query: str | None) -> tuple[Analysis, GPLVMWPHM]:
+    """For the controls of a fitted model. If it has gone, the page is drawn anew to say why."""
+    try:
+        analysis = analysis_at(query)
+        if (model := analysis.result(FIT)) is not None:
+            return analysis, model
+    except InputError:
+        pass
+    set_props("poll", {"disabled": False})
+    raise PreventUpdate
+
+
 def changes(*tasks: str) -> list[Input]:
     """Inputs that fire when one of these tasks starts or ends."""
     return [Input(f"state-{task}", "data") for task in tasks]
 
 
+def clicked() -> Any:
+    """The id of the button that was pressed; None when one has merely appeared."""
+    return ctx.triggered_id if any(trigger["value"] for trigger in ctx.triggered) else None
+
+
 def start(analysis: Analysis, tasks: Iterable[str]) -> None:
-    """Record a job for each task that needs one, and hand it to its background callback."""
+    """Record the run, and a job for each task that needs one, for its background callback."""
+    Runs(analysis.workspace).record(analysis)
     for task in tasks:
         if job_id := Jobs(analysis.workspace).submit(analysis, task):
             set_props(f"start-{task}", {"data": job_id})

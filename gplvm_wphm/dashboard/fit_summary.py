@@ -1,22 +1,28 @@
 """What the pages say about a fitted model."""
 
+from functools import lru_cache
 from typing import Any
 
-import numpy as np
+import pandas as pd
 from dash import html
 
+from ..evaluation.explanations import Atlas, riskiest_dimensions
+from ..figures import tables
 from ..figures.explanations import hazard_ratios, variance_explained
 from ..figures.theme import kernel_label
 from ..model.estimator import GPLVMWPHM
+from ..model.explanation import column_names
 from . import components as ui
 
-_TOP_FEATURES = 4
+
+@lru_cache(maxsize=2)
+def loadings(model: GPLVMWPHM, atlas: Atlas) -> pd.DataFrame:
+    names = column_names(model._trained.encoders)
+    return pd.DataFrame(atlas.loadings, names, model.get_feature_names_out())
 
 
-def riskiest_dimensions(model: GPLVMWPHM) -> tuple[int, int]:
-    """The two dimensions along which risk varies most, in their own order."""
-    chosen = np.sort(np.argsort(-np.abs(model.coef_) * model.latent_.std(axis=0))[:2])
-    return int(chosen[0]), int(chosen[-1])
+def dimension_options(model: GPLVMWPHM) -> dict[int, str]:
+    return {index: f"Dimension {index + 1}" for index in range(model.n_latent_)}
 
 
 def fit_warnings(model: GPLVMWPHM) -> list[Any]:
@@ -41,40 +47,42 @@ def fit_details(model: GPLVMWPHM) -> html.Section:
         "Weibull scale": ui.duration(model.scale_, model.time_unit_),
         "Log evidence": ui.number(model.log_evidence_, 1),
     }
-    return ui.card(
-        "This fit",
-        ui.tiles(summary),
-        ui.bullets(model.notes_),
+    return ui.card("About this fit", ui.tiles(summary), ui.bullets(model.notes_))
+
+
+def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
+    ratios, q = model.hazard_ratios(), model.n_latent_
+    views = {"": "All views"} | {view: view for view in model.kernel_}
+    riskiest = riskiest_dimensions(model, 1)[0]
+    choosers = ui.toolbar(
+        ui.field("Dimension", ui.choice("top-dimension", dimension_options(model), riskiest)),
+        ui.field("From", ui.choice("top-view", views, "", disabled=len(views) == 2)),
     )
-
-
-def meaning_of_dimensions(model: GPLVMWPHM) -> list[Any]:
-    loadings, rows = model.loadings(), []
-    for number, column in enumerate(loadings, start=1):
-        strongest = loadings[column].sort_values(key=abs, ascending=False).head(_TOP_FEATURES)
-        named = (f"{feature} ({view}, {r:+.2f})" for (view, feature), r in strongest.items())
-        rows.append((f"Dimension {number}", ", ".join(named)))
+    covariates = ui.folded(
+        "Hazard ratios of the clinical covariates",
+        ui.chart(hazard_ratios(ratios.iloc[q:]), "covariate-ratios") if len(ratios) > q else None,
+        ui.data_table(tables.hazard_ratios(ratios.iloc[q:]), "covariates"),
+        kind="card",
+    )
     return [
         ui.columns(
             ui.card(
                 "What each dimension explains",
-                ui.graph(variance_explained(model.variance_explained_), "variance-explained"),
-                ui.caption(
-                    "The share of each view's variance that a dimension explains in this cohort."
-                ),
-                html.H3("The features behind each"),
-                html.Div(
-                    ui.table(["", "Most correlated features"], rows, "top-features"),
-                    className="prose",
-                ),
+                ui.chart(variance_explained(model.variance_explained_), "variance-explained"),
+                html.H3("And how it bears on survival"),
+                ui.chart(hazard_ratios(ratios.iloc[:q]), "hazard-ratios"),
             ),
-            ui.card(
-                "Hazard ratios",
-                ui.graph(hazard_ratios(model.hazard_ratios()), "hazard-ratios"),
-                ui.caption(
-                    "With 95% credible intervals, each holding the others fixed. The prior shrinks "
-                    "them towards 1, so they will be nearer 1 than a plain Cox model's."
-                ),
+            ui.card("The features behind a dimension", choosers, ui.loading("top-body")),
+        ),
+        ui.card(
+            "The dimensions at a glance",
+            ui.data_table(
+                tables.dimensions(model, loadings(model, atlas)),
+                "top-features",
+                "SD is the cohort's standard deviation along the dimension. Each feature is given "
+                "with its view and the correlation that the model implies.",
+                "prose",
             ),
-        )
+        ),
+        covariates if len(ratios) > q else None,
     ]

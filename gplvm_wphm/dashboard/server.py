@@ -12,7 +12,8 @@ from flask import Response
 from ..errors import InputError
 from ..files import bundled
 from ..workspace.workspace import Workspace
-from . import background, shell, uploads
+from . import background, downloads, shell, uploads
+from .patient import given, starting
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 # The browser may fetch nothing from, and send nothing to, any other address.
@@ -38,6 +39,9 @@ def create_app(workspace_folder: str | os.PathLike[str] | None = None) -> Dash:
     app.layout = shell.layout
     shell.register(app)
     uploads.register(app)
+    downloads.register(app)
+    given.register(app)
+    starting.register(app)
     background.register(app, workspace)
     return app
 

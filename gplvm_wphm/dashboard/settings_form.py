@@ -9,16 +9,12 @@ from ..figures.theme import kernel_label
 from ..model.kernels import KERNELS
 from ..workspace.settings import CHOICES, LABELS, RANGES, Settings
 from .components import choice, field
+from .labels import WHEN_EMPTY
 
 _OPTIONS = {
     "variant": {"extended": "Extended", "published": "As published"},
     "kernel": {name: kernel_label(name) for name in KERNELS} | {"auto": "Best of the three (slow)"},
     "criterion": {"evidence": "Evidence", "bic": "BIC (quicker)"},
-}
-_WHEN_EMPTY = {
-    "n_latent": "Automatic",
-    "screen": "Keep all",
-    "horizon": "90th percentile of follow-up",
 }
 _HINTS = {"screen": "By Cox models, inside each fold.", "horizon": "In the cohort's time unit."}
 
@@ -35,14 +31,14 @@ def settings_form(settings: Settings, views: list[str]) -> html.Details:
             id=f"setting-{name}",
             value="" if values[name] is None else str(values[name]),
             inputMode="numeric",
-            placeholder=_WHEN_EMPTY.get(name, str(defaults[name])),
+            placeholder=WHEN_EMPTY.get(name, str(defaults[name])),
         )
     used = dcc.Checklist(
         views, [v for v in views if v not in settings.without], id="setting-views", inline=True
     )
     return html.Details(
         [
-            html.Summary("Settings"),
+            html.Summary("Expert settings"),
             html.Div(
                 [field(LABELS[name], c, _HINTS.get(name, "")) for name, c in controls.items()],
                 className="form",

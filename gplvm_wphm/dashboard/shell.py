@@ -3,21 +3,15 @@
 from typing import Any
 
 import dash
-from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash import ALL, Dash, Input, Output, State, dcc, html, no_update
 
 from ..errors import InputError
-from ..figures.theme import kernel_label
-from ..workspace.analysis import COMPARE, FIT, HELD_OUT, SELECTIONS, TASKS, VIEWS
+from ..workspace.analysis import TASKS
 from ..workspace.jobs import Jobs, Status
 from ..workspace.settings import Settings
-from .context import QUERY, analysis_at, start, workspace
-
-_TASK_LABELS = {
-    FIT: "Model fit",
-    HELD_OUT: "Held-out risks",
-    COMPARE: "Comparison of methods",
-    VIEWS: "What each view adds",
-} | {kernel: f"Dimensions: {kernel_label(kernel).lower()}" for kernel in SELECTIONS}
+from .components import action
+from .context import QUERY, analysis_at, clicked, start, workspace
+from .labels import TASK_LABELS, cohort_name, describe
 
 
 def layout() -> html.Div:
@@ -28,10 +22,13 @@ def layout() -> html.Div:
         [
             dcc.Location(id="url", refresh="callback-nav"),
             dcc.Interval(id="poll", interval=600, disabled=True),
+            dcc.Store(id="pins"),  # here, so that they outlast a visit to another page
+            dcc.Download(id="download"),
             *stores,
             html.Header(
                 html.Div(
                     [
+                        action("Skip to the page", "skip", "skip"),
                         html.Span("GPLVM-WPHM", className="brand"),
                         html.Nav(id="nav"),
                         html.Span(id="in-force"),
@@ -40,7 +37,8 @@ def layout() -> html.Div:
                 )
             ),
             html.Main(
-                [html.Div([_job_row(task) for task in TASKS], id="jobs"), dash.page_container]
+                [html.Div([_job_row(task) for task in TASKS], id="jobs"), dash.page_container],
+                tabIndex=-1,
             ),
             html.Footer("A research tool, not a medical device. Your data stay on this machine."),
         ]
@@ -48,7 +46,7 @@ def layout() -> html.Div:
 
 
 def _job_row(task: str) -> html.Div:
-    label = _TASK_LABELS[task]
+    label = TASK_LABELS[task]
     return html.Div(
         [
             html.Strong(label),
@@ -62,21 +60,10 @@ def _job_row(task: str) -> html.Div:
     )
 
 
-def _describe(settings: Settings) -> str:
-    parts = [
-        workspace().cohort_labels().get(settings.cohort, "").removesuffix(" (example)"),
-        f"without {', '.join(settings.without)}" if settings.without else "",
-        f"{settings.variant} model",
-        f"{kernel_label(settings.kernel).lower()} kernel",
-        f"q = {settings.n_latent}" if settings.n_latent else "automatic q",
-        f"top {settings.screen:,} features" if settings.screen else "",
-    ]
-    return " · ".join(filter(None, parts))
-
-
 def _navigate(path: str, query: str) -> tuple[list[dcc.Link], str]:
     try:
-        in_force = _describe(Settings.from_query(query))
+        settings = Settings.from_query(query)
+        in_force = f"{cohort_name(settings)} · {describe(settings)}"
     except InputError:
         in_force, query = "", ""
     links = [
@@ -112,18 +99,13 @@ def _poll(_ticks: int, query: str, known: list[str | None]) -> dict[str, Any]:
     }
 
 
-def _clicked() -> Any:
-    """The id of the button that was pressed; None when one has merely appeared."""
-    return ctx.triggered_id if any(trigger["value"] for trigger in ctx.triggered) else None
-
-
 def _run(_clicks: list[int], query: str) -> None:
-    if button := _clicked():
+    if button := clicked():
         start(analysis_at(query), [task for task in TASKS if task in button["run"].split(",")])
 
 
 def _cancel(_clicks: list[int], query: str) -> None:
-    if button := _clicked():
+    if button := clicked():
         Jobs(workspace()).cancel(analysis_at(query).key(button["cancel"]))
 
 

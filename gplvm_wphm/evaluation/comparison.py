@@ -13,6 +13,20 @@ from .metrics import METRICS
 _FEWEST_FOLDS = 3
 
 
+def corrected_mean(by_fold: pd.Series, n_folds: int) -> tuple[float, float, float, int]:
+    """The mean over the folds scored, its 95% interval, and the number of those folds.
+
+    Folds share training patients, so the usual standard error is too small. This is Nadeau and
+    Bengio's: var · (1/folds scored + test size/training size). Repeats bring no new patients,
+    so the degrees of freedom are those of one repeat.
+    """
+    values, half_width = by_fold.dropna(), np.nan
+    if len(values) >= _FEWEST_FOLDS:
+        error = values.std() * np.sqrt(1 / len(values) + 1 / (n_folds - 1))
+        half_width = student.isf(0.025, min(len(values), n_folds) - 1) * error
+    return values.mean(), values.mean() - half_width, values.mean() + half_width, len(values)
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """`scores`: a row for each method, repeat and fold, with the metrics and any `failure`.
@@ -36,29 +50,32 @@ class Comparison:
         by_method = self.scores.groupby("method", sort=False)
         return by_method[list(METRICS)].mean().assign(folds=by_method["uno_c"].count())
 
-    def differences(self, metric: str = "uno_c") -> pd.DataFrame:
-        """The model less each other method on the folds that both completed, with a 95% interval.
+    def intervals(self, metric: str = "uno_c") -> pd.DataFrame:
+        """Each method's mean, with a 95% interval corrected as those of `differences` are."""
+        wide, n_folds = self._by_fold(metric), self.scores["fold"].nunique()
+        rows = {
+            name: corrected_mean(wide[name], n_folds) for name in self.scores["method"].unique()
+        }
+        table = pd.DataFrame.from_dict(
+            rows, orient="index", columns=["estimate", "lower", "upper", "folds"]
+        )
+        table[["lower", "upper"]] = table[["lower", "upper"]].clip(0, 1)
+        return table.rename_axis("method")
 
-        Folds share training patients, so the usual standard error is too small. This is Nadeau and
-        Bengio's: var · (1/folds scored + test size/training size). Repeats bring no new patients,
-        so the degrees of freedom are those of one repeat.
-        """
+    def _by_fold(self, metric: str) -> pd.DataFrame:
         if metric not in METRICS:
             raise InputError(f"metric is {metric!r}. Use one of: {', '.join(METRICS)}.")
-        wide = self.scores.pivot(index=["repeat", "fold"], columns="method", values=metric)
-        n_folds, rows = self.scores["fold"].nunique(), {}
-        for method in self.scores["method"].unique() if MODEL in wide else []:
-            gaps = (wide[MODEL] - wide[method]).dropna()
-            half_width = np.nan
-            if len(gaps) >= _FEWEST_FOLDS:
-                error = gaps.std() * np.sqrt(1 / len(gaps) + 1 / (n_folds - 1))
-                half_width = student.isf(0.025, min(len(gaps), n_folds) - 1) * error
-            rows[method] = (
-                gaps.mean(),
-                gaps.mean() - half_width,
-                gaps.mean() + half_width,
-                len(gaps),
-            )
+        return self.scores.pivot(index=["repeat", "fold"], columns="method", values=metric)
+
+    def differences(self, metric: str = "uno_c") -> pd.DataFrame:
+        """The model less each other method on the folds that both completed, with a 95% interval
+        that allows for the folds' shared training patients.
+        """
+        wide, n_folds = self._by_fold(metric), self.scores["fold"].nunique()
+        rows = {
+            method: corrected_mean(wide[MODEL] - wide[method], n_folds)
+            for method in (self.scores["method"].unique() if MODEL in wide else [])
+        }
         rows.pop(MODEL, None)
         columns = ["difference", "lower", "upper", "folds"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("method")
@@ -97,3 +114,16 @@ class Comparison:
             f"{start}; that {conclusion} (95% interval for the difference {lower:+.3f} to "
             f"{upper:+.3f})."
         )
+
+
+def paired_difference(
+    first: Comparison, second: Comparison, metric: str
+) -> tuple[float, float, float, int] | None:
+    """The second's model less the first's, for two cross-validations of one cohort with one seed.
+    None unless they share their folds and horizon.
+    """
+    one, other = (comparison._by_fold(metric)[MODEL] for comparison in (first, second))
+    same_folds = first.held_out["fold"].equals(second.held_out["fold"])
+    if not (same_folds and one.index.equals(other.index) and first.horizon == second.horizon):
+        return None
+    return corrected_mean(other - one, first.scores["fold"].nunique())

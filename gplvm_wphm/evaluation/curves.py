@@ -32,6 +32,10 @@ class KaplanMeier:
     def at(self, times: Array) -> Array:
         return self.survival[np.searchsorted(self.time, times, side="right") - 1]
 
+    def at_risk(self, times: Array) -> Array:
+        """How many were still followed, and free of the event, just before each time."""
+        return len(self.y) - np.searchsorted(np.sort(self.y["time"]), times, side="left")
+
 
 def median_follow_up(y: Array) -> float:
     """By the reverse Kaplan-Meier method; infinite if too few were censored to tell."""
@@ -49,7 +53,11 @@ class RiskGroups:
     def of(cls, y: Array, percentile: pd.Series, n_groups: int = 2) -> "RiskGroups":
         """Cut held-out risks at the quantiles of their own training fold."""
         group = np.minimum(percentile.to_numpy() * n_groups, n_groups - 1).astype(int)
-        curves = {GROUP_NAMES[n_groups][g]: KaplanMeier.of(y[group == g]) for g in np.unique(group)}
+        return cls.named(y, group, GROUP_NAMES[n_groups])
+
+    @classmethod
+    def named(cls, y: Array, group: Array, names: tuple[str, ...]) -> "RiskGroups":
+        curves = {names[g]: KaplanMeier.of(y[group == g]) for g in np.unique(group)}
         if len(curves) < 2:
             return cls(curves, np.nan)
         return cls(curves, multivariate_logrank_test(y["time"], group, y["event"]).test_statistic)
@@ -64,3 +72,9 @@ class RiskGroups:
         statistic twice. That can double its variance under the null; this halves it back.
         """
         return float(chi2.sf(self.statistic / 2, len(self.curves) - 1))
+
+
+def held_out_groups(y: Array, held_out: pd.DataFrame, n_groups: int) -> tuple[RiskGroups, int]:
+    """The risk groups, and how many patients are in none because their fold was not fitted."""
+    scored = held_out["percentile"].notna().to_numpy()
+    return RiskGroups.of(y[scored], held_out["percentile"][scored], n_groups), int(np.sum(~scored))

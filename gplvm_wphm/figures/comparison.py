@@ -5,13 +5,52 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..evaluation import Comparison
-from ..evaluation.methods import MODEL, method_name
+from ..evaluation.methods import MODEL, WITHOUT, method_name
 from ..evaluation.metrics import METRICS
 from .explanations import add_intervals, rows_figure
-from .theme import BLUE, CATEGORIES, DOTTED, GREY, INK, SYMBOLS, faded, figure, time_label
+from .theme import BLUE, CATEGORIES, DOTTED, GREY, INK, SYMBOLS, Chart, faded, figure, time_label
+
+MEANINGS = {
+    "uno_c": (
+        "Uno's C is the chance that, of two patients, the one given the higher risk has the event "
+        "first, allowing for censoring. 0.5 is a coin toss."
+    ),
+    "harrell_c": (
+        "Harrell's C is the share of pairs, among those whose order is known, in which the higher "
+        "risk had the event first. 0.5 is a coin toss."
+    ),
+    "auc": (
+        "The AUC is the chance that a patient who has had the event outranks one who has not, "
+        "averaged over time. 0.5 is a coin toss."
+    ),
+    "brier": (
+        "The Brier score is the squared error of the predicted curves, averaged over time. "
+        "Lower is better."
+    ),
+}
 
 
-def fold_scores(comparison: Comparison, metric: str) -> go.Figure:
+def standing(comparison: Comparison) -> tuple[str, bool]:
+    """How well the model ranks new patients, in words, and whether that is clear of chance."""
+    estimate, lower, upper, _ = comparison.intervals("uno_c").loc[MODEL]
+    if np.isnan(estimate):
+        return (
+            "Cross-validation could not score this model, so nothing is known of its worth.",
+            False,
+        )
+    limits = "" if np.isnan(lower) else f", 95% interval {lower:.2f} to {upper:.2f}"
+    text = (
+        "Of two patients it had not seen, the model picked the one with the earlier event "
+        f"{estimate:.0%} of the time (Uno's C {estimate:.2f}{limits})"
+    )
+    if np.isnan(lower):
+        return f"{text}, on too few folds to tell that from a coin toss.", False
+    if lower > 0.5:
+        return f"{text}, which is better than a coin toss.", True
+    return f"{text}, which is not shown to be better than a coin toss.", False
+
+
+def fold_scores(comparison: Comparison, metric: str) -> Chart:
     scores, means = comparison.scores, comparison.summary()[metric]
     labels = [method_name(method) for method in means.index]
     result = rows_figure(f"{METRICS[metric]} on held-out patients", labels, 34)
@@ -40,14 +79,35 @@ def fold_scores(comparison: Comparison, metric: str) -> go.Figure:
     )
     if metric != "brier":
         result.add_vline(0.5, line=DOTTED, annotation_text="Chance", annotation_position="top")
-    return result
+    reading = "Dots are folds and bars their means; a wide scatter means an imprecise score."
+    return Chart(result, f"{reading} {MEANINGS[metric]}")
 
 
-def differences(table: pd.DataFrame, labels: list[str], title: str) -> go.Figure:
+def _forest(table: pd.DataFrame, labels: list[str], title: str) -> go.Figure:
     return add_intervals(rows_figure(title, labels, 34), table["difference"], table, 0)
 
 
-def calibration(table: pd.DataFrame, unit: str) -> go.Figure:
+def differences(comparison: Comparison, metric: str) -> Chart:
+    table = comparison.differences(metric)
+    table = table[~table.index.str.startswith(WITHOUT)]
+    title = f"{METRICS[metric]}: GPLVM-WPHM less this method"
+    return Chart(
+        _forest(table, list(map(method_name, table.index)), title),
+        f"Points to the {'left' if metric == 'brier' else 'right'} of the line favour the "
+        "GPLVM-WPHM; a 95% interval that crosses the line may be noise.",
+    )
+
+
+def view_contributions(comparison: Comparison, metric: str) -> Chart:
+    table = comparison.view_contributions(metric)
+    return Chart(
+        _forest(table, list(table.index), f"{METRICS[metric]} with the view, less without it"),
+        f"A view to the {'left' if metric == 'brier' else 'right'} of the line improves "
+        "predictions (95% intervals); one can add little because the others say the same.",
+    )
+
+
+def calibration(table: pd.DataFrame, unit: str) -> Chart:
     result = figure("Predicted survival", "Observed survival", height=420)
     result.add_scatter(
         x=[0, 1], y=[0, 1], mode="lines", line=DOTTED, showlegend=False, hoverinfo="skip"
@@ -72,26 +132,38 @@ def calibration(table: pd.DataFrame, unit: str) -> go.Figure:
             hovertemplate="Predicted %{x:.0%}, observed %{y:.0%}<extra></extra>",
         )
     axis = {"range": [-0.02, 1.02], "tickformat": ".0%"}
-    return result.update_xaxes(**axis).update_yaxes(**axis)
-
-
-def over_time(table: pd.DataFrame, column: str, chosen: str, unit: str) -> go.Figure:
-    """The chosen method beside the model and Kaplan-Meier."""
-    result = figure(
-        f"Time ({unit})", "AUC" if column == "auc" else "Brier score (lower is better)", height=420
+    return Chart(
+        result.update_xaxes(**axis).update_yaxes(**axis),
+        "Points near the diagonal mean that the predicted percentages can be taken at face value; "
+        "each is a group of patients with like predictions, with its 95% interval.",
     )
+
+
+def over_time(table: pd.DataFrame, column: str, chosen: str, unit: str) -> Chart:
+    """The chosen method beside the model and Kaplan-Meier."""
+    result = figure(f"Time ({unit})", "AUC" if column == "auc" else "Brier score", height=420)
     styles = {
         "kaplan_meier": DOTTED | {"width": 2},
-        chosen: {"color": CATEGORIES[1]},
+        chosen: {"color": CATEGORIES[1], "dash": "dash"},
         MODEL: {"color": BLUE},
     }
     for method, line in reversed(styles.items()):
         rows = table[table["method"] == method]
+        if rows.empty:
+            continue
         result.add_scatter(
             x=rows["time"].tolist(),
             y=rows[column].tolist(),
             name=method_name(method),
             mode="lines",
             line=line,
+            hovertemplate="%{y:.3f} at %{x:,.4~r}<extra>%{fullData.name}</extra>",
         )
-    return result.update_xaxes(tickformat=",~r")
+    reading = (
+        "Higher is better: how well the risks separate those who have had the event by each time."
+        if column == "auc"
+        else "Lower is better: the error of the predicted survival at each time."
+    )
+    if "kaplan_meier" in table["method"].to_numpy():
+        reading += " Kaplan-Meier gives everyone the same curve, so it is the mark to beat."
+    return Chart(result.update_xaxes(tickformat=",~r").update_layout(showlegend=True), reading)

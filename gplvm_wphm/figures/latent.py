@@ -1,107 +1,235 @@
-"""Patients in the latent space."""
+"""Patients in the latent space: all views together, and each alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
-from pandas.api.types import is_numeric_dtype
 
 from .._types import Array
-from .theme import CATEGORIES, GREY, INK, ORANGE, SYMBOLS, faded, figure, plain
+from .points import Points
+from .theme import GREY, INK, ORANGE, faded, figure, plain
+from .uncertainty import ellipses, least_certain, whiskers
 
-RISK = "Latent part of the risk"  # the second axis when there is only one dimension
-
-
-def plane(latent: Array, risk: Array, across: int, up: int) -> pd.DataFrame:
-    """Two dimensions as columns named for their axes."""
-    if latent.shape[1] == 1:
-        return pd.DataFrame({"Latent dimension 1": latent[:, 0], RISK: risk})
-    names = [f"Latent dimension {number + 1}" for number in (across, up)]
-    return pd.DataFrame(latent[:, [across, up]], columns=names)
+RISK = "Fitted risk (log hazard ratio)"
+_SURFACE = [[0, "#d3e6f3"], [0.5, "#ffffff"], [1, "#f8ddc9"]]
+_PANEL_HEIGHT = 290
 
 
-def embedding(
-    points: pd.DataFrame, colour: pd.Series, height: int = 480, legend: bool = True
-) -> go.Figure:
-    """`colour` is indexed by patient id. Patients with no position are left out."""
-    result = figure(points.columns[0], points.columns[1], height=height, showlegend=legend)
-    xy, ids = points.to_numpy(), np.array([plain(patient) for patient in colour.index])
-    placed, known = ~np.isnan(xy).any(axis=1), colour.notna().to_numpy()
+@dataclass(frozen=True)
+class Space:
+    """Axes 0 to q - 1 are the dimensions, and axis q is the risk."""
 
-    def add(rows: Array, name: str, marker: dict[str, object], listed: bool = True) -> None:
-        shown = colour[rows].map(
-            lambda v: f"{v:.3g}" if isinstance(v, float) else plain(v), na_action="ignore"
-        )
-        result.add_scatter(
-            x=xy[rows, 0].tolist(),
-            y=xy[rows, 1].tolist(),
-            mode="markers",
-            name=name,
-            showlegend=listed,
-            marker={
-                "size": 9 if len(xy) < 400 and legend else 6,
-                "line": {"width": 0.5, "color": "white"},
-            }
-            | marker,
-            text=[
-                f"{patient}<br>{value}"
-                for patient, value in zip(ids[rows], shown.fillna("unknown"), strict=True)
-            ],
-            hovertemplate="%{text}<extra></extra>",
-        )
+    latent: Array
+    risk: Array
+    coef: Array
+    axes: Sequence[int]
 
-    if (placed & ~known).any():
-        add(
-            placed & ~known,
-            "Unknown",
-            {"color": faded(GREY, 0.45), "symbol": "x-thin-open", "line": {"width": 1.5}},
-        )
-    if is_numeric_dtype(colour) and colour.nunique() > 5:
-        bar = {
-            "title": {"text": plain(colour.name), "side": "right", "font": {"size": 13}},
-            "thickness": 12,
-            "outlinewidth": 0,
-        }
-        scale = {
-            "colorscale": "Viridis",
-            "cmin": colour.min(),
-            "cmax": colour.max(),
-            "colorbar": bar,
-        }
-        values = colour[placed & known].tolist()
-        add(placed & known, "", {"color": values, "showscale": legend, **scale}, listed=False)
+    @property
+    def titles(self) -> list[str]:
+        return [RISK if a == len(self.coef) else f"Latent dimension {a + 1}" for a in self.axes]
+
+    @property
+    def has_risk_axis(self) -> bool:
+        return len(self.coef) in self.axes
+
+    def locate(self, latent: Array, risk: Array) -> Array:
+        return np.column_stack([latent, risk])[:, list(self.axes)]
+
+    @property
+    def coordinates(self) -> Array:
+        return self.locate(self.latent, self.risk)
+
+    def spread(self, covariance: Array) -> Array:
+        """Along these axes. Only the position's uncertainty is drawn, so the risk has none."""
+        padded = np.pad(covariance, [(0, 0), (0, 1), (0, 1)])
+        return padded[:, list(self.axes)][:, :, list(self.axes)]
+
+    def latent_risk(self, grids: Sequence[Array]) -> Array:
+        """b·x at points along these axes, with the other dimensions at the cohort's mean."""
+        centre = self.latent.mean(axis=0)
+        result = np.full(grids[0].shape, centre @ self.coef)
+        for axis, grid in zip(self.axes, grids, strict=False):
+            if axis < len(self.coef):
+                result += self.coef[axis] * (grid - centre[axis])
         return result
-    for index, level in enumerate(sorted(colour.dropna().unique())):
-        style = {
-            "color": CATEGORIES[index % len(CATEGORIES)],
-            "symbol": SYMBOLS[index % len(SYMBOLS)],
-        }
-        add(
-            placed & (colour == level).to_numpy(),
-            plain(f"{level:g}" if isinstance(level, float) else level),
-            dict(style),
-        )
-    return result
 
 
-def patient_position(
-    points: pd.DataFrame, risk: pd.Series, now: Array, before: Array | None
+def limits(*coordinates: Array) -> Array:
+    """(axes, 2), with a margin."""
+    stacked = np.vstack(coordinates)
+    low, high = np.nanmin(stacked, axis=0), np.nanmax(stacked, axis=0)
+    margin = np.where(high > low, 0.07 * (high - low), 1)
+    return np.column_stack([low - margin, high + margin])
+
+
+def _flat_surface(space: Space, box: Array) -> dict[str, Any]:
+    quiet = {"name": "Risk surface", "hoverinfo": "skip", "showlegend": False}
+    x, y = box
+    if space.has_risk_axis:
+        line = {"color": GREY, "dash": "dash", "width": 1.5}
+        return {"x": x, "y": space.latent_risk([x]), "mode": "lines", "line": line, **quiet}
+    x, y = np.linspace(*x, 9), np.linspace(*y, 9)
+    doublings = space.latent_risk(np.meshgrid(x, y)) / np.log(2)
+    doublings -= space.latent.mean(axis=0) @ space.coef / np.log(2)
+    reach = max(np.abs(doublings).max(), 1e-6)
+    step = 2.0 ** np.ceil(np.log2(reach / 5))
+    edge = step * np.ceil(reach / step)
+    shade = max(edge, 2)  # so that a nearly flat surface looks it
+    return {
+        "type": "contour",
+        "x": x,
+        "y": y,
+        "z": doublings.tolist(),
+        "colorscale": _SURFACE,
+        "zmin": -shade,
+        "zmax": shade,
+        "showscale": False,
+        "contours": {"start": -edge, "end": edge, "size": step, "coloring": "heatmap"},
+        "line": {"color": faded(GREY, 0.55), "width": 0.7},
+        **quiet,
+    }
+
+
+def _contour_labels(surface: dict[str, Any], box: Array) -> list[dict[str, Any]]:
+    """Hazard ratios, where each contour crosses the diagonal that climbs fastest."""
+    z, levels = np.array(surface["z"]), surface["contours"]
+    falling = abs(z[-1, 0] - z[0, -1]) > abs(z[-1, -1] - z[0, 0])
+    (start, end), y = (z[-1, 0], z[0, -1]) if falling else (z[0, 0], z[-1, -1]), box[1]
+    labels = []
+    for level in np.arange(levels["start"], levels["end"] + 1e-9, levels["size"]):
+        if start != end and 0.04 < (along := (level - start) / (end - start)) < 0.96:
+            labels.append(
+                {
+                    "x": np.interp(along, [0, 1], box[0]),
+                    "y": np.interp(along, [0, 1], y[::-1] if falling else y),
+                    "text": f"×{2**level:.3g}",
+                    "showarrow": False,
+                    "font": {"size": 11, "color": "#55626e"},
+                    "bgcolor": "rgba(255,255,255,0.7)",
+                }
+            )
+    return labels
+
+
+def flat_map(
+    space: Space,
+    points: Points,
+    surface: bool = True,
+    covariance: Array | None = None,
+    height: int = 520,
 ) -> go.Figure:
-    result = embedding(points, risk, height=420).update_traces(marker={"opacity": 0.45, "size": 7})
-    if before is not None:
-        ring = {"symbol": "circle-open", "size": [14, 0], "color": INK, "line_width": 2}
-        x, y = np.array([before, now]).T.tolist()
-        line = {"color": INK, "dash": "dot", "width": 1.5}
-        result.add_scatter(
-            x=x,
-            y=y,
-            name="Before changes",
-            mode="lines+markers",
-            marker=ring,
-            line=line,
-            hoverinfo="name",
+    xy, traces, labels = space.coordinates, [], []
+    extent = [xy]
+    if covariance is not None:
+        spread = space.spread(covariance)
+        rows = least_certain(spread)
+        traces.append(ellipses(xy[rows], spread[rows]))
+        extent.append(np.column_stack([traces[0]["x"], traces[0]["y"]]))
+    box = limits(*extent)
+    if surface:
+        traces.insert(0, _flat_surface(space, box))
+        labels = [] if space.has_risk_axis else _contour_labels(traces[0], box)
+    result = figure(
+        *space.titles,
+        height=height,
+        xaxis={"range": box[0], "showgrid": not labels},
+        yaxis={"range": box[1], "showgrid": not labels},
+        annotations=labels,
+        showlegend=True,
+    )
+    return result.add_traces([*traces, *points.traces(xy)])
+
+
+def deep_map(space: Space, points: Points, surface: bool, covariance: Array | None) -> go.Figure:
+    """In three dimensions. The risk, if it is an axis, is the last."""
+    xyz, traces = space.coordinates, []
+    box = limits(xyz)
+    look = {"name": "Risk surface", "showscale": False, "hoverinfo": "skip", "opacity": 0.3}
+    look["colorscale"] = [[0, "#0072b2"], [0.5, "#c5ccd3"], [1, ORANGE]]
+    if surface and space.has_risk_axis:
+        height = space.latent_risk(np.meshgrid(box[0], box[1]))
+        traces.append({"type": "surface", "x": box[0], "y": box[1], "z": height, **look})
+    elif surface:
+        grids = [grid.ravel() for grid in np.meshgrid(*box, indexing="ij")]
+        low, high = np.quantile(space.latent_risk(xyz.T), [0.1, 0.9])
+        sheets = {"isomin": low, "isomax": high, "surface": {"count": 3}}
+        sheets["caps"] = {axis: {"show": False} for axis in "xyz"}
+        at = dict(zip("xyz", grids, strict=True)) | {"value": space.latent_risk(grids)}
+        traces.append({"type": "isosurface", **at, **sheets, **look})
+    if covariance is not None:
+        spread = space.spread(covariance)
+        rows = least_certain(spread)
+        traces.append(whiskers(xyz[rows], spread[rows]))
+    scene: dict[str, Any] = {
+        f"{axis}axis": {"title": {"text": title}, "gridcolor": "#d5dbe1", "showspikes": False}
+        for axis, title in zip("xyz", space.titles, strict=True)
+    }
+    scene |= {"aspectmode": "cube", "camera": {"eye": {"x": 1.25, "y": -1.6, "z": 0.7}}}
+    result = figure("", "", height=520, scene=scene, showlegend=True)
+    return result.add_traces([*traces, *points.traces(xyz)])
+
+
+def view_panels(space: Space, points: Points, alone: dict[str, Array]) -> go.Figure:
+    """One figure with shared axes: a browser allows only a few WebGL canvases on a page."""
+    across = min(len(alone), 2 if len(alone) == 4 else 3)
+    down = -(-len(alone) // across)
+    box, gap = limits(space.coordinates, *alone.values()), 0.3 / down
+    result = figure("", "", height=40 + _PANEL_HEIGHT * down, showlegend=False, font={"size": 12})
+    layout: dict[str, Any] = {"annotations": []}
+    for index, (view, xy) in enumerate(alone.items()):
+        own, (row, column) = str(index + 1) if index else "", divmod(index, across)
+        left, top = column / across, 1 - row * (1 + gap) / down
+        for axis, other, domain, title, span in (
+            ("x", "y", [left, left + 1 / across - 0.04], space.titles[0], box[0]),
+            ("y", "x", [max(top - (1 + gap) / down + gap, 0), top], space.titles[1], box[1]),
+        ):
+            layout[f"{axis}axis{own}"] = {
+                "domain": domain,
+                "anchor": other + own,
+                "range": span,
+                "matches": axis if index else None,
+                "title": {"text": title if axis == "x" or not column else ""},
+            }
+        count = np.sum(~np.isnan(xy[:, 0]))
+        layout["annotations"].append(
+            {"text": f"<b>{plain(view)}</b> ({count:,} patients)", "showarrow": False}
+            | {"xref": "paper", "x": left, "xanchor": "left"}
+            | {"yref": "paper", "y": top, "yanchor": "bottom", "font": {"size": 13}}
         )
+        placed = {"xaxis": f"x{own}", "yaxis": f"y{own}", "meta": plain(view)}
+        result.add_traces([trace | placed for trace in points.traces(xy, len(alone))])
+    return result.update_layout(layout)
+
+
+def patient_marks(now: Array, before: Array, nearest: Array) -> list[dict[str, Any]]:
+    """Three traces to lay over a map. Each argument is (points, 2), and may have none."""
+    ring = {"symbol": "circle-open", "size": 13, "color": INK, "line": {"width": 1.5}}
     star = {"symbol": "star", "size": 20, "color": ORANGE, "line": {"width": 1, "color": "white"}}
-    x, y = now.tolist()
-    return result.add_scatter(
-        x=[x], y=[y], name="This patient", mode="markers", marker=star, hoverinfo="name"
+    trail = {"mode": "lines+markers", "line": {"color": INK, "dash": "dot", "width": 1.5}}
+    trail["marker"] = {"symbol": "star-open", "size": [14, 0], "color": INK}
+    marks = [
+        ("Nearest", nearest, {"mode": "markers", "marker": ring}),
+        ("Before changes", np.vstack([before, now[: len(before)]]), trail),
+        ("This patient", now, {"mode": "markers", "marker": star}),
+    ]
+    return [
+        {"name": name, "x": at[:, 0].tolist(), "y": at[:, 1].tolist(), "hoverinfo": "skip", **style}
+        for name, at, style in marks
+    ]
+
+
+def surface_reading(space: Space) -> str:
+    if len(space.axes) == 3:
+        return (
+            "The sheet is the part of the risk that these two dimensions carry."
+            if space.has_risk_axis
+            else "Each sheet joins places of equal risk, from low (blue) to high (orange)."
+        )
+    if space.has_risk_axis:
+        return "The dashed line is the part of the risk that this dimension carries."
+    return (
+        "The background is the hazard against the centre, from these two dimensions alone: "
+        "orange is worse."
     )

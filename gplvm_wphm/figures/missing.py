@@ -1,25 +1,29 @@
 """Which patients have which views."""
 
+from collections.abc import Sequence
+
 import numpy as np
-import plotly.graph_objects as go
 
-from ..cohort.cohort import Cohort
-from .theme import BLUE, PALE, figure, plain
+from .._types import Array
+from .theme import BLUE, PALE, Chart, figure, plain
+
+_MOST_COLUMNS = 2_000
 
 
-def coverage(cohort: Cohort) -> go.Figure:
-    known = np.array([cohort.view(name).notna().mean(axis=1) for name in cohort.views])
+def coverage(views: Sequence[str], known: Array) -> Chart:
+    """`known` is (views, patients): the share of each view's values that each patient has."""
+    n = known.shape[1]
     order = np.lexsort(np.vstack([-known.sum(axis=0), known[::-1] == 0]))
-    ids = [plain(patient) for patient in cohort.X.index[order]]
+    width = -(-n // _MOST_COLUMNS)
+    starts = np.arange(0, n, width)
+    edges = np.append(starts, n)
     result = figure("Patients, grouped by the views they have", "", height=110 + 32 * len(known))
     result.add_heatmap(
-        z=known[:, order],
-        x=np.arange(1, len(ids) + 1),
-        y=[plain(name) for name in cohort.views],
-        text=[ids] * len(known),
+        z=np.add.reduceat(known[:, order], starts, axis=1) / np.diff(edges),
+        x=edges,
+        y=list(range(len(views))),
         zmin=0,
         zmax=1,
-        ygap=4,
         colorscale=[PALE, BLUE],
         colorbar={
             "title": {"text": "Known", "side": "right", "font": {"size": 13}},
@@ -28,9 +32,26 @@ def coverage(cohort: Cohort) -> go.Figure:
             "outlinewidth": 0,
             "dtick": 0.5,
         },
-        hovertemplate="%{text}: %{z:.0%} of %{y} known<extra></extra>",
+        hovertemplate="%{z:.0%} known<extra></extra>",
     )
-    result.update_xaxes(showgrid=False)
-    return result.update_yaxes(
-        autorange="reversed", type="category", showgrid=False, ticksuffix=" "
+    rule = {
+        "type": "line",
+        "xref": "paper",
+        "x0": 0,
+        "x1": 1,
+        "line": {"color": "white", "width": 4},
+    }
+    result.update_layout(
+        shapes=[rule | {"y0": row - 0.5, "y1": row - 0.5} for row in range(1, len(views))],
+        xaxis={"showgrid": False, "tickformat": ",d"},
+        yaxis={
+            "autorange": "reversed",
+            "showgrid": False,
+            "tickvals": list(range(len(views))),
+            "ticktext": [plain(name) for name in views],
+        },
     )
+    reading = "A view is one kind of measurement; pale stretches are patients who lack it."
+    if width > 1:
+        reading += f" Each column averages {width} patients."
+    return Chart(result, f"{reading} The model uses whatever each patient has.")

@@ -1,86 +1,180 @@
 """Survival curves: observed, and predicted for one patient."""
 
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
 from .._types import Array
-from ..evaluation.curves import KaplanMeier
-from .theme import BLUE, GREY, INK, ORANGE, faded, figure
+from ..errors import counted
+from ..evaluation.curves import KaplanMeier, RiskGroups
+from .theme import BLUE, GREEN, GREY, INK, ORANGE, PINK, Chart, faded, figure, p_label, plain
 
 _HOVER = "%{y:.0%} at %{x:,.4~r}<extra>%{fullData.name}</extra>"
-_GROUP_COLOURS = {"Lo": BLUE, "Mi": GREY, "Hi": ORANGE}
+_STYLES = {
+    "Lo": (BLUE, "solid"),
+    "Mi": (GREY, "dot"),
+    "Hi": (ORANGE, "dash"),
+    "Ch": (ORANGE, "solid"),
+    "Th": (GREY, "dash"),
+}
+PIN_STYLES = ((BLUE, "dash"), (GREEN, "dashdot"), (PINK, "longdash"), (INK, "longdashdot"))
+_MOST_STEPS, _MOST_TICKS, _ROW = 2_000, 300, 20
 
 
-def _axes(unit: str, end: float) -> go.Figure:
-    result = figure(f"Time ({unit})", "Survival", height=420)
-    result.update_xaxes(range=[0, end], tickformat=",~r")
-    return result.update_yaxes(range=[0, 1.02], tickformat=".0%")
-
-
-def _add_observed(result: go.Figure, curve: KaplanMeier, name: str, colour: str) -> None:
-    quiet = {"hoverinfo": "skip", "showlegend": False, "legendgroup": name}
-    edge = {"x": curve.time, "mode": "lines", "line": {"width": 0, "shape": "hv"}, **quiet}
-    result.add_scatter(y=curve.lower, **edge)
-    result.add_scatter(y=curve.upper, fill="tonexty", fillcolor=faded(colour, 0.13), **edge)
-    line = {"color": colour, "shape": "hv"}
-    result.add_scatter(
-        x=curve.time,
-        y=curve.survival,
-        mode="lines",
-        line=line,
-        name=name,
-        legendgroup=name,
-        hovertemplate=_HOVER,
+def _axes(unit: str, end: float, height: int) -> go.Figure:
+    return figure(
+        f"Time ({unit})",
+        "Free of the event",
+        height,
+        xaxis={"range": [0, end], "tickformat": ",~r"},
+        yaxis={"range": [0, 1.02], "tickformat": ".0%"},
     )
-    censored = curve.y["time"][~curve.y["event"]]
+
+
+def _steps(curve: KaplanMeier) -> Array:
+    """Every step, or those in force at more even times than the figure has pixels."""
+    if len(curve.time) <= _MOST_STEPS:
+        return np.arange(len(curve.time))
+    times = np.linspace(0, curve.time[-1], _MOST_STEPS)
+    return np.unique(np.searchsorted(curve.time, times, side="right") - 1)
+
+
+def _observed(curve: KaplanMeier, name: str, ticks: bool) -> list[dict[str, Any]]:
+    (colour, dash), steps = _STYLES.get(name[:2], (BLUE, "solid")), _steps(curve)
+    quiet = {"hoverinfo": "skip", "showlegend": False, "legendgroup": name}
+    edge = {"x": curve.time[steps], "mode": "lines", "line": {"width": 0, "shape": "hv"}, **quiet}
+    censored = curve.y["time"][~curve.y["event"]] if ticks else np.empty(0)
     tick = {"symbol": "line-ns-open", "size": 7, "color": colour}
-    result.add_scatter(x=censored, y=curve.at(censored), mode="markers", marker=tick, **quiet)
+    return [
+        {"y": curve.lower[steps], **edge},
+        {"y": curve.upper[steps], "fill": "tonexty", "fillcolor": faded(colour, 0.13), **edge},
+        {
+            "x": curve.time[steps],
+            "y": curve.survival[steps],
+            "mode": "lines",
+            "line": {"color": colour, "shape": "hv", "dash": dash},
+            "name": f"{name} ({counted(int(curve.y['event'].sum()), 'event')} in {len(curve.y):,})",
+            "legendgroup": name,
+            "hovertemplate": _HOVER,
+        },
+        {"x": censored, "y": curve.at(censored), "mode": "markers", "marker": tick, **quiet},
+    ]
 
 
-def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str) -> go.Figure:
-    result = _axes(unit, 1.02 * max(curve.time[-1] for curve in curves.values()))
-    for name, curve in curves.items():
-        label = f"{name} ({len(curve.y):,} patients, {curve.y['event'].sum():,} events)"
-        _add_observed(result, curve, label, _GROUP_COLOURS.get(name[:2], BLUE))
-    return result.update_layout(showlegend=True)
+def _round_times(end: float) -> Array:
+    steps = np.outer(10.0 ** (np.floor(np.log10(end)) + np.array([-1, 0])), [1, 2, 5]).ravel()
+    return np.arange(0, end, steps[end / steps <= 6.5][0])
+
+
+def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
+    """With the numbers at risk beneath."""
+    end = 1.04 * max(curve.time[-1] for curve in curves.values()) or 1.0
+    height, times = 400 + _ROW * len(curves), _round_times(end)
+    ticks = sum(np.sum(~curve.y["event"]) for curve in curves.values()) <= _MOST_TICKS
+    result, table = _axes(unit, end, height), _ROW * (len(curves) + 1) / (height - 60)
+    for row, (name, curve) in enumerate(curves.items(), start=1):
+        result.add_traces(_observed(curve, name, ticks))
+        result.add_scatter(
+            x=times.tolist(),
+            y=[row] * len(times),
+            text=[f"{count:,}" for count in curve.at_risk(times)],
+            name=f"At risk: {name}",
+            mode="text",
+            xaxis="x2",
+            yaxis="y2",
+            cliponaxis=False,
+            showlegend=False,
+            hoverinfo="skip",
+        )
+    result.update_layout(
+        showlegend=True,
+        xaxis_tickvals=times,
+        yaxis_domain=[table + 0.14, 1],
+        xaxis2={"matches": "x", "anchor": "y2", "visible": False},
+        yaxis2={
+            "domain": [0, table],
+            "anchor": "x2",
+            "range": [len(curves) + 0.5, -0.5],
+            "tickvals": list(range(len(curves) + 1)),
+            "ticktext": ["<b>At risk</b>", *curves],
+            "ticklen": 26,
+            "showgrid": False,
+            "fixedrange": True,
+        },
+    )
+    reading = "The share still free of the event over time (Kaplan-Meier), with 95% intervals"
+    reading += "; ticks mark censored patients." if ticks else "; too many are censored to mark."
+    if any(len(curve.time) > _MOST_STEPS for curve in curves.values()):
+        reading += f" Drawn at {_MOST_STEPS:,} even times."
+    return Chart(result, reading)
+
+
+def risk_groups(groups: RiskGroups, left_out: int, unit: str) -> tuple[Chart, str]:
+    """The curves, and their test in words."""
+    curves, reading = kaplan_meier(groups.curves, unit)
+    reading = (
+        "Curves that part show that the model tells patients apart: each was grouped by a model "
+        f"that never saw them, at cut-offs from its training patients. {reading}"
+    )
+    if left_out:
+        reading += f" Left out {counted(left_out, 'patient')} whose fold could not be fitted."
+    if len(groups.curves) < 2:
+        return Chart(curves, reading), "Every patient fell in one group, so there is no test."
+    return Chart(curves, reading), (
+        f"Log-rank test: {p_label(groups.cautious_p_value)}. This allows for folds that train on "
+        f"each other; the plain test (χ² = {groups.statistic:.1f}, {p_label(groups.p_value)}) "
+        "overstates the evidence."
+    )
+
+
+class Predicted(NamedTuple):
+    survival: Array
+    band: tuple[Array, Array] | None
 
 
 def patient_curve(
     times: Array,
-    survival: Array,
-    band: tuple[Array, Array] | None,
+    now: Predicted,
     before: Array | None,
+    pinned: Mapping[str, Array],
     cohort: KaplanMeier,
+    follow_up: float,
     unit: str,
-) -> go.Figure:
-    result = _axes(unit, float(np.max(times)))
-    if band is not None:
-        edge = {"x": times.tolist(), "mode": "lines", "line_width": 0, "hoverinfo": "skip"}
-        result.add_scatter(y=band[0].tolist(), showlegend=False, **edge)
-        result.add_scatter(
-            y=band[1].tolist(),
-            name="90% band",
-            fill="tonexty",
-            fillcolor=faded(ORANGE, 0.15),
-            **edge,
-        )
-    lines = [
-        (
-            "Cohort, observed",
-            cohort.time,
-            cohort.survival,
-            {"color": GREY, "shape": "hv", "width": 1.5},
-        )
-    ]
+) -> Chart:
+    traces: list[dict[str, Any]] = []
+    if now.band is not None:
+        edge = {"x": times.tolist(), "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
+        fill = {"name": "90% band", "fill": "tonexty", "fillcolor": faded(ORANGE, 0.15)}
+        traces.append({"y": now.band[0].tolist(), "name": "lower", "showlegend": False, **edge})
+        traces.append({"y": now.band[1].tolist(), **fill, **edge})
+    steps = _steps(cohort)
+    observed = {"color": GREY, "shape": "hv", "width": 1.5}
+    lines = [("Cohort, observed", cohort.time[steps], cohort.survival[steps], observed)]
+    for (name, curve), (colour, dash) in zip(pinned.items(), PIN_STYLES, strict=False):
+        lines.append((plain(name), times, curve, {"color": colour, "dash": dash, "width": 2}))
     if before is not None:
         lines.append(("Before changes", times, before, {"color": INK, "dash": "dot", "width": 2}))
-    lines.append(("This patient", times, survival, {"color": ORANGE, "width": 3}))
+    lines.append(("This patient", times, now.survival, {"color": ORANGE, "width": 3}))
     for name, x, y, line in lines:
-        result.add_scatter(
-            x=x.tolist(), y=y.tolist(), name=name, mode="lines", line=line, hovertemplate=_HOVER
-        )
-    label = {"text": "Extrapolation", "textangle": -90, "font": {"size": 12, "color": INK}}
-    shade = {"fillcolor": faded(GREY, 0.15), "line_width": 0, "label": label}
-    return result.add_vrect(cohort.time[-1], np.max(times), **shade)
+        points = {"x": x.tolist(), "y": y.tolist(), "mode": "lines", "hovertemplate": _HOVER}
+        traces.append({"name": name, "line": line, **points})
+    beyond = {
+        "type": "rect",
+        "yref": "paper",
+        "x0": follow_up,
+        "x1": times[-1],
+        "y0": 0,
+        "y1": 1,
+        "fillcolor": faded(GREY, 0.15),
+        "line": {"width": 0},
+        "label": {"text": "Extrapolation", "textangle": -90, "font": {"size": 12, "color": INK}},
+    }
+    result = _axes(unit, float(times[-1]), 400).add_traces(traces).update_layout(shapes=[beyond])
+    reading = "Above the grey line, the outlook is better than the cohort's. " + (
+        "The published model gives a best estimate, without its uncertainty."
+        if now.band is None
+        else "The band is the model's own uncertainty, and widens when less is known."
+    )
+    return Chart(result, reading)

@@ -1,14 +1,16 @@
 """One look for every figure, in Okabe and Ito's colour-blind-safe palette."""
 
 import html
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import plotly.graph_objects as go
 
 BLUE, ORANGE, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 INK, GREY, PALE = "#1d2a35", "#77838f", "#e6eaee"
 CATEGORIES = (BLUE, ORANGE, GREEN, PINK, "#e69f00", "#56b4e9", INK)
 DOTTED = {"dash": "dot", "color": GREY, "width": 1}
+WEBGL_ABOVE = 1_000  # points
 SYMBOLS = ("circle", "diamond", "square", "triangle-up", "x")
 
 _AXIS = {
@@ -37,8 +39,14 @@ _TEMPLATE = go.layout.Template(
         "hoverlabel": {"bgcolor": "white", "font_color": INK},
         "xaxis": _AXIS,
         "yaxis": _AXIS,
+        "modebar": {"bgcolor": "white", "color": GREY, "activecolor": BLUE},
     }
 )
+
+
+class Chart(NamedTuple):
+    figure: go.Figure
+    reading: str  # what to take from it, for someone new to the method
 
 
 def figure(x_title: str, y_title: str, height: int = 380, **layout: Any) -> go.Figure:
@@ -51,6 +59,11 @@ def plain(text: object) -> str:
     return html.escape(str(text), quote=False)
 
 
+def shortened(label: str, most: int = 44) -> str:
+    half = most // 2
+    return label if len(label) <= most else f"{label[: half - 1]}…{label[-half:]}"
+
+
 def faded(colour: str, opacity: float) -> str:
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"
@@ -61,4 +74,38 @@ def kernel_label(kernel: str) -> str:
 
 
 def time_label(value: float, unit: str) -> str:
-    return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
+    if value >= 1e9:
+        return f"{value:.2g} {unit}"
+    text = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    return f"{text} {unit.removesuffix('s') if text == '1' else unit}"
+
+
+def duration(value: float, unit: str) -> str:
+    return time_label(value, unit) if np.isfinite(value) else "Not reached"
+
+
+def number(value: float, digits: int = 3) -> str:
+    return f"{value:,.{digits}f}" if np.isfinite(value) else "–"
+
+
+def amount(value: float) -> str:
+    """A measurement of unknown scale."""
+    if not np.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def interval(estimate: float, lower: float, upper: float, form: str = ".3f") -> str:
+    if not np.isfinite(estimate):
+        return "–"
+    limits = f"{lower:{form}} to {upper:{form}}" if np.isfinite(lower) else "no interval"
+    return f"{estimate:{form}} ({limits})"
+
+
+def percent(share: float) -> str:
+    """A prediction is never rounded to a certainty."""
+    return ">99%" if share >= 0.995 else "<1%" if share < 0.005 else f"{share:.0%}"
+
+
+def p_label(value: float) -> str:
+    return ("p < 0.0001" if value < 1e-4 else f"p = {value:.2g}").replace(" ", "\N{NO-BREAK SPACE}")

@@ -12,7 +12,6 @@ from filelock import FileLock, Timeout
 from ..errors import InputError, collected_warnings
 from .analysis import Analysis
 from .jobs import Job, Jobs, Status
-from .results import Results
 from .settings import Settings
 from .workspace import Workspace
 
@@ -47,7 +46,7 @@ def _compute(workspace: Workspace, job: Job) -> Status:
                 "Try again; if the program was updated, restart it first."
             )
         with collected_warnings():  # each result carries them in its notes
-            Results(workspace).put(job.key, analysis.compute(request["task"], progress))
+            analysis.compute(request["task"], progress)
     except InputError as error:
         return Status("failed", message=str(error))
     except MemoryError:

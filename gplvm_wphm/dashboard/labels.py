@@ -1,0 +1,58 @@
+"""Tasks and settings in words."""
+
+from dataclasses import asdict
+
+from ..figures.theme import kernel_label
+from ..workspace.analysis import COMPARE, FIT, HELD_OUT, SELECTIONS, VIEWS
+from ..workspace.settings import LABELS, Settings
+from .context import workspace
+
+TASK_LABELS = {
+    FIT: "Model fit",
+    HELD_OUT: "Held-out risks",
+    COMPARE: "Comparison of methods",
+    VIEWS: "What each view adds",
+} | {kernel: f"Dimensions: {kernel_label(kernel).lower()}" for kernel in SELECTIONS}
+WHEN_EMPTY = {
+    "n_latent": "Automatic",
+    "screen": "Keep all",
+    "horizon": "90th percentile of follow-up",
+}
+_WHEN_CHANGED = {
+    "criterion": "chosen by BIC",
+    "max_latent": "at most {} dimensions",
+    "n_starts": "starts: {}",
+    "screen": "top {:,} features",
+    "n_folds": "{} folds",
+    "n_repeats": "{} repeats",
+    "horizon": "scored to time {:,}",
+    "seed": "seed {}",
+}
+
+
+def cohort_name(settings: Settings) -> str:
+    return workspace().cohort_labels().get(settings.cohort) or settings.cohort.split(":", 1)[-1]
+
+
+def describe(settings: Settings) -> str:
+    """The model, and every other setting that is not at its default."""
+    values, defaults = asdict(settings), asdict(Settings())
+    parts = [
+        f"without {', '.join(settings.without)}" if settings.without else "",
+        f"{settings.variant} model",
+        f"{kernel_label(settings.kernel).lower()} kernel",
+        f"q = {settings.n_latent}" if settings.n_latent else "",
+        *(text.format(values[k]) for k, text in _WHEN_CHANGED.items() if values[k] != defaults[k]),
+    ]
+    return " · ".join(filter(None, parts))
+
+
+def listed(settings: Settings) -> dict[str, str]:
+    values = asdict(settings)
+    return {
+        "Cohort": cohort_name(settings),
+        "Views left out": ", ".join(settings.without) or "None",
+    } | {
+        label: WHEN_EMPTY[name] if values[name] is None else kernel_label(str(values[name]))
+        for name, label in LABELS.items()
+    }

@@ -1,0 +1,99 @@
+"""Finding patients and features by name on the server, and other things worth working out once."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import dcc
+
+from .._types import Array
+from ..cohort.cohort import Cohort
+from ..evaluation.curves import KaplanMeier
+from ..evaluation.groups import Features
+from ..figures.explanations import feature_labels
+from ..figures.theme import plain
+from ..workspace.analysis import Analysis
+
+_MATCHES = 30
+Option = dict[str, Any]
+
+
+class Names:
+    def __init__(self, labels: list[str], prefix: str) -> None:
+        self.labels, self.prefix = labels, prefix
+        self._folded = [label.casefold() for label in labels]
+
+    def option(self, index: int) -> Option:
+        return {"label": self.labels[index], "value": f"{self.prefix}{index}"}
+
+    def index(self, value: str | None) -> int | None:
+        """The position that an option's value names, if it is one of these."""
+        digits = value[len(self.prefix) :] if value and value.startswith(self.prefix) else ""
+        valid = digits.isdecimal() and len(digits) < 12 and int(digits) < len(self.labels)
+        return int(digits) if valid else None
+
+    def search(
+        self, text: str | None, among: Array | None = None, keep: Any = None
+    ) -> list[Option]:
+        """The best matches, and the option for `keep`: a dropdown drops a value that it lacks."""
+        words, folded = (text or "").casefold().split(), self._folded
+        found = list(range(len(folded))) if among is None else among.tolist()
+        for word in words:
+            found = [index for index in found if word in folded[index]]
+        if words:
+            found.sort(key=lambda i: (not folded[i].startswith(words[0]), len(folded[i])))
+        shown = found[:_MATCHES]
+        if (kept := self.index(keep)) is not None and kept not in shown:
+            shown.append(kept)
+        options = [self.option(index) for index in shown]
+        if len(found) > _MATCHES:
+            more = {"label": f"{len(found):,} in all: type to search", "search": text or ""}
+            options.append(more | {"value": f"more {self.prefix}", "disabled": True})  # type: ignore[dict-item]
+        return options
+
+
+class Lookup:
+    def __init__(self, cohort: Cohort) -> None:
+        self._cohort = cohort
+
+    @cached_property
+    def patients(self) -> Names:
+        return Names(list(map(str, self._cohort.X.index)), "row-")
+
+    @cached_property
+    def features(self) -> Names:
+        return Names(feature_labels(self._cohort.X.columns), "column-")
+
+    @cached_property
+    def hover_ids(self) -> Array:
+        return np.array([plain(label) for label in self.patients.labels])
+
+    @cached_property
+    def view_of(self) -> dict[str, Array]:
+        """For each view, which columns are its own."""
+        views = self._cohort.X.columns.get_level_values(0)
+        return {name: np.asarray(views == name) for name in self._cohort.views}
+
+    @cached_property
+    def known(self) -> pd.DataFrame:
+        """For each patient and view, how many values are known."""
+        known = self._cohort.X.notna().to_numpy()
+        return pd.DataFrame({view: known[:, own].sum(axis=1) for view, own in self.view_of.items()})
+
+    @cached_property
+    def survival(self) -> KaplanMeier:
+        return KaplanMeier.of(self._cohort.y)
+
+    @cached_property
+    def numbers(self) -> Features:
+        return Features.of(self._cohort)
+
+
+lookup = lru_cache(maxsize=3)(Lookup)
+
+
+def patient_link(analysis: Analysis, row: int) -> dcc.Link:
+    """The address names a row, never an id or a value."""
+    option = lookup(analysis.cohort).patients.option(row)
+    return dcc.Link(option["label"], href=f"/patient{analysis.settings.query()}#{option['value']}")

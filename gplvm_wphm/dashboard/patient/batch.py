@@ -1,0 +1,85 @@
+"""Predictions for a file of new patients."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import html
+
+from ...errors import collected_warnings, counted
+from ...figures.theme import percent
+from ...model.estimator import GPLVMWPHM
+from ...model.explanation import unusual
+from ...model.trained import has_values
+from .. import components as ui
+from .given import Given
+from .horizons import Horizons
+from .result import BAND
+
+_SHOWN, _AT_ONCE = 20, 500
+
+
+def predictions(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame:
+    parts = (X.iloc[start : start + _AT_ONCE] for start in range(0, len(X), _AT_ONCE))
+    return pd.concat([_predict(model, part, at) for part in parts]).rename_axis("id").reset_index()
+
+
+def _predict(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame:
+    with collected_warnings():  # noted when the patients were read
+        patients, prognosis = model._assess(X)
+    table, curves = prognosis.summary(), {"survival": prognosis.survival(at.times)}
+    if band := prognosis.band(at.times, BAND):
+        curves["lower 90%"], curves["upper 90%"] = band
+    for index, label in enumerate(at.labels):
+        late = " (extrapolated)" if at.times[index] > model.follow_up_ else ""
+        for name, curve in curves.items():
+            table[f"{name} at {label}{late}"] = curve[:, index]
+    table[model.get_feature_names_out()] = patients.placement.x
+    known = has_values([*patients.views, patients.covariates])
+    seen = model._trained.novelty.already_seen(patients.views)
+    warnings = [
+        "; ".join(filter(None, [reasons, "in the training cohort" if trained else ""]))
+        for reasons, trained in zip(unusual(model._trained, patients, X), seen, strict=True)
+    ]
+    table = table[known].reindex(table.index)
+    table["warnings"] = np.where(known, warnings, "nothing is known, so there is no prediction")
+    return table.assign(time_unit=model.time_unit_).set_axis(X.index)
+
+
+def card(model: GPLVMWPHM, given: Given, at: Horizons) -> list[Any]:
+    notes = [ui.notice(ui.bullets(given.notes), "warning")] if given.notes else []
+    if (n := len(given.table)) == 1:
+        return notes
+    first = predictions(model, given.table.iloc[:_SHOWN], at)
+    survival = first.filter(regex="^survival at ")
+    rows = [
+        (
+            str(row.id),
+            ui.number(row.risk, 2),
+            *(percent(value) if np.isfinite(value) else "–" for value in values),
+            ui.duration(row.median_time, model.time_unit_) + " *" * bool(row.median_extrapolated)
+            if np.isfinite(row.risk)
+            else "–",
+            row.warnings,
+        )
+        for row, values in zip(first.itertuples(), survival.to_numpy(), strict=True)
+    ]
+    times = (name.removeprefix("survival ").capitalize() for name in survival)
+    table = ui.table(
+        ["Patient", "Risk", *times, "Median survival", "Warnings"], rows, "predictions"
+    )
+    reading = (
+        (f"The first {_SHOWN}; the file has all, with their bands. " if n > _SHOWN else "")
+        + "Percentages are the chance of being free of the event, a higher risk is worse, and * is "
+        "past the follow-up. Choose any of these patients under “Start from” to see more."
+    )
+    save = html.Button("Download all predictions (CSV)", id="predictions-csv", className="primary")
+    return [
+        *notes,
+        ui.card(
+            f"Predictions for {counted(n, 'new patient')}",
+            html.Div(table, className="prose"),
+            ui.caption(reading),
+            ui.toolbar(save),
+        ),
+    ]

@@ -1,0 +1,131 @@
+"""The Patient page's controls."""
+
+from typing import Any
+
+import numpy as np
+from dash import dcc, html
+
+from ..._types import Array
+from ...cohort.cohort import CLINICAL
+from ...evaluation.explanations import riskiest_dimensions
+from ...figures.theme import amount
+from ...model.estimator import GPLVMWPHM
+from ...workspace.analysis import Analysis
+from .. import components as ui
+from ..fit_summary import dimension_options
+from ..lookup import Names, Option, lookup
+from .scenario import MADE_UP, TYPICAL, shown
+
+_INFLUENTIAL, _MOST_CLINICAL, _FEW_VALUES = 6, 40, 5
+_TYPING_SECONDS = 0.08
+
+
+def start_options(
+    analysis: Analysis, new: Names | None, text: str | None, keep: str
+) -> list[Option]:
+    made_up: list[Option] = [{"value": value, "label": label} for value, label in MADE_UP.items()]
+    given = new.search(text, keep=keep) if new else []
+    return [*given, *made_up, *lookup(analysis.cohort).patients.search(text, keep=keep)]
+
+
+def start_in(analysis: Analysis, fragment: str | None) -> str | None:
+    """The starting patient that the address names after its #."""
+    start = (fragment or "").removeprefix("#")
+    known = start in MADE_UP or lookup(analysis.cohort).patients.index(start) is not None
+    return start if known else None
+
+
+def feature_options(analysis: Analysis, text: str | None) -> list[Option]:
+    return lookup(analysis.cohort).features.search(text, np.flatnonzero(analysis.atlas().used))
+
+
+def _slider(name: Any, label: str, value: Any, low: float, high: float, step: Any) -> html.Label:
+    control = dcc.Input(
+        value, "range", id=name, min=low, max=high, step=step, debounce=_TYPING_SECONDS
+    )
+    return html.Label([html.Span(label, className="unseen"), control], className="slider")
+
+
+def control(analysis: Analysis, column: int, value: Any) -> html.Div:
+    """A control for the cohort's column at this position, in its original units."""
+    X, name = analysis.cohort.X, {"feature": column}
+    (view, feature), levels = X.columns[column], X.iloc[:, column].dropna().unique()
+    low, median, high = analysis.atlas().quantiles[:, column]
+    source = [] if view == CLINICAL else [view]
+    whole = np.isfinite(median) and bool(np.all(levels % 1 == 0))
+    if np.isnan(median) or (whole and len(levels) <= _FEW_VALUES and high - low <= _FEW_VALUES):
+        texts = filter(None, map(shown, [*sorted(levels), value]))
+        more = {"clearable": True, "placeholder": "Unknown"}
+        chooser = ui.choice(name, {text: text for text in texts}, shown(value) or None, **more)
+        return ui.field(feature, chooser, "".join(source))
+    box = dcc.Input(shown(value), id=name, placeholder="Unknown", debounce=_TYPING_SECONDS)
+    step = float(10 ** np.floor(np.log10((high - low) / 30)))
+    step = max(step, 1.0) if whole else step
+    ends = (round(float(f(x / step)) * step, 12) for f, x in ((np.ceil, low), (np.floor, high)))
+    slider = _slider({"slider": column}, f"Slide {feature}", shown(value) or median, *ends, step)
+    result = ui.field(feature, box, " · ".join([*source, f"{amount(low)} to {amount(high)}"]))
+    result.children.insert(1, slider)
+    return result
+
+
+def usual_controls(analysis: Analysis, values: Array) -> list[Any]:
+    """Clinical fields, then the features that move a typical patient's risk most."""
+    atlas = analysis.atlas()
+    clinical = lookup(analysis.cohort).view_of.get(CLINICAL, np.zeros_like(atlas.used))
+    ranked = np.argsort(-atlas.influence, kind="stable")
+    sections = {
+        "Most influential features": ranked[(atlas.used & ~clinical)[ranked]][:_INFLUENTIAL],
+        "Clinical": np.flatnonzero(atlas.used & clinical)[:_MOST_CLINICAL],
+    }
+    children: list[Any] = []
+    for title, columns in reversed(sections.items()):
+        children += [html.H3(title)] if len(columns) else []
+        children += [control(analysis, column, values[column]) for column in columns.tolist()]
+    return children
+
+
+def panel(analysis: Analysis, model: GPLVMWPHM, fragment: str | None) -> html.Section:
+    start, views = start_in(analysis, fragment) or TYPICAL, analysis.cohort.views
+    bases = {"held_out": "Never saw them (held out)", "fitted": "Was fitted with them"}
+    basis = dcc.RadioItems(bases, "held_out", id="patient-basis")
+    riskiest = riskiest_dimensions(model, 1)[0]
+    chooser = ui.choice("move-dimension", dimension_options(model), riskiest)
+    paste = dcc.Textarea(id="patient-text", spellCheck=False, rows=3)
+    search = ui.picker(
+        "patient-search", feature_options(analysis, None), placeholder="Search by name"
+    )
+    return html.Section(
+        [
+            html.H2("Values"),
+            ui.field(
+                "Start from",
+                ui.picker("patient-start", start_options(analysis, None, None, start), start),
+            ),
+            html.Div(ui.options("Use a model that", basis), id="patient-bases", hidden=True),
+            ui.folded(
+                "Paste a row, or open files",
+                ui.field("Headings, then a line for each patient", paste),
+                ui.toolbar(
+                    html.Button("Use this text", id="patient-paste"),
+                    ui.action("Open files", "open-patients"),
+                    html.Button("Template", id="patient-template"),
+                ),
+                ui.caption(
+                    "One CSV table with any of the features, or a table for each view, named "
+                    "after it. Leave out whatever is unknown."
+                ),
+            ),
+            ui.options("Views known", dcc.Checklist(views, views, id="patient-views", inline=True)),
+            ui.folded(
+                "Move along a dimension",
+                ui.caption("One feature among many moves a patient little. This moves them all."),
+                ui.field("Dimension", chooser),
+                _slider("move-sds", "Standard deviations to move", 0, -3, 3, 0.25),
+                html.Div([html.Small(t) for t in ("−3 SD", "0", "+3 SD")], className="scale"),
+            ),
+            ui.field("Add any other feature", search),
+            html.Div(id="patient-controls", className="form"),
+            html.Button("Undo changes", id="patient-reset"),
+        ],
+        className="card controls",
+    )

@@ -1,0 +1,43 @@
+"""The times at which survival is put into words."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+from ...cohort.cohort import Cohort
+from ...cohort.outcome import UNITS_PER_YEAR
+from ...errors import InputError
+from ...figures.theme import time_label
+
+MOST = 4
+
+
+class Horizons(NamedTuple):
+    labels: list[str]
+    times: Array  # in the cohort's unit
+
+
+def usual(cohort: Cohort) -> tuple[str, str]:
+    """Up to three round times that the follow-up covers well, and their unit."""
+    years = (np.quantile(cohort.y["time"], 0.9) or 1) / UNITS_PER_YEAR[cohort.time_unit]
+    unit = "years" if years >= 3 else "months" if years >= 0.25 else "days"
+    reach = years * UNITS_PER_YEAR[unit]
+    round_times = np.outer(10.0 ** np.arange(-6, 12), [1, 2, 3, 5]).ravel()
+    if unit == "months":
+        round_times = np.array([1.0, 2, 3, 6, 12, 24])
+    last = round_times[round_times <= max(reach, round_times[0])][-1]
+    nearest = [np.argmin(np.abs(np.log(round_times / last / part))) for part in (0.22, 0.55, 1)]
+    return ", ".join(f"{time:g}" for time in round_times[np.unique(nearest)]), unit
+
+
+def parse(text: str | None, unit: str, cohort: Cohort) -> Horizons:
+    words = re.split(r"[,;\s]+", (text or "").strip(",; \t"))
+    numbers = np.unique(pd.to_numeric(words, errors="coerce").astype(float))
+    if len(numbers) > MOST or not ((numbers > 0) & (numbers < 1e9)).all():
+        raise InputError(f"Survival at: give one to {MOST} times above zero, such as 1, 2.5, 5.")
+    times = numbers * UNITS_PER_YEAR[cohort.time_unit] / UNITS_PER_YEAR[unit]
+    labels = [time_label(1, unit) if time == 1 else f"{time:,g} {unit}" for time in numbers]
+    return Horizons(labels, times)

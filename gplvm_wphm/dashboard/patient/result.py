@@ -1,0 +1,181 @@
+"""One patient's outlook in words, icons, numbers and a curve."""
+
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+from dash import dcc, html
+
+from ..._types import Array
+from ...cohort.outcome import UNITS_PER_YEAR
+from ...figures.comparison import standing
+from ...figures.icons import icon_array, in_a_hundred
+from ...figures.survival import Predicted, patient_curve
+from ...figures.theme import Chart, percent
+from ...workspace.analysis import FIT, HELD_OUT, Analysis
+from .. import components as ui
+from ..lookup import lookup
+from . import horizons
+from .horizons import Horizons
+from .scenario import TYPICAL, Outlook, Scenario, changes_in_words
+
+BAND = 0.9
+ASSOCIATIONS = (
+    "These are associations in this cohort, not effects of treatment: changing a value shows how "
+    "patients with that value fared, not what changing it would do."
+)
+
+
+def frame(analysis: Analysis) -> html.Section:
+    """What stays in place while the numbers change."""
+    text, unit = horizons.usual(analysis.cohort)
+    units = {name: name for name in UNITS_PER_YEAR}
+    tools = ui.toolbar(
+        ui.field("Survival at", dcc.Input(text, id="horizon-times", debounce=0.4)),
+        ui.field("Unit", ui.choice("horizon-unit", units, unit)),
+        html.Button("Pin this scenario", id="patient-pin"),
+        ui.action("Print view", "print-view"),
+    )
+    shown = [
+        html.Div(id="patient-numbers", className="stack"),
+        ui.chart(None, "patient-curve", 400),
+        html.Div(id="patient-pinned", className="stack"),
+    ]
+    live: dict[str, Any] = {"aria-live": "polite"}
+    return html.Section(
+        [
+            tools,
+            html.Div(id="patient-words", className="stack", **live),
+            html.Div(shown, id="patient-shown", className="stack"),
+        ],
+        className="card",
+    )
+
+
+def validity(analysis: Analysis) -> list[Any]:
+    if (comparison := analysis.validation()) is None:
+        text = "This model has not been validated, so nothing is known of how well it predicts."
+        waiting = ui.pending(analysis, [HELD_OUT], "Its score on unseen patients", "Cross-validate")
+        return [ui.notice(text, "warning"), html.Div(waiting, className="brief")]
+    words, clear = standing(comparison)
+    lead = "Validated only within this cohort. " if clear else "Not shown to predict. "
+    return [ui.notice([html.Strong(lead), words], "info" if clear else "warning")]
+
+
+def _provenance(analysis: Analysis, scenario: Scenario, now: Outlook) -> list[Any]:
+    cohort, row = analysis.cohort, now.start.row
+    if row is None:
+        typical = "The cohort's median of each number and commonest of each category. "
+        return [typical if scenario.start == TYPICAL else ""]
+    event, time = cohort.y[row]
+    observed = (
+        f"This patient {'had the event' if event else 'was censored'} at "
+        f"{ui.duration(time, cohort.time_unit)}. "
+    )
+    if now.held_out:
+        return [observed, html.Strong("Held-out prediction"), ", by a model that never saw them. "]
+    why = "There is no held-out model for them yet. " if scenario.held_out else ""
+    return [observed, why, html.Strong("The model was fitted with them, so this flatters it. ")]
+
+
+def _known(analysis: Analysis, now: Outlook) -> str:
+    used, known, gaps = analysis.atlas().used, pd.notna(now.values), []
+    for view, own in lookup(analysis.cohort).view_of.items():
+        if missing := np.sum(own & used & ~known):
+            total = np.sum(own & used)
+            gaps.append(
+                f"all of {view}" if missing == total else f"{missing:,} of {total:,} in {view}"
+            )
+    return f"Unknown: {', '.join(gaps)}." if gaps else ""
+
+
+def _of_a_hundred(survival: float) -> str:
+    count = in_a_hundred(survival)
+    return {0: "fewer than 1", 100: "more than 99"}.get(count, f"about {count}")
+
+
+def _at_horizon(
+    analysis: Analysis, now: Outlook, before: Outlook | None, label: str, time: Array
+) -> html.Div:
+    survival, band = now.prognosis.survival(time)[0, 0], now.prognosis.band(time, BAND)
+    observed, details = lookup(analysis.cohort).survival, []
+    if band is not None:
+        details.append(f"90% band {percent(band[0][0, 0])} to {percent(band[1][0, 0])}")
+    if before is not None:
+        details.append(f"Before changes {percent(before.prognosis.survival(time)[0, 0])}")
+    if time[0] <= observed.time[-1]:
+        details.append(f"Whole cohort {observed.at(time)[0]:.0%}")
+    icons = html.Img(
+        src=f"data:image/svg+xml,{quote(icon_array(survival))}",
+        alt=f"{_of_a_hundred(survival).capitalize()} in 100 free of the event at {label}",
+    )
+    late = " (extrapolated)" if time[0] > now.prognosis.follow_up else ""
+    headline = html.P([html.Strong(percent(survival)), f" at {label}{late}"])
+    return html.Div([headline, icons, html.Small("\n".join(details))])
+
+
+def words(
+    analysis: Analysis, scenario: Scenario, now: Outlook, before: Outlook | None, at: Horizons
+) -> list[Any]:
+    survival = now.prognosis.survival(at.times)[0]
+    clauses = [
+        f"{_of_a_hundred(s)} at {label}" for s, label in zip(survival, at.labels, strict=True)
+    ]
+    clauses[0] = clauses[0].replace(" at ", " would be free of the event at ")
+    listed = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+    warnings, longest = list(now.warnings), now.prognosis.follow_up
+    if at.times[-1] > longest:
+        warnings.append(
+            f"Survival at {at.labels[-1]} is an extrapolation: no patient was followed past "
+            f"{ui.duration(longest, analysis.cohort.time_unit)}."
+        )
+    changed = changes_in_words(analysis, scenario)
+    about = [*_provenance(analysis, scenario, now), f"Changed: {changed}. " if changed else ""]
+    arrays = [
+        _at_horizon(analysis, now, before, label, at.times[[index]])
+        for index, label in enumerate(at.labels)
+    ]
+    return [
+        html.H2(now.start.name),
+        html.P([*about, _known(analysis, now)], id="patient-about", className="caption"),
+        html.P(f"Of 100 patients like this, {listed}.", id="patient-sentence"),
+        html.Div(arrays, id="patient-icons"),
+        ui.caption("Filled figures are free of the event; hollow ones have had it."),
+        *(ui.notice(warning, "warning") for warning in warnings),
+    ]
+
+
+def event_time(now: Outlook, unit: str, name: str = "median_time") -> str:
+    late = now.summary["median_extrapolated" if name == "median_time" else "mean_extrapolated"]
+    return ui.duration(now.summary[name], unit) + (" *" if late else "")
+
+
+def numbers(analysis: Analysis, now: Outlook) -> list[Any]:
+    unit, risk = analysis.cohort.time_unit, now.prognosis.risk[0]
+    ratio = np.exp(min(risk - np.median(now.predictor.training_risk), 50))
+    tiles = {
+        "Median survival": event_time(now, unit),
+        "Hazard against the median": f"× {ratio:.3g}",
+        "Mean survival": event_time(now, unit, "mean_time"),
+        "Its standard deviation": event_time(now, unit, "time_sd"),
+    }
+    longest = ui.duration(now.prognosis.follow_up, unit)
+    note = f"* An extrapolation: it rests on times past the longest follow-up, {longest}."
+    return [ui.tiles(tiles), ui.caption(note) if now.summary["mean_extrapolated"] else None]
+
+
+def curve(
+    analysis: Analysis, now: Outlook, before: Outlook | None, pinned: dict[str, Outlook]
+) -> Chart:
+    times = np.linspace(0, 1.15 * analysis.result(FIT).follow_up_, 121)
+    edges = now.prognosis.band(times, BAND)
+    return patient_curve(
+        times,
+        Predicted(now.prognosis.survival(times)[0], edges and (edges[0][0], edges[1][0])),
+        None if before is None else before.prognosis.survival(times)[0],
+        {name: pin.prognosis.survival(times)[0] for name, pin in pinned.items()},
+        lookup(analysis.cohort).survival,
+        now.prognosis.follow_up,
+        analysis.cohort.time_unit,
+    )

@@ -1,0 +1,141 @@
+"""Runs as a list, and two of them side by side."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import dcc, html
+
+from ..evaluation import Comparison
+from ..evaluation.comparison import paired_difference
+from ..evaluation.methods import MODEL
+from ..evaluation.metrics import METRICS
+from ..figures.tables import Table
+from ..figures.theme import interval
+from ..workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
+from ..workspace.jobs import Status
+from ..workspace.results import Results
+from ..workspace.runs import Run, Runs
+from . import components as ui
+from .context import workspace
+from .downloads import link
+from .labels import TASK_LABELS, cohort_name, describe, listed
+
+
+def started(run: Run) -> str:
+    return f"{run.started:%Y-%m-%d %H:%M %Z}"
+
+
+def title(run: Run) -> str:
+    return f"{cohort_name(run.settings)} · {describe(run.settings)}"
+
+
+def state(statuses: dict[str, Status]) -> str:
+    asked = {task: status for task, status in statuses.items() if status.state != "absent"}
+    done = sum(status.state == "done" for status in asked.values())
+    if any(status.active for status in asked.values()):
+        return f"Running: {done} of {len(asked)} parts done"
+    stopped = [f"{TASK_LABELS[t]} {s.state}" for t, s in asked.items() if s.state != "done"]
+    if stopped or not done:
+        return "; ".join(stopped) or "No results are kept: open it to run it again"
+    whole = all(statuses[task].state == "done" for task in (FIT, HELD_OUT, COMPARE))
+    return "Done" if whole else f"Done in part: {', '.join(TASK_LABELS[t].lower() for t in asked)}"
+
+
+def _score(run: Run) -> str:
+    results = Results(workspace())
+    comparison = results.get(run.keys[COMPARE]) or results.get(run.keys[HELD_OUT])
+    return interval(*comparison.intervals().loc[MODEL].iloc[:3]) if comparison else "–"
+
+
+def listing(runs: list[Run]) -> html.Div:
+    store, rows, plain = Runs(workspace()), [], []
+    for run in runs:
+        statuses, outdated, settings = store.statuses(run), store.outdated(run), run.settings
+        cells = [started(run), outdated or state(statuses), "–" if outdated else _score(run)]
+        files = {"Report": "report.html", "Model": "model.npz", "Python": "reproduce.py"}
+        ready = not outdated and statuses[FIT].state == "done"
+        tools = [link(label, name, settings) for label, name in files.items() if ready]
+        named: dict[str, Any] = {"aria-label": f"Remove the run of {started(run)}, {title(run)}"}
+        tools.append(html.Button("Remove", id={"remove-run": run.id}, className="quiet", **named))
+        opened = dcc.Link(title(run), href=("/" if outdated else "/latent") + settings.query())
+        rows.append((opened, *cells, html.Span(tools, className="links")))
+        plain.append((title(run), *cells))
+    header = ["Cohort and settings", "Started", "State", "Uno's C (95% interval)"]
+    reading = (
+        "Open a run to see its results, follow its progress or cancel it. Uno's C is on held-out "
+        "patients: 0.5 is a coin toss."
+    )
+    table = Table([*header, "Files"], rows, pd.DataFrame(plain, columns=header))
+    return ui.data_table(table, "runs", reading, "prose")
+
+
+def _results(analysis: Analysis) -> dict[str, str]:
+    model, comparison, cohort = analysis.result(FIT), analysis.validation(), analysis.cohort
+    found = {"Patients, events": f"{len(cohort.y):,}, {cohort.y['event'].sum():,}"}
+    if model is not None:
+        found["Dimensions fitted"] = str(model.n_latent_)
+        found["Converged"] = "Yes" if model.converged_ else "No"
+    if comparison is not None:
+        repeats = comparison.scores["repeat"].max()
+        found["Scored up to"] = ui.duration(comparison.horizon, cohort.time_unit)
+        found["Folds scored"] = f"{comparison.summary()['folds'][MODEL]} (repeats: {repeats})"
+        for metric, name in METRICS.items():
+            found[name] = interval(*comparison.intervals(metric).loc[MODEL].iloc[:3])
+    return found
+
+
+def _verdict(first: Run, second: Run, one: Comparison | None, other: Comparison | None) -> str:
+    if first.id == second.id:
+        return "These are the same run. Choose another for A or B."
+    if one is None or other is None:
+        return "Cross-validate both runs to compare how well they predict."
+    if first.data != second.data:
+        return "These runs are of different cohorts, so their scores do not rank the settings."
+    alike = all(
+        getattr(first.settings, n) == getattr(second.settings, n) for n in ("seed", "without")
+    )
+    paired = paired_difference(one, other, "uno_c") if alike else None
+    if paired is None:
+        return (
+            "These runs do not share their folds and horizon, so some of any difference is the "
+            "luck of the split. Read each score with its interval."
+        )
+    difference, lower, upper, _ = paired
+    text = (
+        f"On the same folds, B's Uno's C less A's is {interval(difference, lower, upper, '+.3f')}"
+    )
+    if np.isnan(lower):
+        return f"{text}: too few folds were scored to tell that from noise."
+    noise = lower <= 0 <= upper
+    return f"{text}: {'that could be noise' if noise else 'more than noise would explain'}."
+
+
+def side_by_side(first: Run, second: Run) -> list[Any]:
+    for letter, run in zip("AB", (first, second), strict=True):
+        if reason := Runs(workspace()).outdated(run):
+            return [ui.notice(f"Run {letter} is out of date. {reason}: run it again.", "warning")]
+    one, other = (Analysis(workspace(), run.settings) for run in (first, second))
+    settings = [listed(analysis.settings) for analysis in (one, other)]
+    results = [_results(analysis) for analysis in (one, other)]
+
+    def table(pair: list[dict[str, str]], heading: str, mark: bool) -> Table:
+        rows = [(name, *(own.get(name, "–") for own in pair)) for name in pair[0] | pair[1]]
+        shown = [tuple(map(html.Mark, row)) if mark and row[1] != row[2] else row for row in rows]
+        header = [heading, "A", "B"]
+        return Table(header, shown, pd.DataFrame(rows, columns=header))
+
+    verdict = _verdict(first, second, one.validation(), other.validation())
+    caution = (
+        "Scores are on held-out patients, with 95% intervals. If you try several settings and "
+        "report the best, its score flatters it."
+    )
+    return [
+        html.Div(ui.notice(html.Strong(verdict)), id="runs-verdict"),
+        ui.columns(
+            ui.data_table(table(results, "Result", False), "runs-results", caution),
+            ui.data_table(
+                table(settings, "Setting", True), "runs-settings", "Differences are marked."
+            ),
+        ),
+    ]

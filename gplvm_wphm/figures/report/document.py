@@ -1,0 +1,146 @@
+"""The report's figures and tables, set into its template."""
+
+import json
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from ... import __version__
+from ...evaluation import Comparison
+from ...evaluation.curves import KaplanMeier, held_out_groups, median_follow_up
+from ...evaluation.explanations import riskiest_dimensions
+from ...evaluation.methods import MODEL
+from ...model.explanation import column_names
+from .. import comparison as compared
+from .. import tables
+from ..dimensions import evidence_curves
+from ..explanations import hazard_ratios, variance_explained
+from ..latent import RISK, Space, flat_map, surface_reading
+from ..points import Points
+from ..survival import kaplan_meier, risk_groups
+from ..theme import Chart, duration
+from . import prose
+from .study import Study
+
+_WIDTH = 680  # pixels: fits A4 and Letter
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival", "lifelines", "plotly")
+Item = dict[str, Any]
+
+
+def _figure(title: str, chart: Chart, more: str = "") -> Item:
+    chart.figure.update_layout(width=_WIDTH, font_size=12)
+    reading = f"{chart.reading} {more}"
+    return {"title": title, "reading": reading, "figure": json.loads(chart.figure.to_json())}
+
+
+def _table(title: str, table: tables.Table, reading: str = "") -> Item:
+    return {"title": title, "reading": reading, "table": table}
+
+
+def _patients(study: Study) -> list[Item]:
+    cohort, unit = study.cohort, study.cohort.time_unit
+    curve = KaplanMeier.of(cohort.y)
+    medians = (
+        f"Median survival: {duration(curve.median, unit).lower()}. Median follow-up, by the reverse "
+        f"Kaplan-Meier method: {duration(median_follow_up(cohort.y), unit).lower()}."
+    )
+    return [
+        _table("The patients", tables.characteristics(cohort), "Shares are of those with a value."),
+        _table("The views, and what is missing", tables.views(study.known, study.widths)),
+        _figure("Survival", kaplan_meier({"Everyone": curve}, unit), medians),
+    ]
+
+
+def _model(study: Study) -> list[Item]:
+    model, atlas, q = study.model, study.atlas, study.model.n_latent_
+    space = Space(model.latent_, atlas.risk, model.coef_, (*riskiest_dimensions(model), q)[:2])
+    points = Points(pd.Series(atlas.risk, name=RISK), webgl=False)
+    reading = (
+        "Each point is a patient, on the dimensions that matter most for risk. Their outcomes "
+        f"shaped the map, so its separation is optimistic. {surface_reading(space)}"
+    )
+    loadings = pd.DataFrame(atlas.loadings, column_names(model._trained.encoders))
+    ratios = model.hazard_ratios()
+    items = [
+        _figure("The latent space", Chart(flat_map(space, points, height=460), reading)),
+        _figure("Variance explained", variance_explained(model.variance_explained_)),
+        _figure("Hazard ratios of the dimensions", hazard_ratios(ratios.iloc[:q])),
+        _table(
+            "The dimensions", tables.dimensions(model, loadings), "With views and correlations."
+        ),
+    ]
+    if len(ratios) > q:
+        reading = "Shrunken towards 1, each holding the others fixed; numbers compare quartiles."
+        items.append(_table("Clinical covariates", tables.hazard_ratios(ratios.iloc[q:]), reading))
+    if study.selection is not None:
+        items.insert(0, _figure("The number of dimensions", evidence_curves(study.selection, True)))
+    return items
+
+
+def _validation(study: Study, comparison: Comparison) -> list[Item]:
+    unit = study.cohort.time_unit
+    groups, test = risk_groups(*held_out_groups(study.cohort.y, comparison.held_out, 2), unit)
+    reading = "Means over folds, with 95% intervals. Higher is better, except for the Brier score."
+    items = [
+        _table("Scores on held-out patients", tables.scores(comparison), reading),
+        _figure("Scores by fold", compared.fold_scores(comparison, "uno_c")),
+    ]
+    if prose.has_rivals(comparison):
+        items.append(_figure("Paired differences", compared.differences(comparison, "uno_c")))
+    calibration = comparison.calibration
+    if len(calibration) and len(own := calibration[calibration["method"] == MODEL]):
+        items.append(_figure("Calibration", compared.calibration(own, unit)))
+    course = compared.over_time(comparison.over_time, "brier", MODEL, unit)
+    items += [_figure("Error over time", course), _figure("Risk groups", groups, test)]
+    if study.without_each_view is not None:
+        chart = compared.view_contributions(study.without_each_view, "uno_c")
+        items.append(_figure("What each view adds", chart))
+    return items
+
+
+def _record(study: Study) -> dict[str, str]:
+    settings = study.model.get_params()
+    arguments = ", ".join(f"{k}={value!r}" for k, value in settings.items() if value is not None)
+    return {
+        "Model": f"GPLVMWPHM({arguments})",
+        "Seed": str(study.model.random_state),
+        "Data (SHA-256 of the values)": study.cohort._fingerprint,
+        "Software": f"gplvm-wphm {__version__}, Python {platform.python_version()}",
+        "Libraries": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
+    }
+
+
+def report(study: Study) -> str:
+    comparison = study.comparison
+    parts = [study.cohort.notes, study.model.notes_]
+    notes = {"Data and fit": prose.without_ids(note for part in parts for note in part)}
+    others = {
+        "Search for dimensions": study.selection,
+        "Cross-validation": comparison,
+        "Refits without each view": study.without_each_view,
+    }
+    notes |= {title: prose.without_ids(part.notes) for title, part in others.items() if part}
+    environment = Environment(
+        loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
+    )
+    return environment.get_template("template.html").render(
+        name=study.cohort.name,
+        written=f"{datetime.now(UTC):%Y-%m-%d}",
+        summary=prose.summary(study),
+        converged=study.model.converged_,
+        methods=prose.methods(study),
+        flow=prose.flow(study),
+        patients=_patients(study),
+        model=_model(study),
+        validation=_validation(study, comparison) if comparison else [],
+        limitations=prose.limitations(study),
+        notes=notes,
+        record=_record(study),
+        for_the_authors=prose.FOR_THE_AUTHORS,
+        plotly=get_plotlyjs(),
+    )

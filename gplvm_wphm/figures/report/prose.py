@@ -1,0 +1,211 @@
+"""The report's words. Every setting and number in them is read from the study."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from ... import __version__
+from ...cohort.cohort import CLINICAL
+from ...errors import counted
+from ...evaluation import Comparison
+from ...evaluation.methods import MODEL, WITHOUT, method_name
+from ..comparison import standing
+from ..theme import duration, kernel_label
+from .study import Study
+
+_FEW_EVENTS = 100
+FOR_THE_AUTHORS = {
+    "Background and aims": "The intended use, users and population, and why a model is needed.",
+    "Data": "The source, setting, dates and eligibility, and any exclusions made before import.",
+    "Outcome": "What the event is, when the clock starts, and whether assessors were blinded.",
+    "Predictors": "How and when each was measured, and that none postdates the start of follow-up.",
+    "Treatments": "What patients received, and how that bears on the predictions.",
+    "Sample size": "Why this number of patients, and whether it is enough.",
+    "Fairness": "Who is under-represented, and performance in the groups that matter.",
+    "Other analyses": "Every other setting or model that was tried on these patients.",
+    "Open science": "Funding, conflicts, ethical approval, protocol, registration, data and code.",
+    "Involvement": "Any part that patients or the public had in the study.",
+    "Use in practice": "Who would enter the values, how poor ones are handled, and what comes next.",
+}
+
+
+def joined(items: Iterable[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def without_ids(notes: Iterable[str]) -> list[str]:
+    """Notes give examples in brackets, and those of patients are ids."""
+    about_patients = re.compile(r"\b(patient|row|id|sample)s?\b")
+    cleaned = (re.sub(r" \(.*\)", "", n) if about_patients.search(n) else n for n in notes)
+    return list(dict.fromkeys(cleaned))
+
+
+def _data(study: Study) -> str:
+    cohort, model = study.cohort, study.model
+    views = joined(f"{name} ({counted(n, 'feature')})" for name, n in study.widths.items())
+    text = (
+        f"We analysed {counted(len(cohort.y), 'patient')} with "
+        f"{counted(int(cohort.y['event'].sum()), 'event')}; times were right-censored and measured "
+        f"in {cohort.time_unit}. The candidate predictors were {views}"
+    )
+    text += f", leaving out {joined(study.views_left_out)}. " if study.views_left_out else ". "
+    text += (
+        "Features were standardised, categories became indicators and constant ones were dropped. "
+    )
+    if model.variant == "extended":
+        text += (
+            "Skewed non-negative features were log-transformed, and values were limited to four "
+            "standard deviations from the mean. "
+        )
+    if model.screen is not None:
+        text += (
+            f"Screening by univariate Cox models kept at most {counted(model.screen, 'feature')}"
+            f"{', besides the clinical ones' if CLINICAL in cohort.views else ''}. "
+        )
+    return text + (
+        f"The model used {int(study.atlas.used.sum()):,} of {len(study.atlas.used):,} features. "
+        "Unknown values and absent views were integrated out, assuming them missing at random."
+    )
+
+
+def _model(study: Study) -> str:
+    model, tried = study.model, study.model.selection_
+    names = list(dict.fromkeys(model.kernel_.values()))
+    kernels = f"a {kernel_label(names[0]).lower()} kernel"
+    if len(names) > 1:
+        pairs = model.kernel_.items()
+        kernels = joined(f"a {kernel_label(k).lower()} kernel for {view}" for view, k in pairs)
+    criterion = "the approximate Bayesian evidence" if model.criterion == "evidence" else "BIC"
+    text = (
+        "We fitted a Gaussian process latent variable model joined to a Weibull proportional "
+        f"hazards model (GPLVM-WPHM; Barrett and Coolen), in the {model.variant} variant of "
+        f"gplvm-wphm {__version__}, with {kernels} and {counted(model.n_latent_, 'latent dimension')}. "
+    )
+    if model.n_latent == "auto":
+        least, most = tried["n_latent"].min(), tried["n_latent"].max()
+        text += f"The number of dimensions was chosen from {least} to {most} by {criterion}. "
+    else:
+        text += "The number of dimensions was set by the analyst. "
+    if model.kernel == "auto":
+        text += f"The kernel was chosen from those that could be fitted, by {criterion}. "
+    if names != ["linear"]:
+        text += f"Nonlinear fits were given {counted(model.n_starts, 'start')}. "
+    if model.variant == "extended":
+        direct = CLINICAL in study.cohort.views and study.model._trained.covariate_encoder
+        text += (
+            f"The log hazard was linear in the latent position{', the clinical covariates' * bool(direct)} "
+            "and what the position leaves unexplained in each view, with Gaussian priors whose "
+            "variances were set by the evidence. Where those residuals were correlated, the "
+            "coefficients were averaged with those of a regression weighted by each feature's Cox "
+            "score. The baseline hazard was piecewise Weibull. "
+        )
+    else:
+        text += "The log hazard was linear in the latent position, with the paper's priors. "
+    outcome = "converged" if model.converged_ else "did not converge"
+    return f"{text}The {model.estimate_} estimate was used, and it {outcome}."
+
+
+def _validation(study: Study, comparison: Comparison) -> str:
+    scores, model = comparison.scores, study.model
+    rivals = [m for m in scores["method"].unique() if m != MODEL and not m.startswith(WITHOUT)]
+    learned = [
+        "preprocessing",
+        *(["screening"] if model.screen is not None else []),
+        *(["the number of dimensions"] if model.n_latent == "auto" else []),
+        *(["the kernel"] if model.kernel == "auto" else []),
+        "all penalties",
+    ]
+    repeats = scores["repeat"].max()
+    text = (
+        f"Performance was estimated by {scores['fold'].max()}-fold cross-validation stratified by "
+        f"event{f', repeated {repeats} times' if repeats > 1 else ''} (seed {model.random_state}), "
+        f"with {joined(learned)} learned inside each training fold. Discrimination was measured by "
+        "Uno's C and the time-dependent AUC, and overall error by the integrated Brier score, up to "
+        f"{duration(comparison.horizon, study.cohort.time_unit)}; Harrell's C used all follow-up. "
+        "Scores were averaged over folds, with 95% intervals from Nadeau and Bengio's corrected "
+        "variance. Calibration compared held-out predictions with Kaplan-Meier estimates in groups "
+        f"of like prediction{', in the first repeat' if repeats > 1 else ''}."
+    )
+    if rivals:
+        text += f" The comparators, on the same folds, were {joined(map(method_name, rivals))}."
+    return text
+
+
+def methods(study: Study) -> list[str]:
+    comparison = study.comparison
+    validated = _validation(study, comparison) if comparison else "The model was not validated."
+    return [_data(study), _model(study), validated]
+
+
+def summary(study: Study) -> list[str]:
+    if (comparison := study.comparison) is None:
+        return ["This model has not been validated, so nothing is known of how well it predicts."]
+    return [standing(comparison)[0], *([comparison.verdict()] if has_rivals(comparison) else [])]
+
+
+def has_rivals(comparison: Comparison) -> bool:
+    return any(m != MODEL and not m.startswith(WITHOUT) for m in comparison.scores["method"])
+
+
+def flow(study: Study) -> list[tuple[str, list[str]]]:
+    """Each stage, and what was lost on the way to it."""
+    y, fitted, known = study.cohort.y, study.fitted, study.known
+    events, complete = int(y["event"][fitted].sum()), int((known > 0).all(axis=1)[fitted].sum())
+    at_import = [
+        note for note in study.cohort.notes if re.search(r"(?i)left out.*(patient|row)", note)
+    ]
+    blank = f"{counted(int(np.sum(~fitted)), 'patient')} with no value in any feature used"
+    model = f"{fitted.sum():,} used to fit the model: {events:,} with the event, {fitted.sum() - events:,} censored"
+    if known.shape[1] > 1:
+        model += f"; {complete:,} with every view"
+    stages = [
+        (f"{counted(len(y), 'patient')} with an outcome", without_ids(at_import)),
+        (model, [] if fitted.all() else [blank]),
+    ]
+    if study.comparison is not None:
+        failed = int(study.comparison.held_out["percentile"].isna().sum())
+        lost = [f"{counted(failed, 'patient')} whose fold could not be fitted"] if failed else []
+        stages.append((f"{len(y) - failed:,} predicted by a model that never saw them", lost))
+    return stages
+
+
+def limitations(study: Study) -> list[str]:
+    model, comparison, y = study.model, study.comparison, study.cohort.y
+    events, unit = int(y["event"].sum()), study.cohort.time_unit
+    lacking = int((study.known == 0).any(axis=1).sum())
+    tried = model.selection_["n_latent"]
+    particular = {
+        "The fit did not converge, so none of its estimates can be relied on.": not model.converged_,
+        "The model was not validated at all.": comparison is None,
+        "Its discrimination was not shown to be better than chance.": (
+            comparison is not None and not standing(comparison)[1]
+        ),
+        "Some folds failed and are left out of the scores; the notes say which.": (
+            comparison is not None and (comparison.scores["failure"] != "").any()
+        ),
+        f"With only {counted(events, 'event')}, all estimates are imprecise.": events < _FEW_EVENTS,
+        f"A whole view is absent for {counted(lacking, 'patient')}. If that is related to their "
+        "outcome, the estimates may be biased.": lacking > 0,
+        "The number of dimensions was the largest tried, so it is a lower bound.": (
+            tried.nunique() > 1 and model.n_latent_ == tried.max()
+        ),
+        "The number of dimensions was set by hand. If it was chosen on these patients, the scores "
+        "are optimistic.": model.n_latent != "auto",
+        "Features were screened on these outcomes, which flatters the hazard ratios and the "
+        "evidence.": model.screen is not None,
+        "The published variant's curves carry no uncertainty.": model.variant == "published",
+    }
+    return [
+        *(text for text, applies in particular.items() if applies),
+        "This report holds no external validation. Cross-validation does not show how the model "
+        "fares in other hospitals, periods or assays, and flatters the best of several tries.",
+        "The map and the hazard ratios come from a fit to all patients, whose outcomes shaped it. "
+        "They are associations, not effects of treatment.",
+        "Hazards are assumed proportional and censoring uninformative; neither was tested, and "
+        "competing events are not modelled.",
+        f"Predictions past {duration(model.follow_up_, unit)}, the longest follow-up, are "
+        "extrapolations.",
+        "Performance in subgroups and clinical usefulness were not assessed.",
+    ]

@@ -1,0 +1,39 @@
+"""What a report is written from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...cohort.cohort import Cohort
+from ...evaluation import Comparison, Selection
+from ...evaluation.explanations import Atlas
+from ...model.estimator import GPLVMWPHM
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A part that is None was not computed. Cross-validation used the model's seed."""
+
+    cohort: Cohort
+    model: GPLVMWPHM
+    atlas: Atlas
+    comparison: Comparison | None = None
+    selection: Selection | None = None
+    without_each_view: Comparison | None = None
+    views_left_out: tuple[str, ...] = ()
+
+    @cached_property
+    def known(self) -> pd.DataFrame:
+        """For each patient and view, how many values are known."""
+        return self.cohort.X.notna().T.groupby(level=0, sort=False).sum().T
+
+    @cached_property
+    def widths(self) -> pd.Series:
+        return self.cohort.X.columns.get_level_values(0).value_counts(sort=False)[self.cohort.views]
+
+    @cached_property
+    def fitted(self) -> np.ndarray:
+        """Who has a value in any feature that the model uses."""
+        return self.cohort.X.notna().to_numpy()[:, self.atlas.used].any(axis=1)

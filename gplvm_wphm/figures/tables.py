@@ -1,0 +1,179 @@
+"""Tables that the pages and the report share, and their CSV files."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from ..cohort.cohort import CLINICAL, Cohort
+from ..evaluation import Comparison, Selection
+from ..evaluation.groups import MOST_LEVELS
+from ..evaluation.methods import method_name
+from ..evaluation.metrics import METRICS
+from ..model.estimator import GPLVMWPHM
+from .explanations import hazard_labels
+from .theme import amount, interval, kernel_label, number
+
+MOST_COVARIATES = 60
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    exact: pd.DataFrame | None = None  # for the CSV, where the rows round their numbers
+
+    def csv(self) -> bytes:
+        shown = self.exact is None
+        return as_csv(pd.DataFrame(self.rows, columns=self.header) if shown else self.exact)
+
+
+def _inert(cell: Any) -> Any:
+    if isinstance(cell, str) and (cell.lstrip()[:1] in set("=+-@") or cell[:1] in set("\t\r\n")):
+        return f"'{cell}"
+    return cell
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe. The byte order
+    mark tells Excel that this is UTF-8.
+    """
+    safe = table.rename(columns=_inert)
+    for index, dtype in enumerate(table.dtypes):
+        if not is_numeric_dtype(dtype):
+            safe.isetitem(index, table.iloc[:, index].astype(object).map(_inert))
+    return safe.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
+
+
+def characteristics(cohort: Cohort) -> Table:
+    """The clinical table as a paper's Table 1."""
+    event = cohort.y["event"]
+    groups = {"All": np.ones(len(event), dtype=bool), "Had the event": event, "Censored": ~event}
+    clinical = cohort.X[CLINICAL] if CLINICAL in cohort.views else pd.DataFrame()
+    rows: list[Sequence[str]] = []
+
+    def add(label: str, cells: list[str], unknown: str = "") -> None:
+        rows.append([label, *cells, unknown])
+
+    time = pd.Series(cohort.y["time"], name=f"Time observed, {cohort.time_unit}")
+    for column in [time, *(c for _, c in clinical.iloc[:, :MOST_COVARIATES].items())]:
+        known = [column[members].dropna() for members in groups.values()]
+        unknown, levels = f"{column.isna().sum():,}", known[0].unique()
+        if is_numeric_dtype(column) and (len(levels) > 5 or column is time):
+            add(f"{column.name}: median (quartiles)", [_quartiles(own) for own in known], unknown)
+        elif len(levels) > MOST_LEVELS:
+            add(f"{column.name}: distinct values", [f"{own.nunique():,}" for own in known], unknown)
+        else:
+            for index, level in enumerate(sorted(levels)):
+                name = f"{level:g}" if isinstance(level, float) else level
+                cells = [_share(own == level) for own in known]
+                add(f"{column.name}: {name}", cells, "" if index else unknown)
+    if (more := clinical.shape[1] - MOST_COVARIATES) > 0:
+        add(f"Not listed: {more:,} more clinical columns", [""] * len(groups))
+    counts = (f"{name} ({members.sum():,})" for name, members in groups.items())
+    return Table(["Characteristic", *counts, "Unknown"], rows)
+
+
+def _quartiles(values: pd.Series) -> str:
+    low, median, high = map(amount, values.astype(float).quantile([0.25, 0.5, 0.75]))
+    return f"{median} ({low} to {high})" if len(values) else "–"
+
+
+def _share(flags: pd.Series) -> str:
+    return f"{flags.sum():,} ({flags.mean():.0%})" if len(flags) else "–"
+
+
+def views(known: pd.DataFrame, widths: pd.Series) -> Table:
+    """`known` counts each patient's values in each view, of the `widths` that there could be."""
+    have = (known > 0).sum()
+    counts = {"Features": widths, "Have it": have, "Lack it": len(known) - have}
+    exact = pd.DataFrame(counts | {"Empty cells": have * widths - known.sum()})
+    exact = exact.rename_axis("View").reset_index()
+    rows = [(name, *(f"{count:,}" for count in own)) for name, *own in exact.to_numpy()]
+    return Table(list(exact), rows, exact)
+
+
+def strongest(values: pd.Series, count: int) -> pd.Series:
+    return values.iloc[np.argsort(-np.abs(values.to_numpy()), kind="stable")[:count]]
+
+
+def dimensions(model: GPLVMWPHM, loadings: pd.DataFrame, top: int = 4) -> Table:
+    ratios, rows = model.hazard_ratios().iloc[: model.n_latent_], []
+    features = [
+        ", ".join(f"{name} ({view}, {r:+.2f})" for (view, name), r in strongest(own, top).items())
+        for _, own in loadings.items()
+    ]
+    for row, named in zip(ratios.itertuples(), features, strict=True):
+        ratio = interval(row.hazard_ratio, row.lower, row.upper, ".2f")
+        rows.append((f"Dimension {row.Index + 1}", ratio, named))
+    header = ["Dimension", "Hazard ratio per SD (95% interval)", "Most correlated features"]
+    return Table(header, rows, ratios.assign(most_correlated_features=features))
+
+
+def hazard_ratios(ratios: pd.DataFrame) -> Table:
+    cells = (interval(row.hazard_ratio, row.lower, row.upper, ".2f") for row in ratios.itertuples())
+    rows = list(zip(hazard_labels(ratios), cells, strict=True))
+    return Table(["Term", "Hazard ratio (95% interval)"], rows, ratios)
+
+
+def scores(comparison: Comparison) -> Table:
+    by_metric = {metric: comparison.intervals(metric) for metric in METRICS}
+    rows = [
+        (
+            method_name(method),
+            *(interval(*table.loc[method].iloc[:3]) for table in by_metric.values()),
+            str(folds),
+        )
+        for method, folds in by_metric["uno_c"]["folds"].items()
+    ]
+    exact = pd.concat(by_metric, names=["metric"]).reset_index()
+    return Table(["Method", *METRICS.values(), "Folds scored"], rows, exact)
+
+
+def differences(table: pd.DataFrame, labels: Sequence[str], first: str) -> Table:
+    rows = [
+        (label, interval(row.difference, row.lower, row.upper, "+.3f"), str(row.folds))
+        for label, row in zip(labels, table.itertuples(), strict=True)
+    ]
+    return Table([first, "Difference (95% interval)", "Folds"], rows, table.reset_index())
+
+
+def by_fold(comparison: Comparison, metric: str) -> Table:
+    every = comparison.scores
+    folds = every.drop_duplicates(["repeat", "fold"]).merge(comparison.fits, how="left")
+    rows = [
+        (method_name(name), *map(number, own[metric]))
+        for name, own in every.groupby("method", sort=False)
+    ]
+    rows += [
+        ("Events / patients", *(f"{fold.events} / {fold.patients}" for fold in folds.itertuples())),
+        ("GPLVM-WPHM's dimensions", *(number(float(q), 0) for q in folds["n_latent"])),
+    ]
+    repeated = folds["repeat"].max() > 1
+    header = [
+        f"Fold {f.fold}" + (f", repeat {f.repeat}" if repeated else "") for f in folds.itertuples()
+    ]
+    return Table(["Method", *header], rows, every)
+
+
+def all_fits(selection: Selection) -> Table:
+    header = ["Kernel", "Dimensions", "Log evidence", "Log evidence, views alone"]
+    header += ["BIC", "BIC, views alone", "Estimate", "Converged"]
+    rows = [
+        (
+            kernel_label(row.kernel),
+            str(row.n_latent),
+            *(
+                number(v, 1)
+                for v in (row.log_evidence, row.log_evidence_views, row.bic, row.bic_views)
+            ),
+            *(
+                ("–", "–")
+                if pd.isna(row.estimate)
+                else (row.estimate, "yes" if row.converged else "no")
+            ),
+        )
+        for row in selection.table.itertuples()
+    ]
+    return Table(header, rows, selection.table)

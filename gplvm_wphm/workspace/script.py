@@ -1,0 +1,42 @@
+"""The Python lines that reproduce a run, using the public interface alone."""
+
+from .. import __version__
+from ..files import bundled
+from .analysis import SELECTIONS, Analysis
+from .runs import cohort_folder
+
+_SIMULATION = "simulate_cohort(views=[SimulatedView(10, 0.1), SimulatedView(100, 1.0)])"
+
+
+def script(analysis: Analysis) -> str:
+    settings, names = analysis.settings, "read_cohort"
+    if settings.cohort == "simulation":
+        names, source = "SimulatedView, simulate_cohort", _SIMULATION
+    else:
+        folder = cohort_folder(analysis.workspace, settings.cohort)
+        source = f"read_cohort({str(folder or bundled('data') / settings.cohort)!r})"
+    if settings.without:
+        source += f".with_views({analysis.cohort.views!r})"
+    arguments = settings.model().get_params() | {"time_unit": analysis.cohort.time_unit}
+    kernels = [kernel for kernel in SELECTIONS if analysis.has(kernel)] or ["linear"]
+    lines = [
+        f"# Written by gplvm-wphm {__version__}.",
+        f"from gplvm_wphm import GPLVMWPHM, {names}",
+        "from gplvm_wphm.evaluation import cross_validate, select_dimensions",
+        "",
+        f"cohort = {source}",
+        "model = GPLVMWPHM(",
+        *(f"    {name}={value!r}," for name, value in arguments.items() if value is not None),
+        ").fit(cohort.X, cohort.y)",
+        "print(model.hazard_ratios())",
+        "",
+        f"selection = select_dimensions(cohort, model, kernels={kernels!r})",
+        "print(selection.table)",
+        "",
+        "comparison = cross_validate(",
+        f"    cohort, model, n_folds={settings.n_folds}, n_repeats={settings.n_repeats}, "
+        f"horizon={settings.horizon}, random_state={settings.seed}",
+        ")",
+        "print(comparison.summary(), comparison.verdict(), sep='\\n')",
+    ]
+    return "\n".join(lines) + "\n"
