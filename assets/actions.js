@@ -1,4 +1,4 @@
-// What buttons marked data-action do, and the Patient page's sliders.
+// What buttons marked data-action do.
 (() => {
   const root = document.documentElement;
 
@@ -56,14 +56,4 @@
   document.addEventListener("click", (event) => {
     actions[event.target.closest("[data-action]")?.dataset.action]?.();
   });
-
-  window.dash_clientside = window.dash_clientside ?? {};
-  window.dash_clientside.patient = {
-    slide(slid, typed) {
-      const [{ prop_id }] = dash_clientside.callback_context.triggered;
-      const unchanged = dash_clientside.no_update;
-      if (prop_id.includes("slider")) return [unchanged, String(slid)];
-      return [typed?.trim() && Number.isFinite(+typed) ? +typed : unchanged, unchanged];
-    },
-  };
 })();

@@ -73,7 +73,7 @@ def draw(query: str, *_states: str) -> list[Any]:
             ),
             kind="lead-first",
         ),
-        ui.loading("group-body"),
+        group.card(analysis.cohort),
         alone if len(model.kernel_) > 1 else None,
         *fit_summary.meaning_of_dimensions(model, analysis.atlas()),
         fit_summary.fit_details(model),
@@ -176,11 +176,18 @@ def draw_survival(rows: Any, n_groups: str, query: str, *_states: str) -> tuple[
     return [ui.chart(chart, "risk-groups"), html.P(test, id="log-rank")], False
 
 
-@callback(Output("group-body", "children"), _GROUP, QUERY, prevent_initial_call=True)
-def draw_group(rows: Any, query: str) -> Any:
+@callback(
+    Output("group-body", "children"),
+    Output("group-card", "hidden"),
+    _GROUP,
+    Input("group-view", "value"),
+    QUERY,
+    prevent_initial_call=True,
+)
+def draw_group(rows: Any, view: str, query: str) -> tuple[Any, bool]:
     cohort = fitted_at(query)[0].cohort
     chosen = group.members(cohort, rows)
-    return None if chosen is None else group.features(cohort, chosen)
+    return (None, True) if chosen is None else (group.features(cohort, chosen, view), False)
 
 
 @callback(

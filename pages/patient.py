@@ -6,8 +6,6 @@ from typing import Any
 import dash
 from dash import (
     ALL,
-    MATCH,
-    ClientsideFunction,
     Input,
     Output,
     Patch,
@@ -30,6 +28,7 @@ from gplvm_wphm.dashboard.patient.scenario import (
     from_controls,
     original,
     outlook,
+    parse_move,
     start_of,
 )
 from gplvm_wphm.errors import InputError
@@ -92,9 +91,9 @@ def fill_form(start: str, _resets: int | None, query: str) -> tuple[Any, ...]:
     try:
         patient = start_of(analysis, start)
     except InputError:  # the prediction says why
-        return [], start, no_update, 0, True
+        return [], start, no_update, "0", True
     controls = form.usual_controls(analysis, patient.values)
-    return controls, start, analysis.cohort.views, 0, patient.row is None
+    return controls, start, analysis.cohort.views, "0", patient.row is None
 
 
 @callback(
@@ -125,21 +124,10 @@ def add_feature(value: str | None, start: str, shown: list[Any], query: str) -> 
     return controls, None
 
 
-dash.clientside_callback(
-    ClientsideFunction("patient", "slide"),
-    *(
-        role({control: MATCH}, "value")
-        for role in (Output, Input)
-        for control in ("slider", "feature")
-    ),
-    prevent_initial_call=True,
-)
-
-
 @callback(
     output={
         "words": Output("patient-words", "children"),
-        "numbers": Output("patient-numbers", "children"),
+        "arrays": Output("patient-arrays", "children"),
         "curve": [Output("patient-curve", "figure"), Output("patient-curve-reading", "children")],
         "pinned": Output("patient-pinned", "children"),
         "hidden": [Output(f"patient-{part}", "hidden") for part in ("shown", "reasons")],
@@ -161,12 +149,12 @@ dash.clientside_callback(
 def predict(query: str, **given: Any) -> dict[str, Any]:
     analysis, _ = fitted_at(query)
     dimension, sds = given["move"]
-    base = Scenario(
-        given["start"], given["basis"] == "held_out", (), (), dimension, float(sds or 0)
-    )
     entries = dict(zip((own["feature"] for own in given["ids"]), given["values"], strict=True))
     try:
         at = horizons.parse(given["times"][0], given["times"][1], analysis.cohort)
+        base = Scenario(
+            given["start"], given["basis"] == "held_out", (), (), dimension, parse_move(sds)
+        )
         scenario = from_controls(analysis, base, entries, given["views"])
         now, before = outlook(analysis, scenario), original(analysis, scenario)
     except InputError as error:
@@ -175,8 +163,8 @@ def predict(query: str, **given: Any) -> dict[str, Any]:
         return _instead(ui.empty("Enter at least one value to see a prediction."))
     pinned, table = pins.compared(analysis, given["stored"], at)
     return {
-        "words": result.words(analysis, scenario, now, before, at),
-        "numbers": result.numbers(analysis, now),
+        "words": result.words(analysis, scenario, now, at),
+        "arrays": result.arrays(analysis, now, before, at),
         "curve": list(result.curve(analysis, now, before, pinned)),
         "pinned": table,
         "hidden": [False, False],
@@ -186,8 +174,8 @@ def predict(query: str, **given: Any) -> dict[str, Any]:
 
 def _instead(message: Any) -> dict[str, Any]:
     """No earlier result stays in view beside it."""
-    gone = {"numbers": None, "curve": [no_update] * 2, "pinned": None, "scenario": None}
-    return {"words": message, "hidden": [True, True], **gone}
+    gone = dict.fromkeys(("arrays", "pinned", "scenario"))
+    return {"words": message, "hidden": [True, True], "curve": [no_update] * 2, **gone}
 
 
 @callback(

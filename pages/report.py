@@ -36,9 +36,10 @@ def draw(query: str, *_states: str) -> list[Any]:
     missing = [task for task in analysis.usual_tasks() if not analysis.has(task)]
     if FIT in missing:
         return [ui.pending(analysis, missing, "The report", "Analyse this cohort")]
+    named = "; ".join(TASK_LABELS[task] for task in missing)
     lacking = [
         ui.notice(
-            f"Not computed yet, so not in the report: {'; '.join(map(TASK_LABELS.__getitem__, missing))}.",
+            f"Not computed yet, so not in the report: {named}.",
             "warning",
         ),
         html.Div(

@@ -69,7 +69,7 @@ def graph(figure: go.Figure | None, name: str, height: int = 0, tools: bool = Fa
 
 
 def chart(shown: Chart | None, name: str, height: int = 0, tools: bool = False) -> html.Figure:
-    """A graph, its reading and its downloads. With None, callbacks fill `name` and `name-reading`."""
+    """With its reading and downloads. Given None, callbacks fill `name` and `name-reading`."""
     figure, reading = shown or (None, "")
     saves = [
         html.Button(kind.upper(), **_marks(f"Download this figure as {kind.upper()}", save=kind))

@@ -61,12 +61,26 @@ def survival(cohort: Cohort, chosen: Array) -> list[Any]:
     ]
 
 
-def features(cohort: Cohort, chosen: Array) -> html.Section:
-    title = f"What sets these {counted(int(chosen.sum()), 'patient')} apart"
+def card(cohort: Cohort) -> html.Div:
+    """Hidden until there is a group."""
+    views = {"": "All views"} | {view: view for view in cohort.views}
+    tools = ui.toolbar(
+        ui.field("Features from", ui.choice("group-view", views, "", disabled=len(views) == 2)),
+        html.Button("Every feature's difference (CSV)", id={"group-file": "features"}),
+        html.Button("The group's patients (CSV)", id={"group-file": "patients"}),
+    )
+    shown = ui.card("What sets the group apart", tools, ui.loading("group-body"))
+    return html.Div(shown, id="group-card", hidden=True)
+
+
+def features(cohort: Cohort, chosen: Array, view: str) -> html.Div:
     every = lookup(cohort).numbers.contrast(chosen)
+    every = every[every["view"] == view] if view else every
     if every.empty:
-        text = f"Choose a group with at least {FEWEST} patients in it and {FEWEST} outside it."
-        return ui.card(title, ui.empty(text))
+        return ui.empty(
+            f"Choose a group with at least {FEWEST} patients in it and {FEWEST} outside it who "
+            "have these features."
+        )
     top = every.head(_TOP)
     labels = feature_labels(zip(top["view"], top["feature"], strict=True))
     rows = [
@@ -86,16 +100,9 @@ def features(cohort: Cohort, chosen: Array) -> html.Section:
         "differences, so some would be large by chance.",
     )
     table = Table(["Feature", "Group", "The rest", "Known in group"], rows, top)
-    return ui.card(
-        title,
-        ui.columns(
-            ui.chart(bars, "group-features"),
-            ui.data_table(table, "group-means", "Means in the original units, or shares."),
-        ),
-        ui.toolbar(
-            html.Button("Every feature's difference (CSV)", id={"group-file": "features"}),
-            html.Button("The group's patients (CSV)", id={"group-file": "patients"}),
-        ),
+    reading = f"Means or shares, in a group of {counted(int(chosen.sum()), 'patient')}."
+    return ui.columns(
+        ui.chart(bars, "group-features"), ui.data_table(table, "group-means", reading)
     )
 
 

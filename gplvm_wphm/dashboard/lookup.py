@@ -49,7 +49,7 @@ class Names:
         options = [self.option(index) for index in shown]
         if len(found) > _MATCHES:
             more = {"label": f"{len(found):,} in all: type to search", "search": text or ""}
-            options.append(more | {"value": f"more {self.prefix}", "disabled": True})  # type: ignore[dict-item]
+            options.append(more | {"value": f"more {self.prefix}", "disabled": True})
         return options
 
 

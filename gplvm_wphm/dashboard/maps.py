@@ -132,7 +132,8 @@ def each_view(
     reading = (
         "Where each view alone puts the patients, without their outcomes: a group that is tight in "
         "one panel and scattered in another is one on which the views disagree. Point at a "
-        "patient, or lasso a group, to find them in every panel."
+        "patient, or lasso a group, to find them in every panel. A view that bunches everyone "
+        "together says little about these dimensions."
     )
     return _selectable(Chart(view_panels(space, points, alone), reading), axes, chosen)
 

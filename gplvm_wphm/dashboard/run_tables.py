@@ -55,7 +55,7 @@ def listing(runs: list[Run]) -> html.Div:
         cells = [started(run), outdated or state(statuses), "–" if outdated else _score(run)]
         files = {"Report": "report.html", "Model": "model.npz", "Python": "reproduce.py"}
         ready = not outdated and statuses[FIT].state == "done"
-        tools = [link(label, name, settings) for label, name in files.items() if ready]
+        tools: list[Any] = [link(label, name, settings) for label, name in files.items() if ready]
         named: dict[str, Any] = {"aria-label": f"Remove the run of {started(run)}, {title(run)}"}
         tools.append(html.Button("Remove", id={"remove-run": run.id}, className="quiet", **named))
         opened = dcc.Link(title(run), href=("/" if outdated else "/latent") + settings.query())

@@ -14,6 +14,7 @@ from .explanations import as_table
 class Move(NamedTuple):
     values: Array  # the patient afterwards
     columns: Array  # those that changed; first, those that went furthest on the model's scale
+    end: float  # where the step leads, along the dimension
 
 
 def along(model: GPLVMWPHM, values: Array, columns: pd.Index, dimension: int, sds: float) -> Move:
@@ -40,4 +41,5 @@ def along(model: GPLVMWPHM, values: Array, columns: pd.Index, dimension: int, sd
         moved[own] = np.where(np.isfinite(offset), logged, raw + gain)
         changed.append(own)
         sizes.append(np.abs(step[free]))
-    return Move(moved, np.concatenate(changed)[np.argsort(-np.concatenate(sizes), kind="stable")])
+    order = np.argsort(-np.concatenate(sizes), kind="stable")
+    return Move(moved, np.concatenate(changed)[order], float(x[1, dimension]))

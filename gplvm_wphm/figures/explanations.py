@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from .theme import BLUE, DOTTED, ORANGE, Chart, figure, plain, shortened
+from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, figure, plain, shortened
 
 
 def rows_figure(x_title: str, labels: Iterable[str], row_height: int = 24) -> go.Figure:
@@ -42,7 +42,11 @@ def add_intervals(
 
 def signed_bars(values: Iterable[float], labels: Iterable[str], x_title: str) -> go.Figure:
     x = list(values)
-    return rows_figure(x_title, labels, 26).add_bar(
+    result = rows_figure(x_title, labels, 26)
+    result.layout.xaxis.update(
+        zeroline=True, zerolinecolor=GREY, zerolinewidth=1, tickangle=0, nticks=5
+    )
+    return result.add_bar(
         x=x,
         y=list(range(len(x))),
         name="Bars",
@@ -67,7 +71,8 @@ def variance_explained(shares: pd.DataFrame) -> Chart:
         zmin=0,
         xgap=2,
         ygap=2,
-        colorscale=["#f4f8fb", BLUE],
+        colorscale=["#f4f8fb", "#3d9fd6"],
+        textfont={"color": INK},
         showscale=False,
         texttemplate="%{z:.0%}",
         hovertemplate="Dimension %{x}: %{z:.1%}<extra></extra>",
@@ -105,5 +110,5 @@ def hazard_ratios(table: pd.DataFrame) -> Chart:
     return Chart(
         result.update_xaxes(type="log", tickvals=sorted(ticks)).update_yaxes(tickfont_size=12),
         "Right of the line means an earlier event, holding the others fixed. Bars are 95% credible "
-        "intervals; the model shrinks ratios towards 1, so a plain Cox model's would be further from it.",
+        "intervals; the model shrinks ratios towards 1, unlike a plain Cox model.",
     )

@@ -14,6 +14,8 @@ from .uncertainty import ellipses, least_certain, whiskers
 
 RISK = "Fitted risk (log hazard ratio)"
 _SURFACE = [[0, "#d3e6f3"], [0.5, "#ffffff"], [1, "#f8ddc9"]]
+_DEEP_AXIS = {"gridcolor": "#d5dbe1", "showspikes": False, "zeroline": False, "nticks": 6}
+_CAMERA = {"eye": {"x": 1.0, "y": -1.6, "z": 0.55}, "center": {"x": 0, "y": 0, "z": -0.2}}
 _PANEL_HEIGHT = 290
 
 
@@ -70,7 +72,7 @@ def _flat_surface(space: Space, box: Array) -> dict[str, Any]:
     if space.has_risk_axis:
         line = {"color": GREY, "dash": "dash", "width": 1.5}
         return {"x": x, "y": space.latent_risk([x]), "mode": "lines", "line": line, **quiet}
-    x, y = np.linspace(*x, 9), np.linspace(*y, 9)
+    x, y = np.linspace(box[:, 0], box[:, 1], 9).T
     doublings = space.latent_risk(np.meshgrid(x, y)) / np.log(2)
     doublings -= space.latent.mean(axis=0) @ space.coef / np.log(2)
     reach = max(np.abs(doublings).max(), 1e-6)
@@ -93,23 +95,24 @@ def _flat_surface(space: Space, box: Array) -> dict[str, Any]:
 
 
 def _contour_labels(surface: dict[str, Any], box: Array) -> list[dict[str, Any]]:
-    """Hazard ratios, where each contour crosses the diagonal that climbs fastest."""
-    z, levels = np.array(surface["z"]), surface["contours"]
-    falling = abs(z[-1, 0] - z[0, -1]) > abs(z[-1, -1] - z[0, 0])
-    (start, end), y = (z[-1, 0], z[0, -1]) if falling else (z[0, 0], z[-1, -1]), box[1]
+    """Hazard ratios, where each contour meets the two edges that lead from lowest to highest."""
+    corners, levels = np.array(surface["z"])[[0, -1]][:, [0, -1]].T, surface["contours"]
+    i, j = divmod(int(corners.argmin()), 2)
+    path = [(i, j), (1 - i, j), (1 - i, 1 - j)]
+    heights = [corners[corner] for corner in path]
+    x, y = ([box[axis, corner[axis]] for corner in path] for axis in (0, 1))
+    look = {"showarrow": False, "font": {"size": 11, "color": "#55626e"}}
+    look["bgcolor"] = "rgba(255,255,255,0.7)"
     labels = []
     for level in np.arange(levels["start"], levels["end"] + 1e-9, levels["size"]):
-        if start != end and 0.04 < (along := (level - start) / (end - start)) < 0.96:
-            labels.append(
-                {
-                    "x": np.interp(along, [0, 1], box[0]),
-                    "y": np.interp(along, [0, 1], y[::-1] if falling else y),
-                    "text": f"×{2**level:.3g}",
-                    "showarrow": False,
-                    "font": {"size": 11, "color": "#55626e"},
-                    "bgcolor": "rgba(255,255,255,0.7)",
-                }
-            )
+        if heights[0] < level < heights[-1]:
+            at = np.array([np.interp(level, heights, x), np.interp(level, heights, y)])
+            far = at > box.mean(axis=1)
+            anchors = {
+                "xanchor": ("left", "right")[int(far[0])],
+                "yanchor": ("bottom", "top")[int(far[1])],
+            }
+            labels.append({"x": at[0], "y": at[1], "text": f"×{2**level:.3g}", **anchors, **look})
     return labels
 
 
@@ -132,7 +135,8 @@ def flat_map(
         traces.insert(0, _flat_surface(space, box))
         labels = [] if space.has_risk_axis else _contour_labels(traces[0], box)
     result = figure(
-        *space.titles,
+        space.titles[0],
+        space.titles[1],
         height=height,
         xaxis={"range": box[0], "showgrid": not labels},
         yaxis={"range": box[1], "showgrid": not labels},
@@ -153,7 +157,7 @@ def deep_map(space: Space, points: Points, surface: bool, covariance: Array | No
         traces.append({"type": "surface", "x": box[0], "y": box[1], "z": height, **look})
     elif surface:
         grids = [grid.ravel() for grid in np.meshgrid(*box, indexing="ij")]
-        low, high = np.quantile(space.latent_risk(xyz.T), [0.1, 0.9])
+        low, high = np.quantile(space.latent_risk(list(xyz.T)), [0.1, 0.9])
         sheets = {"isomin": low, "isomax": high, "surface": {"count": 3}}
         sheets["caps"] = {axis: {"show": False} for axis in "xyz"}
         at = dict(zip("xyz", grids, strict=True)) | {"value": space.latent_risk(grids)}
@@ -163,11 +167,11 @@ def deep_map(space: Space, points: Points, surface: bool, covariance: Array | No
         rows = least_certain(spread)
         traces.append(whiskers(xyz[rows], spread[rows]))
     scene: dict[str, Any] = {
-        f"{axis}axis": {"title": {"text": title}, "gridcolor": "#d5dbe1", "showspikes": False}
+        f"{axis}axis": {"title": {"text": title}, **_DEEP_AXIS}
         for axis, title in zip("xyz", space.titles, strict=True)
     }
-    scene |= {"aspectmode": "cube", "camera": {"eye": {"x": 1.25, "y": -1.6, "z": 0.7}}}
-    result = figure("", "", height=520, scene=scene, showlegend=True)
+    scene |= {"aspectmode": "cube", "camera": _CAMERA}
+    result = figure("", "", height=520, scene=scene, showlegend=True, font={"size": 11})
     return result.add_traces([*traces, *points.traces(xyz)])
 
 

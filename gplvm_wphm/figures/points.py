@@ -12,7 +12,7 @@ from .._types import Array
 from .theme import CATEGORIES, GREY, SYMBOLS, WEBGL_ABOVE, faded, plain, shortened
 
 _FEW_VALUES, _MOST_LEVELS = 5, 14
-_IN_3D = {"triangle-up": "cross", "x-thin-open": "x"}
+_IN_3D = {"triangle-up": "circle", "x": "diamond", "x-thin-open": "circle-open"}  # it has few
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Points:
         for name, members, style in self._groups():
             rows = np.flatnonzero(members & placed)
             edge = {"width": 0.5 if n < 400 else 0, "color": "white"}
-            marker = {"size": max(size, 2), "line": edge} | style
+            marker: dict[str, Any] = {"size": max(size, 2), "line": edge} | style
             trace = dict(zip("xyz", coordinates[rows].T.astype(np.float32), strict=False))
             hover = "" if self.ids is None else "%{text}<br>"
             if isinstance(marker["color"], np.ndarray):
@@ -64,7 +64,8 @@ class Points:
             cross = {"color": faded(GREY, 0.45), "symbol": "x-thin-open", "line": {"width": 1.5}}
             yield "Unknown", ~known, cross
         if is_numeric_dtype(colour) and colour.nunique() > _FEW_VALUES:
-            title = {"text": plain(shortened(str(colour.name))), "side": "right"}
+            title: dict[str, Any] = {"text": plain(shortened(str(colour.name))), "side": "right"}
+            title["font"] = {"size": 13}
             yield (
                 "Patients",
                 known,

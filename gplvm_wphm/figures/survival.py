@@ -99,12 +99,13 @@ def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
             "range": [len(curves) + 0.5, -0.5],
             "tickvals": list(range(len(curves) + 1)),
             "ticktext": ["<b>At risk</b>", *curves],
-            "ticklen": 26,
+            "ticks": "",
+            "ticklabelstandoff": 26,
             "showgrid": False,
             "fixedrange": True,
         },
     )
-    reading = "The share still free of the event over time (Kaplan-Meier), with 95% intervals"
+    reading = "Kaplan-Meier estimates of who is still free of the event, with 95% intervals"
     reading += "; ticks mark censored patients." if ticks else "; too many are censored to mark."
     if any(len(curve.time) > _MOST_STEPS for curve in curves.values()):
         reading += f" Drawn at {_MOST_STEPS:,} even times."
@@ -115,8 +116,8 @@ def risk_groups(groups: RiskGroups, left_out: int, unit: str) -> tuple[Chart, st
     """The curves, and their test in words."""
     curves, reading = kaplan_meier(groups.curves, unit)
     reading = (
-        "Curves that part show that the model tells patients apart: each was grouped by a model "
-        f"that never saw them, at cut-offs from its training patients. {reading}"
+        "The wider the gap, the better the model tells patients apart: each was grouped by a model "
+        f"that never saw them. {reading}"
     )
     if left_out:
         reading += f" Left out {counted(left_out, 'patient')} whose fold could not be fitted."
@@ -169,7 +170,12 @@ def patient_curve(
         "y1": 1,
         "fillcolor": faded(GREY, 0.15),
         "line": {"width": 0},
-        "label": {"text": "Extrapolation", "textangle": -90, "font": {"size": 12, "color": INK}},
+        "label": {
+            "text": "Extrapolation",
+            "textangle": -90,
+            "textposition": "top center",
+            "font": {"size": 12, "color": INK},
+        },
     }
     result = _axes(unit, float(times[-1]), 400).add_traces(traces).update_layout(shapes=[beyond])
     reading = "Above the grey line, the outlook is better than the cohort's. " + (

@@ -124,8 +124,8 @@ def _read(path: Path) -> Run:
                 path.stem,
                 Settings.parse(record["settings"]),
                 datetime.fromisoformat(record["started"]).astimezone(),
-                *(str(record[name]) for name in ("release", "code", "data", "files")),
-                {task: str(key) for task, key in record["keys"].items() if task in TASKS},
+                keys={task: str(record["keys"].get(task, "none")) for task in TASKS},
+                **{name: str(record[name]) for name in ("release", "code", "data", "files")},
             )
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(

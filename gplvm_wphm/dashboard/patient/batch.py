@@ -34,7 +34,8 @@ def _predict(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame:
         late = " (extrapolated)" if at.times[index] > model.follow_up_ else ""
         for name, curve in curves.items():
             table[f"{name} at {label}{late}"] = curve[:, index]
-    table[model.get_feature_names_out()] = patients.placement.x
+    placed = has_values(patients.views)[:, None]
+    table[model.get_feature_names_out()] = np.where(placed, patients.placement.x, np.nan)
     known = has_values([*patients.views, patients.covariates])
     seen = model._trained.novelty.already_seen(patients.views)
     warnings = [

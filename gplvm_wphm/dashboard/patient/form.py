@@ -1,5 +1,6 @@
 """The Patient page's controls."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -39,11 +40,14 @@ def feature_options(analysis: Analysis, text: str | None) -> list[Option]:
     return lookup(analysis.cohort).features.search(text, np.flatnonzero(analysis.atlas().used))
 
 
-def _slider(name: Any, label: str, value: Any, low: float, high: float, step: Any) -> html.Label:
-    control = dcc.Input(
-        value, "range", id=name, min=low, max=high, step=step, debounce=_TYPING_SECONDS
-    )
-    return html.Label([html.Span(label, className="unseen"), control], className="slider")
+def _with_slider(label: str, name: Any, value: str, hint: str, *span: float) -> html.Div:
+    """`span` is the least, the greatest and the step. `assets/sliders.js` makes the slider."""
+    marks: dict[str, Any] = {"data-slider": json.dumps([name, f"Slide {label}", *span])}
+    empty = "Unknown" if isinstance(name, dict) else "0"
+    box = dcc.Input(value, id=name, placeholder=empty, debounce=_TYPING_SECONDS)
+    result = ui.field(label, box, hint)
+    result.children.insert(1, html.Div(**marks))
+    return result
 
 
 def control(analysis: Analysis, column: int, value: Any) -> html.Div:
@@ -58,14 +62,13 @@ def control(analysis: Analysis, column: int, value: Any) -> html.Div:
         more = {"clearable": True, "placeholder": "Unknown"}
         chooser = ui.choice(name, {text: text for text in texts}, shown(value) or None, **more)
         return ui.field(feature, chooser, "".join(source))
-    box = dcc.Input(shown(value), id=name, placeholder="Unknown", debounce=_TYPING_SECONDS)
     step = float(10 ** np.floor(np.log10((high - low) / 30)))
     step = max(step, 1.0) if whole else step
-    ends = (round(float(f(x / step)) * step, 12) for f, x in ((np.ceil, low), (np.floor, high)))
-    slider = _slider({"slider": column}, f"Slide {feature}", shown(value) or median, *ends, step)
-    result = ui.field(feature, box, " · ".join([*source, f"{amount(low)} to {amount(high)}"]))
-    result.children.insert(1, slider)
-    return result
+    left, right = (
+        round(float(f(x / step)) * step, 12) for f, x in ((np.ceil, low), (np.floor, high))
+    )
+    hint = " · ".join([*source, f"{amount(low)} to {amount(high)}"])
+    return _with_slider(feature, name, shown(value), hint, left, right, step)
 
 
 def usual_controls(analysis: Analysis, values: Array) -> list[Any]:
@@ -120,8 +123,7 @@ def panel(analysis: Analysis, model: GPLVMWPHM, fragment: str | None) -> html.Se
                 "Move along a dimension",
                 ui.caption("One feature among many moves a patient little. This moves them all."),
                 ui.field("Dimension", chooser),
-                _slider("move-sds", "Standard deviations to move", 0, -3, 3, 0.25),
-                html.Div([html.Small(t) for t in ("−3 SD", "0", "+3 SD")], className="scale"),
+                _with_slider("Standard deviations", "move-sds", "0", "", -3, 3, 0.25),
             ),
             ui.field("Add any other feature", search),
             html.Div(id="patient-controls", className="form"),

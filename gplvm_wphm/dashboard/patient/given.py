@@ -11,8 +11,9 @@ import pandas as pd
 from dash import Dash
 from flask import current_app, request
 
-from ...errors import InputError, collected_warnings
+from ...errors import InputError
 from ...model.estimator import GPLVMWPHM
+from ...model.frames import as_frame
 from ...workspace.analysis import FIT, Analysis
 from ..context import analysis_at
 from ..lookup import Names
@@ -60,9 +61,8 @@ def _scratch(analysis: Analysis) -> "tempfile.TemporaryDirectory[str]":
 
 def _shelve(model: GPLVMWPHM, folder: str) -> str:
     table, notes = pasted.read(model, Path(folder))
-    with collected_warnings() as warned:
-        model.transform(table)  # finds what the model cannot use, before anything is shown
-    return shelf().put(table, notes + warned)
+    model._trained.patients(as_frame(table), notes)  # refuses or notes what the model cannot use
+    return shelf().put(table, notes)
 
 
 def from_text(analysis: Analysis, model: GPLVMWPHM, text: str) -> str:

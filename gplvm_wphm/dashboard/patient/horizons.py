@@ -18,6 +18,7 @@ MOST = 4
 class Horizons(NamedTuple):
     labels: list[str]
     times: Array  # in the cohort's unit
+    unit: str  # of the labels
 
 
 def usual(cohort: Cohort) -> tuple[str, str]:
@@ -40,4 +41,4 @@ def parse(text: str | None, unit: str, cohort: Cohort) -> Horizons:
         raise InputError(f"Survival at: give one to {MOST} times above zero, such as 1, 2.5, 5.")
     times = numbers * UNITS_PER_YEAR[cohort.time_unit] / UNITS_PER_YEAR[unit]
     labels = [time_label(1, unit) if time == 1 else f"{time:,g} {unit}" for time in numbers]
-    return Horizons(labels, times)
+    return Horizons(labels, times, unit)

@@ -128,7 +128,9 @@ def drivers(now: Outlook) -> html.Div:
         signed_bars(top, labels, _AXIS),
         "The strongest single features; those that are correlated share the credit.",
     )
-    return ui.columns(ui.chart(views, "drivers-views"), ui.chart(features, "drivers-features"))
+    return ui.columns(
+        ui.chart(views, "drivers-views"), ui.chart(features, "drivers-features"), kind="lead-last"
+    )
 
 
 def moved(analysis: Analysis, scenario: Scenario, now: Outlook) -> Any:

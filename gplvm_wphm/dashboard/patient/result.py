@@ -37,9 +37,9 @@ def frame(analysis: Analysis) -> html.Section:
         html.Button("Pin this scenario", id="patient-pin"),
         ui.action("Print view", "print-view"),
     )
+    left = html.Div(id="patient-arrays", className="stack")
     shown = [
-        html.Div(id="patient-numbers", className="stack"),
-        ui.chart(None, "patient-curve", 400),
+        html.Div([left, ui.chart(None, "patient-curve", 420)], className="beside"),
         html.Div(id="patient-pinned", className="stack"),
     ]
     live: dict[str, Any] = {"aria-live": "polite"}
@@ -101,11 +101,11 @@ def _at_horizon(
     survival, band = now.prognosis.survival(time)[0, 0], now.prognosis.band(time, BAND)
     observed, details = lookup(analysis.cohort).survival, []
     if band is not None:
-        details.append(f"90% band {percent(band[0][0, 0])} to {percent(band[1][0, 0])}")
+        details.append(f"90% band:\n{percent(band[0][0, 0])} to {percent(band[1][0, 0])}")
     if before is not None:
-        details.append(f"Before changes {percent(before.prognosis.survival(time)[0, 0])}")
+        details.append(f"Before: {percent(before.prognosis.survival(time)[0, 0])}")
     if time[0] <= observed.time[-1]:
-        details.append(f"Whole cohort {observed.at(time)[0]:.0%}")
+        details.append(f"Cohort: {observed.at(time)[0]:.0%}")
     icons = html.Img(
         src=f"data:image/svg+xml,{quote(icon_array(survival))}",
         alt=f"{_of_a_hundred(survival).capitalize()} in 100 free of the event at {label}",
@@ -115,9 +115,7 @@ def _at_horizon(
     return html.Div([headline, icons, html.Small("\n".join(details))])
 
 
-def words(
-    analysis: Analysis, scenario: Scenario, now: Outlook, before: Outlook | None, at: Horizons
-) -> list[Any]:
+def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) -> list[Any]:
     survival = now.prognosis.survival(at.times)[0]
     clauses = [
         f"{_of_a_hundred(s)} at {label}" for s, label in zip(survival, at.labels, strict=True)
@@ -132,18 +130,21 @@ def words(
         )
     changed = changes_in_words(analysis, scenario)
     about = [*_provenance(analysis, scenario, now), f"Changed: {changed}. " if changed else ""]
-    arrays = [
-        _at_horizon(analysis, now, before, label, at.times[[index]])
-        for index, label in enumerate(at.labels)
-    ]
     return [
         html.H2(now.start.name),
         html.P([*about, _known(analysis, now)], id="patient-about", className="caption"),
         html.P(f"Of 100 patients like this, {listed}.", id="patient-sentence"),
-        html.Div(arrays, id="patient-icons"),
-        ui.caption("Filled figures are free of the event; hollow ones have had it."),
         *(ui.notice(warning, "warning") for warning in warnings),
     ]
+
+
+def arrays(analysis: Analysis, now: Outlook, before: Outlook | None, at: Horizons) -> list[Any]:
+    each = [
+        _at_horizon(analysis, now, before, label, at.times[[index]])
+        for index, label in enumerate(at.labels)
+    ]
+    key = ui.caption("Filled figures are free of the event; hollow ones have had it.")
+    return [html.Div(each, id="patient-icons"), key, *_numbers(analysis, now, at.unit)]
 
 
 def event_time(now: Outlook, unit: str, name: str = "median_time") -> str:
@@ -151,12 +152,14 @@ def event_time(now: Outlook, unit: str, name: str = "median_time") -> str:
     return ui.duration(now.summary[name], unit) + (" *" if late else "")
 
 
-def numbers(analysis: Analysis, now: Outlook) -> list[Any]:
+def _numbers(analysis: Analysis, now: Outlook, chosen_unit: str) -> list[Any]:
     unit, risk = analysis.cohort.time_unit, now.prognosis.risk[0]
     ratio = np.exp(min(risk - np.median(now.predictor.training_risk), 50))
+    median = now.summary["median_time"] * UNITS_PER_YEAR[chosen_unit] / UNITS_PER_YEAR[unit]
+    also = "" if chosen_unit == unit else f" ({ui.duration(median, chosen_unit)})"
     tiles = {
-        "Median survival": event_time(now, unit),
-        "Hazard against the median": f"× {ratio:.3g}",
+        "Median survival": event_time(now, unit) + also,
+        "Hazard v the median patient": f"× {ratio:.3g}",
         "Mean survival": event_time(now, unit, "mean_time"),
         "Its standard deviation": event_time(now, unit, "time_sd"),
     }

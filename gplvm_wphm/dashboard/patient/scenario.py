@@ -37,7 +37,7 @@ class Scenario:
     @classmethod
     def load(cls, stored: dict[str, Any]) -> Self:
         edits = tuple((column, text) for column, text in stored["edits"])
-        return cls(**stored | {"edits": edits, "unknown_views": tuple(stored["unknown_views"])})
+        return replace(cls(**stored), edits=edits, unknown_views=tuple(stored["unknown_views"]))
 
     @property
     def unchanged(self) -> "Scenario":
@@ -120,10 +120,12 @@ def _outlook(
     start: Start,
     scenario: Scenario,
 ) -> Outlook | None:
-    columns, moved = cohort.X.columns, np.empty(0, dtype=int)
+    columns, moved, too_far = cohort.X.columns, np.empty(0, dtype=int), False
     values = entered = _edited(cohort, atlas, start.values, scenario)
     if scenario.sds:  # always along the whole cohort's dimensions, which the other pages show
-        values, moved = along(whole, entered, columns, scenario.dimension, scenario.sds)
+        values, moved, end = along(whole, entered, columns, scenario.dimension, scenario.sds)
+        reached = atlas.x[atlas.placed, scenario.dimension]
+        too_far = len(moved) > 0 and not reached.min() <= end <= reached.max()
     predictor, table = fold or Predictor(whole, atlas.risk), as_table(values, columns)
     with collected_warnings() as warnings:
         patients, prognosis = predictor.model._assess(table)
@@ -131,6 +133,10 @@ def _outlook(
         return None
     trained = predictor.model._trained
     warnings += _out_of_range(cohort, atlas, entered, [column for column, _ in scenario.edits])
+    if too_far:
+        warnings.append(
+            "The move goes past every patient in the cohort, so it is an extrapolation."
+        )
     if reasons := unusual(trained, patients, table)[0]:
         warnings.append(f"This patient is unusual ({reasons}), so the prediction extrapolates.")
     if start.is_new and trained.novelty.already_seen(patients.views)[0]:
@@ -177,6 +183,13 @@ def _out_of_range(cohort: Cohort, atlas: Atlas, values: Array, typed: list[int])
             "units and normalisation."
         )
     return warnings
+
+
+def parse_move(text: str | None) -> float:
+    sds = float(pd.to_numeric((text or "").strip() or "0", errors="coerce"))
+    if not abs(sds) <= 10:
+        raise InputError(f"Standard deviations: give a number from -10 to 10, not '{text}'.")
+    return sds
 
 
 def from_controls(

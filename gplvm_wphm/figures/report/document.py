@@ -46,8 +46,8 @@ def _patients(study: Study) -> list[Item]:
     cohort, unit = study.cohort, study.cohort.time_unit
     curve = KaplanMeier.of(cohort.y)
     medians = (
-        f"Median survival: {duration(curve.median, unit).lower()}. Median follow-up, by the reverse "
-        f"Kaplan-Meier method: {duration(median_follow_up(cohort.y), unit).lower()}."
+        f"Median survival: {duration(curve.median, unit).lower()}. Median follow-up, by the "
+        f"reverse Kaplan-Meier method: {duration(median_follow_up(cohort.y), unit).lower()}."
     )
     return [
         _table("The patients", tables.characteristics(cohort), "Shares are of those with a value."),

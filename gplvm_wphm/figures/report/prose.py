@@ -26,7 +26,7 @@ FOR_THE_AUTHORS = {
     "Other analyses": "Every other setting or model that was tried on these patients.",
     "Open science": "Funding, conflicts, ethical approval, protocol, registration, data and code.",
     "Involvement": "Any part that patients or the public had in the study.",
-    "Use in practice": "Who would enter the values, how poor ones are handled, and what comes next.",
+    "Use in practice": "Who would enter values, how poor ones are handled, and what comes next.",
 }
 
 
@@ -81,7 +81,8 @@ def _model(study: Study) -> str:
     text = (
         "We fitted a Gaussian process latent variable model joined to a Weibull proportional "
         f"hazards model (GPLVM-WPHM; Barrett and Coolen), in the {model.variant} variant of "
-        f"gplvm-wphm {__version__}, with {kernels} and {counted(model.n_latent_, 'latent dimension')}. "
+        f"gplvm-wphm {__version__}, with {kernels} and "
+        f"{counted(model.n_latent_, 'latent dimension')}. "
     )
     if model.n_latent == "auto":
         least, most = tried["n_latent"].min(), tried["n_latent"].max()
@@ -93,9 +94,9 @@ def _model(study: Study) -> str:
     if names != ["linear"]:
         text += f"Nonlinear fits were given {counted(model.n_starts, 'start')}. "
     if model.variant == "extended":
-        direct = CLINICAL in study.cohort.views and study.model._trained.covariate_encoder
+        direct = ", the clinical covariates" if model._trained.covariate_encoder else ""
         text += (
-            f"The log hazard was linear in the latent position{', the clinical covariates' * bool(direct)} "
+            f"The log hazard was linear in the latent position{direct} "
             "and what the position leaves unexplained in each view, with Gaussian priors whose "
             "variances were set by the evidence. Where those residuals were correlated, the "
             "coefficients were averaged with those of a regression weighted by each feature's Cox "
@@ -122,8 +123,9 @@ def _validation(study: Study, comparison: Comparison) -> str:
         f"Performance was estimated by {scores['fold'].max()}-fold cross-validation stratified by "
         f"event{f', repeated {repeats} times' if repeats > 1 else ''} (seed {model.random_state}), "
         f"with {joined(learned)} learned inside each training fold. Discrimination was measured by "
-        "Uno's C and the time-dependent AUC, and overall error by the integrated Brier score, up to "
-        f"{duration(comparison.horizon, study.cohort.time_unit)}; Harrell's C used all follow-up. "
+        "Uno's C and the time-dependent AUC, and overall error by the integrated Brier score, "
+        f"up to {duration(comparison.horizon, study.cohort.time_unit)}; Harrell's C used all "
+        "follow-up. "
         "Scores were averaged over folds, with 95% intervals from Nadeau and Bengio's corrected "
         "variance. Calibration compared held-out predictions with Kaplan-Meier estimates in groups "
         f"of like prediction{', in the first repeat' if repeats > 1 else ''}."
@@ -157,7 +159,8 @@ def flow(study: Study) -> list[tuple[str, list[str]]]:
         note for note in study.cohort.notes if re.search(r"(?i)left out.*(patient|row)", note)
     ]
     blank = f"{counted(int(np.sum(~fitted)), 'patient')} with no value in any feature used"
-    model = f"{fitted.sum():,} used to fit the model: {events:,} with the event, {fitted.sum() - events:,} censored"
+    model = f"{fitted.sum():,} used to fit the model: {events:,} with the event, "
+    model += f"{fitted.sum() - events:,} censored"
     if known.shape[1] > 1:
         model += f"; {complete:,} with every view"
     stages = [
@@ -177,7 +180,7 @@ def limitations(study: Study) -> list[str]:
     lacking = int((study.known == 0).any(axis=1).sum())
     tried = model.selection_["n_latent"]
     particular = {
-        "The fit did not converge, so none of its estimates can be relied on.": not model.converged_,
+        "The fit did not converge, so its estimates cannot be relied on.": not model.converged_,
         "The model was not validated at all.": comparison is None,
         "Its discrimination was not shown to be better than chance.": (
             comparison is not None and not standing(comparison)[1]
