@@ -32,7 +32,8 @@ def create_app(workspace_folder: str | os.PathLike[str] | None = None) -> Dash:
         suppress_callback_exceptions=True,
         background_callback_manager=background.Manager(workspace),
     )
-    app.index_string = app.index_string.replace("<html>", '<html lang="en">')
+    index = app.index_string.replace("<html>", '<html lang="en">')
+    app.index_string = index.replace("footer>", "div>")  # Dash's footer holds only scripts
     app.server.extensions["workspace"] = workspace
     app.server.config["TRUSTED_HOSTS"] = ["127.0.0.1", "localhost", "[::1]"]
     app.server.after_request(_confine)

@@ -13,7 +13,7 @@ def rows_figure(x_title: str, labels: Iterable[str], row_height: int = 24) -> go
     """A figure with one labelled row for each of y = 0, 1, ..., from the top."""
     text = [plain(shortened(label)) for label in labels]
     rows = {"tickvals": list(range(len(text))), "ticktext": text, "range": [len(text) - 0.5, -0.5]}
-    height = 90 + row_height * len(text)
+    height = max(90 + row_height * len(text), 160)
     return figure(x_title, "", height, showlegend=False, margin={"t": 24}, yaxis=rows)
 
 

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from .._types import Array
 from .points import Points
-from .theme import GREY, INK, ORANGE, faded, figure, plain
+from .theme import GREY, INK, ORANGE, faded, figure, plain, shortened
 from .uncertainty import ellipses, least_certain, whiskers
 
 RISK = "Fitted risk (log hazard ratio)"
@@ -198,7 +198,7 @@ def view_panels(space: Space, points: Points, alone: dict[str, Array]) -> go.Fig
             }
         count = np.sum(~np.isnan(xy[:, 0]))
         layout["annotations"].append(
-            {"text": f"<b>{plain(view)}</b> ({count:,} patients)", "showarrow": False}
+            {"text": f"<b>{plain(shortened(view, 24))}</b> ({count:,})", "showarrow": False}
             | {"xref": "paper", "x": left, "xanchor": "left"}
             | {"yref": "paper", "y": top, "yanchor": "bottom", "font": {"size": 13}}
         )

@@ -49,7 +49,7 @@ def frame(analysis: Analysis, model: GPLVMWPHM) -> html.Div:
                 ui.card(
                     "Place among the cohort", ui.chart(Chart(figure, reading), "patient-position")
                 ),
-                ui.card("Nearest patients", html.Div(id="patient-nearest", className="stack")),
+                ui.card("Nearest patients", html.Div(id="patient-nearest")),
             ),
             html.Div(id="patient-entered", className="printed"),
         ],
