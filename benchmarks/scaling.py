@@ -30,7 +30,10 @@ def simulated(n: int, d: int) -> tuple[pd.DataFrame, Array]:
     loadings = rng.normal(size=(_FACTORS, d)) / np.arange(2, _FACTORS + 2)[:, None] ** 0.7
     for start in range(0, n, 20):
         values[start : start + 20] += latent[start : start + 20] @ loadings
-    event, censoring = rng.exponential(np.exp(-latent[:, :3].sum(axis=1) / 2)), rng.exponential(2, n)
+    event, censoring = (
+        rng.exponential(np.exp(-latent[:, :3].sum(axis=1) / 2)),
+        rng.exponential(2, n),
+    )
     return pd.DataFrame(values), make_outcome(event < censoring, np.minimum(event, censoring))
 
 

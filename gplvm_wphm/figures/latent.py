@@ -8,7 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from .._types import Array
-from .points import Points
+from .points import Crowd, Points
 from .theme import GREY, INK, ORANGE, faded, figure, plain, shortened
 from .uncertainty import ellipses, least_certain, whiskers
 
@@ -118,7 +118,7 @@ def _contour_labels(surface: dict[str, Any], box: Array) -> list[dict[str, Any]]
 
 def flat_map(
     space: Space,
-    points: Points,
+    points: Points | Crowd,
     surface: bool = True,
     covariance: Array | None = None,
     height: int = 520,

@@ -11,13 +11,33 @@ from pandas.api.types import is_numeric_dtype
 from .._types import Array
 from .theme import CATEGORIES, GREY, SYMBOLS, WEBGL_ABOVE, faded, plain, shortened
 
-_FEW_VALUES, _MOST_LEVELS = 5, 14
+MOST_IN_CROWD = 600  # above this, a dot stands for the patients in a cell
+_FEW_VALUES, _MOST_LEVELS, _CELLS = 5, 14, 26
 _IN_3D = {"triangle-up": "circle", "x": "diamond", "x-thin-open": "circle-open"}  # it has few
 
 
 @dataclass(frozen=True)
+class Crowd:
+    """The cohort in grey, as a backdrop that is quick to draw again."""
+
+    def traces(self, coordinates: Array) -> list[dict[str, Any]]:
+        (x, y), size = (
+            coordinates.T,
+            np.full(len(coordinates), 8.0 if len(coordinates) < 200 else 6),
+        )
+        if len(coordinates) > MOST_IN_CROWD:
+            counts, across, up = np.histogram2d(x, y, _CELLS)
+            i, j = counts.nonzero()
+            x, y = (across[i] + across[i + 1]) / 2, (up[j] + up[j + 1]) / 2
+            size = np.maximum(12 * np.sqrt(counts[i, j] / counts.max()), 2.5)
+        marker = {"color": faded(GREY, 0.55), "size": size, "line": {"width": 0}}
+        quiet = {"name": "Patients", "showlegend": False, "hoverinfo": "skip"}
+        return [{"x": x, "y": y, "mode": "markers", "marker": marker, **quiet}]
+
+
+@dataclass(frozen=True)
 class Points:
-    colour: pd.Series | None = None  # None: all grey
+    colour: pd.Series
     ids: Array | None = None  # escaped; None where patients must not be named
     chosen: Array | None = None
     webgl: bool = True
@@ -56,9 +76,6 @@ class Points:
 
     def _groups(self) -> Iterator[tuple[str, Array, dict[str, Any]]]:
         colour = self.colour
-        if colour is None:
-            yield "Patients", np.array(True), {"color": faded(GREY, 0.55), "symbol": "circle"}
-            return
         known = colour.notna().to_numpy()
         if not known.all():
             cross = {"color": faded(GREY, 0.45), "symbol": "x-thin-open", "line": {"width": 1.5}}

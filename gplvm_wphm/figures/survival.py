@@ -173,7 +173,6 @@ def patient_curve(
         "label": {
             "text": "Extrapolation",
             "textangle": -90,
-            "textposition": "top center",
             "font": {"size": 12, "color": INK},
         },
     }

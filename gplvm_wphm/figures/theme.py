@@ -56,8 +56,9 @@ class Chart(NamedTuple):
 
 
 def figure(x_title: str, y_title: str, height: int = 380, **layout: Any) -> go.Figure:
-    result = go.Figure(layout={"template": _TEMPLATE, "height": height})
-    return result.update_layout(xaxis_title=x_title, yaxis_title=y_title, **layout)
+    for axis, title in (("xaxis", x_title), ("yaxis", y_title)):
+        layout[axis] = {"title": {"text": title}, **layout.get(axis, {})}
+    return go.Figure(layout={"template": _TEMPLATE, "height": height, **layout})
 
 
 def plain(text: object) -> str:

@@ -124,11 +124,15 @@ def contributions(trained: Trained, patients: Patients) -> pd.DataFrame:
             [*encoders, encoder],
             [*parts, trained.hazard.filled(patients.covariates) * coef],
         )
-    names = [(view.name, feature) for view in encoders for feature in view.features]
-    table = pd.DataFrame(
-        np.hstack(parts).T, pd.MultiIndex.from_tuples(names, names=["view", "feature"])
-    )
-    table = table.groupby(level=[0, 1], sort=False).sum().T
+    sums, features = [], []
+    for view, part in zip(encoders, parts, strict=True):
+        names = np.array(view.features, dtype=object)  # a category's columns are neighbours
+        firsts = np.flatnonzero(np.append(True, names[1:] != names[:-1]))
+        sums.append(np.add.reduceat(part, firsts, axis=1))
+        features.append(names[firsts])
+    views = np.repeat([view.name for view in encoders], [len(own) for own in features])
+    columns = pd.MultiIndex.from_arrays([views, np.hstack(features)], names=["view", "feature"])
+    table = pd.DataFrame(np.hstack(sums), columns=columns)
     if (
         any(fitted.kernel.name != "linear" for fitted in trained.projector.maps)
         or not trained.hazard.residual_coefs()

@@ -25,6 +25,7 @@ from ..errors import InputError
 from ..evaluation import Comparison, Selection
 from ..evaluation.explanations import Atlas
 from ..model.estimator import GPLVMWPHM
+from .turns import in_turn
 from .workspace import Workspace
 
 Result = GPLVMWPHM | Comparison | Selection | Atlas | Array
@@ -51,7 +52,8 @@ class Results:
             if key not in self:
                 return None
             large = _kinds(self._folder, key)[part] == "GPLVMWPHM"
-            return (_load_model if large else _load_other)(self._folder, key, part)
+            with in_turn(key, part):
+                return (_load_model if large else _load_other)(self._folder, key, part)
         except KeyError:  # evicted just now
             return None
 

@@ -18,7 +18,7 @@ from ..lookup import Names, Option, lookup
 from .scenario import MADE_UP, TYPICAL, shown
 
 _INFLUENTIAL, _MOST_CLINICAL, _FEW_VALUES = 6, 40, 5
-_TYPING_SECONDS = 0.08
+_NARROW_NAME, _NARROW_LEVEL = 17, 10  # characters that fit in half the panel
 
 
 def start_options(
@@ -44,10 +44,15 @@ def _with_slider(label: str, name: Any, value: str, hint: str, *span: float) -> 
     """`span` is the least, the greatest and the step. `assets/sliders.js` makes the slider."""
     marks: dict[str, Any] = {"data-slider": json.dumps([name, f"Slide {label}", *span])}
     empty = "Unknown" if isinstance(name, dict) else "0"
-    box = dcc.Input(value, id=name, placeholder=empty, debounce=_TYPING_SECONDS)
+    box = dcc.Input(value, id=name, placeholder=empty)
     result = ui.field(label, box, hint)
     result.children.insert(1, html.Div(**marks))
     return result
+
+
+def _sized(field: html.Div, name: str, wide: bool = False) -> html.Div:
+    wide = wide or len(name) > _NARROW_NAME
+    return html.Div(field.children, className="field wide" if wide else "field")
 
 
 def control(analysis: Analysis, column: int, value: Any) -> html.Div:
@@ -58,17 +63,18 @@ def control(analysis: Analysis, column: int, value: Any) -> html.Div:
     source = [] if view == CLINICAL else [view]
     whole = np.isfinite(median) and bool(np.all(levels % 1 == 0))
     if np.isnan(median) or (whole and len(levels) <= _FEW_VALUES and high - low <= _FEW_VALUES):
-        texts = filter(None, map(shown, [*sorted(levels), value]))
+        texts = list(filter(None, map(shown, [*sorted(levels), value])))
         more = {"clearable": True, "placeholder": "Unknown"}
         chooser = ui.choice(name, {text: text for text in texts}, shown(value) or None, **more)
-        return ui.field(feature, chooser, "".join(source))
+        wide = max(map(len, texts)) > _NARROW_LEVEL
+        return _sized(ui.field(feature, chooser, "".join(source)), feature, wide)
     step = float(10 ** np.floor(np.log10((high - low) / 30)))
     step = max(step, 1.0) if whole else step
     left, right = (
         round(float(f(x / step)) * step, 12) for f, x in ((np.ceil, low), (np.floor, high))
     )
     hint = " · ".join([*source, f"{amount(low)} to {amount(high)}"])
-    return _with_slider(feature, name, shown(value), hint, left, right, step)
+    return _sized(_with_slider(feature, name, shown(value), hint, left, right, step), feature)
 
 
 def usual_controls(analysis: Analysis, values: Array) -> list[Any]:
@@ -99,7 +105,13 @@ def panel(analysis: Analysis, model: GPLVMWPHM, fragment: str | None) -> html.Se
     )
     return html.Section(
         [
-            html.H2("Values"),
+            html.Div(
+                [
+                    html.H2("Values"),
+                    html.Button("Undo changes", id="patient-reset", className="quiet"),
+                ],
+                className="heading",
+            ),
             ui.field(
                 "Start from",
                 ui.picker("patient-start", start_options(analysis, None, None, start), start),
@@ -127,7 +139,6 @@ def panel(analysis: Analysis, model: GPLVMWPHM, fragment: str | None) -> html.Se
             ),
             ui.field("Add any other feature", search),
             html.Div(id="patient-controls", className="form"),
-            html.Button("Undo changes", id="patient-reset"),
         ],
         className="card controls",
     )

@@ -12,7 +12,7 @@ from ...errors import collected_warnings
 from ...evaluation.explanations import riskiest_dimensions
 from ...figures.explanations import feature_labels, signed_bars
 from ...figures.latent import Space, flat_map, limits, patient_marks, surface_reading
-from ...figures.points import Points
+from ...figures.points import MOST_IN_CROWD, Crowd
 from ...figures.tables import Table, strongest
 from ...figures.theme import Chart, amount
 from ...model.estimator import GPLVMWPHM
@@ -35,10 +35,12 @@ def _space(analysis: Analysis, model: GPLVMWPHM) -> Space:
 def frame(analysis: Analysis, model: GPLVMWPHM) -> html.Div:
     """The cohort is drawn once. `marks` then moves the patient over it."""
     space, nowhere = _space(analysis, model), np.empty((0, 2))
-    figure = flat_map(space, Points(), height=400).add_traces(
+    figure = flat_map(space, Crowd(), height=400).add_traces(
         patient_marks(nowhere, nowhere, nowhere)
     )
     reading = f"The cohort, placed by its features alone. {surface_reading(space)}"
+    if len(space.risk) > MOST_IN_CROWD:
+        reading += " A larger grey dot stands for more patients."
     if CLINICAL in analysis.cohort.views and CLINICAL not in model.kernel_:
         reading += " Clinical values change the risk but not the latent position."
     return html.Div(

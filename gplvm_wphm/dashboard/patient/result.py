@@ -156,16 +156,17 @@ def _numbers(analysis: Analysis, now: Outlook, chosen_unit: str) -> list[Any]:
     unit, risk = analysis.cohort.time_unit, now.prognosis.risk[0]
     ratio = np.exp(min(risk - np.median(now.predictor.training_risk), 50))
     median = now.summary["median_time"] * UNITS_PER_YEAR[chosen_unit] / UNITS_PER_YEAR[unit]
-    also = "" if chosen_unit == unit else f" ({ui.duration(median, chosen_unit)})"
+    also = "" if chosen_unit == unit else f"\n{ui.duration(median, chosen_unit)}"
     tiles = {
         "Median survival": event_time(now, unit) + also,
-        "Hazard v the median patient": f"× {ratio:.3g}",
-        "Mean survival": event_time(now, unit, "mean_time"),
-        "Its standard deviation": event_time(now, unit, "time_sd"),
+        "Hazard against the median": f"× {ratio:.3g}",
     }
-    longest = ui.duration(now.prognosis.follow_up, unit)
-    note = f"* An extrapolation: it rests on times past the longest follow-up, {longest}."
-    return [ui.tiles(tiles), ui.caption(note) if now.summary["mean_extrapolated"] else None]
+    mean, sd = (event_time(now, unit, name) for name in ("mean_time", "time_sd"))
+    note = f"Mean survival {mean}, with standard deviation {sd}."
+    if now.summary["mean_extrapolated"]:
+        longest = ui.duration(now.prognosis.follow_up, unit)
+        note += f" Starred figures are extrapolations past the longest follow-up, {longest}."
+    return [ui.tiles(tiles), ui.caption(note)]
 
 
 def curve(
