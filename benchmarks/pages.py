@@ -46,8 +46,9 @@ PAGES = {
 _ALL_DRAWN = "wanted => wanted.every(selector => document.querySelector(selector))"
 _IDLE = "() => !document.querySelector('[data-dash-is-loading=true], .dash-graph--pending')"
 _EDIT = """([box, value]) => new Promise(done => {
-    const began = performance.now(), curve = document.querySelector('#patient-curve .js-plotly-plot');
-    curve.once('plotly_afterplot', () => requestAnimationFrame(() => done(performance.now() - began)));
+    const began = performance.now(), finish = () => done(performance.now() - began);
+    const curve = document.querySelector('#patient-curve .js-plotly-plot');
+    curve.once('plotly_afterplot', () => requestAnimationFrame(finish));
     Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, 'value').set.call(box, value);
     box.dispatchEvent(new Event('input', {bubbles: true}));
 })"""

@@ -40,7 +40,7 @@ def report(options: argparse.Namespace) -> Output:
 
     commands._check_destination(options.output)
     cohort, model = commands._cohort_and_model(options)
-    left_out = commands._cohort(options.cohort).views if options.views else []
+    left_out = commands._cohort(options).views if options.views else []
     with commands._progress_bar() as progress:
         comparison = cross_validate(
             cohort,
@@ -51,6 +51,7 @@ def report(options: argparse.Namespace) -> Output:
             each_view=options.each_view,
             horizon=options.horizon,
             random_state=options.seed,
+            n_jobs=model.n_jobs,
             progress=portion(progress, 0, 0.9),
         )
         model.fit(cohort.X, cohort.y, progress=portion(progress, 0.9, 1))

@@ -15,7 +15,7 @@ from gplvm_wphm.errors import counted
 from gplvm_wphm.evaluation.curves import median_follow_up
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.missing import coverage
-from gplvm_wphm.figures.survival import kaplan_meier
+from gplvm_wphm.figures.survival import observed_survival
 from gplvm_wphm.workspace.analysis import FIT, Analysis
 from gplvm_wphm.workspace.examples import EXAMPLES
 from gplvm_wphm.workspace.settings import Settings
@@ -84,7 +84,7 @@ def _overview(cohort: Cohort) -> list[Any]:
         ui.columns(
             ui.card(
                 "Survival",
-                ui.chart(kaplan_meier({"Everyone": curve}, unit), "cohort-survival"),
+                ui.chart(observed_survival({"Everyone": curve}, unit), "cohort-survival"),
                 ui.caption("Median follow-up is by the reverse Kaplan-Meier method."),
             ),
             ui.card(

@@ -13,7 +13,7 @@ from ..errors import counted
 from ..evaluation.curves import RiskGroups
 from ..evaluation.groups import FEWEST, MOST_LEVELS
 from ..figures.explanations import feature_labels, signed_bars
-from ..figures.survival import kaplan_meier
+from ..figures.survival import observed_survival
 from ..figures.tables import MOST_COVARIATES, Table
 from ..figures.theme import Chart, amount, p_label
 from ..model.estimator import GPLVMWPHM
@@ -56,7 +56,7 @@ def survival(cohort: Cohort, chosen: Array) -> list[Any]:
     )
     verdict = html.Strong(f"{p}This is a description, not a test. ", id="group-p")
     return [
-        ui.chart(kaplan_meier(groups.curves, cohort.time_unit), "group-survival"),
+        ui.chart(observed_survival(groups.curves, cohort.time_unit), "group-survival"),
         ui.notice([verdict, caution], "warning"),
     ]
 

@@ -131,9 +131,9 @@ def each_view(
     alone = dict(zip(model.kernel_, map(space.locate, atlas.view_x, atlas.view_risk), strict=True))
     reading = (
         "Where each view alone puts the patients who have it (counted in brackets), without their "
-        "outcomes: a group that is tight in one panel and scattered in another is one on which the views disagree. Point at a "
-        "patient, or lasso a group, to find them in every panel. A view that bunches everyone "
-        "together says little about these dimensions."
+        "outcomes: a group that is tight in one panel and scattered in another is one on which the "
+        "views disagree. Point at a patient, or lasso a group, to find them in every panel. A view "
+        "that bunches everyone together says little about these dimensions."
     )
     return _selectable(Chart(view_panels(space, points, alone), reading), axes, chosen)
 

@@ -68,7 +68,7 @@ def _round_times(end: float) -> Array:
     return np.arange(0, end, steps[end / steps <= 6.5][0])
 
 
-def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
+def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
     """With the numbers at risk beneath."""
     end = 1.04 * max(curve.time[-1] for curve in curves.values()) or 1.0
     height, times = 400 + _ROW * len(curves), _round_times(end)
@@ -112,9 +112,13 @@ def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
     return Chart(result, reading)
 
 
+def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str) -> go.Figure:
+    return observed_survival(curves, unit).figure
+
+
 def risk_groups(groups: RiskGroups, left_out: int, unit: str) -> tuple[Chart, str]:
     """The curves, and their test in words."""
-    curves, reading = kaplan_meier(groups.curves, unit)
+    curves, reading = observed_survival(groups.curves, unit)
     reading = (
         "The wider the gap, the better the model tells patients apart: each was grouped by a model "
         f"that never saw them. {reading}"

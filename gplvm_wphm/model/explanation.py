@@ -7,7 +7,7 @@ from scipy.stats import norm
 from .._types import Array
 from .encoding import ViewEncoder
 from .preprocessing import one_view
-from .trained import Patients, Solution, Trained
+from .trained import Patients, Trained
 
 REMAINDER = ("(other)", "curvature of the map")
 
@@ -24,26 +24,6 @@ def column_names(encoders: list[ViewEncoder]) -> pd.MultiIndex:
         for feature, level in zip(view.features, view.levels, strict=True)
     ]
     return pd.MultiIndex.from_tuples(names, names=["view", "feature"])
-
-
-def variance_explained(solution: Solution, patients: Patients) -> Array:
-    """The share of each standardised view's sum of squares that is explained by moving along one
-    dimension, with the others at their means; and last, by all dimensions together.
-    """
-    x = patients.placement.x
-    centre, q = x.mean(axis=0), x.shape[1]
-    result = np.empty((len(patients.views), q + 1))
-    for row, fitted, view, scale in zip(
-        result, solution.projector.maps, patients.views, solution.scales, strict=True
-    ):
-        total = np.nansum(view**2, axis=0) @ scale**2
-        at_centre = fitted.mean(centre[None])
-        fits = (
-            fitted.mean(np.where(only, x, centre)) - at_centre for only in np.eye(q, dtype=bool)
-        )
-        for index, fit in enumerate([*fits, fitted.mean(x)]):
-            row[index] = max(1 - np.nansum((view - fit) ** 2, axis=0) @ scale**2 / total, 0)
-    return result
 
 
 def idle_dimensions(explained: Array) -> Array:

@@ -23,7 +23,6 @@ from ..model.kernels import KERNELS
 from ..progress import Progress
 from .results import MAIN, Keep, Result, Results
 from .settings import Settings
-from .turns import in_turn
 from .workspace import Workspace
 
 FIT, HELD_OUT, COMPARE, VIEWS = "fit", "held_out", "compare", "views"
@@ -65,10 +64,7 @@ class Analysis:
 
     @cached_property
     def whole_cohort(self) -> Cohort:
-        with in_turn(self.settings.cohort):
-            cohort = self.workspace.cohort(self.settings.cohort)
-            _ = cohort._fingerprint
-        return cohort
+        return self.workspace.cohort(self.settings.cohort)
 
     @cached_property
     def cohort(self) -> Cohort:

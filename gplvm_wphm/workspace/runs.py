@@ -1,11 +1,13 @@
 """Run records: which settings were analysed, when, and on what. They hold no patient values."""
 
-import hashlib
 import json
-from dataclasses import asdict, dataclass
+import secrets
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+
+from filelock import FileLock
 
 from .. import __version__
 from ..errors import InputError
@@ -15,6 +17,7 @@ from .examples import EXAMPLES
 from .jobs import Jobs, Status
 from .results import Results
 from .settings import Settings
+from .snapshots import key_of
 from .workspace import Workspace
 
 FORMAT_VERSION = 1
@@ -32,23 +35,19 @@ class Run:
     keys: dict[str, str]  # of each task's job and result
 
 
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
-
-
-def run_id(analysis: Analysis) -> str:
-    return _digest([asdict(analysis.settings), analysis.whole_cohort._fingerprint, CODE_VERSION])
-
-
 class Runs:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, self._folder = workspace, workspace.root / "runs"
 
     def record(self, analysis: Analysis) -> None:
-        """Asking again for the same analysis keeps the first record."""
-        path = self._folder / f"{run_id(analysis)}.json"
-        if path.exists():
-            return
+        """Asking again for the same analysis keeps its first record."""
+        self._folder.mkdir(mode=0o700, exist_ok=True)
+        wanted = (analysis.settings, analysis.whole_cohort._fingerprint, CODE_VERSION)
+        with FileLock(self._workspace.jobs / "runs.lock"):
+            if wanted not in [(run.settings, run.data, run.code) for run in self.all()[0]]:
+                self._write(analysis)
+
+    def _write(self, analysis: Analysis) -> None:
         record = {
             "version": FORMAT_VERSION,
             "settings": asdict(analysis.settings),
@@ -59,8 +58,7 @@ class Runs:
             "files": self._files(analysis.settings.cohort),
             "keys": {task: analysis.key(task) for task in TASKS},
         }
-        self._folder.mkdir(mode=0o700, exist_ok=True)
-        with replacing(path) as stream:
+        with replacing(self._folder / f"{secrets.token_hex(8)}.json") as stream:
             stream.write(json.dumps(record, indent=1).encode())
 
     def all(self) -> tuple[list[Run], list[str]]:
@@ -68,10 +66,18 @@ class Runs:
         runs, problems = [], []
         for path in sorted(self._folder.glob("[!.]*.json")):
             try:
-                runs.append(_read(path))
+                runs.append(self._following_renames(_read(path)))
             except InputError as error:
                 problems.append(str(error))
         return sorted(runs, key=lambda run: run.started, reverse=True), problems
+
+    def _following_renames(self, run: Run) -> Run:
+        labels = self._workspace.cohort_labels()
+        for cohort in labels if run.settings.cohort not in labels else ():
+            with suppress(OSError, InputError):
+                if self._files(cohort) == run.files:
+                    return replace(run, settings=replace(run.settings, cohort=cohort))
+        return run
 
     def find(self, wanted: str | None) -> Run | None:
         return next((run for run in self.all()[0] if run.id == wanted), None)
@@ -84,7 +90,7 @@ class Runs:
         """Why the run's results are not those that its settings would give now."""
         cohort = run.settings.cohort
         if cohort not in self._workspace.cohort_labels():
-            return "Its cohort was removed or renamed"
+            return "Its cohort was deleted"
         if run.code != CODE_VERSION:
             return "The program has changed since"
         try:
@@ -107,13 +113,12 @@ class Runs:
 
     def _files(self, cohort: str) -> str:
         folder = cohort_folder(self._workspace, cohort)
-        stats = {path.name: path.stat() for path in folder.iterdir()} if folder else {}
-        return _digest(sorted((name, s.st_mtime_ns, s.st_size) for name, s in stats.items()))
+        return key_of(folder) if folder else cohort
 
 
 def cohort_folder(workspace: Workspace, cohort: str) -> Path | None:
     """Where one of the user's own cohorts is; None for an example."""
-    return None if cohort in EXAMPLES else workspace.cohorts / cohort.partition(":")[2]
+    return None if cohort in EXAMPLES else workspace.folder_of(cohort.partition(":")[2])
 
 
 def _read(path: Path) -> Run:

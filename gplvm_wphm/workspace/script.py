@@ -19,6 +19,7 @@ def script(analysis: Analysis) -> str:
         source += f".with_views({analysis.cohort.views!r})"
     arguments = settings.model().get_params() | {"time_unit": analysis.cohort.time_unit}
     kernels = [kernel for kernel in SELECTIONS if analysis.has(kernel)] or ["linear"]
+    del arguments["n_jobs"]  # it changes no result
     lines = [
         f"# Written by gplvm-wphm {__version__}.",
         f"from gplvm_wphm import GPLVMWPHM, {names}",

@@ -9,7 +9,9 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT
 from tests.chromium import installed
+from tests.workspace.analysed import analysed
 
 PATIENCE = 180_000  # ms: a limit on hanging, not a measure of speed
 QUIET = [
@@ -35,6 +37,12 @@ def server(tmp_path_factory):
             yield SimpleNamespace(address=address, workspace=workspace)
         finally:
             os.killpg(process.pid, signal.SIGKILL)
+
+
+@pytest.fixture(scope="session")
+def study(server):
+    """A small, untidy cohort whose results are already in the server's workspace."""
+    return analysed(server.workspace, "study", [FIT, HELD_OUT, COMPARE, "linear"])
 
 
 @pytest.fixture(scope="session")

@@ -9,30 +9,8 @@ from playwright.sync_api import expect
 from gplvm_wphm import GPLVMWPHM, Cohort
 from gplvm_wphm.evaluation import cross_validate
 from gplvm_wphm.workspace.examples import example
+from tests.browser.steps import choose, drawn, go, trace
 from tests.helpers import messy_cohort, small_cohort, write_cohort
-
-
-def go(page, name):
-    page.locator("nav").get_by_role("link", name=name).click()
-    expect(page.locator("h1")).to_have_text(name)
-
-
-def choose(page, control, option):
-    page.click(control)
-    page.get_by_role("option", name=option).click()
-
-
-def drawn(page, *graphs):
-    for graph in graphs:
-        expect(page.locator(f"#{graph} .main-svg").first).to_be_visible()
-
-
-def trace(page, graph, name):
-    """The trace's data, once the graph has one of that name."""
-    script = (
-        "([g, n]) => document.querySelector(`#${g} .js-plotly-plot`)?.data?.find(t => t.name == n)"
-    )
-    return page.wait_for_function(script, arg=[graph, name]).json_value()
 
 
 def test_tcga_acc_through_all_five_pages(page, server):
@@ -40,12 +18,12 @@ def test_tcga_acc_through_all_five_pages(page, server):
     page.goto("/")
     drawn(page, "cohort-survival", "cohort-coverage")
     expect(page.locator(".tiles")).to_contain_text("Patients92Events34")
-    page.click("summary")
+    page.get_by_text("Expert settings").click()
     for name, value in {"max_latent": "2", "n_folds": "3", "n_starts": "1"}.items():
         page.fill(f"#setting-{name}", value)
     page.click("#analyse")
 
-    drawn(page, "latent-map", "latent-view-4", "risk-groups", "hazard-ratios", "variance-explained")
+    drawn(page, "latent-map", "latent-views", "risk-groups", "hazard-ratios", "variance-explained")
     expect(page.locator("#log-rank")).to_contain_text("Log-rank test")
     choose(page, "#latent-colour", "C1A.C1B")
     assert (
@@ -65,7 +43,7 @@ def test_tcga_acc_through_all_five_pages(page, server):
         cross_validate(cohort, model, n_folds=3, methods=["gplvm_wphm"]).summary().iloc[0, :4]
     )
     expect(page.locator("#compare-table tbody tr").first.locator("td")).to_have_text(
-        [*(f"{v:.3f}" for v in expected), "3"]
+        [*(re.compile(rf"^{v:.3f} \(") for v in expected), "3"]
     )
     page.locator("#compare-metric").get_by_text("Integrated Brier").click()
     expect(page.locator("#verdict")).to_contain_text("On Integrated Brier score")
@@ -74,6 +52,8 @@ def test_tcga_acc_through_all_five_pages(page, server):
     choose(page, "#patient-start", "TCGA-OR-A5J1")
     expect(page.get_by_text("had the event at 1,355 days")).to_be_visible()
     expect(page.get_by_label("age", exact=True)).to_have_value("58")
+    page.get_by_text("Was fitted with them").click()
+    expect(page.locator("#patient-about")).to_contain_text("this flatters it")
     page.get_by_label("age", exact=True).fill("80")
     before, after = (
         trace(page, "patient-curve", name) for name in ("Before changes", "This patient")
@@ -88,6 +68,10 @@ def test_tcga_acc_through_all_five_pages(page, server):
         "?.data?.find(t => t.name == 'Before changes')?.x; return x && Math.abs(x[0] - "
         "x[1]) > 0.01 }"
     )
+
+    go(page, "Report")
+    expect(page.locator("#script")).to_contain_text("max_latent=2")
+    expect(page.get_by_text("Not computed yet")).to_have_count(0)  # one click did it all
 
     jobs = sorted((server.workspace / "jobs").iterdir())
     go(page, "Cohort")
@@ -133,9 +117,10 @@ def test_own_cohort_with_one_dimension_and_markup_in_its_names(page, server):
     page.goto("/latent?cohort=own:first&n_latent=1&n_folds=3")
     page.get_by_role("button", name="Fit the model").click()
     drawn(page, "latent-map")
-    choose(page, "#latent-colour", "stage")
+    choose(page, "#latent-colour", "stage (clinical)")
     expect(page.locator("#latent-map .legend")).to_contain_text("<a href='/x'>III</a>")
-    expect(page.locator("#hazard-ratios")).to_contain_text("<b>age</b>")
+    page.get_by_text("Hazard ratios of the clinical").click()
+    expect(page.locator("#covariate-ratios")).to_contain_text("<b>age</b>")
 
     go(page, "Compare")
     choose(page, "#second-cohort", "second")

@@ -126,8 +126,8 @@ def panel(analysis: Analysis, model: GPLVMWPHM, fragment: str | None) -> html.Se
                     html.Button("Template", id="patient-template"),
                 ),
                 ui.caption(
-                    "One CSV table with any of the features, or a table for each view, named "
-                    "after it. Leave out whatever is unknown."
+                    "One table with any of the features, or a table for each view, named after it. "
+                    "Leave out whatever is unknown. For a name in several views, write view:name."
                 ),
             ),
             ui.options("Views known", dcc.Checklist(views, views, id="patient-views", inline=True)),

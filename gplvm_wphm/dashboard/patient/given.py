@@ -20,6 +20,7 @@ from ..lookup import Names
 from . import pasted
 
 _KEPT = 16
+_PASTED = "The pasted text"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +61,19 @@ def _scratch(analysis: Analysis) -> "tempfile.TemporaryDirectory[str]":
 
 
 def _shelve(model: GPLVMWPHM, folder: str) -> str:
-    table, notes = pasted.read(model, Path(folder))
+    try:
+        table, notes = pasted.read(model, Path(folder))
+    except InputError as error:
+        raise InputError(str(error).replace(f"{_PASTED}.txt", _PASTED)) from error
+    notes = [note.replace(f"{_PASTED}.txt", _PASTED) for note in notes]
     model._trained.patients(as_frame(table), notes)  # refuses or notes what the model cannot use
     return shelf().put(table, notes)
 
 
 def from_text(analysis: Analysis, model: GPLVMWPHM, text: str) -> str:
     with _scratch(analysis) as folder:
-        (Path(folder) / "The pasted text.txt").write_text(text, "utf-8", "replace")
-        try:
-            return _shelve(model, folder)
-        except InputError as error:
-            raise InputError(str(error).replace("The pasted text.txt", "The pasted text")) from None
+        (Path(folder) / f"{_PASTED}.txt").write_text(text, "utf-8", "replace")
+        return _shelve(model, folder)
 
 
 def _receive() -> tuple[dict[str, Any], int]:

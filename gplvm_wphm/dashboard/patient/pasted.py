@@ -1,130 +1,137 @@
-"""Reading new patients from files or pasted rows. One table may hold features of several views."""
+"""Reading new patients from files or pasted rows, in the looser forms that people paste."""
 
 import csv
-import io
-from collections import defaultdict
+from collections import Counter, defaultdict
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 
 from ...cohort.cohort import CLINICAL
+from ...cohort.names import names_id
 from ...cohort.reader import read_patients
+from ...cohort.transforms import split_view_name
 from ...errors import InputError, counted, some
 from ...model.estimator import GPLVMWPHM
 
-Feature = tuple[str, str]
+Rows = list[list[str]]
 _TEXT = (".csv", ".tsv", ".txt")
+
+
+def _features(model: GPLVMWPHM) -> list[tuple[str, str]]:
+    """Views by the names of their files: what is given is raw, as the cohort's files were."""
+    columns = model._trained.preprocessor.columns
+    raw = {view: split_view_name(view)[0] for view in columns.unique(level=0)}
+    return [(raw[view], name) for view, name in columns]
 
 
 def headings(model: GPLVMWPHM) -> list[str]:
     """Each feature's name, or `view:name` where several views have that name."""
-    columns = model._trained.preprocessor.columns
-    shared = columns.get_level_values(1).duplicated(keep=False)
-    pairs = zip(columns, shared, strict=True)
-    return [f"{view}:{name}" if both else name for (view, name), both in pairs]
+    features = _features(model)
+    uses = Counter(name for _, name in features)
+    return [f"{view}:{name}" if uses[name] > 1 else name for view, name in features]
 
 
-def read(model: GPLVMWPHM, given: Path) -> tuple[pd.DataFrame, list[str]]:
-    """`given` is a scratch folder. A file named after a view is that view's table, and any other
-    text table is first shared out among the views by its headings.
-    """
+def read(model: GPLVMWPHM, folder: Path) -> tuple[pd.DataFrame, list[str]]:
+    """`folder` holds copies of what was given, which may be rewritten."""
     preprocessor, notes = model._trained.preprocessor, list[str]()
-    views = list(preprocessor.columns.unique(level=0))
-    named = {view.casefold() for view in views} | {"outcome"}
-    for path in sorted(given.iterdir()):
-        if path.suffix.lower() in _TEXT and path.stem.casefold() not in named:
-            content = path.read_bytes()
-            path.unlink()
-            _share_out(model, _rows(content, path.name), path, notes)
-    categorical = [n for v in preprocessor.views if v.name == CLINICAL for n in v.categories]
-    files = list(given.iterdir())
+    files = list(folder.iterdir())
+    if len(files) == 1 and files[0].suffix.lower() in _TEXT:
+        _tidy(model, files[0], notes)
+        files = list(folder.iterdir())
+    categorical = next((v.categories for v in preprocessor.views if v.name == CLINICAL), {})
+    features = preprocessor.columns
+    source = files[0] if len(files) == 1 else folder
     try:
-        lone = len(views) == len(files) == 1
-        table, more = read_patients(files[0] if lone else given, views, categorical)
+        table, more = read_patients(source, list(features.unique(level=0)), categorical, features)
     except InputError as error:
-        words = str(error).replace(f"{given}/", "").replace(str(given), "What was given")
+        words = str(error).replace(f"{folder}/", "").replace(folder.name, "What was given")
         raise InputError(words) from error
     return table, notes + more
 
 
-def _rows(content: bytes, source: str) -> list[list[str]]:
-    try:
-        text = content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
-        first = text.lstrip("\r\n").partition("\n")[0]
+def _rows(path: Path, most: int | None = None) -> tuple[Rows, str]:
+    with path.open(encoding="utf-8-sig", newline="") as stream:
+        first = next((line for line in stream if line.strip()), "")
         delimiter = "\t" if "\t" in first else max(",;", key=first.count)
-        rows = [row for row in csv.reader(io.StringIO(text, None), delimiter=delimiter) if row]
-    except (UnicodeError, csv.Error) as error:
-        raise InputError(f"{source} is not a text table. Save it as CSV in UTF-8.") from error
-    if not rows:
-        raise InputError(f"{source} is empty. Give a line of headings, then one for each patient.")
-    return rows
+        stream.seek(0)
+        return list(islice(filter(None, csv.reader(stream, delimiter=delimiter)), most)), delimiter
 
 
-def _features(model: GPLVMWPHM) -> dict[str, list[Feature]]:
-    features = defaultdict(list)
-    for view, name in model._trained.preprocessor.columns:
-        for heading in (name, f"{view}:{name}"):
-            features[heading].append((view, name))
-    return dict(features)
-
-
-def _share_out(model: GPLVMWPHM, rows: list[list[str]], path: Path, notes: list[str]) -> None:
+def _tidy(model: GPLVMWPHM, path: Path, notes: list[str]) -> None:
+    """The reader needs ids, headings, and a table for each view where views share a name."""
     features, usual = _features(model), headings(model)
-    # The template guards headings from spreadsheets with an apostrophe.
-    header = [h.strip() if h.strip() in features else h.strip().lstrip("'") for h in rows[0]]
-    if any(heading in features for heading in header):
-        rows = rows[1:]
-    elif len(header) - len(usual) in (0, 1) and len(rows) == 1:
-        header = ["id", *usual][-len(header) :]
+    homes = {name: (view, name) for view, name in features} | {
+        f"{view}:{name}": (view, name) for view, name in features
+    }
+    try:
+        top, delimiter = _rows(path, 2)
+        if not top:
+            raise InputError(f"{path.name} is empty. Give headings, then a line for each patient.")
+        header = [_unguarded(cell, homes) for cell in top[0]]
+        is_bare = len(top) == 1 and len(header) - len(usual) in (0, 1) and not homes.keys() & header
+        lacks_ids = header[0] in homes and not names_id(header[0])
+        is_marked = any(h in homes and h != homes[h][1] for h in header)
+        if not (is_bare or lacks_ids or is_marked or header != [cell.strip() for cell in top[0]]):
+            return
+        rows = _rows(path)[0]
+    except (UnicodeError, csv.Error):  # the reader knows more encodings, and explains failures
+        return
+    if is_bare:
         notes.append("With no headings, the values were taken to be in the template's order.")
-    else:
-        raise InputError(
-            f"No heading in {path.name} ({some(header, 3)}) is one of the model's features "
-            f"({some(usual, 3)}). Start with a line of headings, as the template does."
-        )
+        rows = [["id", *usual][-len(header) :], *rows]
+    elif all(len(row) == 2 and row[0].strip() in homes for row in rows) and header[1] not in homes:
+        rows = [list(column) for column in zip(*rows, strict=True)]  # a name and value on each line
+    header, *rows = [[_unguarded(cell, homes) for cell in rows[0]], *rows[1:]]
+    _check_lengths(path.name, header, rows)
+    if header[0] in homes and not names_id(header[0]):
+        header = ["id", *header]
+        rows = [[f"Patient {number}", *row] for number, row in enumerate(rows, start=1)]
+    path.unlink()
+    if not any(h in homes and h != homes[h][1] for h in header):
+        return _write(path, [header, *rows], delimiter)
+    for view, own in _by_view(header, homes, set(usual), notes).items():
+        lines = ([row[0], *(row[j] for j in own)] for row in rows)
+        names = ["id", *(homes[header[j]][1] for j in own)]
+        _write(path.with_name(f"{view}.txt"), [names, *lines], delimiter)
+
+
+def _unguarded(cell: str, homes: dict[str, tuple[str, str]]) -> str:
+    """The template guards some headings from spreadsheets with an apostrophe."""
+    heading = cell.strip()
+    return heading[1:] if heading[:1] == "'" and heading[1:] in homes else heading
+
+
+def _check_lengths(source: str, header: list[str], rows: Rows) -> None:
     if not rows:
-        raise InputError(f"{path.name} has headings only. Add a line for each patient.")
+        raise InputError(f"{source} has headings only. Add a line for each patient.")
     for number, row in enumerate(rows, start=2):
         if len(row) != len(header):
             raise InputError(
-                f"{path.name}, line {number}: {counted(len(row), 'value')} under "
+                f"{source}, line {number}: {counted(len(row), 'value')} under "
                 f"{counted(len(header), 'heading')}. Give one for each, left empty if unknown."
             )
-    has_ids = header[0] not in features and not _is_measurement(header[0], rows)
-    if unknown := [h for h in header[has_ids:] if h not in features]:
-        notes.append(f"Ignored columns that the model does not know: {some(unknown)}.")
-    ids = [row[0] if has_ids else f"Patient {number}" for number, row in enumerate(rows, start=1)]
-    for view, own in _by_view(header, features).items():
-        target = path.with_name(f"{view}.csv")
-        if target.exists():
-            raise InputError(f"Two files hold features of {view}. Put them in one table.")
-        with target.open("w", encoding="utf-8", newline="") as stream:
-            lines = ([i, *(row[j] for j, _ in own)] for i, row in zip(ids, rows, strict=True))
-            csv.writer(stream).writerows([["id", *(name for _, name in own)], *lines])
-
-
-def _is_measurement(heading: str, rows: list[list[str]]) -> bool:
-    """A misspelt first heading must not turn its values into ids without a word."""
-    if heading.casefold() in ("", "id") or any(
-        w in heading.casefold() for w in ("patient", "sample")
-    ):
-        return False
-    return bool(pd.to_numeric(pd.Series([row[0] for row in rows]), errors="coerce").notna().all())
 
 
 def _by_view(
-    header: list[str], features: dict[str, list[Feature]]
-) -> dict[str, list[tuple[int, str]]]:
-    known = {j: features[heading] for j, heading in enumerate(header) if heading in features}
-    by_view = defaultdict(list)
-    for j, options in known.items():
-        if len(options) > 1:
+    header: list[str], homes: dict[str, tuple[str, str]], usual: set[str], notes: list[str]
+) -> dict[str, list[int]]:
+    by_view, unknown = defaultdict(list), []
+    for j, heading in enumerate(header[1:], start=1):
+        if heading not in homes:
+            unknown.append(heading)
+        elif heading == homes[heading][1] and heading not in usual:
             raise InputError(
-                f"Several views have a feature called '{header[j]}'. Head its column "
-                f"{' or '.join(f'{view}:{name}' for view, name in options)}, or name the file "
-                "after its view."
+                f"Several views have a feature called '{heading}'. Put the view before it, as in "
+                f"{homes[heading][0]}:{heading}."
             )
-        by_view[options[0][0]].append((j, options[0][1]))
+        else:
+            by_view[homes[heading][0]].append(j)
+    if unknown:
+        notes.append(f"Ignored columns that the model does not know: {some(unknown)}.")
     return by_view
+
+
+def _write(path: Path, rows: Rows, delimiter: str) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        csv.writer(stream, delimiter=delimiter).writerows(rows)

@@ -22,7 +22,7 @@ from ..dimensions import evidence_curves
 from ..explanations import hazard_ratios, variance_explained
 from ..latent import RISK, Space, flat_map, surface_reading
 from ..points import Points
-from ..survival import kaplan_meier, risk_groups
+from ..survival import observed_survival, risk_groups
 from ..theme import Chart, duration
 from . import prose
 from .study import Study
@@ -52,7 +52,7 @@ def _patients(study: Study) -> list[Item]:
     return [
         _table("The patients", tables.characteristics(cohort), "Shares are of those with a value."),
         _table("The views, and what is missing", tables.views(study.known, study.widths)),
-        _figure("Survival", kaplan_meier({"Everyone": curve}, unit), medians),
+        _figure("Survival", observed_survival({"Everyone": curve}, unit), medians),
     ]
 
 
@@ -117,14 +117,13 @@ def _record(study: Study) -> dict[str, str]:
 
 def report(study: Study) -> str:
     comparison = study.comparison
-    parts = [study.cohort.notes, study.model.notes_]
-    notes = {"Data and fit": prose.without_ids(note for part in parts for note in part)}
+    notes = {"Data and fit": prose.without_ids(study, [*study.cohort.notes, *study.model.notes_])}
     others = {
         "Search for dimensions": study.selection,
         "Cross-validation": comparison,
         "Refits without each view": study.without_each_view,
     }
-    notes |= {title: prose.without_ids(part.notes) for title, part in others.items() if part}
+    notes |= {title: prose.without_ids(study, part.notes) for title, part in others.items() if part}
     environment = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )

@@ -35,10 +35,13 @@ def joined(items: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def without_ids(notes: Iterable[str]) -> list[str]:
-    """Notes give examples in brackets, and those of patients are ids."""
-    about_patients = re.compile(r"\b(patient|row|id|sample)s?\b")
-    cleaned = (re.sub(r" \(.*\)", "", n) if about_patients.search(n) else n for n in notes)
+def without_ids(study: Study, notes: Iterable[str]) -> list[str]:
+    """Notes name patients as examples in brackets, or quote their ids."""
+    ids, cleaned = set(map(str, study.cohort.X.index)), []
+    for note in notes:
+        if re.search(r"\b(patient|row|id|sample)s?\b", note):
+            note = re.sub(r" \([^()]*\)", "", note)
+        cleaned.append(re.sub(r"'([^']*)'", lambda m: "an id" if m[1] in ids else m[0], note))
     return list(dict.fromkeys(cleaned))
 
 
@@ -156,7 +159,9 @@ def flow(study: Study) -> list[tuple[str, list[str]]]:
     y, fitted, known = study.cohort.y, study.fitted, study.known
     events, complete = int(y["event"][fitted].sum()), int((known > 0).all(axis=1)[fitted].sum())
     at_import = [
-        note for note in study.cohort.notes if re.search(r"(?i)left out.*(patient|row)", note)
+        note
+        for note in study.cohort.notes
+        if re.search(r"(?i)left out [\d,]+ (patient|row|sample)", note)
     ]
     blank = f"{counted(int(np.sum(~fitted)), 'patient')} with no value in any feature used"
     model = f"{fitted.sum():,} used to fit the model: {events:,} with the event, "
@@ -164,7 +169,7 @@ def flow(study: Study) -> list[tuple[str, list[str]]]:
     if known.shape[1] > 1:
         model += f"; {complete:,} with every view"
     stages = [
-        (f"{counted(len(y), 'patient')} with an outcome", without_ids(at_import)),
+        (f"{counted(len(y), 'patient')} with an outcome", without_ids(study, at_import)),
         (model, [] if fitted.all() else [blank]),
     ]
     if study.comparison is not None:

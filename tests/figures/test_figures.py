@@ -1,0 +1,69 @@
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from gplvm_wphm.cohort.outcome import make_outcome
+from gplvm_wphm.evaluation.curves import KaplanMeier
+from gplvm_wphm.figures import tables
+from gplvm_wphm.figures.latent import Space, flat_map
+from gplvm_wphm.figures.points import Crowd
+from gplvm_wphm.figures.survival import observed_survival
+from gplvm_wphm.figures.theme import percent
+from gplvm_wphm.figures.uncertainty import ellipses
+from tests.helpers import messy_cohort
+
+
+def test_text_in_a_csv_is_never_a_formula_and_numbers_stay_numbers():
+    risky = ["=1+1", "+a", "-a", "@a", "\t=a", " =a", "\r=a"]
+    table = pd.DataFrame({"=name": [*risky, "safe"], "value": -1.5})
+    header, *rows = csv.reader(io.StringIO(tables.as_csv(table).decode("utf-8-sig"), newline=""))
+    assert header == ["'=name", "value"]
+    assert rows == [*([f"'{text}", "-1.5"] for text in risky), ["safe", "-1.5"]]
+
+
+def test_a_prediction_is_not_rounded_to_a_certainty():
+    assert [percent(p) for p in (0.001, 0.006, 0.994, 0.999)] == ["<1%", "1%", "99%", ">99%"]
+
+
+@pytest.mark.parametrize("coef", [[0.9, 0.3, 0.5], [-0.4, 2.0, -0.7]])
+def test_each_contour_is_labelled_with_the_hazard_ratio_where_it_stands(coef):
+    latent, coef = np.random.default_rng(0).normal(1, 1, (50, 3)), np.array(coef)
+    labels = flat_map(Space(latent, latent @ coef, coef, [0, 2]), Crowd()).layout.annotations
+    assert len(labels) > 3
+    for label in labels:
+        step = np.array([label.x, label.y]) - latent.mean(axis=0)[[0, 2]]
+        assert float(label.text[1:]) == pytest.approx(np.exp(step @ coef[[0, 2]]), rel=0.01)
+
+
+def test_an_outline_holds_nine_tenths_of_the_uncertainty():
+    covariance = np.array([[2.0, -0.9], [-0.9, 0.6]])
+    outline = ellipses(np.array([[3.0, 1.0]]), covariance[None])
+    steps = np.column_stack([outline["x"], outline["y"]])[:-1] - [3, 1]
+    distance = np.sum(steps @ np.linalg.inv(covariance) * steps, axis=1)
+    assert_allclose(1 - np.exp(-distance / 2), 0.9, rtol=1e-4)
+
+
+def test_a_long_curve_is_drawn_closely_and_says_so():
+    rng = np.random.default_rng(0)
+    curve = KaplanMeier.of(make_outcome(rng.random(5000) < 0.7, rng.uniform(size=5000)))
+    figure, reading = observed_survival({"Everyone": curve}, "years")
+    line = figure.data[2]
+    assert len(line.x) <= 2000
+    assert_allclose(line.y, curve.at(line.x))
+    assert "2,000 even times" in reading
+
+
+def test_the_cohort_table_counts_as_pandas_does():
+    cohort = messy_cohort()
+    rows = {row[0]: row[1:] for row in tables.characteristics(cohort).rows}
+    stage = cohort.X["clinical", "stage"]
+    with_event = stage[cohort.y["event"]].dropna()
+    assert rows["stage: I"][1] == f"{(with_event == 'I').sum()} ({(with_event == 'I').mean():.0%})"
+    assert rows["stage: I"][3] == str(stage.isna().sum())
+    assert rows["age: median (quartiles)"][0].startswith(
+        f"{cohort.X['clinical', 'age'].median():g} ("
+    )

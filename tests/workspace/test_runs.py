@@ -1,0 +1,110 @@
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from gplvm_wphm.errors import collected_warnings
+from gplvm_wphm.evaluation import methods
+from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, Analysis
+from gplvm_wphm.workspace.examples import example
+from gplvm_wphm.workspace.results import MAIN, Results
+from gplvm_wphm.workspace.runs import Runs
+from gplvm_wphm.workspace.script import script
+from gplvm_wphm.workspace.settings import Settings
+from gplvm_wphm.workspace.workspace import Workspace
+from tests.helpers import small_cohort, write_cohort
+from tests.workspace.analysed import analysed
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "v1-run.json"
+
+
+def test_a_record_of_format_1_is_read_and_others_are_explained(tmp_path):
+    workspace, folder = Workspace(tmp_path), tmp_path / "runs"
+    folder.mkdir()
+    shutil.copy(FIXTURE, folder)
+    (folder / "later.json").write_text(json.dumps({"version": 2}))
+    (folder / "cut.json").write_text(FIXTURE.read_text()[:50])
+    (run,), problems = Runs(workspace).all()
+    assert run.settings == Settings("tcga_acc", ("rppa",), n_latent=3, n_folds=5, seed=4)
+    assert (
+        run.started.timestamp()
+        == pd.Timestamp(json.loads(FIXTURE.read_text())["started"]).timestamp()
+    )
+    assert Runs(workspace).outdated(run) == "The program has changed since"
+    assert "cut.json is damaged" in problems[0]
+    assert "later release" in problems[1]
+
+
+def test_a_run_is_recorded_once_follows_a_rename_and_knows_when_it_is_outdated(tmp_path):
+    analysis = analysed(tmp_path, "mine", [], small_cohort())
+    workspace, runs = analysis.workspace, Runs(analysis.workspace)
+    workspace.rename_cohort("mine", "ours")
+    runs.record(Analysis(workspace, replace(analysis.settings, cohort="own:ours")))
+    (run,), _ = runs.all()
+    assert (run.settings.cohort, runs.outdated(run)) == ("own:ours", None)
+    write_cohort(small_cohort(), workspace.cohorts / "ours")  # saved again, with the same values
+    assert runs.outdated(run) is None
+    write_cohort(small_cohort(seed=1), workspace.cohorts / "ours")
+    assert "has changed" in runs.outdated(run)
+    workspace.delete_cohort("ours")
+    assert "deleted" in runs.outdated(run)
+
+
+def test_removing_a_run_spares_the_results_that_another_shares(tmp_path):
+    first = analysed(tmp_path, "mine", [FIT, HELD_OUT], small_cohort())
+    second = analysed(tmp_path, "mine", [], n_folds=4)
+    runs = Runs(first.workspace)
+    runs.remove(runs.all()[0][-1])
+    assert [run.settings for run in runs.all()[0]] == [second.settings]
+    assert (second.has(FIT), first.has(HELD_OUT)) == (True, False)
+
+
+def test_a_task_that_stops_halfway_leaves_nothing(tmp_path):
+    results = Results(Workspace(tmp_path))
+    with pytest.raises(MemoryError), results.writing("key") as keep:
+        keep(MAIN, np.arange(3))
+        raise MemoryError
+    assert results.get("key") is None
+
+
+def test_each_patients_held_out_model_gave_their_held_out_risk(tmp_path, monkeypatch):
+    real, calls = methods.Fold.predict, []
+
+    def first_fold_fails(*arguments):
+        calls.append(None)
+        if len(calls) == 1:
+            raise ValueError("no fit")
+        return real(*arguments)
+
+    monkeypatch.setattr(methods.Fold, "predict", first_fold_fails)
+    analysis = analysed(tmp_path, "mine", [HELD_OUT], small_cohort())
+    for row, own in enumerate(analysis.result(HELD_OUT).held_out.itertuples()):
+        predictor = analysis.held_out_predictor(row)
+        assert (predictor is None) == (own.fold == 1)
+        if predictor:
+            risk = predictor.model.predict(analysis.cohort.X.iloc[[row]])[0]
+            assert risk == pytest.approx(own.gplvm_wphm, abs=1e-6)
+            assert np.mean(predictor.training_risk < risk) == pytest.approx(own.percentile)
+
+
+def test_the_python_lines_reproduce_the_run(tmp_path):
+    settings = {"without": ("view_1",), "seed": 5, "screen": 6, "n_folds": 2, "max_latent": 2}
+    analysis, names = analysed(tmp_path, "it's mine", [FIT, HELD_OUT], **settings), {}
+    with collected_warnings():
+        exec(script(analysis), names)
+        assert_allclose(names["model"].predict(analysis.cohort.X), analysis.atlas().risk)
+    assert_allclose(
+        names["comparison"].summary().iloc[0], analysis.result(HELD_OUT).summary().iloc[0]
+    )
+
+
+@pytest.mark.parametrize("name", ["simulation", "tcga_acc"])
+def test_the_python_lines_load_the_same_example(tmp_path, name):
+    names = {}
+    exec(script(Analysis(Workspace(tmp_path), Settings(name))).partition("model = ")[0], names)
+    assert names["cohort"]._fingerprint == example(name)._fingerprint
