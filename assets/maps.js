@@ -44,6 +44,20 @@
     pressed = null;
   }, true);
 
+  // Sets the store that data-when-seen names, once its element comes into view.
+  const watcher = new IntersectionObserver((entries) => {
+    for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
+      dash_clientside.set_props(target.dataset.whenSeen, { data: true });
+      watcher.unobserve(target);
+    }
+  }, { threshold: 0.2 });
+  new MutationObserver(() => {
+    for (const place of document.querySelectorAll("[data-when-seen]")) {
+      if (!linked.has(place)) watcher.observe(place);
+      linked.add(place);
+    }
+  }).observe(document.documentElement, { subtree: true, childList: true });
+
   window.dash_clientside = window.dash_clientside ?? {};
   window.dash_clientside.maps = {
     choose(selection) {

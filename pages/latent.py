@@ -10,9 +10,7 @@ from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard import fit_summary, group, maps
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, clicked, fitted_at
 from gplvm_wphm.dashboard.downloads import link
-from gplvm_wphm.evaluation.curves import held_out_groups
 from gplvm_wphm.figures.explanations import top_features
-from gplvm_wphm.figures.survival import risk_groups
 from gplvm_wphm.figures.tables import as_csv, strongest
 from gplvm_wphm.workspace.analysis import FIT, HELD_OUT
 
@@ -49,14 +47,10 @@ def draw(query: str, *_states: str) -> list[Any]:
         html.Button("Clear", id="group-clear"),
     )
     n_groups = {"2": "Two risk groups", "3": "Three risk groups"}
-    alone = ui.card(
-        "Each view alone",
-        ui.chart(None, "latent-views", 330, tools=True),
-        maps.most_disagreeing(analysis, model),
-    )
     return [
         *fit_summary.fit_warnings(model),
         dcc.Store(id="latent-group"),
+        dcc.Store(id="latent-rest-drawn"),
         ui.columns(
             ui.card(
                 "All views together",
@@ -74,9 +68,8 @@ def draw(query: str, *_states: str) -> list[Any]:
             kind="lead-first",
         ),
         group.card(analysis.cohort),
-        alone if len(model.kernel_) > 1 else None,
-        *fit_summary.meaning_of_dimensions(model, analysis.atlas()),
-        fit_summary.fit_details(model),
+        maps.views_card(analysis, model) if len(model.kernel_) > 1 else None,
+        ui.loading("latent-rest"),
         ui.next_step(analysis, "/compare", "see how well it predicts"),
     ]
 
@@ -120,9 +113,12 @@ def draw_map(
     _COLOUR,
     *_PLANE,
     _GROUP,
+    Input("latent-views-wanted", "data"),
     QUERY,
 )
-def draw_views(by: str, across: int, up: int, rows: Any, query: str) -> tuple[Any, ...]:
+def draw_views(by: str, across: int, up: int, rows: Any, wanted: bool, query: str) -> Any:
+    if not wanted:
+        return no_update, "Scroll here to draw these panels.", no_update
     analysis, model = fitted_at(query)
     chart = maps.each_view(analysis, model, by, [across, up], group.members(analysis.cohort, rows))
     return *chart, {"height": chart.figure.layout.height}
@@ -170,9 +166,7 @@ def draw_survival(rows: Any, n_groups: str, query: str, *_states: str) -> tuple[
         return group.survival(cohort, chosen), True
     if comparison is None:
         return ui.pending(analysis, [HELD_OUT], "Survival by risk group", "Cross-validate"), True
-    chart, test = risk_groups(
-        *held_out_groups(cohort.y, comparison.held_out, int(n_groups)), cohort.time_unit
-    )
+    chart, test = group.by_risk(cohort, comparison, int(n_groups))
     return [ui.chart(chart, "risk-groups"), html.P(test, id="log-rank")], False
 
 
@@ -201,6 +195,22 @@ def save_group(_clicks: list[int | None], rows: Any, query: str) -> None:
         cohort, which = fitted_at(query)[0].cohort, button["group-file"]
         if (chosen := group.members(cohort, rows)) is not None:
             ui.send(as_csv(group.file(cohort, chosen, which)), f"group-{which}.csv")
+
+
+@callback(
+    Output("latent-rest", "children"),
+    Output("latent-rest-drawn", "data"),
+    Input("latent-map-reading", "children"),
+    State("latent-rest-drawn", "data"),
+    QUERY,
+)
+def draw_rest(_reading: str, drawn: bool | None, query: str) -> Any:
+    """Once, and after the map, which it would otherwise hold up."""
+    if drawn:
+        return no_update, no_update
+    analysis, model = fitted_at(query)
+    meaning = fit_summary.meaning_of_dimensions(model, analysis.atlas())
+    return [*meaning, fit_summary.fit_details(model)], True
 
 
 @callback(

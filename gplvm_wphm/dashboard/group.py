@@ -1,5 +1,6 @@
 """A group of patients chosen on the Latent space page, against the rest."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from pandas.api.types import is_numeric_dtype
 from .._types import Array
 from ..cohort.cohort import CLINICAL, Cohort
 from ..errors import counted
-from ..evaluation.curves import RiskGroups
+from ..evaluation import Comparison
+from ..evaluation.curves import RiskGroups, held_out_groups
 from ..evaluation.groups import FEWEST, MOST_LEVELS
 from ..figures.explanations import feature_labels, signed_bars
-from ..figures.survival import observed_survival
+from ..figures.survival import observed_survival, risk_groups
 from ..figures.tables import MOST_COVARIATES, Table
 from ..figures.theme import Chart, amount, p_label
 from ..model.estimator import GPLVMWPHM
@@ -43,6 +45,11 @@ def ready_made(cohort: Cohort, model: GPLVMWPHM) -> dict[str, Array]:
 
 def members(cohort: Cohort, rows: list[int] | None) -> Array | None:
     return np.isin(np.arange(len(cohort.y)), rows) if rows else None
+
+
+@lru_cache(maxsize=4)
+def by_risk(cohort: Cohort, comparison: Comparison, n_groups: int) -> tuple[Chart, str]:
+    return risk_groups(*held_out_groups(cohort.y, comparison.held_out, n_groups), cohort.time_unit)
 
 
 def survival(cohort: Cohort, chosen: Array) -> list[Any]:

@@ -23,6 +23,7 @@ from .lookup import Option, lookup, patient_link
 
 _DISAGREEMENT = "Disagreement between views"
 _MOST_DISAGREEING = 8
+_DRAWN_AT_ONCE = 6_000  # points
 
 
 def colour_options(analysis: Analysis, text: str | None, keep: str) -> list[Option]:
@@ -138,7 +139,20 @@ def each_view(
     return _selectable(Chart(view_panels(space, points, alone), reading), axes, chosen)
 
 
-def most_disagreeing(analysis: Analysis, model: GPLVMWPHM) -> Any:
+def views_card(analysis: Analysis, model: GPLVMWPHM) -> html.Div:
+    """Many points wait until they are scrolled to, so that they do not hold up the main map."""
+    at_once = analysis.atlas().view_risk.size <= _DRAWN_AT_ONCE
+    card = ui.card(
+        "Each view alone",
+        dcc.Store(id="latent-views-wanted", data=at_once),
+        ui.chart(None, "latent-views", 330, tools=True),
+        _most_disagreeing(analysis, model),
+    )
+    marks: dict[str, Any] = {} if at_once else {"data-when-seen": "latent-views-wanted"}
+    return html.Div(card, **marks)
+
+
+def _most_disagreeing(analysis: Analysis, model: GPLVMWPHM) -> Any:
     atlas, views = analysis.atlas(), list(model.kernel_)
     rows = np.argsort(-atlas.disagreement, kind="stable")[:_MOST_DISAGREEING]
     rows = rows[np.isfinite(atlas.disagreement[rows])]

@@ -103,11 +103,13 @@ def _contour_labels(surface: dict[str, Any], box: Array) -> list[dict[str, Any]]
     x, y = ([box[axis, corner[axis]] for corner in path] for axis in (0, 1))
     look = {"showarrow": False, "font": {"size": 11, "color": "#55626e"}}
     look["bgcolor"] = "rgba(255,255,255,0.7)"
-    labels = []
+    labels, last = [], np.full(2, np.inf)
     for level in np.arange(levels["start"], levels["end"] + 1e-9, levels["size"]):
         if heights[0] < level < heights[-1]:
             at = np.array([np.interp(level, heights, x), np.interp(level, heights, y)])
-            far = at > box.mean(axis=1)
+            if np.all(np.abs(at - last) < [0.2, 0.06] * np.ptp(box, axis=1)):  # they would overlap
+                continue
+            last, far = at, at > box.mean(axis=1)
             anchors = {
                 "xanchor": ("left", "right")[int(far[0])],
                 "yanchor": ("bottom", "top")[int(far[1])],

@@ -100,7 +100,7 @@ def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
             "tickvals": list(range(len(curves) + 1)),
             "ticktext": ["<b>At risk</b>", *curves],
             "ticks": "",
-            "ticklabelstandoff": 26,
+            "ticklabelstandoff": 34,
             "showgrid": False,
             "fixedrange": True,
         },

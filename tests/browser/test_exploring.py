@@ -123,12 +123,12 @@ def test_layers_three_dimensions_and_downloads(page, study):
     )
 
 
-def test_a_large_single_view_cohort_uses_webgl_and_searches_on_the_server(page, server):
-    large = analysed(
-        server.workspace, "large", [FIT], small_cohort(n=1200, views=[(40, 0.5)]), n_latent=1
-    )
+def test_a_large_cohort_with_one_dimension_uses_webgl_and_searches_on_the_server(page, server):
+    large = analysed(server.workspace, "large", [FIT], small_cohort(n=3100), n_latent=1)
     open_map(page, large)
     assert trace(page, "latent-map", "Patients")["type"] == "scattergl"
+    page.locator("#latent-views").scroll_into_view_if_needed()
+    assert len(trace(page, "latent-views", "Patients")["x"]) == 3100
     go(page, "Patient")
     expect(page.get_by_text("This model has not been validated")).to_be_visible()
     assert "P1200" not in page.content()

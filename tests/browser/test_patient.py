@@ -120,7 +120,7 @@ def test_a_pasted_row_and_a_file_of_patients(page, study, tmp_path):
 
     template = pd.read_csv(saved(page, page.locator("#patient-template")))
     new = study.cohort.X.iloc[30:55].copy()
-    new[["view_1", "view_2"]] += 0.3
+    new.iloc[:, 2:] += 0.3
     new.iloc[-1] = np.nan
     new = new.rename({new.index[0]: "@first"})
     new.set_axis(template.columns[1:], axis=1).to_csv(tmp_path / "clinic.csv", index_label="id")

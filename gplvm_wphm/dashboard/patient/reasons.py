@@ -122,8 +122,9 @@ def drivers(now: Outlook) -> html.Div:
         label + (", inferred" if name in unknown else "")
         for name, label in zip(top.index, feature_labels(top.index), strict=True)
     ]
+    reach = max(1.05 * by_view.abs().max(), 0.25)  # so that next to nothing looks it
     views = Chart(
-        signed_bars(by_view, by_view.index, _AXIS),
+        signed_bars(by_view, by_view.index, _AXIS).update_xaxes(range=[-reach, reach]),
         "Views to the right raise this patient's risk, against one with the cohort's mean values.",
     )
     features = Chart(

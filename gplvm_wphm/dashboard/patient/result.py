@@ -172,7 +172,9 @@ def _numbers(analysis: Analysis, now: Outlook, chosen_unit: str) -> list[Any]:
 def curve(
     analysis: Analysis, now: Outlook, before: Outlook | None, pinned: dict[str, Outlook]
 ) -> Chart:
-    times = np.linspace(0, 1.15 * analysis.result(FIT).follow_up_, 121)
+    times = (
+        1.15 * analysis.result(FIT).follow_up_ * np.linspace(0, 1, 121) ** 2
+    )  # curves bend early
     edges = now.prognosis.band(times, BAND)
     return patient_curve(
         times,
