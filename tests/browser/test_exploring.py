@@ -14,7 +14,8 @@ from tests.helpers import small_cohort
 from tests.workspace.analysed import FORMULA, analysed
 
 _PIXEL = """([graph, x, y]) => {
-    const plot = document.querySelector(`#${graph} .js-plotly-plot`), {xaxis, yaxis} = plot._fullLayout;
+    const plot = document.querySelector(`#${graph} .js-plotly-plot`);
+    const {xaxis, yaxis} = plot._fullLayout;
     const box = plot.getBoundingClientRect();
     return [box.left + xaxis._offset + xaxis.l2p(x), box.top + yaxis._offset + yaxis.l2p(y)];
 }"""

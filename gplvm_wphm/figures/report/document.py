@@ -84,7 +84,6 @@ def _model(study: Study) -> list[Item]:
 
 def _validation(study: Study, comparison: Comparison) -> list[Item]:
     unit = study.cohort.time_unit
-    groups, test = risk_groups(*held_out_groups(study.cohort.y, comparison.held_out, 2), unit)
     reading = "Means over folds, with 95% intervals. Higher is better, except for the Brier score."
     items = [
         _table("Scores on held-out patients", tables.scores(comparison), reading),
@@ -96,7 +95,10 @@ def _validation(study: Study, comparison: Comparison) -> list[Item]:
     if len(calibration) and len(own := calibration[calibration["method"] == MODEL]):
         items.append(_figure("Calibration", compared.calibration(own, unit)))
     course = compared.over_time(comparison.over_time, "brier", MODEL, unit)
-    items += [_figure("Error over time", course), _figure("Risk groups", groups, test)]
+    items.append(_figure("Error over time", course))
+    if comparison.held_out["percentile"].notna().any():
+        groups = held_out_groups(study.cohort.y, comparison.held_out, 2)
+        items.append(_figure("Risk groups", *risk_groups(*groups, unit)))
     if study.without_each_view is not None:
         chart = compared.view_contributions(study.without_each_view, "uno_c")
         items.append(_figure("What each view adds", chart))
