@@ -12,7 +12,8 @@ from flask import Response
 from ..errors import InputError
 from ..files import bundled
 from ..workspace.workspace import Workspace
-from . import background, shell, uploads
+from . import background, downloads, shell, uploads
+from .patient import given, starting
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 # The browser may fetch nothing from, and send nothing to, any other address.
@@ -31,13 +32,17 @@ def create_app(workspace_folder: str | os.PathLike[str] | None = None) -> Dash:
         suppress_callback_exceptions=True,
         background_callback_manager=background.Manager(workspace),
     )
-    app.index_string = app.index_string.replace("<html>", '<html lang="en">')
+    index = app.index_string.replace("<html>", '<html lang="en">')
+    app.index_string = index.replace("footer>", "div>")  # Dash's footer holds only scripts
     app.server.extensions["workspace"] = workspace
     app.server.config["TRUSTED_HOSTS"] = ["127.0.0.1", "localhost", "[::1]"]
     app.server.after_request(_confine)
     app.layout = shell.layout
     shell.register(app)
     uploads.register(app)
+    downloads.register(app)
+    given.register(app)
+    starting.register(app)
     background.register(app, workspace)
     return app
 

@@ -7,7 +7,7 @@ from scipy.stats import norm
 from .._types import Array
 from .encoding import ViewEncoder
 from .preprocessing import one_view
-from .trained import Patients, Solution, Trained
+from .trained import Patients, Trained
 
 REMAINDER = ("(other)", "curvature of the map")
 
@@ -24,26 +24,6 @@ def column_names(encoders: list[ViewEncoder]) -> pd.MultiIndex:
         for feature, level in zip(view.features, view.levels, strict=True)
     ]
     return pd.MultiIndex.from_tuples(names, names=["view", "feature"])
-
-
-def variance_explained(solution: Solution, patients: Patients) -> Array:
-    """The share of each standardised view's sum of squares that is explained by moving along one
-    dimension, with the others at their means; and last, by all dimensions together.
-    """
-    x = patients.placement.x
-    centre, q = x.mean(axis=0), x.shape[1]
-    result = np.empty((len(patients.views), q + 1))
-    for row, fitted, view, scale in zip(
-        result, solution.projector.maps, patients.views, solution.scales, strict=True
-    ):
-        total = np.nansum(view**2, axis=0) @ scale**2
-        at_centre = fitted.mean(centre[None])
-        fits = (
-            fitted.mean(np.where(only, x, centre)) - at_centre for only in np.eye(q, dtype=bool)
-        )
-        for index, fit in enumerate([*fits, fitted.mean(x)]):
-            row[index] = max(1 - np.nansum((view - fit) ** 2, axis=0) @ scale**2 / total, 0)
-    return result
 
 
 def idle_dimensions(explained: Array) -> Array:
@@ -124,11 +104,15 @@ def contributions(trained: Trained, patients: Patients) -> pd.DataFrame:
             [*encoders, encoder],
             [*parts, trained.hazard.filled(patients.covariates) * coef],
         )
-    names = [(view.name, feature) for view in encoders for feature in view.features]
-    table = pd.DataFrame(
-        np.hstack(parts).T, pd.MultiIndex.from_tuples(names, names=["view", "feature"])
-    )
-    table = table.groupby(level=[0, 1], sort=False).sum().T
+    sums, features = [], []
+    for view, part in zip(encoders, parts, strict=True):
+        names = np.array(view.features, dtype=object)  # a category's columns are neighbours
+        firsts = np.flatnonzero(np.append(True, names[1:] != names[:-1]))
+        sums.append(np.add.reduceat(part, firsts, axis=1))
+        features.append(names[firsts])
+    views = np.repeat([view.name for view in encoders], [len(own) for own in features])
+    columns = pd.MultiIndex.from_arrays([views, np.hstack(features)], names=["view", "feature"])
+    table = pd.DataFrame(np.hstack(sums), columns=columns)
     if (
         any(fitted.kernel.name != "linear" for fitted in trained.projector.maps)
         or not trained.hazard.residual_coefs()
