@@ -132,6 +132,8 @@ def _parser() -> argparse.ArgumentParser:
     for name in ("validate", "predict"):
         sub[name].add_argument("model", help="a file saved by fit")
     sub["validate"].add_argument("cohort", help="a second cohort's folder")
+    for name in ("fit", "select", "compare", "validate"):
+        sub[name].add_argument("--endpoint", help="such as PFS (default: overall survival)")
     for name in ("compare", "validate"):
         horizon = "score up to this time (default: the 90th percentile of follow-up)"
         sub[name].add_argument("--horizon", type=float, metavar="T", help=horizon)

@@ -12,7 +12,6 @@ from tqdm import tqdm
 from . import evaluation
 from .cohort.cohort import CLINICAL, Cohort
 from .cohort.reader import read_cohort, read_patients
-from .cohort.transforms import check_same_transforms
 from .errors import InputError, counted
 from .evaluation.cross_validation import for_cohort
 from .evaluation.methods import MODEL
@@ -168,7 +167,6 @@ def compare(options: argparse.Namespace) -> Output:
 def validate(options: argparse.Namespace) -> Output:
     """Score a saved model on a second cohort."""
     model, cohort = GPLVMWPHM.load(options.model), _cohort(options)
-    check_same_transforms(model._trained.preprocessor.columns.unique(level=0), cohort.views)
     with _progress_bar() as progress:
         result = evaluation.validate(model, cohort, horizon=options.horizon, progress=progress)
     lines = [

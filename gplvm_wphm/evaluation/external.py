@@ -8,6 +8,7 @@ import pandas as pd
 from .._types import Array
 from ..cohort.cohort import Cohort
 from ..cohort.outcome import UNITS_PER_YEAR
+from ..cohort.transforms import check_same_transforms
 from ..errors import InputError, collected_warnings, counted, some
 from ..model.estimator import GPLVMWPHM
 from ..model.explanation import unusual
@@ -42,6 +43,7 @@ def validate(
     """Score the model as it is: nothing is refitted or rescaled to the new cohort."""
     from .calibration import calibration_over_time  # loads lifelines
 
+    check_same_transforms(model._trained.preprocessor.columns.unique(level=0), cohort.views)
     y = cohort.y
     if y["event"].sum() < 2:
         raise InputError("The cohort has fewer than two events, so nothing can be validated on it.")
