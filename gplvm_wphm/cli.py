@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import __version__, check_command, commands, report_command
+from . import __version__, check_command, commands, report_command, users_command, worker_command
 from .errors import InputError, collected_warnings
 from .evaluation.methods import METHOD_NAMES
 from .model.estimator import GPLVMWPHM
@@ -153,6 +153,8 @@ def _parser() -> argparse.ArgumentParser:
         sub[name].add_argument("--json", action="store_true", help="print the result as JSON")
     check_command.add_to(parsers)
     report_command.add_to(parsers)
+    users_command.add_to(parsers)
+    worker_command.add_to(parsers)
     return parser
 
 

@@ -22,7 +22,9 @@ _OWN = "own:"  # keeps a user's cohort apart from an example of the same name
 
 
 class Workspace:
-    def __init__(self, root: str | os.PathLike[str] | None = None) -> None:
+    def __init__(self, root: str | os.PathLike[str] | None = None, user: str | None = None) -> None:
+        """As `user` sees it; None is the one person at a server with no sign-in."""
+        self.user = user
         chosen = (
             root or os.environ.get(ENVIRONMENT_VARIABLE) or Path.home() / "gplvm-wphm-workspace"
         )
@@ -73,6 +75,16 @@ class Workspace:
         if cohort_id in EXAMPLES:
             return _example(cohort_id)
         return snapshots.cohort(self.folder_of(cohort_id.removeprefix(_OWN)), self.snapshots)
+
+    @staticmethod
+    def owner_of(cohort_id: str) -> str | None:
+        """None for an example, and for a cohort in the workspace's own `cohorts/`."""
+        owner, slash, _ = cohort_id.removeprefix(_OWN).partition("/")
+        return owner if slash else None
+
+    def folder_at(self, cohort_id: str) -> Path | None:
+        """Of any cohort that the user may see; None for an example."""
+        return None if cohort_id in EXAMPLES else self.folder_of(cohort_id.removeprefix(_OWN))
 
     @staticmethod
     def id_of(name: str) -> str:
