@@ -1,4 +1,4 @@
-"""The dashboard. Run `python app.py`, or give `app:server` to a WSGI server on loopback."""
+"""The dashboard. Run `python app.py`, or give `app:server` to a WSGI server."""
 
 from gplvm_wphm.dashboard.server import create_app, serve
 

@@ -31,7 +31,7 @@
     say("Reading the files.", "info");
     try {
       const headers = { "X-Requested-With": "fetch" };
-      const reply = await fetch(`/patient/files${location.search}`, { method: "POST", headers, body });
+      const reply = await fetch(dashboard.address(`/patient/files${location.search}`), { method: "POST", headers, body });
       const { token, problem } = await reply.json();
       say(problem ?? null, "error");
       if (token) dash_clientside.set_props("patient-given", { data: token });
@@ -42,6 +42,7 @@
 
   const actions = {
     skip: () => document.querySelector("main").focus(),
+    dismiss: () => dash_clientside.set_props("problem", { children: null }),
     print: () => window.print(),
     "print-view": () => {
       printView(!root.classList.contains("print-view"));

@@ -9,7 +9,7 @@
   async function ask(method, address, body) {
     let response;
     try {
-      response = await fetch(address, { method, body, headers: HEADERS });
+      response = await fetch(dashboard.address(address), { method, body, headers: HEADERS });
     } catch {
       throw new Error("It could not be sent. Check that the server is running, and add it again.");
     }
@@ -119,5 +119,5 @@
     add((await Promise.all(found)).flat());
   });
 
-  window.addEventListener("beforeunload", (event) => sending && event.preventDefault());
+  window.addEventListener("beforeunload", (event) => sending && !dashboard.signedOut && event.preventDefault());
 })();

@@ -58,7 +58,11 @@ def _parser() -> argparse.ArgumentParser:
         sub[name].set_defaults(run=run)
 
     add = sub["serve"].add_argument
-    add("--host", default="127.0.0.1", help="a loopback address (default: %(default)s)")
+    add(
+        "--host",
+        default="127.0.0.1",
+        help="any but a loopback address needs sign-in (default: %(default)s)",
+    )
     add("--port", type=int, default=8050, help="default: %(default)s")
     add(
         "--workspace",

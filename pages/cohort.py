@@ -4,7 +4,7 @@ from typing import Any
 
 import dash
 import pandas as pd
-from dash import Input, Output, callback, dcc, html, no_update
+from dash import Input, Output, callback, get_relative_path, html, no_update
 
 from gplvm_wphm import Cohort, InputError
 from gplvm_wphm.dashboard import components as ui
@@ -39,7 +39,7 @@ def draw(query: str) -> list[Any]:
     chooser = ui.field(
         "Cohort", ui.choice("cohort-choice", workspace().cohort_labels(), settings.cohort)
     )
-    own = html.P(["Have your own data? ", dcc.Link("Import a cohort", href=f"/import{query}"), "."])
+    own = html.P(["Have your own data? ", ui.link("Import a cohort", f"/import{query}"), "."])
     try:
         cohort = analysis.whole_cohort
     except InputError as error:
@@ -104,9 +104,9 @@ def _overview(cohort: Cohort) -> list[Any]:
 
 @callback(Output("url", "href"), Input("cohort-choice", "value"), QUERY, prevent_initial_call=True)
 def choose(cohort: str, query: str) -> Any:
-    return (
-        no_update if cohort == Settings.from_query(query).cohort else "/" + Settings(cohort).query()
-    )
+    if cohort == Settings.from_query(query).cohort:
+        return no_update
+    return get_relative_path("/" + Settings(cohort).query())
 
 
 @callback(
@@ -126,4 +126,4 @@ def analyse(clicks: int | None, form: dict[str, Any], query: str) -> tuple[Any, 
         start(analysis, analysis.usual_tasks())
     except InputError as error:
         return no_update, ui.notice(str(error), "error")
-    return "/latent" + settings.query(), None
+    return get_relative_path("/latent" + settings.query()), None

@@ -188,6 +188,7 @@ def draw_second_cohort(name: str | None, query: str) -> Any:
         return None
     try:
         cohort = workspace().cohort(name)
+        workspace().log("validate on", cohort=name)
         result = validate(model, cohort)
     except InputError as error:
         return ui.notice(str(error), "error")

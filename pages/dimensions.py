@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import dash
-from dash import Output, callback, dcc, html
+from dash import Output, callback, html
 
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
@@ -57,7 +57,7 @@ def _verdict(selection: Selection, settings: Settings, complete: bool) -> list[A
         [
             html.Strong(f"Best{'' if complete else ' so far'}: {named(best)}. "),
             "That is the best description of the data, which need not be the best predictor. ",
-            dcc.Link("Use these settings", href="/" + adopted.query()),
+            ui.link("Use these settings", "/" + adopted.query()),
         ]
     )
     if selection.has_turned():

@@ -18,6 +18,7 @@ from gplvm_wphm.dashboard.importing.predictor_cards import covariates_card, tran
 from gplvm_wphm.dashboard.importing.report_cards import blockers, questions_card, report_card
 from gplvm_wphm.dashboard.importing.table_cards import tables_card
 from gplvm_wphm.errors import counted
+from gplvm_wphm.workspace.cohorts import delete_cohort, rename_cohort
 from gplvm_wphm.workspace.imports import Draft
 
 dash.register_page(__name__, path="/import", name="Import", title="Import · GPLVM-WPHM", order=-1)
@@ -176,7 +177,7 @@ def _perform(verb: str, subject: str, entries: dict[str, str], token: str) -> An
         case "save":
             Draft(workspace(), token).save(name)
             set_props({"import-entry": _NAME}, {"value": ""})
-            link = dcc.Link(f"Analyse {name}", href=library.address_of(name))
+            link = library.link_to(workspace(), name, f"Analyse {name}")
             return ui.notice([f"Saved {name}. ", link])
         case "remove":
             Draft(workspace(), token).remove(subject)
@@ -194,10 +195,16 @@ def _perform(verb: str, subject: str, entries: dict[str, str], token: str) -> An
                 f"This is a copy of {subject}. Change it, and save it under a new name."
             )
         case "rename":
-            workspace().rename_cohort(subject, name)
+            rename_cohort(workspace(), subject, name)
             return ui.notice(f"Renamed {subject} to {name}.")
+        case "share":
+            workspace().share(subject)
+            return ui.notice(f"{subject} is now shared with the lab.")
+        case "unshare":
+            workspace().share(subject, False)
+            return ui.notice(f"{subject} is private again. What others downloaded stays with them.")
         case "delete":
-            workspace().delete_cohort(subject)
+            delete_cohort(workspace(), subject)
             return ui.notice(f"Deleted {subject}.")
     return None
 

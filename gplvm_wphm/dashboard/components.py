@@ -6,7 +6,7 @@ from functools import wraps
 from typing import Any
 
 import plotly.graph_objects as go
-from dash import dcc, html, set_props
+from dash import dcc, get_relative_path, html, set_props
 
 from ..errors import InputError
 from ..figures import theme
@@ -168,9 +168,13 @@ def empty(text: str, *more: Any) -> html.Div:
     return html.Div([html.P(text), *more], className="card empty")
 
 
+def link(label: str, path: str, **more: Any) -> dcc.Link:
+    """To one of the pages, under any path prefix."""
+    return dcc.Link(label, href=get_relative_path(path), **more)
+
+
 def next_step(analysis: Analysis, path: str, label: str) -> html.P:
-    link = dcc.Link(f"Next: {label}", href=path + analysis.settings.query())
-    return html.P(link, className="next")
+    return html.P(link(f"Next: {label}", path + analysis.settings.query()), className="next")
 
 
 def pending(analysis: Analysis, tasks: Sequence[str], what: str, label: str) -> html.Div:
@@ -189,6 +193,6 @@ def explains_errors(draw: Callable[..., Any]) -> Callable[..., Any]:
         try:
             return draw(*arguments)
         except InputError as error:
-            return notice([str(error), " ", dcc.Link("Start again", href="/")], "error")
+            return notice([str(error), " ", link("Start again", "/")], "error")
 
     return guarded

@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import Input, State, ctx, set_props
 from dash.exceptions import PreventUpdate
-from flask import current_app
+from flask import g
 
 from ..errors import InputError
 from ..model.estimator import GPLVMWPHM
@@ -19,7 +19,8 @@ QUERY = State("url", "search")
 
 
 def workspace() -> Workspace:
-    return current_app.extensions["workspace"]
+    """As the signed-in user sees it. Only a request that the guard let in has one."""
+    return g.workspace
 
 
 def analysis_at(query: str | None) -> Analysis:
@@ -51,7 +52,8 @@ def clicked() -> Any:
 def start(analysis: Analysis, tasks: Iterable[str]) -> None:
     """Record the run, and a job for each task that needs one, for its background callback."""
     Runs(analysis.workspace).record(analysis)
+    analysis.workspace.log("analyse", cohort=analysis.settings.cohort)
+    set_props("poll", {"disabled": False})  # first, as the queue may take only some of them
     for task in tasks:
         if job_id := Jobs(analysis.workspace).submit(analysis, task):
             set_props(f"start-{task}", {"data": job_id})
-    set_props("poll", {"disabled": False})

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from dash import Dash, html
+from dash import Dash, get_relative_path, html
 from flask import Response, request
 
 from ..errors import InputError
@@ -62,7 +62,9 @@ _FILES: dict[str, tuple[str, Callable[[Analysis], bytes]]] = {
 
 
 def link(label: str, name: str, settings: Settings, kind: str = "") -> html.A:
-    return html.A(label, href=f"/download/{name}{settings.query()}", className=kind)
+    return html.A(
+        label, href=get_relative_path(f"/download/{name}{settings.query()}"), className=kind
+    )
 
 
 def _download(name: str) -> Response:
@@ -77,11 +79,11 @@ def _download(name: str) -> Response:
     except InputError as error:
         response = Response(str(error), 404, mimetype="text/plain")
     else:
+        analysis.workspace.log("download", cohort=analysis.settings.cohort, file=name)
         stem = re.sub(r"[^A-Za-z0-9_]+", "-", analysis.cohort.name).strip("-")[:60] or "cohort"
         response.headers.set("Content-Disposition", "attachment", filename=f"{stem}-{name}")
-    response.headers.update({"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"})
     return response
 
 
 def register(app: Dash) -> None:
-    app.server.add_url_rule("/download/<name>", "run_file", _download)
+    app.server.add_url_rule(app.get_relative_path("/download/<name>"), "run_file", _download)

@@ -1,6 +1,5 @@
 """What the pages say about a fitted model."""
 
-from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -12,10 +11,11 @@ from ..figures.explanations import hazard_ratios, variance_explained
 from ..figures.theme import kernel_label
 from ..model.estimator import GPLVMWPHM
 from ..model.explanation import column_names
+from ..workspace.memory import remembered
 from . import components as ui
 
 
-@lru_cache(maxsize=2)
+@remembered(2)
 def loadings(model: GPLVMWPHM, atlas: Atlas) -> pd.DataFrame:
     names = column_names(model._trained.encoders)
     return pd.DataFrame(atlas.loadings, names, model.get_feature_names_out())

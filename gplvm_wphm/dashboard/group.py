@@ -1,6 +1,5 @@
 """A group of patients chosen on the Latent space page, against the rest."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from ..figures.survival import observed_survival, risk_groups
 from ..figures.tables import MOST_COVARIATES, Table
 from ..figures.theme import Chart, amount, p_label
 from ..model.estimator import GPLVMWPHM
+from ..workspace.memory import remembered
 from . import components as ui
 from .lookup import lookup
 
@@ -47,7 +47,7 @@ def members(cohort: Cohort, rows: list[int] | None) -> Array | None:
     return np.isin(np.arange(len(cohort.y)), rows) if rows else None
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def by_risk(cohort: Cohort, comparison: Comparison, n_groups: int) -> tuple[Chart, str]:
     return risk_groups(*held_out_groups(cohort.y, comparison.held_out, n_groups), cohort.time_unit)
 

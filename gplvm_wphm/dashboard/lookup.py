@@ -1,11 +1,11 @@
 """Finding patients and features by name on the server, and other things worth working out once."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from dash import dcc
+from dash import dcc, get_relative_path
 
 from .._types import Array
 from ..cohort.cohort import Cohort
@@ -14,6 +14,7 @@ from ..evaluation.groups import Features
 from ..figures.explanations import feature_labels
 from ..figures.theme import plain
 from ..workspace.analysis import Analysis
+from ..workspace.memory import remembered
 
 _MATCHES = 30
 Option = dict[str, Any]
@@ -90,10 +91,11 @@ class Lookup:
         return Features.of(self._cohort)
 
 
-lookup = lru_cache(maxsize=3)(Lookup)
+lookup = remembered(3)(Lookup)
 
 
 def patient_link(analysis: Analysis, row: int) -> dcc.Link:
     """The address names a row, never an id or a value."""
     option = lookup(analysis.cohort).patients.option(row)
-    return dcc.Link(option["label"], href=f"/patient{analysis.settings.query()}#{option['value']}")
+    address = get_relative_path(f"/patient{analysis.settings.query()}#{option['value']}")
+    return dcc.Link(option["label"], href=address)

@@ -9,8 +9,10 @@ from ..errors import InputError
 from ..workspace.analysis import TASKS
 from ..workspace.jobs import Jobs, Status
 from ..workspace.settings import Settings
-from .components import action
+from . import components as ui
+from . import problems
 from .context import QUERY, analysis_at, clicked, start, workspace
+from .gate import PASSWORD, gate
 from .labels import TASK_LABELS, cohort_name, describe
 
 
@@ -28,19 +30,25 @@ def layout() -> html.Div:
             html.Header(
                 html.Div(
                     [
-                        action("Skip to the page", "skip", "skip"),
+                        ui.action("Skip to the page", "skip", "skip"),
                         html.Span("GPLVM-WPHM", className="brand"),
                         html.Nav(id="nav"),
                         html.Span(id="in-force"),
+                        html.Div(id="account"),
                     ],
                     className="bar",
                 )
             ),
             html.Main(
-                [html.Div([_job_row(task) for task in TASKS], id="jobs"), dash.page_container],
+                [
+                    html.Div(id=problems.PLACE),
+                    html.Div(id="release"),
+                    html.Div([_job_row(task) for task in TASKS], id="jobs"),
+                    dash.page_container,
+                ],
                 tabIndex=-1,
             ),
-            html.Footer("A research tool, not a medical device. Your data stay on this machine."),
+            html.Footer("A research tool, not a medical device. Your data stay on this server."),
         ]
     )
 
@@ -60,22 +68,45 @@ def _job_row(task: str) -> html.Div:
     )
 
 
+def _account(_path: str) -> html.Form | None:
+    if (user := workspace().user) is None:
+        return None
+    leave = html.Button(
+        "Sign out", name="csrf_token", className="quiet"
+    )  # access.js gives it a value
+    return html.Form(
+        [html.Span(user), leave if gate().mode() == PASSWORD else None],
+        id="sign-out",
+        method="POST",
+        action=dash.get_relative_path("/sign-out"),
+    )
+
+
 def _navigate(path: str, query: str) -> tuple[list[dcc.Link], str]:
     try:
         settings = Settings.from_query(query)
         in_force = f"{cohort_name(settings)} · {describe(settings)}"
     except InputError:
         in_force, query = "", ""
+    else:
+        _log_visit(path, settings)
     links = [
-        dcc.Link(
+        ui.link(
             page["name"],
-            href=page["path"] + (query or ""),
-            className="here" if page["path"] == path else "",
+            page["path"] + (query or ""),
+            className="here" if page["relative_path"] == path else "",
         )
         for page in dash.page_registry.values()
         if page["supplied_order"] is not None
     ]
     return links, in_force
+
+
+def _log_visit(path: str, settings: Settings) -> None:
+    """Only names that the server knows reach the log, never what was typed in the address."""
+    pages = {page["relative_path"]: page["name"] for page in dash.page_registry.values()}
+    if path in pages and settings.cohort in workspace().cohort_labels():
+        workspace().log("open", cohort=settings.cohort, page=pages[path])
 
 
 def _poll(_ticks: int, query: str, known: list[str | None]) -> dict[str, Any]:
@@ -106,7 +137,9 @@ def _run(_clicks: list[int], query: str) -> None:
 
 def _cancel(_clicks: list[int], query: str) -> None:
     if button := clicked():
-        Jobs(workspace()).cancel(analysis_at(query).key(button["cancel"]))
+        analysis = analysis_at(query)
+        Jobs(workspace()).cancel(analysis.key(button["cancel"]))
+        workspace().log("cancel", cohort=analysis.settings.cohort)
 
 
 def register(app: Dash) -> None:
@@ -114,6 +147,7 @@ def register(app: Dash) -> None:
     app.callback(
         Output("nav", "children"), Output("in-force", "children"), Input("url", "pathname"), query
     )(_navigate)
+    app.callback(Output("account", "children"), Input("url", "pathname"))(_account)
     app.callback(
         output={
             "rows": [Output(f"job-{task}", "className") for task in TASKS],

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from dash import Dash
+from dash import Dash, get_relative_path
 from flask import Blueprint, Response, abort, request
 
 from ..errors import InputError
 from ..workspace.imports import Draft
 from .context import workspace
 
-_routes = Blueprint("cohort_files", __name__, url_prefix="/files")
+_routes = Blueprint("cohort_files", __name__)
 # A form on another site cannot set a header, and a script there would need permission that is
 # never given.
 _OWN_PAGE = "X-Cohort-Upload"
@@ -22,11 +22,11 @@ _OWN_PAGE = "X-Cohort-Upload"
 
 def register(app: Dash) -> None:
     """Add the routes to the app's server."""
-    app.server.register_blueprint(_routes)
+    app.server.register_blueprint(_routes, url_prefix=app.get_relative_path("/files"))
 
 
 def export_address(name: str) -> str:
-    return f"/files/export?cohort={quote(name, safe='')}"
+    return get_relative_path(f"/files/export?cohort={quote(name, safe='')}")
 
 
 @_routes.before_request
@@ -65,6 +65,7 @@ def _receive(token: str) -> dict[str, list[str]]:
 @_routes.get("/export")
 def _export() -> Response:
     folder = workspace().folder_of(request.args.get("cohort", ""))
+    workspace().log("export", cohort=workspace().id_of(folder.name))
     disposition = f"attachment; filename*=UTF-8''{quote(folder.name, safe='')}.zip"
     return Response(
         _zipped(folder), mimetype="application/zip", headers={"Content-Disposition": disposition}

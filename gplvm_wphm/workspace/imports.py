@@ -6,7 +6,6 @@ import shutil
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, Any
@@ -21,6 +20,7 @@ from ..cohort.sources import Loaded
 from ..errors import InputError
 from ..files import replacing
 from . import snapshots
+from .memory import remembered
 from .workspace import Workspace
 
 _TOKEN = re.compile(r"[0-9a-f]{32}")
@@ -35,7 +35,7 @@ class _Memory:
     last: tuple[Any, Reading, Report] | None = None
 
 
-@lru_cache(maxsize=2)
+@remembered(2)
 def _memory(folder: Path) -> _Memory:
     return _Memory()
 
@@ -199,6 +199,7 @@ class Draft:
             key = snapshots.key_of(self.folder)
             self.workspace.adopt(self.folder, name)
             snapshots.keep(saved.cohort, self.workspace.snapshots / name, key)
+        self.workspace.log("import", cohort=self.workspace.id_of(name))
         self.discard()
 
     def discard(self) -> None:

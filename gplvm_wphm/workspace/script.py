@@ -3,18 +3,18 @@
 from .. import __version__
 from ..files import bundled
 from .analysis import SELECTIONS, Analysis
-from .runs import cohort_folder
 
 _SIMULATION = "simulate_cohort(views=[SimulatedView(10, 0.1), SimulatedView(100, 1.0)])"
 
 
 def script(analysis: Analysis) -> str:
     settings, names = analysis.settings, "read_cohort"
+    is_remote = analysis.workspace.owner_of(settings.cohort) is not None
     if settings.cohort == "simulation":
         names, source = "SimulatedView, simulate_cohort", _SIMULATION
     else:
-        folder = cohort_folder(analysis.workspace, settings.cohort)
-        source = f"read_cohort({str(folder or bundled('data') / settings.cohort)!r})"
+        folder = analysis.workspace.folder_at(settings.cohort) or bundled("data") / settings.cohort
+        source = f"read_cohort({folder.name if is_remote else str(folder)!r})"
     if settings.without:
         source += f".with_views({analysis.cohort.views!r})"
     arguments = settings.model().get_params() | {"time_unit": analysis.cohort.time_unit}
@@ -25,6 +25,7 @@ def script(analysis: Analysis) -> str:
         f"from gplvm_wphm import GPLVMWPHM, {names}",
         "from gplvm_wphm.evaluation import cross_validate, select_dimensions",
         "",
+        *(["# Unzip the cohort's export into a folder of this name."] if is_remote else []),
         f"cohort = {source}",
         "model = GPLVMWPHM(",
         *(f"    {name}={value!r}," for name, value in arguments.items() if value is not None),

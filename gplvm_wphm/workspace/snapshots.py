@@ -8,7 +8,6 @@ import hashlib
 import json
 import shutil
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +20,7 @@ from ..cohort.cohort import Cohort
 from ..cohort.outcome import make_outcome
 from ..errors import InputError
 from ..files import replacing
+from .memory import forget_all, remembered
 
 FORMAT_VERSION = 1
 _CODE = hashlib.sha256(
@@ -35,13 +35,17 @@ def key_of(folder: Path) -> str:
 
 
 def cohort(folder: Path, snapshots: Path) -> Cohort:
-    result = _cohort(folder, snapshots / folder.name, key_of(folder))
+    try:
+        result = _cohort(folder, snapshots / folder.name, key_of(folder))
+    finally:
+        if not folder.is_dir():  # deleted while it was being read
+            forget(snapshots, folder.name)
     if isinstance(result, str):
         raise InputError(result)
     return result
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def _cohort(folder: Path, place: Path, key: str) -> Cohort | str:
     """The cohort, or why it cannot be read."""
     place.mkdir(parents=True, exist_ok=True)
@@ -109,5 +113,5 @@ def move(snapshots: Path, name: str, new_name: str) -> None:
 
 
 def forget(snapshots: Path, name: str) -> None:
-    _cohort.cache_clear()
     shutil.rmtree(snapshots / name, ignore_errors=True)
+    forget_all()

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from dash import Dash
 from flask import Flask
 
 from gplvm_wphm import InputError, read_cohort
 from gplvm_wphm.cohort import reader
-from gplvm_wphm.dashboard import uploads
+from gplvm_wphm.dashboard import guard, uploads
 from gplvm_wphm.workspace import snapshots
 from gplvm_wphm.workspace.imports import Draft
 from gplvm_wphm.workspace.workspace import Workspace
@@ -34,8 +35,10 @@ def draft(workspace):
 @pytest.fixture
 def client(workspace):
     server = Flask(__name__)
-    server.extensions["workspace"] = workspace
-    uploads.register(type("App", (), {"server": server}))
+    guard.register(server, workspace)
+    app = Dash(__name__, server=server)
+    app.layout = []
+    uploads.register(app)
     return server.test_client()
 
 

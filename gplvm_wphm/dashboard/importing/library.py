@@ -1,6 +1,5 @@
 """The files of this import, other unfinished imports, and the cohorts already saved."""
 
-from pathlib import Path
 from typing import Any
 
 from dash import dcc, html
@@ -15,8 +14,8 @@ from ..uploads import export_address
 from .controls import action, packed
 
 
-def address_of(name: str) -> str:
-    return "/" + Settings(Workspace.id_of(name)).query()
+def link_to(workspace: Workspace, name: str, label: str) -> dcc.Link:
+    return ui.link(label, "/" + Settings(workspace.id_of(name)).query())
 
 
 def file_list(draft: Draft) -> html.Ul:
@@ -50,24 +49,40 @@ def unfinished_card(workspace: Workspace, current: str | None) -> html.Section |
 
 
 def cohorts_card(workspace: Workspace) -> html.Section:
-    rows = [_cohort(workspace.cohorts / name) for name in workspace.own_cohorts()]
+    shared = workspace.shared_cohorts()
+    rows = [_cohort(workspace, name, name in shared) for name in workspace.own_cohorts()]
     body = html.Div(rows) if rows else ui.caption("The cohorts that you save will be listed here.")
     return html.Section([html.H2("Your cohorts"), body], className="card", id="import-cohorts")
 
 
-def _cohort(folder: Path) -> html.Div:
-    name, sizes = folder.name, [path.stat().st_size for path in folder.iterdir() if path.is_file()]
+def _sharing(name: str, is_shared: bool) -> list[Any]:
+    if is_shared:
+        state = html.Span("Shared with the lab", className="import-role key")
+        return [state, action("Make private", "unshare", name)]
+    ask = [
+        html.P(
+            f"Everyone with an account will be able to see and analyse the patients of {name}, "
+            "and download its results. Only you can rename or delete it."
+        ),
+        action("Share with the lab", "share", name, className="primary"),
+    ]
+    return [html.Span("Private", className="import-role note"), _popover("Share", ask, name)]
+
+
+def _cohort(workspace: Workspace, name: str, is_shared: bool) -> html.Div:
+    sizes = [path.stat().st_size for path in (workspace.cohorts / name).iterdir() if path.is_file()]
     rename = [
         ui.field("New name", dcc.Input(name, id={"import-entry": packed("name", name)})),
         action("Save name", "rename", name, className="primary"),
     ]
     delete = [
-        html.P(f"Delete {name} and its files from the workspace? This cannot be undone."),
+        html.P(f"Delete {name} with its files, runs and results? This cannot be undone."),
         action("Delete for good", "delete", name, className="import-danger"),
     ]
     return _row(
-        dcc.Link(name, href=address_of(name)),
+        link_to(workspace, name, name),
         f"{counted(len(sizes), 'file')}, {size_label(sum(sizes))}",
+        *(_sharing(name, is_shared) if workspace.user else ()),
         action("Copy with other choices", "copy", name),
         html.A("Export", href=export_address(name), download="", className="import-button"),
         _popover("Rename", rename, name),

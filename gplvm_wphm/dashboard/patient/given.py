@@ -1,6 +1,7 @@
 """Patients that a user pasted or sent as files. They are kept in memory only, under a token."""
 
 import secrets
+import shutil
 import tempfile
 import threading
 from dataclasses import dataclass
@@ -15,11 +16,12 @@ from ...errors import InputError
 from ...model.estimator import GPLVMWPHM
 from ...model.frames import as_frame
 from ...workspace.analysis import FIT, Analysis
-from ..context import analysis_at
+from ..context import analysis_at, workspace
 from ..lookup import Names
 from . import pasted
 
 _KEPT = 16
+_SCRATCH = "given-"
 _PASTED = "The pasted text"
 
 
@@ -53,11 +55,16 @@ class Shelf:
 
 
 def shelf() -> Shelf:
-    return current_app.extensions["given patients"]
+    """The signed-in user's own."""
+    return current_app.extensions["given patients"].setdefault(workspace().user, Shelf())
+
+
+def clear_shelf() -> None:
+    current_app.extensions["given patients"].pop(workspace().user, None)
 
 
 def _scratch(analysis: Analysis) -> "tempfile.TemporaryDirectory[str]":
-    return tempfile.TemporaryDirectory(dir=analysis.workspace.cache)
+    return tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=analysis.workspace.cache)
 
 
 def _shelve(model: GPLVMWPHM, folder: str) -> str:
@@ -67,6 +74,7 @@ def _shelve(model: GPLVMWPHM, folder: str) -> str:
         raise InputError(str(error).replace(f"{_PASTED}.txt", _PASTED)) from error
     notes = [note.replace(f"{_PASTED}.txt", _PASTED) for note in notes]
     model._trained.patients(as_frame(table), notes)  # refuses or notes what the model cannot use
+    workspace().log("give new patients")
     return shelf().put(table, notes)
 
 
@@ -103,5 +111,9 @@ def _receive() -> tuple[dict[str, Any], int]:
 
 
 def register(app: Dash) -> None:
-    app.server.extensions["given patients"] = Shelf()
-    app.server.add_url_rule("/patient/files", "patient_files", _receive, methods=["POST"])
+    app.server.extensions["given patients"] = {}
+    for left in app.server.extensions["workspace"].cache.glob(f"{_SCRATCH}*"):  # by a crash
+        shutil.rmtree(left, ignore_errors=True)
+    app.server.add_url_rule(
+        app.get_relative_path("/patient/files"), "patient_files", _receive, methods=["POST"]
+    )

@@ -1,7 +1,7 @@
 """A patient as the controls describe them, and the model's outlook for that patient."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -18,8 +18,9 @@ from ...model.explanation import unusual
 from ...model.prognosis import Prognosis
 from ...model.trained import Patients, has_values
 from ...workspace.analysis import FIT, Analysis, Predictor
+from ...workspace.memory import remembered
 from ..lookup import lookup
-from .given import shelf
+from .given import Given, shelf
 
 TYPICAL, BLANK = "typical", "blank"
 MADE_UP = {TYPICAL: "A typical patient", BLANK: "A new patient (nothing known yet)"}
@@ -53,15 +54,16 @@ class Start:
 
 
 def start_of(analysis: Analysis, start: str) -> Start:
-    return _start(analysis.cohort, analysis.atlas(), start)
+    # Asked for outside the cache, which would answer anyone who had the token.
+    given = shelf().get(start.split("-")[1]) if start.startswith("given-") else None
+    return _start(analysis.cohort, analysis.atlas(), start, given)
 
 
-@lru_cache(maxsize=16)
-def _start(cohort: Cohort, atlas: Atlas, start: str) -> Start:
+@remembered(16)
+def _start(cohort: Cohort, atlas: Atlas, start: str, given: Given | None) -> Start:
     if (row := lookup(cohort).patients.index(start)) is not None:
         return Start(str(cohort.X.index[row]), cohort.X.iloc[row].to_numpy(dtype=object), row)
-    if start.startswith("given-"):
-        given = shelf().get(start.split("-")[1])
+    if given is not None:
         patient = given.table.iloc[given.names.index(start) or 0]
         values = patient.reindex(cohort.X.columns).to_numpy(dtype=object)
         return Start(str(patient.name), values, is_new=True)
@@ -111,7 +113,7 @@ def original(analysis: Analysis, scenario: Scenario) -> Outlook | None:
     return None if scenario == scenario.unchanged else outlook(analysis, scenario.unchanged)
 
 
-@lru_cache(maxsize=12)
+@remembered(12)
 def _outlook(
     cohort: Cohort,
     whole: GPLVMWPHM,
