@@ -29,7 +29,8 @@ def layout(**_query: str) -> html.Div:
     )
     return ui.page(
         "Runs",
-        "Every analysis in this workspace, with its settings. Choose two to see what differs.",
+        "Every analysis of the cohorts that you can open, with their settings. Choose two to see "
+        "what differs.",
         dcc.Interval(id="runs-poll", interval=2000, disabled=True),
         *(dcc.Store(id=f"runs-{name}") for name in ("seen", "doomed", "removed")),
         dcc.ConfirmDialog(id="runs-confirm", message=_QUESTION),
@@ -56,7 +57,7 @@ def draw(_ticks: int | None, _removed: Any, seen: Any) -> tuple[Any, ...]:
         return no_update, no_update, idle
     notices = [ui.notice(problem, "warning") for problem in problems]
     if not runs:
-        start = dcc.Link("Choose a cohort and analyse it", href="/")
+        start = dcc.Link("Choose a cohort and analyse it", href=dash.get_relative_path("/"))
         return [*notices, ui.empty("Nothing has been run yet.", start)], states, idle
     return [*notices, ui.card("All runs", run_tables.listing(runs))], states, idle
 

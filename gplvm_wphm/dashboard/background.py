@@ -1,40 +1,25 @@
-"""Dash's background callbacks. Each is handed only a job's id, and runs it in a new process.
+"""Dash's background callbacks. Each takes the next work from the queue, in a new process.
 
+They start a job the moment it is asked for; `workspace.dispatch` starts those that had to wait.
 Results are cached by `workspace.results`. Dash's own `cache_by` would cache failures too, and
 would not notice a change in the data or the code.
 """
-
-import os
-import sys
-from contextlib import suppress
 
 import diskcache
 import multiprocess
 from dash import Dash, DiskcacheManager, Input, Output
 
+from ..workspace import processes
 from ..workspace.analysis import TASKS
-from ..workspace.worker import run_job
+from ..workspace.worker import work_here
 from ..workspace.workspace import Workspace
 
-_FORK_IS_SAFE = sys.platform == "linux"
-
-
-def warm_up() -> None:
-    """Start the clean process that workers are forked from, so that it has imported by then."""
-    if _FORK_IS_SAFE:
-        from multiprocess import forkserver
-
-        forkserver.ensure_running()
+warm_up = processes.warm_up
 
 
 class Manager(DiskcacheManager):
     def __init__(self, workspace: Workspace) -> None:
-        # A child forked from the server would keep its port and share its SQLite connections.
-        multiprocess.set_start_method("forkserver" if _FORK_IS_SAFE else "spawn", force=True)
-        if _FORK_IS_SAFE:
-            multiprocess.set_forkserver_preload(
-                [__name__, "gplvm_wphm.cli", "lifelines", "sksurv.ensemble"]
-            )
+        processes.prepare(__name__)
         super().__init__(diskcache.Cache(str(workspace.cache / "callbacks")))
 
     def terminate_job(self, job: object) -> None:
@@ -46,10 +31,8 @@ def register(app: Dash, workspace: Workspace) -> None:
     root = str(workspace.root)
 
     def work(job_id: str) -> str:
-        if hasattr(os, "nice"):
-            os.nice(5)  # the pages stay responsive
-        with suppress(KeyboardInterrupt):
-            run_job(root, job_id)
+        """The id only tells one call from another: whose turn it is, the queue decides."""
+        work_here(root)
         return job_id
 
     for task in TASKS:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dash import dcc, html
+from dash import dcc, get_relative_path, html
 
 from ..evaluation import Comparison
 from ..evaluation.comparison import paired_difference
@@ -34,6 +34,9 @@ def state(statuses: dict[str, Status]) -> str:
     asked = {task: status for task, status in statuses.items() if status.state != "absent"}
     done = sum(status.state == "done" for status in asked.values())
     if any(status.active for status in asked.values()):
+        waiting = [status.message for status in asked.values() if status.state == "queued"]
+        if not any(status.state == "running" for status in asked.values()):
+            return f"{waiting[0]} ({done} of {len(asked)} parts done)"
         return f"Running: {done} of {len(asked)} parts done"
     stopped = [f"{TASK_LABELS[t]} {s.state}" for t, s in asked.items() if s.state != "done"]
     if stopped or not done:
@@ -52,13 +55,23 @@ def listing(runs: list[Run]) -> html.Div:
     store, rows, plain = Runs(workspace()), [], []
     for run in runs:
         statuses, outdated, settings = store.statuses(run), store.outdated(run), run.settings
-        cells = [started(run), outdated or state(statuses), "–" if outdated else _score(run)]
+        earlier = f" (by earlier code, release {run.release})" if settings.code else ""
+        by = f" by {run.user}" if run.user else ""
+        cells = [
+            started(run) + by,
+            (outdated or state(statuses)) + earlier,
+            "–" if outdated else _score(run),
+        ]
         files = {"Report": "report.html", "Model": "model.npz", "Python": "reproduce.py"}
         ready = not outdated and statuses[FIT].state == "done"
         tools: list[Any] = [link(label, name, settings) for label, name in files.items() if ready]
         named: dict[str, Any] = {"aria-label": f"Remove the run of {started(run)}, {title(run)}"}
-        tools.append(html.Button("Remove", id={"remove-run": run.id}, className="quiet", **named))
-        opened = dcc.Link(title(run), href=("/" if outdated else "/latent") + settings.query())
+        if store.may_remove(run):
+            tools.append(
+                html.Button("Remove", id={"remove-run": run.id}, className="quiet", **named)
+            )
+        page = get_relative_path("/" if outdated else "/latent")
+        opened = dcc.Link(title(run), href=page + settings.query())
         rows.append((opened, *cells, html.Span(tools, className="links")))
         plain.append((title(run), *cells))
     header = ["Cohort and settings", "Started", "State", "Uno's C (95% interval)"]

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from importlib.metadata import version
 from pathlib import Path
@@ -14,20 +15,22 @@ import pandas as pd
 from .._types import Array
 from ..cohort.cohort import Cohort
 from ..errors import collected_warnings
-from ..evaluation import Comparison, Selection, cross_validate, select_dimensions
-from ..evaluation.cross_validation import for_cohort
+from ..evaluation import Comparison, Selection, select_dimensions
+from ..evaluation.cross_validation import for_cohort, make_plan
 from ..evaluation.explanations import Atlas
 from ..evaluation.methods import MODEL
+from ..evaluation.plan import FoldResult, Plan
 from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
-from ..progress import Progress
-from .results import MAIN, Keep, Result, Results
+from ..progress import Progress, silent
+from .results import MAIN, Results
 from .settings import Settings
 from .workspace import Workspace
 
 FIT, HELD_OUT, COMPARE, VIEWS = "fit", "held_out", "compare", "views"
 SELECTIONS = tuple(KERNELS)  # one task for each kernel, named after it
 TASKS = (FIT, HELD_OUT, COMPARE, *SELECTIONS, VIEWS)
+CROSS_VALIDATIONS = (HELD_OUT, COMPARE, VIEWS)
 _NONLINEAR = tuple(kernel for kernel in KERNELS if kernel != "linear")
 _QUICK_NONLINEAR = 200  # patients
 
@@ -44,6 +47,22 @@ def _code_version() -> str:
 
 
 CODE_VERSION = _code_version()  # now, while the files are still the code that is running
+
+
+def result_key(task: str, settings: Settings, fingerprint: str) -> str:
+    """A hash of the data, their owner, the code and just those settings that the task depends on.
+    Stored results are found by it, so it must go on giving what it gives now.
+    """
+    owner, code = Workspace.owner_of(settings.cohort), settings.code or CODE_VERSION
+    settings = replace(settings, cohort="", code="")
+    if task not in (COMPARE, VIEWS):
+        settings = replace(settings, n_repeats=1, horizon=None)
+    if task in (FIT, *SELECTIONS):
+        settings = replace(settings, n_folds=0)
+    if task in SELECTIONS:
+        settings = replace(settings, kernel=task, n_latent=None)
+    described = [task, settings.query(), fingerprint, owner, code]
+    return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True)
@@ -79,22 +98,20 @@ class Analysis:
         return [FIT, HELD_OUT, COMPARE, "linear", *views, *(_NONLINEAR if small else ())]
 
     def key(self, task: str) -> str:
-        """A hash of the data, the code and just those settings that the task depends on."""
-        settings = replace(self.settings, cohort="")
-        if task not in (COMPARE, VIEWS):
-            settings = replace(settings, n_repeats=1, horizon=None)
-        if task in (FIT, *SELECTIONS):
-            settings = replace(settings, n_folds=0)
-        if task in SELECTIONS:
-            settings = replace(settings, kernel=task, n_latent=None)
-        described = [task, asdict(settings), self.whole_cohort._fingerprint, CODE_VERSION]
-        return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:32]
+        return result_key(task, self.settings, self.whole_cohort._fingerprint)
+
+    def check_current(self) -> None:
+        if self.settings.code:
+            raise InputError(
+                "These results are from an earlier release, and cannot be added to. To compute "
+                "them anew, press Analyse on the Cohort page."
+            )
 
     def has(self, task: str) -> bool:
         return self.key(task) in Results(self.workspace)
 
     def result(self, task: str, part: str = MAIN) -> Any:
-        """The task's cached result, or None."""
+        """The task's result, or None."""
         return Results(self.workspace).get(self.key(task), part)
 
     def atlas(self) -> Atlas:
@@ -120,51 +137,52 @@ class Analysis:
             return None
         return Predictor(*(self.result(HELD_OUT, f"{p}-{folds[row]}") for p in ("model", "risk")))
 
-    def compute(self, task: str, progress: Progress) -> None:
-        """Do the task and cache its result, whole or not at all."""
-        with Results(self.workspace).writing(self.key(task)) as keep:
-            keep(MAIN, self._compute(task, progress, keep))
+    def plan(self, task: str) -> Plan:
+        """The folds of one of the CROSS_VALIDATIONS."""
+        settings = self.settings
+        if task == HELD_OUT:
+            settings = replace(settings, n_repeats=1, horizon=None)
+        return make_plan(
+            self.cohort,
+            for_cohort(settings.model(), self.cohort),
+            settings.n_folds,
+            settings.n_repeats,
+            None if task == COMPARE else [MODEL],
+            task == VIEWS,
+            settings.horizon,
+            settings.seed,
+        )
 
-    def _compute(self, task: str, progress: Progress, keep: Keep) -> Result:
-        cohort, model, settings = self.cohort, self.settings.model(), self.settings
-        if task == FIT:
-            model = for_cohort(model, cohort).fit(cohort.X, cohort.y, progress=progress)
+    def compute(self, task: str, progress: Progress) -> None:
+        """Do the task here and keep its result, whole or not at all."""
+        if task in CROSS_VALIDATIONS:
+            plan = self.plan(task)
+            self.gather(
+                task, plan, (plan.fold(own, task == HELD_OUT, progress) for own in plan.splits)
+            )
+            return
+        cohort, model = self.cohort, self.settings.model()
+        with Results(self.workspace).writing(self.key(task)) as keep:
+            if task in SELECTIONS:
+                keep(MAIN, select_dimensions(cohort, model, kernels=[task], progress=progress))
+                return
+            keep(
+                MAIN, model := for_cohort(model, cohort).fit(cohort.X, cohort.y, progress=progress)
+            )
             progress(1.0, "Placing the patients")
             keep("atlas", Atlas.of(model, cohort))
-            return model
-        if task in SELECTIONS:
-            return select_dimensions(cohort, model, kernels=[task], progress=progress)
-        if task == HELD_OUT:
-            return self._hold_out(progress, keep)
-        return cross_validate(
-            cohort,
-            model,
-            n_folds=settings.n_folds,
-            n_repeats=settings.n_repeats,
-            methods=None if task == COMPARE else [MODEL],
-            each_view=task == VIEWS,
-            horizon=settings.horizon,
-            random_state=settings.seed,
-            progress=progress,
-        )
 
-    def _hold_out(self, progress: Progress, keep: Keep) -> Comparison:
+    def gather(self, task: str, plan: Plan, results: Iterable[FoldResult]) -> None:
+        """Keep a cross-validation's result, and with HELD_OUT each fold's model."""
         cohort, folds = self.cohort, np.full(len(self.cohort.y), -1)
+        with Results(self.workspace).writing(self.key(task)) as keep:
 
-        def keep_fold(_repeat: int, test_rows: Array, model: GPLVMWPHM) -> None:
-            folds[test_rows] = number = folds.max() + 1
-            keep(f"model-{number}", model)
-            with collected_warnings():
-                keep(f"risk-{number}", model.predict(cohort.X.loc[folds != number]))
+            def keep_fold(_repeat: int, test_rows: Array, model: GPLVMWPHM) -> None:
+                folds[test_rows] = number = folds.max() + 1
+                keep(f"model-{number}", model)
+                with collected_warnings():
+                    keep(f"risk-{number}", model.predict(cohort.X.loc[folds != number]))
 
-        comparison = cross_validate(
-            cohort,
-            self.settings.model(),
-            n_folds=self.settings.n_folds,
-            methods=[MODEL],
-            random_state=self.settings.seed,
-            progress=progress,
-            on_fold=keep_fold,
-        )
-        keep("folds", folds)
-        return comparison
+            keep(MAIN, plan.gather(results, keep_fold if task == HELD_OUT else None, silent))
+            if task == HELD_OUT:
+                keep("folds", folds)

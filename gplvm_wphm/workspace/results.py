@@ -1,22 +1,21 @@
-"""Finished results in diskcache. Any of them can be computed again.
+"""Finished results, kept in the workspace.
 
-A task's entry is one zip of named parts, so that they appear and are evicted together but are read
-one at a time. Keys include the code's version, so no other release ever reads an entry.
+A task's result is one zip of named parts, so that they appear together but are read one at a time.
+The fields of Comparison, Selection and Atlas are part of this format: changing one needs a new
+version and a migration.
 """
 
 import io
 import json
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
-from zipfile import ZipFile
+from zipfile import BadZipFile, ZipFile
 
-import diskcache
 import numpy as np
 import pandas as pd
 
@@ -24,79 +23,114 @@ from .._types import Array
 from ..errors import InputError
 from ..evaluation import Comparison, Selection
 from ..evaluation.explanations import Atlas
+from ..files import replacing
 from ..model.estimator import GPLVMWPHM
 from .turns import in_turn
 from .workspace import Workspace
 
-Result = GPLVMWPHM | Comparison | Selection | Atlas | Array
+Result = GPLVMWPHM | Comparison | Selection | Atlas | Array | dict[str, Any]
 Keep = Callable[[str, Result], None]
 MAIN = "result"
-_GIB = 8
-_TABULAR = {"Comparison": Comparison, "Selection": Selection}
-
-
-@cache
-def _open(folder: Path) -> diskcache.Cache:
-    return diskcache.Cache(str(folder), size_limit=_GIB * 2**30)
+FORMAT_VERSION = 1
+_TABULAR = {"Comparison": Comparison, "Selection": Selection, "dict": dict}
 
 
 class Results:
     def __init__(self, workspace: Workspace) -> None:
-        self._folder = workspace.cache / "results"
+        self._folder = workspace.root / "results"
+
+    def _path(self, key: str) -> Path:
+        return self._folder / f"{key}.zip"
 
     def __contains__(self, key: str) -> bool:
-        return key in _open(self._folder)
+        return self._path(key).exists()
 
     def get(self, key: str, part: str = MAIN) -> Any:
+        """None if there is no such result."""
+        path = self._path(key)
         try:
-            if key not in self:
+            if key not in self or part not in _kinds(path):
                 return None
-            large = _kinds(self._folder, key)[part] == "GPLVMWPHM"
             with in_turn(key, part):
-                return (_load_model if large else _load_other)(self._folder, key, part)
-        except KeyError:  # evicted just now
+                large = _kinds(path)[part] == "GPLVMWPHM"
+                return (_load_model if large else _load_other)(path, part)
+        except FileNotFoundError:  # removed just now
             return None
 
     def model_file(self, key: str) -> bytes:
-        return _read(self._folder, key, MAIN)
+        return _read(self._path(key), MAIN)
+
+    def fold_path(self, key: str, position: int) -> Path:
+        """Where a finished fold waits for the others."""
+        return self._folder / f"{key}.fold-{position}.zip"
+
+    def copy(self, key: str, new_key: str) -> None:
+        if key in self:
+            with self._path(key).open("rb") as source, replacing(self._path(new_key)) as target:
+                shutil.copyfileobj(source, target)
 
     def forget(self, key: str) -> None:
-        _open(self._folder).delete(key)
+        self._path(key).unlink(missing_ok=True)
+        self._tidy(key)
+        for held in (_kinds, _load_model, _load_other):
+            held.cache_clear()
+
+    def _tidy(self, key: str) -> None:
+        """Remove the folds, and whatever a killed worker left half written."""
+        for path in (*self._folder.glob(f"{key}.fold-*"), *self._folder.glob(f".{key}.*")):
+            path.unlink(missing_ok=True)
 
     @contextmanager
     def writing(self, key: str) -> Iterator[Keep]:
-        """Gives a function that keeps a part. The entry exists only once the block has finished."""
-        store = _open(self._folder)
-        with tempfile.TemporaryFile(dir=self._folder) as draft:
-            with ZipFile(draft, "w") as bundle:
+        with writing(self._path(key)) as keep:
+            yield keep
+        self._tidy(key)
 
-                def keep(part: str, result: Result) -> None:
-                    name = f"{part}.{type(result).__name__}"
-                    with bundle.open(name, "w", force_zip64=True) as stream:
-                        stream.write(_encode(result))
 
-                yield keep
-            draft.seek(0)
-            store.set(key, draft, read=True)
-        if key not in store:
-            raise InputError(
-                f"The result is larger than the cache's {_GIB} GiB. Use fewer folds, or screening."
-            )
+@contextmanager
+def writing(path: Path) -> Iterator[Keep]:
+    """Gives a function that keeps a part. The file exists only once the block has finished."""
+    path.parent.mkdir(mode=0o700, exist_ok=True)
+    with replacing(path) as draft, ZipFile(draft, "w") as bundle:
+
+        def keep(part: str, result: Result) -> None:
+            with bundle.open(f"{part}.{type(result).__name__}", "w", force_zip64=True) as stream:
+                stream.write(_encode(result))
+
+        keep("format", {"version": FORMAT_VERSION})
+        yield keep
+
+
+def read_whole(path: Path) -> dict[str, Any]:
+    return {part: _load(path, part) for part in _kinds(path)}
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[ZipFile]:
+    try:
+        with ZipFile(path) as bundle:
+            yield bundle
+    except (BadZipFile, KeyError) as error:
+        raise InputError(
+            f"results/{path.name} is damaged. Restore it from a backup, or delete it and run again."
+        ) from error
 
 
 @lru_cache(maxsize=256)
-def _kinds(folder: Path, key: str) -> dict[str, str]:
-    with _open(folder).read(key) as stream, ZipFile(stream) as bundle:
+def _kinds(path: Path) -> dict[str, str]:
+    with _opened(path) as bundle:
+        if json.loads(bundle.read("format.dict"))["version"] > FORMAT_VERSION:
+            raise InputError(f"results/{path.name} is from a later release. Upgrade gplvm-wphm.")
         return dict(name.split(".") for name in bundle.namelist())
 
 
-def _read(folder: Path, key: str, part: str) -> bytes:
-    with _open(folder).read(key) as stream, ZipFile(stream) as bundle:
-        return bundle.read(f"{part}.{_kinds(folder, key)[part]}")
+def _read(path: Path, part: str) -> bytes:
+    with _opened(path) as bundle:
+        return bundle.read(f"{part}.{_kinds(path)[part]}")
 
 
-def _load(folder: Path, key: str, part: str) -> Result:
-    kind, stream = _kinds(folder, key)[part], io.BytesIO(_read(folder, key, part))
+def _load(path: Path, part: str) -> Result:
+    kind, stream = _kinds(path)[part], io.BytesIO(_read(path, part))
     if kind == "GPLVMWPHM":
         return GPLVMWPHM.load(stream)
     if kind in _TABULAR:
@@ -120,6 +154,8 @@ def _encode(result: Result) -> bytes:
     if isinstance(result, np.ndarray):
         np.save(stream, result)
         return stream.getvalue()
+    if isinstance(result, dict):
+        return json.dumps(result).encode()
     values = {field.name: getattr(result, field.name) for field in fields(result)}
     if isinstance(result, Atlas):
         np.savez(stream, **values)

@@ -2,7 +2,6 @@
 
 import json
 import secrets
-from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,7 +11,7 @@ from filelock import FileLock
 from .. import __version__
 from ..errors import InputError
 from ..files import replacing
-from .analysis import CODE_VERSION, TASKS, Analysis
+from .analysis import CODE_VERSION, TASKS, Analysis, result_key
 from .examples import EXAMPLES
 from .jobs import Jobs, Status
 from .results import Results
@@ -26,7 +25,8 @@ FORMAT_VERSION = 1
 @dataclass(frozen=True)
 class Run:
     id: str
-    settings: Settings
+    user: str | None
+    settings: Settings  # with `code` set if the program has changed since
     started: datetime
     release: str
     code: str
@@ -41,43 +41,66 @@ class Runs:
 
     def record(self, analysis: Analysis) -> None:
         """Asking again for the same analysis keeps its first record."""
+        analysis.check_current()
         self._folder.mkdir(mode=0o700, exist_ok=True)
-        wanted = (analysis.settings, analysis.whole_cohort._fingerprint, CODE_VERSION)
-        with FileLock(self._workspace.jobs / "runs.lock"):
-            if wanted not in [(run.settings, run.data, run.code) for run in self.all()[0]]:
-                self._write(analysis)
+        user, settings, data = (
+            self._workspace.user,
+            analysis.settings,
+            analysis.whole_cohort._fingerprint,
+        )
+        with self._lock():
+            if (user, settings, data) not in [(r.user, r.settings, r.data) for r in self.all()[0]]:
+                keys, files = (
+                    {task: analysis.key(task) for task in TASKS},
+                    self._files(settings.cohort),
+                )
+                now = datetime.now(UTC)
+                self._write(
+                    Run(
+                        secrets.token_hex(8),
+                        user,
+                        settings,
+                        now,
+                        __version__,
+                        CODE_VERSION,
+                        data,
+                        files,
+                        keys,
+                    )
+                )
 
-    def _write(self, analysis: Analysis) -> None:
-        record = {
-            "version": FORMAT_VERSION,
-            "settings": asdict(analysis.settings),
-            "started": datetime.now(UTC).isoformat(),
-            "release": __version__,
-            "code": CODE_VERSION,
-            "data": analysis.whole_cohort._fingerprint,
-            "files": self._files(analysis.settings.cohort),
-            "keys": {task: analysis.key(task) for task in TASKS},
-        }
-        with replacing(self._folder / f"{secrets.token_hex(8)}.json") as stream:
+    def _lock(self) -> FileLock:
+        return FileLock(self._workspace.jobs / "runs.lock")
+
+    def _write(self, run: Run) -> None:
+        record = {"version": FORMAT_VERSION} | asdict(run) | {"started": run.started.isoformat()}
+        del record["id"], record["settings"]["code"]
+        with replacing(self._folder / f"{run.id}.json") as stream:
             stream.write(json.dumps(record, indent=1).encode())
 
-    def all(self) -> tuple[list[Run], list[str]]:
-        """Newest first, and what is wrong with any record that cannot be read."""
+    def _everyones(self) -> tuple[list[Run], list[str]]:
         runs, problems = [], []
         for path in sorted(self._folder.glob("[!.]*.json")):
             try:
-                runs.append(self._following_renames(_read(path)))
+                runs.append(_read(path))
             except InputError as error:
-                problems.append(str(error))
+                problems += [str(error)] * path.exists()
         return sorted(runs, key=lambda run: run.started, reverse=True), problems
 
-    def _following_renames(self, run: Run) -> Run:
-        labels = self._workspace.cohort_labels()
-        for cohort in labels if run.settings.cohort not in labels else ():
-            with suppress(OSError, InputError):
-                if self._files(cohort) == run.files:
-                    return replace(run, settings=replace(run.settings, cohort=cohort))
-        return run
+    def all(self) -> tuple[list[Run], list[str]]:
+        """Those that the user may see, newest first, and what is wrong with any record that cannot
+        be read. A run goes with its cohort; one of an example is its starter's alone.
+        """
+        (runs, problems), workspace = self._everyones(), self._workspace
+        labels = workspace.cohort_labels()
+
+        def visible(run: Run) -> bool:
+            cohort = run.settings.cohort
+            if cohort in EXAMPLES:
+                return run.user == workspace.user
+            return cohort in labels or workspace.owner_of(cohort) == workspace.user
+
+        return list(filter(visible, runs)), problems
 
     def find(self, wanted: str | None) -> Run | None:
         return next((run for run in self.all()[0] if run.id == wanted), None)
@@ -87,12 +110,10 @@ class Runs:
         return {task: jobs.status(key) for task, key in run.keys.items()}
 
     def outdated(self, run: Run) -> str | None:
-        """Why the run's results are not those that its settings would give now."""
+        """Why the run's results cannot be shown with its cohort as that is now."""
         cohort = run.settings.cohort
         if cohort not in self._workspace.cohort_labels():
             return "Its cohort was deleted"
-        if run.code != CODE_VERSION:
-            return "The program has changed since"
         try:
             if run.files == self._files(cohort):
                 return None
@@ -101,24 +122,66 @@ class Runs:
             same = False
         return None if same else "Its cohort has changed since"
 
+    def may_remove(self, run: Run) -> bool:
+        return self._workspace.user in (
+            run.user,
+            self._workspace.owner_of(run.settings.cohort) or run.user,
+        )
+
     def remove(self, run: Run) -> None:
         """With its jobs and results, apart from those that another run shares."""
-        shared = {
-            key for other in self.all()[0] if other.id != run.id for key in other.keys.values()
-        }
-        for key in set(run.keys.values()) - shared:
-            Jobs(self._workspace).cancel(key)
+        if not self.may_remove(run):
+            raise InputError(
+                "Only the person who started a run, or its cohort's owner, can remove it."
+            )
+        with self._lock():
+            self._discard([run])
+
+    def _discard(self, runs: list[Run]) -> None:
+        """The records go last, so that if this is cut short they still lead to what is left."""
+        self._forget_unshared(runs)
+        for run in runs:
+            (self._folder / f"{run.id}.json").unlink(missing_ok=True)
+
+    def _forget_unshared(self, runs: list[Run]) -> None:
+        others = [other for other in self._everyones()[0] if other not in runs]
+        keys = {key for run in runs for key in run.keys.values()}
+        keys -= {key for other in others for key in other.keys.values()}
+        Jobs(self._workspace).erase(keys)
+        for key in keys:
             Results(self._workspace).forget(key)
-        (self._folder / f"{run.id}.json").unlink(missing_ok=True)
+
+    def _of(self, cohort: str) -> list[Run]:
+        return [run for run in self._everyones()[0] if run.settings.cohort == cohort]
+
+    def remove_all_of(self, cohort: str) -> None:
+        """Whoever started them."""
+        with self._lock():
+            self._discard(self._of(cohort))
+
+    def follow(self, cohort: str, new_id: str) -> None:
+        """Carry a cohort's runs, results and jobs over to its new name or owner."""
+        owner, results = self._workspace.owner_of(new_id), Results(self._workspace)
+        with self._lock():
+            runs = self._of(cohort)
+            for run in runs:
+                settings = replace(run.settings, cohort=new_id)
+                keys = run.keys
+                if owner != self._workspace.owner_of(cohort):
+                    keys = {task: result_key(task, settings, run.data) for task in TASKS}
+                    for task in TASKS:
+                        results.copy(run.keys[task], keys[task])
+                self._write(replace(run, settings=settings, user=run.user or owner, keys=keys))
+            Jobs(self._workspace).follow(cohort, new_id)
+            self._forget_unshared(runs)
 
     def _files(self, cohort: str) -> str:
-        folder = cohort_folder(self._workspace, cohort)
+        folder = self._workspace.folder_at(cohort)
         return key_of(folder) if folder else cohort
 
 
 def cohort_folder(workspace: Workspace, cohort: str) -> Path | None:
-    """Where one of the user's own cohorts is; None for an example."""
-    return None if cohort in EXAMPLES else workspace.folder_of(cohort.partition(":")[2])
+    return workspace.folder_at(cohort)
 
 
 def _read(path: Path) -> Run:
@@ -127,7 +190,10 @@ def _read(path: Path) -> Run:
         if record["version"] <= FORMAT_VERSION:
             return Run(
                 path.stem,
-                Settings.parse(record["settings"]),
+                record.get("user"),
+                Settings.parse(
+                    record["settings"] | {"code": record["code"] * (record["code"] != CODE_VERSION)}
+                ),
                 datetime.fromisoformat(record["started"]).astimezone(),
                 keys={task: str(record["keys"].get(task, "none")) for task in TASKS},
                 **{name: str(record[name]) for name in ("release", "code", "data", "files")},

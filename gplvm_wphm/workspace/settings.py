@@ -52,14 +52,14 @@ class Settings:
     variant: str = "extended"
     n_repeats: int = 1
     horizon: int | None = None  # None: the 90th percentile of follow-up
+    code: str = ""  # the hash of an earlier release whose results are to be shown
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
         """From a form or a record. Empty values take their defaults."""
         values = {name: value for name, value in given.items() if value not in (None, "")}
         checked: dict[str, Any] = {"without": tuple(sorted(values.get("without", ())))}
-        if "cohort" in values:
-            checked["cohort"] = str(values["cohort"])
+        checked |= {name: str(values[name]) for name in ("cohort", "code") if name in values}
         for name in CHOICES.keys() & values.keys():
             if values[name] not in CHOICES[name]:
                 raise InputError(
