@@ -3,7 +3,7 @@
   const MAPS = "#latent-map .js-plotly-plot, #latent-views .js-plotly-plot";
   const linked = new WeakSet();
   let pressed = null;
-  let dragged = false;
+  let hoveredIn3d;
 
   const rowsOf = (event) =>
     (event?.points ?? []).map((point) => point.customdata).filter(Number.isInteger);
@@ -34,13 +34,29 @@
     const plot = event.target.closest?.(MAPS);
     if (!plot?.on || linked.has(plot)) return;
     linked.add(plot);
-    plot.on("plotly_hover", (hover) => mark(rowsOf(hover)[0]));
-    plot.on("plotly_unhover", unmark);
+    plot.on("plotly_hover", ({ points: [{ fullData, pointNumber }] }) => {
+      const row = fullData.customdata?.[pointNumber];
+      hoveredIn3d = fullData.scene ? row : undefined;
+      mark(row);
+    });
+    plot.on("plotly_unhover", () => {
+      hoveredIn3d = undefined;
+      unmark();
+    });
   });
 
-  document.addEventListener("pointerdown", (event) => ([pressed, dragged] = [event, false]), true);
-  document.addEventListener("pointerup", (event) => {
-    dragged = !!pressed && Math.hypot(event.x - pressed.x, event.y - pressed.y) > 4;
+  function openPatient(row) {
+    if (row === undefined) return;
+    dash_clientside.set_props("url", { href: `/patient${location.search}#row-${row}` });
+    window.scrollTo(0, 0);
+  }
+
+  // In 3-D, Plotly cannot tell a click from the start of a turn.
+  document.addEventListener("pointerdown", ({ x, y, target }) => {
+    pressed = target.closest?.(MAPS) ? { x, y, row: hoveredIn3d } : null;
+  }, true);
+  document.addEventListener("pointerup", ({ x, y }) => {
+    if (pressed && Math.hypot(x - pressed.x, y - pressed.y) < 4) openPatient(pressed.row);
     pressed = null;
   }, true);
 
@@ -66,16 +82,8 @@
       dash_clientside.set_props("latent-group", { data: rows });
       dash_clientside.set_props("group-choice", { value: null });
     },
-    open(click, query) {
-      const [row] = rowsOf(click);
-      const go = () => {
-        if (row === undefined || dragged) return;
-        dash_clientside.set_props("url", { href: `/patient${query}#row-${row}` });
-        window.scrollTo(0, 0);
-      };
-      // In 3-D a click is reported on the press, which may be the start of a turn.
-      if (pressed) document.addEventListener("pointerup", go, { once: true });
-      else go();
+    open(click) {
+      if (click?.points[0]?.z === undefined) openPatient(rowsOf(click)[0]);
     },
   };
 })();

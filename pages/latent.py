@@ -129,7 +129,6 @@ for graph in ("latent-map", "latent-views"):
         dash.clientside_callback(
             ClientsideFunction("maps", script),
             Input(graph, event),
-            QUERY,
             prevent_initial_call=True,
         )
 
