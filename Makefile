@@ -9,6 +9,7 @@ run: .venv/.run
 
 test: .venv/.test lint
 	$(BIN)/python tests/chromium.py
+	$(BIN)/python tests/services.py
 	$(BIN)/python -m pytest -n 2
 
 lint: .venv/.test
