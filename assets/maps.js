@@ -47,7 +47,7 @@
 
   function openPatient(row) {
     if (row === undefined) return;
-    dash_clientside.set_props("url", { href: `/patient${location.search}#row-${row}` });
+    dash_clientside.set_props("url", { href: dashboard.address(`/patient${location.search}#row-${row}`) });
     window.scrollTo(0, 0);
   }
 

@@ -55,7 +55,7 @@ def check_and_save(workspace: Workspace) -> None:
 
 
 def reopen(workspace: Workspace) -> None:
-    assert workspace.cohort(Workspace.id_of("saved"))._fingerprint
+    assert workspace.cohort(workspace.id_of("saved"))._fingerprint
 
 
 def measure(step: Callable[[Workspace], None], root: str) -> tuple[float, float]:

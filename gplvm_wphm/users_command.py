@@ -10,6 +10,7 @@ from .workspace import audit
 from .workspace.accounts import Accounts
 from .workspace.jobs import Jobs
 from .workspace.privacy import make_private
+from .workspace.runs import Runs
 from .workspace.workspace import Workspace
 
 
@@ -142,6 +143,7 @@ def _give(options: argparse.Namespace) -> None:
             f"It has: {some(giver.own_cohorts(), 20) or 'none'}."
         )
     giver.give_cohort(cohort, receiver)
-    moved = {"cohort": giver.id_of(cohort), "to": receiver.id_of(cohort)}
-    audit.record(workspace.root, None, "give", **moved)
+    old_id, new_id = giver.id_of(cohort), receiver.id_of(cohort)
+    audit.record(workspace.root, None, "give", cohort=old_id, to=new_id)
+    Runs(receiver).follow(old_id, new_id)
     print(f"{cohort} now belongs to {options.name}, and is private until they share it.")

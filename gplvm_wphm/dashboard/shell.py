@@ -1,5 +1,6 @@
 """What surrounds every page: navigation, the settings in force, and the work under way."""
 
+from dataclasses import replace
 from typing import Any
 
 import dash
@@ -102,6 +103,18 @@ def _navigate(path: str, query: str) -> tuple[list[dcc.Link], str]:
     return links, in_force
 
 
+def _release(query: str) -> html.Div | None:
+    try:
+        settings = Settings.from_query(query)
+    except InputError:  # the page says what is wrong
+        return None
+    if not settings.code:
+        return None
+    anew = ui.link("Analyse with the current release", "/" + replace(settings, code="").query())
+    said = "These results were kept from an earlier release, and cannot be added to. "
+    return ui.notice([said, anew], "warning")
+
+
 def _log_visit(path: str, settings: Settings) -> None:
     """Only names that the server knows reach the log, never what was typed in the address."""
     pages = {page["relative_path"]: page["name"] for page in dash.page_registry.values()}
@@ -147,6 +160,7 @@ def register(app: Dash) -> None:
     app.callback(
         Output("nav", "children"), Output("in-force", "children"), Input("url", "pathname"), query
     )(_navigate)
+    app.callback(Output("release", "children"), query)(_release)
     app.callback(Output("account", "children"), Input("url", "pathname"))(_account)
     app.callback(
         output={

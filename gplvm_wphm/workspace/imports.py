@@ -1,5 +1,6 @@
 """An import under way: a cohort folder in the making, whose cohort.toml holds the choices."""
 
+import os
 import re
 import secrets
 import shutil
@@ -18,7 +19,7 @@ from ..cohort.recipe import FILE, FORMAT_VERSION, Recipe, as_toml, changed, read
 from ..cohort.review import Report, review
 from ..cohort.sources import Loaded
 from ..errors import InputError
-from ..files import replacing
+from ..files import replacing, sync_folder
 from . import snapshots
 from .memory import remembered
 from .workspace import Workspace
@@ -47,6 +48,14 @@ def _pinned(reading: Reading) -> Recipe:
     out = [own.part.panel.names[column] for own in tables for column in sorted(own.left_out)]
     names = [*reading.recipe.get("leave_out", ()), *(name for name in out if name not in used)]
     return reading.recipe | ({"leave_out": list(dict.fromkeys(names))} if names else {})
+
+
+def _make_durable(folder: Path) -> None:
+    """So that a cohort reported saved outlasts a power cut."""
+    for path in filter(Path.is_file, folder.iterdir()):
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+    sync_folder(folder)
 
 
 class Draft:
@@ -197,6 +206,7 @@ class Draft:
             raise_errors(report.findings)
             assert saved.cohort is not None
             key = snapshots.key_of(self.folder)
+            _make_durable(self.folder)
             self.workspace.adopt(self.folder, name)
             snapshots.keep(saved.cohort, self.workspace.snapshots / name, key)
         self.workspace.log("import", cohort=self.workspace.id_of(name))

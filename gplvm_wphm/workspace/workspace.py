@@ -12,6 +12,7 @@ from filelock import FileLock
 from ..cohort.archives import check_name
 from ..cohort.cohort import Cohort
 from ..errors import InputError, some
+from ..files import sync_folder
 from . import audit, sharing, snapshots
 from .accounts import check_user_name
 from .examples import EXAMPLES, example
@@ -134,6 +135,7 @@ class Workspace:
             renamed = folder.parent == self.cohorts
             sharing.mark(self._home, name, renamed and folder.name in self.shared_cohorts())
             folder.rename(self.cohorts / name)
+            sync_folder(self.cohorts)
             with suppress(OSError):
                 sharing.prune(self._home)
 
