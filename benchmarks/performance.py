@@ -182,7 +182,7 @@ class Benchmark:
             yield Row(work, measured, "at most 50 ms", max(taken) <= 50)
 
     def cores(self) -> Iterator[Row]:
-        cohort, dbcd = self.cohort("tcga_kirc"), self.cohort("dbcd")
+        cohort, dbcd = self.cohort("gse7390"), self.cohort("dbcd")
 
         def folds(n_jobs: int) -> Any:
             return cross_validate(dbcd, methods=["gplvm_wphm", "ridge_cox"], n_jobs=n_jobs).held_out
@@ -195,8 +195,8 @@ class Benchmark:
 
         works: dict[str, Callable[[int], Any]] = {
             "8 folds of `dbcd`, with ridge Cox": folds,
-            "8 starts on `tcga_kirc`, q = 4": partial(fit, n_latent=4, n_starts=8),
-            "10 dimensions on `tcga_kirc`": partial(fit, n_starts=1),
+            "8 starts on `gse7390`, q = 4": partial(fit, n_latent=4, n_starts=8),
+            "10 dimensions on `gse7390`": partial(fit, n_starts=1),
         }
         cross_validate(self.sample(0), methods=["gplvm_wphm"], n_jobs=2)  # starts the workers
         for name, work in works.items():
@@ -230,7 +230,7 @@ def _elapsed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds dbcd, metabric, tcga_kirc and any others")
+    parser.add_argument("folder", type=Path, help="holds dbcd, metabric, gse7390 and any others")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--limit", type=float, default=600, help="seconds before a peer is stopped")
     options = parser.parse_args()

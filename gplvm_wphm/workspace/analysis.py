@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._types import Array
 from ..cohort.cohort import Cohort
-from ..errors import collected_warnings
+from ..errors import InputError, collected_warnings
 from ..evaluation import Comparison, Selection, select_dimensions
 from ..evaluation.cross_validation import for_cohort, make_plan
 from ..evaluation.explanations import Atlas

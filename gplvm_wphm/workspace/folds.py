@@ -27,7 +27,7 @@ class Folds:
         return self.job.folder / f"fold-{position}.lock"
 
     def wants_help(self) -> bool:
-        """Whether a fold is free for another worker. Helpers that keep dying are not sent for ever."""
+        """Whether a fold is free for another worker. It gets one helper a fold at most."""
         count = self.job.read("folds").get("count", 0)
         return self.job.count("helper-*") < count and any(
             not self._path(position).exists() and not is_held(self._lock(position))

@@ -5,6 +5,7 @@ import secrets
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
@@ -73,7 +74,9 @@ class Runs:
         return FileLock(self._workspace.jobs / "runs.lock")
 
     def _write(self, run: Run) -> None:
-        record = {"version": FORMAT_VERSION} | asdict(run) | {"started": run.started.isoformat()}
+        record: dict[str, Any] = (
+            {"version": FORMAT_VERSION} | asdict(run) | {"started": run.started.isoformat()}
+        )
         del record["id"], record["settings"]["code"]
         with replacing(self._folder / f"{run.id}.json") as stream:
             stream.write(json.dumps(record, indent=1).encode())

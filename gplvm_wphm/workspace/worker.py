@@ -42,6 +42,8 @@ def work_here(root: str) -> None:
     for slot in [] if config.broker else slots(workspace, config):
         with if_free(slot, 0.03) as free:
             if free:
+                if hasattr(os, "nice"):
+                    os.nice(10)  # the pages stay responsive
                 work(root)
                 return
 
@@ -50,8 +52,6 @@ def work(root: str) -> None:
     """Do the job whose turn it is; or, if none is waiting, help with the folds of another."""
     workspace = Workspace(root)
     with suppress(KeyboardInterrupt), collected_warnings():  # each result has them in its notes
-        if hasattr(os, "nice"):
-            os.nice(5)  # the pages stay responsive
         for job in Jobs(workspace).waiting():
             with if_free(job.lock, 0.05) as free:
                 if free and not job.cancelled and job.unattended().state == "queued":

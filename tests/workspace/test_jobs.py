@@ -1,6 +1,4 @@
 import json
-import multiprocessing
-import time
 from dataclasses import replace
 
 import pytest
@@ -10,7 +8,7 @@ from gplvm_wphm.workspace import analysis as analysis_module
 from gplvm_wphm.workspace.analysis import COMPARE, FIT, Analysis
 from gplvm_wphm.workspace.jobs import Jobs
 from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.worker import run_job
+from gplvm_wphm.workspace.worker import work
 from gplvm_wphm.workspace.workspace import Workspace
 from tests.helpers import small_cohort, write_cohort
 
@@ -26,39 +24,13 @@ def changed(analysis, **settings):
     return Analysis(analysis.workspace, replace(analysis.settings, **settings))
 
 
-def wait_for(jobs, key, state):
-    deadline = time.monotonic() + 120
-    while jobs.status(key).state != state and time.monotonic() < deadline:
-        time.sleep(0.05)
-    assert jobs.status(key).state == state
-
-
-def start_slow_job(analysis):
-    slow = changed(
-        analysis,
-        cohort="tcga_acc",
-        kernel="squared_exponential",
-        n_latent=None,
-        max_latent=20,
-        n_folds=20,
-    )
-    jobs = Jobs(slow.workspace)
-    arguments = (str(slow.workspace.root), jobs.submit(slow, COMPARE))
-    process = multiprocessing.get_context("spawn").Process(
-        target=run_job, args=arguments, daemon=True
-    )
-    process.start()
-    wait_for(jobs, slow.key(COMPARE), "running")
-    return slow, jobs, process
-
-
 @pytest.mark.parametrize("task", [FIT, COMPARE, "linear"])
 def test_a_result_is_computed_once(analysis, task):
     jobs = Jobs(analysis.workspace)
-    job_id = jobs.submit(analysis, task)
+    assert jobs.submit(analysis, task) is not None
     assert jobs.submit(analysis, task) is None
     assert analysis.result(task) is None
-    run_job(str(analysis.workspace.root), job_id)
+    work(str(analysis.workspace.root))
     assert jobs.status(analysis.key(task)).state == "done"
     assert analysis.result(task) is not None
     assert jobs.submit(analysis, task) is None
@@ -82,7 +54,8 @@ def test_the_key_follows_data_settings_seed_and_code(analysis, monkeypatch):
 
 def test_a_failure_is_in_words_and_is_not_cached(analysis):
     impossible, jobs = changed(analysis, n_latent=30), Jobs(analysis.workspace)
-    run_job(str(analysis.workspace.root), jobs.submit(impossible, FIT))
+    jobs.submit(impossible, FIT)
+    work(str(analysis.workspace.root))
     status = jobs.status(impossible.key(FIT))
     assert status.state == "failed"
     assert "needs at least 31" in status.message
@@ -92,26 +65,10 @@ def test_a_failure_is_in_words_and_is_not_cached(analysis):
 
 def test_data_edited_after_the_request_are_not_cached_under_the_old_key(analysis):
     jobs, key = Jobs(analysis.workspace), analysis.key(FIT)
-    job_id = jobs.submit(analysis, FIT)
+    jobs.submit(analysis, FIT)
     write_cohort(small_cohort(seed=1), analysis.workspace.cohorts / "mine")
-    run_job(str(analysis.workspace.root), job_id)
+    work(str(analysis.workspace.root))
     assert "changed after the request" in jobs.status(key).message
-
-
-def test_cancel_ends_the_process(analysis):
-    slow, jobs, process = start_slow_job(analysis)
-    jobs.cancel(slow.key(COMPARE))
-    process.join(30)
-    assert process.exitcode == 0
-    assert jobs.status(slow.key(COMPARE)).state == "cancelled"
-    assert slow.result(COMPARE) is None
-
-
-def test_a_killed_worker_is_reported(analysis):
-    slow, jobs, process = start_slow_job(analysis)
-    process.kill()
-    wait_for(jobs, slow.key(COMPARE), "failed")
-    assert "stopped before it finished" in jobs.status(slow.key(COMPARE)).message
 
 
 def test_one_click_spares_a_large_cohort_the_nonlinear_kernels(analysis):

@@ -1,0 +1,74 @@
+"""Jobs on Celery, against a real Redis."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from gplvm_wphm.cli import main
+from gplvm_wphm.workspace import dispatch
+from gplvm_wphm.workspace.analysis import COMPARE, FIT
+from gplvm_wphm.workspace.broker import call_for_a_worker
+from gplvm_wphm.workspace.job import is_held
+from gplvm_wphm.workspace.jobs import Jobs
+from gplvm_wphm.workspace.worker import work, work_here
+from tests.services import redis_server
+from tests.workspace.queueing import assert_same_comparison, own_analysis, until
+
+
+@contextmanager
+def machine(root):
+    command = [sys.executable, "-m", "gplvm_wphm", "worker", "--workspace", root, "--slots", "1"]
+    with subprocess.Popen(
+        command, cwd=Path(__file__).parents[2], start_new_session=True
+    ) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def holds(process, name):
+    for child in psutil.Process(process.pid).children(recursive=True):
+        with suppress(psutil.Error):
+            if any(name in Path(file.path).name for file in child.open_files()):
+                return True
+    return False
+
+
+def test_two_workers_share_the_folds_and_one_may_die(tmp_path):
+    local, analysis = (own_analysis(tmp_path / name, n_folds=10) for name in ("local", "lab"))
+    workspace, jobs = analysis.workspace, Jobs(analysis.workspace)
+    with ExitStack() as stack:
+        url = stack.enter_context(redis_server(tmp_path / "redis"))
+        (workspace.root / "server.toml").write_text(f'broker = "{url}"')
+        jobs.submit(analysis, FIT)
+        dispatch.keep_going(workspace)
+        work_here(str(workspace.root))
+        until(lambda: "no worker is running" in jobs.status(analysis.key(FIT)).message)
+
+        machines = [stack.enter_context(machine(workspace.root)) for _ in range(2)]
+        until(
+            lambda: analysis.has(FIT) and sum(map(is_held, workspace.jobs.glob("machine-*"))) == 2
+        )
+        jobs.submit(analysis, COMPARE)
+        until(lambda: all(holds(own, "fold-") for own in machines))
+        leader = until(lambda: next((own for own in machines if holds(own, "worker.lock")), None))
+        assert not analysis.has(COMPARE)
+        os.killpg(leader.pid, signal.SIGKILL)
+        Jobs(local.workspace).submit(local, COMPARE)
+        work(str(local.workspace.root))
+        until(lambda: not jobs.status(analysis.key(COMPARE)).active)
+    assert_same_comparison(analysis.result(COMPARE), local.result(COMPARE))
+    assert "Waiting for Redis" in call_for_a_worker(workspace, url, True)
+    workspace.root.rename(tmp_path / "gone")  # which ends the dispatcher
+
+
+def test_a_worker_needs_a_broker(tmp_path, capsys):
+    assert main(["worker", "--workspace", str(tmp_path)]) == 2
+    assert "has no broker" in capsys.readouterr().err
