@@ -103,8 +103,9 @@ def _overview(cohort: Cohort) -> list[Any]:
 
 
 @callback(Output("url", "href"), Input("cohort-choice", "value"), QUERY, prevent_initial_call=True)
-def choose(cohort: str, query: str) -> Any:
-    if cohort == Settings.from_query(query).cohort:
+def choose(cohort: str | None, query: str) -> Any:
+    # The chooser empties itself when the address names a cohort that the user cannot open.
+    if cohort is None or cohort == Settings.from_query(query).cohort:
         return no_update
     return get_relative_path("/" + Settings(cohort).query())
 

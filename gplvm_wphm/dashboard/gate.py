@@ -78,6 +78,11 @@ class Gate:
         forwarded = request.headers.get("X-Real-IP", "") if self._through_proxy() else ""
         return forwarded[:45] or request.remote_addr or "localhost"  # a Unix socket has no address
 
+    def tells_clients_apart(self) -> bool:
+        """Behind a proxy that does not name the client, everyone has the proxy's address."""
+        named = self._through_proxy() and "X-Real-IP" in request.headers
+        return named or not (self.config.public_url or is_loopback(self.client()))
+
     def csrf_token(self, account: Account | None) -> str:
         bound = f"csrf {account.stamp if account else ''} {session.get('token', '')}"
         return hmac.new(self.secret.encode(), bound.encode(), "sha256").hexdigest()

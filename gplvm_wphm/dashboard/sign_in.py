@@ -10,7 +10,7 @@ from flask.typing import ResponseReturnValue
 from ..errors import counted
 from ..files import bundled
 from ..workspace import audit
-from .gate import NONE, PASSWORD, PROXY, gate, is_loopback, same
+from .gate import NONE, PASSWORD, PROXY, gate, same
 from .patient.given import clear_shelf
 
 PER_NAME, PER_ADDRESS = 5, 50  # wrong passwords in the throttle's window
@@ -76,7 +76,7 @@ def _check_password() -> ResponseReturnValue:
     name, address = form.get("name", "").strip().lower()[:200], own.client()
     known = own.accounts.find(name)
     limits = {f"name {name} {known.stamp if known else ''}": PER_NAME}  # a new password lifts it
-    if not is_loopback(address):  # behind a proxy that would be everyone's address
+    if own.tells_clients_apart():
         limits[f"address {address}"] = PER_ADDRESS
     if wait := own.throttle.attempt(limits):
         minutes = counted(math.ceil(wait / 60), "minute")

@@ -1,15 +1,8 @@
-import os
-import re
-import signal
-import subprocess
-import sys
-from pathlib import Path
-from types import SimpleNamespace
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT
+from tests.browser.steps import serving
 from tests.chromium import installed
 from tests.workspace.analysed import analysed
 
@@ -24,19 +17,8 @@ QUIET = [
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    workspace = tmp_path_factory.mktemp("workspace")
-    command = [sys.executable, "-m", "gplvm_wphm", "serve", "--port", "0", "--workspace", workspace]
-    root = Path(__file__).parents[2]
-    with subprocess.Popen(
-        command, cwd=root, stdout=subprocess.PIPE, text=True, start_new_session=True
-    ) as process:
-        try:
-            address = next(
-                found[0] for line in process.stdout if (found := re.search(r"http://\S+", line))
-            )
-            yield SimpleNamespace(address=address, workspace=workspace)
-        finally:
-            os.killpg(process.pid, signal.SIGKILL)
+    with serving(tmp_path_factory.mktemp("workspace")) as server:
+        yield server
 
 
 @pytest.fixture(scope="session")
@@ -64,6 +46,7 @@ def page(browser, server):
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
     page.on("request", lambda request: request.url.startswith(own) or problems.append(request.url))
+    page.problems = problems
     yield page
     seen = list(problems)
     page.close()

@@ -1,5 +1,14 @@
 """What the browser tests do to a page, and how they read it."""
 
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
 import pandas as pd
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
@@ -10,6 +19,22 @@ _TRACE = """([graph, name]) => {
     const parts = ['x', 'y', 'z', 'text', 'customdata', 'selectedpoints'].filter(p => found?.[p]);
     return found && {type: found.type, ...Object.fromEntries(parts.map(p => [p, [...found[p]]]))};
 }"""
+
+
+@contextmanager
+def serving(workspace):
+    command = [sys.executable, "-m", "gplvm_wphm", "serve", "--port", "0", "--workspace", workspace]
+    root = Path(__file__).parents[2]
+    with subprocess.Popen(
+        command, cwd=root, stdout=subprocess.PIPE, text=True, start_new_session=True
+    ) as process:
+        try:
+            address = next(
+                found[0] for line in process.stdout if (found := re.search(r"http://\S+", line))
+            )
+            yield SimpleNamespace(address=address, workspace=workspace)
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
 
 
 def go(page, name):

@@ -1,0 +1,32 @@
+import pytest
+from argon2 import PasswordHasher, profiles
+
+from gplvm_wphm.dashboard import background
+from gplvm_wphm.dashboard.server import create_app
+from gplvm_wphm.workspace import accounts, dispatch
+from gplvm_wphm.workspace.accounts import Accounts
+from gplvm_wphm.workspace.workspace import Workspace
+from tests.access.visitors import PASSWORD, PUBLIC
+
+
+@pytest.fixture(autouse=True)
+def no_workers_and_quick_hashes(monkeypatch):
+    """Jobs stay in the queue, where a test can see who may cancel them."""
+    monkeypatch.setattr(dispatch, "keep_going", lambda workspace: None)
+    monkeypatch.setattr(background.Manager, "call_job_fn", lambda *arguments: 0)
+    monkeypatch.setattr(accounts, "_HASHER", PasswordHasher.from_parameters(profiles.CHEAPEST))
+
+
+@pytest.fixture
+def root(tmp_path):
+    """A workspace with two accounts, served under a prefix."""
+    root = Workspace(tmp_path / "workspace").root
+    (root / "server.toml").write_text(f'public_url = "{PUBLIC}"\n')
+    for name in ("owner", "other"):
+        Accounts(root).add(name, PASSWORD)
+    return root
+
+
+@pytest.fixture
+def app(root):
+    return create_app(root)

@@ -1,0 +1,109 @@
+"""Someone at a browser, without the browser."""
+
+import json
+import re
+
+from gplvm_wphm.dashboard.importing.controls import packed
+
+PASSWORD, PREFIX = "four words or so", "/lab/"
+PUBLIC = f"https://lab.example.org{PREFIX}"
+
+
+class Visitor:
+    def __init__(self, app, base="https://lab.example.org", **headers):
+        self.app, self.base, self.client = app, base, app.server.test_client()
+        self.prefix = app.config.requests_pathname_prefix
+        self.headers = {name.replace("_", "-"): value for name, value in headers.items()}
+
+    def cookie(self, name):
+        return self.client.get_cookie(name, self.base.partition("://")[2], self.prefix)
+
+    def ask(self, method, path, headers=(), **more):
+        token = self.cookie("_csrf_token")
+        sent = self.headers | ({"X-CSRFToken": token.value} if token else {}) | dict(headers)
+        path = path if path.startswith("/") else self.prefix + path
+        return self.client.open(
+            path, method=method, base_url=self.base, headers=sent, buffered=True, **more
+        )
+
+    def get(self, path, **more):
+        return self.ask("GET", path, **more)
+
+    def is_in(self):
+        return self.get("_dash-layout").status_code == 200
+
+    def sign_in(self, name, password=PASSWORD, **more):
+        token = re.search(r'name="csrf_token" value="(\w+)"', self.get("sign-in").text)[1]
+        form = {"name": name, "password": password, "csrf_token": token} | more
+        return self.ask("POST", "sign-in", data=form)
+
+    def call(self, body):
+        return self.ask("POST", "_dash-update-component", json=body)
+
+    def press(self, button, values=()):
+        """`values` holds properties by (id, property)."""
+        values = {(text_of(button), "n_clicks"): 1} | dict(values)
+        callback = next(
+            own
+            for own in callbacks(self)
+            for given in own["inputs"]
+            if given["property"] == "n_clicks" and matches(given["id"], text_of(button))
+        )
+        return self.call(request_for(callback, values, f"{text_of(button)}.n_clicks"))
+
+    def act_on(self, verb, subject, new_name=""):
+        """A button of the Import page."""
+        entry = text_of({"import-entry": packed("name", subject)})
+        return self.press({"import-action": packed(verb, subject)}, {(entry, "value"): new_name})
+
+
+def signed_in(app, name, **more):
+    visitor = Visitor(app, **more)
+    assert visitor.sign_in(name).status_code == 303
+    return visitor
+
+
+def callbacks(visitor):
+    listed = visitor.get("_dash-dependencies").json
+    return [own for own in listed if not own["clientside_function"]]
+
+
+def text_of(name):
+    return name if isinstance(name, str) else json.dumps(name, sort_keys=True, separators=",:")
+
+
+def matches(pattern, name):
+    if pattern[0] == name[0] == "{":
+        return json.loads(pattern).keys() == json.loads(name).keys()
+    return pattern == name
+
+
+def request_for(callback, values, changed=None):
+    """What Dash's renderer sends."""
+
+    def filled(wanted):
+        name, part = wanted["id"], wanted["property"]
+        if name[0] != "{":
+            return wanted | {"value": values.get((name, part))}
+        found = dict.fromkeys(own for own, _ in values if matches(name, own))
+        return [
+            {"id": json.loads(own), "property": part, "value": values.get((own, part))}
+            for own in found
+        ]
+
+    output = callback["output"]
+    outputs = [
+        dict(zip(("id", "property"), own.rsplit(".", 1), strict=True))
+        for own in output.strip(".").split("...")
+        if not callback.get("no_output")
+    ]
+    inputs = [*map(filled, callback["inputs"])]
+    flat = [own for given in inputs for own in (given if isinstance(given, list) else [given])]
+    first = [f"{text_of(own['id'])}.{own['property']}" for own in flat[:1]]
+    return {
+        "output": output,
+        "outputs": outputs[0] if outputs and not output.startswith("..") else outputs,
+        "inputs": inputs,
+        "state": [*map(filled, callback["state"])],
+        "changedPropIds": [changed] if changed else first,
+    }
