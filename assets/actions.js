@@ -16,7 +16,10 @@
   });
   window.addEventListener("afterprint", () => printView(wasOn));
   for (const navigation of ["popstate", "_dashprivate_pushstate"]) {
-    window.addEventListener(navigation, () => root.classList.remove("print-view"));
+    window.addEventListener(navigation, () => {
+      root.classList.remove("print-view");
+      if (document.querySelector("#problem .notice")) actions.dismiss();
+    });
   }
 
   function say(children, kind) {
