@@ -66,6 +66,7 @@ def at_most(work: str, numerator: float, denominator: float, target: float) -> R
 def optimum(work: str, ours: peers.Run, peer: peers.Run) -> Row:
     lead = ours.optimum - peer.optimum
     measured = f"{lead:+,.1f} nats of {peer.optimum:,.0f}, in {ours.seconds:.1f} s"
+    measured += "; ours stopped" * ours.stopped + "; GPy stopped" * peer.stopped
     return Row(f"{work}: our optimum less GPy's", measured, "at least 0", round(lead, 1) >= 0)
 
 
@@ -86,19 +87,19 @@ class Benchmark:
         return Cohort(whole.X.iloc[rows, columns], whole.y[rows], whole.time_unit)
 
     def paper(self) -> Iterator[Row]:
-        ours, theirs, leads = 0.0, 0.0, []
+        ours, theirs, continued, leads = 0.0, 0.0, 0.0, []
         for cohort in map(self.sample, range(_SAMPLES)):
             ours += _fit_seconds(cohort, 4, SQUARED_EXPONENTIAL)
             z = standardised(cohort.X)
             peer = peers.gpy(z, 4, SQUARED_EXPONENTIAL, self.limit)
             own = peers.ours_on_gpys_objective(z, 4, SQUARED_EXPONENTIAL, True, self.limit)
-            theirs += peer.seconds
+            theirs, continued = theirs + peer.seconds, continued + own.seconds
             leads.append(own.optimum - peer.optimum)
         work = f"Squared exponential, N = 152, d = 100, q = 4, mean of {_SAMPLES} samples"
         yield faster(f"{work}: GPy", ours / _SAMPLES, peers.Run(theirs / _SAMPLES, False), 5)
         measured = (
             f"{np.mean(leads):+.1f} nats, from {min(leads):+.1f} to {max(leads):+.1f}; "
-            f"behind in {sum(lead < -0.05 for lead in leads)}"
+            f"behind in {sum(lead < -0.05 for lead in leads)}; in {continued / _SAMPLES:.1f} s"
         )
         yield Row(f"{work}: our optimum less GPy's", measured, "at least 0", min(leads) >= -0.05)
 

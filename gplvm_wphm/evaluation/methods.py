@@ -86,6 +86,7 @@ class Fold:
             model, test = self._relative(method, progress)
             prognosis = model._prognosis(test)
         warn([] if model.converged_ else [f"{method_name(method)} did not converge."])
+        warn(f"{method_name(method)}. {note}" for note in approximations.among(model.notes_))
         return Prediction(prognosis.risk, prognosis.survival(self.times))
 
     def _main(self, progress: Progress) -> Prediction:

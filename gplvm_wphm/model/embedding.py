@@ -135,6 +135,7 @@ def _first_theta(view: View, x: Array) -> Array:
 def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embedding:
     """Descend in X and θ together, evening out the features' noise between rounds."""
     rounds = _LOW_RANK_ROUNDS if current.is_low_rank else _ROUNDS
+    radius, stride = np.ones_like(current.theta), np.zeros_like(current.theta)
     for done in range(rounds):
         current = current.anchored(afresh=done == 1) if done else current
         posterior, w, enough = current.posterior, current.w, current.tolerance
@@ -149,7 +150,13 @@ def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embeddi
             for v, own in zip(posterior.views, lent, strict=True)
         ]
         tilt = _rough_occam_slope(posterior, w, theta, spent)
-        step = descend(posterior, w, theta, root, tilt=tilt, steps=40, tolerance=enough / 50)
+        step = descend(
+            posterior, w, theta, root, tilt=tilt, radius=radius, steps=40, tolerance=enough / 50
+        )
+        # With many gaps, the views' noises can swap back and forth unless their strides shrink.
+        earlier, stride = stride, step.theta - theta
+        swings = (stride * earlier < 0) & (abs(stride) > np.maximum(abs(earlier) / 2, 0.01))
+        radius = np.where(swings, abs(stride) / 2, np.minimum(1.2 * radius, 1))
         current = moved = replace(current, w=step.w, theta=step.theta, settled=step.gain < enough)
         if done < min(rounds - 1, 2 * _ROUNDS):
             current = _even_noise(data, moved, spent, root if own_noise else None)

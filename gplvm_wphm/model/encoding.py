@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from .._types import Array
 from ..errors import InputError, counted, some
@@ -111,14 +112,17 @@ class ViewEncoder:
         return result
 
 
+def _text(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def labels_of(column: Array) -> tuple[Array, list[str]]:
     """Each patient's position, -1 if unknown, among the column's distinct objects as text."""
+    if infer_dtype(column).startswith("mixed"):  # True equals 1, but reads differently
+        column = np.array([v if pd.isna(v) is True else _text(v) for v in column], dtype=object)
     which, values = pd.factorize(column)
     places: dict[str, int] = {}
-    merged = [
-        places.setdefault(f"{value:g}" if isinstance(value, float) else str(value), len(places))
-        for value in values
-    ]
+    merged = [places.setdefault(_text(value), len(places)) for value in values]
     return np.array([*merged, -1])[which], list(places)
 
 

@@ -36,13 +36,15 @@ def _components(data: Observations, posterior: Posterior) -> Array | None:
 
 def fit_views(data: Observations, start: Embedding, climb: bool = True) -> Fit:
     """The plain GPLVM. Its hyperparameters `climb` the evidence, or stay where the start's
-    fixed-point updates left them.
+    fixed-point updates settled.
     """
     if start.is_low_rank:
         return Fit(start, "views", start.rough_log_evidence(), start.settled, False)
     components = _components(data, start.posterior)
     laplace = Laplace(start.posterior, components)
-    mode = (laplace.maximise if climb else laplace.settle)(start.w, start.theta)
+    mode = (laplace.maximise if climb or not start.settled else laplace.settle)(
+        start.w, start.theta
+    )
     embedding = replace(start, w=mode.w, theta=mode.theta)
     evidence = mode.log_evidence + start.log_jacobian
     return Fit(embedding, "views", evidence, mode.converged, components is None)

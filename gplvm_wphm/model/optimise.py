@@ -31,7 +31,7 @@ def descend(
     root: Root,
     *,
     tilt: Array | None = None,
-    radius: float = 1.0,
+    radius: Array | float = 1.0,
     steps: int = 100,
     tolerance: float = 1e-5,
     allowed: Callable[[Array], bool] | None = None,

@@ -156,3 +156,11 @@ def test_selection_and_comparison_name_them_too(monkeypatch):
     )
     compared = cross_validate(cohort, model, n_folds=2, methods=["gplvm_wphm"])
     assert f"Every fold: {approximations.RANDOM_PROBES}" in compared.notes
+
+
+def test_the_noise_of_two_gappy_views_settles():
+    cohort = small_cohort(n=100, views=((12, 0.3), (8, 0.3)))
+    X = cohort.X.mask(np.random.default_rng(0).random(cohort.X.shape) < 0.6)
+    z = ((X - X.mean()) / X.std()).to_numpy()
+    data = starts.Observations((z[:, :12], z[:, 12:]), 2)
+    assert embedding.embed(data, ["polynomial"] * 2, 2, None, 1, 0, own_noise=True).settled

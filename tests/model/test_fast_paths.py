@@ -192,3 +192,9 @@ def test_a_fold_skips_only_dimensions_that_could_not_win(true_q):
         assert list(skipping.selection_["n_latent"]) == list(range(max(true_q - 1, 1), 7))
         assert len(model.selection_) == 6
         assert_array_equal(skipping.predict(cohort.X), model.predict(cohort.X))
+
+
+def test_true_and_one_are_told_apart_whichever_comes_first():
+    table = pd.DataFrame({"flag": [True, 1, 1.0, None, "1"]})
+    for rows in (table, table[::-1]):
+        assert learn_view("clinical", rows, [], True, None)[0].categories == {"flag": ["1", "True"]}
