@@ -23,6 +23,11 @@ from .problem import ExtendedProblem
 from .regression import Regression
 from .terms import independence
 
+_NARROW = (
+    "With a nonlinear kernel, the bands take the fitted map as right, and can be far too narrow. "
+    "Check the calibration by cross-validation."
+)
+
 
 class LatentSpace(Protocol):
     """The views' latent space, before the outcomes have had their say."""
@@ -153,7 +158,7 @@ class ExtendedCandidate:
             marker_coefs,
             float(problem.y["time"].max()),
         )
-        notes = view_notes(space.embedding, names) if isinstance(space, _Curved) else []
+        notes = [_NARROW, *view_notes(space.embedding, names)] if isinstance(space, _Curved) else []
         notes += [
             strongest_residuals(name, kept.axes.shape[1])
             for name, kept in zip(names, spaces, strict=True)
