@@ -113,7 +113,11 @@ def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
 
 
 def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str) -> go.Figure:
-    return observed_survival(curves, unit).figure
+    """The curves alone, for a preview."""
+    result = _axes(unit, 1.04 * max(curve.time[-1] for curve in curves.values()), 400)
+    for name, curve in curves.items():
+        result.add_traces(_observed(curve, name, len(curve.y) <= _MOST_TICKS))
+    return result.update_layout(showlegend=True)
 
 
 def risk_groups(groups: RiskGroups, left_out: int, unit: str) -> tuple[Chart, str]:
