@@ -1,4 +1,4 @@
-"""Real Redis and nginx for the tests. Run as a script, it installs whichever is missing."""
+"""Real Redis and nginx for the tests. Run as a script, it installs the programs they lack."""
 
 import os
 import shutil
@@ -9,7 +9,13 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-PACKAGES = {"redis-server": "redis-server", "nginx": "nginx-light", "openssl": "openssl"}
+PACKAGES = {
+    "git": "git",
+    "nginx": "nginx-light",
+    "openssl": "openssl",
+    "redis-server": "redis-server",
+    "systemd-analyze": "systemd",
+}
 NGINX = """daemon off;
 master_process off;
 pid nginx.pid;

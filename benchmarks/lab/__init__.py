@@ -1,0 +1,1 @@
+"""A shared server on loopback, under twenty users and under kills."""

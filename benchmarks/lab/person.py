@@ -1,0 +1,113 @@
+"""What a user does on the dashboard, by the requests that its pages send."""
+
+import io
+import time
+import zipfile
+
+import numpy as np
+import pandas as pd
+
+from gplvm_wphm.dashboard.importing.controls import packed
+from gplvm_wphm.files import bundled
+from gplvm_wphm.workspace.settings import Settings
+
+from .tab import PATIENCE, Tab
+
+ACTIVE = ("queued", "running")
+
+
+class NotAsShown(Exception):
+    """A page did not show what it should have."""
+
+
+def study(number: int) -> dict[str, bytes]:
+    """The files of tcga_acc with later times, so that no two numbers share a result."""
+    folder = bundled("data") / "tcga_acc"
+    files = {path.name: path.read_bytes() for path in folder.glob("*.csv.gz")}
+    outcome = pd.read_csv(folder / "outcome.csv")
+    outcome["time"] += number
+    return files | {
+        "outcome.csv": outcome.to_csv(index=False).encode(),
+        "cohort.toml": (folder / "cohort.toml").read_bytes(),
+    }
+
+
+class Person(Tab):
+    def __init__(self, address: str, name: str = "") -> None:
+        super().__init__(address)
+        self.name = name
+
+    def sign_in(self, password: str) -> None:
+        self.request("GET", "sign-in")
+        token = self.session.cookies.get("_csrf_token")
+        form = {"name": self.name, "password": password, "csrf_token": token}
+        if not self.request("POST", "sign-in", data=form, allow_redirects=False).is_redirect:
+            raise NotAsShown(f"{self.name} could not sign in.")
+
+    def start_import(self) -> str:
+        return self._send("POST", "files/imports")["draft"]
+
+    def upload(self, draft: str, name: str, content: bytes) -> None:
+        query = {"name": name, "offset": 0, "size": len(content)}
+        self._send("PUT", f"files/imports/{draft}", params=query, data=content)
+
+    def _send(self, method: str, path: str, **more: object) -> dict[str, str]:
+        return self.request(method, path, headers={"X-Cohort-Upload": "1"}, **more).json()
+
+    def save(self, draft: str, name: str) -> None:
+        self.open("import")
+        self.change("import-draft", data=draft)
+        self.change({"import-entry": packed("name", "")}, value=name)
+        self.click({"import-action": packed("save", "")})
+        if f"Saved {name}." not in (said := self.text("import-message")):
+            raise NotAsShown(f"{name} was not saved: {said}")
+
+    def bring(self, name: str, files: dict[str, bytes]) -> str:
+        """Import a cohort, and give its id."""
+        draft = self.start_import()
+        for file, content in files.items():
+            self.upload(draft, file, content)
+        self.save(draft, name)
+        return f"own:{self.name}/{name}"
+
+    def export(self, name: str) -> dict[str, bytes]:
+        content = self.request("GET", "files/export", params={"cohort": name}).content
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return {file: archive.read(file) for file in archive.namelist()}
+
+    def download(self, file: str, settings: Settings) -> bytes:
+        return self.request("GET", f"download/{file}{settings.query()}").content
+
+    def fit(self, settings: Settings) -> None:
+        """Ask for the model and its held-out predictions, and do not wait."""
+        self.open(f"patient{settings.query()}")
+        self.click({"run": "fit,held_out", "for": "A patient's outlook"})
+
+    def cross_validate(self, settings: Settings) -> None:
+        self.open(f"compare{settings.query()}")
+        self.click({"run": "compare", "for": "The comparison of methods"})
+
+    def state(self, task: str) -> str:
+        return self.parts[f"job-{task}"]["className"].split()[1]
+
+    def wait(self, *tasks: str, patience: float = PATIENCE) -> list[str]:
+        """The tasks' states once none is under way, or when patience runs out."""
+        deadline = time.monotonic() + patience
+        self.tick()
+        while any(self.state(task) in ACTIVE for task in tasks) and time.monotonic() < deadline:
+            time.sleep(0.3)
+            self.tick()
+        return [self.state(task) for task in tasks]
+
+    def what_if(self, rng: np.random.Generator) -> None:
+        """On the Patient page, give a numeric feature a value that it has not had."""
+        boxes = [
+            props
+            for key, props in self.parts.items()
+            if key.startswith('{"feature"') and "options" not in props and props.get("value")
+        ]
+        box, before = boxes[rng.integers(len(boxes))], self.parts["patient-scenario"].get("data")
+        value = float(box["value"]) * rng.uniform(0.9, 1.1) + rng.uniform(0, 0.01)
+        self.change(box["id"], value=f"{value:.6f}")
+        if self.parts["patient-scenario"]["data"] in (None, before):
+            raise NotAsShown(f"No new prediction: {self.text('patient-words')}")

@@ -1,0 +1,44 @@
+"""Starting the program as an administrator would, and reading the commands in its manual."""
+
+import re
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+from tests.services import free_port, listening
+
+ROOT = Path(__file__).parents[2]
+PROGRAM = (sys.executable, "-m", "gplvm_wphm")
+PASSWORD = "a long phrase for the tests"
+
+
+@contextmanager
+def serving(workspace, program=PROGRAM, **options):
+    """Yields the port."""
+    port = free_port()
+    command = [*program, "serve", "--port", str(port), "--workspace", workspace]
+    with listening(command, port, workspace.with_suffix(".log"), **({"cwd": ROOT} | options)):
+        yield port
+
+
+def add_user(workspace, name, password=PASSWORD):
+    how = "--password-stdin" if password else "--no-password"
+    command = [*PROGRAM, "users", "add", name, how, "--workspace", workspace]
+    subprocess.run(command, input=password or "", text=True, check=True, cwd=ROOT)
+
+
+def with_values(text, values):
+    """A shipped file or command, with this test's paths and ports for the examples in it."""
+    for example, value in values.items():
+        assert example in text
+        text = text.replace(example, str(value))
+    return text
+
+
+def run_documented(sign, values):
+    """Runs the one command in docs/server.md that contains `sign`."""
+    manual = (ROOT / "docs" / "server.md").read_text().replace("\\\n", "")
+    blocks = "".join(re.findall(r"```sh\n(.*?)```", manual, re.DOTALL))
+    (command,) = (line for line in blocks.splitlines() if sign in line)
+    subprocess.run(["sh", "-ec", with_values(command, values)], check=True)

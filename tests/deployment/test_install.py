@@ -1,0 +1,87 @@
+import json
+import os
+import shutil
+import site
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+from benchmarks.lab.person import Person
+from gplvm_wphm.workspace.settings import Settings
+from tests.deployment.running import ROOT, serving
+
+APART = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+OFFLINE = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir"]
+PAGES = {
+    "./": "Cohort",
+    "import": "Import",
+    "dimensions": "Dimensions",
+    "latent": "Latent space",
+    "compare": "Compare",
+    "patient": "Patient",
+    "report": "Report",
+    "runs": "Runs",
+}
+
+
+def run(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, env=APART, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def repository(folder):
+    """The checkout's files that git does not ignore, whether or not it has a history."""
+    run("git", "init", "--quiet", "--template=", folder, cwd=folder.parent)
+    (folder / ".git" / "info").mkdir()
+    (folder / ".git" / "info" / "exclude").write_text(".venv\n")
+    git = ["git", f"--git-dir={folder / '.git'}", f"--work-tree={ROOT}"]
+    run(*git, "add", "--all", cwd=ROOT)
+    author = ["-c", "user.name=user01", "-c", "user.email=user01@lab.example.org"]
+    run(*git, *author, "commit", "--quiet", "--no-gpg-sign", "--message=All", cwd=ROOT)
+    return folder
+
+
+def environment(folder):
+    """It sees this one's libraries but not its editable install, as .pth files do not nest."""
+    venv.create(folder, symlinks=True)
+    packages = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
+    (packages / "libraries.pth").write_text("\n".join(site.getsitepackages()))
+    return folder / "bin" / "python"
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_serves_and_compares(source, tmp_path):
+    python, origin = environment(tmp_path / "venv"), repository(tmp_path / "origin")
+    wanted = f"git+{origin.as_uri()}"
+    if source == "wheel":
+        run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+        (wanted,) = tmp_path.glob("*.whl")
+    run(python, "-m", "pip", "install", *OFFLINE, "--ignore-installed", wanted, cwd=tmp_path)
+    shutil.rmtree(origin)
+    where = "import importlib.util as u; print(u.find_spec('gplvm_wphm').origin)"
+    assert Path(run(python, "-c", where, cwd=tmp_path).strip()).is_relative_to(tmp_path / "venv")
+
+    program = python.with_name("gplvm-wphm")
+    options = ["-q", "2", "--folds", "2", "--methods", "gplvm_wphm", "kaplan_meier", "--json"]
+    compared = json.loads(run(program, "compare", "tcga_acc", *options, cwd=tmp_path))
+    model, baseline = compared["summary"]
+    assert model["uno_c"] > 0.6 > baseline["uno_c"]
+
+    with serving(tmp_path / "workspace", [program], cwd=tmp_path, env=APART) as port:
+        person, settings = Person(f"http://127.0.0.1:{port}/"), Settings(n_latent=2, n_folds=2)
+        person.fit(settings)
+        for asset in (ROOT / "assets").iterdir():
+            assert person.request("GET", f"assets/{asset.name}").content == asset.read_bytes()
+        assert person.wait("fit", "held_out") == ["done", "done"]
+        for path, title in PAGES.items():
+            person.follow(path + settings.query())
+            assert person.text("_pages_content").startswith(title)
+            assert person.text("_pages_content", "notice error") == ""
+        person.follow("./?cohort=simulation")
+        assert "Patients 96" in person.text("cohort-body")
+        assert b"not a medical device" in person.download("report.html", settings)
