@@ -1,6 +1,7 @@
 """What a user does on the dashboard, by the requests that its pages send."""
 
 import io
+import re
 import time
 import zipfile
 
@@ -37,12 +38,19 @@ class Person(Tab):
         super().__init__(address)
         self.name = name
 
+    def _settle(self) -> None:
+        """A callback that fails may still answer 200, with a notice at the top of the page."""
+        super()._settle()
+        if problem := self.text("problem"):
+            self.parts["problem"]["children"] = None
+            raise NotAsShown(problem)
+
     def sign_in(self, password: str) -> None:
-        self.request("GET", "sign-in")
-        token = self.session.cookies.get("_csrf_token")
+        (token,) = re.findall(r'"csrf_token" value="(\w+)"', self.request("GET", "sign-in").text)
         form = {"name": self.name, "password": password, "csrf_token": token}
         if not self.request("POST", "sign-in", data=form, allow_redirects=False).is_redirect:
             raise NotAsShown(f"{self.name} could not sign in.")
+        self.request("GET", "./")  # for the session's CSRF cookie
 
     def start_import(self) -> str:
         return self._send("POST", "files/imports")["draft"]

@@ -48,7 +48,7 @@ class Tab:
     def __init__(self, address: str) -> None:
         """`address` is the dashboard's, and ends with a slash."""
         self.address, self.session = address, requests.Session()
-        self.session.trust_env = False
+        self.session.trust_env = False  # no proxy
         self.calls: list[Call] = []
         self.parts: dict[str, Props] = {}
         self._due: dict[int, set[str]] = {}

@@ -37,8 +37,9 @@ def with_values(text, values):
 
 
 def run_documented(sign, values):
-    """Runs the one command in docs/server.md that contains `sign`."""
+    """Runs the one command in docs/server.md that contains `sign`, without sudo."""
     manual = (ROOT / "docs" / "server.md").read_text().replace("\\\n", "")
     blocks = "".join(re.findall(r"```sh\n(.*?)```", manual, re.DOTALL))
     (command,) = (line for line in blocks.splitlines() if sign in line)
+    command = re.sub(r"sudo (-u \S+ )?", "", command)
     subprocess.run(["sh", "-ec", with_values(command, values)], check=True)
