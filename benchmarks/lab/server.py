@@ -14,6 +14,9 @@ from typing import Self
 import psutil
 import requests
 
+from gplvm_wphm.workspace.accounts import Accounts
+from gplvm_wphm.workspace.workspace import Workspace
+
 from .person import Person
 from .tab import PATIENCE, Tab
 
@@ -47,8 +50,7 @@ class Lab:
                 process.kill()
 
     def add_user(self, name: str) -> Person:
-        command = [*COMMAND, "users", "add", name, "--password-stdin", f"--workspace={self.root}"]
-        subprocess.run(command, input=self.password.encode(), check=True, capture_output=True)
+        Accounts(Workspace(self.root).root).add(name, self.password)
         return Person(self.address, name)
 
     def start(self) -> None:

@@ -6,6 +6,8 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+from gplvm_wphm.workspace.accounts import Accounts
+from gplvm_wphm.workspace.workspace import Workspace
 from tests.services import free_port, listening
 
 ROOT = Path(__file__).parents[2]
@@ -23,9 +25,7 @@ def serving(workspace, program=PROGRAM, **options):
 
 
 def add_user(workspace, name, password=PASSWORD):
-    how = "--password-stdin" if password else "--no-password"
-    command = [*PROGRAM, "users", "add", name, how, "--workspace", workspace]
-    subprocess.run(command, input=password or "", text=True, check=True, cwd=ROOT)
+    Accounts(Workspace(workspace).root).add(name, password)
 
 
 def with_values(text, values):
