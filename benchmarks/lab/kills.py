@@ -68,6 +68,9 @@ class Work:
             person.open(f"report{(settings := self.ledger.asked.pop()).query()}")
             states += person.wait(*RESULTS)
             self._note(settings)
+            for task in RESULTS:
+                if person.state(task) != "done":
+                    print(f"   {task} is {person.state(task)}: {person.text(f'message-{task}')}")
         return states
 
 

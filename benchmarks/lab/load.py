@@ -19,7 +19,6 @@ TARGET = 0.5  # seconds, for the 95th percentile of what-if responses
 WHAT_IF = "what-if: the prediction"
 PAGES = ("./", "latent", "compare", "runs", "report")
 EDITS = 8  # between visits to another page
-POLL = 0.6  # seconds, as on the pages
 
 
 @dataclass
@@ -28,6 +27,7 @@ class Visit:
     settings: Settings
     rng: np.random.Generator
     think: float
+    next_poll: float = 0
     times: list[tuple[str, float]] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
 
@@ -44,15 +44,18 @@ class Visit:
                 self.errors.append(repr(error))
 
     def _pause(self, until: float) -> bool:
+        """Think, while the page polls as often as its timer says."""
         end = min(time.monotonic() + self.rng.uniform(0.5, 1.5) * self.think, until)
-        while end - time.monotonic() > POLL:
+        timer = self.person.parts["poll"]
+        while not timer.get("disabled") and max(self.next_poll, time.monotonic()) < end:
+            time.sleep(max(0, self.next_poll - time.monotonic()))
             began = time.monotonic()
             try:
                 self.person.tick()
             except Exception as error:
                 self.errors.append(repr(error))
             self.times.append(("poll of the queue", time.monotonic() - began))
-            time.sleep(max(0, min(began + POLL, end) - time.monotonic()))
+            self.next_poll = began + timer["interval"] / 1000
         time.sleep(max(0, end - time.monotonic()))
         return time.monotonic() < until
 
