@@ -36,7 +36,7 @@ def test_from_a_spreadsheet_to_a_saved_cohort(page, server, tmp_path):
     expect(verdict).to_contain_text("settle the 2 points")
     questions.get_by_text("0 (20 rows)").click()
     expect(page.locator("#import-counts")).to_contain_text("20 (67%)")
-    expect(page.locator("#import-survival .scatterlayer").first).to_be_visible()
+    expect(page.locator("#import-survival .scatterlayer")).to_be_visible()
     questions.get_by_text("Months").click()
     expect(verdict).to_contain_text("Ready: 30 patients, 20 events, and 5 features in 1 view")
 
