@@ -16,6 +16,8 @@ from .context import QUERY, analysis_at, clicked, start, workspace
 from .gate import PASSWORD, gate
 from .labels import TASK_LABELS, cohort_name, describe
 
+_POLL_MS, _SHARED_POLL_MS = 600, 2000  # twenty tabs at the first pace would take a core
+
 
 def layout() -> html.Div:
     stores = [
@@ -24,7 +26,7 @@ def layout() -> html.Div:
     return html.Div(
         [
             dcc.Location(id="url", refresh="callback-nav"),
-            dcc.Interval(id="poll", interval=600, disabled=True),
+            dcc.Interval(id="poll", interval=_POLL_MS, disabled=True),
             dcc.Store(id="pins"),  # here, so that they outlast a visit to another page
             dcc.Download(id="download"),
             *stores,
@@ -140,6 +142,7 @@ def _poll(_ticks: int, query: str, known: list[str | None]) -> dict[str, Any]:
             new if new != old else no_update for new, old in zip(states, known, strict=True)
         ],
         "idle": not any(status.active for status in statuses),
+        "pace": _POLL_MS if workspace().user is None else _SHARED_POLL_MS,
     }
 
 
@@ -169,6 +172,7 @@ def register(app: Dash) -> None:
             "messages": [Output(f"message-{task}", "children") for task in TASKS],
             "states": [Output(f"state-{task}", "data") for task in TASKS],
             "idle": Output("poll", "disabled"),
+            "pace": Output("poll", "interval"),
         },
         inputs={
             "_ticks": Input("poll", "n_intervals"),

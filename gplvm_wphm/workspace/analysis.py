@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from ..evaluation.plan import FoldResult, Plan
 from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
 from ..progress import Progress, silent
+from .memory import remembered
 from .results import MAIN, Results
 from .settings import Settings
 from .workspace import Workspace
@@ -71,7 +72,7 @@ class Predictor:
     training_risk: Array = field(compare=False)  # a risk has no origin but these
 
 
-@lru_cache(maxsize=2)
+@remembered(2)
 def _without(whole: Cohort, views: tuple[str, ...]) -> Cohort:
     return whole.with_views(view for view in whole.views if view not in views)
 

@@ -11,7 +11,6 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 from zipfile import BadZipFile, ZipFile
@@ -25,6 +24,7 @@ from ..evaluation import Comparison, Selection
 from ..evaluation.explanations import Atlas
 from ..files import replacing
 from ..model.estimator import GPLVMWPHM
+from .memory import forget_all, remembered
 from .turns import in_turn
 from .workspace import Workspace
 
@@ -70,10 +70,10 @@ class Results:
                 shutil.copyfileobj(source, target)
 
     def forget(self, key: str) -> None:
-        self._path(key).unlink(missing_ok=True)
         self._tidy(key)
-        for held in (_kinds, _load_model, _load_other):
-            held.cache_clear()
+        if key in self:
+            self._path(key).unlink(missing_ok=True)
+            forget_all()
 
     def _tidy(self, key: str) -> None:
         """Remove the folds, and whatever a killed worker left half written."""
@@ -116,7 +116,7 @@ def _opened(path: Path) -> Iterator[ZipFile]:
         ) from error
 
 
-@lru_cache(maxsize=256)
+@remembered(256)
 def _kinds(path: Path) -> dict[str, str]:
     with _opened(path) as bundle:
         if json.loads(bundle.read("format.dict"))["version"] > FORMAT_VERSION:
@@ -139,7 +139,7 @@ def _load(path: Path, part: str) -> Result:
     return Atlas(**arrays) if kind == "Atlas" else arrays
 
 
-_load_model, _load_other = lru_cache(maxsize=8)(_load), lru_cache(maxsize=64)(_load)
+_load_model, _load_other = remembered(8)(_load), remembered(64)(_load)
 
 
 def _frame_or_dict(value: dict[str, Any]) -> Any:

@@ -139,6 +139,7 @@ class Runs:
             )
         with self._lock():
             self._discard([run])
+        self._workspace.log("remove run", cohort=run.settings.cohort)
 
     def _discard(self, runs: list[Run]) -> None:
         """The records go last, so that if this is cut short they still lead to what is left."""
@@ -181,10 +182,6 @@ class Runs:
     def _files(self, cohort: str) -> str:
         folder = self._workspace.folder_at(cohort)
         return key_of(folder) if folder else cohort
-
-
-def cohort_folder(workspace: Workspace, cohort: str) -> Path | None:
-    return workspace.folder_at(cohort)
 
 
 def _read(path: Path) -> Run:
