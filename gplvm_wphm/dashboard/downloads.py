@@ -13,6 +13,7 @@ from ..figures.report import Study, report
 from ..figures.tables import as_csv
 from ..workspace.analysis import COMPARE, FIT, HELD_OUT, VIEWS, Analysis
 from ..workspace.results import Results
+from ..workspace.runs import Runs
 from ..workspace.script import script
 from ..workspace.settings import Settings
 from .context import analysis_at
@@ -28,6 +29,7 @@ def _report(analysis: Analysis) -> bytes:
         analysis.selection(),
         analysis.result(VIEWS),
         analysis.settings.without,
+        Runs(analysis.workspace).release_of(analysis.settings.code),
     )
     return report(study).encode()
 

@@ -108,6 +108,11 @@ class Runs:
     def find(self, wanted: str | None) -> Run | None:
         return next((run for run in self.all()[0] if run.id == wanted), None)
 
+    def release_of(self, code: str) -> str:
+        """The release that had an earlier code's hash; empty for no hash."""
+        releases = (run.release for run in self._everyones()[0] if run.code == code)
+        return next(releases, "of an unknown release") if code else ""
+
     def statuses(self, run: Run) -> dict[str, Status]:
         jobs = Jobs(self._workspace)
         return {task: jobs.status(key) for task, key in run.keys.items()}

@@ -22,6 +22,8 @@ def script(analysis: Analysis) -> str:
     del arguments["n_jobs"]  # it changes no result
     lines = [
         f"# Written by gplvm-wphm {__version__}.",
+        *["# The run was computed by earlier code, so its numbers may differ."]
+        * bool(settings.code),
         f"from gplvm_wphm import GPLVMWPHM, {names}",
         "from gplvm_wphm.evaluation import cross_validate, select_dimensions",
         "",

@@ -108,12 +108,15 @@ def _validation(study: Study, comparison: Comparison) -> list[Item]:
 def _record(study: Study) -> dict[str, str]:
     settings = study.model.get_params()
     arguments = ", ".join(f"{k}={value!r}" for k, value in settings.items() if value is not None)
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    earlier, python = study.earlier_release, f", Python {platform.python_version()}"
+    later = f"; this report was written later, by {__version__}"
     return {
         "Model": f"GPLVMWPHM({arguments})",
         "Seed": str(study.model.random_state),
         "Data (SHA-256 of the values)": study.cohort._fingerprint,
-        "Software": f"gplvm-wphm {__version__}, Python {platform.python_version()}",
-        "Libraries": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
+        "Software": f"gplvm-wphm {earlier or __version__}" + (later if earlier else python),
+        "Libraries": "Not recorded" if earlier else libraries,
     }
 
 

@@ -84,7 +84,7 @@ def _model(study: Study) -> str:
     text = (
         "We fitted a Gaussian process latent variable model joined to a Weibull proportional "
         f"hazards model (GPLVM-WPHM; Barrett and Coolen), in the {model.variant} variant of "
-        f"gplvm-wphm {__version__}, with {kernels} and "
+        f"gplvm-wphm {study.earlier_release or __version__}, with {kernels} and "
         f"{counted(model.n_latent_, 'latent dimension')}. "
     )
     if model.n_latent == "auto":

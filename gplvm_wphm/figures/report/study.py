@@ -23,6 +23,7 @@ class Study:
     selection: Selection | None = None
     without_each_view: Comparison | None = None
     views_left_out: tuple[str, ...] = ()
+    earlier_release: str = ""  # the one that computed the results, if it was not this code
 
     @cached_property
     def known(self) -> pd.DataFrame:
