@@ -75,13 +75,14 @@ class Work:
 
 
 def _kill_job(lab: Lab, parent: str) -> None:
-    """The child that is using the processor most, as soon as one is."""
+    """The busiest, as soon as one is busy. Jobs are forked from a child, so are grandchildren."""
+    own = lab.processes[parent].pid
     for _ in range(300):
         with suppress(psutil.NoSuchProcess):
             before = {child: child.cpu_times().user for child in lab.children(parent)}
             time.sleep(0.1)
             used = {child: child.cpu_times().user - was for child, was in before.items()}
-            jobs = [child for child in used if used[child] and child.nice() > 0]
+            jobs = [child for child in used if used[child] and child.ppid() != own]
             if jobs:
                 return max(jobs, key=used.__getitem__).kill()
     raise NotAsShown("No job's process was found to kill.")
