@@ -73,13 +73,11 @@ def test_tcga_acc_through_all_five_pages(page, server):
     expect(page.locator("#script")).to_contain_text("max_latent=2")
     expect(page.get_by_text("Not computed yet")).to_have_count(0)  # one click did it all
 
-    jobs = sorted((server.workspace / "jobs").iterdir())
+    jobs = set(server.workspace.glob("jobs/*/request.json"))
     go(page, "Cohort")
     page.click("#analyse")
     drawn(page, "latent-map", "risk-groups")
-    assert (
-        sorted((server.workspace / "jobs").iterdir()) == jobs
-    )  # the repeat was answered from the cache
+    assert set(server.workspace.glob("jobs/*/request.json")) <= jobs  # nothing was asked anew
 
 
 def test_progress_survives_a_reload_and_can_be_cancelled(page):

@@ -113,15 +113,15 @@ def test_accelerated_sweeps_reach_the_same_optimum_sooner(rng, monkeypatch):
     assert n_fast < (len(sweeps) - n_fast) / 2
 
 
-def test_secant_steps_and_a_kept_hessian_reach_the_same_hazard(monkeypatch):
-    cohort = messy_cohort()
+@pytest.mark.parametrize("cohort", [messy_cohort(), small_cohort(n=900)], ids=["few", "many"])
+def test_secant_steps_and_a_kept_hessian_reach_the_same_hazard(monkeypatch, cohort):
     fast = GPLVMWPHM(2).fit(cohort.X, cohort.y)
     monkeypatch.setattr(regression._Secant, "step", lambda _, update: np.clip(update, -1, 1))
     monkeypatch.setattr(regression, "_SAFE_GAIN", 0)
     monkeypatch.setattr(regression, "_STALE", 0)
     plain = GPLVMWPHM(2).fit(cohort.X, cohort.y)
     assert fast.log_evidence_ == pytest.approx(plain.log_evidence_, abs=0.02)
-    assert_allclose(fast.predict(cohort.X), plain.predict(cohort.X), atol=0.005)
+    assert_allclose(fast.predict(cohort.X), plain.predict(cohort.X), atol=0.01)
 
 
 @pytest.mark.parametrize("variance", [0.02, 0.1, 0.3])

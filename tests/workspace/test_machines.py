@@ -44,6 +44,10 @@ def holds(process, name):
 def test_two_workers_share_the_folds_and_one_may_die(tmp_path):
     local, analysis = (own_analysis(tmp_path / name, n_folds=10) for name in ("local", "lab"))
     workspace, jobs = analysis.workspace, Jobs(analysis.workspace)
+
+    def finished():
+        return list(workspace.root.glob("results/[!.]*.fold-*.zip"))
+
     with ExitStack() as stack:
         url = stack.enter_context(redis_server(tmp_path / "redis"))
         (workspace.root / "server.toml").write_text(f'broker = "{url}"')
@@ -57,8 +61,14 @@ def test_two_workers_share_the_folds_and_one_may_die(tmp_path):
             lambda: analysis.has(FIT) and sum(map(is_held, workspace.jobs.glob("machine-*"))) == 2
         )
         jobs.submit(analysis, COMPARE)
-        until(lambda: all(holds(own, "fold-") for own in machines))
-        leader = until(lambda: next((own for own in machines if holds(own, "worker.lock")), None))
+        leader = until(
+            lambda: next(
+                (own for own in machines if holds(own, "worker.lock") and holds(own, "fold-")), None
+            )
+        )
+        os.killpg(leader.pid, signal.SIGSTOP)  # so that any further fold is the other's work
+        frozen = len(finished())
+        until(lambda: len(finished()) > frozen + 1)
         assert not analysis.has(COMPARE)
         os.killpg(leader.pid, signal.SIGKILL)
         Jobs(local.workspace).submit(local, COMPARE)

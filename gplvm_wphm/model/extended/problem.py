@@ -18,6 +18,7 @@ from .terms import Covariates, Filled, ResidualSpace, learn_residual_space
 _TYPICAL_VARIANCE, _TYPICAL_RESIDUAL_VARIANCE = 0.5, 1.0
 _FIRM, _VAGUE = 3.0, 0.5
 _MARKERS_SHARE = 0.4
+_MANY_EVENTS = 500  # enough to pin down even a variance with a vague hyperprior
 _BARELY_MEASURED = 0.02  # of a dimension's variance
 
 
@@ -70,7 +71,9 @@ class ExtendedProblem:
         problem = HazardProblem(
             self.y, blocks + [block for block, _ in residuals], placement.covariance
         )
-        return problem.fit(unknown_variance, secant=not residuals)
+        return problem.fit(
+            unknown_variance, secant=not residuals or self.y["event"].sum() >= _MANY_EVENTS
+        )
 
     def residual_part(
         self, residuals: Part, weight: float, trust: float

@@ -133,8 +133,8 @@ class HazardProblem:
         """Newton steps, with MacKay's update of the variances between them. `unknown_variance`
         takes β and the blocks' variances to the variance of risk that unknown values leave.
 
-        `secant` steps hasten the variances. They are for blocks with firm hyperpriors: under a
-        vague one the evidence is so flat that longer steps would end somewhere else.
+        `secant` steps hasten the variances. They need firm hyperpriors or many events: otherwise
+        the evidence is so flat that longer steps would end somewhere else.
         """
         size, n_bends = self.baseline.size, len(self.baseline.knots)
         shares = np.concatenate([np.ones(n_bends), *(block.shares for block in self.blocks)])
