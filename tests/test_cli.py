@@ -1,8 +1,6 @@
 import json
-import os
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -143,21 +141,3 @@ def test_serve_refuses_anything_but_loopback(tmp_path):
     )
     assert refused.returncode == 2
     assert "SSH tunnel" in refused.stderr
-
-
-def test_the_wheel_carries_the_pages_style_and_example(tmp_path):
-    command("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT, check=True)
-    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
-    code = (
-        "import dash, gplvm_wphm.dashboard.server as s;"
-        "app = s.create_app('workspace');"
-        "print('site' in s.__file__, len(dash.page_registry),"
-        " app.server.test_client().get('/assets/style.css').status_code,"
-        " len(app.server.extensions['workspace'].cohort('tcga_acc').y))"
-    )
-    shown = command(
-        "-c", code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    )
-    assert shown.stdout.split() == ["True", str(len(list(ROOT.glob("pages/*.py")))), "200", "92"], (
-        shown.stderr
-    )

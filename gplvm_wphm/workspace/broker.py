@@ -14,7 +14,7 @@ from filelock import FileLock
 
 from . import processes
 from .job import is_held
-from .worker import work
+from .worker import work_politely
 from .workspace import Workspace
 
 _QUEUE, _TASK = "gplvm-wphm", "gplvm_wphm.work"
@@ -58,7 +58,9 @@ def serve_jobs(workspace: Workspace, url: str, slots: int) -> None:
 
     def in_a_process() -> None:
         """One that can be ended by a cancel or a limit without taking Celery with it."""
-        process = multiprocess.Process(target=work, args=[str(workspace.root)], daemon=True)
+        process = multiprocess.Process(
+            target=work_politely, args=[str(workspace.root)], daemon=True
+        )
         process.start()
         process.join()
 

@@ -42,10 +42,14 @@ def work_here(root: str) -> None:
     for slot in [] if config.broker else slots(workspace, config):
         with if_free(slot, 0.03) as free:
             if free:
-                if hasattr(os, "nice"):
-                    os.nice(10)  # the pages stay responsive
-                work(root)
+                work_politely(root)
                 return
+
+
+def work_politely(root: str) -> None:
+    if hasattr(os, "nice"):
+        os.nice(10)  # the pages stay responsive
+    work(root)
 
 
 def work(root: str) -> None:
