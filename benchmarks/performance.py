@@ -31,8 +31,8 @@ _SAMPLES = 10
 class Row(NamedTuple):
     work: str
     measured: str
-    target: str = "–"
-    met: bool | None = None
+    target: str
+    met: bool
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -52,10 +52,10 @@ def standardised(table: pd.DataFrame) -> Array:
     return np.ascontiguousarray((z - z.mean(axis=0)) / z.std(axis=0))
 
 
-def faster(work: str, ours: float, peer: peers.Run, target: float | None) -> Row:
+def faster(work: str, ours: float, peer: peers.Run, target: float) -> Row:
     ratio, over = peer.seconds / ours, "over " * peer.stopped
     measured = f"{over}{ratio:.1f}× ({ours:.2f} s against {over}{peer.seconds:.1f} s)"
-    return Row(work, measured, f"{target}×", ratio >= target) if target else Row(work, measured)
+    return Row(work, measured, f"{target}×", ratio >= target)
 
 
 def at_most(work: str, numerator: float, denominator: float, target: float) -> Row:
@@ -126,7 +126,7 @@ class Benchmark:
         yield faster(
             f"{work}: sparse GPy, {INDUCING_POINTS} inducing points as ours", ours, sparse, 3
         )
-        yield faster(f"{work}: sparse GPy, its default 10 inducing points", ours, peer(10), None)
+        yield faster(f"{work}: sparse GPy, its default 10 inducing points", ours, peer(10), 3)
         yield optimum(f"{work}, sparse", own(False, sparse.seconds), sparse)
         dense = peer()
         yield faster(f"{work}: GPy", ours, dense, 10)
@@ -244,7 +244,7 @@ def main() -> None:
     with one_thread(), collected_warnings():
         for part in options.parts:
             for work, measured, target, met in getattr(benchmark, part)():
-                verdict = "–" if met is None else "yes" if met else "**no**"
+                verdict = "yes" if met else "**no**"
                 print(f"| {work} | {measured} | {target} | {verdict} |", flush=True)
 
 
