@@ -14,8 +14,6 @@ from ..workspace.analysis import TASKS
 from ..workspace.worker import work_here
 from ..workspace.workspace import Workspace
 
-warm_up = processes.warm_up
-
 
 class Manager(DiskcacheManager):
     def __init__(self, workspace: Workspace) -> None:

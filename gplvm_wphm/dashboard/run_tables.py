@@ -13,7 +13,7 @@ from ..evaluation.metrics import METRICS
 from ..figures.tables import Table
 from ..figures.theme import interval
 from ..workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
-from ..workspace.jobs import Status
+from ..workspace.job import Status
 from ..workspace.results import Results
 from ..workspace.runs import Run, Runs
 from . import components as ui

@@ -14,7 +14,7 @@ from flask import Flask
 
 from ..errors import InputError
 from ..files import bundled
-from ..workspace import dispatch
+from ..workspace import dispatch, processes
 from ..workspace.workspace import Workspace
 from . import background, downloads, guard, health, problems, shell, sign_in, uploads
 from .gate import NONE, SET_UP, Gate, is_loopback
@@ -103,7 +103,7 @@ def serve(app: Dash, host: str = "127.0.0.1", port: int = 8050, open_browser: bo
             "port with --port, or make run PORT=8051."
         ) from error
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a page load is a burst
-    background.warm_up()
+    processes.warm_up()
     dispatch.keep_going(workspace)
     for warning in _warnings(gate, host):
         print(f"Warning: {warning}", file=sys.stderr, flush=True)

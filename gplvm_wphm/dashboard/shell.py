@@ -8,7 +8,8 @@ from dash import ALL, Dash, Input, Output, State, dcc, html, no_update
 
 from ..errors import InputError
 from ..workspace.analysis import TASKS
-from ..workspace.jobs import Jobs, Status
+from ..workspace.job import Status
+from ..workspace.jobs import Jobs
 from ..workspace.settings import Settings
 from . import components as ui
 from . import problems

@@ -13,9 +13,8 @@ from .._types import Array
 from ..cohort.cohort import CLINICAL, Cohort
 from ..errors import collected_warnings, warn
 from ..model import approximations
-from ..model.blocks import zero_filled
 from ..model.estimator import GPLVMWPHM
-from ..model.preprocessing import Preprocessor
+from ..model.preprocessing import Preprocessor, mean_filled
 from ..model.wphm import WPHM
 from ..progress import Progress
 from . import baselines
@@ -134,5 +133,5 @@ class Fold:
         preprocessor, views = Preprocessor.fit_transform(
             train, [], self.y, self.model.screen, robust
         )
-        z, z_test = zero_filled(np.hstack(views)), preprocessor.mean_filled(test, [])
+        z, z_test = mean_filled(views, []), mean_filled(preprocessor.transform(test, []), [])
         return Problem(z, self.y, z_test, self.times, self.seed)

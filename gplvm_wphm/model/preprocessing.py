@@ -9,6 +9,7 @@ import pandas as pd
 from .._types import Array
 from ..cohort.cohort import CLINICAL
 from ..errors import InputError, counted, some
+from .blocks import zero_filled
 from .cox import univariate_strength
 from .encoding import ViewEncoder
 from .standardising import learn_view
@@ -18,17 +19,6 @@ from .standardising import learn_view
 class Preprocessor:
     columns: pd.MultiIndex  # all that the training frame had
     views: tuple[ViewEncoder, ...]
-
-    @classmethod
-    def fit(
-        cls,
-        frame: pd.DataFrame,
-        notes: list[str],
-        y: Array | None = None,
-        screen: int | None = None,
-        robust: bool = False,
-    ) -> "Preprocessor":
-        return cls.fit_transform(frame, notes, y, screen, robust)[0]
 
     @classmethod
     def fit_transform(
@@ -84,18 +74,19 @@ class Preprocessor:
             for view in self.views
         ]
 
-    def mean_filled(self, frame: pd.DataFrame, notes: list[str]) -> Array:
-        """All views side by side with unknown cells at the training mean, for methods that cannot
-        leave them out.
-        """
-        joined = np.hstack(self.transform(frame, notes))
-        if np.isnan(joined).any():
-            notes.append("Unknown values were replaced by the training patients' means.")
-        return np.nan_to_num(joined)
-
     def rescaled(self, scales: Mapping[str, Array]) -> "Preprocessor":
         views = (replace(view, scale=view.scale * scales.get(view.name, 1)) for view in self.views)
         return replace(self, views=tuple(views))
+
+
+def mean_filled(views: list[Array], notes: list[str]) -> Array:
+    """Standardised views side by side with unknown cells at the training mean, for methods that
+    cannot leave them out.
+    """
+    joined = np.hstack(views)
+    if np.isnan(joined).any():
+        notes.append("Unknown values were replaced by the training patients' means.")
+    return zero_filled(joined)
 
 
 def one_view(frame: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from .explanation import column_names
 from .frames import as_frame, view_widths
 from .limits import check_memory, check_size
 from .outcomes import check_fittable, resolve_time_unit, survival_term
-from .preprocessing import Preprocessor
+from .preprocessing import Preprocessor, mean_filled
 from .priors import Priors, check_priors
 from .prognosis import Prognosis, SurvivalPredictions, WeibullPrognosis
 from .threads import one_thread
@@ -50,12 +50,10 @@ class WPHM(SurvivalPredictions, BaseEstimator):
         check_size(len(frame), view_widths(frame))
         needed = 8 * (6 * frame.size + 8 * min(frame.shape) ** 2)
         check_memory(needed, 1, f"A WPHM of {len(frame):,} patients by {frame.shape[1]:,} features")
-        self._preprocessor = Preprocessor.fit(frame, notes, y, self.screen)
+        self._preprocessor, views = Preprocessor.fit_transform(frame, notes, y, self.screen)
         with one_thread():
             # The prior on b is spherical, so its mode lies in the span of the patients.
-            left, singular, axes = np.linalg.svd(
-                self._preprocessor.mean_filled(frame, notes), full_matrices=False
-            )
+            left, singular, axes = np.linalg.svd(mean_filled(views, notes), full_matrices=False)
             fit = survival.fit(left * singular)
         if not fit.converged:
             warned.append("The fit did not converge. Try a smaller Priors(coef_sd=...).")
@@ -72,6 +70,7 @@ class WPHM(SurvivalPredictions, BaseEstimator):
     def _prognosis(self, X: Any) -> Prognosis:
         check_is_fitted(self)
         notes: list[str] = []
-        z = self._preprocessor.mean_filled(as_frame(X, self._preprocessor.columns), notes)
+        frame = as_frame(X, self._preprocessor.columns)
+        z = mean_filled(self._preprocessor.transform(frame, notes), notes)
         warn(notes)
         return WeibullPrognosis(z @ self.coef_, self.shape_, self.scale_, self.follow_up_)

@@ -16,8 +16,6 @@ from .job import Job, Status, if_free
 from .results import Results
 from .workspace import Workspace
 
-__all__ = ["Job", "Jobs", "Status"]
-
 FORMAT_VERSION = 2
 _ID = re.compile(r"\d{12}-\d{20}-[0-9a-f]{32}")
 _KEPT_SECONDS = {"done": 60, "absent": 600}  # and a day for the rest, which say what went wrong

@@ -14,7 +14,8 @@ from ..errors import InputError
 from ..files import replacing
 from .analysis import CODE_VERSION, TASKS, Analysis, result_key
 from .examples import EXAMPLES
-from .jobs import Jobs, Status
+from .job import Status
+from .jobs import Jobs
 from .results import Results
 from .settings import Settings
 from .snapshots import key_of

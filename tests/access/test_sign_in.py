@@ -166,7 +166,7 @@ def test_serving_beyond_loopback(root, monkeypatch, capsys):
     """Nothing listens: the server is a stand-in."""
     stand_in = SimpleNamespace(effective_port=8170, run=lambda: None)
     monkeypatch.setattr(server.waitress, "create_server", lambda *_, **__: stand_in)
-    monkeypatch.setattr(server.background, "warm_up", lambda: None)
+    monkeypatch.setattr(server.processes, "warm_up", lambda: None)
     monkeypatch.setattr(server.socket, "getfqdn", lambda: "bench.example.org")
     (root / "server.toml").unlink()
     shutil.copytree(Path(__file__).parents[1] / "fixtures/patients", root / "cohorts/old")

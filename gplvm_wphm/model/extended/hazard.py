@@ -96,26 +96,16 @@ class ExtendedPrognosis(Prognosis):
         """On demand, as it costs far more than the risk."""
         return self.hazard.uncertainty(self.patients)
 
-    @property
-    def variance(self) -> Array:
-        return self._uncertainty[0]
-
-    @property
-    def with_baseline(self) -> Array:
-        return self._uncertainty[1]
-
     def _log_cumulative(self, log_time: Array, hold_after: float) -> tuple[Array, Array]:
         """The mean and standard deviation of u at (1 or n, times) log times."""
-        baseline = self.hazard.baseline
+        baseline, (of_risk, with_baseline) = self.hazard.baseline, self._uncertainty
         own = self.hazard.parameters[: baseline.size]
         gradient = baseline.gradient(own, np.clip(log_time, baseline.first_event, hold_after))
         variance = np.sum(
             gradient @ self.hazard.covariance[: len(own), : len(own)] * gradient, axis=-1
         )
         variance = (
-            variance
-            + self.variance[:, None]
-            + 2 * np.sum(gradient * self.with_baseline[:, None], axis=-1)
+            variance + of_risk[:, None] + 2 * np.sum(gradient * with_baseline[:, None], axis=-1)
         )
         return self.risk[:, None] + baseline.log_cumulative(own, log_time), np.sqrt(
             np.maximum(variance, 0)
