@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 from gplvm_wphm import GPLVMWPHM, read_cohort
 from gplvm_wphm.evaluation import cross_validate
-from gplvm_wphm.evaluation.methods import METHOD_NAMES, MODEL, applicable_methods
+from gplvm_wphm.evaluation.comparators.methods import METHOD_NAMES, MODEL, applicable_methods
 
 LARGE = 1000  # patients; a cohort this large needs no repeats
 

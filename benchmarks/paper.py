@@ -24,7 +24,7 @@ from gplvm_wphm import (
     simulate_cohort,
 )
 from gplvm_wphm.evaluation import cross_validate
-from gplvm_wphm.model.cox import univariate_strength
+from gplvm_wphm.model.survival.cox import univariate_strength
 
 published = partial(GPLVMWPHM, variant="published")
 PATIENTS, GENES = 152, 100  # the size of the paper's real cohort, and what it kept

@@ -16,12 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gplvm_wphm._types import Array
-from gplvm_wphm.model.curvature import PatientRoot
-from gplvm_wphm.model.embedding import embed
-from gplvm_wphm.model.kernel_view import KernelView
-from gplvm_wphm.model.optimise import descend
-from gplvm_wphm.model.posterior import Posterior
-from gplvm_wphm.model.starts import Observations
+from gplvm_wphm.model.inference.curvature import PatientRoot
+from gplvm_wphm.model.inference.descent import descend
+from gplvm_wphm.model.inference.embedding import embed
+from gplvm_wphm.model.inference.posterior import Posterior
+from gplvm_wphm.model.inference.starts import Observations
+from gplvm_wphm.model.views.dense import DenseView
 
 _ROOT = Path(__file__).parents[1]
 _ITERATIONS = 1000
@@ -105,10 +105,10 @@ def ours_on_gpys_objective(z: Array, q: int, kernel: str, exact: bool, limit: fl
     first = embed(Observations((z,), 10), [kernel], q, None, 1, 0)
     view, w, theta = first.posterior.views[0].with_values(z), first.w, first.theta
     if exact and first.is_low_rank:
-        view = KernelView(z, view.kernel)
+        view = DenseView(z, view.kernel)
     posterior, deadline = Posterior((view,), q, None), time.process_time() + limit
     while True:
-        view = view.anchored_at(posterior.split(w)[0], theta)
+        view = view.with_inducing_points(posterior.split(w)[0], theta)
         posterior = Posterior((view,), q, None)
         root = PatientRoot(posterior.information(w, theta))
         w, theta, value, gain = descend(posterior, w, theta, root, tilt=0 * theta, steps=40)

@@ -19,8 +19,8 @@ from gplvm_wphm._types import Array
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import cross_validate
 from gplvm_wphm.model.kernels import KERNELS
-from gplvm_wphm.model.low_rank_view import INDUCING_POINTS
-from gplvm_wphm.model.threads import one_thread
+from gplvm_wphm.model.numerics.threads import one_thread
+from gplvm_wphm.model.views.low_rank import INDUCING_POINTS
 
 from . import peers, scaling
 

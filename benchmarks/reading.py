@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 
 from gplvm_wphm import read_cohort
-from gplvm_wphm.workspace.imports import Draft
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.store.imports import Draft
 
 BYTES_PER_CELL = 7.5
 SHAPES = {
@@ -55,7 +55,7 @@ def check_and_save(workspace: Workspace) -> None:
 
 
 def reopen(workspace: Workspace) -> None:
-    assert workspace.cohort(workspace.id_of("saved"))._fingerprint
+    assert workspace.cohort(workspace.id_of("saved")).fingerprint
 
 
 def measure(step: Callable[[Workspace], None], root: str) -> tuple[float, float]:

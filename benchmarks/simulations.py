@@ -13,7 +13,7 @@ from gplvm_wphm import GPLVMWPHM, Cohort, SimulatedView, simulate_cohort
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import cross_validate
-from gplvm_wphm.evaluation.curves import RiskGroups
+from gplvm_wphm.evaluation.scores.curves import RiskGroups
 
 SHAPE, SCALE, TRAINING, TESTING = 1.5, 5.0, 200, 300
 # Each view: features, noise variance, and whether it reflects the latent position at all.

@@ -8,7 +8,7 @@ from .cohort.reader import read_cohort
 from .cohort.simulation import SimulatedView, circles_and_lines, misalignment, simulate_cohort
 from .errors import FitWarning, InputError
 from .model.estimator import GPLVM, GPLVMWPHM
-from .model.priors import Priors
+from .model.survival.priors import Priors
 from .model.wphm import WPHM
 
 __version__ = "0.1.0"

@@ -12,13 +12,13 @@ from gplvm_wphm.dashboard.context import QUERY, analysis_at, start, workspace
 from gplvm_wphm.dashboard.lookup import lookup
 from gplvm_wphm.dashboard.settings_form import FORM, read_form, settings_form
 from gplvm_wphm.errors import counted
-from gplvm_wphm.evaluation.curves import median_follow_up
+from gplvm_wphm.evaluation.scores.curves import median_follow_up
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.missing import coverage
 from gplvm_wphm.figures.survival import observed_survival
 from gplvm_wphm.workspace.analysis import FIT, Analysis
-from gplvm_wphm.workspace.examples import EXAMPLES
 from gplvm_wphm.workspace.settings import Settings
+from gplvm_wphm.workspace.store.examples import EXAMPLES
 
 dash.register_page(__name__, path="/", name="Cohort", title="Cohort · GPLVM-WPHM", order=0)
 

@@ -10,8 +10,8 @@ from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, workspace
 from gplvm_wphm.errors import InputError, counted
 from gplvm_wphm.evaluation import Comparison, validate
-from gplvm_wphm.evaluation.methods import method_name
-from gplvm_wphm.evaluation.metrics import METRICS
+from gplvm_wphm.evaluation.comparators.methods import method_name
+from gplvm_wphm.evaluation.scores.metrics import METRICS
 from gplvm_wphm.figures import comparison as figures
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.theme import interval

@@ -7,9 +7,9 @@ import numpy as np
 from dash import ALL, ClientsideFunction, Input, Output, State, callback, ctx, dcc, html, no_update
 
 from gplvm_wphm.dashboard import components as ui
-from gplvm_wphm.dashboard import fit_summary, group, maps
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, clicked, fitted_at
 from gplvm_wphm.dashboard.downloads import link
+from gplvm_wphm.dashboard.latent import fit_summary, group, maps
 from gplvm_wphm.figures.explanations import top_features
 from gplvm_wphm.figures.tables import as_csv, strongest
 from gplvm_wphm.workspace.analysis import FIT, HELD_OUT

@@ -20,7 +20,7 @@ from dash import (
 
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, clicked, fitted_at
-from gplvm_wphm.dashboard.fit_summary import fit_warnings
+from gplvm_wphm.dashboard.latent.fit_summary import fit_warnings
 from gplvm_wphm.dashboard.lookup import lookup
 from gplvm_wphm.dashboard.patient import form, horizons, pins, reasons, result
 from gplvm_wphm.dashboard.patient.scenario import (

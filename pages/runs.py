@@ -8,7 +8,7 @@ from dash import ALL, Input, Output, State, callback, ctx, dcc, html, no_update,
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard import run_tables
 from gplvm_wphm.dashboard.context import clicked, workspace
-from gplvm_wphm.workspace.runs import Runs
+from gplvm_wphm.workspace.store.runs import Runs
 
 dash.register_page(__name__, path="/runs", name="Runs", title="Runs · GPLVM-WPHM", order=6)
 

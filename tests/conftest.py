@@ -1,6 +1,6 @@
 import pytest
 
-from gplvm_wphm.model.threads import one_thread
+from gplvm_wphm.model.numerics.threads import one_thread
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
-from gplvm_wphm.workspace.imports import Draft
 from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.store.imports import Draft
 
 from .person import NotAsShown, Person
 from .server import Lab

@@ -14,8 +14,8 @@ from typing import Self
 import psutil
 import requests
 
-from gplvm_wphm.workspace.accounts import Accounts
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.access.accounts import Accounts
+from gplvm_wphm.workspace.store.folder import Workspace
 
 from .person import Person
 from .tab import PATIENCE, Tab

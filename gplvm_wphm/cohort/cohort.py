@@ -88,7 +88,7 @@ class Cohort:
             yield self.X.iloc[:, floats[start : start + step]].to_numpy().tobytes("F")
 
     @cached_property
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         digest = hashlib.sha256(repr((list(self.X.columns), self.time_unit)).encode())
         others = self.X.iloc[:, np.flatnonzero(self.X.dtypes != np.float64)]
         digest.update(pd.util.hash_pandas_object(others).to_numpy().tobytes())

@@ -9,10 +9,10 @@ import diskcache
 import multiprocess
 from dash import Dash, DiskcacheManager, Input, Output
 
-from ..workspace import processes
 from ..workspace.analysis import TASKS
-from ..workspace.worker import work_here
-from ..workspace.workspace import Workspace
+from ..workspace.queue import processes
+from ..workspace.queue.worker import work_here
+from ..workspace.store.folder import Workspace
 
 
 class Manager(DiskcacheManager):

@@ -13,7 +13,7 @@ from ..figures import theme
 from ..figures.tables import Table
 from ..figures.theme import Chart
 from ..workspace.analysis import Analysis
-from ..workspace.jobs import Jobs
+from ..workspace.queue.schedule import Jobs
 
 number, duration = theme.number, theme.duration
 _PLAIN: Any = {"displaylogo": False, "showSendToCloud": False, "displayModeBar": False}

@@ -10,10 +10,10 @@ from flask import g
 from ..errors import InputError
 from ..model.estimator import GPLVMWPHM
 from ..workspace.analysis import FIT, Analysis
-from ..workspace.jobs import Jobs
-from ..workspace.runs import Runs
+from ..workspace.queue.schedule import Jobs
 from ..workspace.settings import Settings
-from ..workspace.workspace import Workspace
+from ..workspace.store.folder import Workspace
+from ..workspace.store.runs import Runs
 
 QUERY = State("url", "search")
 

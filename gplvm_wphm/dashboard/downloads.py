@@ -12,12 +12,12 @@ from ..errors import InputError
 from ..figures.report import Study, report
 from ..figures.tables import as_csv
 from ..workspace.analysis import COMPARE, FIT, HELD_OUT, VIEWS, Analysis
-from ..workspace.results import Results
-from ..workspace.runs import Runs
 from ..workspace.script import script
 from ..workspace.settings import Settings
+from ..workspace.store.results import Results
+from ..workspace.store.runs import Runs
 from .context import analysis_at
-from .fit_summary import loadings
+from .latent.fit_summary import loadings
 
 
 def _report(analysis: Analysis) -> bytes:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from flask import Flask, current_app
 
-from ..workspace import dispatch
+from ..workspace.queue import dispatch
 
 
 def register(server: Flask) -> None:

@@ -9,12 +9,12 @@ from dash import dcc, get_relative_path
 
 from .._types import Array
 from ..cohort.cohort import Cohort
-from ..evaluation.curves import KaplanMeier
-from ..evaluation.groups import Features
+from ..evaluation.interpretation.groups import Features
+from ..evaluation.scores.curves import KaplanMeier
 from ..figures.explanations import feature_labels
 from ..figures.theme import plain
 from ..workspace.analysis import Analysis
-from ..workspace.memory import remembered
+from ..workspace.store.memory import remembered
 
 _MATCHES = 30
 Option = dict[str, Any]

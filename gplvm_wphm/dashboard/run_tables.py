@@ -7,15 +7,15 @@ import pandas as pd
 from dash import dcc, get_relative_path, html
 
 from ..evaluation import Comparison
-from ..evaluation.comparison import paired_difference
-from ..evaluation.methods import MODEL
-from ..evaluation.metrics import METRICS
+from ..evaluation.comparators.methods import MODEL
+from ..evaluation.scores.metrics import METRICS
+from ..evaluation.validation.comparison import paired_difference
 from ..figures.tables import Table
 from ..figures.theme import interval
 from ..workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
-from ..workspace.job import Status
-from ..workspace.results import Results
-from ..workspace.runs import Run, Runs
+from ..workspace.queue.job import Status
+from ..workspace.store.results import Results
+from ..workspace.store.runs import Run, Runs
 from . import components as ui
 from .context import workspace
 from .downloads import link

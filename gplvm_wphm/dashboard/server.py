@@ -14,10 +14,11 @@ from flask import Flask
 
 from ..errors import InputError
 from ..files import bundled
-from ..workspace import dispatch, processes
-from ..workspace.workspace import Workspace
-from . import background, downloads, guard, health, problems, shell, sign_in, uploads
-from .gate import NONE, SET_UP, Gate, is_loopback
+from ..workspace.queue import dispatch, processes
+from ..workspace.store.folder import Workspace
+from . import background, downloads, health, problems, shell, uploads
+from .access import guard, sign_in
+from .access.gate import NONE, SET_UP, Gate, is_loopback
 from .patient import given, starting
 
 

@@ -8,13 +8,13 @@ from dash import ALL, Dash, Input, Output, State, dcc, html, no_update
 
 from ..errors import InputError
 from ..workspace.analysis import TASKS
-from ..workspace.job import Status
-from ..workspace.jobs import Jobs
+from ..workspace.queue.job import Status
+from ..workspace.queue.schedule import Jobs
 from ..workspace.settings import Settings
 from . import components as ui
 from . import problems
+from .access.gate import PASSWORD, gate
 from .context import QUERY, analysis_at, clicked, start, workspace
-from .gate import PASSWORD, gate
 from .labels import TASK_LABELS, cohort_name, describe
 
 _POLL_MS, _SHARED_POLL_MS = 600, 2000  # twenty tabs at the first pace would take a core

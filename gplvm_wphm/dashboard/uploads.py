@@ -11,7 +11,7 @@ from dash import Dash, get_relative_path
 from flask import Blueprint, Response, abort, request
 
 from ..errors import InputError
-from ..workspace.imports import Draft
+from ..workspace.store.imports import Draft
 from .context import workspace
 
 _routes = Blueprint("cohort_files", __name__)

@@ -1,10 +1,10 @@
 """Dimension selection, cross-validation, validation on a second cohort, and the C-statistics."""
 
-from ..model.concordance import harrell_c, uno_c
-from .comparison import Comparison
-from .cross_validation import cross_validate
-from .external import Validation, validate
+from ..model.survival.concordance import harrell_c, uno_c
 from .selection import Selection, select_dimensions
+from .validation.comparison import Comparison
+from .validation.cross_validation import cross_validate
+from .validation.external import Validation, validate
 
 __all__ = [
     "Comparison",

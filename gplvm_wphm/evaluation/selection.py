@@ -7,12 +7,12 @@ import pandas as pd
 
 from ..cohort.cohort import Cohort
 from ..errors import InputError, collected_warnings
-from ..model import approximations
 from ..model.estimator import GPLVMWPHM
+from ..model.inference import approximations
+from ..model.inference.search import best_row
 from ..model.kernels import KERNELS
-from ..model.search import best_row
 from ..progress import Progress, portion, silent
-from .cross_validation import for_cohort
+from .validation.cross_validation import for_cohort
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..evaluation import Comparison
-from ..evaluation.methods import MODEL, WITHOUT, method_name
-from ..evaluation.metrics import METRICS
+from ..evaluation.comparators.methods import MODEL, WITHOUT, method_name
+from ..evaluation.scores.metrics import METRICS
 from .explanations import add_intervals, rows_figure
 from .theme import BLUE, CATEGORIES, DOTTED, GREY, INK, SYMBOLS, Chart, faded, figure, time_label
 

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from .._types import Array
 from ..errors import counted
-from ..evaluation.curves import KaplanMeier, RiskGroups
+from ..evaluation.scores.curves import KaplanMeier, RiskGroups
 from .theme import BLUE, GREEN, GREY, INK, ORANGE, PINK, Chart, faded, figure, p_label, plain
 
 _HOVER = "%{y:.0%} at %{x:,.4~r}<extra>%{fullData.name}</extra>"

@@ -9,9 +9,9 @@ from pandas.api.types import is_numeric_dtype
 
 from ..cohort.cohort import CLINICAL, Cohort
 from ..evaluation import Comparison, Selection
-from ..evaluation.groups import MOST_LEVELS
-from ..evaluation.methods import method_name
-from ..evaluation.metrics import METRICS
+from ..evaluation.comparators.methods import method_name
+from ..evaluation.interpretation.groups import MOST_LEVELS
+from ..evaluation.scores.metrics import METRICS
 from ..model.estimator import GPLVMWPHM
 from .explanations import hazard_labels
 from .theme import amount, interval, kernel_label, number

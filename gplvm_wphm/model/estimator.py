@@ -11,16 +11,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._types import Array
 from ..cohort.outcome import as_outcome, check_same_patients
-from ..errors import InputError, counted, some, warn
+from ..errors import InputError, warn
 from ..progress import Progress, silent
 from . import explanation
-from .frames import as_frame
-from .priors import Priors
-from .prognosis import Prognosis, SurvivalPredictions, check_times, labelled
-from .storage import File, read_model, write_model
-from .threads import one_thread
-from .trained import Patients, Trained, has_values
-from .training import train
+from .assessment import Assessment
+from .file.archive import File, read_model, write_model
+from .fit import train
+from .fitted import FittedModel
+from .numerics.threads import one_thread
+from .preprocessing.frames import as_frame
+from .survival.priors import Priors
+from .survival.prognosis import Prognosis, SurvivalPredictions, check_times, labelled
 
 
 class _LatentModel(TransformerMixin, BaseEstimator):
@@ -31,8 +32,8 @@ class _LatentModel(TransformerMixin, BaseEstimator):
         warn(warned)
         return self
 
-    def _adopt(self, trained: Trained) -> None:
-        self._trained = trained
+    def _adopt(self, trained: FittedModel) -> None:
+        self.fitted_ = trained
         maps = dict(zip(trained.latent_views, trained.projector.maps, strict=True))
         self.n_features_in_ = len(trained.preprocessor.columns)
         self.n_latent_ = trained.latent.shape[1]
@@ -57,26 +58,18 @@ class _LatentModel(TransformerMixin, BaseEstimator):
             trained.variance_explained, trained.latent_views, columns
         )
 
-    def _patients(self, X: Any) -> Patients:
+    def _assess(self, X: Any) -> Assessment:
         check_is_fitted(self)
-        frame, notes = as_frame(X, self._trained.preprocessor.columns), list[str]()
-        patients = self._trained.patients(frame, notes)
-        if len(blank := frame.index[~has_values([*patients.views, patients.covariates])]):
-            notes.append(
-                f"Nothing that the model uses is known about {counted(len(blank), 'patient')} "
-                f"({some(blank)}), so they were placed at the cohort's centre."
-            )
-        warn(notes)
-        return patients
+        return self.fitted_.assess(X)
 
     def transform(self, X: Any) -> Array:
         """(n, q) latent positions, from whichever views and cells each patient has."""
-        return self._patients(X).placement.x
+        return self._assess(X).placement.x
 
     def loadings(self) -> pd.DataFrame:
         """The features behind each dimension: their correlations with it, by (view, feature)."""
         check_is_fitted(self)
-        return explanation.loadings(self._trained)
+        return explanation.loadings(self.fitted_)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         check_is_fitted(self)
@@ -87,7 +80,7 @@ class _LatentModel(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         settings = self.get_params()
         del settings["n_jobs"]  # of the machine, not of the model
-        write_model(path, type(self).__name__, settings, self._trained)
+        write_model(path, type(self).__name__, settings, self.fitted_)
 
     @classmethod
     def load(cls, path: File) -> Self:
@@ -180,7 +173,7 @@ class GPLVMWPHM(SurvivalPredictions, _LatentModel):
         check_same_patients(X, y)
         return self._fit(X, as_outcome(y, len(as_frame(X))), progress)
 
-    def _adopt(self, trained: Trained) -> None:
+    def _adopt(self, trained: FittedModel) -> None:
         super()._adopt(trained)
         assert trained.hazard is not None
         self.coef_ = trained.hazard.coef
@@ -188,13 +181,8 @@ class GPLVMWPHM(SurvivalPredictions, _LatentModel):
         self.follow_up_ = trained.hazard.follow_up
         self.time_unit_, self.estimate_ = trained.time_unit, trained.estimate
 
-    def _assess(self, X: Any) -> tuple[Patients, Prognosis]:
-        patients = self._patients(X)
-        assert self._trained.hazard is not None
-        return patients, self._trained.hazard.prognosis(patients)
-
     def _prognosis(self, X: Any) -> Prognosis:
-        return self._assess(X)[1]
+        return self._assess(X).prognosis
 
     def predict_band(self, X: Any, times: Any, level: float = 0.9) -> tuple[Array, Array]:
         """The lower and upper edges of a pointwise credible band around `predict_survival`."""
@@ -208,24 +196,18 @@ class GPLVMWPHM(SurvivalPredictions, _LatentModel):
         the mean or median rests on times past `follow_up_`; and `unusual`, which says why a patient
         is unlike the cohort and is otherwise empty.
         """
-        patients, prognosis = self._assess(X)
-        frame = as_frame(X, self._trained.preprocessor.columns)
-        return labelled(
-            prognosis.summary().assign(unusual=explanation.unusual(self._trained, patients, frame)),
-            X,
-        )
+        return labelled(self._assess(X).summary(), X)
 
     def explain(self, X: Any) -> pd.DataFrame:
         """What each (view, feature) adds to each patient's risk. A row sums to the risk."""
-        patients = self._patients(X)
-        return labelled(explanation.contributions(self._trained, patients), X)
+        return labelled(self._assess(X).contributions(), X)
 
     def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """For each dimension and clinical covariate, with credible intervals. They are shrunken
         towards 1, and each holds the others fixed.
         """
         check_is_fitted(self)
-        return explanation.hazard_ratios(self._trained, _check_level(level))
+        return explanation.hazard_ratios(self.fitted_, _check_level(level))
 
 
 def _check_level(level: float) -> float:

@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 
 from ..errors import InputError
-from .embedding import LARGEST_DENSE
+from .inference.embedding import LARGEST_DENSE
 
 MOST_PATIENTS = 500_000
 MOST_FEATURES = 1_000_000  # in one view

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from scipy.special import chdtri
 
 from .._types import Array
-from .blocks import Blocked, Part
+from .numerics.blocks import Blocked, Slab
 
 _RARE = 1e-3
 _OUT_OF_SAMPLE = 1.5  # new patients are fitted less closely than those trained on
@@ -66,7 +66,7 @@ class Novelty:
 def _signatures(view: Array, scale: Array | float = 1.0) -> Array:
     d = view.shape[1]
     waves = np.cos(np.outer(np.arange(1, _SIGNATURE + 1), np.arange(1, d + 1) ** 2))
-    return Blocked([Part(view)]).times((waves / scale).T) / np.sqrt(d)
+    return Blocked([Slab(view)]).times((waves / scale).T) / np.sqrt(d)
 
 
 def _mean_square(residuals: Array) -> tuple[Array, Array]:

@@ -7,15 +7,16 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ..cohort.outcome import UNITS_PER_YEAR, as_outcome, check_same_patients
-from ..errors import check_whole_number, warn
+from ..errors import warn
 from .explanation import column_names
-from .frames import as_frame, view_widths
 from .limits import check_memory, check_size
-from .outcomes import check_fittable, resolve_time_unit, survival_term
-from .preprocessing import Preprocessor, mean_filled
-from .priors import Priors, check_priors
-from .prognosis import Prognosis, SurvivalPredictions, WeibullPrognosis
-from .threads import one_thread
+from .numerics.threads import one_thread
+from .preprocessing.frames import as_frame, view_widths
+from .preprocessing.outcomes import check_fittable, resolve_time_unit, survival_term
+from .preprocessing.preprocessor import Preprocessor, mean_filled
+from .settings import check_settings
+from .survival.priors import Priors, check_priors
+from .survival.prognosis import Prognosis, SurvivalPredictions, WeibullPrognosis
 
 
 class WPHM(SurvivalPredictions, BaseEstimator):
@@ -40,8 +41,7 @@ class WPHM(SurvivalPredictions, BaseEstimator):
         frame = as_frame(X)
         check_same_patients(X, y)
         y = as_outcome(y, len(frame))
-        if self.screen is not None:
-            check_whole_number("screen", self.screen, 1)
+        check_settings(self.get_params())
         notes: list[str] = []
         warned: list[str] = []
         unit = resolve_time_unit(self.time_unit, X, y, warned)

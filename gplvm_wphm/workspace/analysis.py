@@ -16,17 +16,17 @@ from .._types import Array
 from ..cohort.cohort import Cohort
 from ..errors import InputError, collected_warnings
 from ..evaluation import Comparison, Selection, select_dimensions
-from ..evaluation.cross_validation import for_cohort, make_plan
-from ..evaluation.explanations import Atlas
-from ..evaluation.methods import MODEL
-from ..evaluation.plan import FoldResult, Plan
+from ..evaluation.comparators.methods import MODEL
+from ..evaluation.interpretation.atlas import Atlas
+from ..evaluation.validation.cross_validation import for_cohort, make_plan
+from ..evaluation.validation.plan import FoldResult, Plan
 from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
 from ..progress import Progress, silent
-from .memory import remembered
-from .results import MAIN, Results
 from .settings import Settings
-from .workspace import Workspace
+from .store.folder import Workspace
+from .store.memory import remembered
+from .store.results import MAIN, Results
 
 FIT, HELD_OUT, COMPARE, VIEWS = "fit", "held_out", "compare", "views"
 SELECTIONS = tuple(KERNELS)  # one task for each kernel, named after it
@@ -99,7 +99,7 @@ class Analysis:
         return [FIT, HELD_OUT, COMPARE, "linear", *views, *(_NONLINEAR if small else ())]
 
     def key(self, task: str) -> str:
-        return result_key(task, self.settings, self.whole_cohort._fingerprint)
+        return result_key(task, self.settings, self.whole_cohort.fingerprint)
 
     def check_current(self) -> None:
         if self.settings.code:

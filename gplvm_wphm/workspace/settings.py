@@ -8,8 +8,7 @@ from urllib.parse import parse_qs, urlencode
 from ..errors import InputError
 from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
-from ..model.search import CRITERIA
-from ..model.training import VARIANTS
+from ..model.settings import CRITERIA, VARIANTS
 
 CHOICES = {"variant": VARIANTS, "kernel": (*KERNELS, "auto"), "criterion": CRITERIA}
 RANGES = {

@@ -3,9 +3,10 @@ from argon2 import PasswordHasher, profiles
 
 from gplvm_wphm.dashboard import background
 from gplvm_wphm.dashboard.server import create_app
-from gplvm_wphm.workspace import accounts, dispatch
-from gplvm_wphm.workspace.accounts import Accounts
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.access import accounts
+from gplvm_wphm.workspace.access.accounts import Accounts
+from gplvm_wphm.workspace.queue import dispatch
+from gplvm_wphm.workspace.store.folder import Workspace
 from tests.access.visitors import PASSWORD, PUBLIC
 
 

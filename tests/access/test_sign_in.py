@@ -7,10 +7,12 @@ from types import SimpleNamespace
 import pytest
 
 from gplvm_wphm import InputError
-from gplvm_wphm.dashboard import health, server, sign_in, throttle
+from gplvm_wphm.dashboard import health, server
+from gplvm_wphm.dashboard.access import sign_in, throttle
 from gplvm_wphm.dashboard.server import create_app
-from gplvm_wphm.workspace import dispatch, sessions
-from gplvm_wphm.workspace.accounts import Accounts
+from gplvm_wphm.workspace.access import sessions
+from gplvm_wphm.workspace.access.accounts import Accounts
+from gplvm_wphm.workspace.queue import dispatch
 from tests.access.visitors import PASSWORD, PREFIX, Visitor, signed_in
 
 UPLOAD = {"X-Cohort-Upload": "1"}

@@ -1,8 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from gplvm_wphm.workspace.accounts import Accounts
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.access.accounts import Accounts
+from gplvm_wphm.workspace.store.folder import Workspace
 from tests.access.visitors import PASSWORD
 from tests.browser.steps import choose, drawn, go, saved_table, serious_findings, serving
 from tests.helpers import small_cohort, write_cohort

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from gplvm_wphm import GPLVMWPHM, Cohort
 from gplvm_wphm.evaluation import cross_validate
-from gplvm_wphm.workspace.examples import example
+from gplvm_wphm.workspace.store.examples import example
 from tests.browser.steps import choose, drawn, go, trace
 from tests.helpers import messy_cohort, small_cohort, write_cohort
 

@@ -6,8 +6,8 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
-from gplvm_wphm.workspace.accounts import Accounts
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.access.accounts import Accounts
+from gplvm_wphm.workspace.store.folder import Workspace
 from tests.services import free_port, listening
 
 ROOT = Path(__file__).parents[2]

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from gplvm_wphm import cli
+from gplvm_wphm.cli import parser as cli
 from tests.deployment.running import ROOT, with_values
 
 UNITS = ["gplvm-wphm.service", "gplvm-wphm-worker.service"]

@@ -9,11 +9,12 @@ from sksurv.linear_model import CoxPHSurvivalAnalysis
 
 from gplvm_wphm import GPLVMWPHM, Cohort, InputError
 from gplvm_wphm.cohort.outcome import make_outcome
-from gplvm_wphm.evaluation import cross_validate, harrell_c, methods, select_dimensions, validate
-from gplvm_wphm.evaluation.baselines import Problem
-from gplvm_wphm.evaluation.curves import RiskGroups
-from gplvm_wphm.evaluation.folds import stratified_folds
-from gplvm_wphm.evaluation.methods import METHOD_NAMES, MODEL
+from gplvm_wphm.evaluation import cross_validate, harrell_c, select_dimensions, validate
+from gplvm_wphm.evaluation.comparators import methods
+from gplvm_wphm.evaluation.comparators.baselines import Problem
+from gplvm_wphm.evaluation.comparators.methods import METHOD_NAMES, MODEL
+from gplvm_wphm.evaluation.scores.curves import RiskGroups
+from gplvm_wphm.evaluation.validation.folds import stratified_folds
 from tests.helpers import messy_cohort, small_cohort, tied_outcome
 
 QUICK = [MODEL, "ridge_cox", "kaplan_meier"]

@@ -10,11 +10,11 @@ from gplvm_wphm import GPLVMWPHM, Cohort
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import Comparison
-from gplvm_wphm.evaluation.comparison import paired_difference
-from gplvm_wphm.evaluation.curves import KaplanMeier
-from gplvm_wphm.evaluation.explanations import Atlas, as_table
-from gplvm_wphm.evaluation.groups import Features
-from gplvm_wphm.evaluation.moves import along
+from gplvm_wphm.evaluation.interpretation.atlas import Atlas, as_table
+from gplvm_wphm.evaluation.interpretation.groups import Features
+from gplvm_wphm.evaluation.interpretation.moves import along
+from gplvm_wphm.evaluation.scores.curves import KaplanMeier
+from gplvm_wphm.evaluation.validation.comparison import paired_difference
 from gplvm_wphm.figures.comparison import standing
 from tests.helpers import messy_cohort, small_cohort
 

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from sksurv.metrics import brier_score, cumulative_dynamic_auc, integrated_brier_score
 
 from gplvm_wphm.cohort.outcome import make_outcome
-from gplvm_wphm.evaluation import metrics
-from gplvm_wphm.evaluation.calibration import calibration_table
-from gplvm_wphm.evaluation.curves import KaplanMeier
+from gplvm_wphm.evaluation.scores import metrics
+from gplvm_wphm.evaluation.scores.calibration import calibration_table
+from gplvm_wphm.evaluation.scores.curves import KaplanMeier
 from tests.helpers import tied_outcome
 
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gplvm_wphm.cohort.outcome import make_outcome
-from gplvm_wphm.evaluation.curves import KaplanMeier
+from gplvm_wphm.evaluation.scores.curves import KaplanMeier
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.latent import Space, flat_map
 from gplvm_wphm.figures.points import Crowd

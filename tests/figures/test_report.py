@@ -7,7 +7,7 @@ from gplvm_wphm import GPLVMWPHM, Cohort, read_cohort
 from gplvm_wphm.cli import main
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import cross_validate
-from gplvm_wphm.evaluation.explanations import Atlas
+from gplvm_wphm.evaluation.interpretation.atlas import Atlas
 from gplvm_wphm.figures.report import Study, report
 from tests.helpers import small_cohort, write_cohort
 from tests.workspace.analysed import MARKUP, untidy_cohort

@@ -9,13 +9,15 @@ from scipy.stats import spearmanr
 
 from gplvm_wphm import GPLVMWPHM, SimulatedView, simulate_cohort
 from gplvm_wphm.evaluation import cross_validate, select_dimensions
-from gplvm_wphm.model import approximations, embedding, low_rank_view, spectra, starts
-from gplvm_wphm.model.blocks import Part
-from gplvm_wphm.model.extended.terms import independence
-from gplvm_wphm.model.inference import fit_views
-from gplvm_wphm.model.kernel_view import KernelView
+from gplvm_wphm.model.inference import approximations, embedding, starts
+from gplvm_wphm.model.inference.stages import fit_views
 from gplvm_wphm.model.kernels import KERNELS
-from gplvm_wphm.model.low_rank_view import LowRankView
+from gplvm_wphm.model.numerics import spectra
+from gplvm_wphm.model.numerics.blocks import Slab
+from gplvm_wphm.model.variants.extended.terms import independence
+from gplvm_wphm.model.views import low_rank as low_rank_view
+from gplvm_wphm.model.views.dense import DenseView
+from gplvm_wphm.model.views.low_rank import LowRankView
 from tests.helpers import finite_differences, small_cohort
 
 CURVED = ("polynomial", "squared_exponential")
@@ -32,7 +34,7 @@ def low_rank_case(kernel, d, gaps, n=14):
     x, values = rng.normal(size=(n, 2)), rng.normal(size=(n, d))
     values[:, 1:][rng.random((n, d - 1)) < gaps] = np.nan
     theta = rng.normal(-0.5, 0.2, 1 + len(KERNELS[kernel].parameters))
-    return LowRankView(values, KERNELS[kernel]).anchored_at(x, None), x, theta
+    return LowRankView(values, KERNELS[kernel]).with_inducing_points(x, None), x, theta
 
 
 @pytest.mark.parametrize(("d", "gaps"), [(5, 0), (30, 0), (5, 0.2)])
@@ -46,20 +48,20 @@ def test_low_rank_gradients(monkeypatch, kernel, d, gaps):
     assert_allclose(
         by_theta, finite_differences(lambda t: view.evaluate(x, t)[0], theta), atol=1e-4
     )
-    assert value >= KernelView(view.values, view.kernel).evaluate(x, theta)[0] - 1e-8
+    assert value >= DenseView(view.values, view.kernel).evaluate(x, theta)[0] - 1e-8
     assert view.evaluate(x @ [[0.6, 0.8], [-0.8, 0.6]], theta)[0] == pytest.approx(value)
     if view.frame is not None:
-        anchors = view.frame.anchors(x)
-        expected = finite_differences(lambda z: view._evaluate(x, z, theta)[0], anchors)
-        assert_allclose(view._evaluate(x, anchors, theta)[2], expected, atol=1e-4)
-        assert view.anchored_at(x, theta).evaluate(x, theta)[0] < value
+        inducing = view.frame.inducing(x)
+        expected = finite_differences(lambda z: view._evaluate(x, z, theta)[0], inducing)
+        assert_allclose(view._evaluate(x, inducing, theta)[2], expected, atol=1e-4)
+        assert view.with_inducing_points(x, theta).evaluate(x, theta)[0] < value
 
 
 @pytest.mark.parametrize("kernel", CURVED)
 def test_enough_anchors_give_the_dense_view(kernel):
     for gaps in (0, 0.2):
         view, x, theta = low_rank_case(kernel, 20, gaps)
-        dense = KernelView(view.values, view.kernel)
+        dense = DenseView(view.values, view.kernel)
         ours, theirs = view.fitted_map(x, theta), dense.fitted_map(x, theta)
         assert_allclose(ours.mean(x + 0.1), theirs.mean(x + 0.1), atol=1e-3)
         if not gaps:
@@ -145,7 +147,7 @@ def test_random_probes_pick_the_same_q_and_risks(monkeypatch, q, n, d):
 def test_a_sample_of_patients_shows_how_far_features_repeat(monkeypatch):
     monkeypatch.setattr(spectra, "LARGEST_GRAM", 100)
     noise = np.random.default_rng(0).normal(size=(400, 50))
-    assert independence(Part(np.tile(noise, 4)), 0) == pytest.approx(0.25, abs=0.03)
+    assert independence(Slab(np.tile(noise, 4)), 0) == pytest.approx(0.25, abs=0.03)
 
 
 def test_selection_and_comparison_name_them_too(monkeypatch):

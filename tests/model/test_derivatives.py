@@ -7,14 +7,14 @@ from scipy.integrate import quad
 from scipy.stats import gamma, multivariate_normal, norm, weibull_min
 
 from gplvm_wphm import Priors
-from gplvm_wphm.model.cox import RiskSets
-from gplvm_wphm.model.kernel_view import KernelView
+from gplvm_wphm.model.inference.posterior import Posterior
+from gplvm_wphm.model.inference.rotations import Orbit
 from gplvm_wphm.model.kernels import KERNELS
-from gplvm_wphm.model.linear_view import LinearView
-from gplvm_wphm.model.posterior import Posterior
-from gplvm_wphm.model.projection import Cells, Projector
-from gplvm_wphm.model.rotations import Orbit
-from gplvm_wphm.model.weibull import Weibull
+from gplvm_wphm.model.survival.cox import RiskSets
+from gplvm_wphm.model.survival.weibull import Weibull
+from gplvm_wphm.model.views.dense import DenseView
+from gplvm_wphm.model.views.linear import LinearView
+from gplvm_wphm.model.views.projection import Cells, Projector
 from tests.helpers import finite_differences, tied_outcome
 
 N, Q = 9, 3
@@ -47,8 +47,8 @@ def weibull(rng):
 def mixed_posterior(rng, latent_sd=2.0):
     views = (
         LinearView(values(rng, gaps=True)),
-        KernelView(values(rng, d=12), KERNELS["polynomial"]),
-        KernelView(rng.normal(size=(N, 4)), KERNELS["squared_exponential"]),
+        DenseView(values(rng, d=12), KERNELS["polynomial"]),
+        DenseView(rng.normal(size=(N, 4)), KERNELS["squared_exponential"]),
     )
     posterior = Posterior(views, Q, latent_sd, weibull(rng))
     return posterior, rng.normal(size=N * Q + Q + 2) / 2, theta_for(rng, *KERNELS)
@@ -57,7 +57,7 @@ def mixed_posterior(rng, latent_sd=2.0):
 @pytest.mark.parametrize("d", [5, 20])
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_view_with_gaps_is_the_gaussian_density_of_its_known_cells(rng, kernel, d):
-    view = KernelView(values(rng, d, gaps=True), KERNELS[kernel])
+    view = DenseView(values(rng, d, gaps=True), KERNELS[kernel])
     x, theta = rng.normal(size=(N - 1, Q)), theta_for(rng, kernel)
     k = KERNELS[kernel].matrix(x, x, theta[1:]) + np.exp(theta[0]) * np.eye(N - 1)
     expected = -sum(
@@ -73,7 +73,7 @@ def test_view_with_gaps_is_the_gaussian_density_of_its_known_cells(rng, kernel, 
 @pytest.mark.parametrize("gaps", [False, True])
 def test_linear_view_equals_the_dense_one(rng, gaps):
     y, x, theta = values(rng, gaps=gaps), rng.normal(size=(N - 1, Q)), np.array([-1.0])
-    fast, plain = LinearView(y), KernelView(y, KERNELS["linear"])
+    fast, plain = LinearView(y), DenseView(y, KERNELS["linear"])
     for ours, theirs in zip(fast.evaluate(x, theta), plain.evaluate(x, theta), strict=True):
         assert_allclose(ours, theirs, atol=1e-9)
     new = rng.normal(size=(4, Q))

@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 
 from gplvm_wphm import GPLVMWPHM, Cohort, FitWarning, InputError
 from gplvm_wphm.cohort.outcome import make_outcome
-from gplvm_wphm.model.training import VARIANTS
+from gplvm_wphm.model.settings import VARIANTS
 from tests.helpers import messy_cohort, small_cohort
 
 MIXED = {"clinical": "linear", "view_1": "squared_exponential", "view_2": "polynomial"}

@@ -7,16 +7,16 @@ from scipy.special import logsumexp
 from scipy.stats import chi, multivariate_t, norm
 
 from gplvm_wphm import Priors, SimulatedView, simulate_cohort
-from gplvm_wphm.model.curvature import DenseCurvature, SubspaceCurvature
-from gplvm_wphm.model.embedding import embed
-from gplvm_wphm.model.evidence import Laplace
-from gplvm_wphm.model.inference import add_survival, fit_staged_hazard, fit_views
-from gplvm_wphm.model.kernel_view import KernelView
+from gplvm_wphm.model.inference.curvature import DenseCurvature, SubspaceCurvature
+from gplvm_wphm.model.inference.embedding import embed
+from gplvm_wphm.model.inference.evidence import Laplace
+from gplvm_wphm.model.inference.posterior import Posterior
+from gplvm_wphm.model.inference.stages import add_survival, fit_staged_hazard, fit_views
+from gplvm_wphm.model.inference.starts import Observations
 from gplvm_wphm.model.kernels import KERNELS
-from gplvm_wphm.model.linear_view import LinearView
-from gplvm_wphm.model.posterior import Posterior
-from gplvm_wphm.model.starts import Observations
-from gplvm_wphm.model.weibull import Weibull
+from gplvm_wphm.model.survival.weibull import Weibull
+from gplvm_wphm.model.views.dense import DenseView
+from gplvm_wphm.model.views.linear import LinearView
 from tests.helpers import finite_differences, small_cohort
 
 LOG_2PI = np.log(2 * np.pi)
@@ -94,7 +94,7 @@ def test_joint_evidence_against_importance_sampling():
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_slope_of_the_evidence_in_the_hyperparameters(kernel, monkeypatch):
-    monkeypatch.setattr("gplvm_wphm.model.evidence._AT_MODE", 1e-11)
+    monkeypatch.setattr("gplvm_wphm.model.inference.evidence._AT_MODE", 1e-11)
     cohort = small_cohort(n=20, views=((20, 0.2), (15, 0.5)))
     data, first = start(cohort, kernel, 2)
     joint = add_survival(data, fit_views(data, first), survival(cohort)).embedding
@@ -150,7 +150,7 @@ def test_gap_allowance_brings_the_dense_evidence_near_the_exact_one():
     gappy = replace(cohort, X=cohort.X.mask(np.random.default_rng(0).random((60, 30)) < 0.15))
     _, first = start(gappy, "linear", 2)
     exact = Laplace(first.posterior).settle(first.w, first.theta)
-    dense = (KernelView(first.posterior.views[0].values, KERNELS["linear"]),)
+    dense = (DenseView(first.posterior.views[0].values, KERNELS["linear"]),)
     approximate = Laplace(replace(first.posterior, views=dense)).settle(exact.w, exact.theta)
     assert abs(approximate.curvature.log_det - exact.curvature.log_det) / 2 > 8
     assert approximate.log_evidence == pytest.approx(exact.log_evidence, abs=2)

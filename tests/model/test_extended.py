@@ -10,16 +10,16 @@ from scipy.stats import spearmanr
 from benchmarks.simulations import SCALE, SCENARIOS, SHAPE, unequal_cohort
 from gplvm_wphm import GPLVMWPHM, FitWarning, InputError, Priors, SimulatedView, simulate_cohort
 from gplvm_wphm.cohort.outcome import make_outcome
-from gplvm_wphm.evaluation.metrics import kaplan_meier_at
-from gplvm_wphm.model.blocks import Part
+from gplvm_wphm.evaluation.scores.metrics import kaplan_meier_at
 from gplvm_wphm.model.explanation import sensitivities
-from gplvm_wphm.model.extended import regression
-from gplvm_wphm.model.extended.loadings import Positions, factor_views
-from gplvm_wphm.model.extended.markers import fit_markers
-from gplvm_wphm.model.extended.terms import Covariates, independence, learn_residual_space
-from gplvm_wphm.model.linear_view import LinearView
-from gplvm_wphm.model.starts import Observations
-from gplvm_wphm.model.trained import Patients
+from gplvm_wphm.model.inference.starts import Observations
+from gplvm_wphm.model.numerics.blocks import Slab
+from gplvm_wphm.model.patients import Patients
+from gplvm_wphm.model.survival import regression
+from gplvm_wphm.model.variants.extended.loadings import Positions, factor_views
+from gplvm_wphm.model.variants.extended.markers import fit_markers
+from gplvm_wphm.model.variants.extended.terms import Covariates, independence, learn_residual_space
+from gplvm_wphm.model.views.linear import LinearView
 from tests.helpers import finite_differences, messy_cohort, small_cohort, tied_outcome
 
 TIMES = np.array([2.0, 4.0, 7.0])
@@ -72,8 +72,8 @@ def test_variational_bound_is_the_gplvm_likelihood_at_known_positions():
 
 
 def test_sensitivities_are_the_risks_derivatives(model, cohort):
-    trained = model._trained
-    patients = model._patients(cohort.X.iloc[[20]])
+    trained = model.fitted_
+    patients = model.fitted_.assess(cohort.X.iloc[[20]]).patients
 
     def risk(second_view):
         moved = Patients.place(
@@ -90,7 +90,7 @@ def test_sensitivities_are_the_risks_derivatives(model, cohort):
 
 def test_residual_axes_lose_nothing_of_a_wide_view():
     residuals = np.random.default_rng(0).normal(size=(10, 50))
-    space, *learned = learn_residual_space(Part(residuals))
+    space, *learned = learn_residual_space(Slab(residuals))
     along, unseen = space.coordinates(residuals)
     assert_allclose(np.column_stack(learned), np.column_stack([along, unseen]), atol=1e-9)
     assert_allclose(along @ along.T, residuals @ residuals.T)
@@ -99,8 +99,8 @@ def test_residual_axes_lose_nothing_of_a_wide_view():
 
 def test_repeated_features_count_once():
     noise = np.random.default_rng(0).normal(size=(80, 200))
-    assert independence(Part(noise), 0) > 0.95
-    assert independence(Part(np.tile(noise, 4)), 0) == pytest.approx(0.25, abs=0.02)
+    assert independence(Slab(noise), 0) > 0.95
+    assert independence(Slab(np.tile(noise, 4)), 0) == pytest.approx(0.25, abs=0.02)
 
 
 def test_an_unknown_covariate_borrows_from_a_known_one():
@@ -113,9 +113,9 @@ def test_an_unknown_covariate_borrows_from_a_known_one():
 
 def test_curve_and_band_against_sampling(model, cohort):
     """Draw the parameters and the latent position, and average the plain curves."""
-    rng, hazard = np.random.default_rng(0), model._trained.hazard
+    rng, hazard = np.random.default_rng(0), model.fitted_.hazard
     X = cohort.X.dropna().iloc[[0]]
-    patients, size = model._patients(X), hazard.baseline.size
+    patients, size = model.fitted_.assess(X).patients, hazard.baseline.size
     draws = rng.multivariate_normal(hazard.parameters, hazard.covariance, 20_000)
     x = rng.multivariate_normal(patients.placement.x[0], patients.placement.covariance[0], 20_000)
     rest = np.hstack([patients.covariates, *patients.residuals])[0]
@@ -310,7 +310,7 @@ def test_markers_help_when_the_latent_space_misses_structure(monkeypatch):
     y = outcome(rng, risk)
     hedged = GPLVMWPHM(2).fit(X[:150], y[:150])
     assert_allclose(hedged.explain(X[150:]).sum(axis=1), hedged.predict(X[150:]), atol=1e-6)
-    monkeypatch.setattr("gplvm_wphm.model.extended.problem._MARKERS_SHARE", 0)
+    monkeypatch.setattr("gplvm_wphm.model.variants.extended.problem._MARKERS_SHARE", 0)
     plain = GPLVMWPHM(2).fit(X[:150], y[:150])
     with_markers, without = (
         np.corrcoef(m.predict(X[150:]), risk[150:])[0, 1] for m in (hedged, plain)

@@ -7,17 +7,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gplvm_wphm import GPLVMWPHM, SimulatedView, simulate_cohort
 from gplvm_wphm.evaluation import cross_validate
-from gplvm_wphm.model import blocks, weibull
-from gplvm_wphm.model.blocks import Blocked, Part
-from gplvm_wphm.model.cox import RiskSets
-from gplvm_wphm.model.extended import factors, regression
-from gplvm_wphm.model.frames import as_frame, canonical_order
+from gplvm_wphm.model.inference.starts import Observations
 from gplvm_wphm.model.kernels import KERNELS
-from gplvm_wphm.model.projection import Cells, Projector
-from gplvm_wphm.model.spectra import leading
-from gplvm_wphm.model.standardising import learn_view
-from gplvm_wphm.model.starts import Observations
-from gplvm_wphm.model.view import rounding_variance
+from gplvm_wphm.model.numerics import blocks
+from gplvm_wphm.model.numerics.blocks import Blocked, Slab
+from gplvm_wphm.model.numerics.spectra import leading
+from gplvm_wphm.model.preprocessing.frames import as_frame, canonical_order
+from gplvm_wphm.model.preprocessing.standardising import learn_view
+from gplvm_wphm.model.survival import regression, weibull
+from gplvm_wphm.model.survival.cox import RiskSets
+from gplvm_wphm.model.variants.extended import factors
+from gplvm_wphm.model.views.base import rounding_variance
+from gplvm_wphm.model.views.projection import Cells, Projector
 from tests.helpers import messy_cohort, small_cohort, tied_outcome
 
 
@@ -37,7 +38,7 @@ def test_blocked_matrix(rng, monkeypatch, n):
     first, second, weights = rng.normal(size=(n, 20)), rng.normal(size=(n, 9)), rng.random(20)
     first[rng.random(first.shape) < 0.1] = np.nan
     left, right = rng.normal(size=(n, 2)), rng.normal(size=(2, 20))
-    matrix = Blocked([Part(first, weights, (left, right)), Part(second)])
+    matrix = Blocked([Slab(first, weights, (left, right)), Slab(second)])
     plain = np.nan_to_num(np.hstack([first * weights - left @ right, second]))
     assert_allclose(matrix.whole(), plain)
     assert_allclose(matrix.gram(), plain @ plain.T if n < 29 else plain.T @ plain)
@@ -127,9 +128,9 @@ def test_secant_steps_and_a_kept_hessian_reach_the_same_hazard(monkeypatch, coho
 @pytest.mark.parametrize("variance", [0.02, 0.1, 0.3])
 def test_few_nodes_serve_a_narrow_blur(rng, monkeypatch, variance):
     arguments = rng.uniform(-8, 2.5, 500), np.full(500, variance), rng.integers(2, size=500)
-    fast = weibull.blurred_loss(*arguments)
+    fast = weibull.marginal_loss(*arguments)
     monkeypatch.setattr(weibull, "_RULES", {np.inf: np.polynomial.hermite_e.hermegauss(100)})
-    assert_allclose(fast, weibull.blurred_loss(*arguments), rtol=1e-8, atol=1e-8)
+    assert_allclose(fast, weibull.marginal_loss(*arguments), rtol=1e-8, atol=1e-8)
 
 
 def test_cox_scores_at_zero(rng):
@@ -142,7 +143,7 @@ def fitted(request):
     cohort = small_cohort(n=40, views=((70, 0.5), (6, 0.3)))
     cohort.X.iloc[:5, :70] = np.nan
     model = GPLVMWPHM(2, request.param, n_starts=1).fit(cohort.X, cohort.y)
-    return model, model._patients(cohort.X)
+    return model, model.fitted_.assess(cohort.X).patients
 
 
 def test_placing_in_thin_coordinates_by_one_newton_step(fitted, monkeypatch):
@@ -155,20 +156,20 @@ def test_placing_in_thin_coordinates_by_one_newton_step(fitted, monkeypatch):
     model, patients = fitted
     monkeypatch.setattr(Cells, "of", plain_cells)
     monkeypatch.setattr(Projector, "_is_quadratic", property(lambda _: False))
-    plain = model._trained.projector.project(patients.views)
+    plain = model.fitted_.projector.project(patients.views)
     for ours, theirs in zip(patients.placement, plain, strict=True):
         assert_allclose(ours, theirs, atol=1e-5)
 
 
 def test_training_patients_need_no_search_for_their_mode(fitted):
     model, patients = fitted
-    direct = model._trained.projector.project(patients.views, start=model.latent_)
+    direct = model.fitted_.projector.project(patients.views, start=model.latent_)
     assert_allclose(direct.x, patients.placement.x, atol=1e-4)
 
 
 def test_variance_explained_from_its_definition(fitted):
     model, patients = fitted
-    x, own, view = patients.placement.x, model._trained.projector.maps[0], patients.views[0]
+    x, own, view = patients.placement.x, model.fitted_.projector.maps[0], patients.views[0]
     scale = 1 / np.nanstd(view, axis=0)
     centre = x.mean(axis=0)
     fits = [own.mean(np.where(only, x, centre)) - own.mean(centre[None]) for only in np.eye(2)]

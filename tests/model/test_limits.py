@@ -2,7 +2,8 @@ import pytest
 
 from gplvm_wphm import GPLVM, GPLVMWPHM, WPHM, InputError
 from gplvm_wphm.evaluation import cross_validate
-from gplvm_wphm.model import limits, preprocessing
+from gplvm_wphm.model import limits
+from gplvm_wphm.model.preprocessing import preprocessor as preprocessing
 from tests.helpers import small_cohort
 
 

@@ -21,7 +21,7 @@ from gplvm_wphm import (
     misalignment,
     simulate_cohort,
 )
-from gplvm_wphm.model import inference
+from gplvm_wphm.model.inference import stages as inference
 from tests.helpers import small_cohort
 
 published = partial(GPLVMWPHM, variant="published")
@@ -100,7 +100,7 @@ def test_runaway_is_refused_and_reported(monkeypatch):
 
 
 def test_a_fit_that_stops_early_says_so(monkeypatch):
-    monkeypatch.setattr("gplvm_wphm.model.evidence._AT_MODE", 0)
+    monkeypatch.setattr("gplvm_wphm.model.inference.evidence._AT_MODE", 0)
     cohort = small_cohort()
     with pytest.warns(FitWarning, match="did not converge"):
         model = published(2).fit(cohort.X, cohort.y)

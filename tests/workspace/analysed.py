@@ -2,9 +2,9 @@ from gplvm_wphm import Cohort
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.progress import silent
 from gplvm_wphm.workspace.analysis import Analysis
-from gplvm_wphm.workspace.runs import Runs
 from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.store.runs import Runs
 from tests.helpers import messy_cohort, write_cohort
 
 FORMULA, MARKUP = "=SUM(A1)", "</script><b>bold</b>"

@@ -7,9 +7,9 @@ from pandas import DataFrame
 from pandas.testing import assert_frame_equal
 
 from gplvm_wphm.workspace.analysis import Analysis
+from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.worker import work
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.store.folder import Workspace
 from tests.helpers import messy_cohort, write_cohort
 
 
@@ -31,7 +31,7 @@ def until(condition):
 @contextmanager
 def worker_process(workspace):
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["gplvm_wphm.workspace.worker"])
+    context.set_forkserver_preload(["gplvm_wphm.workspace.queue.worker"])
     process = context.Process(target=work, args=[str(workspace.root)], daemon=True)
     process.start()
     try:

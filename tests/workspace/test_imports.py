@@ -9,10 +9,11 @@ from flask import Flask
 
 from gplvm_wphm import InputError, read_cohort
 from gplvm_wphm.cohort import reader
-from gplvm_wphm.dashboard import guard, uploads
-from gplvm_wphm.workspace import snapshots
-from gplvm_wphm.workspace.imports import Draft
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.dashboard import uploads
+from gplvm_wphm.dashboard.access import guard
+from gplvm_wphm.workspace.store import snapshots
+from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.store.imports import Draft
 from tests.helpers import messy_cohort, write_cohort
 
 STUDY = b"id,time,censored,sex,rna_A,rna_B,rna_C\na,1,0,m,1,3,7\nb,2,1,f,0,1,3\n"
@@ -53,7 +54,7 @@ def test_saved_choices_repeat_on_the_command_line(workspace, draft):
     cohort, again = workspace.cohort("own:mine"), read_cohort(workspace.cohorts / "mine")
     assert cohort.X["log2(rna+1)"].to_numpy().tolist() == [[1, 2, 3], [0, 1, 2]]
     assert (cohort.views, cohort.y.tolist()) == (["log2(rna+1)"], [(True, 1), (False, 2)])
-    assert (cohort._fingerprint, cohort.notes) == (again._fingerprint, again.notes)
+    assert (cohort.fingerprint, cohort.notes) == (again.fingerprint, again.notes)
     assert not list(workspace.imports.iterdir())
 
 
@@ -115,7 +116,7 @@ def test_upload_in_slices_export_and_import_again(workspace, client):
     send("copy.zip", export.data, 0, len(export.data))
     Draft(workspace, token).save("copy")
     first, second = (workspace.cohort(f"own:{name}") for name in ("étude; 1", "copy"))
-    assert first._fingerprint == second._fingerprint
+    assert first.fingerprint == second.fingerprint
 
 
 def test_a_cohort_is_read_once_even_across_restarts_and_renames(workspace, monkeypatch):
@@ -129,11 +130,11 @@ def test_a_cohort_is_read_once_even_across_restarts_and_renames(workspace, monke
     pd.testing.assert_frame_equal(kept.X, read.X, check_exact=True)
     pd.testing.assert_frame_equal(kept.describe_views(), read.describe_views())
     assert (kept.name, kept.y.tolist()) == ("ours", read.y.tolist())
-    assert kept._fingerprint == read._fingerprint == kept.with_views(kept.views)._fingerprint
+    assert kept.fingerprint == read.fingerprint == kept.with_views(kept.views).fingerprint
     del kept
     snapshots._cohort.cache_clear()
     next(workspace.snapshots.glob("ours/*.npy")).write_bytes(b"damaged")
-    assert workspace.cohort("own:ours")._fingerprint == read._fingerprint
+    assert workspace.cohort("own:ours").fingerprint == read.fingerprint
 
 
 def test_rename_never_overwrites_and_delete_leaves_no_copy(workspace, tmp_path):

@@ -6,10 +6,10 @@ import pytest
 from gplvm_wphm import InputError
 from gplvm_wphm.workspace import analysis as analysis_module
 from gplvm_wphm.workspace.analysis import COMPARE, FIT, Analysis
-from gplvm_wphm.workspace.jobs import Jobs
+from gplvm_wphm.workspace.queue.schedule import Jobs
+from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.worker import work
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.store.folder import Workspace
 from tests.helpers import small_cohort, write_cohort
 
 

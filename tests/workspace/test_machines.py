@@ -10,12 +10,12 @@ from pathlib import Path
 import psutil
 
 from gplvm_wphm.cli import main
-from gplvm_wphm.workspace import dispatch
 from gplvm_wphm.workspace.analysis import COMPARE, FIT
-from gplvm_wphm.workspace.broker import call_for_a_worker
-from gplvm_wphm.workspace.job import is_held
-from gplvm_wphm.workspace.jobs import Jobs
-from gplvm_wphm.workspace.worker import work, work_here
+from gplvm_wphm.workspace.queue import dispatch
+from gplvm_wphm.workspace.queue.broker import call_for_a_worker
+from gplvm_wphm.workspace.queue.job import is_held
+from gplvm_wphm.workspace.queue.schedule import Jobs
+from gplvm_wphm.workspace.queue.worker import work, work_here
 from tests.services import redis_server
 from tests.workspace.queueing import assert_same_comparison, own_analysis, until
 

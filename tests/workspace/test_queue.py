@@ -9,18 +9,18 @@ import pytest
 
 from gplvm_wphm import InputError
 from gplvm_wphm.errors import collected_warnings
-from gplvm_wphm.evaluation.plan import Plan
+from gplvm_wphm.evaluation.validation.plan import Plan
 from gplvm_wphm.progress import silent
-from gplvm_wphm.workspace import dispatch, processes
 from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
-from gplvm_wphm.workspace.cohorts import delete_cohort, rename_cohort
 from gplvm_wphm.workspace.config import Config
-from gplvm_wphm.workspace.job import ATTEMPTS
-from gplvm_wphm.workspace.jobs import Jobs
-from gplvm_wphm.workspace.runs import Runs
+from gplvm_wphm.workspace.queue import dispatch, processes
+from gplvm_wphm.workspace.queue.job import ATTEMPTS
+from gplvm_wphm.workspace.queue.schedule import Jobs
+from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.worker import work
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.store.cohorts import delete_cohort, rename_cohort
+from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.store.runs import Runs
 from tests.workspace.queueing import assert_same_comparison, own_analysis, until, worker_process
 
 ENDLESS = {"kernel": "squared_exponential", "n_folds": 20, "n_repeats": 20}

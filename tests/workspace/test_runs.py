@@ -9,15 +9,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gplvm_wphm.errors import collected_warnings
-from gplvm_wphm.evaluation import methods
+from gplvm_wphm.evaluation.comparators import methods
 from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, Analysis
-from gplvm_wphm.workspace.cohorts import rename_cohort
-from gplvm_wphm.workspace.examples import example
-from gplvm_wphm.workspace.results import MAIN, Results
-from gplvm_wphm.workspace.runs import Runs
 from gplvm_wphm.workspace.script import script
 from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.workspace import Workspace
+from gplvm_wphm.workspace.store.cohorts import rename_cohort
+from gplvm_wphm.workspace.store.examples import example
+from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.store.results import MAIN, Results
+from gplvm_wphm.workspace.store.runs import Runs
 from tests.helpers import small_cohort, write_cohort
 from tests.workspace.analysed import analysed
 
@@ -109,4 +109,4 @@ def test_the_python_lines_reproduce_the_run(tmp_path):
 def test_the_python_lines_load_the_same_example(tmp_path, name):
     names = {}
     exec(script(Analysis(Workspace(tmp_path), Settings(name))).partition("model = ")[0], names)
-    assert names["cohort"]._fingerprint == example(name)._fingerprint
+    assert names["cohort"].fingerprint == example(name).fingerprint

@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose
 from gplvm_wphm import InputError
 from gplvm_wphm.dashboard import downloads
 from gplvm_wphm.workspace import analysis as analysis_module
-from gplvm_wphm.workspace import runs
 from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
-from gplvm_wphm.workspace.jobs import Jobs
-from gplvm_wphm.workspace.results import MAIN, Results
+from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.workspace import FORMAT_VERSION, Workspace
+from gplvm_wphm.workspace.store import runs
+from gplvm_wphm.workspace.store.folder import FORMAT_VERSION, Workspace
+from gplvm_wphm.workspace.store.results import MAIN, Results
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

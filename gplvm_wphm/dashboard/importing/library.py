@@ -6,9 +6,9 @@ from dash import dcc, html
 
 from ...cohort.limits import size_label
 from ...errors import counted, some
-from ...workspace.imports import Draft
 from ...workspace.settings import Settings
-from ...workspace.workspace import Workspace
+from ...workspace.store.folder import Workspace
+from ...workspace.store.imports import Draft
 from .. import components as ui
 from ..uploads import export_address
 from .controls import action, packed

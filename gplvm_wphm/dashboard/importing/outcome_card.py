@@ -9,7 +9,7 @@ from ...cohort.follow_up import UNIT_QUESTION
 from ...cohort.outcome_table import endpoint_label
 from ...cohort.reading import Reading, describe_outcome
 from ...cohort.recipe import OUTCOME_COLUMNS
-from ...evaluation.curves import KaplanMeier
+from ...evaluation.scores.curves import KaplanMeier
 from ...figures.survival import kaplan_meier
 from .. import components as ui
 from .controls import Controls

@@ -9,8 +9,6 @@ from dash import html
 from ...errors import collected_warnings, counted
 from ...figures.theme import percent
 from ...model.estimator import GPLVMWPHM
-from ...model.explanation import unusual
-from ...model.trained import has_values
 from .. import components as ui
 from .given import Given
 from .horizons import Horizons
@@ -26,7 +24,8 @@ def predictions(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame
 
 def _predict(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame:
     with collected_warnings():  # noted when the patients were read
-        patients, prognosis = model._assess(X)
+        assessment = model.fitted_.assess(X)
+    prognosis, known = assessment.prognosis, assessment.known
     table, curves = prognosis.summary(), {"survival": prognosis.survival(at.times)}
     if band := prognosis.band(at.times, BAND):
         curves["lower 90%"], curves["upper 90%"] = band
@@ -34,13 +33,11 @@ def _predict(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame:
         late = " (extrapolated)" if at.times[index] > model.follow_up_ else ""
         for name, curve in curves.items():
             table[f"{name} at {label}{late}"] = curve[:, index]
-    placed = has_values(patients.views)[:, None]
-    table[model.get_feature_names_out()] = np.where(placed, patients.placement.x, np.nan)
-    known = has_values([*patients.views, patients.covariates])
-    seen = model._trained.novelty.already_seen(patients.views)
+    placed = assessment.placed[:, None]
+    table[model.get_feature_names_out()] = np.where(placed, assessment.placement.x, np.nan)
     warnings = [
         "; ".join(filter(None, [reasons, "in the training cohort" if trained else ""]))
-        for reasons, trained in zip(unusual(model._trained, patients, X), seen, strict=True)
+        for reasons, trained in zip(assessment.unusual, assessment.already_seen, strict=True)
     ]
     table = table[known].reindex(table.index)
     table["warnings"] = np.where(known, warnings, "nothing is known, so there is no prediction")

@@ -8,12 +8,12 @@ from dash import dcc, html
 
 from ..._types import Array
 from ...cohort.cohort import CLINICAL
-from ...evaluation.explanations import riskiest_dimensions
+from ...evaluation.interpretation.atlas import riskiest_dimensions
 from ...figures.theme import amount
 from ...model.estimator import GPLVMWPHM
 from ...workspace.analysis import Analysis
 from .. import components as ui
-from ..fit_summary import dimension_options
+from ..latent.fit_summary import dimension_options
 from ..lookup import Names, Option, lookup
 from .scenario import MADE_UP, TYPICAL, shown
 

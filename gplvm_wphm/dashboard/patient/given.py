@@ -12,9 +12,8 @@ import pandas as pd
 from dash import Dash
 from flask import current_app, request
 
-from ...errors import InputError
+from ...errors import InputError, collected_warnings
 from ...model.estimator import GPLVMWPHM
-from ...model.frames import as_frame
 from ...workspace.analysis import FIT, Analysis
 from ..context import analysis_at, workspace
 from ..lookup import Names
@@ -73,9 +72,10 @@ def _shelve(model: GPLVMWPHM, folder: str) -> str:
     except InputError as error:
         raise InputError(str(error).replace(f"{_PASTED}.txt", _PASTED)) from error
     notes = [note.replace(f"{_PASTED}.txt", _PASTED) for note in notes]
-    model._trained.patients(as_frame(table), notes)  # refuses or notes what the model cannot use
+    with collected_warnings() as unusable:
+        model.fitted_.assess(table)  # refuses or notes what the model cannot use
     workspace().log("give new patients")
-    return shelf().put(table, notes)
+    return shelf().put(table, notes + unusable)
 
 
 def from_text(analysis: Analysis, model: GPLVMWPHM, text: str) -> str:

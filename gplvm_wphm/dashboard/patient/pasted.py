@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...cohort.cohort import CLINICAL
 from ...cohort.names import names_id
 from ...cohort.reader import read_patients
 from ...cohort.transforms import split_view_name
@@ -20,7 +19,7 @@ _TEXT = (".csv", ".tsv", ".txt")
 
 def _features(model: GPLVMWPHM) -> list[tuple[str, str]]:
     """Views by the names of their files: what is given is raw, as the cohort's files were."""
-    columns = model._trained.preprocessor.columns
+    columns = model.fitted_.columns
     raw = {view: split_view_name(view)[0] for view in columns.unique(level=0)}
     return [(raw[view], name) for view, name in columns]
 
@@ -34,13 +33,12 @@ def headings(model: GPLVMWPHM) -> list[str]:
 
 def read(model: GPLVMWPHM, folder: Path) -> tuple[pd.DataFrame, list[str]]:
     """`folder` holds copies of what was given, which may be rewritten."""
-    preprocessor, notes = model._trained.preprocessor, list[str]()
+    notes = list[str]()
     files = list(folder.iterdir())
     if len(files) == 1 and files[0].suffix.lower() in _TEXT:
         _tidy(model, files[0], notes)
         files = list(folder.iterdir())
-    categorical = next((v.categories for v in preprocessor.views if v.name == CLINICAL), {})
-    features = preprocessor.columns
+    features, categorical = model.fitted_.columns, model.fitted_.clinical_categories
     source = files[0] if len(files) == 1 else folder
     try:
         table, more = read_patients(source, list(features.unique(level=0)), categorical, features)

@@ -9,15 +9,13 @@ from dash import Patch, html
 from ..._types import Array
 from ...cohort.cohort import CLINICAL
 from ...errors import collected_warnings
-from ...evaluation.explanations import riskiest_dimensions
+from ...evaluation.interpretation.atlas import riskiest_dimensions
 from ...figures.explanations import feature_labels, signed_bars
 from ...figures.latent import Space, flat_map, limits, patient_marks, surface_reading
 from ...figures.points import MOST_IN_CROWD, Crowd
 from ...figures.tables import Table, strongest
 from ...figures.theme import Chart, amount
 from ...model.estimator import GPLVMWPHM
-from ...model.explanation import contributions
-from ...model.trained import has_values
 from ...workspace.analysis import Analysis
 from .. import components as ui
 from ..lookup import lookup, patient_link
@@ -65,11 +63,8 @@ def position(model: GPLVMWPHM, now: Outlook | None) -> tuple[Array, Array]:
     if now is None:
         return np.empty((0, model.n_latent_)), np.empty(0)
     with collected_warnings():  # shown with the prediction
-        patients, prognosis = (
-            model._assess(now.table) if now.held_out else (now.patients, now.prognosis)
-        )
-    placed = has_values(patients.views)
-    return patients.placement.x[placed], prognosis.risk[placed]
+        own = model.fitted_.assess(now.table) if now.held_out else now.assessment
+    return own.placement.x[own.placed], own.prognosis.risk[own.placed]
 
 
 def place(
@@ -114,7 +109,7 @@ def _nearest(analysis: Analysis, rows: Array, distance: Array) -> html.Div:
 
 
 def drivers(now: Outlook) -> html.Div:
-    parts = contributions(now.predictor.model._trained, now.patients).iloc[0]
+    parts = now.assessment.contributions().iloc[0]
     by_view = parts.groupby(level=0, sort=False).sum()
     top = strongest(parts[parts != 0], _DRIVERS)
     unknown = set(now.table.columns[pd.isna(now.values)]) if len(top) else set()

@@ -10,15 +10,14 @@ import pandas as pd
 from ..._types import Array
 from ...cohort.cohort import Cohort
 from ...errors import InputError, collected_warnings, counted, some
-from ...evaluation.explanations import Atlas, as_table, typical_values
-from ...evaluation.moves import along
+from ...evaluation.interpretation.atlas import Atlas, as_table, typical_values
+from ...evaluation.interpretation.moves import along
 from ...figures.theme import amount
+from ...model.assessment import Assessment
 from ...model.estimator import GPLVMWPHM
-from ...model.explanation import unusual
-from ...model.prognosis import Prognosis
-from ...model.trained import Patients, has_values
+from ...model.survival.prognosis import Prognosis
 from ...workspace.analysis import FIT, Analysis, Predictor
-from ...workspace.memory import remembered
+from ...workspace.store.memory import remembered
 from ..lookup import lookup
 from .given import Given, shelf
 
@@ -86,9 +85,12 @@ class Outlook:
     moved: Array  # columns
     predictor: Predictor
     held_out: bool
-    patients: Patients
-    prognosis: Prognosis
+    assessment: Assessment
     warnings: list[str]
+
+    @property
+    def prognosis(self) -> Prognosis:
+        return self.assessment.prognosis
 
     @property
     def values(self) -> Array:
@@ -130,24 +132,21 @@ def _outlook(
         too_far = len(moved) > 0 and not reached.min() <= end <= reached.max()
     predictor, table = fold or Predictor(whole, atlas.risk), as_table(values, columns)
     with collected_warnings() as warnings:
-        patients, prognosis = predictor.model._assess(table)
-    if not has_values([*patients.views, patients.covariates])[0]:
+        assessment = predictor.model.fitted_.assess(table)
+    if not assessment.known[0]:
         return None
-    trained = predictor.model._trained
     warnings += _out_of_range(cohort, atlas, entered, [column for column, _ in scenario.edits])
     if too_far:
         warnings.append(
             "The move goes past every patient in the cohort, so it is an extrapolation."
         )
-    if reasons := unusual(trained, patients, table)[0]:
+    if reasons := assessment.unusual[0]:
         warnings.append(f"This patient is unusual ({reasons}), so the prediction extrapolates.")
-    if start.is_new and trained.novelty.already_seen(patients.views)[0]:
+    if start.is_new and assessment.already_seen[0]:
         warnings.append("These values are a cohort patient's, so the model has seen their outcome.")
     if fold and not fold.model.converged_:
         warnings.append("The fit that left this patient out did not converge; do not rely on it.")
-    return Outlook(
-        start, table, entered, moved, predictor, bool(fold), patients, prognosis, warnings
-    )
+    return Outlook(start, table, entered, moved, predictor, bool(fold), assessment, warnings)
 
 
 def _edited(cohort: Cohort, atlas: Atlas, start: Array, scenario: Scenario) -> Array:

@@ -12,10 +12,9 @@ from plotly.offline import get_plotlyjs
 
 from ... import __version__
 from ...evaluation import Comparison
-from ...evaluation.curves import KaplanMeier, held_out_groups, median_follow_up
-from ...evaluation.explanations import riskiest_dimensions
-from ...evaluation.methods import MODEL
-from ...model.explanation import column_names
+from ...evaluation.comparators.methods import MODEL
+from ...evaluation.interpretation.atlas import riskiest_dimensions
+from ...evaluation.scores.curves import KaplanMeier, held_out_groups, median_follow_up
 from .. import comparison as compared
 from .. import tables
 from ..dimensions import evidence_curves
@@ -64,7 +63,7 @@ def _model(study: Study) -> list[Item]:
         "Each point is a patient, on the dimensions that matter most for risk. Their outcomes "
         f"shaped the map, so its separation is optimistic. {surface_reading(space)}"
     )
-    loadings = pd.DataFrame(atlas.loadings, column_names(model._trained.encoders))
+    loadings = pd.DataFrame(atlas.loadings, model.fitted_.loading_names)
     ratios = model.hazard_ratios()
     items = [
         _figure("The latent space", Chart(flat_map(space, points, height=460), reading)),
@@ -114,7 +113,7 @@ def _record(study: Study) -> dict[str, str]:
     return {
         "Model": f"GPLVMWPHM({arguments})",
         "Seed": str(study.model.random_state),
-        "Data (SHA-256 of the values)": study.cohort._fingerprint,
+        "Data (SHA-256 of the values)": study.cohort.fingerprint,
         "Software": f"gplvm-wphm {earlier or __version__}" + (later if earlier else python),
         "Libraries": "Not recorded" if earlier else libraries,
     }

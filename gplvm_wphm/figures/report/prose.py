@@ -9,7 +9,7 @@ from ... import __version__
 from ...cohort.cohort import CLINICAL
 from ...errors import counted
 from ...evaluation import Comparison
-from ...evaluation.methods import MODEL, WITHOUT, method_name
+from ...evaluation.comparators.methods import MODEL, WITHOUT, method_name
 from ..comparison import standing
 from ..theme import duration, kernel_label
 from .study import Study
@@ -97,7 +97,7 @@ def _model(study: Study) -> str:
     if names != ["linear"]:
         text += f"Nonlinear fits were given {counted(model.n_starts, 'start')}. "
     if model.variant == "extended":
-        direct = ", the clinical covariates" if model._trained.covariate_encoder else ""
+        direct = ", the clinical covariates" if model.fitted_.covariate_encoder else ""
         text += (
             f"The log hazard was linear in the latent position{direct} "
             "and what the position leaves unexplained in each view, with Gaussian priors whose "

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...cohort.cohort import Cohort
 from ...evaluation import Comparison, Selection
-from ...evaluation.explanations import Atlas
+from ...evaluation.interpretation.atlas import Atlas
 from ...model.estimator import GPLVMWPHM
 
 

@@ -1,0 +1,5 @@
+"""The `gplvm-wphm` command."""
+
+from .parser import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""The parts of the Latent space page."""

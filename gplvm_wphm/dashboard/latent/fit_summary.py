@@ -1,0 +1,87 @@
+"""What the pages say about a fitted model."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from ...evaluation.interpretation.atlas import Atlas, riskiest_dimensions
+from ...figures import tables
+from ...figures.explanations import hazard_ratios, variance_explained
+from ...figures.theme import kernel_label
+from ...model.estimator import GPLVMWPHM
+from ...workspace.store.memory import remembered
+from .. import components as ui
+
+
+@remembered(2)
+def loadings(model: GPLVMWPHM, atlas: Atlas) -> pd.DataFrame:
+    names = model.fitted_.loading_names
+    return pd.DataFrame(atlas.loadings, names, model.get_feature_names_out())
+
+
+def dimension_options(model: GPLVMWPHM) -> dict[int, str]:
+    return {index: f"Dimension {index + 1}" for index in range(model.n_latent_)}
+
+
+def fit_warnings(model: GPLVMWPHM) -> list[Any]:
+    if model.converged_:
+        return []
+    text = (
+        "This fit did not converge, so do not rely on it. Try fewer dimensions or the "
+        "linear kernel."
+    )
+    return [ui.notice(text, "warning")]
+
+
+def fit_details(model: GPLVMWPHM) -> html.Section:
+    summary = {
+        "Latent dimensions": str(model.n_latent_),
+        "Kernel": ", ".join(kernel_label(name) for name in dict.fromkeys(model.kernel_.values())),
+        "Estimate": (
+            f"{model.estimate_.capitalize()}, "
+            f"{'converged' if model.converged_ else 'not converged'}"
+        ),
+        "Weibull shape": ui.number(model.shape_, 2),
+        "Weibull scale": ui.duration(model.scale_, model.time_unit_),
+        "Log evidence": ui.number(model.log_evidence_, 1),
+    }
+    return ui.card("About this fit", ui.tiles(summary), ui.bullets(model.notes_))
+
+
+def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
+    ratios, q = model.hazard_ratios(), model.n_latent_
+    views = {"": "All views"} | {view: view for view in model.kernel_}
+    riskiest = riskiest_dimensions(model, 1)[0]
+    choosers = ui.toolbar(
+        ui.field("Dimension", ui.choice("top-dimension", dimension_options(model), riskiest)),
+        ui.field("From", ui.choice("top-view", views, "", disabled=len(views) == 2)),
+    )
+    covariates = ui.folded(
+        "Hazard ratios of the clinical covariates",
+        ui.chart(hazard_ratios(ratios.iloc[q:]), "covariate-ratios") if len(ratios) > q else None,
+        ui.data_table(tables.hazard_ratios(ratios.iloc[q:]), "covariates"),
+        kind="card",
+    )
+    return [
+        ui.columns(
+            ui.card(
+                "What each dimension explains",
+                ui.chart(variance_explained(model.variance_explained_), "variance-explained"),
+                html.H3("And how it bears on survival"),
+                ui.chart(hazard_ratios(ratios.iloc[:q]), "hazard-ratios"),
+            ),
+            ui.card("The features behind a dimension", choosers, ui.loading("top-body")),
+        ),
+        ui.card(
+            "The dimensions at a glance",
+            ui.data_table(
+                tables.dimensions(model, loadings(model, atlas)),
+                "top-features",
+                "SD is the cohort's standard deviation along the dimension. Each feature is given "
+                "with its view and the correlation that the model implies.",
+                "prose",
+            ),
+        ),
+        covariates if len(ratios) > q else None,
+    ]

@@ -1,0 +1,1 @@
+"""Scores of predictions, calibration, and observed survival curves."""

@@ -1,0 +1,97 @@
+"""Scores of held-out predictions, with censoring allowed for by inverse probability weights.
+
+G, the chance of remaining uncensored, is estimated from the training patients. Unlike
+scikit-survival's, these accept a test patient who outlasts the training follow-up.
+"""
+
+from numbers import Real
+
+import numpy as np
+from scipy.integrate import trapezoid
+
+from ..._types import Array
+from ...errors import InputError
+from ...model.survival.concordance import censoring_survival, harrell_c, uno_c
+
+METRICS = {
+    "uno_c": "Uno's C",
+    "harrell_c": "Harrell's C",
+    "auc": "Time-dependent AUC",
+    "brier": "Integrated Brier score",
+}
+_HORIZON_QUANTILE, _TIMES = 0.9, 30
+
+
+def _weights(y_train: Array, y_test: Array, times: Array) -> tuple[Array, Array]:
+    """(n, times) weights of those who had the event by each time, and of those still free of it."""
+
+    def inverse(at: Array) -> Array:
+        uncensored = censoring_survival(y_train, at)
+        return np.divide(1, uncensored, out=np.zeros_like(uncensored), where=uncensored > 0)
+
+    time = y_test["time"][:, None]
+    cases = (time <= times) * (y_test["event"] * inverse(y_test["time"]))[:, None]
+    return cases, (time > times) * inverse(times)
+
+
+def brier_scores(y_train: Array, y_test: Array, survival: Array, times: Array) -> Array:
+    """The mean squared error of the (n, times) curves at each time: lower is better."""
+    cases, controls = _weights(y_train, y_test, times)
+    return np.mean(cases * survival**2 + controls * (1 - survival) ** 2, axis=0)
+
+
+def integrated(scores: Array, times: Array) -> float:
+    return float(trapezoid(scores, times) / (times[-1] - times[0]))
+
+
+def dynamic_auc(y_train: Array, y_test: Array, risk: Array, times: Array) -> Array:
+    """At each time, the chance that a patient who has had the event outranks one who has not.
+    NaN while either kind is absent.
+    """
+    cases, controls = _weights(y_train, y_test, times)
+    order = np.argsort(risk)
+    below = np.insert(np.cumsum(controls[order], axis=0), 0, 0, axis=0)
+    lower = below[np.searchsorted(risk[order], risk - 1e-8, side="left")]
+    not_higher = below[np.searchsorted(risk[order], risk + 1e-8, side="right")]
+    pairs = cases.sum(axis=0) * controls.sum(axis=0)
+    agreeing = np.sum(cases * (lower + not_higher) / 2, axis=0)
+    return np.divide(agreeing, pairs, out=np.full(len(times), np.nan), where=pairs > 0)
+
+
+def mean_auc(y_test: Array, auc: Array, times: Array) -> float:
+    """Over time, in proportion to the fall in the test patients' Kaplan-Meier curve."""
+    drops = -np.diff(kaplan_meier_at(y_test, times), prepend=1.0) * np.isfinite(auc)
+    return float(np.nansum(drops * auc) / drops.sum()) if drops.sum() else np.nan
+
+
+def kaplan_meier_at(y: Array, times: Array) -> Array:
+    distinct, index = np.unique(y["time"], return_inverse=True)
+    leaving = np.bincount(index)
+    curve = np.cumprod(1 - np.bincount(index, y["event"]) / (len(y) - np.cumsum(leaving) + leaving))
+    return np.append(1.0, curve)[np.searchsorted(distinct, times, side="right")]
+
+
+def scoring_times(y: Array, horizon: float | None) -> Array:
+    """Evenly spaced times that end at the horizon: by default the 90th percentile of follow-up,
+    past which too few patients remain for the weights to be stable.
+    """
+    longest = y["time"].max()
+    horizon = float(np.quantile(y["time"], _HORIZON_QUANTILE)) if horizon is None else horizon
+    if not isinstance(horizon, Real) or not 0 < horizon <= longest:
+        raise InputError(
+            f"The horizon is {horizon!r}. Give a time above zero and within the follow-up, which "
+            f"ends at {longest:g}."
+        )
+    return np.linspace(0, horizon, _TIMES + 1)[1:]
+
+
+def all_scores(
+    y_train: Array, y_test: Array, risk: Array, survival: Array, times: Array
+) -> dict[str, float]:
+    """`METRICS` up to the last of the times. Harrell's C uses all follow-up."""
+    return {
+        "uno_c": uno_c(y_train, y_test, risk, times[-1]),
+        "harrell_c": harrell_c(y_test, risk),
+        "auc": mean_auc(y_test, dynamic_auc(y_train, y_test, risk, times), times),
+        "brier": integrated(brier_scores(y_train, y_test, survival, times), times),
+    }

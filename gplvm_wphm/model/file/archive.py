@@ -1,0 +1,112 @@
+"""Model files: an .npz of plain arrays and one JSON description. docs/formats.md has the layout."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+from ...errors import InputError
+from ...files import replacing
+from ..fitted import FittedModel
+from ..kernels import KERNELS, Kernel
+from .migrations import FORMAT_VERSION, Stored, map_records, migrate
+from .schema import RECORDS
+
+FORMAT = "gplvm-wphm model"
+File = str | PathLike[str] | IO[bytes]
+_KINDS = {record.build: kind for kind, record in RECORDS.items()}
+
+
+def write_model(file: File, kind: str, settings: dict[str, Any], model: FittedModel) -> None:
+    arrays: dict[str, Any] = {}
+    description = {"format": FORMAT, "version": FORMAT_VERSION, "kind": kind}
+    description |= {"settings": _describe(settings, arrays), "model": _describe(model, arrays)}
+    arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
+    if isinstance(file, str | PathLike):
+        with replacing(Path(file)) as stream:
+            np.savez_compressed(stream, **arrays)
+    else:
+        np.savez_compressed(file, **arrays)
+
+
+def read_model(file: File, kind: str) -> tuple[dict[str, Any], FittedModel]:
+    name = str(file) if isinstance(file, str | PathLike) else "The file"
+    try:
+        with np.load(file, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        description = json.loads(arrays["description"].tobytes())
+        if description["format"] != FORMAT:
+            raise KeyError("format")
+        if description["version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{name} has format version {description['version']}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade gplvm-wphm."
+            )
+        if description["kind"] != kind:
+            raise InputError(
+                f"{name} holds a {description['kind']}. Use {description['kind']}.load."
+            )
+        stored = _read([description["settings"], description["model"]], arrays)
+        settings, model = map_records(_build, migrate(stored, description["version"]))
+        return settings, model
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"{name} cannot be opened ({error.strerror or error}). Check the path."
+        ) from error
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"{name} is damaged or is not a gplvm-wphm model. Copy it again, or fit and save anew."
+        ) from error
+
+
+def _describe(value: Any, arrays: dict[str, Array]) -> Any:
+    """A JSON value in which every object has one key, naming what it holds."""
+    if isinstance(value, np.ndarray):
+        arrays[name := f"array{len(arrays)}"] = value
+        return {"array": name}
+    if isinstance(value, Kernel):
+        return {"kernel": value.name}
+    if isinstance(value, pd.MultiIndex):
+        return {"columns": list(value)}
+    if isinstance(value, pd.DataFrame):
+        return {"table": value.to_dict("list")}
+    if isinstance(value, Mapping):
+        return {"mapping": {key: _describe(item, arrays) for key, item in value.items()}}
+    if is_dataclass(value):
+        kind = _KINDS[type(value)]
+        pairs = zip(RECORDS[kind].fields.split(), fields(value), strict=True)
+        return {kind: {name: _describe(getattr(value, own.name), arrays) for name, own in pairs}}
+    if isinstance(value, list | tuple):
+        return [_describe(item, arrays) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _read(value: Any, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, list):
+        return [_read(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    if kind in ("array", "kernel"):
+        return arrays[content] if kind == "array" else KERNELS[content]
+    if kind == "columns":
+        return pd.MultiIndex.from_tuples(map(tuple, content), names=["view", "feature"])
+    if kind == "table":
+        return pd.DataFrame(content)
+    items = {key: _read(item, arrays) for key, item in content.items()}
+    return items if kind == "mapping" else Stored(kind, items)
+
+
+def _build(record: Stored) -> Any:
+    build, names = RECORDS[record.kind]
+    return build(*(record.fields[name] for name in names.split()))

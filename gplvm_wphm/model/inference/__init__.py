@@ -1,0 +1,1 @@
+"""Finding the posterior's mode, its evidence, and the best q."""

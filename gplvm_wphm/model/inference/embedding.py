@@ -1,0 +1,220 @@
+"""The first stage of a fit: latent positions from the views alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..._types import Array
+from ..kernels import KERNELS
+from ..numerics.blocks import Blocked
+from ..numerics.parallel import in_order
+from ..views.base import LOG_2PI, ViewLikelihood, limited_noise
+from ..views.dense import DenseView
+from ..views.linear import LinearView
+from ..views.low_rank import LowRankView
+from .curvature import PatientRoot
+from .descent import descend, lowest_theta
+from .posterior import Posterior
+from .starts import Observations
+
+_SQUARED_EXPONENTIAL_LATENT_SD = 2.0
+_NOISE_TOLERANCE = 1.25
+LARGEST_DENSE = 4000  # N times the largest q; past this, nonlinear views are of low rank
+_ROUNDS, _LOW_RANK_ROUNDS = 12, 40
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """A point near a mode. Each view of `posterior` is the standardised view over its `scales`."""
+
+    posterior: Posterior
+    w: Array
+    theta: Array
+    scales: tuple[Array, ...]
+    settled: bool = False
+
+    @property
+    def is_low_rank(self) -> bool:
+        return any(isinstance(view, LowRankView) for view in self.posterior.views)
+
+    @property
+    def tolerance(self) -> float:
+        """The gain in nats below which a round of descent is the last."""
+        return max(0.5, 0.01 * len(self.w) * self.is_low_rank)
+
+    def with_inducing_points(self, afresh: bool) -> "Embedding":
+        x = self.posterior.split(self.w)[0]
+        views = tuple(
+            view.with_inducing_points(x[view.rows], None if afresh else theta)
+            for view, theta in self.posterior.each_view(self.theta)
+        )
+        return replace(self, posterior=replace(self.posterior, views=views))
+
+    @property
+    def log_jacobian(self) -> float:
+        """Turns a density of the rescaled views into one of the standardised views."""
+        pairs = zip(self.posterior.views, self.scales, strict=True)
+        return -float(sum(view.known.sum(axis=0) @ np.log(scale) for view, scale in pairs))
+
+    def value(self) -> float:
+        """F, for the standardised views."""
+        return self.posterior.evaluate(self.w, self.theta)[0] - self.log_jacobian
+
+    def rough_log_evidence(self) -> float:
+        """With each patient's own curvature only."""
+        log_det = PatientRoot(self.posterior.information(self.w, self.theta)).log_det
+        return -self.value() - log_det / 2 + len(self.w) * LOG_2PI / 2
+
+
+def is_dense(data: Observations) -> bool:
+    """The same for every q of a search, so that their evidence can be compared."""
+    return data.n * data.max_latent <= LARGEST_DENSE
+
+
+def embed(
+    data: Observations,
+    kernels: Sequence[str],
+    q: int,
+    latent_sd: float | None,
+    n_starts: int,
+    seed: int | None,
+    own_noise: bool = False,
+    n_jobs: int = 1,
+) -> Embedding:
+    """The best of several starts: principal components, the likeliest unrolled arrangements, then
+    these with noise added. Linear views need only the first. With `own_noise`, every feature is
+    rescaled by its noise.
+    """
+    if latent_sd is None and "squared_exponential" in kernels:
+        latent_sd = _SQUARED_EXPONENTIAL_LATENT_SD
+    views = tuple(
+        _make_view(values, name, is_dense(data))
+        for values, name in zip(data.views, kernels, strict=True)
+    )
+    posterior = Posterior(views, q, latent_sd)
+    # The linear and polynomial kernels have unit amplitude, which fixes the scale of X.
+    spread = latent_sd if latent_sd and set(kernels) == {"squared_exponential"} else (2 * q) ** -0.5
+
+    def start_at(arrangement: Array) -> Embedding:
+        x = arrangement * spread / np.sqrt(np.mean(arrangement**2))
+        scales = tuple(np.ones(view.n_features) for view in views)
+        start = Embedding(posterior, posterior.join(x), np.empty(0), scales).with_inducing_points(
+            afresh=True
+        )
+        theta = [_first_theta(view, x[view.rows]) for view in start.posterior.views]
+        return replace(start, theta=np.concatenate(theta))
+
+    starts = [start_at(data.principal_scores[:, :q])]
+    if not posterior.is_linear and n_starts > 1:
+        unrolled = [start_at(arrangement) for arrangement in data.unrolled(q)]
+        starts += sorted(unrolled, key=Embedding.value)[: n_starts - 1]
+        rng = np.random.default_rng(seed)
+        for index in range(n_starts - len(starts)):
+            x = posterior.split(starts[index].w)[0]
+            starts.append(start_at(x + rng.normal(scale=spread / 2, size=x.shape)))
+    improved = in_order(partial(_improve, data, own_noise=own_noise), starts, n_jobs)
+    return max(improved, key=Embedding.rough_log_evidence)
+
+
+def _make_view(values: Array, kernel: str, dense: bool) -> ViewLikelihood:
+    if kernel == "linear":
+        return LinearView(values)
+    return (DenseView if dense else LowRankView)(values, KERNELS[kernel])
+
+
+def _first_theta(view: ViewLikelihood, x: Array) -> Array:
+    """The best of a coarse grid, for a start that has not moved yet."""
+    own: list[list[float]] = [[]]
+    if view.kernel.parameters:
+        spread = np.sum(x**2) / len(x) + 1e-9
+        own = [[0.0, np.log(factor / spread)] for factor in (0.1, 0.5, 2.5, 12)]
+    grid = [np.array([np.log(noise), *rest]) for noise in (0.7, 0.3, 0.08, 0.02) for rest in own]
+    return min(grid, key=lambda theta: view.evaluate(x, theta)[0])
+
+
+def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embedding:
+    """Descend in X and θ together, evening out the features' noise between rounds."""
+    rounds = _LOW_RANK_ROUNDS if current.is_low_rank else _ROUNDS
+    radius, stride = np.ones_like(current.theta), np.zeros_like(current.theta)
+    for done in range(rounds):
+        current = current.with_inducing_points(afresh=done == 1) if done else current
+        posterior, w, enough = current.posterior, current.w, current.tolerance
+        theta = np.maximum(current.theta, lowest_theta(posterior))
+        x = posterior.split(w)[0]
+        lent = [view.information(x[view.rows], own) for view, own in posterior.each_view(theta)]
+        root = PatientRoot(posterior.information(w, theta, lent))
+        covariance = root.blocks @ root.blocks.mT
+        # How many of the Nq latent coordinates each view determines: MacKay's γ.
+        spent = [
+            float(np.vdot(covariance[v.rows], own))
+            for v, own in zip(posterior.views, lent, strict=True)
+        ]
+        tilt = _rough_occam_slope(posterior, w, theta, spent)
+        step = descend(
+            posterior, w, theta, root, tilt=tilt, radius=radius, steps=40, tolerance=enough / 50
+        )
+        # With many gaps, the views' noises can swap back and forth unless their strides shrink.
+        earlier, stride = stride, step.theta - theta
+        swings = (stride * earlier < 0) & (abs(stride) > np.maximum(abs(earlier) / 2, 0.01))
+        radius = np.where(swings, abs(stride) / 2, np.minimum(1.2 * radius, 1))
+        current = moved = replace(current, w=step.w, theta=step.theta, settled=step.gain < enough)
+        if done < min(rounds - 1, 2 * _ROUNDS):
+            current = _even_noise(data, moved, spent, root if own_noise else None)
+        if moved.settled and current is moved:
+            break
+    return current
+
+
+def _rough_occam_slope(posterior: Posterior, w: Array, theta: Array, spent: list[float]) -> Array:
+    """The spent coordinates have a curvature that goes as 1/(β² s²), where s is the size of X, and
+    s follows the kernel's hyperparameters. Without this slope the noise would come out too low and
+    the squared exponential's X would shrink to nothing.
+    """
+    of_noise = np.concatenate(
+        [
+            [-share / 2, *[0] * len(view.kernel.parameters)]
+            for view, share in zip(posterior.views, spent, strict=True)
+        ]
+    )
+    if posterior.is_linear:
+        return of_noise
+    (_, small, below), (_, large, above) = (
+        posterior.evaluate(size * w, theta) for size in (0.99, 1.01)
+    )
+    own = np.concatenate([[0, *[1] * len(view.kernel.parameters)] for view in posterior.views])
+    shrinkage = (above - below) / max((large - small) @ w, 1e-9)  # -∂ log s/∂θ at the mode
+    return of_noise + sum(spent) * np.clip(shrinkage, own - 1, 0.5)
+
+
+def _even_noise(
+    data: Observations, current: Embedding, spent: list[float], root: PatientRoot | None
+) -> Embedding:
+    """Standardising inflates a weak feature's noise, and the evidence would buy a dimension to
+    explain it. So features with much more noise than their view's median are scaled down; or,
+    given the patients' uncertainty in `root`, every feature is scaled by its own noise.
+    """
+    posterior = current.posterior
+    x = posterior.split(current.w)[0]
+    views, scales, changed = list(posterior.views), list(current.scales), False
+    for index, (view, theta) in enumerate(posterior.each_view(current.theta)):
+        placed = x[view.rows]
+        fitted = view.fitted_map(placed, theta)
+        residuals = Blocked([fitted.residuals(placed, view.values, np.ones(view.n_features))])
+        noise = residuals.squares()[1] / view.known.sum(axis=0)
+        if root is None:
+            noise *= scales[index] ** 2
+            left_over = max(1 - spent[index] / view.n_cells, 0.05)
+            ceiling = _NOISE_TOLERANCE * max(np.median(noise) / left_over, view.lowest_noise)
+            scale = np.sqrt(np.maximum(noise / ceiling, 1))
+        else:
+            noise += fitted.spread_by_uncertainty(placed, root.blocks[view.rows])
+            scale = np.sqrt(limited_noise(noise * scales[index] ** 2, data.rounding[index]))
+        scale *= np.sqrt(np.mean(scale**-2))  # back to unit variance on average
+        if np.abs(np.log(scale / scales[index])).max() > 0.05:
+            views[index] = view.with_values(data.views[index] / scale)
+            scales[index], changed = scale, True
+    if not changed:
+        return current
+    return replace(current, posterior=replace(posterior, views=tuple(views)), scales=tuple(scales))

@@ -1,0 +1,1 @@
+"""Linear algebra, optimisation and cores. Nothing here knows about patients."""

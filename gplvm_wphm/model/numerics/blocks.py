@@ -1,0 +1,108 @@
+"""Matrices as large as the data, worked on a block at a time so that no copy of them is held."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Array
+
+BLOCK_CELLS = 2**17
+_ALL = slice(None)
+_LEAST_FOR_PRODUCTS = 256  # thinner blocks would leave BLAS waiting on memory
+
+
+def spans(length: int, width: int, least: int = 16) -> list[slice]:
+    """Stretches of `length` that make blocks of a comfortable size with this `width`."""
+    step = max(BLOCK_CELLS // max(width, 1), least)
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+def zero_filled(values: Array) -> Array:
+    """The array itself if it has no NaN, so do not write to the result."""
+    unknown = np.isnan(values)
+    return np.where(unknown, 0.0, values) if unknown.any() else values
+
+
+def outer_rows(x: Array) -> Array:
+    """x_r x_rᵀ for each row: (n, q, q)."""
+    return x[:, :, None] * x[:, None, :]
+
+
+class Slab(NamedTuple):
+    """values ∘ weights - left · right, and zero wherever the value is unknown."""
+
+    values: Array  # (n, d)
+    weights: Array | None = None  # (d,)
+    fitted: tuple[Array, Array] | None = None  # left (n, m) and right (m, d)
+
+    def block(self, rows: slice, columns: slice) -> Array:
+        result = self.values[rows, columns]
+        if self.weights is not None:
+            result = result * self.weights[columns]
+        if self.fitted is not None:
+            fit = self.fitted[0][rows] @ self.fitted[1][:, columns]
+            result = np.subtract(result, fit, out=fit)
+        return zero_filled(result)
+
+    def take(self, rows: Array) -> "Slab":
+        fitted = self.fitted and (self.fitted[0][rows], self.fitted[1])
+        return Slab(self.values[rows], self.weights, fitted)
+
+
+class Blocked:
+    """Parts side by side: a matrix A of shape (n, d)."""
+
+    def __init__(self, parts: Sequence[Slab]) -> None:
+        self.parts = parts
+        self.n, self.d = len(parts[0].values), sum(part.values.shape[1] for part in parts)
+        self.is_wide = self.d > self.n
+
+    def rows(self, rows: slice = _ALL) -> Array:
+        blocks = [part.block(rows, _ALL) for part in self.parts]
+        return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+
+    def blocks(self) -> Iterator[tuple[slice, slice, Array]]:
+        """Rows, columns and values. Each block spans the whole of the shorter side."""
+        if not self.is_wide:
+            for rows in spans(self.n, self.d, _LEAST_FOR_PRODUCTS):
+                yield rows, _ALL, self.rows(rows)
+            return
+        start = 0
+        for part in self.parts:
+            for own in spans(part.values.shape[1], self.n, _LEAST_FOR_PRODUCTS):
+                yield _ALL, slice(start + own.start, start + own.stop), part.block(_ALL, own)
+            start += part.values.shape[1]
+
+    def whole(self) -> Array:
+        result = np.empty((self.n, self.d))
+        for rows, columns, block in self.blocks():
+            result[rows, columns] = block
+        return result
+
+    def gram(self) -> Array:
+        """The smaller of AAᵀ and AᵀA."""
+        result = np.zeros((min(self.n, self.d),) * 2)
+        for _, _, block in self.blocks():
+            result += block @ block.T if self.is_wide else block.T @ block
+        return result
+
+    def times(self, right: Array) -> Array:
+        result = np.zeros((self.n, *right.shape[1:]))
+        for rows, columns, block in self.blocks():
+            result[rows] += block @ right[columns]
+        return result
+
+    def transposed_times(self, right: Array) -> Array:
+        result = np.zeros((*right.shape[1:], self.d))  # this way round is several times faster
+        for rows, columns, block in self.blocks():
+            result[..., columns] += right[rows].T @ block
+        return result.T
+
+    def squares(self) -> tuple[Array, Array]:
+        """The sums of squares of each row and of each column."""
+        by_row, by_column = np.zeros(self.n), np.zeros(self.d)
+        for rows, columns, block in self.blocks():
+            by_row[rows] += np.einsum("ij,ij->i", block, block)
+            by_column[columns] += np.einsum("ij,ij->j", block, block)
+        return by_row, by_column

@@ -1,0 +1,93 @@
+"""Singular values and vectors of a blocked matrix: exact through its Gram matrix, or by random
+probes when it is large both ways.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh, eigh_tridiagonal, qr
+
+from ..._types import Array
+from .blocks import Blocked
+
+LARGEST_GRAM = 2500  # rows
+_NEGLIGIBLE = 1e-9  # of the largest squared singular value
+_SPARE_PROBES, _POWER_STEPS = 20, 3
+_LANCZOS_PROBES, _LANCZOS_STEPS = 16, 30
+
+
+def is_exact(n: int, d: int) -> bool:
+    return min(n, d) <= LARGEST_GRAM
+
+
+@dataclass(frozen=True)
+class Directions:
+    """Orthonormal axes V (d, r) and the scores AV. A wide matrix's V is as large as the matrix,
+    so it is formed only on request.
+    """
+
+    matrix: Blocked
+    scores: Array
+    known_axes: Array | None
+
+    def axes(self, coef: Array | None = None) -> Array:
+        """V, or V times `coef`."""
+        if self.known_axes is not None:
+            return self.known_axes if coef is None else self.known_axes @ coef
+        dual = self.scores / np.sum(self.scores**2, axis=0)
+        return self.matrix.transposed_times(dual if coef is None else dual @ coef)
+
+    def without_null(self) -> "Directions":
+        squares = np.einsum("ij,ij->j", self.scores, self.scores)
+        rank = int(np.sum(squares > _NEGLIGIBLE * squares[0]))
+        axes = None if self.known_axes is None else self.known_axes[:, :rank]
+        return Directions(self.matrix, self.scores[:, :rank], axes)
+
+
+def leading(matrix: Blocked, count: int, gram: Array | None = None) -> Directions:
+    """The `count` strongest directions, strongest first."""
+    count = min(count, matrix.n, matrix.d)
+    if not is_exact(matrix.n, matrix.d):
+        axes = _by_subspace_iteration(matrix, count)
+        return Directions(matrix, matrix.times(axes), axes)
+    squares, vectors = leading_eigenpairs(matrix.gram() if gram is None else gram, count)
+    if matrix.is_wide:
+        return Directions(matrix, vectors * np.sqrt(np.abs(squares)), None)
+    return Directions(matrix, matrix.times(vectors), vectors)
+
+
+def leading_eigenpairs(gram: Array, count: int) -> tuple[Array, Array]:
+    size = len(gram)
+    if 5 * count < size:
+        squares, vectors = eigh(gram, subset_by_index=(size - count, size - 1), check_finite=False)
+    else:
+        squares, vectors = eigh(gram, driver="evd", check_finite=False)
+    return squares[::-1][:count], np.ascontiguousarray(vectors[:, ::-1][:, :count])
+
+
+def _by_subspace_iteration(matrix: Blocked, count: int) -> Array:
+    width = min(count + _SPARE_PROBES, matrix.n, matrix.d)
+    image = np.random.default_rng(0).normal(size=(matrix.n, width))
+    for _ in range(_POWER_STEPS):
+        basis = qr(matrix.transposed_times(image), mode="economic", check_finite=False)[0]
+        image = matrix.times(basis)
+    return basis @ leading_eigenpairs(image.T @ image, count)[1]
+
+
+def spectral_density(apply: Callable[[Array], Array], size: int) -> tuple[Array, Array]:
+    """Nodes and weights with Σ weight f(node) ≈ tr f(S), by stochastic Lanczos quadrature.
+    `apply` multiplies columns by the symmetric S.
+    """
+    current = np.random.default_rng(0).choice([-1.0, 1.0], (size, _LANCZOS_PROBES)) / np.sqrt(size)
+    previous = np.zeros_like(current)
+    diagonal, beside = np.zeros((2, _LANCZOS_STEPS, _LANCZOS_PROBES))
+    for step in range(_LANCZOS_STEPS):
+        following = apply(current) - beside[step - 1] * previous
+        diagonal[step] = np.sum(following * current, axis=0)
+        following -= diagonal[step] * current
+        beside[step] = np.linalg.norm(following, axis=0)
+        previous, current = current, following / np.maximum(beside[step], 1e-300)
+    rules = list(map(eigh_tridiagonal, diagonal.T, beside[:-1].T))
+    weights = np.concatenate([vectors[0] ** 2 for _, vectors in rules]) * size / _LANCZOS_PROBES
+    return np.concatenate([nodes for nodes, _ in rules]), weights

@@ -1,0 +1,77 @@
+"""Checks on the outcomes that a hazard is fitted to."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._types import Array
+from ...cohort.outcome import UNITS_PER_YEAR, check_time_unit
+from ...errors import InputError, counted
+from ..survival.priors import Priors
+from ..survival.weibull import Weibull
+
+_LONGEST_PLAUSIBLE_YEARS = 100
+_FEW_EVENTS = 10
+
+
+def named_time_unit(setting: str | None, X: Any) -> str:
+    """For a model that only repeats the unit's name."""
+    unit = setting or getattr(X, "attrs", {}).get("time_unit")
+    return "time units" if unit is None else check_time_unit(unit)
+
+
+def resolve_time_unit(setting: str | None, X: Any, y: Array, warned: list[str]) -> str:
+    """For the paper's priors: years unless told otherwise, but times that cannot be years take
+    their cohort's unit.
+    """
+    if setting is not None:
+        unit = check_time_unit(setting)
+    else:
+        unit = "years"
+        cohort_unit = check_time_unit(getattr(X, "attrs", {}).get("time_unit", unit))
+        if y["time"].max() > _LONGEST_PLAUSIBLE_YEARS:
+            unit = cohort_unit
+        elif cohort_unit != unit:
+            warned.append(
+                f"Times were taken to be in years, but the cohort was read in {cohort_unit}. "
+                "Set time_unit to say which is right."
+            )
+    if np.quantile(y["time"], 0.9) / UNITS_PER_YEAR[unit] > _LONGEST_PLAUSIBLE_YEARS:
+        warned.append(
+            f"Follow-up reaches {y['time'].max():,.0f} {unit}, which the priors do not expect, so "
+            "survival curves will be distorted. Set time_unit to days, weeks or months."
+        )
+    return unit
+
+
+def check_fittable(y: Array, notes: list[str], warned: list[str]) -> None:
+    n_events = int(y["event"].sum())
+    if not n_events or not y["time"].any():
+        raise InputError(
+            f"These patients have no {'follow-up' if n_events else 'events'}, so "
+            "survival cannot be "
+            "modelled. Check the outcome table, in which 1 marks an event."
+        )
+    if np.ptp(y["time"]) == 0:
+        raise InputError(
+            "Every patient has the same follow-up time. Check the outcome table's time column."
+        )
+    most_tied = np.unique(y["time"][y["event"]], return_counts=True)[1].max()
+    if most_tied >= max(_FEW_EVENTS, n_events / 5):
+        warned.append(
+            f"{most_tied} of {n_events} events share one time. The model takes times to be exact, "
+            "so its curves will be off near tied times. Use a finer time scale if there is one."
+        )
+    if n_events < _FEW_EVENTS:
+        notes.append(
+            f"With only {counted(n_events, 'event')}, the hazard rests largely on its priors."
+        )
+    if at_zero := int(np.sum(y["event"] & (y["time"] == 0))):
+        notes.append(
+            f"{counted(at_zero, 'event')} at time zero, where the Weibull has no density, moved to "
+            "half the shortest follow-up."
+        )
+
+
+def survival_term(y: Array, unit: str, priors: Priors) -> Weibull:
+    return Weibull.of(y["event"], y["time"] / UNITS_PER_YEAR[unit], priors)

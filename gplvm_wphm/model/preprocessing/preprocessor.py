@@ -1,0 +1,120 @@
+"""Raw features to standardised views. All that is learned comes from the training patients."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+from ...cohort.cohort import CLINICAL
+from ...errors import InputError, counted, some
+from ..numerics.blocks import zero_filled
+from ..survival.cox import univariate_strength
+from .encoding import ViewEncoder
+from .standardising import learn_view
+
+
+@dataclass(frozen=True)
+class Preprocessor:
+    columns: pd.MultiIndex  # all that the training frame had
+    views: tuple[ViewEncoder, ...]
+
+    @classmethod
+    def fit_transform(
+        cls,
+        frame: pd.DataFrame,
+        notes: list[str],
+        y: Array | None = None,
+        screen: int | None = None,
+        robust: bool = False,
+        order: Array | None = None,
+    ) -> tuple["Preprocessor", list[Array]]:
+        """`screen` keeps that many features by univariate Cox models, and all clinical ones.
+        The views come with their rows in any `order`, which `y` must already have.
+        """
+        assert isinstance(frame.columns, pd.MultiIndex)
+        views = [
+            learn_view(name, one_view(frame, name), notes, robust, order)
+            for name in frame.columns.unique(level=0)
+        ]
+        if screen is not None and y is not None:
+            views = _screen(views, y, screen, notes)
+        if empty := [view.name for view, _ in views if not view.features]:
+            notes.append(f"No feature is left in the view {some(empty)}, so it is not used.")
+        if len(empty) == len(views):
+            raise InputError(
+                "No feature varies between the patients. Check that patients are rows."
+            )
+        encoders, values = zip(*(pair for pair in views if pair[0].features), strict=True)
+        return cls(frame.columns, encoders), list(values)
+
+    def transform(self, frame: pd.DataFrame, notes: list[str]) -> list[Array]:
+        same = frame.columns.equals(self.columns)
+        strangers = (
+            frame.columns[:0]
+            if same
+            else frame.columns[self.columns.get_indexer(frame.columns) < 0]
+        )
+        if len(strangers) == frame.shape[1]:
+            raise InputError(
+                f"None of these features ({some(strangers, 2)}) is among the model's "
+                f"({some(self.columns, 2)}). Use the names that it was fitted with."
+            )
+        if len(strangers):
+            notes.append(
+                f"Ignored {counted(len(strangers), 'feature')} that the model does not know "
+                f"({some(strangers.get_level_values(1))})."
+            )
+        given = frame.columns.unique(level=0)
+        return [
+            view.encode(one_view(frame, view.name), notes)
+            if view.name in given
+            else np.full((len(frame), len(view.features)), np.nan)
+            for view in self.views
+        ]
+
+    def rescaled(self, scales: Mapping[str, Array]) -> "Preprocessor":
+        views = (replace(view, scale=view.scale * scales.get(view.name, 1)) for view in self.views)
+        return replace(self, views=tuple(views))
+
+
+def mean_filled(views: list[Array], notes: list[str]) -> Array:
+    """Standardised views side by side with unknown cells at the training mean, for methods that
+    cannot leave them out.
+    """
+    joined = np.hstack(views)
+    if np.isnan(joined).any():
+        notes.append("Unknown values were replaced by the training patients' means.")
+    return zero_filled(joined)
+
+
+def one_view(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    columns = frame.columns
+    own = np.flatnonzero(columns.codes[0] == columns.levels[0].get_indexer([name])[0])
+    table = frame.copy(deep=False) if len(own) == len(columns) else frame.take(own, axis=1)
+    table.columns = table.columns.get_level_values(1)
+    return table
+
+
+def _screen(
+    views: list[tuple[ViewEncoder, Array]], y: Array, top: int, notes: list[str]
+) -> list[tuple[ViewEncoder, Array]]:
+    strengths = {
+        view.name: univariate_strength(values, y)
+        for view, values in views
+        if view.name != CLINICAL and view.features
+    }
+    pooled = np.concatenate([[], *strengths.values()])
+    if top >= len(pooled):
+        return views
+    chosen = np.isin(np.arange(len(pooled)), np.argsort(-pooled, kind="stable")[:top])
+    bounds = np.cumsum([len(strength) for strength in strengths.values()])[:-1]
+    wanted = dict(zip(strengths, np.split(chosen, bounds), strict=True))
+    notes.append(f"Screening kept {top:,} of {len(pooled):,} features, by univariate Cox models.")
+    return [
+        (view.keep(wanted[view.name]), values.compress(wanted[view.name], axis=1))
+        if view.name in wanted
+        else (view, values)
+        for view, values in views
+    ]

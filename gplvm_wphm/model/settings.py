@@ -1,0 +1,52 @@
+"""What each setting may be. The estimators, cross-validation and the dashboard all ask here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError, check_whole_number
+from .kernels import KERNELS
+from .numerics.parallel import cores
+from .survival.priors import check_priors
+
+VARIANTS = ("extended", "published")
+CRITERIA = ("evidence", "bic")
+CHOICES = {"variant": VARIANTS, "kernel": (*KERNELS, "auto"), "criterion": CRITERIA}
+LEAST = {
+    "n_latent": 1,
+    "max_latent": 1,
+    "n_starts": 1,
+    "screen": 1,
+    "random_state": 0,
+    "n_folds": 2,
+    "n_repeats": 1,
+}
+_WORDS = {"n_latent": "auto", "screen": None, "random_state": None}  # allowed besides numbers
+
+
+def check_settings(settings: Mapping[str, Any]) -> None:
+    for name, value in settings.items():
+        check_setting(name, value)
+
+
+def check_setting(name: str, value: Any, label: str | None = None) -> None:
+    """Raise InputError unless `value` is allowed. `label` is the user's word for the setting."""
+    label = label or name
+    if name == "kernel" and isinstance(value, Mapping):
+        for kernel in value.values():
+            _check_choice(label, kernel, tuple(KERNELS))
+    elif name in CHOICES:
+        _check_choice(label, value, CHOICES[name])
+    elif name in LEAST:
+        word = _WORDS.get(name, ...)
+        if not (type(value) is type(word) and value == word):
+            unless = f", unless it is {word!r}," if isinstance(word, str) else ""
+            check_whole_number(label + unless, value, LEAST[name])
+    elif name == "n_jobs":
+        cores(value)
+    elif name == "priors":
+        check_priors(value)
+
+
+def _check_choice(label: str, value: object, allowed: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{label} is {value!r}. Use {', '.join(allowed[:-1])} or {allowed[-1]}.")

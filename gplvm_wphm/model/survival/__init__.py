@@ -1,0 +1,1 @@
+"""Hazards, their likelihoods, and the predictions that follow from them."""

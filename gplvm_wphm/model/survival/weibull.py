@@ -1,0 +1,190 @@
+"""Weibull proportional hazards, in φ = (b, log ρ, log ν).
+
+With u = ν log(t/ρ) + b·x, the log cumulative hazard, a patient's negative log likelihood is
+e^u - Δu - Δ log(ν/t).
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import gammaln, logsumexp, wrightomega
+
+from ..._types import Array
+from ..numerics.blocks import spans
+from ..views.base import LOG_2PI
+from .priors import Priors
+
+# Up to each variance, this many Gauss-Hermite nodes are good to 1e-8.
+_RULES = {
+    variance: np.polynomial.hermite_e.hermegauss(count)
+    for variance, count in ((0.02, 8), (0.1, 16), (0.3, 24), (np.inf, 40))
+}
+_LARGEST_EXPONENT = 60.0  # keeps a wild trial step finite
+
+
+class WeibullFit(NamedTuple):
+    phi: Array
+    value: float  # negative log joint
+    hessian: Array
+    converged: bool
+
+    @property
+    def log_evidence(self) -> float:
+        log_det = np.linalg.slogdet(self.hessian)[1]
+        return float(-self.value - log_det / 2 + len(self.phi) * LOG_2PI / 2)
+
+
+@dataclass(frozen=True)
+class Weibull:
+    """-log p(times, φ | X). The density of log ρ and log ν includes the Jacobian."""
+
+    log_time: Array
+    event: Array
+    at_risk: Array  # False for a patient censored at time zero, who tells us nothing
+    priors: Priors
+
+    @classmethod
+    def of(cls, event: Array, years: Array, priors: Priors) -> "Weibull":
+        return cls(*log_times(event, years), priors)
+
+    def _log_baseline(self, phi: Array) -> Array:
+        return np.exp(min(phi[-1], _LARGEST_EXPONENT)) * (self.log_time - phi[-2])
+
+    def cumulative_hazard(self, x: Array, phi: Array) -> Array:
+        u = self._log_baseline(phi) + x @ phi[:-2]
+        return self.at_risk * np.exp(np.minimum(u, _LARGEST_EXPONENT))
+
+    def _u_gradient(self, x: Array, phi: Array) -> Array:
+        by_scale = np.full(len(x), -np.exp(min(phi[-1], _LARGEST_EXPONENT)))
+        return np.column_stack([x, by_scale, self._log_baseline(phi)])
+
+    def prior(self, phi: Array) -> tuple[float, Array, Array]:
+        """-log p(φ), its gradient and the diagonal of its Hessian."""
+        b, variance = phi[:-2], self.priors.coef_sd**2
+        order, width = np.array([self.priors.scale, self.priors.shape], dtype=float).T
+        scaled = np.exp(np.minimum(phi[-2:], _LARGEST_EXPONENT)) / width
+        value = b @ b / (2 * variance) + len(b) * (LOG_2PI + np.log(variance)) / 2
+        value += np.sum(scaled - order * (phi[-2:] - np.log(width)) + gammaln(order))
+        curvature = np.append(np.full(len(b), 1 / variance), scaled)
+        return float(value), np.append(b / variance, scaled - order), curvature
+
+    def _assemble(self, x: Array, phi: Array, loss: Array, slope: Array) -> tuple[float, Array]:
+        """Value and gradient in φ, from each patient's loss in u and its slope."""
+        value, gradient, _ = self.prior(phi)
+        value += loss.sum() + self.event @ (self.log_time - phi[-1])
+        gradient += slope @ self._u_gradient(x, phi)
+        gradient[-1] -= self.event.sum()
+        return float(value), gradient
+
+    def _assemble_hessian(self, x: Array, phi: Array, slope: Array, bend: Array) -> Array:
+        du = self._u_gradient(x, phi)
+        result = (du.T * bend) @ du + np.diag(self.prior(phi)[2])
+        result[-1, -2:] += slope @ du[:, -2:]
+        result[-2, -1] = result[-1, -2]
+        return result
+
+    def evaluate(self, x: Array, phi: Array) -> tuple[float, Array, Array]:
+        """The value and its gradients in x and φ."""
+        hazard = self.cumulative_hazard(x, phi)
+        loss = hazard - self.event * (self._log_baseline(phi) + x @ phi[:-2])
+        value, gradient = self._assemble(x, phi, loss, hazard - self.event)
+        return value, np.outer(hazard - self.event, phi[:-2]), gradient
+
+    def hessian(self, x: Array, phi: Array) -> Array:
+        """In φ: (q + 2, q + 2)."""
+        hazard = self.cumulative_hazard(x, phi)
+        return self._assemble_hessian(x, phi, hazard - self.event, hazard)
+
+    def latent_hessian(self, x: Array, phi: Array) -> Array:
+        """In each patient's own position: (n, q, q). Patients are not coupled."""
+        return self.cumulative_hazard(x, phi)[:, None, None] * np.outer(phi[:-2], phi[:-2])
+
+    def mixed_hessian(self, x: Array, phi: Array) -> Array:
+        """In x and φ: (q, n, q + 2)."""
+        hazard, q = self.cumulative_hazard(x, phi), x.shape[1]
+        result = phi[:-2, None, None] * (hazard[:, None] * self._u_gradient(x, phi))
+        result[range(q), :, range(q)] += hazard - self.event
+        return result
+
+    def integrated(self, x: Array, covariance: Array, phi: Array) -> tuple[float, Array, Array]:
+        """Value, gradient and Hessian in φ when patient i lies at N(x_i, covariance_i)."""
+        dv = np.pad(2 * covariance @ phi[:-2], [(0, 0), (0, 2)])
+        mean, variance = self._log_baseline(phi) + x @ phi[:-2], dv @ phi / 2
+        loss, by_u, by_v, by_uu, by_uv, by_vv = self.at_risk * marginal_loss(
+            mean, variance, self.event
+        )
+        value, gradient = self._assemble(x, phi, loss, by_u)
+        mixed = (self._u_gradient(x, phi).T * by_uv) @ dv
+        hessian = (
+            self._assemble_hessian(x, phi, by_u, by_uu) + mixed + mixed.T + (dv.T * by_vv) @ dv
+        )
+        hessian[:-2, :-2] += 2 * np.tensordot(by_v, covariance, axes=1)
+        return value, gradient + by_v @ dv, hessian
+
+    def fit(self, x: Array, covariance: Array | None = None) -> WeibullFit:
+        """The mode in φ for known positions, or with their uncertainty integrated out."""
+
+        def derivatives(phi: Array) -> tuple[float, Array, Array]:
+            if covariance is not None:
+                return self.integrated(x, covariance, phi)
+            value, _, gradient = self.evaluate(x, phi)
+            return value, gradient, self.hessian(x, phi)
+
+        exponential_scale = logsumexp(self.log_time) - np.log(max(self.event.sum(), 1))
+        phi = minimize(
+            lambda phi: derivatives(phi)[:2],
+            np.append(np.zeros(x.shape[1]), [exponential_scale, 0.0]),
+            jac=True,
+            hess=lambda phi: derivatives(phi)[2],
+            method="trust-exact",
+            options={"gtol": 1e-7, "maxiter": 500},
+        ).x
+        value, gradient, hessian = derivatives(phi)
+        remaining = gradient @ np.linalg.solve(hessian, gradient) / 2
+        converged = np.linalg.eigvalsh(hessian)[0] > 0 and remaining < 1e-3
+        return WeibullFit(phi, value, hessian, bool(converged))
+
+
+def log_times(event: Array, time: Array) -> tuple[Array, Array, Array]:
+    """Log times, events as numbers, and who was ever at risk. An event at time zero has no
+    density, so it moves to half the shortest follow-up.
+    """
+    positive = np.where(time > 0, time, time[time > 0].min() / 2)
+    return np.log(positive), event.astype(float), (time > 0) | event
+
+
+def marginal_loss(mean: Array, variance: Array, event: Array) -> Array:
+    """h = -log E[exp(Δu - e^u)] for u ~ N(mean, variance), and its derivatives: (6, n) in the
+    order h, u, v, uu, uv, vv.
+
+    Gauss-Hermite nodes sit on the integrand's peak. A derivative in the variance is half the
+    second derivative in the mean, so all six are moments under the same nodes.
+    """
+    variance = np.maximum(variance, 1e-200)
+    stretches = spans(len(mean), 128)
+    return np.hstack(
+        [_marginal_loss(mean[rows], variance[rows], event[rows]) for rows in stretches]
+    )
+
+
+def _marginal_loss(mean: Array, variance: Array, event: Array) -> Array:
+    widest = variance.max()
+    nodes, weights = next(rule for most, rule in _RULES.items() if not widest > most)
+    pull = wrightomega(np.log(variance) + mean + variance * event)
+    width, sd = 1 / np.sqrt(1 + pull), np.sqrt(variance)
+    z = (variance * event - pull) / sd + nodes[:, None] * width
+    u = mean + sd * z
+    e = np.exp(np.minimum(u, _LARGEST_EXPONENT))
+    log_mass = event * u - e - z * z / 2
+    peak = log_mass.max(axis=0)
+    mass, weights = np.exp(log_mass - peak), weights * np.exp((nodes**2 - LOG_2PI) / 2)
+    total, a = weights @ mass, event - e
+    a2 = a * a
+    m1, m2, m3, m4 = (
+        weights @ (mass * term) / total
+        for term in (a, a2 - e, a * (a2 - 3 * e) - e, a2 * (a2 - 6 * e) + e * (3 * e - 4 * a - 1))
+    )
+    value = peak + np.log(total * width)
+    return -np.array([value, m1, m2 / 2, m2 - m1**2, (m3 - m1 * m2) / 2, (m4 - m2**2) / 4])

@@ -1,0 +1,1 @@
+"""The paper's model, and our extension of it."""

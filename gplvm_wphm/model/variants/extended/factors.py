@@ -1,0 +1,160 @@
+"""The linear GPLVM with a noise for each feature, by variational Bayes.
+
+    y_ij = w_j·x_i + N(0, ψ_j),   x_i ~ N(0, I),   w_j ~ N(0, σ ψ_j I)
+
+so that column j of a view is N(0, ψ_j (σ XXᵀ + I)). Every update has a closed form.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._types import Array
+from ...inference.starts import Observations
+from ...kernels import KERNELS
+from ...numerics.blocks import Blocked, Slab, zero_filled
+from ...views.base import ViewMap
+from ...views.projection import Placement, Projector
+from .bound import missed_by_the_bound
+from .loadings import FactorView, Loadings, Positions, factor_views
+
+_TOLERANCE, _TOLERANCE_A_CELL = 0.02, 2e-7  # nats a sweep, whichever is more
+_LEAST_AMPLITUDE = 1e-8
+_SWEEPS = 1000
+
+
+@dataclass(frozen=True)
+class Factors:
+    views: list[FactorView]
+    loadings: list[Loadings]
+    positions: Positions
+    log_evidence: float
+    log_likelihood: float  # of the views at the mean positions
+    converged: bool
+
+    @property
+    def placement(self) -> Placement:
+        x, covariances, groups = self.positions
+        return Placement(x, covariances[groups.of_row])
+
+    @property
+    def scales(self) -> tuple[Array, ...]:
+        return tuple(np.sqrt(fitted.noise) for fitted in self.loadings)
+
+    def projector(self, data: Observations, axes: Array, shift: Array | None) -> Projector:
+        """For positions moved by any `shift` and then turned onto `axes`."""
+        moved, loadings, q = self.positions, self.loadings, len(axes)
+        if shift is not None:
+            moved = moved._replace(x=moved.x + shift)
+            loadings = [
+                view.update(
+                    moved, Blocked([Slab(values)]).transposed_times(moved.x).T, old.amplitude
+                )[0]
+                for view, values, old in zip(self.views, data.views, loadings, strict=True)
+            ]
+        maps = [
+            ViewMap(KERNELS["linear"], np.zeros(1), np.eye(q), axes.T @ own.mean / scale, np.eye(q))
+            for own, scale in zip(loadings, self.scales, strict=True)
+        ]
+        spread = axes.T @ moved.moment() @ axes / len(moved.x)
+        return Projector(tuple(maps), moved.x @ axes, np.zeros(q), np.linalg.inv(spread))
+
+
+class _State(NamedTuple):
+    """Positions, the best loadings for them, and the bound there."""
+
+    positions: Positions
+    loadings: list[Loadings]
+    fit: float  # the views' share of the bound
+    bound: float
+
+
+class FactorModel:
+    """What every q shares."""
+
+    def __init__(self, data: Observations) -> None:
+        self.data = data
+        self.views, self.groups = factor_views(data)
+        self.filled = [zero_filled(values) for values in data.views]
+        self.widths = np.array([values.shape[1] for values in data.views])
+        self.tolerance = max(_TOLERANCE, _TOLERANCE_A_CELL * data.n * self.widths.sum())
+
+    def fit(self, q: int, accelerated: bool = True) -> Factors:
+        """Plain sweeps are a power iteration, which crawls when the last dimension kept is about
+        as strong as the first left out. Nesterov's momentum takes a fraction of the sweeps; so does
+        MacKay's update of the amplitude of a view that is mostly noise.
+        """
+        scores = self.data.principal_scores[:, :q]
+        covariances = np.tile(1e-2 * np.eye(q), (len(self.groups.sizes), 1, 1))
+        start = Positions(scores / np.sqrt(np.mean(scores**2)), covariances, self.groups)
+        state = self._state(start, np.full(len(self.views), 1 / q))
+        earlier, run, converged = start.x, 0, False
+        for _ in range(_SWEEPS):
+            plain, amplitudes, haste = self._sweep(state)
+            push = max(run - 1, 0) / (run + 2)
+            bold = accelerated and run > 1
+            if bold:
+                ahead = plain._replace(x=plain.x + push * (plain.x - earlier))
+                trial = self._state(ahead, np.maximum(amplitudes * haste, _LEAST_AMPLITUDE))
+            earlier, run = plain.x, run + 1
+            if not bold or trial.bound < state.bound:
+                trial, run = self._state(plain, amplitudes), 1 if bold else run
+            converged, state = abs(trial.bound - state.bound) < self.tolerance, trial
+            if converged:
+                break
+        positions, loadings = state.positions, state.loadings
+        evidence = state.bound + missed_by_the_bound(self.data, self.views, loadings, positions)
+        uncertainty = np.trace(positions.uncertainty())
+        likelihood = float(state.fit + (scores.size - uncertainty) / 2)
+        return Factors(self.views, loadings, positions, evidence, likelihood, converged)
+
+    def _state(self, positions: Positions, amplitudes: Array) -> _State:
+        x, covariances, groups = positions
+        updates = [
+            view.update(positions, x.T @ values, amplitude)
+            for view, values, amplitude in zip(self.views, self.filled, amplitudes, strict=True)
+        ]
+        fit = sum(update[1] for update in updates)
+        divergence = np.vdot(x, x) + positions.uncertainty().trace() - x.size
+        divergence -= groups.sizes @ np.linalg.slogdet(covariances)[1]
+        return _State(positions, [update[0] for update in updates], fit, fit - divergence / 2)
+
+    def _sweep(self, state: _State) -> tuple[Positions, Array, Array]:
+        """New positions and amplitudes, and the ratio of MacKay's amplitudes to these. X and W
+        take the best of the linear maps that leave their product alone, a direction along which
+        the plain updates crawl.
+        """
+        n, q = state.positions.x.shape
+        precision = np.tile(np.eye(q).ravel(), (len(self.groups.sizes), 1))
+        pull, of_w = np.zeros((q, n)), np.empty((len(self.views), q * q))
+        haste = np.empty(len(self.views))
+        for index, (view, fitted) in enumerate(zip(self.views, state.loadings, strict=True)):
+            weighted = fitted.mean / fitted.noise
+            moments = view.moments(fitted, weighted)
+            precision += view.group_masks.T @ moments
+            pull += weighted @ self.filled[index].T
+            of_w[index] = moments.sum(axis=0)
+            seen, total = np.vdot(weighted, fitted.mean), of_w[index, :: q + 1].sum()
+            determined = 1 - (total - seen) / (fitted.amplitude * weighted.size)
+            haste[index] = seen / total / max(determined, 1e-12)
+        covariances = np.linalg.inv(precision.reshape(-1, q, q))
+        if len(covariances) == 1:
+            x = pull.T @ covariances[0]
+        else:
+            x = np.einsum("nij,jn->ni", covariances[self.groups.of_row], pull)
+
+        root = np.linalg.cholesky(Positions(x, covariances, self.groups).moment())
+        prior = np.array([1 / fitted.amplitude for fitted in state.loadings]) @ of_w
+        product, axes = np.linalg.eigh(root.T @ prior.reshape(q, q) @ root)
+        excess = n - self.widths.sum()
+        spread = (excess + np.sqrt(excess**2 + 4 * product)) / 2
+        # The overall scale trades between X and σ, and is best where X has unit mean square.
+        size, axes = spread.sum() / (q * n), root @ axes
+        amplitudes = of_w @ (axes / spread @ axes.T).ravel() * size / (q * self.widths)
+        turn = np.linalg.inv(axes).T * np.sqrt(spread / size)
+        # Any rotation is as good, and momentum needs the one that leaves X where it was.
+        left, _, right = np.linalg.svd(turn.T @ (x.T @ state.positions.x))
+        turn = turn @ left @ right
+        moved = Positions(x @ turn, turn.T @ covariances @ turn, self.groups)
+        return moved, np.maximum(amplitudes, _LEAST_AMPLITUDE), np.clip(haste, 0.25, 4)

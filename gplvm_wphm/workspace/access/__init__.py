@@ -1,0 +1,1 @@
+"""Accounts, sessions, sharing and the log."""

@@ -1,0 +1,90 @@
+"""A cross-validation's folds as separate pieces of work, each kept as soon as it is finished."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock
+
+from ...evaluation.comparators.baselines import Prediction
+from ...evaluation.validation.plan import FoldResult, Plan, Split
+from ...progress import Progress
+from ..store.results import Results, read_whole, writing
+from .job import Job, if_free, is_held
+
+_APART = ("percentile", "model")  # the details that JSON cannot hold
+
+
+@dataclass(frozen=True)
+class Folds:
+    job: Job
+    results: Results
+
+    def _path(self, position: int) -> Path:
+        return self.results.fold_path(self.job.key, position)
+
+    def _lock(self, position: int) -> Path:
+        return self.job.folder / f"fold-{position}.lock"
+
+    def wants_help(self) -> bool:
+        """Whether a fold is free for another worker. It gets one helper a fold at most."""
+        count = self.job.read("folds").get("count", 0)
+        return self.job.count("helper-*") < count and any(
+            not self._path(position).exists() and not is_held(self._lock(position))
+            for position in range(count)
+        )
+
+    def work(self, plan: Plan, keep_models: bool, progress: Progress) -> None:
+        """Do every fold that is neither finished nor in another worker's hands."""
+        for split in plan.splits:
+            with if_free(self._lock(split.position)) as free:
+                if free:
+                    self._finish(plan, split, keep_models, progress)
+
+    def lead(self, plan: Plan, keep_models: bool, progress: Progress) -> Iterator[FoldResult]:
+        """Every fold's result in order, taking over from any helper that dies."""
+        self.job.write("folds", {"count": len(plan.splits)})
+        self.work(plan, keep_models, progress)
+        for split in plan.splits:
+            if not self._path(split.position).exists():
+                progress(self._share_done(plan), f"{split.name}: with another worker")
+                with FileLock(self._lock(split.position)):
+                    self._finish(plan, split, keep_models, progress)
+        progress(1.0, "Scoring the folds")
+        return (_read(self._path(split.position)) for split in plan.splits)
+
+    def _share_done(self, plan: Plan, partly: float = 0.0) -> float:
+        done = sum(self._path(split.position).exists() for split in plan.splits)
+        return (done + partly) / len(plan.splits)
+
+    def _finish(self, plan: Plan, split: Split, keep_model: bool, progress: Progress) -> None:
+        def report(fraction: float, message: str) -> None:
+            progress(self._share_done(plan, fraction), message)
+
+        if not (path := self._path(split.position)).exists():
+            _write(path, plan.fold(split, keep_model, report))
+
+
+def _write(path: Path, fold: FoldResult) -> None:
+    said = []
+    with writing(path) as keep:
+        for index, (method, (outcome, warned)) in enumerate(fold.outcomes.items()):
+            said.append((method, outcome if isinstance(outcome, str) else None, warned))
+            if not isinstance(outcome, str):
+                keep(f"risk-{index}", outcome.risk)
+                keep(f"survival-{index}", outcome.survival)
+        for name in fold.details.keys() & _APART:
+            keep(name, fold.details[name])
+        plain = {name: value for name, value in fold.details.items() if name not in _APART}
+        keep("about", {"methods": said, "details": plain})
+
+
+def _read(path: Path) -> FoldResult:
+    parts, outcomes = read_whole(path), {}
+    for index, (method, failure, warned) in enumerate(parts["about"]["methods"]):
+        outcome = failure
+        if failure is None:
+            outcome = Prediction(parts[f"risk-{index}"], parts[f"survival-{index}"])
+        outcomes[method] = outcome, warned
+    apart = {name: parts[name] for name in _APART if name in parts}
+    return FoldResult(outcomes, parts["about"]["details"] | apart)

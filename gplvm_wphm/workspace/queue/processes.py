@@ -1,0 +1,30 @@
+"""The processes that jobs run in."""
+
+import sys
+
+import multiprocess
+
+_FORK_IS_SAFE = sys.platform == "linux"
+
+
+def prepare(*modules: str) -> None:
+    """A child forked from the server would keep its port and share its SQLite connections. So
+    children come from a clean process, which has imported all that they need, and these `modules`.
+    """
+    multiprocess.set_start_method("forkserver" if _FORK_IS_SAFE else "spawn", force=True)
+    if _FORK_IS_SAFE:
+        needed = [
+            "gplvm_wphm.cli.parser",
+            "gplvm_wphm.workspace.queue.worker",
+            "lifelines",
+            "sksurv.ensemble",
+        ]
+        multiprocess.set_forkserver_preload([*modules, *needed])
+
+
+def warm_up() -> None:
+    """Start that clean process now, so that it has imported by the first job."""
+    if _FORK_IS_SAFE:
+        from multiprocess import forkserver
+
+        forkserver.ensure_running()

@@ -1,0 +1,142 @@
+"""The queue: job records in `jobs/`, which any process on any machine can read and take from."""
+
+import re
+import shutil
+import time
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import asdict, replace
+
+from filelock import FileLock
+
+from ...errors import InputError
+from ..analysis import Analysis
+from ..config import Config
+from ..store.folder import Workspace
+from ..store.results import Results
+from .job import Job, Status, if_free
+
+FORMAT_VERSION = 2
+_ID = re.compile(r"\d{12}-\d{20}-[0-9a-f]{32}")
+_KEPT_SECONDS = {"done": 60, "absent": 600}  # and a day for the rest, which say what went wrong
+_SECONDS_TO_STOP = 10
+
+
+class Jobs:
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace, self._folder = workspace, workspace.jobs
+        self._results, self.trouble_file = Results(workspace), workspace.jobs / "trouble.txt"
+
+    def all(self, key: str = "") -> list[Job]:
+        """In the order in which they are served."""
+        names = sorted(path.name for path in self._folder.glob(f"*{key}"))
+        return [Job(self._folder / name) for name in names if _ID.fullmatch(name)]
+
+    def _latest(self, key: str) -> Job | None:
+        return max(self.all(key), key=lambda job: job.folder.name[13:], default=None)
+
+    def waiting(self) -> list[Job]:
+        return [job for job in self.all() if job.status().state == "queued"]
+
+    def trouble(self) -> str:
+        """What the dispatcher last found to be stopping work from starting."""
+        try:
+            return self.trouble_file.read_text()
+        except OSError:
+            return ""
+
+    def status(self, key: str) -> Status:
+        job = None if key in self._results else self._latest(key)
+        status = job.status() if job else Status("absent")
+        if key in self._results:
+            return Status("done", 1.0)
+        if job is None or not status.active:
+            return Status("absent") if status.state == "done" else status
+        message = status.message
+        if status.state == "queued":
+            ahead = (other for other in self.all() if other.folder.name < job.folder.name)
+            place = 1 + sum(other.has("waiting") for other in ahead)
+            message = self.trouble() or message or f"Waiting: number {place} in the queue"
+        if not job.wish_of(self._workspace.user).exists():
+            message += " (for someone else)"
+        return replace(status, message=message)
+
+    def submit(self, analysis: Analysis, task: str) -> str | None:
+        """A new job's id; None if the result exists or is on its way.
+
+        Each job takes the turn after its asker's last one, or else the turn now being served. So
+        people alternate, however many jobs one of them asks for.
+        """
+        analysis.check_current()
+        key, user, config = (
+            analysis.key(task),
+            self._workspace.user,
+            Config.of(self._workspace.root),
+        )
+        with FileLock(self._folder / "submit.lock"):
+            active = [job for job in self.all() if job.status().active]
+            for job in active:
+                if job.key == key:
+                    job.wish_of(user).touch()
+                    return None
+            if key in self._results:
+                return None
+            own = [job.turn for job in active if job.wish_of(user).exists()]
+            _check_room(len(own), len(active), config)
+            turn = own[-1] + 1 if own else min((job.turn for job in active), default=0)
+            job = Job(self._folder / f"{turn:012d}-{time.time_ns():020d}-{key}")
+            job.folder.mkdir()
+            settings = asdict(analysis.settings)
+            job.write("request", {"version": FORMAT_VERSION, "task": task, "settings": settings})
+            job.wish_of(user).touch()
+            (job.folder / "waiting").touch()
+            job.report(Status("queued"))  # last, as it is what makes the folder a job
+        return job.folder.name
+
+    def cancel(self, key: str = "") -> None:
+        """Withdraw this user's request. The work goes on if someone else asked for it too."""
+        with FileLock(self._folder / "submit.lock"):
+            for job in self.all(key):
+                job.wish_of(self._workspace.user).unlink(missing_ok=True)
+                if job.cancelled:
+                    (job.folder / "waiting").unlink(missing_ok=True)
+
+    def withdraw_all(self) -> None:
+        self.cancel()
+
+    def erase(self, keys: Collection[str]) -> None:
+        """Stop these jobs whoever asked for them, and wait until they can write no more."""
+        jobs = [job for job in self.all() if job.key in keys]
+        for job in jobs:
+            for wish in job.folder.glob("wanted-*"):
+                wish.unlink(missing_ok=True)
+        for job in jobs:
+            for lock in job.folder.glob("*.lock"):
+                with if_free(lock, _SECONDS_TO_STOP):
+                    pass
+            shutil.rmtree(job.folder, ignore_errors=True)
+
+    def follow(self, cohort: str, new_id: str) -> None:
+        for job in self.all():
+            request = job.read("request")
+            if request and request["settings"]["cohort"] == cohort:
+                job.write(
+                    "request", request | {"settings": request["settings"] | {"cohort": new_id}}
+                )
+
+    def forget_old(self) -> None:
+        for job in self.all():
+            with suppress(OSError):
+                status, age = job.status(), time.time() - job.folder.stat().st_mtime
+                if not status.active and age > _KEPT_SECONDS.get(status.state, 24 * 3600):
+                    shutil.rmtree(job.folder)
+
+
+def _check_room(own: int, everyones: int, config: Config) -> None:
+    if own >= config.queue_limit_each:
+        raise InputError(
+            f"You have {own} jobs waiting or running, which is the limit. Let some finish, or "
+            "cancel some; then ask for the rest."
+        )
+    if everyones >= config.queue_limit:
+        raise InputError(f"The queue is full, with {everyones} jobs. Try again when it is shorter.")

@@ -1,0 +1,1 @@
+"""What the workspace folder holds: cohorts, imports, runs and results."""

@@ -1,0 +1,30 @@
+"""Small JSON files that carry their format's version."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+from ...files import replacing
+
+
+def read_record(path: Path, version: int, **kinds: type) -> dict[str, Any] | None:
+    """None if there is no such file. `kinds` names the fields that it must have."""
+    try:
+        record = json.loads(path.read_bytes())
+        newer = record["version"] > version
+        if not newer and not all(isinstance(record[name], kind) for name, kind in kinds.items()):
+            raise TypeError("a field is of the wrong kind")
+    except FileNotFoundError:
+        return None
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged. Restore it from a backup.") from error
+    if newer:
+        raise InputError(f"{path} was written by a later release. Upgrade gplvm-wphm.")
+    return record
+
+
+def write_record(path: Path, version: int, **fields: Any) -> None:
+    with replacing(path) as stream:
+        Path(stream.name).chmod(0o600)
+        stream.write(json.dumps({"version": version, **fields}, indent=1).encode() + b"\n")

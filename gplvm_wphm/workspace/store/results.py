@@ -1,0 +1,173 @@
+"""Finished results, kept in the workspace.
+
+A task's result is one zip of named parts, so that they appear together but are read one at a time.
+The fields of Comparison, Selection and Atlas are part of this format: changing one needs a new
+version and a migration.
+"""
+
+import io
+import json
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import IO, Any
+from zipfile import BadZipFile, ZipFile
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+from ...errors import InputError
+from ...evaluation import Comparison, Selection
+from ...evaluation.interpretation.atlas import Atlas
+from ...files import replacing
+from ...model.estimator import GPLVMWPHM
+from .folder import Workspace
+from .memory import forget_all, remembered
+from .turns import in_turn
+
+Result = GPLVMWPHM | Comparison | Selection | Atlas | Array | dict[str, Any]
+Keep = Callable[[str, Result], None]
+MAIN = "result"
+FORMAT_VERSION = 1
+_TABULAR = {"Comparison": Comparison, "Selection": Selection, "dict": dict}
+
+
+class Results:
+    def __init__(self, workspace: Workspace) -> None:
+        self._folder = workspace.root / "results"
+
+    def _path(self, key: str) -> Path:
+        return self._folder / f"{key}.zip"
+
+    def __contains__(self, key: str) -> bool:
+        return self._path(key).exists()
+
+    def get(self, key: str, part: str = MAIN) -> Any:
+        """None if there is no such result."""
+        path = self._path(key)
+        try:
+            if key not in self or part not in _kinds(path):
+                return None
+            with in_turn(key, part):
+                large = _kinds(path)[part] == "GPLVMWPHM"
+                return (_load_model if large else _load_other)(path, part)
+        except FileNotFoundError:  # removed just now
+            return None
+
+    def model_file(self, key: str) -> bytes:
+        return _read(self._path(key), MAIN)
+
+    def fold_path(self, key: str, position: int) -> Path:
+        """Where a finished fold waits for the others."""
+        return self._folder / f"{key}.fold-{position}.zip"
+
+    def copy(self, key: str, new_key: str) -> None:
+        if key in self:
+            with self._path(key).open("rb") as source, replacing(self._path(new_key)) as target:
+                shutil.copyfileobj(source, target)
+
+    def forget(self, key: str) -> None:
+        self._tidy(key)
+        if key in self:
+            self._path(key).unlink(missing_ok=True)
+            forget_all()
+
+    def _tidy(self, key: str) -> None:
+        """Remove the folds, and whatever a killed worker left half written."""
+        for path in (*self._folder.glob(f"{key}.fold-*"), *self._folder.glob(f".{key}.*")):
+            path.unlink(missing_ok=True)
+
+    @contextmanager
+    def writing(self, key: str) -> Iterator[Keep]:
+        with writing(self._path(key)) as keep:
+            yield keep
+        self._tidy(key)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Keep]:
+    """Gives a function that keeps a part. The file exists only once the block has finished."""
+    path.parent.mkdir(mode=0o700, exist_ok=True)
+    with replacing(path) as draft, ZipFile(draft, "w") as bundle:
+
+        def keep(part: str, result: Result) -> None:
+            with bundle.open(f"{part}.{type(result).__name__}", "w", force_zip64=True) as stream:
+                stream.write(_encode(result))
+
+        keep("format", {"version": FORMAT_VERSION})
+        yield keep
+
+
+def read_whole(path: Path) -> dict[str, Any]:
+    return {part: _load(path, part) for part in _kinds(path)}
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[ZipFile]:
+    try:
+        with ZipFile(path) as bundle:
+            yield bundle
+    except (BadZipFile, KeyError) as error:
+        raise InputError(
+            f"results/{path.name} is damaged. Restore it from a backup, or delete it and run again."
+        ) from error
+
+
+@remembered(256)
+def _kinds(path: Path) -> dict[str, str]:
+    with _opened(path) as bundle:
+        if json.loads(bundle.read("format.dict"))["version"] > FORMAT_VERSION:
+            raise InputError(f"results/{path.name} is from a later release. Upgrade gplvm-wphm.")
+        return dict(name.split(".") for name in bundle.namelist())
+
+
+def _read(path: Path, part: str) -> bytes:
+    with _opened(path) as bundle:
+        return bundle.read(f"{part}.{_kinds(path)[part]}")
+
+
+def _load(path: Path, part: str) -> Result:
+    kind, stream = _kinds(path)[part], io.BytesIO(_read(path, part))
+    if kind == "GPLVMWPHM":
+        return GPLVMWPHM.load(stream)
+    if kind in _TABULAR:
+        return _TABULAR[kind](**json.load(stream, object_hook=_frame_or_dict))
+    arrays = np.load(stream, allow_pickle=False)
+    return Atlas(**arrays) if kind == "Atlas" else arrays
+
+
+_load_model, _load_other = remembered(8)(_load), remembered(64)(_load)
+
+
+def _frame_or_dict(value: dict[str, Any]) -> Any:
+    return pd.DataFrame.from_dict(value, orient="tight") if "index_names" in value else value
+
+
+def _encode(result: Result) -> bytes:
+    stream = io.BytesIO()
+    if isinstance(result, GPLVMWPHM):
+        result.save(stream)
+        return _uncompressed(stream)
+    if isinstance(result, np.ndarray):
+        np.save(stream, result)
+        return stream.getvalue()
+    if isinstance(result, dict):
+        return json.dumps(result).encode()
+    values = {field.name: getattr(result, field.name) for field in fields(result)}
+    if isinstance(result, Atlas):
+        np.savez(stream, **values)
+        return stream.getvalue()
+    return json.dumps(values, default=lambda frame: frame.to_dict("tight")).encode()
+
+
+def _uncompressed(model_file: IO[bytes]) -> bytes:
+    """The same model file, which then opens several times as fast."""
+    stream = io.BytesIO()
+    with ZipFile(model_file) as source, ZipFile(stream, "w") as target:
+        for name in source.namelist():
+            with source.open(name) as entry, target.open(name, "w", force_zip64=True) as copy:
+                shutil.copyfileobj(entry, copy)
+    return stream.getvalue()

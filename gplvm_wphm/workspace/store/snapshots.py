@@ -1,0 +1,117 @@
+"""Cohorts as they were read, kept in the cache so that any process opens them at once.
+
+A snapshot is a block of numbers, which is mapped and not loaded, and a JSON description. It is
+named by a hash of the files' sizes and times and of the reader's code, so it is never out of date.
+"""
+
+import hashlib
+import json
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from filelock import FileLock
+
+from ...cohort import reader
+from ...cohort.assembly import frame_of
+from ...cohort.cohort import Cohort
+from ...cohort.outcome import make_outcome
+from ...errors import InputError
+from ...files import replacing
+from .memory import forget_all, remembered
+
+FORMAT_VERSION = 1
+_CODE = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(reader.__file__).parent.glob("*.py")))
+).hexdigest()
+
+
+def key_of(folder: Path) -> str:
+    stats = {path.name: path.stat() for path in sorted(folder.iterdir()) if path.is_file()}
+    files = [(name, stat.st_mtime_ns, stat.st_size) for name, stat in stats.items()]
+    return hashlib.sha256(json.dumps([FORMAT_VERSION, _CODE, files]).encode()).hexdigest()[:32]
+
+
+def cohort(folder: Path, snapshots: Path) -> Cohort:
+    try:
+        result = _cohort(folder, snapshots / folder.name, key_of(folder))
+    finally:
+        if not folder.is_dir():  # deleted while it was being read
+            forget(snapshots, folder.name)
+    if isinstance(result, str):
+        raise InputError(result)
+    return result
+
+
+@remembered(4)
+def _cohort(folder: Path, place: Path, key: str) -> Cohort | str:
+    """The cohort, or why it cannot be read."""
+    place.mkdir(parents=True, exist_ok=True)
+    with FileLock(place / ".lock"):  # a page's callbacks all ask at once, and one reading will do
+        with suppress(OSError, ValueError, KeyError, TypeError, EOFError):
+            return _load(place, key)
+        try:
+            read = reader.read_cohort(folder)
+        except InputError as error:
+            return str(error)
+        keep(read, place, key)
+        return read
+
+
+def keep(cohort: Cohort, place: Path, key: str) -> None:
+    """Only speed depends on it, so a full disk is no error."""
+    X = cohort.X
+    is_label = (X.dtypes != np.float64).to_numpy()
+    description = {
+        "version": FORMAT_VERSION,
+        "ids": list(X.index),
+        "columns": [list(X.columns.get_level_values(level)) for level in (0, 1)],
+        "labels": [(int(at), X.iloc[:, at].tolist()) for at in np.flatnonzero(is_label)],
+        "outcome": [cohort.y[name].tolist() for name in ("event", "time")],
+        "time_unit": cohort.time_unit,
+        "notes": cohort.notes,
+        "views": cohort.describe_views().to_dict("split"),
+        "fingerprint": cohort.fingerprint,
+    }
+    with suppress(OSError):
+        place.mkdir(parents=True, exist_ok=True)
+        with replacing(place / f"{key}.npy") as stream:
+            shape = (len(X), int(np.sum(~is_label)))
+            header = {"descr": np.dtype(float).str, "fortran_order": True, "shape": shape}
+            np.lib.format.write_array_header_1_0(stream, header)
+            for strip in cohort._strips():
+                stream.write(strip)
+        with replacing(place / f"{key}.json") as stream:
+            stream.write(json.dumps(description).encode())
+        for old in place.glob("[!.]*"):
+            if old.stem != key:
+                old.unlink()
+
+
+def _load(place: Path, key: str) -> Cohort:
+    saved = json.loads((place / f"{key}.json").read_bytes())
+    numbers = np.asarray(np.load(place / f"{key}.npy", mmap_mode="c", allow_pickle=False))
+    columns = pd.MultiIndex.from_arrays(saved["columns"], names=["view", "feature"])
+    labels = {
+        at: np.array([c if isinstance(c, str) else np.nan for c in cells], object)
+        for at, cells in saved["labels"]
+    }
+    X, y = frame_of(numbers, labels, saved["ids"], columns), make_outcome(*saved["outcome"])
+    cohort = Cohort(X, y, saved["time_unit"], place.name, tuple(saved["notes"]))
+    vars(cohort)["fingerprint"] = saved["fingerprint"]
+    vars(cohort)["_described"] = pd.DataFrame(**saved["views"])
+    return cohort
+
+
+def move(snapshots: Path, name: str, new_name: str) -> None:
+    with suppress(OSError):
+        (snapshots / name).rename(snapshots / new_name)
+    if name.casefold() != new_name.casefold():
+        forget(snapshots, name)
+
+
+def forget(snapshots: Path, name: str) -> None:
+    shutil.rmtree(snapshots / name, ignore_errors=True)
+    forget_all()
