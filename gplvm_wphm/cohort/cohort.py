@@ -18,9 +18,28 @@ CLINICAL = "clinical"
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """`X` is patients by (view, feature), NaN where unknown; `y` has fields `event` and `time`.
+    """Several views of the same patients, and their outcomes.
 
-    `notes` says what the reader left out or assumed.
+    Parameters
+    ----------
+    X : pandas.DataFrame of shape (n_patients, n_features)
+        Raw values under (view, feature) columns, NaN where unknown. The view named `clinical`
+        holds covariates, which may be categories.
+    y : structured array or pandas.DataFrame of length n_patients
+        `event`, true where the event happened and false where follow-up was censored, and
+        `time`. Optionally `entry`, when the patient came under observation, on the clock of
+        `time`; and `cause`, a label for each event.
+    time_unit : {"days", "weeks", "months", "years"}, default="years"
+    name : str, default="cohort"
+        For titles.
+    notes : tuple of str, default=()
+        What the reader left out or assumed.
+    strata : str, optional
+        The clinical column, such as a centre, whose levels each have a baseline hazard. It is
+        the default for a model's `strata`.
+    groups : array-like of shape (n_patients,), optional
+        The patient of each row, where a patient can have several. It is the default for
+        `cross_validate`, which keeps a patient's rows in one fold.
     """
 
     X: pd.DataFrame
@@ -28,6 +47,8 @@ class Cohort:
     time_unit: str = "years"
     name: str = "cohort"
     notes: tuple[str, ...] = ()
+    strata: str | None = None
+    groups: Array | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.X, pd.DataFrame) or self.X.columns.nlevels != 2:
@@ -41,6 +62,15 @@ class Cohort:
         names = self.X.columns
         self.X.columns = names.set_levels([level.astype(str) for level in names.levels])
         self.X.attrs["time_unit"] = check_time_unit(self.time_unit)
+        self.X.attrs.pop("strata", None)
+        if self.strata is not None:
+            if (CLINICAL, self.strata) not in self.X.columns:
+                raise InputError(f"strata is {self.strata!r}. Name a column of the clinical view.")
+            self.X.attrs["strata"] = self.strata
+        if self.groups is not None:
+            object.__setattr__(self, "groups", np.asarray(self.groups).astype(str))
+            if np.shape(self.groups) != (len(self.X),):
+                raise InputError("Give exactly one group for each row of X.")
 
     @property
     def views(self) -> list[str]:
@@ -48,10 +78,13 @@ class Cohort:
 
     def view(self, name: str) -> pd.DataFrame:
         """One view, patients by feature."""
-        return self.with_views([name]).X.droplevel(0, axis=1)
+        return replace(self, strata=None).with_views([name]).X.droplevel(0, axis=1)
 
     def with_views(self, names: Iterable[str]) -> "Cohort":
-        """The same patients with only these views. `mrna` also names `log2(mrna+1)`."""
+        """The same patients with only these views, and any strata's column.
+
+        `mrna` also names `log2(mrna+1)`.
+        """
         views = self.views
         transformed = {split_view_name(view)[0]: view for view in views}
         wanted = [name if name in views else transformed.get(name, name) for name in names]
@@ -60,7 +93,10 @@ class Cohort:
                 f"Cannot use the views [{some(wanted)}]. "
                 f"Choose at least one of: {', '.join(self.views)}."
             )
-        return replace(self, X=self.X.loc[:, self.X.columns.get_level_values(0).isin(wanted)])
+        kept = self.X.columns.get_level_values(0).isin(wanted)
+        if self.strata is not None:
+            kept |= self.X.columns.isin([(CLINICAL, self.strata)])
+        return replace(self, X=self.X.loc[:, kept])
 
     def describe_views(self) -> pd.DataFrame:
         """For each view: features, patients who have it, and those patients' empty cells."""
@@ -89,10 +125,13 @@ class Cohort:
 
     @cached_property
     def fingerprint(self) -> str:
+        """A SHA-256 of the values, their names, the outcomes and the design."""
         digest = hashlib.sha256(repr((list(self.X.columns), self.time_unit)).encode())
         others = self.X.iloc[:, np.flatnonzero(self.X.dtypes != np.float64)]
         digest.update(pd.util.hash_pandas_object(others).to_numpy().tobytes())
         for strip in self._strips():
             digest.update(strip)
         digest.update(self.y.tobytes())
+        if self.strata is not None or self.groups is not None:
+            digest.update(repr((self.strata, np.asarray(self.groups).tolist())).encode())
         return digest.hexdigest()

@@ -1,7 +1,15 @@
-"""Right-censored outcomes and their time units."""
+"""Right-censored outcomes and their time units.
+
+An outcome is a structured array with the fields `event` and `time`, as in scikit-survival. Only
+where the study has them, it also has:
+
+    entry    when the patient came under observation, on the clock of `time`
+    cause    a label for each event; empty where follow-up was censored
+    stratum  a label for each patient; each stratum has a baseline hazard of its own
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,6 +17,9 @@ import pandas as pd
 from .._types import Array
 from ..errors import InputError, some
 
+Outcomes: TypeAlias = Array | pd.DataFrame
+
+DESIGN_FIELDS = ("entry", "cause", "stratum")
 UNITS_PER_YEAR = {"days": 365.25, "weeks": 365.25 / 7, "months": 12.0, "years": 1.0}
 
 
@@ -18,7 +29,9 @@ def check_time_unit(unit: object) -> str:
     return unit
 
 
-def make_outcome(event: Any, time: Any) -> Array:
+def make_outcome(
+    event: Any, time: Any, entry: Any = None, cause: Any = None, stratum: Any = None
+) -> Array:
     """A checked structured array with fields `event` and `time`, as in scikit-survival."""
     if np.asarray(time).dtype.kind in "mM":
         raise InputError(
@@ -40,16 +53,95 @@ def make_outcome(event: Any, time: Any) -> Array:
             f"Follow-up is negative, infinite or missing in rows {some(np.flatnonzero(impossible))}"
             " (counted from 0). Correct these times or leave the patients out."
         )
-    outcome = np.empty(len(time), dtype=[("event", bool), ("time", float)])
-    outcome["event"], outcome["time"] = event, time
+    fields = {"event": event.astype(bool), "time": time}
+    if entry is not None:
+        fields["entry"] = _checked_entry(entry, time)
+    if cause is not None:
+        fields["cause"] = np.where(fields["event"], _labels("cause", cause, fields["event"]), "")
+    if stratum is not None:
+        fields["stratum"] = _labels("stratum", stratum, np.ones(len(time), bool))
+    outcome = np.empty(len(time), dtype=[(name, own.dtype) for name, own in fields.items()])
+    for name, values in fields.items():
+        outcome[name] = values
     return outcome
 
 
-def as_outcome(y: Any, n_patients: int | None = None) -> Array:
+def _checked_entry(entry: Any, time: Array) -> Array:
+    try:
+        entry = np.broadcast_to(np.asarray(entry, dtype=float), time.shape)
+    except (TypeError, ValueError) as error:
+        raise InputError("Give one number for each patient's entry time.") from error
+    if (impossible := ~((entry >= 0) & (entry <= time))).any():
+        raise InputError(
+            f"Entry is missing, negative or after the end of follow-up in rows "
+            f"{some(np.flatnonzero(impossible))} (counted from 0). Give entry and time on one "
+            "clock: for ages, time is the age at the end of follow-up."
+        )
+    return entry
+
+
+def _labels(name: str, values: Any, needed: Array) -> Array:
+    values = np.asarray(values, dtype=object)
+    if values.shape != needed.shape:
+        raise InputError(f"Give exactly one {name} for each patient.")
+    labels = np.array(
+        ["" if pd.isna(v) else f"{v:g}" if isinstance(v, float) else str(v) for v in values], str
+    )
+    if (unknown := needed & (labels == "")).any():
+        raise InputError(
+            f"The {name} is missing in rows {some(np.flatnonzero(unknown))} (counted from 0). "
+            "Fill it in, with a label such as 'unknown' if need be."
+        )
+    return labels
+
+
+def has_field(y: Array, name: str) -> bool:
+    return name in _field_names(y)
+
+
+def with_fields(y: Array, **changed: Any) -> Array:
+    """A copy with these fields set, or taken away where None is given."""
+    return make_outcome(**{name: y[name] for name in _field_names(y)} | changed)
+
+
+def entry_times(y: Array) -> Array:
+    """A patient is at risk after their entry, and up to and including their time."""
+    return y["entry"] if has_field(y, "entry") else np.zeros(len(y))
+
+
+def stratum_codes(y: Array) -> Array:
+    """From 0, in the order of the labels; all 0 where there are no strata."""
+    if has_field(y, "stratum"):
+        return np.unique(y["stratum"], return_inverse=True)[1]
+    return np.zeros(len(y), int)
+
+
+def causes(y: Array) -> list[str]:
+    """The commonest first; none where events have no cause."""
+    if not has_field(y, "cause"):
+        return []
+    labels, counts = np.unique(y["cause"][y["event"]], return_counts=True)
+    return labels[np.argsort(-counts, kind="stable")].tolist()
+
+
+def cause_specific(y: Array, cause: str | None) -> Array:
+    """Events of other causes count as censored, which is right for a cause-specific hazard and
+    wrong for a chance. With no `cause`, every event counts.
+    """
+    if cause is not None and cause not in causes(y):
+        known = f"Use one of: {some(causes(y), 10)}" if causes(y) else "Give y a field named cause"
+        raise InputError(f"No event has the cause {cause!r}. {known}, or leave cause unset.")
+    event = y["event"] if cause is None else y["cause"] == cause
+    return with_fields(y, event=event, cause=None)
+
+
+def as_outcome(y: Outcomes, n_patients: int | None = None) -> Array:
     """Check a caller's outcomes: named `event` and `time`, or a boolean field and then a time."""
     names = tuple(y.columns) if isinstance(y, pd.DataFrame) else _field_names(y)
     if {"event", "time"} <= set(names):
-        outcome = make_outcome(y["event"], y["time"])
+        outcome = make_outcome(
+            y["event"], y["time"], **{name: y[name] for name in DESIGN_FIELDS if name in names}
+        )
     elif len(names) == 2 and y[names[0]].dtype == bool:
         outcome = make_outcome(y[names[0]], y[names[1]])
     else:
