@@ -4,7 +4,7 @@ The public interface is the names listed here and in `gplvm_wphm.evaluation`.
 """
 
 from .cohort.cohort import Cohort
-from .cohort.reader import read_cohort
+from .cohort.reading.read_cohort import read_cohort
 from .cohort.simulation import SimulatedView, circles_and_lines, misalignment, simulate_cohort
 from .errors import FitWarning, InputError
 from .model.estimator import GPLVM, GPLVMWPHM

@@ -7,7 +7,7 @@ import dash
 from dash import ALL, Input, Output, State, callback, ctx, dcc, html, set_props
 
 from gplvm_wphm import InputError
-from gplvm_wphm.cohort import limits
+from gplvm_wphm.cohort.formats.parsing import size_limits
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import workspace
 from gplvm_wphm.dashboard.importing import library
@@ -36,7 +36,7 @@ def layout(**_query: str) -> html.Div:
                 "CSV, TSV or text, gzipped or not; Excel; Parquet; or a zip, such as a cBioPortal "
                 "study. One table with everything, or one for each view."
             ),
-            ui.caption(limits.summary()),
+            ui.caption(size_limits.summary()),
         ],
         id="import-zone",
     )

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from ..cohort.findings import LEVELS, Finding
-from ..cohort.matching import ACCOUNT_LABELS, Account
-from ..cohort.reader import examine
-from ..cohort.reading import Reading
-from ..cohort.review import Report, review
+from ..cohort.reading.ids.matching import TALLY_LABELS, IdTally
+from ..cohort.reading.read_cohort import examine
+from ..cohort.reading.review import CheckReport, review
+from ..cohort.reading.state import Reading
 from ..errors import InputError, counted
 from ..files import bundled
 from ..workspace.store.examples import EXAMPLES
@@ -49,7 +49,7 @@ def check(options: argparse.Namespace) -> Output:
     return output
 
 
-def _facts(reading: Reading, report: Report) -> dict[str, Any]:
+def _facts(reading: Reading, report: CheckReport) -> dict[str, Any]:
     y = None if reading.follow_up is None else reading.follow_up.y
     return {
         "name": reading.name,
@@ -83,7 +83,7 @@ def _views(reading: Reading) -> pd.DataFrame:
     return reading.cohort.describe_views().rename_axis("view").reset_index()
 
 
-def _lines(reading: Reading, report: Report) -> list[str]:
+def _lines(reading: Reading, report: CheckReport) -> list[str]:
     lines = [reading.name]
     if reading.follow_up is not None and len(y := reading.follow_up.y):
         lines[0] += (
@@ -96,9 +96,7 @@ def _lines(reading: Reading, report: Report) -> list[str]:
         )
     if report.patients:
         lines += ["", "Patients", *(f"{n:>8,}  {label}" for label, n in report.patients.items())]
-    accounts = pd.DataFrame(reading.accounts, columns=Account._fields).rename(
-        columns=ACCOUNT_LABELS
-    )
+    accounts = pd.DataFrame(reading.accounts, columns=IdTally._fields).rename(columns=TALLY_LABELS)
     for table in (
         accounts,
         _views(reading).rename(columns=lambda name: name.replace("_", " ").capitalize()),

@@ -11,7 +11,8 @@ from tqdm import tqdm
 
 from .. import evaluation
 from ..cohort.cohort import Cohort
-from ..cohort.reader import read_cohort, read_patients
+from ..cohort.reading.read_cohort import read_cohort
+from ..cohort.reading.read_patients import read_patients
 from ..errors import InputError, counted
 from ..evaluation.comparators.methods import MODEL
 from ..evaluation.scores.metrics import METRICS

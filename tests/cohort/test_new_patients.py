@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from gplvm_wphm import InputError
-from gplvm_wphm.cohort.reader import read_patients
+from gplvm_wphm.cohort.reading.read_patients import read_patients
 from tests.cohort.writing import write
 
 VIEWS = ["clinical", "log2(mrna+1)"]

@@ -1,7 +1,7 @@
 import pytest
 
 from gplvm_wphm import InputError, read_cohort
-from gplvm_wphm.cohort.reader import examine
+from gplvm_wphm.cohort.reading.read_cohort import examine
 from tests.cohort.writing import findings, write
 
 GENES = "id,g\na,1\nb,2\nc,3\n"

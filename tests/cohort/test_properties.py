@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from gplvm_wphm import InputError, read_cohort
-from gplvm_wphm.cohort import tables
-from gplvm_wphm.cohort.reader import examine, read_patients
-from gplvm_wphm.cohort.review import review
+from gplvm_wphm.cohort.formats.parsing import raw_table
+from gplvm_wphm.cohort.reading.read_cohort import examine
+from gplvm_wphm.cohort.reading.read_patients import read_patients
+from gplvm_wphm.cohort.reading.review import review
 from tests.cohort.writing import pick, random_cohort, save_cohort
 
 SEEDS = range(int(os.environ.get("READER_SEEDS", 100)))
@@ -19,7 +20,7 @@ SEEDS = range(int(os.environ.get("READER_SEEDS", 100)))
 def test_any_form_reads_back_equal(seed, tmp_path, monkeypatch):
     rng = np.random.default_rng(seed)
     if seed % 3 == 0:  # as a large file is read, in many blocks
-        monkeypatch.setattr(tables, "BLOCK_CELLS", 30)
+        monkeypatch.setattr(raw_table, "BLOCK_CELLS", 30)
     views, outcome = random_cohort(rng)
     cohort = read_cohort(save_cohort(rng, views, outcome, tmp_path / "study"))
     expected = pd.concat(views, axis=1)

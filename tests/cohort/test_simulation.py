@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import kstest
 
 from gplvm_wphm import SimulatedView, circles_and_lines, misalignment, simulate_cohort
-from gplvm_wphm.model.kernels.base import KERNELS
+from gplvm_wphm.model.kernels import KERNELS
 
 
 def test_misalignment_ignores_rotation_reflection_and_scale():

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from gplvm_wphm import InputError, read_cohort
-from gplvm_wphm.cohort import limits
+from gplvm_wphm.cohort.formats.parsing import size_limits
 from tests.cohort.writing import write
 
 OUTCOME = "id,time,event\na,1,1\nb,2,0\n"
@@ -141,7 +141,7 @@ def test_a_cell_in_a_sheets_far_corner_is_refused_before_it_is_allocated(tmp_pat
 )
 def test_limits(tmp_path, monkeypatch, limit, message):
     text = "id" + ",x" * 200 + "\n" + ("a" + ",1" * 200 + "\n") * 200
-    monkeypatch.setattr(limits, limit, 150)
+    monkeypatch.setattr(size_limits, limit, 150)
     with pytest.raises(InputError, match=message):
         read(tmp_path, **{"genes.csv_gz": gzip.compress(text.encode())})
 
@@ -165,7 +165,7 @@ def test_archives_hold_no_links_and_count_unpacked(tmp_path, monkeypatch):
         read_cohort(tmp_path / "study.tar")
     with zipfile.ZipFile(tmp_path / "study.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("genes.csv", "0" * 10**6)
-    monkeypatch.setattr(limits, "COHORT_BYTES", 10**5)
+    monkeypatch.setattr(size_limits, "COHORT_BYTES", 10**5)
     with pytest.raises(InputError, match="100 kB, counted unpacked"):
         read_cohort(tmp_path / "study.zip")
 

@@ -8,7 +8,7 @@ from dash import Dash
 from flask import Flask
 
 from gplvm_wphm import InputError, read_cohort
-from gplvm_wphm.cohort import reader
+from gplvm_wphm.cohort.reading import read_cohort as reader
 from gplvm_wphm.dashboard import uploads
 from gplvm_wphm.dashboard.access import guard
 from gplvm_wphm.workspace.store import snapshots

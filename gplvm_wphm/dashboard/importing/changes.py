@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...cohort.reading import Reading
-from ...cohort.recipe import value_at
+from ...cohort.reading.recipe import value_at
+from ...cohort.reading.state import Reading
 from ...errors import InputError
 
 Change = tuple[Sequence[str], Any]

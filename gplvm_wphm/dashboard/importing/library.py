@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from ...cohort.limits import size_label
+from ...cohort.formats.parsing.size_limits import size_label
 from ...errors import counted, some
 from ...workspace.settings import Settings
 from ...workspace.store.folder import Workspace

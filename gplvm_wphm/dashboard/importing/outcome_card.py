@@ -4,11 +4,11 @@ from typing import Any
 
 from dash import html
 
-from ...cohort.dates import ORDERS
-from ...cohort.follow_up import UNIT_QUESTION
-from ...cohort.outcome_table import endpoint_label
-from ...cohort.reading import Reading, describe_outcome
-from ...cohort.recipe import OUTCOME_COLUMNS
+from ...cohort.reading.follow_up.choosing import endpoint_label
+from ...cohort.reading.follow_up.dates import ORDERS
+from ...cohort.reading.follow_up.times import UNIT_QUESTION
+from ...cohort.reading.recipe import OUTCOME_COLUMNS
+from ...cohort.reading.state import Reading, describe_outcome
 from ...evaluation.scores.curves import KaplanMeier
 from ...figures.survival import kaplan_meier
 from .. import components as ui

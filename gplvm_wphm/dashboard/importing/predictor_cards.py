@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from dash import html
 
-from ...cohort.cells import is_unknown
 from ...cohort.cohort import CLINICAL
 from ...cohort.findings import shortened
-from ...cohort.predictors import Predictors
-from ...cohort.reading import Reading
+from ...cohort.formats.parsing.cells import is_unknown
+from ...cohort.reading.predictors.screening import ScreenedTable
+from ...cohort.reading.predictors.values import is_categorical
+from ...cohort.reading.state import Reading
 from ...cohort.transforms import TRANSFORMS
-from ...cohort.values import is_categorical
 from ...errors import counted, some
 from .. import components as ui
 from .controls import Controls
@@ -21,7 +21,7 @@ _MOST_LISTED = 300
 
 
 def covariates_card(reading: Reading, controls: Controls) -> html.Section | None:
-    columns: dict[str, tuple[Predictors, int]] = {}
+    columns: dict[str, tuple[ScreenedTable, int]] = {}
     for own in reading.predictors.values():
         for column, view in own.views.items():
             if view == CLINICAL or column in own.objections or column in own.left_out:
@@ -60,7 +60,7 @@ def covariates_card(reading: Reading, controls: Controls) -> html.Section | None
     return ui.card("Clinical covariates", *parts)
 
 
-def _label(own: Predictors, column: int, as_labels: bool) -> html.Span:
+def _label(own: ScreenedTable, column: int, as_labels: bool) -> html.Span:
     panel, rows = own.part.panel, own.part.match.rows
     if reason := own.objections.get(column):
         detail = f"{reason[0].upper()}{reason[1:]}."

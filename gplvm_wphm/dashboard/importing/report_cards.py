@@ -5,9 +5,9 @@ from typing import Any
 from dash import html
 
 from ...cohort.findings import LEVELS, Finding
-from ...cohort.matching import ACCOUNT_LABELS
-from ...cohort.reading import Reading
-from ...cohort.review import Report
+from ...cohort.reading.ids.matching import TALLY_LABELS
+from ...cohort.reading.review import CheckReport
+from ...cohort.reading.state import Reading
 from ...errors import counted
 from .. import components as ui
 from .controls import Controls
@@ -15,7 +15,7 @@ from .controls import Controls
 _ID_RULES = {"auto": "By patient, allowing for spelling", "exact": "Exactly as written"}
 
 
-def blockers(report: Report) -> list[Finding]:
+def blockers(report: CheckReport) -> list[Finding]:
     """What stops a save. Here, unlike on the command line, a time unit is never assumed."""
     return [
         finding
@@ -25,7 +25,7 @@ def blockers(report: Report) -> list[Finding]:
     ]
 
 
-def questions_card(report: Report, controls: Controls) -> html.Section | None:
+def questions_card(report: CheckReport, controls: Controls) -> html.Section | None:
     parts, asked = [], set()
     for finding in blockers(report):
         if finding.question is None or finding.question.setting in asked:
@@ -49,7 +49,7 @@ def questions_card(report: Report, controls: Controls) -> html.Section | None:
     )
 
 
-def report_card(reading: Reading, report: Report, controls: Controls) -> html.Section:
+def report_card(reading: Reading, report: CheckReport, controls: Controls) -> html.Section:
     parts: list[Any] = [
         html.P(", ".join(counted(report.count(level), level) for level in LEVELS) + ".")
     ]
@@ -70,7 +70,7 @@ def report_card(reading: Reading, report: Report, controls: Controls) -> html.Se
             html.H3("Every patient accounted for"),
             ui.columns(
                 ui.table(["Patients", "Number"], counts, "import-patients"),
-                ui.table(list(ACCOUNT_LABELS.values()), rows, "import-accounts"),
+                ui.table(list(TALLY_LABELS.values()), rows, "import-accounts"),
                 kind="import-outcome",
             ),
         ]

@@ -5,13 +5,13 @@ from typing import Any
 
 from dash import dcc, html
 
-from ...cohort.delimited import ENCODINGS
 from ...cohort.findings import shortened
-from ...cohort.matching import REPEATS
-from ...cohort.panels import ORIENTATIONS, Panel, patients_in_rows
-from ...cohort.reading import Reading
-from ...cohort.recipe import value_at
-from ...cohort.sources import Source
+from ...cohort.formats.delimited import ENCODINGS
+from ...cohort.reading.ids.matching import REPEATS
+from ...cohort.reading.layout.panels import ORIENTATIONS, Panel, patients_in_rows
+from ...cohort.reading.recipe import value_at
+from ...cohort.reading.sources import Source
+from ...cohort.reading.state import Reading
 from ...errors import counted
 from .. import components as ui
 from .changes import SEPARATOR

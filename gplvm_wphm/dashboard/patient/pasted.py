@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...cohort.names import names_id
-from ...cohort.reader import read_patients
+from ...cohort.formats.parsing.names import names_id
+from ...cohort.reading.read_patients import read_patients
 from ...cohort.transforms import split_view_name
 from ...errors import InputError, counted, some
 from ...model.estimator import GPLVMWPHM

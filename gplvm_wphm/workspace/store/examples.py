@@ -1,7 +1,7 @@
 """The cohorts that come with the package."""
 
 from ...cohort.cohort import Cohort
-from ...cohort.reader import read_cohort
+from ...cohort.reading.read_cohort import read_cohort
 from ...cohort.simulation import SimulatedView, simulate_cohort
 from ...files import bundled
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from ...cohort.archives import check_name
 from ...cohort.cohort import Cohort
+from ...cohort.formats.parsing.unpacking import check_name
 from ...errors import InputError, some
 from ...files import sync_folder
 from ..access import audit, sharing

@@ -11,13 +11,21 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, Any
 
-from ...cohort import archives, limits
 from ...cohort.findings import Finding, raise_errors
-from ...cohort.reader import examine
-from ...cohort.reading import Reading
-from ...cohort.recipe import FILE, FORMAT_VERSION, Recipe, as_toml, changed, read_recipe, value_at
-from ...cohort.review import Report, review
-from ...cohort.sources import Loaded
+from ...cohort.formats.parsing import size_limits, unpacking
+from ...cohort.reading.read_cohort import examine
+from ...cohort.reading.recipe import (
+    FILE,
+    FORMAT_VERSION,
+    Recipe,
+    as_toml,
+    changed,
+    read_recipe,
+    value_at,
+)
+from ...cohort.reading.review import CheckReport, review
+from ...cohort.reading.sources import Loaded
+from ...cohort.reading.state import Reading
 from ...errors import InputError
 from ...files import replacing, sync_folder
 from . import snapshots
@@ -33,7 +41,7 @@ class _Memory:
 
     lock: threading.RLock = field(default_factory=threading.RLock)
     loaded: Loaded = field(default_factory=dict)
-    last: tuple[Any, Reading, Report] | None = None
+    last: tuple[Any, Reading, CheckReport] | None = None
 
 
 @remembered(2)
@@ -96,8 +104,8 @@ class Draft:
 
     def receive(self, name: str, stream: IO[bytes], offset: int, size: int) -> list[Finding]:
         """Take the part of a file that starts at `offset`. The file appears once it is whole."""
-        part = self.root / f"part-{archives.check_name(name)}"
-        limits.check_bytes(name, size, limits.BYTES)
+        part = self.root / f"part-{unpacking.check_name(name)}"
+        size_limits.check_bytes(name, size, size_limits.BYTES)
         self._check_room({name: size})
         if offset == 0 and shutil.disk_usage(self.root).free < size:
             raise InputError(f"{name} does not fit on the server's disk. Make room and try again.")
@@ -118,9 +126,9 @@ class Draft:
 
     def _admit(self, file: Path) -> list[Finding]:
         files, findings = [file], []
-        if archives.is_archive(file.name):
+        if unpacking.is_archive(file.name):
             (unpacked := file.with_name("unpacked")).mkdir()
-            findings = archives.unpack(file, unpacked)
+            findings = unpacking.unpack(file, unpacked)
             files = list(unpacked.iterdir())
             self._check_room({path.name: path.stat().st_size for path in files})
         for path in files:
@@ -132,9 +140,9 @@ class Draft:
 
     def _check_room(self, new: dict[str, int]) -> None:
         sizes = self.files() | new
-        limits.check_bytes("This import", sum(sizes.values()), limits.COHORT_BYTES)
-        if len(sizes) > limits.FILES:
-            raise InputError(f"An import takes up to {limits.FILES} files. Remove some.")
+        size_limits.check_bytes("This import", sum(sizes.values()), size_limits.COHORT_BYTES)
+        if len(sizes) > size_limits.FILES:
+            raise InputError(f"An import takes up to {size_limits.FILES} files. Remove some.")
 
     def remove(self, name: str) -> None:
         if name in self.files():
@@ -177,7 +185,7 @@ class Draft:
                 recipe = changed(recipe, setting, value)
             self._write(recipe)
 
-    def examine(self) -> tuple[Reading, Report]:
+    def examine(self) -> tuple[Reading, CheckReport]:
         memory = _memory(self.folder)
         with memory.lock:
             recipe = self.recipe()

@@ -14,18 +14,17 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock
 
-from ...cohort import reader
-from ...cohort.assembly import frame_of
 from ...cohort.cohort import Cohort
 from ...cohort.outcome import make_outcome
+from ...cohort.reading import read_cohort as reader
+from ...cohort.reading.predictors.assembly import frame_of
 from ...errors import InputError
 from ...files import replacing
 from .memory import forget_all, remembered
 
 FORMAT_VERSION = 1
-_CODE = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(reader.__file__).parent.glob("*.py")))
-).hexdigest()
+_READER_FILES = sorted(Path(reader.__file__).parents[1].rglob("*.py"))  # all of cohort/
+_CODE = hashlib.sha256(b"".join(path.read_bytes() for path in _READER_FILES)).hexdigest()
 
 
 def key_of(folder: Path) -> str:

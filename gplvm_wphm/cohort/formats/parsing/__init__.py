@@ -1,0 +1,1 @@
+"""What the formats share: cells as numbers, finding the header, limits on size, archives."""

@@ -1,0 +1,110 @@
+"""Guessing which table and columns hold the outcome."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...formats.parsing.cells import is_unknown
+from ...formats.parsing.names import ENDPOINTS, tokens, words
+from ..layout.panels import Panel
+
+PLAIN, OVERALL = "", "os"  # the endpoint of columns that name none, and the default
+_TIME = {"time", "days", "weeks", "months", "years", "yrs", "futime", "survtime", "duration"}
+_TIME_IN_CONTEXT = {"day", "week", "month", "mo", "mos", "year", "follow", "followup", "fu"}
+_EVENT = {
+    *("event", "status", "ind", "indicator", "dead", "death", "died", "deceased", "fustat"),
+    *("censored", "censor", "cens", "censoring", "alive", "living", "survived", "delta", "outcome"),
+}
+_FILLER = {"to", "of", "in", "up", "is", "or", "at", "vital", "survival", "surv", "last", "patient"}
+_FILLER |= {"contact", "demographic", "diagnoses", "observed", "known"}
+_VOCABULARY = _TIME | _TIME_IN_CONTEXT | _EVENT | _FILLER | ENDPOINTS
+_HINT = re.compile("|".join(sorted(_VOCABULARY - _FILLER | {"surv", "free", "relaps", "recur"})))
+_DATES = {
+    "start": re.compile(r"diagnos|\bdx\b|start|entry|surgery|enrol|baseline|randomi|inclusion"),
+    "last_seen": re.compile(r"last|follow|censor|\bfu\b"),
+    "end": re.compile(r"death|died|\bdod\b|\bend\b|exit|stop|event"),
+}
+_DATE_LIKE = re.compile(
+    r"\d{1,4}[-/. ]+(\d\d?|[A-Za-z]{3,9})[-/. ]+\d{2,4}\b|[A-Za-z]{3,9}\.? \d\d?,"
+)
+
+
+@dataclass
+class Endpoint:
+    """Candidate columns for each setting under [outcome], likeliest first."""
+
+    columns: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    @property
+    def is_whole(self) -> bool:
+        has = {role for role, names in self.columns.items() if names}
+        dated = "start" in has and bool(has & {"end", "last_seen"})
+        return ("event" in has and ("time" in has or dated)) or {"start", "end", "last_seen"} <= has
+
+
+def holds_dates(panel: Panel, column: int) -> bool:
+    if not panel.column(column)[1].any():
+        return False
+    known = [cell for cell in panel.text(column) if not is_unknown(cell)][:50]
+    return sum(bool(_DATE_LIKE.match(cell)) for cell in known) > len(known) / 2
+
+
+def _role(panel: Panel, column: int) -> tuple[str, str] | None:
+    name = panel.names[column]
+    own = tokens(name)
+    endpoint = min(own & ENDPOINTS, default=PLAIN)
+    for role, pattern in _DATES.items():
+        if pattern.search(words(name)) and (own & {"date", "dt"} or holds_dates(panel, column)):
+            return endpoint, "end" if role == "last_seen" and "death" in own else role
+    if not own or not own <= _VOCABULARY:
+        return None
+    counts_time = own & _TIME or (
+        own & _TIME_IN_CONTEXT and (endpoint or own & {"survival", "surv"})
+    )
+    if counts_time or (own & {"follow", "followup"} and not own & _EVENT):
+        return endpoint, "last_seen" if "last" in own and not own & _EVENT else "time"
+    if own & _EVENT and not own & {"year", "month", "day"}:
+        return endpoint, "event"
+    if endpoint or own <= {"survival", "surv"}:  # Xena's OS is the event, but its _OS the time
+        numbers = panel.column(column)[0]
+        is_code = np.isin(numbers[~np.isnan(numbers)], (0, 1, 2)).all()
+        return endpoint, "event" if is_code else "time"
+    return None
+
+
+def find_endpoints(panel: Panel) -> dict[str, Endpoint]:
+    found: dict[str, Endpoint] = defaultdict(Endpoint)
+    for column, name in enumerate(panel.names):
+        lower = name.casefold()
+        hinted = _HINT.search(lower) or re.search(
+            "progress|specific|dat|dt|start|end|dx|diag", lower
+        )
+        if (hinted or len(panel.names) < 500) and (guess := _role(panel, column)):
+            found[guess[0]].columns[guess[1]].append(name)
+    plain = found[PLAIN].columns
+    for role in ("time", "event"):
+        plain[role].sort(key=lambda name: (name.lower() != role, "vital" not in name.lower()))
+    if not plain["time"] and not plain["start"]:  # a lone "days to last follow-up" is the time
+        plain["time"], plain["last_seen"] = plain["last_seen"], []
+    elif not (plain["time"] and "death" in tokens(plain["time"][0])) and plain["time"]:
+        plain["last_seen"] = []
+    if OVERALL in found:  # OS_MONTHS beside vital_status
+        own = found[OVERALL].columns
+        own["time"] = own["time"] or [n for n in plain["time"] if "death" not in tokens(n)]
+        own["event"] = own["event"] or plain["event"]
+        if not own["time"] and not own["end"]:  # OS_STATUS beside dates, or days to death
+            own |= {role: plain[role] for role in ("time", "start", "end", "last_seen")}
+    for endpoint in found.values():
+        if endpoint.columns["end"]:
+            endpoint.columns["start"] = plain["start"]
+    return found
+
+
+def whole_endpoints(panel: Panel) -> dict[str, Endpoint]:
+    """The default first: columns called just time and event, then overall survival."""
+    found = {name: own for name, own in find_endpoints(panel).items() if own.is_whole}
+    is_explicit = {"time", "event"} <= {name.lower() for name in panel.names}
+    order = [PLAIN, OVERALL] if is_explicit else [OVERALL, PLAIN]
+    return {name: found[name] for name in [*order, *found] if name in found}

@@ -1,0 +1,121 @@
+"""What an event column's codes mean. Nothing doubtful is guessed: reversed, it reverses all."""
+
+import re
+import unicodedata
+from collections import Counter
+
+import numpy as np
+
+from ...._types import Array
+from ....errors import some
+from ...findings import Finding, Question, Refusal
+from ...formats.parsing.cells import PLACEHOLDERS, is_unknown, looks_numeric, written
+from ...formats.parsing.names import tokens, words
+from ..layout.panels import Panel
+
+_DEATH = {"dead": 1, "deceased": 1, "died": 1, "death": 1, "alive": 0, "living": 0}
+_WORDS = _DEATH | {
+    **dict.fromkeys(("event", "relapse", "relapsed", "recurred", "recurrence"), 1),
+    **dict.fromkeys(("progressed", "progression", "recurred progressed"), 1),
+    **dict.fromkeys(("censored", "no event", "disease free", "diseasefree"), 0),
+    **dict.fromkeys(("lost to follow up", "no relapse", "no recurrence", "not recurred"), 0),
+}
+_FLAGS = {"1": 1, "true": 1, "yes": 1, "y": 1, "t": 1, "0": 0, "false": 0, "no": 0, "n": 0, "f": 0}
+_MOST_CODES = 12
+
+
+def code(cell: str) -> str:
+    """One spelling for `1`, `1.0` and `1,0`, or for `Dead` and `DEAD.`; empty if unknown."""
+    cell = unicodedata.normalize("NFKC", cell).strip().casefold()
+    if is_unknown(cell) or cell in PLACEHOLDERS - {"none", "-"}:
+        return ""
+    return written(float(cell.replace(",", "."))) if looks_numeric(cell) else cell.rstrip(".")
+
+
+def _may_mean_survival(name: str) -> bool:
+    """Whether 1 under this name could well stand for the patients with no event."""
+    own = set(words(name).split())
+    if any(
+        word.startswith(("cens", "cnsr", "alive", "living", "survived", "survivor")) for word in own
+    ):
+        return True
+    says_event = own & {"status", "event", "ind", "indicator", "death", "dead"}
+    return bool(own & {"survival", "surv", "free", "outcome"} and not says_event) or own == {
+        "event",
+        "free",
+    }
+
+
+def _meaning(value: str, name: str) -> int | None:
+    if labelled := re.fullmatch(r"([01]) ?: ?(.+)", value):  # cBioPortal's 1:DECEASED
+        flag = int(labelled[1])
+        return flag if _WORDS.get(words(labelled[2]), flag) == flag else None
+    if value in _FLAGS:
+        # Under "vital status", 1 is dead by convention, but yes could as well be alive.
+        is_vague = value.isalpha() and set(words(name).split()) & {"vital", "survival"}
+        return None if is_vague or _may_mean_survival(name) else _FLAGS[value]
+    return _WORDS.get(words(value))
+
+
+def read_events(
+    panel: Panel, column: int, chosen: list[str] | None, findings: list[Finding]
+) -> tuple[Array, list[str], dict[str, str]]:
+    """1, 0 or NaN for each row; the codes that mean an event; and every code, with a label."""
+    name, cells = panel.names[column], panel.text(column)
+    spelled = {cell: code(cell) for cell in dict.fromkeys(cells)}
+    codes = [spelled[cell] for cell in cells]
+    counts = Counter(filter(None, codes))
+    shown = {value: cell for cell, value in reversed(spelled.items())}
+    labels = {value: f"{shown[value]} ({counts[value]:,} rows)" for value in sorted(counts)}
+    prompt = f"In the column '{name}', which values mean that the event happened?"
+    question = Question(("outcome", "event_values"), prompt, labels, several=True)
+    remedy = (
+        f"Say which values mean that the event happened, of {some(sorted(counts), _MOST_CODES)}: "
+        'under [outcome] in cohort.toml, set event_values = ["…"]. The rest count as censored.'
+    )
+    if len(counts) > _MOST_CODES:
+        problem = f"it holds {len(counts):,} different values, so it is no event column"
+        remedy = "Name the right column as event under [outcome] in cohort.toml."
+        raise Refusal(problem, remedy, file=panel.file, column=name)
+    reversal = "Read the wrong way round, every result would be reversed."
+    if chosen:
+        happened = sorted({code(value) for value in chosen})
+        if absent := [value for value in happened if value not in counts]:
+            problem = f"no cell holds {some(absent)}, which event_values names"
+            raise Refusal(problem, remedy, file=panel.file, column=name, question=question)
+    else:
+        meanings = {value: _meaning(value, name) for value in counts}
+        if doubtful := [value for value, meaning in meanings.items() if meaning is None]:
+            problem = (
+                "could mean an event or no event, under this column's name"
+                if set(doubtful) <= _FLAGS.keys()
+                else "is not an event code whose meaning is certain"
+            )
+            place = panel.cases(np.isin(codes, doubtful), column)
+            raise Refusal(problem, remedy, reversal, question=question, **place)
+        happened = sorted(value for value, meaning in meanings.items() if meaning)
+    event = np.array([float(value in happened) if value else np.nan for value in codes])
+    if witness := _contradiction(panel, column, event):
+        problem = f"it marks events just where '{witness}' says that the patient is alive"
+        if not chosen:
+            raise Refusal(
+                problem, remedy, reversal, file=panel.file, column=name, question=question
+            )
+        findings.append(Finding("warning", problem, reversal, remedy, panel.file, column=name))
+    if chosen and (odd := [v for v in counts if _WORDS.get(words(v)) == (v not in happened)]):
+        problem = f"event_values goes against the usual meaning of {some(odd)}"
+        findings.append(Finding("warning", problem, reversal, remedy, panel.file, column=name))
+    return event, happened, labels
+
+
+def _contradiction(panel: Panel, column: int, event: Array) -> str | None:
+    """Another column that spells out dead and alive, the other way round."""
+    for other in np.flatnonzero(panel.all_text).tolist():
+        if other != column and tokens(panel.names[other]) & {"vital", "status", "os"}:
+            said = np.array(
+                [_DEATH.get(words(c.split(":")[-1]), np.nan) for c in panel.text(other)]
+            )
+            both = ~np.isnan(said + event)
+            if len(set(said[both])) == 2 and np.mean(said[both] != event[both]) > 0.9:
+                return panel.names[other]
+    return None

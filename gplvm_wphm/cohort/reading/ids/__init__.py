@@ -1,0 +1,1 @@
+"""Which patient each row of each table belongs to."""

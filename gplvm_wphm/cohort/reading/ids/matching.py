@@ -1,0 +1,134 @@
+"""Matching one table's rows to the cohort's patients, with an account of every row."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._types import Array
+from ....errors import counted, some
+from ...findings import Finding, Question, Refusal, table_setting
+from ..layout.panels import Panel, check_ids
+from .identities import NORMAL, UNMATCHED, Roster
+
+REPEATS = {"first": "Use the first", "mean": "Average the numbers"}
+
+
+class IdTally(NamedTuple):
+    """What became of a table's ids. The last five add up to `read`."""
+
+    table: str
+    read: int
+    used: int
+    normal_tissue: int
+    repeats: int
+    unmatched: int
+    no_usable_outcome: int
+
+
+TALLY_LABELS = {
+    "table": "Table",
+    "read": "Ids read",
+    "used": "Used",
+    "normal_tissue": "Normal tissue",
+    "repeats": "Repeats",
+    "unmatched": "Unmatched",
+    "no_usable_outcome": "Outcome unusable",
+}
+
+
+@dataclass(eq=False)
+class Match:
+    """Patient `patients[i]` of the cohort is row `rows[i]`, or the mean of `averaged[i]`."""
+
+    patients: Array
+    rows: Array
+    averaged: dict[int, list[int]]
+    account: IdTally
+
+
+def match(
+    panel: Panel, roster: Roster, kept: Array, repeats: str | None, findings: list[Finding]
+) -> Match:
+    """`kept` marks the roster's patients who are in the cohort."""
+    check_ids(panel)
+    found, loose = roster.find(panel.ids)
+    groups = defaultdict(list)
+    for row, patient in enumerate(found.tolist()):
+        if patient >= 0 and kept[patient]:
+            groups[patient].append(row)
+    rows, averaged, spare = [], {}, np.zeros(len(found), bool)
+    for position, group in enumerate(groups.values()):
+        if len(group) > 1:
+            group.sort(key=lambda row: (roster.preference(panel.ids[row]), panel.ids[row]))
+            spare[group[1:]] = True
+            best = roster.preference(panel.ids[group[0]])
+            if repeats == "mean":
+                averaged[position] = [r for r in group if roster.preference(panel.ids[r]) == best]
+            elif repeats is None:
+                _check_agreement(panel, group, loose)
+        rows.append(group[0])
+    normal, strangers = found == NORMAL, found == UNMATCHED
+    counts = [len(rows), *(int(mask.sum()) for mask in (normal, spare, strangers))]
+    ids = np.array(panel.ids, object)
+    remarks = {
+        f"left out {counted(counts[1], 'sample')} of normal tissue": normal,
+        f"{'averaged or ' * bool(averaged)}set aside {counted(counts[2], 'repeat')} of a patient "
+        "already read": spare,
+    }
+    for remark, mask in remarks.items():
+        if mask.any():
+            findings.append(Finding("note", f"{remark} ({some(ids[mask])})", file=panel.file))
+    if strangers.any():
+        place: dict[str, Any] = panel.cases(strangers) | {"value": None}
+        who = counted(counts[3], "patient")
+        findings.append(
+            Finding(
+                "warning",
+                f"left out {who} with no outcome ({some(ids[strangers])})",
+                remedy="If they belong, spell their ids as the outcome table does.",
+                **place,
+            )
+        )
+    if loose.any():
+        findings.append(
+            Finding(
+                "warning",
+                f"was taken to be the patient '{roster.ids[found[np.argmax(loose)]]}'",
+                "Such ids differ only in letter case, punctuation, leading zeros or R's added X.",
+                'If they are different people, set ids = "exact" in cohort.toml.',
+                **panel.cases(loose),
+            )
+        )
+    account = IdTally._make([panel.file, len(found), *counts, len(found) - sum(counts)])
+    patients = (np.cumsum(kept) - 1)[np.array([*groups], int)]
+    return Match(patients, np.array(rows, int), averaged, account)
+
+
+def _check_agreement(panel: Panel, group: list[int], loose: Array) -> None:
+    """Rows under the very same id can be told apart by no rule, so they must say the same."""
+    first = group[0]
+    same = [r for r in group if panel.ids[r] == panel.ids[first] or loose[r] or loose[first]]
+    if len(same) < 2:
+        return
+    numbers, is_text = panel.numbers(same, slice(None)), panel.is_text(same, slice(None))
+    wordy = [np.flatnonzero(row) for row in is_text]
+    texts = {
+        (*at.tolist(), *panel.text_at(np.full(len(at), row), at))
+        for row, at in zip(same, wordy, strict=True)
+    }
+    if len(texts) == 1 and all(np.array_equal(numbers[0], row, equal_nan=True) for row in numbers):
+        return
+    setting = table_setting(panel.file, 'repeats = "first" or "mean"')
+    raise Refusal(
+        "repeats a patient id, with different values",
+        f"Remove the repeats, or set {setting}.",
+        "A patient can count only once.",
+        question=Question(
+            ("tables", panel.file, "repeats"),
+            f"{panel.file} lists some patients more than once. What should be done?",
+            REPEATS,
+        ),
+        **panel.place(same[1]),
+    )

@@ -1,0 +1,1 @@
+"""Where a table has its patients, their ids and its features."""

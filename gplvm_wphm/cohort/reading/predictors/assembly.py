@@ -1,0 +1,118 @@
+"""From tables' columns to one frame, in which all the numbers are a single block."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...._types import Array
+from ....errors import counted, some
+from ...cohort import CLINICAL
+from ...findings import Finding
+from ...formats.parsing import size_limits
+from ...transforms import NONE, TRANSFORMS
+from .values import MatchedTable, categories, check_numbers, is_categorical
+
+
+class PlannedColumn(NamedTuple):
+    part: MatchedTable
+    position: int
+    name: str
+
+
+@dataclass(eq=False)
+class ViewPlan:
+    name: str  # with no transform in it
+    columns: list[PlannedColumn]
+    transform: str = NONE
+
+    @property
+    def full_name(self) -> str:
+        return TRANSFORMS[self.transform].view_name(self.name)
+
+
+def frame_of(
+    numbers: Array, labels: Mapping[int, Array], ids: Sequence[str], columns: pd.MultiIndex
+) -> pd.DataFrame:
+    """`labels` are the categorical columns by position; `numbers`, the rest, are not copied."""
+    frame = pd.DataFrame(numbers, copy=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
+        for position, values in sorted(labels.items()):
+            frame.insert(position, -1 - position, pd.Series(values, dtype=object))
+    frame.index, frame.columns = pd.Index(ids, dtype=object, name="id"), columns
+    return frame
+
+
+def assemble(
+    views: list[ViewPlan], ids: Sequence[str], categorical: Collection[str], findings: list[Finding]
+) -> pd.DataFrame:
+    names: list[tuple[str, str]] = []
+    labels: dict[int, Array] = {}
+    numeric: dict[tuple[ViewPlan, MatchedTable], list[tuple[int, int]]] = defaultdict(list)
+    for view in views:
+        full_name = view.full_name
+        for part, column, name in _distinct(view, findings):
+            if view.name == CLINICAL and (
+                name in categorical or is_categorical(part.panel, column)
+            ):
+                labels[len(names)] = values = np.full(len(ids), np.nan, object)
+                values[part.match.patients] = categories(part, column, findings)
+            else:
+                numeric[view, part].append((column, len(names) - len(labels)))
+            names.append((full_name, name))
+    size_limits.check_shape("The cohort", len(ids), len(names), 2 * size_limits.CELLS)
+    numbers = np.full((len(ids), len(names) - len(labels)), np.nan, order="F")
+    for (view, part), pairs in numeric.items():
+        columns, targets = (list(own) for own in zip(*pairs, strict=True))
+        check_numbers(part, columns, view.name == CLINICAL, findings)
+        if _can_transform(view, part, columns, findings):
+            for strip, values in part.strips(columns):
+                place = np.ix_(part.match.patients, targets[strip])
+                numbers[place] = TRANSFORMS[view.transform].apply(values)
+    header = pd.MultiIndex.from_tuples(names, names=["view", "feature"])
+    return frame_of(numbers, labels, ids, header)
+
+
+def _distinct(view: ViewPlan, findings: list[Finding]) -> list[PlannedColumn]:
+    first: dict[str, PlannedColumn] = {}
+    again = [column for column in view.columns if first.setdefault(column.name, column) != column]
+    if again:
+        findings.append(
+            Finding(
+                "warning",
+                f"left out {counted(len(again), 'column')} that the view {view.name} already has "
+                f"from {first[again[0].name].part.panel.file} ({some(c.name for c in again)})",
+                remedy="If they hold other patients, join the tables. If not, rename them.",
+                file=again[0].part.panel.file,
+            )
+        )
+    return list(first.values())
+
+
+def _can_transform(
+    view: ViewPlan, part: MatchedTable, columns: list[int], findings: list[Finding]
+) -> bool:
+    least, rows = TRANSFORMS[view.transform].least, part.rows_used
+    if least == -np.inf:
+        return True
+    below = part.panel.table.numbers < least
+    if not (below := part.panel.cut(below, rows, columns)).any():
+        return True
+    row, column = np.unravel_index(np.argmax(below), below.shape)
+    findings.append(
+        Finding(
+            "error",
+            f"is negative, so {view.full_name} cannot be taken",
+            "These values may have been transformed already.",
+            f'Give raw values, or change transform under [views."{view.name}"] in cohort.toml. '
+            f"If they are on this scale already, name the table {view.full_name}.",
+            count=int(below.sum()),
+            **part.panel.place(rows[row], columns[column]),
+        )
+    )
+    return False

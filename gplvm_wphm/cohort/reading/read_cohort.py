@@ -1,0 +1,67 @@
+"""Reading a cohort from the files that its owners have. docs/data.md describes the rules."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..cohort import Cohort
+from ..findings import Finding, raise_errors
+from .recipe import changed, checked, read_recipe
+from .sources import Loaded, opened
+from .state import Reading
+from .steps import read_files, recording
+
+
+def read_cohort(
+    folder: str | PathLike[str],
+    *,
+    endpoint: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Cohort:
+    """Read a folder, an archive of one, or a single table or workbook that holds everything.
+
+    Parameters
+    ----------
+    folder : str or path
+        The files. docs/data.md lists the formats, and what is guessed from their contents.
+    endpoint : str, optional
+        Such as "PFS", where the files hold several. The default is overall survival.
+    settings : mapping, optional
+        Choices in the form of cohort.toml (docs/formats.md), used in place of that file.
+
+    Returns
+    -------
+    Cohort
+        The patients of the outcome table, in its order. Read its `notes`: they say what was
+        assumed and what was left out.
+
+    Raises
+    ------
+    InputError
+        If a file is faulty or could mean two things. The message names the place and the remedy.
+    """
+    reading = examine(folder, endpoint=endpoint, settings=settings)
+    raise_errors(reading.findings)
+    assert reading.cohort is not None
+    return reading.cohort
+
+
+def examine(
+    source: str | PathLike[str],
+    *,
+    endpoint: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    loaded: Loaded | None = None,
+) -> Reading:
+    """As `read_cohort`, but faults in the files come back as findings."""
+    path, findings = Path(source), list[Finding]()
+    name = path.resolve().name if path.is_dir() else path.name.partition(".")[0]
+    with recording(findings), opened(path, findings) as (files, toml):
+        recipe = read_recipe(toml, findings) if settings is None else checked(settings, findings)
+        if endpoint and endpoint.upper() != recipe.get("outcome", {}).get("endpoint", "").upper():
+            named_columns = recipe.get("outcome", {}).keys() & {"time", "start"}
+            unit = {} if named_columns else {k: v for k, v in recipe.items() if k == "time_unit"}
+            recipe = changed(recipe, ("outcome", "endpoint"), endpoint) | unit
+        return read_files(name, files, recipe, findings, {} if loaded is None else loaded)
+    return Reading(name, {}, findings)

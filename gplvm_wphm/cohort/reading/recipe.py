@@ -1,0 +1,145 @@
+"""cohort.toml: the choices that turn files into a cohort. docs/formats.md lists the settings."""
+
+import copy
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ...errors import some
+from ..findings import Finding, Refusal
+from ..outcome import UNITS_PER_YEAR
+from ..transforms import TRANSFORMS
+
+FILE = "cohort.toml"
+FORMAT_VERSION = 2
+Recipe = dict[str, Any]
+
+_ANY_NAME = "*"
+_SCHEMA: dict[str, Any] = {
+    "version": int,
+    "time_unit": tuple(UNITS_PER_YEAR),
+    "ids": ("auto", "exact"),
+    "keep": list,
+    "leave_out": list,
+    "categorical": list,
+    "outcome": {
+        **dict.fromkeys(("table", "endpoint", "time", "start", "end", "last_seen", "event"), str),
+        "event_values": list,
+        "date_order": ("day first", "month first"),
+        "negative_times": ("refuse", "leave out"),
+    },
+    "tables": {
+        _ANY_NAME: {
+            **dict.fromkeys(("view", "sheet", "id", "encoding"), str),
+            "use": bool,
+            "patients": ("rows", "columns"),
+            "decimal": (".", ","),
+            "repeats": ("first", "mean"),
+            "text": ("refuse", "unknown"),
+            "columns": {_ANY_NAME: list},
+        }
+    },
+    "views": {_ANY_NAME: {"transform": tuple(TRANSFORMS)}},
+}
+_KINDS = {str: "text in quotes", bool: "true or false", int: "a whole number", list: "a list"}
+OUTCOME_COLUMNS = ("time", "start", "end", "last_seen", "event")
+# An answer about one column must never be carried over to another.
+_ABOUT_COLUMNS = [("outcome", key) for key in (*OUTCOME_COLUMNS, "event_values", "date_order")]
+_VOIDS: dict[tuple[str, ...], list[Any]] = {
+    ("outcome", "table"): [("outcome", "endpoint"), ("time_unit",), *_ABOUT_COLUMNS],
+    ("outcome", "endpoint"): [("time_unit",), *_ABOUT_COLUMNS],
+    ("outcome", "event"): [("outcome", "endpoint"), ("outcome", "event_values")],
+    ("outcome", "time"): [
+        ("time_unit",),
+        *(("outcome", k) for k in ("endpoint", "start", "end", "last_seen")),
+    ],
+    ("outcome", "start"): [("outcome", key) for key in ("endpoint", "time", "date_order")],
+    ("outcome", "end"): [("outcome", key) for key in ("endpoint", "time", "date_order")],
+}
+
+
+def read_recipe(path: Path, findings: list[Finding]) -> Recipe:
+    if not path.is_file():
+        return {}
+    try:
+        raw = path.read_bytes()
+        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        settings = tomllib.loads(raw.decode(encoding))
+    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
+        remedy = 'A setting looks like: time_unit = "days"'
+        raise Refusal(f"it cannot be read ({error})", remedy, file=FILE) from error
+    return checked(settings, findings)
+
+
+def checked(settings: Mapping[str, Any], findings: list[Finding]) -> Recipe:
+    version = settings.get("version", 1)
+    if version not in range(1, FORMAT_VERSION + 1):
+        problem = f"it has version {version!r}, and this release reads up to {FORMAT_VERSION}"
+        raise Refusal(problem, "Upgrade gplvm-wphm.", file=FILE)
+    unknown: list[str] = []
+    recipe = _checked(settings, _SCHEMA, (), unknown)
+    if unknown and version > 1:
+        remedy = "Check the spelling and the [section] against docs/formats.md."
+        raise Refusal(f"these are not settings: {some(unknown)}", remedy, file=FILE)
+    if unknown:  # version 1 let people keep their own remarks here
+        problem = f"ignored the unknown settings {some(sorted(unknown))}"
+        findings.append(Finding("warning", problem, file=FILE))
+    return recipe
+
+
+def _checked(
+    settings: Mapping[str, Any], schema: dict[str, Any], path: tuple[str, ...], unknown: list[str]
+) -> Recipe:
+    result: Recipe = {}
+    for key, value in settings.items():
+        kind, name = schema.get(key, schema.get(_ANY_NAME)), ".".join((*path, str(key)))
+        if isinstance(kind, dict) and isinstance(value, Mapping):
+            if inner := _checked(value, kind, (*path, key), unknown):
+                result[key] = inner
+        elif kind is None or isinstance(kind, dict):
+            unknown.append(name)
+        elif isinstance(kind, tuple):
+            if value not in kind:
+                raise Refusal(f"{name} is {value!r}", f"Use one of: {', '.join(kind)}.", file=FILE)
+            result[key] = value
+        elif kind is list:
+            result[key] = [*map(str, value if isinstance(value, list | tuple) else [value])]
+        elif isinstance(value, kind):
+            result[key] = value
+        else:
+            raise Refusal(f"{name} is {value!r}", f"Give {_KINDS[kind]}.", file=FILE)
+    return result
+
+
+def is_first_format(recipe: Recipe) -> bool:
+    return recipe.get("version", 1) == 1 and recipe.keys() <= {"version", "time_unit"}
+
+
+def value_at(recipe: Recipe, setting: Sequence[str], default: Any = None) -> Any:
+    for key in setting[:-1]:
+        recipe = recipe.get(key, {})
+    return recipe.get(setting[-1], default)
+
+
+def changed(recipe: Recipe, setting: Sequence[str], value: Any) -> Recipe:
+    """A copy with one setting changed, or removed by None, and without those that rested on it."""
+    result = copy.deepcopy(recipe)
+    voided = _VOIDS.get(tuple(setting), [])
+    if setting[0] == "tables" and setting[-1] == "patients":
+        voided = [(*setting[:-1], "id"), (*setting[:-1], "columns")]
+    for path, new in [*((path, None) for path in voided), (setting, value)]:
+        section = result
+        for key in path[:-1]:
+            section = section.setdefault(key, {})
+        section.pop(path[-1], None)
+        if new is not None:
+            section[path[-1]] = new
+    return result
+
+
+def as_toml(recipe: Recipe) -> bytes:
+    settings = checked({**recipe, "version": FORMAT_VERSION}, [])
+    return tomli_w.dumps({key: settings[key] for key in _SCHEMA if key in settings}).encode()

@@ -1,0 +1,69 @@
+"""What became of a cohort's files: the cohort, and all that was learned on the way."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...errors import some
+from ..cohort import Cohort
+from ..findings import Finding
+from ..outcome import make_outcome
+from .follow_up.choosing import OutcomeTable
+from .follow_up.times import FollowUp
+from .ids.identities import Roster
+from .ids.matching import IdTally
+from .layout.panels import Panel
+from .predictors.assembly import ViewPlan
+from .predictors.screening import ScreenedTable
+from .recipe import Recipe
+from .sources import Source
+
+
+@dataclass(eq=False)
+class Reading:
+    """As much as could be read. `recipe` gains each guess as it is made, so it repeats them."""
+
+    name: str
+    recipe: Recipe
+    findings: list[Finding]
+    is_plain: bool = False  # a folder of version 1
+    sources: list[Source] = field(default_factory=list)
+    outcome: OutcomeTable | None = None
+    outcome_columns: dict[str, int] = field(default_factory=dict)
+    roster: Roster | None = None
+    follow_up: FollowUp | None = None
+    panels: dict[str, Panel] = field(default_factory=dict)
+    predictors: dict[str, ScreenedTable] = field(default_factory=dict)
+    accounts: list[IdTally] = field(default_factory=list)
+    id_rule: str = "Ids are matched as text."
+    views: list[ViewPlan] = field(default_factory=list)
+    cohort: Cohort | None = None
+
+    @property
+    def failed(self) -> bool:
+        return any(finding.level == "error" for finding in self.findings)
+
+    @property
+    def patients(self) -> FollowUp | None:
+        """Whom to check the other tables for: everyone, while the outcome's meaning is in doubt."""
+        if self.follow_up is not None:
+            return self.follow_up if self.follow_up.kept.any() else None
+        if self.roster is None or not self.outcome_columns:
+            return None
+        zeros = np.zeros(len(self.roster.ids), int)
+        return FollowUp(make_outcome(zeros, zeros), zeros == 0, zeros, {}, {})
+
+    @property
+    def time_unit(self) -> str:
+        return self.recipe.get("time_unit", "years")
+
+
+def describe_outcome(reading: Reading) -> str:
+    chosen = reading.recipe["outcome"]
+    time = f"is '{chosen['time']}'" if "time" in chosen else ""
+    time = time or f"runs from '{chosen['start']}' to '{chosen['end']}'"
+    fallback = f", or '{chosen['last_seen']}' if censored" if "last_seen" in chosen else ""
+    event = f"'{chosen.get('time', chosen.get('end'))}' is filled in"
+    if "event" in chosen:
+        event = f"'{chosen['event']}' is {some(chosen['event_values'] or ['1'], 12)}"
+    return f"follow-up {time}{fallback}, in {reading.time_unit}; an event is where {event}"

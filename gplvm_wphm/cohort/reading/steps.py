@@ -1,0 +1,223 @@
+"""One pass over a cohort's files, which gathers every finding that it can before it stops."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ...errors import some
+from ..cohort import CLINICAL, Cohort
+from ..findings import Finding, Refusal, table_setting
+from ..transforms import NONE
+from .follow_up.choosing import (
+    choose_columns,
+    column_positions,
+    find_outcome_table,
+    keep_first_column,
+)
+from .follow_up.times import FollowUp, read_follow_up, time_unit
+from .ids.identities import BARCODE_RULE, SAMPLE_RULE, Roster, SampleIndex, is_barcode
+from .ids.matching import match
+from .layout.panels import check_ids, orient
+from .predictors.assembly import PlannedColumn, ViewPlan, assemble
+from .predictors.roles import assign, selectors
+from .predictors.screening import apply_choices, screen
+from .predictors.values import MatchedTable
+from .recipe import FILE, Recipe
+from .sources import OUTCOME, Loaded, Source, find_sources, in_first_format, load, name_lone_sheets
+from .state import Reading, describe_outcome
+
+
+@contextmanager
+def recording(findings: list[Finding]) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        findings.append(refusal.finding)
+
+
+def read_files(
+    name: str, files: list[Path], recipe: Recipe, findings: list[Finding], loaded: Loaded
+) -> Reading:
+    reading = Reading(name, copy.deepcopy(recipe), findings, in_first_format(files, recipe))
+    with recording(findings):
+        reading.sources = find_sources(files, recipe, findings)
+        load(reading.sources, findings, loaded)
+        lost = [s for s in reading.sources if s.stem == OUTCOME and not s.table]
+        if reading.failed and (lost or not any(source.table for source in reading.sources)):
+            return reading
+        _read_outcome(reading)
+        _read_predictors(reading)
+        if reading.patients is not None:
+            _build(reading, recipe)
+    return reading
+
+
+def _read_outcome(reading: Reading) -> None:
+    recipe, findings = reading.recipe, reading.findings
+    reading.outcome = table = find_outcome_table(reading.sources, recipe.get("outcome", {}))
+    if reading.is_plain:
+        keep_first_column(table, reading.sources)
+    reading.panels[table.source.name] = panel = table.panel
+    check_ids(panel)
+    is_plain = table.source.stem == OUTCOME
+    samples = SampleIndex(exact=recipe.get("ids") == "exact")
+    if all(samples.resolve(name).is_normal for name in panel.ids):  # a study of normal tissue
+        samples.exact = True
+    for source in reading.sources:
+        if source.table:
+            samples.learn(source.table)
+    reading.roster = Roster(panel.ids, samples, as_written=is_plain)
+    with recording(findings):
+        recipe["outcome"] = chosen = choose_columns(table, recipe.get("outcome", {}), findings)
+        reading.outcome_columns = at = column_positions(panel, chosen)
+        if unit := time_unit(panel, at, recipe.get("time_unit"), findings):
+            recipe["time_unit"] = unit
+        reading.follow_up = read_follow_up(
+            panel, at, chosen, reading.time_unit, reading.roster, findings
+        )
+        if (chosen.get("time"), chosen.get("event"), chosen.get("event_values")) != _USUAL:
+            findings.append(Finding("note", describe_outcome(reading), file=panel.file))
+
+
+_USUAL = ("time", "event", ["1"])
+
+
+def _read_predictors(reading: Reading) -> None:
+    assert reading.roster is not None and reading.outcome is not None
+    for source in reading.sources:
+        if source.table and source is not reading.outcome.source:
+            with recording(reading.findings):
+                _orient(reading, source, reading.roster, reading.outcome.panel.id_name)
+    name_lone_sheets(reading.sources)
+    samples = reading.roster.samples
+    for file in samples.doubtful:
+        problem = "its sample ids repeat or coincide with other patients' ids, so they cannot link"
+        remedy = "Check that every table's ids are of the same kind as the outcome table's."
+        reading.findings.append(Finding("warning", f"{problem} tables", "", remedy, file))
+    rules = [f"Samples belong to the patients that {file} gives." for file in samples.files]
+    ids = {name for panel in reading.panels.values() for name in panel.ids}
+    if not samples.exact and any(map(is_barcode, ids)):
+        rules = [BARCODE_RULE]
+    if rules and any(samples.resolve(name).patient != name for name in ids):
+        reading.id_rule = " ".join([*rules, SAMPLE_RULE])
+        remedy = f'To match ids as they are written, set ids = "exact" in {FILE}.'
+        reading.findings.append(Finding("note", reading.id_rule[:-1], remedy=remedy))
+    for source in reading.sources:
+        if source.name in reading.panels and (patients := reading.patients):
+            with recording(reading.findings):
+                _use(reading, source, reading.roster, patients)
+
+
+def _orient(reading: Reading, source: Source, roster: Roster, id_name: str) -> None:
+    assert source.table is not None
+    panel = orient(source.table, source.settings, roster.count, id_name)
+    if roster.count(panel.ids):
+        reading.panels[source.name] = panel
+        return
+    source.unused = "none of its ids is in the outcome table"
+    problem = (
+        f"no id in its first column ({some(panel.ids, 2)}) or its header "
+        f"({some(source.table.header[1:], 2)}) is that of a tumour or patient in the outcome table "
+        f"({some(roster.ids, 2)})"
+    )
+    remedy = f"Use the same ids in every table, or set {table_setting(source.name, 'use = false')}."
+    if not source.optional:
+        raise Refusal(problem, remedy, file=source.name)
+    reading.findings.append(Finding("warning", problem, "It was not used.", remedy, source.name))
+
+
+def _use(reading: Reading, source: Source, roster: Roster, follow_up: FollowUp) -> None:
+    panel, findings, settings = reading.panels[source.name], reading.findings, source.settings
+    has_outcome = reading.outcome is not None and source is reading.outcome.source
+    taken = reading.outcome_columns.values() if has_outcome else ()
+    columns = [column for column in range(len(panel.names)) if column not in taken]
+    asked = settings.keys() & {"view", "columns"}
+    if has_outcome and source.stem == OUTCOME and len(reading.panels) > 1 and not asked:
+        if columns:
+            names = some(panel.names[column] for column in columns)
+            setting = table_setting(source.name, 'view = "clinical"')
+            problem = f"its other columns are not used ({names})"
+            findings.append(
+                Finding("note", problem, "", f"To use them, set {setting}.", panel.file)
+            )
+        columns = []
+    pinned = reading.recipe.setdefault("tables", {}).setdefault(source.name, {})
+    pinned |= (
+        {"patients": "columns"} if panel.flipped else {"patients": "rows", "id": panel.id_name}
+    )
+    findings += panel.findings if columns else []
+    repeats = settings.get("repeats") if columns else "first"
+    part = MatchedTable(panel, match(panel, roster, follow_up.kept, repeats, findings), settings)
+    reading.accounts.append(part.match.account)
+    if not columns:
+        return
+    view, views = assign(source, panel, columns, has_outcome, reading.is_plain)
+    if (
+        view == CLINICAL
+        and "view" not in settings
+        and CLINICAL not in source.stem
+        and not has_outcome
+    ):
+        findings.append(Finding("note", "it was read as clinical covariates", file=source.name))
+    predictors = screen(part, view, views, follow_up.y, reading.is_plain)
+    reading.predictors[source.name] = predictors
+    pinned["view"] = view
+    if "columns" not in settings and (others := selectors(panel, views, view)):
+        pinned["columns"] = others
+        sizes = [f"{n:,} to {name}" for name, n in Counter(views.values()).items()]
+        problem = f"its columns were assigned to views by their names ({some(sizes, 12)})"
+        remedy = f"To choose, set {table_setting(source.name, 'columns')}."
+        findings.append(Finding("note", problem, remedy=remedy, file=source.name))
+
+
+def _build(reading: Reading, said: Recipe) -> None:
+    patients = reading.patients
+    assert reading.roster is not None and patients is not None
+    apply_choices(list(reading.predictors.values()), said, reading.findings)
+    _check_names(reading, said)
+    views: dict[str, ViewPlan] = {}
+    for predictors in reading.predictors.values():
+        part = predictors.part
+        for column, name in predictors.views.items():
+            if column not in predictors.left_out:
+                view = views.get(name) or views.setdefault(name, ViewPlan(name, []))
+                view.columns.append(PlannedColumn(part, column, part.panel.names[column]))
+    reading.views = list(views.values())
+    for name, settings in said.get("views", {}).items():
+        if name == CLINICAL and settings["transform"] != NONE:
+            raise Refusal("the clinical view takes no transform", "Remove it.", file=FILE)
+        if name in views:
+            views[name].transform = settings["transform"]
+        elif not reading.failed:
+            problem = f"there is no view called {name} to transform"
+            raise Refusal(problem, f"The views are: {some(views, 12)}.", file=FILE)
+    if not views:
+        if reading.failed:
+            return
+        remedy = "Add one table for each, such as expression.csv, or keep some columns."
+        raise Refusal(f"{reading.name} has no views", remedy)
+    ids = [i for i, kept in zip(reading.roster.ids, patients.kept, strict=True) if kept]
+    X = assemble(reading.views, ids, set(said.get("categorical", ())), reading.findings)
+    if not reading.failed:
+        notes = tuple(dict.fromkeys(map(str, reading.findings)))
+        reading.cohort = Cohort(X, patients.y, reading.time_unit, reading.name, notes)
+
+
+def _check_names(reading: Reading, said: Recipe) -> None:
+    """A misspelt name in cohort.toml would otherwise leave a column in, or a choice unmade."""
+    first: dict[str, Source] = {}
+    for source in reading.sources:
+        if source.name in reading.predictors and "view" not in source.settings:  # noqa: SIM102
+            if (other := first.setdefault(source.stem, source)) is not source:
+                remedy = f"Remove one, or set {table_setting(source.name, 'view')}."
+                raise Refusal(f"{other.name} and {source.name} share a name", remedy)
+    files = {name for source in reading.sources for name in (source.name, source.path.name)}
+    columns = {name for panel in reading.panels.values() for name in panel.names}
+    for setting in () if reading.failed else ("tables", "keep", "leave_out", "categorical"):
+        known = files if setting == "tables" else columns
+        if absent := [name for name in said.get(setting, ()) if name not in known]:
+            problem = f"{setting} names {some(absent)}, which no table in use has"
+            remedy = "Check the spelling."
+            reading.findings.append(Finding("warning", problem, "It has no effect.", remedy, FILE))
