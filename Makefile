@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 8050
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint reference
 
 run: .venv/.run
 	$(BIN)/python -m gplvm_wphm serve --port $(PORT) --open
@@ -16,6 +16,10 @@ lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
+
+reference: .venv/.test
+	$(BIN)/python -m tests.reference.results
 
 .venv/.run: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one: make run PYTHON=python3.12")'

@@ -27,7 +27,7 @@ _ROOT = Path(__file__).parents[1]
 _ITERATIONS = 1000
 
 
-class Run(NamedTuple):
+class Timing(NamedTuple):
     seconds: float
     stopped: bool
     optimum: float = np.nan  # the best log likelihood, or bound, that it reached
@@ -45,7 +45,7 @@ class _OutOfTime(BaseException):
     """Not an Exception, which a peer might catch."""
 
 
-def _limited(work: Callable[[], object], limit: float) -> Run:
+def _limited(work: Callable[[], object], limit: float) -> Timing:
     def stop(*_: object) -> None:
         raise _OutOfTime
 
@@ -59,10 +59,10 @@ def _limited(work: Callable[[], object], limit: float) -> Run:
             stopped = False
         finally:
             signal.setitimer(signal.ITIMER_PROF, 0)
-    return Run(time.process_time() - start, stopped)
+    return Timing(time.process_time() - start, stopped)
 
 
-def gpy(z: Array, q: int, kernel: str, limit: float, inducing: int | None = None) -> Run:
+def gpy(z: Array, q: int, kernel: str, limit: float, inducing: int | None = None) -> Timing:
     import GPy
 
     seen = []
@@ -82,7 +82,7 @@ def gpy(z: Array, q: int, kernel: str, limit: float, inducing: int | None = None
     return run._replace(optimum=max(seen))
 
 
-def mofa(z: Array, q: int, limit: float) -> Run:
+def mofa(z: Array, q: int, limit: float) -> Timing:
     from mofapy2.run.entry_point import entry_point
 
     def fit() -> None:
@@ -97,7 +97,7 @@ def mofa(z: Array, q: int, limit: float) -> Run:
     return _limited(fit, limit)
 
 
-def ours_on_gpys_objective(z: Array, q: int, kernel: str, exact: bool, limit: float) -> Run:
+def ours_on_gpys_objective(z: Array, q: int, kernel: str, exact: bool, limit: float) -> Timing:
     """GPy maximises the likelihood, with no prior on X and no Occam factor. So our one start is
     carried on to that objective, for at most `limit` seconds more.
     """
@@ -114,4 +114,4 @@ def ours_on_gpys_objective(z: Array, q: int, kernel: str, exact: bool, limit: fl
         w, theta, value, gain = descend(posterior, w, theta, root, tilt=0 * theta, steps=40)
         if gain < 1e-3 or time.process_time() > deadline:
             optimum = posterior.latent_prior(posterior.split(w)[0]) - value
-            return Run(time.process_time() - start, gain >= 1e-3, optimum)
+            return Timing(time.process_time() - start, gain >= 1e-3, optimum)

@@ -52,7 +52,7 @@ def standardised(table: pd.DataFrame) -> Array:
     return np.ascontiguousarray((z - z.mean(axis=0)) / z.std(axis=0))
 
 
-def faster(work: str, ours: float, peer: peers.Run, target: float) -> Row:
+def faster(work: str, ours: float, peer: peers.Timing, target: float) -> Row:
     ratio, over = peer.seconds / ours, "over " * peer.stopped
     measured = f"{over}{ratio:.1f}× ({ours:.2f} s against {over}{peer.seconds:.1f} s)"
     return Row(work, measured, f"{target}×", ratio >= target)
@@ -63,7 +63,7 @@ def at_most(work: str, numerator: float, denominator: float, target: float) -> R
     return Row(work, measured, f"at most {target}×", numerator <= target * denominator)
 
 
-def optimum(work: str, ours: peers.Run, peer: peers.Run) -> Row:
+def optimum(work: str, ours: peers.Timing, peer: peers.Timing) -> Row:
     lead = ours.optimum - peer.optimum
     measured = f"{lead:+,.1f} nats of {peer.optimum:,.0f}, in {ours.seconds:.1f} s"
     measured += "; ours stopped" * ours.stopped + "; GPy stopped" * peer.stopped
@@ -96,7 +96,7 @@ class Benchmark:
             theirs, continued = theirs + peer.seconds, continued + own.seconds
             leads.append(own.optimum - peer.optimum)
         work = f"Squared exponential, N = 152, d = 100, q = 4, mean of {_SAMPLES} samples"
-        yield faster(f"{work}: GPy", ours / _SAMPLES, peers.Run(theirs / _SAMPLES, False), 5)
+        yield faster(f"{work}: GPy", ours / _SAMPLES, peers.Timing(theirs / _SAMPLES, False), 5)
         measured = (
             f"{np.mean(leads):+.1f} nats, from {min(leads):+.1f} to {max(leads):+.1f}; "
             f"behind in {sum(lead < -0.05 for lead in leads)}; in {continued / _SAMPLES:.1f} s"
@@ -151,10 +151,10 @@ class Benchmark:
         }
         ours, ridge = np.sum(list(times.values()), axis=0)
         work = "Cross-validation against tuned ridge Cox"
-        yield faster(f"{work}, all {len(times)} cohorts", ours, peers.Run(ridge, False), 1)
+        yield faster(f"{work}, all {len(times)} cohorts", ours, peers.Timing(ridge, False), 1)
         name = min(times, key=lambda name: times[name][1] / times[name][0])
         yield faster(
-            f"{work}, at worst (`{name}`)", times[name][0], peers.Run(times[name][1], False), 1
+            f"{work}, at worst (`{name}`)", times[name][0], peers.Timing(times[name][1], False), 1
         )
 
     def growth(self) -> Iterator[Row]:

@@ -18,7 +18,7 @@ from gplvm_wphm.dashboard.importing.predictor_cards import covariates_card, tran
 from gplvm_wphm.dashboard.importing.report_cards import blockers, questions_card, report_card
 from gplvm_wphm.dashboard.importing.table_cards import tables_card
 from gplvm_wphm.errors import counted
-from gplvm_wphm.workspace.store.cohorts import delete_cohort, rename_cohort
+from gplvm_wphm.workspace.store.cohort_changes import delete_cohort, rename_cohort
 from gplvm_wphm.workspace.store.imports import Draft
 
 dash.register_page(__name__, path="/import", name="Import", title="Import · GPLVM-WPHM", order=-1)

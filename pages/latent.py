@@ -11,7 +11,8 @@ from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, clicked, f
 from gplvm_wphm.dashboard.downloads import link
 from gplvm_wphm.dashboard.latent import fit_summary, group, maps
 from gplvm_wphm.figures.explanations import top_features
-from gplvm_wphm.figures.tables import as_csv, strongest
+from gplvm_wphm.figures.tables import strongest
+from gplvm_wphm.spreadsheets import as_csv
 from gplvm_wphm.workspace.analysis import FIT, HELD_OUT
 
 dash.register_page(

@@ -15,8 +15,8 @@ import requests
 
 from gplvm_wphm.workspace.settings import Settings
 
-from .ledger import RESULTS, Import, Ledger, digest
 from .person import ACTIVE, NotAsShown, study
+from .receipts import RESULTS, Import, Receipts, digest
 from .server import Lab
 
 WINDOW = (1.0, 8.0)  # seconds into the work, at which a kill comes
@@ -24,8 +24,8 @@ _CUT_OFF = (requests.ConnectionError, requests.exceptions.ChunkedEncodingError)
 
 
 class Work:
-    def __init__(self, ledger: Ledger, cohort: str) -> None:
-        self.ledger, self.cohort, self.stop = ledger, cohort, Event()
+    def __init__(self, receipts: Receipts, cohort: str) -> None:
+        self.receipts, self.cohort, self.stop = receipts, cohort, Event()
         self.importing, self._numbers = "", count(1)
 
     def keep_on(self, step: Callable[[], None]) -> None:
@@ -34,8 +34,8 @@ class Work:
                 step()
 
     def bring(self) -> None:
-        person, number, self.importing = self.ledger.importer, next(self._numbers), "uploading"
-        self.ledger.imports.append(own := Import(f"study{number}", person.start_import()))
+        person, number, self.importing = self.receipts.importer, next(self._numbers), "uploading"
+        self.receipts.imports.append(own := Import(f"study{number}", person.start_import()))
         for name, content in study(number).items():
             person.upload(own.draft, name, content)
             own.files[name] = content
@@ -44,9 +44,9 @@ class Work:
         own.saved = True
 
     def fit(self) -> None:
-        person, settings = self.ledger.analyst, Settings(self.cohort, seed=next(self._numbers))
+        person, settings = self.receipts.analyst, Settings(self.cohort, seed=next(self._numbers))
         person.fit(settings)
-        self.ledger.asked.append(settings)
+        self.receipts.asked.append(settings)
         while not self.stop.wait(0.2):
             person.tick()
             self._note(settings)
@@ -54,7 +54,7 @@ class Work:
                 return
 
     def _note(self, settings: Settings) -> None:
-        person, results = self.ledger.analyst, self.ledger.results
+        person, results = self.receipts.analyst, self.receipts.results
         for task in RESULTS:
             if person.state(task) == "done" and (task, settings) not in results:
                 results[task, settings] = None
@@ -63,9 +63,9 @@ class Work:
 
     def outcomes(self) -> list[str]:
         """How each job that was accepted has ended, as a page opened afresh shows it."""
-        person, states = self.ledger.analyst, []
-        while self.ledger.asked:
-            person.open(f"report{(settings := self.ledger.asked.pop()).query()}")
+        person, states = self.receipts.analyst, []
+        while self.receipts.asked:
+            person.open(f"report{(settings := self.receipts.asked.pop()).query()}")
             states += person.wait(*RESULTS)
             self._note(settings)
             for task in RESULTS:
@@ -102,8 +102,8 @@ def measure(lab: Lab, kills: int, seed: int) -> bool:
     lab.start()
     for person in people:
         person.sign_in(lab.password)  # once: their sessions must outlast every restart
-    ledger = Ledger(lab, importer, analyst, [person.name for person in people])
-    work, victims = Work(ledger, analyst.bring("study", study(0))), _victims(lab)
+    receipts = Receipts(lab, importer, analyst, [person.name for person in people])
+    work, victims = Work(receipts, analyst.bring("study", study(0))), _victims(lab)
     rng, losses, ended = np.random.default_rng(seed), set[str](), Counter[str]()
     for number, victim in enumerate(rng.permutation(np.resize(list(victims), kills)), 1):
         work.stop.clear()
@@ -119,14 +119,14 @@ def measure(lab: Lab, kills: int, seed: int) -> bool:
             for thread in running:
                 thread.result()
         lab.start()
-        losses.update(ledger.losses())
+        losses.update(receipts.losses())
         ended.update(work.outcomes())
         print(f"{number:2} {victim}, at {moment:.1f} s ({met}): {len(losses)} lost", flush=True)
-    losses.update(ledger.losses())
+    losses.update(receipts.losses())
     print(
-        f"Reported saved: {len(ledger.accounts)} accounts, "
-        f"{sum(len(own.files) for own in ledger.imports)} uploads, "
-        f"{sum(own.saved for own in ledger.imports)} cohorts, {len(ledger.results)} results"
+        f"Reported saved: {len(receipts.accounts)} accounts, "
+        f"{sum(len(own.files) for own in receipts.imports)} uploads, "
+        f"{sum(own.saved for own in receipts.imports)} cohorts, {len(receipts.results)} results"
     )
     print(f"Lost or changed: {len(losses)}", *sorted(losses), sep="\n")
     print(f"Jobs accepted, by how they ended: {dict(ended)}")

@@ -1,18 +1,26 @@
-"""The command line's results as text, JSON and CSV."""
+"""The command line's progress, and its results as text, JSON and CSV."""
 
 import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
 from ..files import replacing
+from ..progress import Progress
+from ..spreadsheets import as_csv
 
 
 class Output(NamedTuple):
-    facts: dict[str, Any]  # for --json
-    lines: list[str]  # these two for people
+    """A command's result: `facts` for --json, `lines` and `tables` for people, `notes` for both."""
+
+    facts: dict[str, Any]
+    lines: list[str]
     tables: list[pd.DataFrame]
     notes: list[str]
 
@@ -46,11 +54,18 @@ def _plain(value: Any) -> Any:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def inert(cell: Any) -> Any:
-        risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-        return f"'{cell}" if risky else cell
-
     with replacing(path) as stream:
-        stream.write(table.map(inert).rename(columns=inert).to_csv(index=False).encode())
+        stream.write(as_csv(table, for_excel=False))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on stderr, so that stdout holds only the result."""
+    layout = "{percentage:3.0f}% |{bar:24}| {elapsed} {desc}"
+    with tqdm(total=1.0, bar_format=layout, leave=False, file=sys.stderr) as bar:
+
+        def report(fraction: float, message: str) -> None:
+            bar.n = min(fraction, 1.0)
+            bar.set_description_str(message)
+
+        yield report

@@ -1,35 +1,21 @@
 """The `report` command."""
 
 import argparse
-from pathlib import Path
 
 from ..evaluation import Selection, cross_validate
 from ..evaluation.comparators.methods import MODEL
 from ..files import replacing
 from ..progress import portion
-from . import commands
-from .printing import Output
+from . import arguments
+from .printing import Output, progress_bar
 
 
-def add_to(parsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    """It takes all that `compare` does, `--json` and `--help` included."""
-    parser = parsers.add_parser(
-        "report",
-        help=report.__doc__,
-        description=report.__doc__,
-        parents=[parsers.choices["compare"]],
-        add_help=False,
-        allow_abbrev=False,
-    )
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        default="report.html",
-        metavar="FILE",
-        help="default: %(default)s",
-    )
-    parser.set_defaults(run=report)
+def add_to(parsers: arguments.Parsers) -> None:
+    parser = arguments.add_command(parsers, report)
+    arguments.add_cohort(parser)
+    arguments.add_model(parser)
+    arguments.add_cross_validation(parser)
+    arguments.add_output(parser, "default: %(default)s", "report.html")
 
 
 def report(options: argparse.Namespace) -> Output:
@@ -38,22 +24,13 @@ def report(options: argparse.Namespace) -> Output:
     from ..figures import report as document  # loads Plotly and lifelines
     from ..figures.report import prose
 
-    commands._check_destination(options.output)
-    cohort, model = commands._cohort_and_model(options)
-    left_out = commands._cohort(options).views if options.views else []
-    with commands._progress_bar() as progress:
-        comparison = cross_validate(
-            cohort,
-            model,
-            n_folds=options.folds,
-            n_repeats=options.repeats,
-            methods=options.methods and [MODEL, *options.methods],
-            each_view=options.each_view,
-            horizon=options.horizon,
-            random_state=options.seed,
-            n_jobs=model.n_jobs,
-            progress=portion(progress, 0, 0.9),
-        )
+    arguments.check_destination(options.output)
+    cohort, model = arguments.cohort_and_model(options)
+    left_out = arguments.cohort_of(options).views if options.views else []
+    settings = arguments.cross_validation_settings(options)
+    settings["methods"] = options.methods and [MODEL, *options.methods]
+    with progress_bar() as progress:
+        comparison = cross_validate(cohort, model, **settings, progress=portion(progress, 0, 0.9))
         model.fit(cohort.X, cohort.y, progress=portion(progress, 0.9, 1))
     searched = model.selection_["n_latent"].nunique() > 1
     study = document.Study(

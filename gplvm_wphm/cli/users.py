@@ -12,10 +12,10 @@ from ..workspace.queue.schedule import Jobs
 from ..workspace.store.folder import Workspace
 from ..workspace.store.privacy import make_private
 from ..workspace.store.runs import Runs
+from .arguments import Parsers
 
 
-def add_to(parsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    """Add the parser, with `run` among its options."""
+def add_to(parsers: Parsers) -> None:
     about = "Manage the accounts that may sign in."
     users = parsers.add_parser("users", help=about, description=about, allow_abbrev=False)
     actions, sub = users.add_subparsers(required=True, metavar="ACTION"), {}

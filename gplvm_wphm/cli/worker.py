@@ -5,17 +5,15 @@ import argparse
 from ..errors import InputError, check_whole_number
 from ..workspace.config import FILE, Config
 from ..workspace.store.folder import Workspace
+from . import arguments
 
 
-def add_to(parsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = parsers.add_parser(
-        "worker", help=worker.__doc__, description=worker.__doc__, allow_abbrev=False
-    )
+def add_to(parsers: arguments.Parsers) -> None:
+    parser = arguments.add_command(parsers, worker, has_json=False)
     parser.add_argument("--workspace", metavar="DIR", help="the server's, on shared storage")
     parser.add_argument(
         "--slots", type=int, metavar="N", help="jobs at once (default: the setting)"
     )
-    parser.set_defaults(run=worker)
 
 
 def worker(options: argparse.Namespace) -> None:

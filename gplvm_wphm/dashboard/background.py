@@ -1,7 +1,7 @@
 """Dash's background callbacks. Each takes the next work from the queue, in a new process.
 
-They start a job the moment it is asked for; `workspace.dispatch` starts those that had to wait.
-Results are cached by `workspace.results`. Dash's own `cache_by` would cache failures too, and
+They start a job the moment it is asked for; `queue.dispatch` starts those that had to wait.
+Results are cached by `store.results`. Dash's own `cache_by` would cache failures too, and
 would not notice a change in the data or the code.
 """
 
@@ -29,7 +29,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     root = str(workspace.root)
 
     def work(job_id: str) -> str:
-        """The id only tells one call from another: whose turn it is, the queue decides."""
+        """Take the queue's next job, which need not be this one: the id only fires the call."""
         work_here(root)
         return job_id
 

@@ -69,7 +69,7 @@ def graph(figure: go.Figure | None, name: str, height: int = 0, tools: bool = Fa
 
 
 def chart(shown: Chart | None, name: str, height: int = 0, tools: bool = False) -> html.Figure:
-    """With its reading and downloads. Given None, callbacks fill `name` and `name-reading`."""
+    """A figure with its caption and downloads. If None, callbacks fill `name`, `name-reading`."""
     figure, reading = shown or (None, "")
     saves = [
         html.Button(kind.upper(), **_marks(f"Download this figure as {kind.upper()}", save=kind))

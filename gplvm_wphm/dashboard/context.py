@@ -19,7 +19,7 @@ QUERY = State("url", "search")
 
 
 def workspace() -> Workspace:
-    """As the signed-in user sees it. Only a request that the guard let in has one."""
+    """The workspace as the signed-in user sees it. The guard sets it on each request."""
     return g.workspace
 
 
@@ -28,7 +28,7 @@ def analysis_at(query: str | None) -> Analysis:
 
 
 def fitted_at(query: str | None) -> tuple[Analysis, GPLVMWPHM]:
-    """For the controls of a fitted model. If it has gone, the page is drawn anew to say why."""
+    """The analysis and its model. If the model has gone, redraw the page, which says why."""
     try:
         analysis = analysis_at(query)
         if (model := analysis.result(FIT)) is not None:

@@ -10,7 +10,7 @@ from flask import Response, request
 
 from ..errors import InputError
 from ..figures.report import Study, report
-from ..figures.tables import as_csv
+from ..spreadsheets import as_csv
 from ..workspace.analysis import COMPARE, FIT, HELD_OUT, VIEWS, Analysis
 from ..workspace.script import script
 from ..workspace.settings import Settings
@@ -30,6 +30,7 @@ def _report(analysis: Analysis) -> bytes:
         analysis.result(VIEWS),
         analysis.settings.without,
         Runs(analysis.workspace).release_of(analysis.settings.code),
+        Results(analysis.workspace).libraries(analysis.key(FIT)),
     )
     return report(study).encode()
 

@@ -19,7 +19,7 @@ WHEN_EMPTY = {
     "horizon": "90th percentile of follow-up",
 }
 _WHEN_CHANGED = {
-    "criterion": "chosen by BIC",
+    "criterion": "chosen by {}",
     "max_latent": "at most {} dimensions",
     "n_starts": "starts: {}",
     "screen": "top {:,} features",
@@ -37,12 +37,13 @@ def cohort_name(settings: Settings) -> str:
 def describe(settings: Settings) -> str:
     """The model, and every other setting that is not at its default."""
     values, defaults = asdict(settings), asdict(Settings())
+    words = values | {"criterion": settings.criterion.replace("bic", "BIC")}
     parts = [
         f"without {', '.join(settings.without)}" if settings.without else "",
         f"{settings.variant} model",
         f"{kernel_label(settings.kernel).lower()} kernel",
         f"q = {settings.n_latent}" if settings.n_latent else "",
-        *(text.format(values[k]) for k, text in _WHEN_CHANGED.items() if values[k] != defaults[k]),
+        *(text.format(words[k]) for k, text in _WHEN_CHANGED.items() if values[k] != defaults[k]),
     ]
     return " · ".join(filter(None, parts))
 

@@ -6,19 +6,19 @@ from typing import Any
 from dash import State, dcc, html
 
 from ..figures.theme import kernel_label
-from ..model.kernels import KERNELS
-from ..workspace.settings import CHOICES, LABELS, RANGES, Settings
+from ..model.settings import CHOICES
+from ..workspace.settings import LABELS, MOST, Settings
 from .components import choice, field
 from .labels import WHEN_EMPTY
 
+_WORDS = {"published": "As published", "auto": "Best of them all (slow)", "bic": "BIC (quicker)"}
 _OPTIONS = {
-    "variant": {"extended": "Extended", "published": "As published"},
-    "kernel": {name: kernel_label(name) for name in KERNELS} | {"auto": "Best of the three (slow)"},
-    "criterion": {"evidence": "Evidence", "bic": "BIC (quicker)"},
+    name: {value: _WORDS.get(value, kernel_label(value)) for value in allowed}
+    for name, allowed in CHOICES.items()
 }
 _HINTS = {"screen": "By Cox models, inside each fold.", "horizon": "In the cohort's time unit."}
 
-FORM = {name: State(f"setting-{name}", "value") for name in (*CHOICES, *RANGES, "views")}
+FORM = {name: State(f"setting-{name}", "value") for name in (*CHOICES, *MOST, "views")}
 
 
 def settings_form(settings: Settings, views: list[str]) -> html.Details:
@@ -26,7 +26,7 @@ def settings_form(settings: Settings, views: list[str]) -> html.Details:
     controls: dict[str, Any] = {
         name: choice(f"setting-{name}", _OPTIONS[name], values[name]) for name in CHOICES
     }
-    for name in RANGES:  # text, because a number box would turn a typo into "empty"
+    for name in MOST:  # text, because a number box would turn a typo into "empty"
         controls[name] = dcc.Input(
             id=f"setting-{name}",
             value="" if values[name] is None else str(values[name]),

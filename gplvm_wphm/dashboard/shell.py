@@ -119,7 +119,7 @@ def _release(query: str) -> html.Div | None:
 
 
 def _log_visit(path: str, settings: Settings) -> None:
-    """Only names that the server knows reach the log, never what was typed in the address."""
+    """Log a page view, using only names that the server knows and never the typed address."""
     pages = {page["relative_path"]: page["name"] for page in dash.page_registry.values()}
     if path in pages and settings.cohort in workspace().cohort_labels():
         workspace().log("open", cohort=settings.cohort, page=pages[path])

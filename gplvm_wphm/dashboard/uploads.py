@@ -53,7 +53,7 @@ def _start() -> dict[str, str]:
 
 @_routes.put("/imports/<token>")
 def _receive(token: str) -> dict[str, list[str]]:
-    """Files come in slices, so neither the browser nor the server ever holds one whole."""
+    """Write one slice of an upload, so that neither browser nor server holds a whole file."""
     offset, size = (request.args.get(key, -1, type=int) for key in ("offset", "size"))
     if not 0 <= offset <= size:
         raise InputError("An upload must state its name, offset and size.")

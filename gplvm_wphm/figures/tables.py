@@ -13,6 +13,7 @@ from ..evaluation.comparators.methods import method_name
 from ..evaluation.interpretation.groups import MOST_LEVELS
 from ..evaluation.scores.metrics import METRICS
 from ..model.estimator import GPLVMWPHM
+from ..spreadsheets import as_csv
 from .explanations import hazard_labels
 from .theme import amount, interval, kernel_label, number
 
@@ -27,23 +28,6 @@ class Table(NamedTuple):
     def csv(self) -> bytes:
         shown = self.exact is None
         return as_csv(pd.DataFrame(self.rows, columns=self.header) if shown else self.exact)
-
-
-def _inert(cell: Any) -> Any:
-    if isinstance(cell, str) and (cell.lstrip()[:1] in set("=+-@") or cell[:1] in set("\t\r\n")):
-        return f"'{cell}"
-    return cell
-
-
-def as_csv(table: pd.DataFrame) -> bytes:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe. The byte order
-    mark tells Excel that this is UTF-8.
-    """
-    safe = table.rename(columns=_inert)
-    for index, dtype in enumerate(table.dtypes):
-        if not is_numeric_dtype(dtype):
-            safe.isetitem(index, table.iloc[:, index].astype(object).map(_inert))
-    return safe.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
 
 
 def characteristics(cohort: Cohort) -> Table:

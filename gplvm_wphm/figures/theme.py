@@ -62,7 +62,7 @@ def figure(x_title: str, y_title: str, height: int = 380, **layout: Any) -> go.F
 
 
 def plain(text: object) -> str:
-    """Plotly reads tags and links in labels; users' text must stay text."""
+    """Escape users' text, because Plotly reads tags and links in labels."""
     return html.escape(str(text), quote=False)
 
 
@@ -96,7 +96,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def amount(value: float) -> str:
-    """A measurement of unknown scale."""
+    """A measurement of any scale, to about three digits."""
     if not np.isfinite(value):
         return "–"
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
@@ -110,7 +110,7 @@ def interval(estimate: float, lower: float, upper: float, form: str = ".3f") -> 
 
 
 def percent(share: float) -> str:
-    """A prediction is never rounded to a certainty."""
+    """A percentage that is never rounded to 0% or 100%, which would claim certainty."""
     return ">99%" if share >= 0.995 else "<1%" if share < 0.005 else f"{share:.0%}"
 
 

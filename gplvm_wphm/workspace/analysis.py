@@ -5,8 +5,6 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +21,8 @@ from ..evaluation.validation.plan import FoldResult, Plan
 from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
 from ..progress import Progress, silent
-from .settings import Settings
+from .computation import COMPUTATION_VERSION
+from .settings import UNSTATED, Settings
 from .store.folder import Workspace
 from .store.memory import remembered
 from .store.results import MAIN, Results
@@ -36,25 +35,12 @@ _NONLINEAR = tuple(kernel for kernel in KERNELS if kernel != "linear")
 _QUICK_NONLINEAR = 200  # patients
 
 
-def _code_version() -> str:
-    """Changes with any source file or library that could change a result."""
-    package = Path(__file__).parents[1]
-    libraries = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
-    digest = hashlib.sha256(" ".join(map(version, libraries)).encode())
-    for room in ("cohort", "model", "evaluation", "workspace"):
-        for path in sorted((package / room).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-CODE_VERSION = _code_version()  # now, while the files are still the code that is running
-
-
 def result_key(task: str, settings: Settings, fingerprint: str) -> str:
-    """A hash of the data, their owner, the code and just those settings that the task depends on.
+    """A hash of the data, their owner, the computation and the settings that the task depends on.
+
     Stored results are found by it, so it must go on giving what it gives now.
     """
-    owner, code = Workspace.owner_of(settings.cohort), settings.code or CODE_VERSION
+    owner, code = Workspace.owner_of(settings.cohort), settings.code or COMPUTATION_VERSION
     settings = replace(settings, cohort="", code="")
     if task not in (COMPARE, VIEWS):
         settings = replace(settings, n_repeats=1, horizon=None)
@@ -62,14 +48,16 @@ def result_key(task: str, settings: Settings, fingerprint: str) -> str:
         settings = replace(settings, n_folds=0)
     if task in SELECTIONS:
         settings = replace(settings, kernel=task, n_latent=None)
-    described = [task, settings.query(), fingerprint, owner, code]
+    described = [task, settings.query_beyond(UNSTATED), fingerprint, owner, code]
     return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True)
 class Predictor:
+    """A model with its training patients' risks, against which a new risk is ranked."""
+
     model: GPLVMWPHM
-    training_risk: Array = field(compare=False)  # a risk has no origin but these
+    training_risk: Array = field(compare=False)
 
 
 @remembered(2)

@@ -5,22 +5,10 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self
 from urllib.parse import parse_qs, urlencode
 
-from ..errors import InputError
+from ..errors import InputError, check_whole_number
 from ..model.estimator import GPLVMWPHM
-from ..model.kernels import KERNELS
-from ..model.settings import CRITERIA, VARIANTS
+from ..model.settings import CHOICES, check_setting
 
-CHOICES = {"variant": VARIANTS, "kernel": (*KERNELS, "auto"), "criterion": CRITERIA}
-RANGES = {
-    "n_latent": (1, 30),
-    "max_latent": (2, 30),
-    "n_starts": (1, 20),
-    "screen": (1, 1_000_000),
-    "n_folds": (2, 50),
-    "n_repeats": (1, 20),
-    "horizon": (1, 1_000_000),
-    "seed": (0, 2**31 - 1),
-}
 LABELS = {
     "variant": "Model",
     "kernel": "Kernel",
@@ -34,55 +22,86 @@ LABELS = {
     "horizon": "Score up to time",
     "seed": "Random seed",
 }
+# What a setting may be is the model's to say. These only bound the work asked of a shared server.
+MOST = {
+    "n_latent": 30,
+    "max_latent": 30,
+    "n_starts": 20,
+    "screen": 1_000_000,
+    "n_folds": 50,
+    "n_repeats": 20,
+    "horizon": 1_000_000,
+    "seed": 2**31 - 1,
+}
+# What each setting is where a stored run, a result's key or an earlier release's address does not
+# state it. Results are found through these values, so never change them or their order. Add a new
+# setting at the end, with the value that means what was done before it existed.
+UNSTATED: dict[str, Any] = {
+    "without": (),
+    "kernel": "linear",
+    "criterion": "evidence",
+    "n_latent": None,
+    "max_latent": 10,
+    "n_starts": 3,
+    "screen": None,
+    "n_folds": 8,
+    "seed": 0,
+    "variant": "extended",
+    "n_repeats": 1,
+    "horizon": None,
+}
+_MODEL = GPLVMWPHM()
 
 
 @dataclass(frozen=True)
 class Settings:
+    """These defaults are today's, and may change; `UNSTATED` keeps earlier runs as they were."""
+
     cohort: str = "tcga_acc"
     without: tuple[str, ...] = ()  # views left out
     kernel: str = "linear"
-    criterion: str = "evidence"
+    criterion: str = _MODEL.criterion
     n_latent: int | None = None  # None: chosen by the criterion
-    max_latent: int = 10
-    n_starts: int = 3
+    max_latent: int = _MODEL.max_latent
+    n_starts: int = _MODEL.n_starts
     screen: int | None = None
     n_folds: int = 8
     seed: int = 0
-    variant: str = "extended"
+    variant: str = _MODEL.variant
     n_repeats: int = 1
     horizon: int | None = None  # None: the 90th percentile of follow-up
-    code: str = ""  # the hash of an earlier release whose results are to be shown
+    code: str = ""  # the version of an earlier computation whose results are to be shown
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
-        """From a form or a record. Empty values take their defaults."""
+        """From a form or an address. Empty values take today's defaults."""
         values = {name: value for name, value in given.items() if value not in (None, "")}
         checked: dict[str, Any] = {"without": tuple(sorted(values.get("without", ())))}
         checked |= {name: str(values[name]) for name in ("cohort", "code") if name in values}
-        for name in CHOICES.keys() & values.keys():
-            if values[name] not in CHOICES[name]:
-                raise InputError(
-                    f"{LABELS[name]}: use one of {', '.join(CHOICES[name])}, not '{values[name]}'."
-                )
-            checked[name] = values[name]
-        for name in RANGES.keys() & values.keys():
-            (least, most), text = RANGES[name], str(values[name]).strip()
-            if not (text.isdecimal() and len(text) < 12 and least <= int(text) <= most):
-                raise InputError(
-                    f"{LABELS[name]}: give a whole number from {least} to {most:,}, not '{text}'."
-                )
-            checked[name] = int(text)
+        checked |= {name: _checked(name, values[name]) for name in LABELS if name in values}
         return cls(**checked)
 
     @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """From a stored run or job, whose release may not have had all of today's settings."""
+        return cls.parse(UNSTATED | dict(record))
+
+    @classmethod
     def from_query(cls, query: str | None) -> Self:
-        given = parse_qs((query or "").removeprefix("?"))
-        return cls.parse({name: v if name == "without" else v[-1] for name, v in given.items()})
+        lists = parse_qs((query or "").removeprefix("?"))
+        given = {name: own if name == "without" else own[-1] for name, own in lists.items()}
+        return cls.from_record(given) if "code" in given else cls.parse(given)
 
     def query(self) -> str:
-        defaults = asdict(Settings()) | {"cohort": None}
-        changed = {name: value for name, value in asdict(self).items() if value != defaults[name]}
-        return "?" + urlencode(changed, doseq=True)
+        """The address's query: the cohort, and each setting that `from_query` would not assume."""
+        return self.query_beyond(UNSTATED if self.code else asdict(Settings()))
+
+    def query_beyond(self, assumed: Mapping[str, Any]) -> str:
+        """A query that states only the settings that differ from `assumed`."""
+        values = asdict(self)
+        stated = {name: values[name] for name in UNSTATED if values[name] != assumed[name]}
+        code = {"code": self.code} if self.code else {}
+        return "?" + urlencode({"cohort": self.cohort} | stated | code, doseq=True)
 
     def model(self) -> GPLVMWPHM:
         return GPLVMWPHM(
@@ -95,3 +114,17 @@ class Settings:
             criterion=self.criterion,
             max_latent=self.max_latent,
         )
+
+
+def _checked(name: str, given: object) -> int | str | None:
+    """The value that a form's text stands for."""
+    text, label = str(given).strip(), LABELS[name]
+    is_number = name not in CHOICES and text.isdecimal() and len(text) < 20
+    value = int(text) if is_number else text
+    if name == "horizon":
+        check_whole_number(label, value, 1)
+    else:
+        check_setting("random_state" if name == "seed" else name, value, label)
+    if isinstance(value, int) and value > MOST[name]:
+        raise InputError(f"{label} can be at most {MOST[name]:,} in the dashboard, not {value:,}.")
+    return None if (name, value) == ("n_latent", "auto") else value

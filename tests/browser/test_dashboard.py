@@ -98,7 +98,7 @@ def test_failures_and_mistakes_are_shown_in_words(page, server):
     expect(page.locator("#message-fit")).to_contain_text("q = 30 needs at least 31")
     expect(page.locator("#job-fit").get_by_role("button", name="Try again")).to_be_visible()
     page.goto("/compare?n_folds=many")
-    expect(page.get_by_role("alert").first).to_contain_text("give a whole number")
+    expect(page.get_by_role("alert").first).to_contain_text("must be a whole number")
     (server.workspace / "cohorts" / "narrow" / "outcome.csv").write_text(
         "id,time,event\nP001,3,2\n"
     )

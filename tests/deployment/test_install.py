@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import site
 import subprocess
@@ -16,15 +17,11 @@ from tests.deployment.running import ROOT, serving
 
 APART = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 OFFLINE = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir"]
+REGISTERED = re.compile(r'register_page\(\s*__name__,\s*path="/(.*?)",\s*name="(.*?)"')
 PAGES = {
-    "./": "Cohort",
-    "import": "Import",
-    "dimensions": "Dimensions",
-    "latent": "Latent space",
-    "compare": "Compare",
-    "patient": "Patient",
-    "report": "Report",
-    "runs": "Runs",
+    path or "./": name
+    for page in (ROOT / "pages").glob("*.py")
+    for path, name in REGISTERED.findall(page.read_text("utf-8"))
 }
 
 
@@ -78,6 +75,7 @@ def test_an_installed_copy_serves_and_compares(source, tmp_path):
         for asset in (ROOT / "assets").iterdir():
             assert person.request("GET", f"assets/{asset.name}").content == asset.read_bytes()
         assert person.wait("fit", "held_out") == ["done", "done"]
+        assert len(PAGES) >= 8
         for path, title in PAGES.items():
             person.follow(path + settings.query())
             assert person.text("_pages_content").startswith(title)

@@ -14,13 +14,14 @@ from gplvm_wphm.figures.points import Crowd
 from gplvm_wphm.figures.survival import observed_survival
 from gplvm_wphm.figures.theme import percent
 from gplvm_wphm.figures.uncertainty import ellipses
+from gplvm_wphm.spreadsheets import as_csv
 from tests.helpers import messy_cohort
 
 
 def test_text_in_a_csv_is_never_a_formula_and_numbers_stay_numbers():
     risky = ["=1+1", "+a", "-a", "@a", "\t=a", " =a", "\r=a"]
     table = pd.DataFrame({"=name": [*risky, "safe"], "value": -1.5})
-    header, *rows = csv.reader(io.StringIO(tables.as_csv(table).decode("utf-8-sig"), newline=""))
+    header, *rows = csv.reader(io.StringIO(as_csv(table).decode("utf-8-sig"), newline=""))
     assert header == ["'=name", "value"]
     assert rows == [*([f"'{text}", "-1.5"] for text in risky), ["safe", "-1.5"]]
 

@@ -44,7 +44,7 @@ def test_the_key_follows_data_settings_seed_and_code(analysis, monkeypatch):
     for setting in ({"seed": 1}, {"screen": 5}, {"without": ("view_1",)}, {"kernel": "polynomial"}):
         assert changed(analysis, **setting).key(FIT) != key
     with monkeypatch.context() as patch:
-        patch.setattr(analysis_module, "CODE_VERSION", "next")
+        patch.setattr(analysis_module, "COMPUTATION_VERSION", "next")
         assert analysis.key(FIT) != key
     edited = small_cohort()
     edited.X.iloc[0, 0] = 0.5

@@ -18,7 +18,7 @@ from gplvm_wphm.workspace.queue.job import ATTEMPTS
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.store.cohorts import delete_cohort, rename_cohort
+from gplvm_wphm.workspace.store.cohort_changes import delete_cohort, rename_cohort
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.runs import Runs
 from tests.workspace.queueing import assert_same_comparison, own_analysis, until, worker_process

@@ -13,7 +13,7 @@ from gplvm_wphm.evaluation.comparators import methods
 from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, Analysis
 from gplvm_wphm.workspace.script import script
 from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.store.cohorts import rename_cohort
+from gplvm_wphm.workspace.store.cohort_changes import rename_cohort
 from gplvm_wphm.workspace.store.examples import example
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.results import MAIN, Results
@@ -28,12 +28,11 @@ def test_a_record_of_format_1_is_read_and_others_are_explained(tmp_path):
     workspace, folder = Workspace(tmp_path), tmp_path / "runs"
     folder.mkdir()
     shutil.copy(FIXTURE, folder)
-    (folder / "later.json").write_text(json.dumps({"version": 2}))
+    (folder / "later.json").write_text(json.dumps({"version": 99}))
     (folder / "cut.json").write_text(FIXTURE.read_text()[:50])
     (run,), problems = Runs(workspace).all()
-    assert run.settings == Settings(
-        "tcga_acc", ("rppa",), n_latent=3, n_folds=5, seed=4, code=run.code
-    )
+    stated = json.loads(FIXTURE.read_text())["settings"] | {"without": ("rppa",), "code": run.code}
+    assert {name: getattr(run.settings, name) for name in stated} == stated
     assert (
         run.started.timestamp()
         == pd.Timestamp(json.loads(FIXTURE.read_text())["started"]).timestamp()

@@ -2,18 +2,20 @@
 
 import json
 import shutil
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from gplvm_wphm import InputError
 from gplvm_wphm.dashboard import downloads
-from gplvm_wphm.workspace import analysis as analysis_module
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
+from gplvm_wphm.workspace import settings as settings_module
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis, result_key
 from gplvm_wphm.workspace.queue.schedule import Jobs
-from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.store import runs
+from gplvm_wphm.workspace.settings import UNSTATED, Settings
+from gplvm_wphm.workspace.store import result_versions, runs
 from gplvm_wphm.workspace.store.folder import FORMAT_VERSION, Workspace
 from gplvm_wphm.workspace.store.results import MAIN, Results
 
@@ -31,9 +33,7 @@ def test_its_cohorts_open(tmp_path, version):
     assert json.loads((workspace.root / "workspace.json").read_text())["version"] == FORMAT_VERSION
 
 
-def test_an_earlier_releases_results_open_but_never_pass_for_current(tmp_path, monkeypatch):
-    for module in (analysis_module, runs):
-        monkeypatch.setattr(module, "CODE_VERSION", "later")
+def test_an_earlier_releases_results_open_but_never_pass_for_current(tmp_path):
     workspace, expected = (
         opened(2, tmp_path),
         json.loads((FIXTURES / "workspace-v2.json").read_text()),
@@ -50,6 +50,43 @@ def test_an_earlier_releases_results_open_but_never_pass_for_current(tmp_path, m
     with pytest.raises(InputError, match="earlier release"):
         Jobs(workspace).submit(earlier, "polynomial")
     assert not Analysis(workspace, Settings.parse(vars(run.settings) | {"code": ""})).has(FIT)
+
+
+def test_released_keys_and_addresses_do_not_depend_on_todays_defaults(monkeypatch):
+    @dataclass(frozen=True)
+    class LaterSettings(Settings):
+        criterion: str = "bic"
+        max_latent: int = 7
+        n_repeats: int = 3
+
+    monkeypatch.setattr(settings_module, "Settings", LaterSettings)
+    assert LaterSettings.from_query("?cohort=tcga_acc").max_latent == 7
+    for released in json.loads((FIXTURES / "v1-keys.json").read_text()):
+        settings = LaterSettings.from_query(released["address"])
+        assert settings.query() == released["address"]
+        keys = {task: result_key(task, settings, released["data"]) for task in released["keys"]}
+        assert keys == released["keys"]
+
+
+def test_every_setting_says_what_it_was_before_it_existed():
+    assert set(UNSTATED) == set(vars(Settings())) - {"cohort", "code"}
+
+
+def test_a_result_is_migrated_from_its_own_version_only(tmp_path, monkeypatch):
+    workspace = opened(2, tmp_path)
+    (run,), _ = runs.Runs(workspace).all()
+    results, first = Results(workspace), result_versions.MIGRATIONS[0]
+
+    def marking(kind, fields):
+        return first(kind, fields) | ({"notes": ["migrated"]} if kind == "Selection" else {})
+
+    monkeypatch.setattr(result_versions, "MIGRATIONS", (marking, *result_versions.MIGRATIONS[1:]))
+    earlier = results.get(run.keys["linear"])
+    with results.writing("new") as keep:
+        keep(MAIN, replace(earlier, notes=[]))
+    assert (earlier.notes, results.get("new").notes) == (["migrated"], [])
+    assert results.libraries(run.keys["linear"]) == {}
+    assert results.libraries("new")["numpy"] == np.__version__
 
 
 def test_a_damaged_result_is_named(tmp_path):

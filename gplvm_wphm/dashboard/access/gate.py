@@ -54,7 +54,7 @@ class Gate:
         self._proxy_secret = secret(self.root / "proxy-secret")
 
     def mode(self) -> str:
-        """The first account turns sign-in on in a running server, and nothing turns it off."""
+        """How users sign in. The first account turns sign-in on at once, and for good."""
         if self._mode == NONE and (self.config.sign_in != "auto" or self.accounts.ever_used()):
             make_private(self.root)
             self._mode = PROXY if self.config.sign_in == PROXY else PASSWORD
@@ -66,7 +66,7 @@ class Gate:
         return self.sessions.account(session["token"]) if "token" in session else None
 
     def _through_proxy(self) -> bool:
-        """Coming from loopback proves nothing: every user of the machine can."""
+        """Whether the request has the proxy's secret. Any local user can come from loopback."""
         return same(request.headers.get("X-Proxy-Secret", ""), self._proxy_secret)
 
     def vouched_for(self) -> str:
@@ -79,7 +79,7 @@ class Gate:
         return forwarded[:45] or request.remote_addr or "localhost"  # a Unix socket has no address
 
     def tells_clients_apart(self) -> bool:
-        """Behind a proxy that does not name the client, everyone has the proxy's address."""
+        """Whether the address is the client's own, and not that of a proxy that all share."""
         named = self._through_proxy() and "X-Real-IP" in request.headers
         return named or not (self.config.public_url or is_loopback(self.client()))
 

@@ -28,7 +28,7 @@ _HEADERS = {
 
 
 def register(server: Flask, workspace: Workspace) -> Gate:
-    """Before Dash is given the server, so that nothing runs ahead of the check."""
+    """Guard every route. Call it before Dash gets the server, so that the check runs first."""
     server.extensions["workspace"] = workspace
     server.extensions["gate"] = own = Gate(workspace)
     public = own.public.hostname or "localhost"

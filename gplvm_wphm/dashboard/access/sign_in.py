@@ -22,7 +22,7 @@ def register(server: Flask) -> None:
 
 
 def _page(problem: str = "", status: int = 200) -> ResponseReturnValue:
-    """It carries its own style, so that no other route need be open."""
+    """The sign-in page. Its style is inline, so that no other route need be open."""
     if asks := gate().mode() == PASSWORD:
         session.setdefault("token", secrets.token_urlsafe(32))  # ties the form to this browser
     page = render_template(
@@ -48,7 +48,7 @@ def not_vouched_for() -> ResponseReturnValue:
 
 
 def _destination() -> str:
-    """One of our own pages, whatever the link said."""
+    """Where to go after signing in: always one of our own pages, whatever the link said."""
     wanted, prefix = request.values.get("next", ""), gate().prefix
     own = re.fullmatch(rf"{re.escape(prefix)}(\w[\w/-]*(\.\w+)?)?([?#][!-~]*)?", wanted, re.ASCII)
     return wanted if own else prefix

@@ -13,7 +13,10 @@ class Throttle:
         self._lock = threading.Lock()
 
     def attempt(self, limits: Mapping[str, int]) -> float:
-        """Seconds to wait, or 0 and the attempt counts: first, so that a burst gains nothing."""
+        """Seconds to wait, or 0 to go ahead.
+
+        An attempt counts before its password is checked, so that a burst of them gains nothing.
+        """
         now = time.monotonic()
         with self._lock:
             self._attempts = {

@@ -6,7 +6,7 @@ import pandas as pd
 from dash import Dash, Input, Output, State, ctx, no_update
 
 from ...errors import InputError
-from ...figures.tables import as_csv
+from ...spreadsheets import as_csv
 from .. import components as ui
 from ..context import QUERY, fitted_at
 from ..lookup import Names

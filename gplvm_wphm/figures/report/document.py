@@ -27,7 +27,7 @@ from . import prose
 from .study import Study
 
 _WIDTH = 680  # pixels: fits A4 and Letter
-_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival", "lifelines", "plotly")
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival", "lifelines")
 Item = dict[str, Any]
 
 
@@ -107,7 +107,8 @@ def _validation(study: Study, comparison: Comparison) -> list[Item]:
 def _record(study: Study) -> dict[str, str]:
     settings = study.model.get_params()
     arguments = ", ".join(f"{k}={value!r}" for k, value in settings.items() if value is not None)
-    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    used = {n: version(n) for n in _LIBRARIES} if study.libraries is None else study.libraries
+    libraries = ", ".join(f"{name} {number}" for name, number in used.items())
     earlier, python = study.earlier_release, f", Python {platform.python_version()}"
     later = f"; this report was written later, by {__version__}"
     return {
@@ -115,7 +116,7 @@ def _record(study: Study) -> dict[str, str]:
         "Seed": str(study.model.random_state),
         "Data (SHA-256 of the values)": study.cohort.fingerprint,
         "Software": f"gplvm-wphm {earlier or __version__}" + (later if earlier else python),
-        "Libraries": "Not recorded" if earlier else libraries,
+        "Libraries": libraries or "Not recorded",
     }
 
 

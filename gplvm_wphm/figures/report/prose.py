@@ -36,7 +36,7 @@ def joined(items: Iterable[str]) -> str:
 
 
 def without_ids(study: Study, notes: Iterable[str]) -> list[str]:
-    """Notes name patients as examples in brackets, or quote their ids."""
+    """The notes without patients' ids, which they give in brackets or in quotes."""
     ids, cleaned = set(map(str, study.cohort.X.index)), []
     for note in notes:
         if re.search(r"\b(patient|row|id|sample)s?\b", note):
@@ -155,7 +155,7 @@ def has_rivals(comparison: Comparison) -> bool:
 
 
 def flow(study: Study) -> list[tuple[str, list[str]]]:
-    """Each stage, and what was lost on the way to it."""
+    """The patient flow: each stage, and who was excluded on the way to it."""
     y, fitted, known = study.cohort.y, study.fitted, study.known
     events, complete = int(y["event"][fitted].sum()), int((known > 0).all(axis=1)[fitted].sum())
     at_import = [

@@ -14,7 +14,7 @@ from ...model.estimator import GPLVMWPHM
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A part that is None was not computed. Cross-validation used the model's seed."""
+    """A cohort with its results. A result that is None was not computed."""
 
     cohort: Cohort
     model: GPLVMWPHM
@@ -24,6 +24,7 @@ class Study:
     without_each_view: Comparison | None = None
     views_left_out: tuple[str, ...] = ()
     earlier_release: str = ""  # the one that computed the results, if it was not this code
+    libraries: dict[str, str] | None = None  # the versions that computed them; None: today's
 
     @cached_property
     def known(self) -> pd.DataFrame:

@@ -31,7 +31,7 @@ class Account:
 
 
 def check_user_name(name: str) -> str:
-    """It names a folder too, on file systems that may ignore case."""
+    """Refuse a name that is unsafe as a folder's, on file systems that may ignore case."""
     if not _NAME.fullmatch(name):
         raise InputError(
             f"'{name[:100]}' cannot name an account. Use up to 100 lower-case letters, digits "
@@ -48,7 +48,7 @@ class Accounts:
         return self._path.exists()
 
     def all(self) -> dict[str, Account]:
-        """With those that were removed."""
+        """Every account by name, removed ones included."""
         record = read_record(self._path, FORMAT_VERSION, accounts=list) or {"accounts": []}
         try:
             return {own["name"]: Account(**own) for own in record["accounts"]}

@@ -21,7 +21,7 @@ class Sessions:
         )
 
     def begin(self, account: Account) -> str:
-        """The token for the browser to keep."""
+        """Start a session, and return the token for the browser to keep."""
         self._folder.mkdir(mode=0o700, exist_ok=True)
         for path in self._folder.glob("[!.]*.json"):
             if self._account_in(path) is None:

@@ -57,7 +57,7 @@ def serve_jobs(workspace: Workspace, url: str, slots: int) -> None:
     app, name = _app(url), f"{secrets.token_hex(4)}@{socket.gethostname()}"
 
     def in_a_process() -> None:
-        """One that can be ended by a cancel or a limit without taking Celery with it."""
+        """Work in a child process, which a cancel or a limit can end without ending Celery."""
         process = multiprocess.Process(
             target=work_politely, args=[str(workspace.root)], daemon=True
         )

@@ -60,7 +60,7 @@ class _Dispatcher:
             time.sleep(_TICK_SECONDS)
 
     def _tick(self, chores: bool) -> str | None:
-        """What is wrong, or None if that was not looked into."""
+        """Start a worker if one is needed. Returns what stops work, or None if not checked."""
         if chores:
             self._jobs.forget_old()
         if self._config.broker:

@@ -84,7 +84,7 @@ class Job:
 
     @property
     def cancelled(self) -> bool:
-        """Once nobody wants it. Taking a flag away works even on a full disk."""
+        """Whether nobody wants it any more. Cancelling deletes a flag, so it needs no disk."""
         return not self.count("wanted-*")
 
     def read(self, name: str) -> dict[str, Any]:
@@ -101,7 +101,7 @@ class Job:
         self.write("status", asdict(status))
 
     def report_full_disk(self) -> None:
-        """By a rename, which needs no room."""
+        """Mark the job as failed by renaming its status file, which works on a full disk."""
         with suppress(FileNotFoundError):
             (self.folder / "status.json").replace(self.folder / "disk-full")
 
@@ -120,7 +120,7 @@ class Job:
         return self.unattended()
 
     def unattended(self) -> Status:
-        """The status, given that no other worker has the job."""
+        """The status if no worker holds the job: one that says it is running was interrupted."""
         status = self._reported()
         if status.state != "running":
             return status

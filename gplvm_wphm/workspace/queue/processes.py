@@ -8,8 +8,9 @@ _FORK_IS_SAFE = sys.platform == "linux"
 
 
 def prepare(*modules: str) -> None:
-    """A child forked from the server would keep its port and share its SQLite connections. So
-    children come from a clean process, which has imported all that they need, and these `modules`.
+    """Have jobs start from a clean process that has already imported the workers and `modules`.
+
+    A child forked from the server would keep its port and share its SQLite connections.
     """
     multiprocess.set_start_method("forkserver" if _FORK_IS_SAFE else "spawn", force=True)
     if _FORK_IS_SAFE:

@@ -28,7 +28,7 @@ class Jobs:
         self._results, self.trouble_file = Results(workspace), workspace.jobs / "trouble.txt"
 
     def all(self, key: str = "") -> list[Job]:
-        """In the order in which they are served."""
+        """Every job, or those for one result, in the order in which they are served."""
         names = sorted(path.name for path in self._folder.glob(f"*{key}"))
         return [Job(self._folder / name) for name in names if _ID.fullmatch(name)]
 
@@ -62,7 +62,7 @@ class Jobs:
         return replace(status, message=message)
 
     def submit(self, analysis: Analysis, task: str) -> str | None:
-        """A new job's id; None if the result exists or is on its way.
+        """Queue a task, and return the job's id; None if the result exists or is on its way.
 
         Each job takes the turn after its asker's last one, or else the turn now being served. So
         people alternate, however many jobs one of them asks for.

@@ -36,7 +36,7 @@ def slots(workspace: Workspace, config: Config) -> list[Path]:
 
 
 def work_here(root: str) -> None:
-    """`work`, if this machine has a free slot and jobs are not left to other machines."""
+    """Take one job, if this machine has a free slot and no broker hands jobs to other machines."""
     workspace = Workspace(root)
     config = Config.of(workspace.root)
     for slot in [] if config.broker else slots(workspace, config):
@@ -66,7 +66,7 @@ def work(root: str) -> None:
 
 
 def needing_help(workspace: Workspace) -> list[Job]:
-    """Those with the fewest helpers first."""
+    """The running cross-validations that have a free fold, those with the fewest helpers first."""
     begun = [job for job in Jobs(workspace).all() if job.has("folds.json")]
     running = [job for job in begun if job.status().state == "running"]
     wanting = [job for job in running if Folds(job, Results(workspace)).wants_help()]
@@ -75,7 +75,7 @@ def needing_help(workspace: Workspace) -> list[Job]:
 
 def _asked(workspace: Workspace, job: Job) -> tuple[Analysis, str]:
     request = job.read("request")
-    settings = Settings.parse(request["settings"])
+    settings = Settings.from_record(request["settings"])
     analysis = Analysis(Workspace(workspace.root, workspace.owner_of(settings.cohort)), settings)
     if analysis.key(request["task"]) != job.key:
         raise InputError(
@@ -128,7 +128,7 @@ def _in_words(error: Exception) -> str:
 
 
 def _end(job: Job, status: Status | None) -> None:
-    """With no status, the disk is full."""
+    """Record how the job ended. A status of None, or one that cannot be written, is a full disk."""
     (job.folder / "waiting").unlink(missing_ok=True)
     with suppress(OSError):
         if status is not None:
@@ -150,8 +150,10 @@ def _help(workspace: Workspace, job: Job) -> None:
 def _watched(
     workspace: Workspace, job: Job, reporting: "threading.Lock | None" = None
 ) -> Iterator[None]:
-    """End the process if the job is cancelled or passes a limit. That stops even a long
-    factorisation. A helper, which does no `reporting`, also gives way to any job kept waiting.
+    """End the process if the job is cancelled or passes its limit of time or memory.
+
+    Exiting stops even a long factorisation. The job's own worker passes the lock that guards its
+    reports. A worker that only helps with folds passes none, and also exits for any waiting job.
     """
     finished, config, start = threading.Event(), Config.of(workspace.root), time.monotonic()
 

@@ -28,7 +28,7 @@ _DELETED = ".deleted-"
 
 class Workspace:
     def __init__(self, root: str | os.PathLike[str] | None = None, user: str | None = None) -> None:
-        """As `user` sees it; None is the one person at a server with no sign-in."""
+        """Open the folder as `user` sees it. The user is None on a server with no sign-in."""
         self.user = None if user is None else check_user_name(user)
         chosen = (
             root or os.environ.get(ENVIRONMENT_VARIABLE) or Path.home() / "gplvm-wphm-workspace"
@@ -61,7 +61,7 @@ class Workspace:
         return sorted(path.parent.name for path in self.root.glob("people/*/cohorts"))
 
     def log(self, action: str, **about: str) -> None:
-        """With no sign-in there is no one to tell apart, and so no log."""
+        """Add to the audit log, which only a server with sign-in keeps."""
         if self.user is not None:
             audit.record(self.root, self.user, action, **about)
 
@@ -81,12 +81,12 @@ class Workspace:
 
     @staticmethod
     def owner_of(cohort_id: str) -> str | None:
-        """None for an example, and for a cohort in the workspace's own `cohorts/`."""
+        """The account that owns a cohort; None for an example or on a server with no sign-in."""
         owner, slash, _ = cohort_id.removeprefix(_OWN).partition("/")
         return owner if slash else None
 
     def folder_at(self, cohort_id: str) -> Path | None:
-        """Of any cohort that the user may see; None for an example."""
+        """The folder of any cohort that the user may see; None for an example."""
         if cohort_id in EXAMPLES:
             return None
         if cohort_id not in self.cohort_labels():  # the same words whether or not it exists
@@ -98,14 +98,14 @@ class Workspace:
         return self._home_of(self.owner_of(cohort_id)) / "cohorts" / name
 
     def id_of(self, name: str) -> str:
-        """Of one of the user's own cohorts."""
+        """The id of one of the user's own cohorts."""
         return _OWN + name if self.user is None else f"{_OWN}{self.user}/{name}"
 
     def own_cohorts(self) -> list[str]:
         return sorted(p.name for p in self.cohorts.iterdir() if p.is_dir() and p.name[0] != ".")
 
     def folder_of(self, name: str) -> Path:
-        """Of one of the user's own cohorts, which are the only ones that they may change."""
+        """The folder of one of the user's own cohorts, the only ones that they may change."""
         if name not in self.own_cohorts():
             raise InputError(f"There is no cohort called '{name}'. Reload the page.")
         return self.cohorts / name
@@ -146,7 +146,7 @@ class Workspace:
         self.log("rename", cohort=self.id_of(name), to=self.id_of(new_name))
 
     def give_cohort(self, name: str, receiver: "Workspace") -> None:
-        """It arrives private."""
+        """Move a cohort to another account, where it is not shared."""
         receiver.adopt(self.folder_of(name), name)
         self._forget(name)
 
@@ -171,7 +171,7 @@ class Workspace:
         return f"Hidden, as they have no owner: {some(names)}. {remedy}" if names else ""
 
     def finish_deletions(self) -> None:
-        """Anyone's that a crash cut short."""
+        """Finish deleting any cohort, whoever owned it, whose deletion a crash cut short."""
         for owner in (None, *self._people()):
             cohorts, kept = self._home_of(owner) / "cohorts", self._snapshots_of(owner)
             for doomed in cohorts.glob(f"{_DELETED}*"):

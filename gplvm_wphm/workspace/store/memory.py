@@ -45,7 +45,7 @@ def _has_room() -> bool:
 
 
 def remembered(least: int) -> Callable[[Callable[..., T]], Remembered[T]]:
-    """Everyone shares it, so key it by things that the caller was allowed."""
+    """Cache a function for all users. Check access before the call: the cache does not."""
     return lambda function: Remembered(function, least)
 
 

@@ -9,7 +9,7 @@ from ...files import replacing
 
 
 def read_record(path: Path, version: int, **kinds: type) -> dict[str, Any] | None:
-    """None if there is no such file. `kinds` names the fields that it must have."""
+    """The record, or None if there is no file. `kinds` gives each required field's type."""
     try:
         record = json.loads(path.read_bytes())
         newer = record["version"] > version

@@ -1,8 +1,8 @@
 """Finished results, kept in the workspace.
 
 A task's result is one zip of named parts, so that they appear together but are read one at a time.
-The fields of Comparison, Selection and Atlas are part of this format: changing one needs a new
-version and a migration.
+The fields of Comparison, Selection and Atlas are part of this format: changing one needs a step in
+`result_versions.py`.
 """
 
 import io
@@ -11,6 +11,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
+from importlib.metadata import version
 from pathlib import Path
 from typing import IO, Any
 from zipfile import BadZipFile, ZipFile
@@ -26,13 +27,14 @@ from ...files import replacing
 from ...model.estimator import GPLVMWPHM
 from .folder import Workspace
 from .memory import forget_all, remembered
+from .result_versions import FORMAT_VERSION, migrate
 from .turns import in_turn
 
 Result = GPLVMWPHM | Comparison | Selection | Atlas | Array | dict[str, Any]
 Keep = Callable[[str, Result], None]
 MAIN = "result"
-FORMAT_VERSION = 1
-_TABULAR = {"Comparison": Comparison, "Selection": Selection, "dict": dict}
+LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival", "lifelines")
+_CLASSES = {"Comparison": Comparison, "Selection": Selection, "Atlas": Atlas, "dict": dict}
 
 
 class Results:
@@ -46,7 +48,7 @@ class Results:
         return self._path(key).exists()
 
     def get(self, key: str, part: str = MAIN) -> Any:
-        """None if there is no such result."""
+        """One part of a result, or None if there is no such result or part."""
         path = self._path(key)
         try:
             if key not in self or part not in _kinds(path):
@@ -56,6 +58,10 @@ class Results:
                 return (_load_model if large else _load_other)(path, part)
         except FileNotFoundError:  # removed just now
             return None
+
+    def libraries(self, key: str) -> dict[str, str]:
+        """The versions of the libraries that computed a result; empty if it does not say."""
+        return self.get(key, "format")["libraries"]
 
     def model_file(self, key: str) -> bytes:
         return _read(self._path(key), MAIN)
@@ -97,7 +103,8 @@ def writing(path: Path) -> Iterator[Keep]:
             with bundle.open(f"{part}.{type(result).__name__}", "w", force_zip64=True) as stream:
                 stream.write(_encode(result))
 
-        keep("format", {"version": FORMAT_VERSION})
+        libraries = {name: version(name) for name in LIBRARIES}
+        keep("format", {"version": FORMAT_VERSION, "libraries": libraries})
         yield keep
 
 
@@ -117,11 +124,16 @@ def _opened(path: Path) -> Iterator[ZipFile]:
 
 
 @remembered(256)
-def _kinds(path: Path) -> dict[str, str]:
+def _contents(path: Path) -> tuple[int, dict[str, str]]:
+    """The format's version, and the kind of each part."""
     with _opened(path) as bundle:
-        if json.loads(bundle.read("format.dict"))["version"] > FORMAT_VERSION:
+        if (stored := json.loads(bundle.read("format.dict"))["version"]) > FORMAT_VERSION:
             raise InputError(f"results/{path.name} is from a later release. Upgrade gplvm-wphm.")
-        return dict(name.split(".") for name in bundle.namelist())
+        return stored, dict(name.split(".") for name in bundle.namelist())
+
+
+def _kinds(path: Path) -> dict[str, str]:
+    return _contents(path)[1]
 
 
 def _read(path: Path, part: str) -> bytes:
@@ -133,10 +145,13 @@ def _load(path: Path, part: str) -> Result:
     kind, stream = _kinds(path)[part], io.BytesIO(_read(path, part))
     if kind == "GPLVMWPHM":
         return GPLVMWPHM.load(stream)
-    if kind in _TABULAR:
-        return _TABULAR[kind](**json.load(stream, object_hook=_frame_or_dict))
-    arrays = np.load(stream, allow_pickle=False)
-    return Atlas(**arrays) if kind == "Atlas" else arrays
+    if kind not in _CLASSES:
+        return np.load(stream, allow_pickle=False)
+    if kind == "Atlas":
+        stored = dict(np.load(stream, allow_pickle=False))
+    else:
+        stored = json.load(stream, object_hook=_frame_or_dict)
+    return _CLASSES[kind](**migrate(kind, stored, _contents(path)[0]))
 
 
 _load_model, _load_other = remembered(8)(_load), remembered(64)(_load)

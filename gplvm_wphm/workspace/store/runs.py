@@ -12,7 +12,8 @@ from filelock import FileLock
 from ... import __version__
 from ...errors import InputError
 from ...files import replacing
-from ..analysis import CODE_VERSION, TASKS, Analysis, result_key
+from ..analysis import TASKS, Analysis, result_key
+from ..computation import COMPUTATION_VERSION
 from ..queue.job import Status
 from ..queue.schedule import Jobs
 from ..settings import Settings
@@ -21,19 +22,19 @@ from .folder import Workspace
 from .results import Results
 from .snapshots import key_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # has settings that version 1 lacked; see `Settings.from_record`
 
 
 @dataclass(frozen=True)
 class Run:
     id: str
     user: str | None
-    settings: Settings  # with `code` set if the program has changed since
+    settings: Settings  # with `code` set if the computation has changed since
     started: datetime
     release: str
-    code: str
+    code: str  # the computation's version; in version 1, a hash of the source
     data: str  # the cohort's fingerprint
-    files: str  # while this holds, the cohort need not be read to know that it is unchanged
+    files: str  # a hash of the files' sizes and times: while it holds, the cohort is unchanged
     keys: dict[str, str]  # of each task's job and result
 
 
@@ -42,7 +43,7 @@ class Runs:
         self._workspace, self._folder = workspace, workspace.root / "runs"
 
     def record(self, analysis: Analysis) -> None:
-        """Asking again for the same analysis keeps its first record."""
+        """Note that the user asked for this analysis, unless they already have."""
         analysis.check_current()
         self._folder.mkdir(mode=0o700, exist_ok=True)
         user, settings, data = (
@@ -64,7 +65,7 @@ class Runs:
                         settings,
                         now,
                         __version__,
-                        CODE_VERSION,
+                        COMPUTATION_VERSION,
                         data,
                         files,
                         keys,
@@ -92,8 +93,9 @@ class Runs:
         return sorted(runs, key=lambda run: run.started, reverse=True), problems
 
     def all(self) -> tuple[list[Run], list[str]]:
-        """Those that the user may see, newest first, and what is wrong with any record that cannot
-        be read. A run goes with its cohort; one of an example is its starter's alone.
+        """The runs that the user may see, newest first, and a message for each unreadable record.
+
+        Whoever may see a cohort sees its runs. A run of an example is private to its starter.
         """
         (runs, problems), workspace = self._everyones(), self._workspace
         labels = workspace.cohort_labels()
@@ -110,7 +112,7 @@ class Runs:
         return next((run for run in self.all()[0] if run.id == wanted), None)
 
     def release_of(self, code: str) -> str:
-        """The release that had an earlier code's hash; empty for no hash."""
+        """The release that an earlier computation belonged to; empty for the current one."""
         releases = (run.release for run in self._everyones()[0] if run.code == code)
         return next(releases, "of an unknown release") if code else ""
 
@@ -138,7 +140,7 @@ class Runs:
         )
 
     def remove(self, run: Run) -> None:
-        """With its jobs and results, apart from those that another run shares."""
+        """Delete a run with its jobs and results, apart from those that another run shares."""
         if not self.may_remove(run):
             raise InputError(
                 "Only the person who started a run, or its cohort's owner, can remove it."
@@ -148,7 +150,7 @@ class Runs:
         self._workspace.log("remove run", cohort=run.settings.cohort)
 
     def _discard(self, runs: list[Run]) -> None:
-        """The records go last, so that if this is cut short they still lead to what is left."""
+        """Delete results before records, so that a crash leaves no result without its run."""
         self._forget_unshared(runs)
         for run in runs:
             (self._folder / f"{run.id}.json").unlink(missing_ok=True)
@@ -165,7 +167,7 @@ class Runs:
         return [run for run in self._everyones()[0] if run.settings.cohort == cohort]
 
     def remove_all_of(self, cohort: str) -> None:
-        """Whoever started them."""
+        """Delete every run of a cohort, whoever started it."""
         with self._lock():
             self._discard(self._of(cohort))
 
@@ -194,14 +196,18 @@ def _read(path: Path) -> Run:
     try:
         record = json.loads(path.read_bytes())
         if record["version"] <= FORMAT_VERSION:
+            earlier = "" if record["code"] == COMPUTATION_VERSION else record["code"]
+            settings = Settings.from_record(record["settings"] | {"code": earlier})
+            keys = {  # a task may be newer than the record
+                task: str(record["keys"].get(task) or result_key(task, settings, record["data"]))
+                for task in TASKS
+            }
             return Run(
                 path.stem,
                 record.get("user"),
-                Settings.parse(
-                    record["settings"] | {"code": record["code"] * (record["code"] != CODE_VERSION)}
-                ),
+                settings,
                 datetime.fromisoformat(record["started"]).astimezone(),
-                keys={task: str(record["keys"].get(task, "none")) for task in TASKS},
+                keys=keys,
                 **{name: str(record[name]) for name in ("release", "code", "data", "files")},
             )
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

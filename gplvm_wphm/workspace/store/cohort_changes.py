@@ -10,7 +10,7 @@ def rename_cohort(workspace: Workspace, name: str, new_name: str) -> None:
 
 
 def delete_cohort(workspace: Workspace, name: str) -> None:
-    """The results go first, so that a crash cannot leave them with nothing to delete them by."""
+    """Delete the results before the cohort, so that a crash cannot orphan patient data."""
     workspace.folder_of(name)
     Runs(workspace).remove_all_of(workspace.id_of(name))
     workspace.delete_cohort(name)

@@ -32,7 +32,7 @@ def digest(person: Person, task: str, settings: Settings) -> str:
 
 
 @dataclass
-class Ledger:
+class Receipts:
     lab: Lab
     importer: Person
     analyst: Person

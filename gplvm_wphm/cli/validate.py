@@ -1,0 +1,30 @@
+"""The `validate` command."""
+
+import argparse
+
+from .. import evaluation
+from ..model.estimator import GPLVMWPHM
+from . import arguments
+from .printing import Output, progress_bar
+
+
+def add_to(parsers: arguments.Parsers) -> None:
+    parser = arguments.add_command(parsers, validate)
+    parser.add_argument("model", help="a file saved by fit")
+    arguments.add_cohort(parser)
+    arguments.add_horizon(parser)
+
+
+def validate(options: argparse.Namespace) -> Output:
+    """Score a saved model on a second cohort."""
+    model, cohort = GPLVMWPHM.load(options.model), arguments.cohort_of(options)
+    with progress_bar() as progress:
+        result = evaluation.validate(model, cohort, horizon=options.horizon, progress=progress)
+    lines = [
+        f"{cohort.name}: scored up to {result.horizon:,.5g} {cohort.time_unit}, with 95% intervals",
+        f"Its own Kaplan-Meier curve has an integrated Brier score of {result.reference_brier:.3f}",
+    ]
+    scores = result.scores.reset_index()
+    facts = {name: getattr(result, name) for name in ("horizon", "reference_brier", "calibration")}
+    facts |= {"time_unit": cohort.time_unit, "scores": scores}
+    return Output(facts, lines, [scores, result.calibration], [*cohort.notes, *result.notes])

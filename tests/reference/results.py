@@ -1,0 +1,76 @@
+"""Reference results of every task, which tie the numbers to the computation's version.
+
+Renew them with `make reference`.
+"""
+
+import json
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from gplvm_wphm.model.numerics.threads import one_thread
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, TASKS
+from gplvm_wphm.workspace.computation import COMPUTATION_VERSION
+from tests.workspace.analysed import analysed
+
+FILE = Path(__file__).with_name("results.json")
+TOLERANCE = 2e-3  # of each list's largest value: far above what rounding moves between processors
+REMEDY = (
+    "If that is intended, raise COMPUTATION_VERSION in gplvm_wphm/workspace/computation.py, "
+    "then run: make reference"
+)
+
+
+def computed(folder):
+    """Smooth quantities only: rounding can swap two near ties, which makes a C-statistic jump."""
+    settings = {"n_latent": None, "n_folds": 2, "n_repeats": 1, "n_starts": 1}
+    analysis = analysed(folder, "study", TASKS, **settings)
+    published = analysed(folder, "study", [FIT], variant="published")
+    model, X = analysis.result(FIT), analysis.cohort.X.iloc[::6]
+    found = {
+        "positions": model.transform(X),
+        "training positions": model.latent_[::6],
+        "risk": model.predict(X),
+        "survival": model.predict_survival(X, [3, 10]),
+        "band": model.predict_band(X, [5]),
+        "hazard ratios": np.log(model.hazard_ratios()[["hazard_ratio", "lower", "upper"]]),
+        "loadings": analysis.atlas().loadings[::3],
+        "published risk": published.result(FIT).predict(X),
+        "evidence": analysis.selection().table["log_evidence"].diff()[1:],
+        "intervals": analysis.result(COMPARE).intervals("brier"),
+    }
+    for method, own in analysis.result(COMPARE).scores.groupby("method"):
+        found[f"Brier score of {method}"] = own["brier"]
+    return {name: np.ravel(values).astype(float).tolist() for name, values in found.items()}
+
+
+def moved(before, after):
+    """The names of the results that differ by more than rounding."""
+
+    def same(name):
+        old, new = (np.array(results.get(name, []), float) for results in (before, after))
+        slack = TOLERANCE * np.nanmax(np.abs([*old, 0]))
+        return old.shape == new.shape and np.allclose(old, new, 0, slack, equal_nan=True)
+
+    return [name for name in before if not same(name)]
+
+
+def renew(results, file=FILE):
+    """Refuses to record results that have moved under a version that has not."""
+    with suppress(FileNotFoundError, json.JSONDecodeError):  # such as after a merge conflict
+        stored = json.loads(file.read_text())
+        if stored["version"] == COMPUTATION_VERSION and (
+            names := moved(stored["results"], results)
+        ):
+            sys.exit(f"These results moved: {', '.join(names)}. {REMEDY}")
+    rounded = {name: [float(f"{v:.6g}") for v in values] for name, values in results.items()}
+    lines = ",\n".join(f" {json.dumps(name)}: {json.dumps(own)}" for name, own in rounded.items())
+    file.write_text(f'{{"version": "{COMPUTATION_VERSION}", "results": {{\n{lines}\n}}}}\n')
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, one_thread():
+        renew(computed(scratch))
