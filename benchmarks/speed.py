@@ -8,7 +8,7 @@ import numpy as np
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 
 from gplvm_wphm import GPLVMWPHM, SimulatedView, simulate_cohort
-from gplvm_wphm.evaluation.comparators.penalised import ridge_path
+from gplvm_wphm.evaluation.comparators.shared.tuning import ridge_path
 from gplvm_wphm.model.inference import stages as inference
 from gplvm_wphm.model.numerics.threads import one_thread
 

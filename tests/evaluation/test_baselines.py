@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 
-from gplvm_wphm.evaluation.comparators.penalised import ridge_path, shrinkage_path
+from gplvm_wphm.evaluation.comparators.shared.tuning import ridge_path
+from gplvm_wphm.evaluation.comparators.univariate_shrinkage import shrinkage_path
 from gplvm_wphm.model.survival.cox import RiskSets, univariate_strength
 from tests.helpers import tied_outcome
 

@@ -5,14 +5,12 @@ import pandas as pd
 import pytest
 from lifelines.statistics import logrank_test
 from numpy.testing import assert_allclose
-from sksurv.linear_model import CoxPHSurvivalAnalysis
 
 from gplvm_wphm import GPLVMWPHM, Cohort, InputError
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.evaluation import cross_validate, harrell_c, select_dimensions, validate
-from gplvm_wphm.evaluation.comparators import methods
-from gplvm_wphm.evaluation.comparators.baselines import Problem
 from gplvm_wphm.evaluation.comparators.methods import METHOD_NAMES, MODEL
+from gplvm_wphm.evaluation.comparators.ridge_cox import RidgeCox
 from gplvm_wphm.evaluation.scores.curves import RiskGroups
 from gplvm_wphm.evaluation.validation.folds import stratified_folds
 from tests.helpers import messy_cohort, small_cohort, tied_outcome
@@ -112,14 +110,14 @@ def test_what_each_view_adds():
 
 
 def test_a_failure_is_reported_and_the_rest_completes(monkeypatch):
-    ridge, calls = methods._COX_MODELS["ridge_cox"], iter(range(9))
+    ridge, calls = RidgeCox.predict, iter(range(9))
 
-    def fails_second_time(problem):
+    def fails_second_time(*arguments):
         if next(calls) == 1:
             raise np.linalg.LinAlgError("singular")
-        return ridge(problem)
+        return ridge(*arguments)
 
-    monkeypatch.setitem(methods._COX_MODELS, "ridge_cox", fails_second_time)
+    monkeypatch.setattr(RidgeCox, "predict", fails_second_time)
     result = cross_validate(small_cohort(), GPLVMWPHM(2), n_folds=4, methods=QUICK)
     assert result.summary()["folds"].tolist() == [4, 3, 4]
     assert result.differences().loc["ridge_cox", "folds"] == 3
@@ -150,16 +148,6 @@ def test_folds_with_too_few_events_are_reported():
 def test_bad_requests(arguments, message):
     with pytest.raises(InputError, match=message):
         cross_validate(small_cohort(), **arguments)
-
-
-def test_breslow_curves_match_scikit_survival():
-    rng, times = np.random.default_rng(0), np.array([1, 2.5, 6])
-    z, y = rng.normal(size=(50, 3)), tied_outcome(rng, 50)
-    reference = CoxPHSurvivalAnalysis().fit(z, y)
-    ours = Problem(z, y, z[:4], times, 0).with_breslow(reference.coef_)
-    assert_allclose(
-        ours.survival, [curve(times) for curve in reference.predict_survival_function(z[:4])]
-    )
 
 
 def test_risk_groups(comparison):

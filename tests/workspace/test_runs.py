@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gplvm_wphm.errors import collected_warnings
-from gplvm_wphm.evaluation.comparators import methods
+from gplvm_wphm.evaluation.validation import plan
 from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, Analysis
 from gplvm_wphm.workspace.script import script
 from gplvm_wphm.workspace.settings import Settings
@@ -74,7 +74,7 @@ def test_a_task_that_stops_halfway_leaves_nothing(tmp_path):
 
 
 def test_each_patients_held_out_model_gave_their_held_out_risk(tmp_path, monkeypatch):
-    real, calls = methods.Fold.predict, []
+    real, calls = plan.predict, []
 
     def first_fold_fails(*arguments):
         calls.append(None)
@@ -82,7 +82,7 @@ def test_each_patients_held_out_model_gave_their_held_out_risk(tmp_path, monkeyp
             raise ValueError("no fit")
         return real(*arguments)
 
-    monkeypatch.setattr(methods.Fold, "predict", first_fold_fails)
+    monkeypatch.setattr(plan, "predict", first_fold_fails)
     analysis = analysed(tmp_path, "mine", [HELD_OUT], small_cohort())
     for row, own in enumerate(analysis.result(HELD_OUT).held_out.itertuples()):
         predictor = analysis.held_out_predictor(row)

@@ -1,1 +1,1 @@
-"""The methods that the model is compared with."""
+"""The methods that are compared, one to a file. `methods` finds each `Comparator` by itself."""

@@ -4,23 +4,26 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from .curves import KaplanMeier
+from ...model.survival.kaplan_meier import KaplanMeier, is_censored, since_entry
 
 _MOST_GROUPS, _PATIENTS_A_GROUP = 5, 25
 
 
 def calibration_table(y: Array, predicted: Array, time: float) -> pd.DataFrame:
-    """For each group, the mean prediction and the Kaplan-Meier estimate with its 95% interval.
-    The estimate is NaN where the group's follow-up ends before `time`.
+    """For each group, the mean prediction and the Kaplan-Meier or Aalen-Johansen estimate, with
+    its 95% interval. The estimate is NaN where the group's follow-up ends before `time`.
     """
     n_groups = int(np.clip(len(y) // _PATIENTS_A_GROUP, 2, _MOST_GROUPS))
     group = np.searchsorted(np.quantile(predicted, np.arange(1, n_groups) / n_groups), predicted)
     rows = []
     for members in (group == g for g in np.unique(group)):
-        curve = KaplanMeier.of(y[members])
+        curve = KaplanMeier.of(since_entry(y[members]))
         step = np.searchsorted(curve.time, time, side="right") - 1
         observed = [curve.survival[step], curve.lower[step], curve.upper[step]]
-        followed = curve.time[-1] >= time or curve.survival[-1] == 0
+        followed = (
+            curve.time[-1] >= time
+            or not is_censored(curve.y)[curve.y["time"] == curve.time[-1]].any()
+        )
         rows.append(
             [
                 int(members.sum()),

@@ -2,6 +2,9 @@
 
 G, the chance of remaining uncensored, is estimated from the training patients. Unlike
 scikit-survival's, these accept a test patient who outlasts the training follow-up.
+
+Outcomes have been through `for_cause`, and times are lengths of follow-up from each patient's
+entry. A patient with a competing event counts from then on as known not to have the event.
 """
 
 from numbers import Real
@@ -10,8 +13,15 @@ import numpy as np
 from scipy.integrate import trapezoid
 
 from ..._types import Array
+from ...cohort.outcome import has_field, stratum_codes
 from ...errors import InputError
-from ...model.survival.concordance import censoring_survival, harrell_c, uno_c
+from ...model.survival.concordance import TIED, harrell_c, inverse_chance, uno_c
+from ...model.survival.kaplan_meier import (
+    KaplanMeier,
+    censoring_curve,
+    competing_events,
+    since_entry,
+)
 
 METRICS = {
     "uno_c": "Uno's C",
@@ -23,15 +33,11 @@ _HORIZON_QUANTILE, _TIMES = 0.9, 30
 
 
 def _weights(y_train: Array, y_test: Array, times: Array) -> tuple[Array, Array]:
-    """(n, times) weights of those who had the event by each time, and of those still free of it."""
-
-    def inverse(at: Array) -> Array:
-        uncensored = censoring_survival(y_train, at)
-        return np.divide(1, uncensored, out=np.zeros_like(uncensored), where=uncensored > 0)
-
-    time = y_test["time"][:, None]
-    cases = (time <= times) * (y_test["event"] * inverse(y_test["time"]))[:, None]
-    return cases, (time > times) * inverse(times)
+    """(n, times) weights of those known to have had the event by each time, and known not to."""
+    uncensored, y = censoring_curve(y_train), since_entry(y_test)
+    at_end = (y["time"][:, None] <= times) * inverse_chance(uncensored, y["time"])[:, None]
+    followed = (y["time"][:, None] > times) * inverse_chance(uncensored, times)
+    return y["event"][:, None] * at_end, followed + competing_events(y)[:, None] * at_end
 
 
 def brier_scores(y_train: Array, y_test: Array, survival: Array, times: Array) -> Array:
@@ -45,16 +51,19 @@ def integrated(scores: Array, times: Array) -> float:
 
 
 def dynamic_auc(y_train: Array, y_test: Array, risk: Array, times: Array) -> Array:
-    """At each time, the chance that a patient who has had the event outranks one who has not.
-    NaN while either kind is absent.
+    """At each time, the chance that a patient who has had the event outranks one of the same
+    stratum who has not. NaN while either kind is absent.
     """
-    cases, controls = _weights(y_train, y_test, times)
-    order = np.argsort(risk)
-    below = np.insert(np.cumsum(controls[order], axis=0), 0, 0, axis=0)
-    lower = below[np.searchsorted(risk[order], risk - 1e-8, side="left")]
-    not_higher = below[np.searchsorted(risk[order], risk + 1e-8, side="right")]
-    pairs = cases.sum(axis=0) * controls.sum(axis=0)
-    agreeing = np.sum(cases * (lower + not_higher) / 2, axis=0)
+    weights, stratum = np.array(_weights(y_train, y_test, times)), stratum_codes(y_test)
+    agreeing, pairs = np.zeros((2, len(times)))
+    for own in (np.flatnonzero(stratum == code) for code in np.unique(stratum)):
+        own = own[np.argsort(risk[own])]
+        (cases, controls), ranked = weights[:, own], risk[own]
+        below = np.insert(np.cumsum(controls, axis=0), 0, 0, axis=0)
+        lower = below[np.searchsorted(ranked, ranked - TIED, side="left")]
+        not_higher = below[np.searchsorted(ranked, ranked + TIED, side="right")]
+        pairs += cases.sum(axis=0) * controls.sum(axis=0)
+        agreeing += np.sum(cases * (lower + not_higher) / 2, axis=0)
     return np.divide(agreeing, pairs, out=np.full(len(times), np.nan), where=pairs > 0)
 
 
@@ -65,22 +74,21 @@ def mean_auc(y_test: Array, auc: Array, times: Array) -> float:
 
 
 def kaplan_meier_at(y: Array, times: Array) -> Array:
-    distinct, index = np.unique(y["time"], return_inverse=True)
-    leaving = np.bincount(index)
-    curve = np.cumprod(1 - np.bincount(index, y["event"]) / (len(y) - np.cumsum(leaving) + leaving))
-    return np.append(1.0, curve)[np.searchsorted(distinct, times, side="right")]
+    """The observed share who have not had the event, at each length of follow-up."""
+    return KaplanMeier.of(since_entry(y)).at(times)
 
 
 def scoring_times(y: Array, horizon: float | None) -> Array:
     """Evenly spaced times that end at the horizon: by default the 90th percentile of follow-up,
     past which too few patients remain for the weights to be stable.
     """
-    longest = y["time"].max()
-    horizon = float(np.quantile(y["time"], _HORIZON_QUANTILE)) if horizon is None else horizon
+    follow_up = since_entry(y)["time"]
+    longest, origin = follow_up.max(), " after entry" if has_field(y, "entry") else ""
+    horizon = float(np.quantile(follow_up, _HORIZON_QUANTILE)) if horizon is None else horizon
     if not isinstance(horizon, Real) or not 0 < horizon <= longest:
         raise InputError(
             f"The horizon is {horizon!r}. Give a time above zero and within the follow-up, which "
-            f"ends at {longest:g}."
+            f"ends at {longest:g}{origin}."
         )
     return np.linspace(0, horizon, _TIMES + 1)[1:]
 

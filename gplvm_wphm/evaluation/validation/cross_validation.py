@@ -8,14 +8,15 @@ from sklearn.base import clone
 
 from ..._types import Array
 from ...cohort.cohort import Cohort
-from ...errors import InputError, check_whole_number, counted, some
+from ...errors import InputError, check_whole_number, counted
 from ...model.estimator import GPLVMWPHM
 from ...model.fit import check_room
 from ...model.numerics.parallel import cores, in_order
 from ...model.preprocessing.frames import as_frame, canonical_order
 from ...model.settings import check_settings
 from ...progress import Progress, portion, silent
-from ..comparators.methods import METHOD_NAMES, MODEL, WITHOUT, applicable_methods
+from ..comparators.methods import MODEL, WITHOUT, choose_methods
+from ..scores.design import scored_outcome
 from ..scores.metrics import scoring_times
 from .comparison import Comparison
 from .folds import stratified_folds
@@ -71,7 +72,10 @@ def make_plan(
     n_jobs: int = 1,
 ) -> Plan:
     """`model` has been through `for_cohort`."""
-    methods = _methods(cohort, model, methods, each_view)
+    outcome, notes = scored_outcome(model, cohort), list[str]()
+    methods = choose_methods(cohort, model, outcome, methods, notes)
+    if each_view:
+        methods = _with_each_view(cohort, methods)
     _check(cohort, n_folds, n_repeats, seed)
     frame, at_once = as_frame(cohort.X), min(n_jobs, n_folds * n_repeats)
     # The folds, and what the comparators make of them, are further copies of the data.
@@ -84,7 +88,17 @@ def make_plan(
             name = f"Fold {number} of {n_folds}" + (f", repeat {repeat}" if n_repeats > 1 else "")
             splits.append(Split(len(splits), (repeat, number), name, folds == number))
     return Plan(
-        frame.iloc[order], y, order, scoring_times(y, horizon), model, methods, seed, splits
+        frame.iloc[order],
+        y,
+        outcome[order],
+        order,
+        scoring_times(y, horizon),
+        model,
+        methods,
+        seed,
+        splits,
+        None,
+        notes,
     )
 
 
@@ -102,21 +116,10 @@ def for_cohort(model: GPLVMWPHM | None, cohort: Cohort) -> GPLVMWPHM:
     return model
 
 
-def _methods(
-    cohort: Cohort, model: GPLVMWPHM, asked: Sequence[str] | None, each_view: bool
-) -> list[str]:
-    methods = applicable_methods(cohort, model) if asked is None else list(dict.fromkeys(asked))
-    if not methods or set(methods) - METHOD_NAMES.keys():
-        raise InputError(
-            f"Cannot compare [{some(methods)}]. Choose from: {', '.join(METHOD_NAMES)}."
-        )
-    if "clinical_cox" in methods and "clinical_cox" not in applicable_methods(cohort, model):
-        raise InputError("clinical_cox needs a table named clinical. Leave the method out.")
-    if each_view and len(cohort.views) < 2:
+def _with_each_view(cohort: Cohort, methods: list[str]) -> list[str]:
+    if len(cohort.views) < 2:
         raise InputError("The cohort has one view, so there is none to leave out.")
-    if each_view:
-        return list(dict.fromkeys([MODEL, *methods, *(WITHOUT + view for view in cohort.views)]))
-    return methods
+    return list(dict.fromkeys([MODEL, *methods, *(WITHOUT + view for view in cohort.views)]))
 
 
 def _check(cohort: Cohort, n_folds: int, n_repeats: int, seed: int | None) -> None:

@@ -12,6 +12,7 @@ from ...cohort.transforms import check_same_transforms
 from ...errors import InputError, collected_warnings, counted, some
 from ...model.estimator import GPLVMWPHM
 from ...progress import Progress, silent
+from ..scores.calibration import calibration_over_time
 from ..scores.metrics import all_scores, brier_scores, integrated, kaplan_meier_at, scoring_times
 
 _RESAMPLES = 200
@@ -40,8 +41,6 @@ def validate(
     progress: Progress = silent,
 ) -> Validation:
     """Score the model as it is: nothing is refitted or rescaled to the new cohort."""
-    from ..scores.calibration import calibration_over_time  # loads lifelines
-
     check_same_transforms(model.fitted_.columns.unique(level=0), cohort.views)
     y = cohort.y
     if y["event"].sum() < 2:

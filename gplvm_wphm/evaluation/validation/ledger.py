@@ -10,8 +10,9 @@ import pandas as pd
 from ..._types import Array
 from ...errors import InputError, some
 from ...model.survival.concordance import uno_c
-from ..comparators.baselines import Prediction
 from ..comparators.methods import method_name
+from ..comparators.shared.fold import Prediction
+from ..scores.calibration import calibration_over_time
 from ..scores.metrics import METRICS, all_scores, brier_scores, dynamic_auc
 from .comparison import Comparison
 
@@ -83,8 +84,6 @@ class Ledger:
             self.remarks[_NOISY].append(at)
 
     def comparison(self, callers_order: Array, notes: list[str]) -> Comparison:
-        from ..scores.calibration import calibration_over_time  # loads lifelines
-
         if not self.over_time:
             raise InputError(f"Every method failed on every fold. {self.scores[0]['failure']}")
         scores = pd.DataFrame(self.scores)

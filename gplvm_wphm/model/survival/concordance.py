@@ -1,60 +1,144 @@
-"""Harrell's and Uno's C. A higher risk should mean an earlier event; 0.5 is chance.
+"""Harrell's and Uno's C. A higher risk should mean an earlier event; 0.5 is chance."""
 
-A pair is comparable when one patient's event precedes the other's last follow-up, or shares its
-time with the other's censoring. Risks within 1e-8 count a half. With no comparable pair, C is NaN.
-"""
-
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._types import Array
-from ...cohort.outcome import as_outcome
+from ...cohort.outcome import Outcomes, as_outcome, entry_times, has_field, stratum_codes
 from ...errors import InputError
+from ..numerics.blocks import spans
+from .cox import at_risk_after
+from .kaplan_meier import KaplanMeier, censoring_curve, competing_events, for_cause
 
-_TIED = 1e-8
+TIED = 1e-8  # risks this close count as equal
+
+Weight = Callable[[Array], Array]  # of a patient seen at each length of follow-up
 
 
-def harrell_c(y: Any, risk: Any) -> float:
-    y = as_outcome(y)
-    return _concordance(y, risk, y["event"].astype(float))
+def harrell_c(y: Outcomes, risk: ArrayLike, *, cause: str | None = None) -> float:
+    """The share of comparable pairs in which the patient with the higher risk had the event first.
 
+    Each event is compared with every patient of its stratum who had entered by then, and whose
+    follow-up ended later or was censored at that same time. Risks within 1e-8 count a half.
 
-def uno_c(y_train: Any, y_test: Any, risk: Any, horizon: float = np.inf) -> float:
-    """Events before `horizon`, each weighted by 1/G², G being the training patients' chance of
-    remaining uncensored. Events from the time that G reaches zero cannot be weighted: they count
-    as past the horizon.
+    Parameters
+    ----------
+    y : structured array or pandas.DataFrame of length n
+        `event` and `time`, and optionally `entry`, `stratum` and `cause`.
+    risk : array-like of shape (n,)
+        Higher is worse.
+    cause : str, optional
+        Score the events of this cause. A patient who had an event of another cause can never have
+        this one, so is compared with later events too (Wolbers et al., 2014). By default every
+        event counts.
+
+    Returns
+    -------
+    float
+        From 0 to 1; NaN if no pair is comparable.
     """
-    y_train, y_test = as_outcome(y_train), as_outcome(y_test)
-    uncensored = censoring_survival(y_train, y_test["time"])
-    counts = y_test["event"] & (y_test["time"] < horizon) & (uncensored > 0)
-    return _concordance(y_test, risk, counts / np.where(counts, uncensored, 1) ** 2)
+    return _concordance(for_cause(y, cause), risk, None, np.inf)
 
 
-def censoring_survival(y: Array, times: Array) -> Array:
-    """The reverse Kaplan-Meier estimate; at a tied time, events come before censorings."""
-    distinct, index = np.unique(y["time"], return_inverse=True)
-    censored = np.bincount(index, ~y["event"])
-    at_risk = len(y) - np.cumsum(np.bincount(index)) + censored
-    curve = np.cumprod(1 - censored / np.maximum(at_risk, 1))
-    return np.append(1.0, curve)[np.searchsorted(distinct, times, side="right")]
+def uno_c(
+    y_train: Outcomes,
+    y_test: Outcomes,
+    risk: ArrayLike,
+    horizon: float = np.inf,
+    *,
+    cause: str | None = None,
+) -> float:
+    """`harrell_c` as it would be if nobody were censored before the horizon (Uno et al., 2011).
+
+    Each pair is weighted by one over the chance that both remained uncensored for as long as the
+    comparison needs. That chance is the training patients' reverse Kaplan-Meier estimate, over all
+    strata. Times at which it is zero count as past the horizon.
+
+    Parameters
+    ----------
+    y_train : structured array or pandas.DataFrame
+        The outcomes from which censoring is estimated. They may be `y_test`.
+    y_test : structured array or pandas.DataFrame of length n
+        As `y` in `harrell_c`.
+    risk : array-like of shape (n,)
+        Higher is worse.
+    horizon : float, default=inf
+        Only what happens before this length of follow-up counts. With delayed entry, follow-up
+        starts at each patient's entry, though patients are still compared on the clock of `time`.
+    cause : str, optional
+        As in `harrell_c`.
+
+    Returns
+    -------
+    float
+        From 0 to 1; NaN if no pair is comparable.
+    """
+    uncensored = censoring_curve(for_cause(y_train, cause))
+    if (
+        cause is not None
+        and has_field(own := as_outcome(y_test), "cause")
+        and cause not in own["cause"]
+    ):
+        return np.nan  # it is a real cause, as the training patients show
+    return _concordance(for_cause(y_test, cause), risk, uncensored, horizon)
 
 
-def _concordance(y: Array, risk: Any, weight: Array) -> float:
+def inverse_chance(uncensored: KaplanMeier, follow_up: Array) -> Array:
+    """The weight of a patient seen at this length of follow-up; zero if none could have been."""
+    chance = uncensored.at(follow_up)
+    return np.divide(1, chance, out=np.zeros_like(chance), where=chance > 0)
+
+
+def _concordance(
+    y: Array, risk: ArrayLike, uncensored: KaplanMeier | None, horizon: float
+) -> float:
     risk = np.asarray(risk, dtype=float)
     if risk.shape != y.shape or not np.isfinite(risk).all():
         raise InputError("Give one finite risk for each patient.")
+
+    def weight(follow_up: Array) -> Array:
+        within = (follow_up < horizon).astype(float)
+        return within if uncensored is None else within * inverse_chance(uncensored, follow_up)
+
+    count = _count_pairs if has_field(y, "entry") or has_field(y, "competing") else _count_by_rank
+    stratum = stratum_codes(y)
+    counts = [count(y[stratum == s], risk[stratum == s], weight) for s in np.unique(stratum)]
+    agreeing, total = np.sum([(0, 0), *counts], axis=0)
+    return float(agreeing / total) if total else np.nan
+
+
+def _count_pairs(y: Array, risk: Array, weight: Weight) -> tuple[float, float]:
+    """The weight of the pairs in the right order, and of all, one pair at a time."""
+    time, entry, entered = y["time"], entry_times(y), at_risk_after(y)
+    at_end, competing = weight(time - entry), competing_events(y)
+    events, agreeing, total = np.flatnonzero(y["event"] * at_end), 0.0, 0.0
+    for block in spans(len(events), len(y), 8):
+        now = time[events[block], None]
+        followed = (time > now) | ((time == now) & ~y["event"])
+        row, other = np.nonzero((followed | competing) & (entered < now))
+        case = events[block][row]
+        needed = weight(time[case] - entry[other])
+        pairs = at_end[case] * np.where(followed[row, other], needed, (needed > 0) * at_end[other])
+        gap = risk[case] - risk[other]
+        agreeing += pairs @ np.where(np.abs(gap) <= TIED, 0.5, gap > 0)
+        total += pairs.sum()
+    return agreeing, total
+
+
+def _count_by_rank(y: Array, risk: Array, weight: Weight) -> tuple[float, float]:
+    """`_count_pairs` in n log² n steps, where all enter at zero and no event competes."""
     order = np.lexsort([~y["event"], y["time"]])
-    y, risk, weight = y[order], risk[order], weight[order]
+    y, risk = y[order], risk[order]
+    pair = y["event"] * weight(y["time"]) ** 2
     # In this order, an event is compared with everyone after the last event at its time.
-    events, counted = np.flatnonzero(y["event"]), np.flatnonzero(weight)
+    events, counted = np.flatnonzero(y["event"]), np.flatnonzero(pair)
     first = events[np.searchsorted(y["time"][events], y["time"][counted], "right") - 1] + 1
-    if not (total := weight[counted] @ (len(y) - first)):
-        return np.nan
     ranked, own = np.sort(risk), risk[counted]
-    bounds = np.array([ranked.searchsorted(own - _TIED), ranked.searchsorted(own + _TIED, "right")])
+    bounds = np.array([ranked.searchsorted(own - TIED), ranked.searchsorted(own + TIED, "right")])
     lower = _count_below(ranked.searchsorted(risk)[::-1], len(y) - first, bounds)
-    return float(weight[counted] @ lower.mean(axis=0) / total)
+    return pair[counted] @ lower.mean(axis=0), pair[counted] @ (len(y) - first)
 
 
 def _count_below(ranks: Array, lengths: Array, bounds: Array) -> Array:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from ...evaluation.comparators.baselines import Prediction
+from ...evaluation.comparators.shared.fold import Prediction
 from ...evaluation.validation.plan import FoldResult, Plan, Split
 from ...progress import Progress
 from ..store.results import Results, read_whole, writing

@@ -1,0 +1,33 @@
+"""What a comparator is."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from ...cohort.cohort import Cohort
+from ...model.estimator import GPLVMWPHM
+from ...progress import Progress
+from .shared.fold import Fold, Prediction
+
+# The outcome's fields that mark a study design, and their names in a message.
+DESIGNS = {"entry": "delayed entry", "competing": "competing events", "stratum": "strata"}
+
+
+class Comparator(ABC):
+    """A method that learns from a fold's training patients and predicts for the others."""
+
+    name: ClassVar[str]  # in `methods=` and in tables
+    label: ClassVar[str]  # for people
+    position: ClassVar[int] = 50  # in the default comparison, lowest first
+    designs: ClassVar[tuple[str, ...]] = ()  # those of DESIGNS that it handles rightly
+    fills_gaps: ClassVar[bool] = True  # it takes the training mean for an unknown value
+
+    def pointless(self, cohort: Cohort, model: GPLVMWPHM) -> bool:
+        """Whether it would only repeat another method, and so is not run unless asked for."""
+        return False
+
+    def lacks(self, cohort: Cohort, model: GPLVMWPHM) -> str:
+        """Anything that it needs and the cohort does not have, as in "a table named clinical"."""
+        return ""
+
+    @abstractmethod
+    def predict(self, fold: Fold, progress: Progress) -> Prediction: ...

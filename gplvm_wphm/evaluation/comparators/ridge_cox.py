@@ -1,0 +1,14 @@
+"""Cox regression with one L2 penalty for every feature, clinical or not."""
+
+from ...progress import Progress
+from .base import DESIGNS, Comparator
+from .shared.fold import Fold, Prediction
+from .shared.tuning import predict_ridge
+
+
+class RidgeCox(Comparator):
+    name, label, position = "ridge_cox", "L2 Cox", 30
+    designs = tuple(DESIGNS)
+
+    def predict(self, fold: Fold, progress: Progress) -> Prediction:
+        return predict_ridge(fold, fold.features)

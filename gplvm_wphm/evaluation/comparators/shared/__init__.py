@@ -1,0 +1,1 @@
+"""What several comparators use: the fold, its features, tuning, and Cox curves."""

@@ -1,0 +1,58 @@
+"""The sum of each feature's own lasso-penalised Cox model (Tibshirani's uniCox)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._types import Array
+from ...model.survival.cox import RiskSets
+from ...progress import Progress
+from .base import DESIGNS, Comparator
+from .shared.cox_curves import predict_cox
+from .shared.fold import Fold, Prediction
+from .shared.tuning import inner_risks, largest_score
+
+
+class UnivariateShrinkage(Comparator):
+    """Summed univariate coefficients overstate the risk's scale. So a penalty is judged by its
+    inner held-out risks after refitting that scale, and the curves use the refitted scale.
+    """
+
+    name, label, position = "univariate_shrinkage", "Univariate shrinkage", 34
+    designs = tuple(DESIGNS)
+
+    def predict(self, fold: Fold, progress: Progress) -> Prediction:
+        features, unscaled = fold.features, []
+
+        def fit(y: Array) -> Array:
+            coef, scale = _fit(features.z, y, fold)
+            unscaled.append(coef)
+            return coef * scale
+
+        survival = predict_cox(fold, features, fit).survival
+        return Prediction(features.z_test @ unscaled[0], survival)  # it ranks even at a scale of 0
+
+
+def _fit(z: Array, y: Array, fold: Fold) -> tuple[Array, float]:
+    sets, penalties = RiskSets(y), largest_score(z, y) * np.linspace(0.8, 0.1, 8)
+    held_out = np.empty((len(y), len(penalties)))
+    for inside, risk in inner_risks(shrinkage_path, z, y, penalties, fold):
+        held_out[~inside] = risk[~inside] / np.maximum(risk[inside].std(axis=0), 1e-12)
+    held_out = held_out[sets.order]
+    slope = sets.univariate_coefficients(held_out)
+    gain = sets.log_likelihood(held_out * slope) - sets.log_likelihood(np.zeros(len(y)))
+    best = np.argmax(np.sign(slope) * gain)
+    (coef,) = shrinkage_path(z, y, penalties[[best]])
+    return coef, max(slope[best], 0) / max((z @ coef).std(), 1e-12)
+
+
+def shrinkage_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
+    """Each feature's own Cox coefficient under each penalty λ|b|."""
+    sets = RiskSets(y)
+    z, coef = z[sets.order], np.zeros(z.shape[1])
+    score = np.abs(sets.gradient(np.zeros(len(y))) @ z)
+    for penalty in penalties:
+        active = score > penalty
+        coef = np.where(active, coef, 0)
+        coef[active] = sets.univariate_coefficients(z[:, active], penalty, coef[active])
+        yield coef
