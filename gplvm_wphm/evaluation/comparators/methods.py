@@ -16,7 +16,7 @@ from .shared.relatives import predict_relative
 
 import_modules(__package__)
 COMPARATORS: dict[str, Comparator] = {
-    kind.name: kind()  # type: ignore[abstract]
+    kind.name: kind()
     for kind in sorted(Comparator.__subclasses__(), key=lambda kind: (kind.position, kind.name))
 }
 METHOD_NAMES = {name: comparator.label for name, comparator in COMPARATORS.items()}

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._types import Array
-from ...cohort.outcome import Outcomes, as_outcome, entry_times, has_field, stratum_codes
+from ...cohort.outcome import Outcomes, as_outcome, causes, entry_times, has_field, stratum_codes
 from ...errors import InputError
 from ..numerics.blocks import spans
 from .cox import at_risk_after
@@ -76,12 +76,8 @@ def uno_c(
         From 0 to 1; NaN if no pair is comparable.
     """
     uncensored = censoring_curve(for_cause(y_train, cause))
-    if (
-        cause is not None
-        and has_field(own := as_outcome(y_test), "cause")
-        and cause not in own["cause"]
-    ):
-        return np.nan  # it is a real cause, as the training patients show
+    if cause is not None and cause not in causes(as_outcome(y_test)):
+        return np.nan  # these patients have no event of it
     return _concordance(for_cause(y_test, cause), risk, uncensored, horizon)
 
 

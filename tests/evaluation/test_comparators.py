@@ -1,0 +1,123 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
+from sksurv.linear_model import CoxPHSurvivalAnalysis
+
+from gplvm_wphm import Cohort
+from gplvm_wphm.cohort.outcome import make_outcome
+from gplvm_wphm.evaluation import cross_validate
+from gplvm_wphm.evaluation.comparators.block_ridge_cox import BlockRidge
+from gplvm_wphm.evaluation.comparators.shared.features import Features
+from gplvm_wphm.evaluation.comparators.shared.tuning import ridge_path
+from gplvm_wphm.evaluation.comparators.univariate_shrinkage import shrinkage_path
+from gplvm_wphm.model.survival.cox import RiskSets, univariate_strength
+from tests.helpers import finite_differences, tied_outcome
+
+
+@pytest.mark.parametrize("d", [5, 70])
+def test_ridge_cox_matches_scikit_survival(d):
+    rng = np.random.default_rng(0)
+    z, y, penalties = rng.normal(size=(50, d)), tied_outcome(rng, 50), np.array([100.0, 3.0])
+    for penalty, coef in zip(penalties, ridge_path(z, y, penalties), strict=True):
+        assert_allclose(coef, CoxPHSurvivalAnalysis(alpha=penalty).fit(z, y).coef_, atol=1e-4)
+
+
+def test_univariate_fits_match_one_at_a_time():
+    rng = np.random.default_rng(1)
+    z, y = rng.normal(size=(60, 8)), tied_outcome(rng, 60)
+    sets = RiskSets(y)
+
+    def best(column, lasso):
+        return minimize_scalar(
+            lambda b: lasso * abs(b) - sets.log_likelihood(b * column[sets.order]),
+            bounds=(-3, 3),
+            options={"xatol": 1e-7},
+        )
+
+    plain, shrunk = shrinkage_path(z, y, np.array([0.0, 4.0]))
+    assert_allclose(
+        plain, [CoxPHSurvivalAnalysis().fit(c[:, None], y).coef_[0] for c in z.T], atol=1e-4
+    )
+    assert_allclose(shrunk, [best(column, 4).x for column in z.T], atol=1e-4)
+    assert 0 < np.count_nonzero(shrunk) < 8
+    null = sets.log_likelihood(np.zeros(60))
+    assert_allclose(
+        univariate_strength(z, y), [-2 * (best(c, 0).fun + null) for c in z.T], atol=1e-5
+    )
+
+
+def two_views(rng, n, widths):
+    z = rng.normal(size=(n, sum(widths)))
+    views = {"clinical": slice(0, widths[0]), "genes": slice(widths[0], sum(widths))}
+    return Features(z, z[:5], views)
+
+
+@pytest.mark.parametrize("widths", [(3, 6), (3, 80)])
+def test_block_ridge_matches_scikit_survival_with_a_penalty_for_each_feature(widths):
+    rng, variance = np.random.default_rng(2), np.array([2.0, 0.4])
+    features, y = two_views(rng, 50, widths), tied_outcome(rng, 50)
+    ridge = BlockRidge(features, y)
+    a, *_ = ridge.mode(variance, np.zeros(min(50, sum(widths))))
+    reference = CoxPHSurvivalAnalysis(np.repeat(widths / variance, widths), ties="efron")
+    assert_allclose(ridge.coefficients(variance, a), reference.fit(features.z, y).coef_, atol=1e-4)
+
+
+def test_block_ridge_climbs_the_marginal_likelihood():
+    rng, widths, log_variance = np.random.default_rng(3), (3, 80), np.log([0.5, 0.8])
+    features, y = two_views(rng, 50, widths), tied_outcome(rng, 50)
+    ridge, sets = BlockRidge(features, y), RiskSets(y, efron=True)
+    _, f, *_ = ridge.mode(np.exp(log_variance), np.zeros(50))
+    z = features.z[sets.order]
+    information = sets.information(z, f[sets.order])
+
+    def laplace(log_variance):
+        prior = np.repeat(np.exp(log_variance) / widths, widths)
+        b = ridge.coefficients(np.exp(log_variance), ridge.mode(np.exp(log_variance), f)[0])
+        volume = np.linalg.slogdet(np.eye(83) + information * prior)[1]
+        return sets.log_likelihood(z @ b) - b @ (b / prior) / 2 - volume / 2
+
+    *_, size, freedom = ridge.mode(np.exp(log_variance), f)
+    assert_allclose(
+        (size - freedom) / 2, finite_differences(laplace, log_variance, 1e-3), atol=1e-3
+    )
+
+
+def test_block_ridge_is_not_swamped_by_a_wide_view_of_noise():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(160, 603))
+    y = make_outcome(np.ones(160), rng.exponential(np.exp(-z[:, :3].sum(axis=1))))
+    X = pd.concat({"clinical": pd.DataFrame(z[:, :3]), "genes": pd.DataFrame(z[:, 3:])}, axis=1)
+    methods = ["block_ridge_cox", "clinical_cox", "ridge_cox"]
+    c = cross_validate(Cohort(X, y), n_folds=3, methods=methods).summary()["uno_c"]
+    assert c["block_ridge_cox"] > max(c["clinical_cox"] - 0.02, c["ridge_cox"] + 0.1)
+
+
+def test_rotated_features_give_the_same_ridge_predictions():
+    rng = np.random.default_rng(4)
+    features, y = two_views(rng, 30, (3, 80)), tied_outcome(rng, 30)
+    plain, fast = (
+        own.z_test @ next(ridge_path(own.z, y, np.array([20.0])))
+        for own in (features, features.rotated)
+    )
+    assert features.rotated.z.shape == (30, 30)
+    assert_allclose(fast, plain, atol=1e-5)
+
+
+def test_the_guide_to_adding_a_comparator_works(tmp_path):
+    root = Path(__file__).parents[2]
+    guide = (root / "docs/development.md").read_text(encoding="utf-8").split("Add a comparator")[1]
+    shutil.copytree(root / "gplvm_wphm", tmp_path / "gplvm_wphm")
+    new_file = tmp_path / "gplvm_wphm/evaluation/comparators/top_feature_cox.py"
+    new_file.write_text(guide.split("```python\n")[1].split("```")[0], encoding="utf-8")
+    arguments = guide.split("```sh\n")[1].split("```")[0].split()[1:]
+    command = [sys.executable, "-m", "gplvm_wphm", *arguments]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", check=True)
+    assert "top_feature_cox" in done.stdout
+    assert "failed" not in done.stdout
