@@ -13,6 +13,7 @@ from gplvm_wphm.dashboard.context import workspace
 from gplvm_wphm.dashboard.importing import library
 from gplvm_wphm.dashboard.importing.changes import assignment, changes_for
 from gplvm_wphm.dashboard.importing.controls import Controls, action, packed, unpacked
+from gplvm_wphm.dashboard.importing.design_card import design_card
 from gplvm_wphm.dashboard.importing.outcome_card import outcome_card
 from gplvm_wphm.dashboard.importing.predictor_cards import covariates_card, transforms_card
 from gplvm_wphm.dashboard.importing.report_cards import blockers, questions_card, report_card
@@ -109,6 +110,7 @@ def draw(token: str | None, _changed: Any) -> tuple[Any, dict[str, Any], Any, bo
     cards = [
         questions_card(report, controls),
         outcome_card(reading, controls),
+        design_card(reading, controls),
         tables_card(reading, controls),
         covariates_card(reading, controls),
         transforms_card(reading, controls),

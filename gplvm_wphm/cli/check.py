@@ -10,7 +10,7 @@ import pandas as pd
 from ..cohort.findings import LEVELS, Finding
 from ..cohort.reading.ids.matching import TALLY_LABELS, IdTally
 from ..cohort.reading.read_cohort import examine
-from ..cohort.reading.review import CheckReport, review
+from ..cohort.reading.review import CheckReport, describe_design, design_of, review
 from ..cohort.reading.state import Reading
 from ..errors import InputError, counted
 from ..files import bundled
@@ -58,6 +58,7 @@ def _facts(reading: Reading, report: CheckReport) -> dict[str, Any]:
         "events": None if y is None else y["event"].sum(),
         "time_unit": None if y is None else reading.time_unit,
         "endpoints": _endpoints(reading),
+        "design": design_of(reading),
         "views": _views(reading),
         "left_out": reading.follow_up.left_out if reading.follow_up else {},
         "tables": [account._asdict() for account in reading.accounts],
@@ -90,6 +91,7 @@ def _lines(reading: Reading, report: CheckReport) -> list[str]:
             f": {counted(len(y), 'patient')}, {counted(int(y['event'].sum()), 'event')}, followed "
             f"for up to {y['time'].max():,.4g} {reading.time_unit}"
         )
+    lines += [f"{label}: {text}" for label, text in describe_design(reading).items()]
     if len(endpoints := _endpoints(reading)) > 1:
         lines.append(
             f"Endpoints: {', '.join(endpoints)}. Choose with --endpoint or in cohort.toml."

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, some
+from .categories import natural_order
 from .outcome import as_outcome, check_same_patients, check_time_unit
 from .transforms import split_view_name
 
@@ -131,6 +132,10 @@ class Cohort:
         digest.update(pd.util.hash_pandas_object(others).to_numpy().tobytes())
         for strip in self._strips():
             digest.update(strip)
+        for kind in others.dtypes:  # a reference level that the labels do not imply
+            if getattr(kind, "ordered", False):
+                order = [*map(str, kind.categories)]
+                digest.update(b"" if order == natural_order(order) else repr(order).encode())
         digest.update(self.y.tobytes())
         if self.strata is not None or self.groups is not None:
             digest.update(repr((self.strata, np.asarray(self.groups).tolist())).encode())

@@ -14,7 +14,8 @@ from ..outcome import UNITS_PER_YEAR
 from ..transforms import TRANSFORMS
 
 FILE = "cohort.toml"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+NO_COLUMN = "none"  # for a setting whose column would otherwise be guessed
 Recipe = dict[str, Any]
 
 _ANY_NAME = "*"
@@ -25,11 +26,18 @@ _SCHEMA: dict[str, Any] = {
     "keep": list,
     "leave_out": list,
     "categorical": list,
+    "strata": str,
+    "groups": str,
+    "reference": {_ANY_NAME: str},
     "outcome": {
         **dict.fromkeys(("table", "endpoint", "time", "start", "end", "last_seen", "event"), str),
         "event_values": list,
         "date_order": ("day first", "month first"),
         "negative_times": ("refuse", "leave out"),
+        **dict.fromkeys(("entry", "cause", "competing_time", "competing_event"), str),
+        "entry_unit": tuple(UNITS_PER_YEAR),
+        "time_from": ("origin", "entry"),
+        "cause_labels": {_ANY_NAME: str},
     },
     "tables": {
         _ANY_NAME: {
@@ -37,7 +45,7 @@ _SCHEMA: dict[str, Any] = {
             "use": bool,
             "patients": ("rows", "columns"),
             "decimal": (".", ","),
-            "repeats": ("first", "mean"),
+            "repeats": ("first", "mean", "all"),
             "text": ("refuse", "unknown"),
             "columns": {_ANY_NAME: list},
         }
@@ -46,12 +54,19 @@ _SCHEMA: dict[str, Any] = {
 }
 _KINDS = {str: "text in quotes", bool: "true or false", int: "a whole number", list: "a list"}
 OUTCOME_COLUMNS = ("time", "start", "end", "last_seen", "event")
+DESIGN_COLUMNS = ("entry", "cause", "competing_time", "competing_event")
 # An answer about one column must never be carried over to another.
-_ABOUT_COLUMNS = [("outcome", key) for key in (*OUTCOME_COLUMNS, "event_values", "date_order")]
+_ABOUT_EVENT = [("outcome", key) for key in ("event_values", "cause", "cause_labels")]
+_ABOUT_COLUMNS = _ABOUT_EVENT + [
+    ("outcome", key)
+    for key in (*OUTCOME_COLUMNS, "date_order", "competing_time", "competing_event")
+]
 _VOIDS: dict[tuple[str, ...], list[Any]] = {
     ("outcome", "table"): [("outcome", "endpoint"), ("time_unit",), *_ABOUT_COLUMNS],
     ("outcome", "endpoint"): [("time_unit",), *_ABOUT_COLUMNS],
-    ("outcome", "event"): [("outcome", "endpoint"), ("outcome", "event_values")],
+    ("outcome", "event"): [("outcome", "endpoint"), *_ABOUT_EVENT],
+    ("outcome", "entry"): [("outcome", "entry_unit"), ("outcome", "time_from")],
+    ("outcome", "cause"): [("outcome", "cause_labels")],
     ("outcome", "time"): [
         ("time_unit",),
         *(("outcome", k) for k in ("endpoint", "start", "end", "last_seen")),
@@ -116,6 +131,12 @@ def _checked(
 
 def is_first_format(recipe: Recipe) -> bool:
     return recipe.get("version", 1) == 1 and recipe.keys() <= {"version", "time_unit"}
+
+
+def was_saved_before_version_3(recipe: Recipe) -> bool:
+    """Whether it spells out every choice, as the Import page did. Later guesses leave it alone."""
+    laid_out = any("patients" in own for own in recipe.get("tables", {}).values())
+    return recipe.get("version") == 2 and "table" in recipe.get("outcome", {}) and laid_out
 
 
 def value_at(recipe: Recipe, setting: Sequence[str], default: Any = None) -> Any:

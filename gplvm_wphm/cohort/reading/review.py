@@ -1,6 +1,7 @@
 """The check report: whether a cohort that could be read is fit to analyse."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from ..._types import Array
 from ...errors import counted, some
 from ..cohort import CLINICAL
 from ..findings import LEVELS, Finding, Level
+from ..outcome import causes, has_field
 from ..transforms import NONE
 from .predictors.assembly import ViewPlan
 from .state import Reading
@@ -50,6 +52,37 @@ def review(reading: Reading) -> CheckReport:
             remedy = "Check their ids in the other tables."
             findings.append(Finding("warning", problem, consequence, remedy))
     return CheckReport(sorted(findings, key=lambda finding: LEVELS.index(finding.level)), patients)
+
+
+def design_of(reading: Reading) -> dict[str, Any]:
+    """Events by cause, patients who enter late, rows by stratum, and the numbers of rows and
+    groups: those that the cohort has.
+    """
+    facts: dict[str, Any] = {}
+    y = None if reading.follow_up is None else reading.follow_up.y
+    if y is not None and causes(y):
+        facts["causes"] = {cause: int(np.sum(y["cause"] == cause)) for cause in causes(y)}
+    if y is not None and has_field(y, "entry"):
+        facts["delayed_entries"] = int(np.sum(y["entry"] > 0))
+    if (cohort := reading.cohort) is not None and cohort.strata:
+        facts["strata"] = cohort.X[CLINICAL, cohort.strata].value_counts().to_dict()
+    if cohort is not None and cohort.groups is not None:
+        facts |= {"rows": len(cohort.groups), "groups": len(set(cohort.groups))}
+    return facts
+
+
+def describe_design(reading: Reading) -> dict[str, str]:
+    facts = design_of(reading)
+    lines = {
+        title: some((f"{label} ({n:,})" for label, n in facts[key].items()), 8)
+        for key, title in (("causes", "Events by cause"), ("strata", "Strata"))
+        if key in facts
+    }
+    if "delayed_entries" in facts:
+        lines["Delayed entry"] = counted(facts["delayed_entries"], "patient")
+    if "rows" in facts:
+        lines["Rows"] = f"{facts['rows']:,}, in {counted(facts['groups'], 'group')}"
+    return lines
 
 
 def _outcome_findings(reading: Reading) -> list[Finding]:

@@ -10,8 +10,10 @@ from ..findings import Finding
 from ..outcome import make_outcome
 from .follow_up.choosing import OutcomeTable
 from .follow_up.times import FollowUp
+from .ids.any_column import ColumnFinder, LinedColumn
 from .ids.identities import Roster
 from .ids.matching import IdTally
+from .ids.several_rows import CohortRows
 from .layout.panels import Panel
 from .predictors.assembly import ViewPlan
 from .predictors.screening import ScreenedTable
@@ -27,14 +29,19 @@ class Reading:
     recipe: Recipe
     findings: list[Finding]
     is_plain: bool = False  # a folder of version 1
+    is_saved: bool = False  # by the Import page of a release that made fewer guesses
     sources: list[Source] = field(default_factory=list)
     outcome: OutcomeTable | None = None
     outcome_columns: dict[str, int] = field(default_factory=dict)
     roster: Roster | None = None
+    finder: ColumnFinder | None = None
     follow_up: FollowUp | None = None
+    rows: CohortRows | None = None
+    grouping: dict[str, LinedColumn] = field(default_factory=dict)  # strata and groups
     panels: dict[str, Panel] = field(default_factory=dict)
     predictors: dict[str, ScreenedTable] = field(default_factory=dict)
     accounts: list[IdTally] = field(default_factory=list)
+    assumed_unit: str = "years"  # where neither the files nor the settings give one
     id_rule: str = "Ids are matched as text."
     views: list[ViewPlan] = field(default_factory=list)
     cohort: Cohort | None = None
@@ -55,7 +62,12 @@ class Reading:
 
     @property
     def time_unit(self) -> str:
-        return self.recipe.get("time_unit", "years")
+        """The cohort's, which on an age scale need not be that of the time column."""
+        return self.follow_up.unit if self.follow_up else self.column_unit
+
+    @property
+    def column_unit(self) -> str:
+        return self.recipe.get("time_unit", self.assumed_unit)
 
 
 def describe_outcome(reading: Reading) -> str:
@@ -66,4 +78,15 @@ def describe_outcome(reading: Reading) -> str:
     event = f"'{chosen.get('time', chosen.get('end'))}' is filled in"
     if "event" in chosen:
         event = f"'{chosen['event']}' is {some(chosen['event_values'] or ['1'], 12)}"
-    return f"follow-up {time}{fallback}, in {reading.time_unit}; an event is where {event}"
+    parts = [f"follow-up {time}{fallback}, in {reading.column_unit}", f"an event is where {event}"]
+    design = reading.follow_up.design if reading.follow_up else {}
+    if "cause" in design:
+        parts.append(f"its cause is '{chosen['cause']}'")
+    if "competing_time" in design:
+        flag, when = chosen["competing_event"], chosen["competing_time"]
+        parts.append(f"the event '{flag}', at '{when}', competes with it")
+    if "entry" in design:
+        is_added = chosen.get("time_from") == "entry"
+        added = f", in {reading.time_unit}, and follow-up is added to that" if is_added else ""
+        parts.append(f"patients enter at '{chosen['entry']}'{added}")
+    return "; ".join(parts)

@@ -17,14 +17,17 @@ from .follow_up.choosing import (
     keep_first_column,
 )
 from .follow_up.times import FollowUp, read_follow_up, time_unit
+from .ids.any_column import ColumnFinder
 from .ids.identities import BARCODE_RULE, SAMPLE_RULE, Roster, SampleIndex, is_barcode
 from .ids.matching import match
+from .ids.several_rows import CohortRows
 from .layout.panels import check_ids, orient
 from .predictors.assembly import PlannedColumn, ViewPlan, assemble
+from .predictors.grouping import groups_of, guess_strata, with_strata
 from .predictors.roles import assign, selectors
 from .predictors.screening import apply_choices, screen
 from .predictors.values import MatchedTable
-from .recipe import FILE, Recipe
+from .recipe import FILE, NO_COLUMN, Recipe, was_saved_before_version_3
 from .sources import OUTCOME, Loaded, Source, find_sources, in_first_format, load, name_lone_sheets
 from .state import Reading, describe_outcome
 
@@ -41,21 +44,25 @@ def read_files(
     name: str, files: list[Path], recipe: Recipe, findings: list[Finding], loaded: Loaded
 ) -> Reading:
     reading = Reading(name, copy.deepcopy(recipe), findings, in_first_format(files, recipe))
+    reading.is_saved = was_saved_before_version_3(recipe)
     with recording(findings):
         reading.sources = find_sources(files, recipe, findings)
         load(reading.sources, findings, loaded)
         lost = [s for s in reading.sources if s.stem == OUTCOME and not s.table]
         if reading.failed and (lost or not any(source.table for source in reading.sources)):
             return reading
+        _find_patients(reading)
+        _find_them_elsewhere(reading)
         _read_outcome(reading)
-        _read_predictors(reading)
         if reading.patients is not None:
+            _read_predictors(reading, reading.patients)
             _build(reading, recipe)
     return reading
 
 
-def _read_outcome(reading: Reading) -> None:
-    recipe, findings = reading.recipe, reading.findings
+def _find_patients(reading: Reading) -> None:
+    """The outcome's table defines them."""
+    recipe = reading.recipe
     reading.outcome = table = find_outcome_table(reading.sources, recipe.get("outcome", {}))
     if reading.is_plain:
         keep_first_column(table, reading.sources)
@@ -69,22 +76,28 @@ def _read_outcome(reading: Reading) -> None:
         if source.table:
             samples.learn(source.table)
     reading.roster = Roster(panel.ids, samples, as_written=is_plain)
+
+
+def _read_outcome(reading: Reading) -> None:
+    assert reading.outcome is not None and reading.roster is not None
+    recipe, findings, table = reading.recipe, reading.findings, reading.outcome
+    panel = table.panel
+    reading.finder = finder = ColumnFinder(list(reading.panels.values()), reading.roster)
     with recording(findings):
         recipe["outcome"] = chosen = choose_columns(table, recipe.get("outcome", {}), findings)
         reading.outcome_columns = at = column_positions(panel, chosen)
         if unit := time_unit(panel, at, recipe.get("time_unit"), findings):
             recipe["time_unit"] = unit
-        reading.follow_up = read_follow_up(
-            panel, at, chosen, reading.time_unit, reading.roster, findings
+        reading.follow_up = follow_up = read_follow_up(
+            finder, at, chosen, reading.column_unit, reading.is_saved, findings
         )
-        if (chosen.get("time"), chosen.get("event"), chosen.get("event_values")) != _USUAL:
+        columns = (chosen.get("time"), chosen.get("event"), chosen.get("event_values"))
+        if columns != ("time", "event", ["1"]) or follow_up.design:
             findings.append(Finding("note", describe_outcome(reading), file=panel.file))
 
 
-_USUAL = ("time", "event", ["1"])
-
-
-def _read_predictors(reading: Reading) -> None:
+def _find_them_elsewhere(reading: Reading) -> None:
+    """Where each other table has its patients."""
     assert reading.roster is not None and reading.outcome is not None
     for source in reading.sources:
         if source.table and source is not reading.outcome.source:
@@ -104,10 +117,28 @@ def _read_predictors(reading: Reading) -> None:
         reading.id_rule = " ".join([*rules, SAMPLE_RULE])
         remedy = f'To match ids as they are written, set ids = "exact" in {FILE}.'
         reading.findings.append(Finding("note", reading.id_rule[:-1], remedy=remedy))
-    for source in reading.sources:
-        if source.name in reading.panels and (patients := reading.patients):
-            with recording(reading.findings):
-                _use(reading, source, reading.roster, patients)
+
+
+def _read_predictors(reading: Reading, follow_up: FollowUp) -> None:
+    assert reading.roster is not None and reading.finder is not None
+    recipe, sources = reading.recipe, [s for s in reading.sources if s.name in reading.panels]
+    if "strata" not in recipe and not reading.is_saved and (guess := guess_strata(reading)):
+        recipe["strata"] = guess
+    roles = {
+        key: reading.finder.find(key, recipe[key])
+        for key in ("strata", "groups")
+        if recipe.get(key, NO_COLUMN) != NO_COLUMN
+        and recipe[key] != reading.finder.panels[0].id_name
+    }
+    reading.grouping = roles
+    if recipe.get("groups", NO_COLUMN) != NO_COLUMN:
+        for source in sources:
+            source.settings = {"repeats": "all"} | source.settings
+    repeating = [reading.panels[s.name] for s in sources if s.settings.get("repeats") == "all"]
+    reading.rows = CohortRows.of(repeating, reading.roster, follow_up.kept)
+    for source in sources:
+        with recording(reading.findings):
+            _use(reading, source, reading.roster, follow_up)
 
 
 def _orient(reading: Reading, source: Source, roster: Roster, id_name: str) -> None:
@@ -131,7 +162,13 @@ def _orient(reading: Reading, source: Source, roster: Roster, id_name: str) -> N
 def _use(reading: Reading, source: Source, roster: Roster, follow_up: FollowUp) -> None:
     panel, findings, settings = reading.panels[source.name], reading.findings, source.settings
     has_outcome = reading.outcome is not None and source is reading.outcome.source
-    taken = reading.outcome_columns.values() if has_outcome else ()
+    assert reading.rows is not None
+    here = {
+        role: own.position
+        for role, own in (follow_up.design | reading.grouping).items()
+        if own.panel is panel
+    }
+    taken = {*(reading.outcome_columns.values() if has_outcome else ()), *here.values()}
     columns = [column for column in range(len(panel.names)) if column not in taken]
     asked = settings.keys() & {"view", "columns"}
     if has_outcome and source.stem == OUTCOME and len(reading.panels) > 1 and not asked:
@@ -148,12 +185,17 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: FollowUp) 
         {"patients": "columns"} if panel.flipped else {"patients": "rows", "id": panel.id_name}
     )
     findings += panel.findings if columns else []
-    repeats = settings.get("repeats") if columns else "first"
-    part = MatchedTable(panel, match(panel, roster, follow_up.kept, repeats, findings), settings)
+    repeats = settings.get("repeats") or (None if columns else "first")
+    matched = match(panel, roster, follow_up.kept, repeats, findings)
+    part = MatchedTable(
+        panel, reading.rows.spread(matched, panel, roster, follow_up.kept), settings
+    )
     reading.accounts.append(part.match.account)
-    if not columns:
+    if not columns and "strata" not in here:
         return
-    view, views = assign(source, panel, columns, has_outcome, reading.is_plain)
+    view, views = CLINICAL, dict[int, str]()
+    if columns:
+        view, views = assign(source, panel, columns, has_outcome, reading.is_plain)
     if (
         view == CLINICAL
         and "view" not in settings
@@ -161,9 +203,14 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: FollowUp) 
         and not has_outcome
     ):
         findings.append(Finding("note", "it was read as clinical covariates", file=source.name))
-    predictors = screen(part, view, views, follow_up.y, reading.is_plain)
+    predictors = screen(
+        part, view, dict(views), follow_up.y[reading.rows.patients], reading.is_plain
+    )
     reading.predictors[source.name] = predictors
-    pinned["view"] = view
+    if "strata" in here:
+        predictors.views[here["strata"]] = CLINICAL
+    if columns:
+        pinned["view"] = view
     if "columns" not in settings and (others := selectors(panel, views, view)):
         pinned["columns"] = others
         sizes = [f"{n:,} to {name}" for name, n in Counter(views.values()).items()]
@@ -174,7 +221,7 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: FollowUp) 
 
 def _build(reading: Reading, said: Recipe) -> None:
     patients = reading.patients
-    assert reading.roster is not None and patients is not None
+    assert reading.rows is not None and patients is not None
     apply_choices(list(reading.predictors.values()), said, reading.findings)
     _check_names(reading, said)
     views: dict[str, ViewPlan] = {}
@@ -198,11 +245,17 @@ def _build(reading: Reading, said: Recipe) -> None:
             return
         remedy = "Add one table for each, such as expression.csv, or keep some columns."
         raise Refusal(f"{reading.name} has no views", remedy)
-    ids = [i for i, kept in zip(reading.roster.ids, patients.kept, strict=True) if kept]
-    X = assemble(reading.views, ids, set(said.get("categorical", ())), reading.findings)
+    rows, findings = reading.rows, reading.findings
+    strata = reading.grouping["strata"].name if "strata" in reading.grouping else None
+    references = said.get("reference", {})
+    categorical = {*said.get("categorical", ()), *references, *filter(None, [strata])}
+    X = assemble(reading.views, rows.ids, categorical, findings, references)
     if not reading.failed:
+        if strata:
+            with_strata(X, strata, findings)
+        y, groups = patients.y[rows.patients], groups_of(reading, patients, rows)
         notes = tuple(dict.fromkeys(map(str, reading.findings)))
-        reading.cohort = Cohort(X, patients.y, reading.time_unit, reading.name, notes)
+        reading.cohort = Cohort(X, y, reading.time_unit, reading.name, notes, strata, groups)
 
 
 def _check_names(reading: Reading, said: Recipe) -> None:
@@ -215,7 +268,8 @@ def _check_names(reading: Reading, said: Recipe) -> None:
                 raise Refusal(f"{other.name} and {source.name} share a name", remedy)
     files = {name for source in reading.sources for name in (source.name, source.path.name)}
     columns = {name for panel in reading.panels.values() for name in panel.names}
-    for setting in () if reading.failed else ("tables", "keep", "leave_out", "categorical"):
+    settings = ("tables", "keep", "leave_out", "categorical", "reference")
+    for setting in () if reading.failed else settings:
         known = files if setting == "tables" else columns
         if absent := [name for name in said.get(setting, ()) if name not in known]:
             problem = f"{setting} names {some(absent)}, which no table in use has"

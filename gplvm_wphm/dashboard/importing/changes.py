@@ -18,6 +18,11 @@ def changes_for(
         return [(setting, bool(new))]
     if kind == "covariates":
         return _covariates(set(new) - set(old), set(old) - set(new), reading)
+    if setting == ["outcome", "event_values"] and len(new or ()) > 1:
+        chosen = reading.recipe["outcome"]  # several kinds of event stay apart, as causes
+        return [(setting, new)] + [(["outcome", "cause"], chosen["event"])] * (
+            "cause" not in chosen
+        )
     if kind == "columns":
         *section, view = setting
         return [_assigned(section, view, new, reading, add=False)]

@@ -18,6 +18,7 @@ from .. import components as ui
 from .controls import Controls
 
 _MOST_LISTED = 300
+_MOST_LEVELS = 30
 
 
 def covariates_card(reading: Reading, controls: Controls) -> html.Section | None:
@@ -54,10 +55,35 @@ def covariates_card(reading: Reading, controls: Controls) -> html.Section | None
             label, ("categorical",), numeric, as_labels, hint, multi=True, placeholder="None"
         )
         parts.append(html.Div(field, className="toolbar"))
+    parts.append(_references(reading, controls))
     if len(columns) > len(listed):
         rest = counted(len(columns) - len(listed), "more column")
         parts.append(ui.notice(f"{rest} cannot be listed. Give measurements a view of their own."))
     return ui.card("Clinical covariates", *parts)
+
+
+def _references(reading: Reading, controls: Controls) -> html.Details | None:
+    if (cohort := reading.cohort) is None or CLINICAL not in cohort.views:
+        return None
+    fields, chosen = [], reading.recipe.get("reference", {})
+    for name, column in cohort.X[CLINICAL].select_dtypes(exclude="number").items():
+        levels = column.astype("category").cat.categories.tolist()
+        if 1 < len(levels) <= _MOST_LEVELS and name != cohort.strata:
+            usual = levels[0] if getattr(column.dtype, "ordered", False) else "The commonest"
+            fields.append(
+                controls.choice(
+                    shortened(name),
+                    ("reference", name),
+                    {level: shortened(level) for level in levels},
+                    chosen.get(name),
+                    clearable=True,
+                    placeholder=shortened(usual),
+                )
+            )
+    how = ui.caption("A category's hazard ratios compare each level with this one.")
+    body = ui.stack(how, html.Div(fields, className="form"))
+    summary = html.Summary("Reference levels")
+    return html.Details([summary, body], open=bool(chosen)) if fields else None
 
 
 def _label(own: ScreenedTable, column: int, as_labels: bool) -> html.Span:

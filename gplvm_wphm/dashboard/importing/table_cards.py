@@ -109,6 +109,10 @@ def _roles(source: Source, reading: Reading) -> dict[int, tuple[str, str]]:
         roles |= dict.fromkeys(own.left_out, ("Left out", "out"))
     if reading.outcome and reading.outcome.source is source:
         roles |= {at: (_ROLES[role], "key") for role, at in reading.outcome_columns.items()}
+    design = (reading.follow_up.design if reading.follow_up else {}) | reading.grouping
+    for role, column in design.items():
+        if column.panel.file == source.name and roles.get(column.position, "")[1:] != ("key",):
+            roles[column.position] = role.replace("_", " ").capitalize(), "key"
     return roles
 
 

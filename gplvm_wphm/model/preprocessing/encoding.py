@@ -8,6 +8,8 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from ..._types import Array
+from ...cohort.categories import without_placeholders
+from ...cohort.cohort import CLINICAL
 from ...errors import InputError, counted, some
 from ..numerics.blocks import spans
 
@@ -93,7 +95,10 @@ class ViewEncoder:
         result, given = np.empty((len(table), len(names))), np.flatnonzero(plain & (source >= 0))
         result[:, source < 0] = np.nan
         everything = len(given) == len(names) and same
-        numbers = _numbers(self.name, table if everything else table.take(source[given], axis=1))
+        measured = table if everything else table.take(source[given], axis=1)
+        if self.name == CLINICAL:
+            measured = without_placeholders(measured, self.name, notes)
+        numbers = _numbers(self.name, measured)
         for own in spans(len(given), len(table), 8):
             result[:, own if everything else given[own]] = numbers[rows, own]
         coded = np.flatnonzero(~plain & (source >= 0))

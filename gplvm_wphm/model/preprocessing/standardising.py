@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from ..._types import Array
+from ...cohort.categories import holds_categories
 from ...cohort.cohort import CLINICAL
 from ...errors import counted, some
 from ..numerics.blocks import spans
@@ -28,7 +29,7 @@ def learn_view(
         notes.append(
             f"{name}: left out {some(id_like)}, with over {_MOST_CATEGORIES} categories each."
         )
-    values = encoder.raw(table, [], order)
+    values = encoder.raw(table, notes, order)
     varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
     encoder, values = (
         encoder.keep(varies),
@@ -89,7 +90,9 @@ def _is_categorical(view: str, column: pd.Series) -> bool:
         return True
     if is_numeric_dtype(column.infer_objects()):
         return False
-    return view == CLINICAL or not pd.to_numeric(column, errors="coerce").notna().any()
+    if view == CLINICAL:
+        return holds_categories(column)
+    return not pd.to_numeric(column, errors="coerce").notna().any()
 
 
 def _standardise(values: Array, robust: bool) -> Array:

@@ -17,12 +17,12 @@ from filelock import FileLock
 from ...cohort.cohort import Cohort
 from ...cohort.outcome import make_outcome
 from ...cohort.reading import read_cohort as reader
-from ...cohort.reading.predictors.assembly import frame_of
+from ...cohort.reading.predictors.assembly import Labels, frame_of
 from ...errors import InputError
 from ...files import replacing
 from .memory import forget_all, remembered
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _READER_FILES = sorted(Path(reader.__file__).parents[1].rglob("*.py"))  # all of cohort/
 _CODE = hashlib.sha256(b"".join(path.read_bytes() for path in _READER_FILES)).hexdigest()
 
@@ -68,7 +68,14 @@ def keep(cohort: Cohort, place: Path, key: str) -> None:
         "ids": list(X.index),
         "columns": [list(X.columns.get_level_values(level)) for level in (0, 1)],
         "labels": [(int(at), X.iloc[:, at].tolist()) for at in np.flatnonzero(is_label)],
-        "outcome": [cohort.y[name].tolist() for name in ("event", "time")],
+        "orders": [
+            (at, kind.categories.tolist())
+            for at, kind in enumerate(X.dtypes)
+            if isinstance(kind, pd.CategoricalDtype)
+        ],
+        "outcome": {name: cohort.y[name].tolist() for name in cohort.y.dtype.names or ()},
+        "strata": cohort.strata,
+        "groups": None if cohort.groups is None else cohort.groups.tolist(),
         "time_unit": cohort.time_unit,
         "notes": cohort.notes,
         "views": cohort.describe_views().to_dict("split"),
@@ -93,12 +100,15 @@ def _load(place: Path, key: str) -> Cohort:
     saved = json.loads((place / f"{key}.json").read_bytes())
     numbers = np.asarray(np.load(place / f"{key}.npy", mmap_mode="c", allow_pickle=False))
     columns = pd.MultiIndex.from_arrays(saved["columns"], names=["view", "feature"])
-    labels = {
+    labels: dict[int, Labels] = {
         at: np.array([c if isinstance(c, str) else np.nan for c in cells], object)
         for at, cells in saved["labels"]
     }
-    X, y = frame_of(numbers, labels, saved["ids"], columns), make_outcome(*saved["outcome"])
-    cohort = Cohort(X, y, saved["time_unit"], place.name, tuple(saved["notes"]))
+    for at, order in saved["orders"]:
+        labels[at] = pd.Categorical(labels[at], order, ordered=True)
+    X, y = frame_of(numbers, labels, saved["ids"], columns), make_outcome(**saved["outcome"])
+    notes = tuple(saved["notes"])
+    cohort = Cohort(X, y, saved["time_unit"], place.name, notes, saved["strata"], saved["groups"])
     vars(cohort)["fingerprint"] = saved["fingerprint"]
     vars(cohort)["_described"] = pd.DataFrame(**saved["views"])
     return cohort

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -47,6 +47,7 @@ class RawTable:
     is_text: Array
     words: list[TextBlock]
     findings: list[Finding]
+    orders: dict[str, list[str]] = field(default_factory=dict)  # of the file's ordered categories
 
     def __post_init__(self) -> None:
         # True and false are 1 and 0 only in a column that holds no other numbers.

@@ -49,7 +49,11 @@ def table_from_frame(name: str, frame: pd.DataFrame, decimal: str | None = None)
     columns = [column for _, column in frame.items()]
     if not isinstance(frame.index, pd.RangeIndex):
         header, columns = [str(frame.index.name or ""), *header], [frame.index, *columns]
-    return table_from_columns(name, header, len(frame), map(_as_arrow, columns), decimal)
+    table = table_from_columns(name, header, len(frame), map(_as_arrow, columns), decimal)
+    for title, column in zip(header, columns, strict=True):
+        if getattr(column.dtype, "ordered", False):
+            table.orders[title] = [str(label).strip() for label in column.dtype.categories]
+    return table
 
 
 def _as_arrow(column: pd.Series | pd.Index) -> pa.Array:

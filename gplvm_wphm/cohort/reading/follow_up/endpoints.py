@@ -17,6 +17,7 @@ _EVENT = {
     *("event", "status", "ind", "indicator", "dead", "death", "died", "deceased", "fustat"),
     *("censored", "censor", "cens", "censoring", "alive", "living", "survived", "delta", "outcome"),
 }
+_EXIT = {"exit", "stop", "tstop"}  # the end of follow-up, where there is also an entry
 _FILLER = {"to", "of", "in", "up", "is", "or", "at", "vital", "survival", "surv", "last", "patient"}
 _FILLER |= {"contact", "demographic", "diagnoses", "observed", "known"}
 _VOCABULARY = _TIME | _TIME_IN_CONTEXT | _EVENT | _FILLER | ENDPOINTS
@@ -58,6 +59,8 @@ def _role(panel: Panel, column: int) -> tuple[str, str] | None:
     for role, pattern in _DATES.items():
         if pattern.search(words(name)) and (own & {"date", "dt"} or holds_dates(panel, column)):
             return endpoint, "end" if role == "last_seen" and "death" in own else role
+    if own & _EXIT and own <= _EXIT | _TIME | _FILLER | {"age"}:
+        return endpoint, "exit"
     if not own or not own <= _VOCABULARY:
         return None
     counts_time = own & _TIME or (
@@ -79,13 +82,14 @@ def find_endpoints(panel: Panel) -> dict[str, Endpoint]:
     for column, name in enumerate(panel.names):
         lower = name.casefold()
         hinted = _HINT.search(lower) or re.search(
-            "progress|specific|dat|dt|start|end|dx|diag", lower
+            "progress|specific|dat|dt|start|end|dx|diag|exit|stop", lower
         )
         if (hinted or len(panel.names) < 500) and (guess := _role(panel, column)):
             found[guess[0]].columns[guess[1]].append(name)
     plain = found[PLAIN].columns
     for role in ("time", "event"):
         plain[role].sort(key=lambda name: (name.lower() != role, "vital" not in name.lower()))
+    plain["time"] = plain["time"] or plain["exit"]
     if not plain["time"] and not plain["start"]:  # a lone "days to last follow-up" is the time
         plain["time"], plain["last_seen"] = plain["last_seen"], []
     elif not (plain["time"] and "death" in tokens(plain["time"][0])) and plain["time"]:

@@ -10,7 +10,7 @@ from ...._types import Array
 from ....errors import some
 from ...findings import Finding, Question, Refusal
 from ...formats.parsing.cells import PLACEHOLDERS, is_unknown, looks_numeric, written
-from ...formats.parsing.names import tokens, words
+from ...formats.parsing.names import ENDPOINTS, tokens, words
 from ..layout.panels import Panel
 
 _DEATH = {"dead": 1, "deceased": 1, "died": 1, "death": 1, "alive": 0, "living": 0}
@@ -46,6 +46,16 @@ def _may_mean_survival(name: str) -> bool:
     }
 
 
+def word_meaning(value: str) -> int | None:
+    """1 for a label that spells out an event, 0 for one that spells out none, otherwise None."""
+    text = words(value)
+    if text in _WORDS:
+        return _WORDS[text]
+    said = {_DEATH[word] for word in text.split() if word in _DEATH}  # as in "cancer death"
+    is_negated = re.search(r"\b(no|not|or)\b", text)
+    return said.pop() if len(said) == 1 and not is_negated else None
+
+
 def _meaning(value: str, name: str) -> int | None:
     if labelled := re.fullmatch(r"([01]) ?: ?(.+)", value):  # cBioPortal's 1:DECEASED
         flag = int(labelled[1])
@@ -54,11 +64,18 @@ def _meaning(value: str, name: str) -> int | None:
         # Under "vital status", 1 is dead by convention, but yes could as well be alive.
         is_vague = value.isalpha() and set(words(name).split()) & {"vital", "survival"}
         return None if is_vague or _may_mean_survival(name) else _FLAGS[value]
-    return _WORDS.get(words(value))
+    meaning = word_meaning(value)
+    # For an endpoint such as disease-specific survival, only some deaths are events.
+    is_general = words(value) in _WORDS or not tokens(name) & ENDPOINTS - {"os"}
+    return meaning if is_general else None
 
 
 def read_events(
-    panel: Panel, column: int, chosen: list[str] | None, findings: list[Finding]
+    panel: Panel,
+    column: int,
+    chosen: list[str] | None,
+    findings: list[Finding],
+    holds_causes: bool = False,
 ) -> tuple[Array, list[str], dict[str, str]]:
     """1, 0 or NaN for each row; the codes that mean an event; and every code, with a label."""
     name, cells = panel.names[column], panel.text(column)
@@ -73,6 +90,8 @@ def read_events(
         f"Say which values mean that the event happened, of {some(sorted(counts), _MOST_CODES)}: "
         'under [outcome] in cohort.toml, set event_values = ["…"]. The rest count as censored.'
     )
+    if len(counts) > 2:
+        remedy += f' If they are competing causes, also set cause = "{name}" in cohort.toml.'
     if len(counts) > _MOST_CODES:
         problem = f"it holds {len(counts):,} different values, so it is no event column"
         remedy = "Name the right column as event under [outcome] in cohort.toml."
@@ -85,6 +104,8 @@ def read_events(
             raise Refusal(problem, remedy, file=panel.file, column=name, question=question)
     else:
         meanings = {value: _meaning(value, name) for value in counts}
+        if holds_causes and (none := [v for v in counts if v == "0" or word_meaning(v) == 0]):
+            meanings = {value: int(value not in none) for value in counts}
         if doubtful := [value for value, meaning in meanings.items() if meaning is None]:
             problem = (
                 "could mean an event or no event, under this column's name"

@@ -1,6 +1,7 @@
 """Each patient's event and time, from the outcome table's rows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,17 @@ import numpy as np
 from ...._types import Array
 from ....errors import counted, some
 from ...findings import Finding, Question, Refusal
-from ...formats.parsing.cells import PLACEHOLDERS
-from ...formats.parsing.names import unit_in, words
+from ...formats.parsing.names import unit_in
 from ...outcome import UNITS_PER_YEAR, make_outcome
+from ..ids.any_column import ColumnFinder, LinedColumn
 from ..ids.identities import Roster, is_barcode
 from ..layout.panels import Panel
-from ..predictors.values import text_advice
+from ..recipe import DESIGN_COLUMNS, NO_COLUMN
+from .causes import guess_cause, relabelled, with_causes, with_competing_event
 from .dates import date_order, read_dates
+from .entry import guess_entry, with_entry
 from .event_codes import read_events
+from .timeline import Timeline, read_durations
 
 _LONGEST_YEARS = 120
 UNIT_QUESTION = Question(
@@ -33,7 +37,10 @@ class FollowUp:
     kept: Array
     rows: Array
     left_out: dict[str, list[str]]  # ids, by reason
-    codes: dict[str, str]
+    codes: dict[str, str]  # of the event column, with labels
+    unit: str = "years"
+    design: dict[str, LinedColumn] = field(default_factory=dict)  # by setting under [outcome]
+    causes_as_written: list[str] = field(default_factory=list)
 
 
 def time_unit(
@@ -59,44 +66,43 @@ def time_unit(
 
 
 def read_follow_up(
-    panel: Panel,
+    finder: ColumnFinder,
     at: dict[str, int],
     chosen: dict[str, Any],
     unit: str,
-    roster: Roster,
+    is_saved: bool,
     findings: list[Finding],
 ) -> FollowUp:
     """What was settled on the way is added to `chosen`."""
-    ending = at.get("time", at.get("end", 0))
-    if "time" in at:
-        start = np.zeros(len(panel.ids))
-        ends = [_durations(panel, at[role]) for role in ("time", "last_seen") if role in at]
-    else:
-        columns = [at[role] for role in ("start", "end", "last_seen") if role in at]
-        if order := date_order(panel, columns, chosen.get("date_order")):
-            chosen["date_order"] = order
-        start, *ends = (read_dates(panel, column, order) for column in columns)
-    codes: dict[str, str] = {}
-    if "event" in at:
-        said = chosen.get("event_values")
-        event, chosen["event_values"], codes = read_events(panel, at["event"], said, findings)
-    else:
-        event = (~np.isnan(ends[0])).astype(float)
-    # A last sighting never stands in for the unknown time of an event.
-    time = np.where(event == 0, np.fmax(ends[0], ends[-1]), ends[0]) - start
-    if "time" not in at and unit != "days":
-        time = time / UNITS_PER_YEAR["days"] * UNITS_PER_YEAR[unit]
-    _check_negatives(panel, ending, time, "time" in at, chosen, findings)
-    usable = (time >= 0) & ~np.isnan(event)
-    rows = _one_row_each(panel, roster, usable, event, time)
+    panel, roster = finder.panels[0], finder.roster
+    line, codes, endings = _read_timeline(panel, at, chosen, unit, findings)
+    _check_negatives(panel, endings, line.time, "time" in at, chosen, findings)
+    line, design = _with_design(line, finder, chosen, is_saved, findings)
+    event, time, unit = line.event, line.time, line.unit
+    entry = np.zeros(len(time)) if line.entry is None else line.entry
+    rows = _one_row_each(panel, roster, (time >= entry) & ~np.isnan(event), event, time)
     kept, left_out = rows >= 0, {}
-    faults = [
-        ("no follow-up time", np.isnan(time), ending, "is not a follow-up time"),
-        ("a negative time", time < 0, ending, "makes follow-up negative"),
-        ("no event status", np.isnan(event), at.get("event"), "is not an event status"),
+
+    def in_ending(wrong: Array) -> dict[str, Any]:
+        return panel.cases(wrong, int(endings[np.argmax(wrong)]))
+
+    def in_status(wrong: Array) -> dict[str, Any]:
+        flag = design.get("competing_event")
+        is_flag = flag and not flag.cells()[np.argmax(wrong)]
+        return flag.cases(wrong) if flag and is_flag else panel.cases(wrong, at.get("event"))
+
+    faults: list[tuple[str, Array, Callable[[Array], dict[str, Any]], str]] = [
+        ("no follow-up time", np.isnan(time), in_ending, "is not a follow-up time"),
+        ("a negative time", time < 0, in_ending, "makes follow-up negative"),
+        ("no event status", np.isnan(event), in_status, "is not an event status"),
     ]
+    if own := design.get("entry"):
+        faults += [
+            ("no entry time", np.isnan(entry), own.cases, "is not an entry time"),
+            ("entry after the end", entry > time, own.cases, "is after the end of follow-up"),
+        ]
     unexplained = ~kept
-    for reason, wrong, column, problem in faults:
+    for reason, wrong, locate, problem in faults:
         if (wrong := wrong & unexplained[roster.of_row]).any():
             patients = np.unique(roster.of_row[wrong])
             unexplained[patients] = False
@@ -108,36 +114,91 @@ def read_follow_up(
                     f"Left out {counted(len(ids), 'patient')} with {reason} ({some(ids)}), which "
                     "biases the results if they fared differently from the rest.",
                     "Fill in the values that are known.",
-                    **panel.cases(wrong, column),
+                    **locate(wrong),
                 )
             )
-    y = make_outcome(event[rows[kept]], time[rows[kept]])
+    fields = (event, time, line.entry, line.cause)
+    y = make_outcome(*(None if values is None else values[rows[kept]] for values in fields))
     if kept.any() and y["time"].max() / UNITS_PER_YEAR[unit] > _LONGEST_YEARS:
         problem = f"follow-up reaches {y['time'].max():,.0f} {unit}, which is longer than a life"
         remedy = "Check time_unit in cohort.toml, and look for a code such as 9999 for unknown."
         findings.append(Finding("warning", problem, remedy=remedy, file=panel.file))
-    return FollowUp(y, kept, rows[kept], left_out, codes)
+    return FollowUp(y, kept, rows[kept], left_out, codes, unit, design, line.causes_as_written)
 
 
-def _durations(panel: Panel, column: int) -> Array:
-    numbers, is_text = panel.column(column)
-    cells = panel.text(column)
-    wrong = is_text & np.array([cell.casefold() not in PLACEHOLDERS for cell in cells])
-    wrong |= np.array([words(cell) in ("true", "false") for cell in cells])
-    if wrong.any():
-        place = panel.cases(wrong, column)
-        remedy, question = text_advice(panel.file, place["value"])
-        remedy = remedy or (
-            "Give a plain number of zero or more, or leave it empty. For dates, name start and end "
-            "under [outcome] in cohort.toml."
+def _read_timeline(
+    panel: Panel, at: dict[str, int], chosen: dict[str, Any], unit: str, findings: list[Finding]
+) -> tuple[Timeline, dict[str, str], Array]:
+    """Also the event column's codes, and for each row the column that ended its follow-up."""
+    columns = [at[role] for role in ("time", "end", "last_seen") if role in at]
+    if "time" in at:
+        start, ends = None, [read_durations(panel, column) for column in columns]
+    else:
+        if order := date_order(panel, [at["start"], *columns], chosen.get("date_order")):
+            chosen["date_order"] = order
+        start, *ends = (read_dates(panel, column, order) for column in (at["start"], *columns))
+    codes: dict[str, str] = {}
+    if "event" in at:
+        holds_causes = chosen.get("cause") == chosen["event"]
+        event, chosen["event_values"], codes = read_events(
+            panel, at["event"], chosen.get("event_values"), findings, holds_causes
         )
-        raise Refusal("is not a follow-up time", remedy, question=question, **place)
-    return numbers
+    else:
+        event = (~np.isnan(ends[0])).astype(float)
+    # A last sighting never stands in for the unknown time of an event.
+    by_sighting = (event == 0) & ~(ends[0] >= ends[-1]) & ~np.isnan(ends[-1])
+    time = np.where(by_sighting, ends[-1], ends[0])
+    if start is not None:
+        time = time - start
+        if unit != "days":
+            time = time / UNITS_PER_YEAR["days"] * UNITS_PER_YEAR[unit]
+    return Timeline(event, time, unit, start), codes, np.where(by_sighting, columns[-1], columns[0])
+
+
+def _with_design(
+    line: Timeline,
+    finder: ColumnFinder,
+    chosen: dict[str, Any],
+    is_saved: bool,
+    findings: list[Finding],
+) -> tuple[Timeline, dict[str, LinedColumn]]:
+    """Add causes and entry times. Also returns the columns that they came from, by setting."""
+    if "cause" not in chosen and not is_saved and (guess := guess_cause(finder, chosen, line)):
+        chosen["cause"] = guess
+    is_entry_guessed = "entry" not in chosen
+    if is_entry_guessed and (guess := guess_entry(finder, chosen)):
+        chosen["entry"] = guess
+    design = {
+        key: finder.find(key, chosen[key])
+        for key in DESIGN_COLUMNS
+        if chosen.get(key, NO_COLUMN) != NO_COLUMN
+    }
+    if "cause" in design:
+        line = with_causes(line, design["cause"], findings, chosen["cause"] == chosen.get("event"))
+    pair = [design[key] for key in ("competing_time", "competing_event") if key in design]
+    if len(pair) == 1:
+        remedy = "Name both competing_time and competing_event under [outcome] in cohort.toml."
+        raise Refusal("a competing event needs both its time and its flag", remedy)
+    if pair:
+        line = with_competing_event(line, pair[0], pair[1], chosen.get("event", "event"), findings)
+    found = [] if line.cause is None else sorted(set(line.cause) - {""})
+    if line.cause is not None:
+        line = relabelled(line, chosen.get("cause_labels", {}), findings)
+    if "entry" in design:
+        try:
+            line = with_entry(line, design["entry"], chosen, findings)
+        except Refusal as refusal:
+            if not (is_saved and is_entry_guessed):
+                raise
+            consequence = "Entry times are not used, which flatters survival if entry was delayed."
+            findings.append(replace(refusal.finding, level="warning", consequence=consequence))
+            del design["entry"], chosen["entry"]
+    return replace(line, causes_as_written=found), design
 
 
 def _check_negatives(
     panel: Panel,
-    column: int,
+    endings: Array,
     time: Array,
     is_duration: bool,
     chosen: dict[str, Any],
@@ -149,13 +210,13 @@ def _check_negatives(
                 "error",
                 "is not a follow-up time: it is negative" if is_duration else "is before the start",
                 "Follow-up cannot end before it begins.",
-                'Correct it, or set negative_times = "leave out" under [outcome] in cohort.toml.',
+                'Correct it. Or set negative_times = "leave out" under [outcome] in cohort.toml.',
                 question=Question(
                     ("outcome", "negative_times"),
                     "Some follow-up times are negative. Go on without those patients?",
                     {"leave out": "Leave them out"},
                 ),
-                **panel.cases(time < 0, column),
+                **panel.cases(time < 0, int(endings[np.argmax(time < 0)])),
             )
         )
 

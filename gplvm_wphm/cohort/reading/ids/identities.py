@@ -35,6 +35,12 @@ def is_barcode(name: str) -> bool:
     return bool(_BARCODE.fullmatch(name))
 
 
+def sample_of(name: str) -> str:
+    """A barcode up to its sample type, since each assay has its own aliquot; any other id whole."""
+    found = _BARCODE.fullmatch(name)
+    return f"TCGA-{found[1]}-{found[2]}-{found[3]}".upper() if found and found[3] else name
+
+
 def loosely(name: str) -> str:
     """What is left of an id after R or a spreadsheet has been at it."""
     name = re.sub(r"^x(?=\d)|(?<=\d)\.0$", "", name.casefold())

@@ -12,7 +12,11 @@ from ...findings import Finding, Question, Refusal, table_setting
 from ..layout.panels import Panel, check_ids
 from .identities import NORMAL, UNMATCHED, Roster
 
-REPEATS = {"first": "Use the first", "mean": "Average the numbers"}
+REPEATS = {
+    "all": "Keep every row, with a patient's rows in one fold",
+    "first": "Use the first",
+    "mean": "Average the numbers",
+}
 
 
 class IdTally(NamedTuple):
@@ -72,10 +76,10 @@ def match(
     normal, strangers = found == NORMAL, found == UNMATCHED
     counts = [len(rows), *(int(mask.sum()) for mask in (normal, spare, strangers))]
     ids = np.array(panel.ids, object)
+    fate = {"all": "kept", "mean": "averaged or set aside"}.get(repeats or "", "set aside")
     remarks = {
         f"left out {counted(counts[1], 'sample')} of normal tissue": normal,
-        f"{'averaged or ' * bool(averaged)}set aside {counted(counts[2], 'repeat')} of a patient "
-        "already read": spare,
+        f"{fate} {counted(counts[2], 'repeat')} of a patient already read": spare,
     }
     for remark, mask in remarks.items():
         if mask.any():
@@ -120,10 +124,10 @@ def _check_agreement(panel: Panel, group: list[int], loose: Array) -> None:
     }
     if len(texts) == 1 and all(np.array_equal(numbers[0], row, equal_nan=True) for row in numbers):
         return
-    setting = table_setting(panel.file, 'repeats = "first" or "mean"')
+    setting = table_setting(panel.file, 'repeats = "all", "first" or "mean"')
     raise Refusal(
         "repeats a patient id, with different values",
-        f"Remove the repeats, or set {setting}.",
+        f"Remove the repeats. Or set {setting}.",
         "A patient can count only once.",
         question=Question(
             ("tables", panel.file, "repeats"),

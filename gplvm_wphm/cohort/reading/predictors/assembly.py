@@ -4,18 +4,21 @@ import warnings
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ...._types import Array
 from ....errors import counted, some
+from ...categories import label_key, natural_order
 from ...cohort import CLINICAL
-from ...findings import Finding
+from ...findings import Finding, Question
 from ...formats.parsing import size_limits
 from ...transforms import NONE, TRANSFORMS
 from .values import MatchedTable, categories, check_numbers, is_categorical
+
+Labels: TypeAlias = Array | pd.Categorical
 
 
 class PlannedColumn(NamedTuple):
@@ -36,23 +39,28 @@ class ViewPlan:
 
 
 def frame_of(
-    numbers: Array, labels: Mapping[int, Array], ids: Sequence[str], columns: pd.MultiIndex
+    numbers: Array, labels: Mapping[int, Labels], ids: Sequence[str], columns: pd.MultiIndex
 ) -> pd.DataFrame:
     """`labels` are the categorical columns by position; `numbers`, the rest, are not copied."""
     frame = pd.DataFrame(numbers, copy=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
         for position, values in sorted(labels.items()):
-            frame.insert(position, -1 - position, pd.Series(values, dtype=object))
+            frame.insert(position, -1 - position, pd.Series(values, dtype=values.dtype))
     frame.index, frame.columns = pd.Index(ids, dtype=object, name="id"), columns
     return frame
 
 
 def assemble(
-    views: list[ViewPlan], ids: Sequence[str], categorical: Collection[str], findings: list[Finding]
+    views: list[ViewPlan],
+    ids: Sequence[str],
+    categorical: Collection[str],
+    findings: list[Finding],
+    references: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
+    """Given `references`, categories that have an order or a reference level come out ordered."""
     names: list[tuple[str, str]] = []
-    labels: dict[int, Array] = {}
+    labels: dict[int, Labels] = {}
     numeric: dict[tuple[ViewPlan, MatchedTable], list[tuple[int, int]]] = defaultdict(list)
     for view in views:
         full_name = view.full_name
@@ -62,6 +70,9 @@ def assemble(
             ):
                 labels[len(names)] = values = np.full(len(ids), np.nan, object)
                 values[part.match.patients] = categories(part, column, findings)
+                if references is not None:
+                    stored = part.panel.table.orders.get(name)
+                    labels[len(names)] = _ordered(name, values, stored, references, findings)
             else:
                 numeric[view, part].append((column, len(names) - len(labels)))
             names.append((full_name, name))
@@ -76,6 +87,29 @@ def assemble(
                 numbers[place] = TRANSFORMS[view.transform].apply(values)
     header = pd.MultiIndex.from_tuples(names, names=["view", "feature"])
     return frame_of(numbers, labels, ids, header)
+
+
+def _ordered(
+    name: str,
+    values: Array,
+    stored: list[str] | None,
+    references: Mapping[str, str],
+    findings: list[Finding],
+) -> Labels:
+    """The first level is the reference. `stored` is an order that the file itself states."""
+    present = sorted(set(values[pd.notna(values)]))
+    is_stored = stored is not None and set(present) <= set(stored)
+    order = [own for own in stored or () if own in present] if is_stored else natural_order(present)
+    if name in references:
+        order, wanted = order or present, label_key(references[name])
+        if not (first := [label for label in order if label_key(label) == wanted]):
+            problem = f"no patient has '{references[name]}', the reference level chosen for {name}"
+            remedy = f"Correct {name} under [reference] in cohort.toml; it has {some(present, 12)}."
+            prompt, answers = f"Which level of {name} is the reference?", {a: a for a in order}
+            question = Question(("reference", name), prompt, answers)
+            findings.append(Finding("error", problem, remedy=remedy, question=question))
+        order = first + [label for label in order if label not in first]
+    return pd.Categorical(values, order, ordered=True) if order else values
 
 
 def _distinct(view: ViewPlan, findings: list[Finding]) -> list[PlannedColumn]:

@@ -56,6 +56,7 @@ def screen(
 def apply_choices(tables: list[ScreenedTable], recipe: Recipe, findings: list[Finding]) -> None:
     """A name that a clinical column has means that column alone: ER is also a protein."""
     keep, unwanted = set(recipe.get("keep", ())), set(recipe.get("leave_out", ()))
+    unwanted.discard(recipe.get("strata"))
     clinical = {
         own.part.panel.names[column]
         for own in tables

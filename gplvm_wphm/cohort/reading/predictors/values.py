@@ -10,10 +10,10 @@ import pandas as pd
 
 from ...._types import Array
 from ....errors import counted, some
+from ...categories import are_categories, label_key
 from ...findings import Finding, Question, table_setting
 from ...formats.parsing.cells import (
     PLACEHOLDERS,
-    are_numbers_in_doubt,
     has_doubtful_mark,
     is_infinite,
     is_unknown,
@@ -23,7 +23,6 @@ from ...formats.parsing.raw_table import BLOCK_CELLS
 from ..ids.matching import Match
 from ..layout.panels import Panel
 
-_MOST_CODES = 10  # a column with more different numbers than this measures something
 _MARKS = {".": "A point: 1.234 is about one", ",": "A comma: 1,234 is about one"}
 
 
@@ -111,17 +110,11 @@ def check_numbers(
 
 
 def is_categorical(panel: Panel, column: int) -> bool:
-    """One typo must not turn ages into fifty categories."""
     numbers, is_text = panel.column(column)
     cells, known = np.array(panel.text(column), object), numbers[~np.isnan(numbers)]
     if not is_text.any():
         return any(cell.lower() in ("true", "false") for cell in cells)
-    if len(np.unique(numbers)) > _MOST_CODES and is_text.sum() < len(known):
-        return False
-    odd = [cell for cell in cells[is_text] if cell.casefold() not in PLACEHOLDERS]
-    if not odd:
-        return len(np.unique(known)) <= _MOST_CODES
-    return not are_numbers_in_doubt(odd) and not all(map(is_infinite, odd))
+    return are_categories(len(known), len(np.unique(known)), cells[is_text].tolist())
 
 
 def categories(part: MatchedTable, column: int, findings: list[Finding]) -> Array:
@@ -132,14 +125,12 @@ def categories(part: MatchedTable, column: int, findings: list[Finding]) -> Arra
     usual: dict[str, str] = {}
     spelling = {}
     for label in sorted(counts, key=lambda label: (-counts[label], label)):
-        # Aa and AA may be genotypes, so case counts in short labels.
-        is_word = len(label) > 2 or label.lower() in ("m", "f", "y", "n", "no")
-        spelling[label] = usual.setdefault(
-            " ".join(label.casefold().split()) if is_word else label, label
-        )
+        spelling[label] = usual.setdefault(label_key(label), label)
     place: dict[str, Any] = {"file": part.panel.file, "column": part.panel.names[column]}
     if merged := [f"{label} as {new}" for label, new in spelling.items() if label != new]:
-        problem = f"labels that differ only in letter case or spacing were merged ({some(merged)})"
+        problem = (
+            f"labels that differ only in letter case, spacing or dots were merged ({some(merged)})"
+        )
         findings.append(Finding("note", problem, **place))
     if counts and all(map(looks_numeric, counts)) and (marked := [c for c in counts if "," in c]):
         remedy, question = text_advice(part.panel.file, marked[0])

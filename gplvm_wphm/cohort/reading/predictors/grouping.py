@@ -1,0 +1,57 @@
+"""Strata, and the groups of rows that must share a fold."""
+
+import numpy as np
+import pandas as pd
+
+from ...._types import Array
+from ....errors import counted, some
+from ...cohort import CLINICAL
+from ...findings import Finding
+from ..follow_up.times import FollowUp
+from ..ids.several_rows import CohortRows
+from ..sources import OUTCOME
+from ..state import Reading
+
+UNKNOWN_STRATUM = "unknown"
+
+
+def guess_strata(reading: Reading) -> str | None:
+    """Only a column so named in outcome.csv: elsewhere it may be meant as a covariate."""
+    assert reading.outcome is not None
+    names = reading.outcome.panel.names if reading.outcome.source.stem == OUTCOME else []
+    return next((name for name in names if name.lower() in ("stratum", "strata")), None)
+
+
+def with_strata(X: pd.DataFrame, name: str, findings: list[Finding]) -> None:
+    """Every patient needs a stratum, so those with none get one of their own, in place."""
+    column = X[CLINICAL, name]
+    if (unknown := column.isna()).any():
+        findings.append(
+            Finding(
+                "warning",
+                f"{name} is unknown for {counted(int(unknown.sum()), 'patient')} "
+                f"({some(X.index[unknown])})",
+                f"They form a stratum of their own, '{UNKNOWN_STRATUM}'.",
+                "Fill in the values that are known.",
+            )
+        )
+        X[CLINICAL, name] = column = column.astype(object).mask(unknown, UNKNOWN_STRATUM)
+    strata = counted(column.nunique(), "level")
+    findings.append(Finding("note", f"Each of the {strata} of {name} is a stratum"))
+
+
+def groups_of(reading: Reading, follow_up: FollowUp, rows: CohortRows) -> Array | None:
+    """Each row's group: as the `groups` column says, or else its patient, if any has several."""
+    assert reading.roster is not None
+    groups = np.array(reading.roster.ids, object)[follow_up.kept]
+    if column := reading.grouping.get("groups"):
+        labels = np.array(column.cells(), object)[follow_up.rows]
+        groups = np.where(labels == "", "only " + groups, labels)
+    elif not any(rows.keys):
+        return None
+    problem = f"The {len(rows.ids):,} rows belong to {counted(len(set(groups)), 'patient')}"
+    if column:
+        problem = f"{problem} or groups, by '{column.name}'"
+    consequence = "Cross-validation keeps the rows of each in one fold."
+    reading.findings.append(Finding("note", problem, consequence))
+    return groups[rows.patients]
