@@ -55,7 +55,7 @@ def draw(query: str) -> list[Any]:
             className="toolbar",
         ),
         html.Div(id="analyse-problem"),
-        ui.next_step(analysis, "/latent", "see its results") if analysis.has(FIT) else None,
+        ui.next_step(analysis, "/summary", "see its results") if analysis.has(FIT) else None,
         ui.caption(EXAMPLES[settings.cohort]) if settings.cohort in EXAMPLES else None,
         own,
         settings_form(settings, cohort.views),
@@ -127,4 +127,4 @@ def analyse(clicks: int | None, form: dict[str, Any], query: str) -> tuple[Any, 
         start(analysis, analysis.usual_tasks())
     except InputError as error:
         return no_update, ui.notice(str(error), "error")
-    return get_relative_path("/latent" + settings.query()), None
+    return get_relative_path("/summary" + settings.query()), None

@@ -15,9 +15,11 @@ from gplvm_wphm.workspace.script import script
 dash.register_page(__name__, path="/report", name="Report", title="Report · GPLVM-WPHM", order=5)
 
 _CONTENTS = [
+    "The summary, and what to distrust",
     "Patient flow and a table of the cohort",
     "A methods section written from this run's settings",
     "The map, what its dimensions mean, and hazard ratios",
+    "Pathways, confounders, subtypes and single features",
     "Validation with intervals, calibration and risk groups",
     "Limitations, versions and seed, and what TRIPOD+AI asks that only you can add",
 ]

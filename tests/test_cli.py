@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 
 from gplvm_wphm import GPLVMWPHM, read_cohort
 from gplvm_wphm.cli import main
+from gplvm_wphm.evaluation import scan_features
 from tests.helpers import messy_cohort, write_cohort
+from tests.interpretation.expression import HARMFUL, MODULES, expression_cohort
 
 ROOT = Path(__file__).parents[1]
 
@@ -109,6 +111,20 @@ def test_compare_and_validate(folder, tmp_path, run):
     assert "flatter" in text
 
 
+def test_interpret_and_scan(tmp_path, run):
+    folder, gmt = write_cohort(expression_cohort(gap=8), tmp_path / "genes"), tmp_path / "own.gmt"
+    gmt.write_text("\t".join(["=harm", "", *MODULES[HARMFUL]]))
+    options = ["-q", 2, "--gene-sets", gmt, "--patients", folder, "-o", tmp_path / "out.csv"]
+    text, facts = run("interpret", folder, *options)
+    assert "2 stable subtypes" in text
+    assert pd.read_csv(tmp_path / "out.csv")["gene_set"].tolist() == ["'=harm"] * 2
+    given = {own["id"]: max("AB", key=own.get) for own in facts["patients"]}
+    assert given == facts["subtypes"]["labels"]
+    text, facts = run("scan", folder, "--adjust-for", "age", "--strata", "batch")
+    expected = scan_features(read_cohort(folder), ["age"], strata="batch")
+    assert_allclose([row["p"] for row in facts["features"]], expected["p"])
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -117,6 +133,8 @@ def test_compare_and_validate(folder, tmp_path, run):
         (["fit", "simulation", "--views", "rna"], "view_1"),
         (["fit", "simulation", "--kernel", "view_1=linear"], "one kernel for each view"),
         (["fit", "simulation", "-o", "no/such/model.npz"], "folder that exists"),
+        (["interpret", "simulation", "--gene-sets", "absent.gmt"], "cannot be read"),
+        (["scan", "tcga_acc", "--adjust-for", "agee"], "no clinical column called agee"),
         (["predict", "absent.npz", "."], "cannot be opened"),
     ],
 )

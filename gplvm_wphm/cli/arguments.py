@@ -58,6 +58,18 @@ def add_model(parser: argparse.ArgumentParser, q_and_kernel: bool = True) -> Non
     parser.set_defaults(**GPLVMWPHM().get_params())
 
 
+def add_design(parser: argparse.ArgumentParser, adjusting: str) -> None:
+    add = parser.add_argument
+    add("--cause", help="the cause of interest, where events have several")
+    add("--strata", metavar="COLUMN", help="a baseline hazard for each level of this column")
+    add("--adjust-for", nargs="+", metavar="COLUMN", help=adjusting)
+
+
+def add_gene_sets(parser: argparse.ArgumentParser) -> None:
+    about = "a GMT file (default: the built-in Gene Ontology processes)"
+    parser.add_argument("--gene-sets", metavar="FILE", help=about)
+
+
 def add_cross_validation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--folds", type=int, default=8, help=_DEFAULT)
@@ -87,9 +99,11 @@ def cohort_of(options: argparse.Namespace) -> Cohort:
     return example(name)
 
 
-def cohort_and_model(options: argparse.Namespace) -> tuple[Cohort, GPLVMWPHM]:
-    """The chosen views of the cohort, and an unfitted model."""
-    cohort = cohort_of(options)
+def cohort_and_model(
+    options: argparse.Namespace, whole: Cohort | None = None
+) -> tuple[Cohort, GPLVMWPHM]:
+    """The chosen views of the cohort, and an unfitted model. `whole` spares reading it again."""
+    cohort = whole or cohort_of(options)
     cohort = cohort.with_views(options.views) if options.views else cohort
     settings = {name: getattr(options, name) for name in GPLVMWPHM().get_params()}
     return cohort, for_cohort(GPLVMWPHM(**settings), cohort)

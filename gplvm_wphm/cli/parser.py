@@ -6,10 +6,36 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..errors import InputError, collected_warnings
-from . import check, compare, fit, predict, report, select, serve, users, validate, worker
+from . import (
+    check,
+    compare,
+    fit,
+    interpret,
+    predict,
+    report,
+    scan,
+    select,
+    serve,
+    users,
+    validate,
+    worker,
+)
 from .printing import show
 
-COMMANDS = (serve, check, fit, select, compare, report, validate, predict, users, worker)
+COMMANDS = (
+    serve,
+    check,
+    fit,
+    select,
+    compare,
+    interpret,
+    scan,
+    report,
+    validate,
+    predict,
+    users,
+    worker,
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -26,10 +26,7 @@ def predict(options: argparse.Namespace) -> Output:
     """Predict for new patients from a saved model."""
     arguments.check_destination(options.output)
     model = GPLVMWPHM.load(options.model)
-    features, categorical = model.fitted_.columns, model.fitted_.clinical_categories
-    X, notes = read_patients(
-        options.patients, list(features.unique(level=0)), categorical, features
-    )
+    X, notes = new_patients(model, options.patients)
     parts = []
     with progress_bar() as progress:
         for start in range(0, len(X), 500):
@@ -48,6 +45,12 @@ def predict(options: argparse.Namespace) -> Output:
         f"{counted(len(table), 'patient')}; times in {model.time_unit_}; a higher risk is worse"
     ]
     return Output({"time_unit": model.time_unit_, "patients": table}, lines, [table], notes)
+
+
+def new_patients(model: GPLVMWPHM, path: str) -> tuple[pd.DataFrame, list[str]]:
+    """Their features, read as the model's cohort was, and the reader's notes."""
+    features, categorical = model.fitted_.columns, model.fitted_.clinical_categories
+    return read_patients(path, list(features.unique(level=0)), categorical, features)
 
 
 def _predictions(model: GPLVMWPHM, X: pd.DataFrame, times: list[float]) -> pd.DataFrame:

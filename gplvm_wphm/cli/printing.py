@@ -38,7 +38,8 @@ def show(output: Output, warned: list[str], as_json: bool) -> None:
 
 
 def text_table(table: pd.DataFrame) -> str:
-    return table.to_string(index=False, float_format="{:,.3f}".format, na_rep="-")
+    small = {name: "{:.2g}".format for name in ("p", "fdr", "gap_p") if name in table}
+    return table.to_string(index=False, float_format="{:,.3f}".format, formatters=small, na_rep="-")
 
 
 def _plain(value: Any) -> Any:

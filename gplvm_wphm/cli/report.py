@@ -4,6 +4,9 @@ import argparse
 
 from ..evaluation import Selection, cross_validate
 from ..evaluation.comparators.methods import MODEL
+from ..evaluation.interpretation.findings import Interpretation
+from ..evaluation.interpretation.gene_sets import as_gene_sets
+from ..evaluation.interpretation.scan import run_scan
 from ..files import replacing
 from ..progress import portion
 from . import arguments
@@ -15,23 +18,27 @@ def add_to(parsers: arguments.Parsers) -> None:
     arguments.add_cohort(parser)
     arguments.add_model(parser)
     arguments.add_cross_validation(parser)
+    arguments.add_gene_sets(parser)
     arguments.add_output(parser, "default: %(default)s", "report.html")
 
 
 def report(options: argparse.Namespace) -> Output:
     """Fit, cross-validate and write a self-contained HTML report."""
     from ..evaluation.interpretation.atlas import Atlas
-    from ..figures import report as document  # loads Plotly and lifelines
+    from ..figures import report as document  # loads Plotly
     from ..figures.report import prose
+    from ..figures.report.summary import statements
 
     arguments.check_destination(options.output)
-    cohort, model = arguments.cohort_and_model(options)
-    left_out = arguments.cohort_of(options).views if options.views else []
+    gene_sets, whole = as_gene_sets(options.gene_sets), arguments.cohort_of(options)
+    cohort, model = arguments.cohort_and_model(options, whole)
     settings = arguments.cross_validation_settings(options)
     settings["methods"] = options.methods and [MODEL, *options.methods]
     with progress_bar() as progress:
         comparison = cross_validate(cohort, model, **settings, progress=portion(progress, 0, 0.9))
-        model.fit(cohort.X, cohort.y, progress=portion(progress, 0.9, 1))
+        model.fit(cohort.X, cohort.y, progress=portion(progress, 0.9, 0.95))
+        found = Interpretation.of(model, whole, gene_sets, portion(progress, 0.95, 1))
+        scan = run_scan(whole)
     searched = model.selection_["n_latent"].nunique() > 1
     study = document.Study(
         cohort,
@@ -40,16 +47,19 @@ def report(options: argparse.Namespace) -> Output:
         comparison,
         Selection(model.selection_, model.criterion, []) if searched else None,
         comparison if options.each_view else None,
-        tuple(view for view in left_out if view not in cohort.views),
+        tuple(view for view in whole.views if view not in cohort.views),
+        interpretation=found,
+        scan=scan,
     )
     with replacing(options.output) as stream:
         stream.write(document.report(study).encode())
+    summary = [statement.text for statement in statements(study)]
     facts = {
         "output": str(options.output),
-        "summary": prose.summary(study),
+        "summary": summary,
         "methods": prose.methods(study),
         "scores": comparison.summary().reset_index(),
         "limitations": prose.limitations(study),
     }
-    lines = [*prose.summary(study), f"Wrote {options.output}"]
+    lines = [*summary, f"Wrote {options.output}"]
     return Output(facts, lines, [], [*cohort.notes, *model.notes_, *comparison.notes])

@@ -155,6 +155,12 @@ def choice(name: Any, options: Mapping[Any, str], value: Any, **more: Any) -> dc
     return dcc.Dropdown(listed, value, id=name, **settings)
 
 
+def choices(name: str, options: Mapping[str, str], values: Iterable[str]) -> dcc.Dropdown:
+    """Any number of the options."""
+    more = {"multi": True, "clearable": True, "placeholder": "Nothing", "disabled": not options}
+    return choice(name, options, list(values), **more)
+
+
 def picker(name: str, options: list[Any], value: Any = None, **more: Any) -> dcc.Dropdown:
     """A choice whose options a callback finds on the server; see `lookup`."""
     return dcc.Dropdown(options, value, id=name, clearable=False, search_order="original", **more)

@@ -9,7 +9,7 @@ from flask import g
 
 from ..errors import InputError
 from ..model.estimator import GPLVMWPHM
-from ..workspace.analysis import FIT, Analysis
+from ..workspace.analysis import FIT, NEEDS, Analysis
 from ..workspace.queue.schedule import Jobs
 from ..workspace.settings import Settings
 from ..workspace.store.folder import Workspace
@@ -54,6 +54,6 @@ def start(analysis: Analysis, tasks: Iterable[str]) -> None:
     Runs(analysis.workspace).record(analysis)
     analysis.workspace.log("analyse", cohort=analysis.settings.cohort)
     set_props("poll", {"disabled": False})  # first, as the queue may take only some of them
-    for task in tasks:
+    for task in dict.fromkeys(own for asked in tasks for own in (NEEDS.get(asked, asked), asked)):
         if job_id := Jobs(analysis.workspace).submit(analysis, task):
             set_props(f"start-{task}", {"data": job_id})

@@ -9,30 +9,20 @@ from dash import Dash, get_relative_path, html
 from flask import Response, request
 
 from ..errors import InputError
-from ..figures.report import Study, report
+from ..figures.report import report
 from ..spreadsheets import as_csv
-from ..workspace.analysis import COMPARE, FIT, HELD_OUT, VIEWS, Analysis
+from ..workspace.analysis import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, Analysis
 from ..workspace.script import script
 from ..workspace.settings import Settings
 from ..workspace.store.results import Results
-from ..workspace.store.runs import Runs
+from ..workspace.study import study_of
 from .context import analysis_at
+from .labels import TASK_LABELS
 from .latent.fit_summary import loadings
 
 
 def _report(analysis: Analysis) -> bytes:
-    study = Study(
-        analysis.cohort,
-        analysis.result(FIT),
-        analysis.atlas(),
-        analysis.validation(),
-        analysis.selection(),
-        analysis.result(VIEWS),
-        analysis.settings.without,
-        Runs(analysis.workspace).release_of(analysis.settings.code),
-        Results(analysis.workspace).libraries(analysis.key(FIT)),
-    )
-    return report(study).encode()
+    return report(study_of(analysis)).encode()
 
 
 def _patients(analysis: Analysis) -> bytes:
@@ -44,7 +34,13 @@ def _patients(analysis: Analysis) -> bytes:
     if comparison := analysis.result(HELD_OUT) or analysis.result(COMPARE):
         own = comparison.held_out[["fold", "percentile"]]
         table[["fold", "held_out_risk_percentile"]] = own.reset_index(drop=True)
+    if (found := analysis.interpretation()) and found.subtypes.names:
+        table["subtype"] = found.subtypes.labels
     return as_csv(table)
+
+
+def _confounders(analysis: Analysis) -> bytes:
+    return as_csv(analysis.result(INTERPRETATION, "confounders")["table"])
 
 
 def _loadings(analysis: Analysis) -> bytes:
@@ -55,12 +51,16 @@ def _model(analysis: Analysis) -> bytes:
     return Results(analysis.workspace).model_file(analysis.key(FIT))
 
 
-_FILES: dict[str, tuple[str, Callable[[Analysis], bytes]]] = {
-    "report.html": ("text/html", _report),
-    "model.npz": ("application/octet-stream", _model),
-    "reproduce.py": ("text/x-python", lambda analysis: script(analysis).encode()),
-    "patients.csv": ("text/csv", _patients),
-    "loadings.csv": ("text/csv", _loadings),
+# Each file's type, the task that it needs, and what makes it.
+_FILES: dict[str, tuple[str, str, Callable[[Analysis], bytes]]] = {
+    "report.html": ("text/html", FIT, _report),
+    "model.npz": ("application/octet-stream", FIT, _model),
+    "reproduce.py": ("text/x-python", FIT, lambda analysis: script(analysis).encode()),
+    "patients.csv": ("text/csv", FIT, _patients),
+    "loadings.csv": ("text/csv", FIT, _loadings),
+    "pathways.csv": ("text/csv", INTERPRETATION, lambda a: as_csv(a.result(INTERPRETATION).table)),
+    "confounders.csv": ("text/csv", INTERPRETATION, _confounders),
+    "scan.csv": ("text/csv", SCAN, lambda analysis: as_csv(analysis.result(SCAN).table)),
 }
 
 
@@ -75,9 +75,12 @@ def _download(name: str) -> Response:
         if name not in _FILES:
             raise InputError(f"There is no such file. A run has: {', '.join(_FILES)}.")
         analysis = analysis_at(request.query_string.decode(errors="replace"))
-        if not analysis.has(FIT):
-            raise InputError("No model has these settings yet. Analyse the cohort, then try again.")
-        kind, make = _FILES[name]
+        kind, task, make = _FILES[name]
+        if not analysis.has(task):
+            raise InputError(
+                f"Not computed for these settings yet: {TASK_LABELS[task].lower()}. Analyse the "
+                "cohort, then try again."
+            )
         response = Response(make(analysis), mimetype=kind)
     except InputError as error:
         response = Response(str(error), 404, mimetype="text/plain")

@@ -2,13 +2,17 @@
 
 from dataclasses import asdict
 
+from ..figures.names import readable
 from ..figures.theme import kernel_label
-from ..workspace.analysis import COMPARE, FIT, HELD_OUT, SELECTIONS, VIEWS
+from ..workspace.analysis import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, SELECTIONS, VIEWS
 from ..workspace.settings import LABELS, Settings
+from ..workspace.store.gmt_files import GmtFiles
 from .context import workspace
 
 TASK_LABELS = {
     FIT: "Model fit",
+    INTERPRETATION: "Pathways, confounders, subtypes",
+    SCAN: "Scan of single features",
     HELD_OUT: "Held-out risks",
     COMPARE: "Comparison of methods",
     VIEWS: "What each view adds",
@@ -34,6 +38,14 @@ def cohort_name(settings: Settings) -> str:
     return workspace().cohort_labels().get(settings.cohort) or settings.cohort.split(":", 1)[-1]
 
 
+def _named(settings: Settings) -> dict[str, str]:
+    """The settings that name a file or columns; empty where there are none."""
+    return {
+        "Gene sets": GmtFiles(workspace()).name(settings.gene_sets) if settings.gene_sets else "",
+        "Scan adjusted for": ", ".join(map(readable, settings.scan_adjust_for)),
+    }
+
+
 def describe(settings: Settings) -> str:
     """The model, and every other setting that is not at its default."""
     values, defaults = asdict(settings), asdict(Settings())
@@ -44,16 +56,21 @@ def describe(settings: Settings) -> str:
         f"{kernel_label(settings.kernel).lower()} kernel",
         f"q = {settings.n_latent}" if settings.n_latent else "",
         *(text.format(words[k]) for k, text in _WHEN_CHANGED.items() if values[k] != defaults[k]),
+        *(f"{label.lower()}: {value}" for label, value in _named(settings).items() if value),
     ]
     return " · ".join(filter(None, parts))
 
 
 def listed(settings: Settings) -> dict[str, str]:
     values = asdict(settings)
-    return {
-        "Cohort": cohort_name(settings),
-        "Views left out": ", ".join(settings.without) or "None",
-    } | {
-        label: WHEN_EMPTY[name] if values[name] is None else kernel_label(str(values[name]))
-        for name, label in LABELS.items()
-    }
+    return (
+        {
+            "Cohort": cohort_name(settings),
+            "Views left out": ", ".join(settings.without) or "None",
+        }
+        | {
+            label: WHEN_EMPTY[name] if values[name] is None else kernel_label(str(values[name]))
+            for name, label in LABELS.items()
+        }
+        | {label: value for label, value in _named(settings).items() if value}
+    )

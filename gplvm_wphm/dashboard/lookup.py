@@ -9,7 +9,7 @@ from dash import dcc, get_relative_path
 
 from .._types import Array
 from ..cohort.cohort import Cohort
-from ..evaluation.interpretation.groups import Features
+from ..evaluation.interpretation.groups import FeatureMatrix
 from ..evaluation.scores.curves import KaplanMeier
 from ..figures.explanations import feature_labels
 from ..figures.theme import plain
@@ -20,10 +20,15 @@ _MATCHES = 30
 Option = dict[str, Any]
 
 
+def _folded(text: str) -> str:
+    """So that a column is found by its label or by its name in the file."""
+    return text.casefold().replace("_", " ")
+
+
 class Names:
     def __init__(self, labels: list[str], prefix: str) -> None:
         self.labels, self.prefix = labels, prefix
-        self._folded = [label.casefold() for label in labels]
+        self._folded = [_folded(label) for label in labels]
 
     def option(self, index: int) -> Option:
         return {"label": self.labels[index], "value": f"{self.prefix}{index}"}
@@ -38,7 +43,7 @@ class Names:
         self, text: str | None, among: Array | None = None, keep: Any = None
     ) -> list[Option]:
         """The best matches, and the option for `keep`: a dropdown drops a value that it lacks."""
-        words, folded = (text or "").casefold().split(), self._folded
+        words, folded = _folded(text or "").split(), self._folded
         found = list(range(len(folded))) if among is None else among.tolist()
         for word in words:
             found = [index for index in found if word in folded[index]]
@@ -87,8 +92,8 @@ class Lookup:
         return KaplanMeier.of(self._cohort.y)
 
     @cached_property
-    def numbers(self) -> Features:
-        return Features.of(self._cohort)
+    def numbers(self) -> FeatureMatrix:
+        return FeatureMatrix.of(self._cohort)
 
 
 lookup = remembered(3)(Lookup)

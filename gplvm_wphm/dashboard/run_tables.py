@@ -70,7 +70,7 @@ def listing(runs: list[Run]) -> html.Div:
             tools.append(
                 html.Button("Remove", id={"remove-run": run.id}, className="quiet", **named)
             )
-        page = get_relative_path("/" if outdated else "/latent")
+        page = get_relative_path("/" if outdated else "/summary")
         opened = dcc.Link(title(run), href=page + settings.query())
         rows.append((opened, *cells, html.Span(tools, className="links")))
         plain.append((title(run), *cells))

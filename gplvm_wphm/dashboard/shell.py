@@ -36,7 +36,7 @@ def layout() -> html.Div:
                     [
                         ui.action("Skip to the page", "skip", "skip"),
                         html.Span("GPLVM-WPHM", className="brand"),
-                        html.Nav(id="nav"),
+                        html.Nav(id="nav", **_named("Pages")),
                         html.Span(id="in-force"),
                         html.Div(id="account"),
                     ],
@@ -45,6 +45,7 @@ def layout() -> html.Div:
             ),
             html.Main(
                 [
+                    html.Nav(id="tabs", **_named("In this section")),
                     html.Div(id=problems.PLACE),
                     html.Div(id="release"),
                     html.Div([_job_row(task) for task in TASKS], id="jobs"),
@@ -55,6 +56,10 @@ def layout() -> html.Div:
             html.Footer("A research tool, not a medical device. Your data stay on this server."),
         ]
     )
+
+
+def _named(label: str) -> dict[str, Any]:
+    return {"aria-label": label}
 
 
 def _job_row(task: str) -> html.Div:
@@ -86,7 +91,8 @@ def _account(_path: str) -> html.Form | None:
     )
 
 
-def _navigate(path: str, query: str) -> tuple[list[dcc.Link], str]:
+def _navigate(path: str, query: str) -> tuple[list[dcc.Link], list[dcc.Link], str]:
+    """The bar's links, the tabs of the section that is open, and the settings in force."""
     try:
         settings = Settings.from_query(query)
         in_force = f"{cohort_name(settings)} · {describe(settings)}"
@@ -94,16 +100,21 @@ def _navigate(path: str, query: str) -> tuple[list[dcc.Link], str]:
         in_force, query = "", ""
     else:
         _log_visit(path, settings)
-    links = [
-        ui.link(
-            page["name"],
-            page["path"] + (query or ""),
-            className="here" if page["relative_path"] == path else "",
-        )
-        for page in dash.page_registry.values()
-        if page["supplied_order"] is not None
-    ]
-    return links, in_force
+    sections: dict[str, list[dict[str, Any]]] = {}
+    for page in dash.page_registry.values():
+        if page["supplied_order"] is not None:
+            sections.setdefault(page.get("section", page["name"]), []).append(page)
+
+    def is_open(pages: list[dict[str, Any]]) -> bool:
+        return any(page["relative_path"] == path for page in pages)
+
+    def link(label: str, pages: list[dict[str, Any]]) -> dcc.Link:
+        address = pages[0]["path"] + (query or "")
+        return ui.link(label, address, className="here" if is_open(pages) else "")
+
+    tabs = next((pages for pages in sections.values() if len(pages) > 1 and is_open(pages)), [])
+    links = [link(label, pages) for label, pages in sections.items()]
+    return links, [link(page["name"], [page]) for page in tabs], in_force
 
 
 def _release(query: str) -> html.Div | None:
@@ -162,7 +173,11 @@ def _cancel(_clicks: list[int], query: str) -> None:
 def register(app: Dash) -> None:
     query = Input("url", "search")
     app.callback(
-        Output("nav", "children"), Output("in-force", "children"), Input("url", "pathname"), query
+        Output("nav", "children"),
+        Output("tabs", "children"),
+        Output("in-force", "children"),
+        Input("url", "pathname"),
+        query,
     )(_navigate)
     app.callback(Output("release", "children"), query)(_release)
     app.callback(Output("account", "children"), Input("url", "pathname"))(_account)

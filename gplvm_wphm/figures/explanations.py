@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from .names import feature_label
 from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, figure, plain, shortened
 
 
-def rows_figure(x_title: str, labels: Iterable[str], row_height: int = 24) -> go.Figure:
+def rows_figure(
+    x_title: str, labels: Iterable[str], row_height: int = 24, longest: int = 44
+) -> go.Figure:
     """A figure with one labelled row for each of y = 0, 1, ..., from the top."""
-    text = [plain(shortened(label)) for label in labels]
+    text = [plain(shortened(label, longest)) for label in labels]
     rows = {"tickvals": list(range(len(text))), "ticktext": text, "range": [len(text) - 0.5, -0.5]}
     height = max(90 + row_height * len(text), 160)
     return figure(x_title, "", height, showlegend=False, margin={"t": 24}, yaxis=rows)
@@ -57,7 +60,7 @@ def signed_bars(values: Iterable[float], labels: Iterable[str], x_title: str) ->
 
 
 def feature_labels(names: Iterable[tuple[str, str]]) -> list[str]:
-    return [f"{feature} ({view})" for view, feature in names]
+    return [feature_label(view, feature) for view, feature in names]
 
 
 def variance_explained(shares: pd.DataFrame) -> Chart:

@@ -1,7 +1,7 @@
 """Patients in the latent space: all views together, and each alone."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,10 +27,13 @@ class Space:
     risk: Array
     coef: Array
     axes: Sequence[int]
+    labels: Mapping[int, str] = field(default_factory=dict)  # what a dimension means
 
     @property
     def titles(self) -> list[str]:
-        return [RISK if a == len(self.coef) else f"Latent dimension {a + 1}" for a in self.axes]
+        names = [RISK if a == len(self.coef) else f"Latent dimension {a + 1}" for a in self.axes]
+        meanings = (f"<br>{plain(self.labels[a])}" if a in self.labels else "" for a in self.axes)
+        return [name + meaning for name, meaning in zip(names, meanings, strict=True)]
 
     @property
     def has_risk_axis(self) -> bool:

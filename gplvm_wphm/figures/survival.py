@@ -9,15 +9,29 @@ import plotly.graph_objects as go
 from .._types import Array
 from ..errors import counted
 from ..evaluation.scores.curves import KaplanMeier, RiskGroups
-from .theme import BLUE, GREEN, GREY, INK, ORANGE, PINK, Chart, faded, figure, p_label, plain
+from .theme import (
+    BLUE,
+    CATEGORIES,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PINK,
+    Chart,
+    faded,
+    figure,
+    p_label,
+    plain,
+)
 
 _HOVER = "%{y:.0%} at %{x:,.4~r}<extra>%{fullData.name}</extra>"
+_IN_TURN = list(zip(CATEGORIES, ["solid", "dash", "dot", "dashdot"] * 2, strict=False))
 _STYLES = {
-    "Lo": (BLUE, "solid"),
-    "Mi": (GREY, "dot"),
-    "Hi": (ORANGE, "dash"),
-    "Ch": (ORANGE, "solid"),
-    "Th": (GREY, "dash"),
+    "Middle risk": (GREY, "dot"),
+    "High risk": (ORANGE, "dash"),
+    "Higher risk": (ORANGE, "dash"),
+    "Chosen": (ORANGE, "solid"),
+    "The rest": (GREY, "dash"),
 }
 PIN_STYLES = ((BLUE, "dash"), (GREEN, "dashdot"), (PINK, "longdash"), (INK, "longdashdot"))
 _MOST_STEPS, _MOST_TICKS, _ROW = 2_000, 300, 20
@@ -41,12 +55,13 @@ def _steps(curve: KaplanMeier) -> Array:
     return np.unique(np.searchsorted(curve.time, times, side="right") - 1)
 
 
-def _observed(curve: KaplanMeier, name: str, ticks: bool) -> list[dict[str, Any]]:
-    (colour, dash), steps = _STYLES.get(name[:2], (BLUE, "solid")), _steps(curve)
+def _observed(curve: KaplanMeier, name: str, ticks: bool, index: int = 0) -> list[dict[str, Any]]:
+    (colour, dash), steps = _STYLES.get(name, _IN_TURN[index % len(_IN_TURN)]), _steps(curve)
     quiet = {"hoverinfo": "skip", "showlegend": False, "legendgroup": name}
     edge = {"x": curve.time[steps], "mode": "lines", "line": {"width": 0, "shape": "hv"}, **quiet}
     censored = curve.y["time"][~curve.y["event"]] if ticks else np.empty(0)
     tick = {"symbol": "line-ns-open", "size": 7, "color": colour}
+    events = counted(int(curve.y["event"].sum()), "event")
     return [
         {"y": curve.lower[steps], **edge},
         {"y": curve.upper[steps], "fill": "tonexty", "fillcolor": faded(colour, 0.13), **edge},
@@ -55,7 +70,7 @@ def _observed(curve: KaplanMeier, name: str, ticks: bool) -> list[dict[str, Any]
             "y": curve.survival[steps],
             "mode": "lines",
             "line": {"color": colour, "shape": "hv", "dash": dash},
-            "name": f"{name} ({counted(int(curve.y['event'].sum()), 'event')} in {len(curve.y):,})",
+            "name": f"{plain(name)} ({events} in {len(curve.y):,})",
             "legendgroup": name,
             "hovertemplate": _HOVER,
         },
@@ -75,7 +90,7 @@ def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
     ticks = sum(np.sum(~curve.y["event"]) for curve in curves.values()) <= _MOST_TICKS
     result, table = _axes(unit, end, height), _ROW * (len(curves) + 1) / (height - 60)
     for row, (name, curve) in enumerate(curves.items(), start=1):
-        result.add_traces(_observed(curve, name, ticks))
+        result.add_traces(_observed(curve, name, ticks, row - 1))
         result.add_scatter(
             x=times.tolist(),
             y=[row] * len(times),
@@ -98,7 +113,7 @@ def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
             "anchor": "x2",
             "range": [len(curves) + 0.5, -0.5],
             "tickvals": list(range(len(curves) + 1)),
-            "ticktext": ["<b>At risk</b>", *curves],
+            "ticktext": ["<b>At risk</b>", *map(plain, curves)],
             "ticks": "",
             "ticklabelstandoff": 34,
             "showgrid": False,

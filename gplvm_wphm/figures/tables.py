@@ -1,12 +1,13 @@
 """Tables that the pages and the report share, and their CSV files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from .._types import Array
 from ..cohort.cohort import CLINICAL, Cohort
 from ..evaluation import Comparison, Selection
 from ..evaluation.comparators.methods import method_name
@@ -15,6 +16,7 @@ from ..evaluation.scores.metrics import METRICS
 from ..model.estimator import GPLVMWPHM
 from ..spreadsheets import as_csv
 from .explanations import hazard_labels
+from .names import feature_name, readable, view_name
 from .theme import amount, interval, kernel_label, number
 
 MOST_COVARIATES = 60
@@ -30,10 +32,13 @@ class Table(NamedTuple):
         return as_csv(pd.DataFrame(self.rows, columns=self.header) if shown else self.exact)
 
 
-def characteristics(cohort: Cohort) -> Table:
-    """The clinical table as a paper's Table 1."""
+def characteristics(cohort: Cohort, by: Mapping[str, Array] | None = None) -> Table:
+    """The clinical table as a paper's Table 1, by outcome or by the groups given."""
     event = cohort.y["event"]
-    groups = {"All": np.ones(len(event), dtype=bool), "Had the event": event, "Censored": ~event}
+    groups = {
+        "All": np.ones(len(event), bool),
+        **(by or {"Had the event": event, "Censored": ~event}),
+    }
     clinical = cohort.X[CLINICAL] if CLINICAL in cohort.views else pd.DataFrame()
     rows: list[Sequence[str]] = []
 
@@ -41,7 +46,10 @@ def characteristics(cohort: Cohort) -> Table:
         rows.append([label, *cells, unknown])
 
     time = pd.Series(cohort.y["time"], name=f"Time observed, {cohort.time_unit}")
-    for column in [time, *(c for _, c in clinical.iloc[:, :MOST_COVARIATES].items())]:
+    for column in [
+        time,
+        *(c.rename(readable(n)) for n, c in clinical.iloc[:, :MOST_COVARIATES].items()),
+    ]:
         known = [column[members].dropna() for members in groups.values()]
         unknown, levels = f"{column.isna().sum():,}", known[0].unique()
         if is_numeric_dtype(column) and (len(levels) > 5 or column is time):
@@ -74,7 +82,7 @@ def views(known: pd.DataFrame, widths: pd.Series) -> Table:
     counts = {"Features": widths, "Have it": have, "Lack it": len(known) - have}
     exact = pd.DataFrame(counts | {"Empty cells": have * widths - known.sum()})
     exact = exact.rename_axis("View").reset_index()
-    rows = [(name, *(f"{count:,}" for count in own)) for name, *own in exact.to_numpy()]
+    rows = [(readable(name), *(f"{count:,}" for count in own)) for name, *own in exact.to_numpy()]
     return Table(list(exact), rows, exact)
 
 
@@ -85,7 +93,10 @@ def strongest(values: pd.Series, count: int) -> pd.Series:
 def dimensions(model: GPLVMWPHM, loadings: pd.DataFrame, top: int = 4) -> Table:
     ratios, rows = model.hazard_ratios().iloc[: model.n_latent_], []
     features = [
-        ", ".join(f"{name} ({view}, {r:+.2f})" for (view, name), r in strongest(own, top).items())
+        ", ".join(
+            f"{feature_name(view, name)} ({view_name(view)}, {r:+.2f})"
+            for (view, name), r in strongest(own, top).items()
+        )
         for _, own in loadings.items()
     ]
     for row, named in zip(ratios.itertuples(), features, strict=True):

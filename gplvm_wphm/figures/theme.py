@@ -114,5 +114,12 @@ def percent(share: float) -> str:
     return ">99%" if share >= 0.995 else "<1%" if share < 0.005 else f"{share:.0%}"
 
 
+def small_p(value: float) -> str:
+    """A p-value or false discovery rate for a table."""
+    if not np.isfinite(value):
+        return "–"
+    return "<0.0001" if value < 1e-4 else f"{value:.2g}"
+
+
 def p_label(value: float) -> str:
     return ("p < 0.0001" if value < 1e-4 else f"p = {value:.2g}").replace(" ", "\N{NO-BREAK SPACE}")

@@ -16,6 +16,8 @@ from ..errors import InputError, collected_warnings
 from ..evaluation import Comparison, Selection, select_dimensions
 from ..evaluation.comparators.methods import MODEL
 from ..evaluation.interpretation.atlas import Atlas
+from ..evaluation.interpretation.findings import Interpretation
+from ..evaluation.interpretation.scan import Scan, run_scan
 from ..evaluation.validation.cross_validation import for_cohort, make_plan
 from ..evaluation.validation.plan import FoldResult, Plan
 from ..model.estimator import GPLVMWPHM
@@ -24,14 +26,18 @@ from ..progress import Progress, silent
 from .computation import COMPUTATION_VERSION
 from .settings import UNSTATED, Settings
 from .store.folder import Workspace
+from .store.gmt_files import GmtFiles
 from .store.memory import remembered
-from .store.results import MAIN, Results
+from .store.results import MAIN, Keep, Results
 
 FIT, HELD_OUT, COMPARE, VIEWS = "fit", "held_out", "compare", "views"
+INTERPRETATION, SCAN = "interpretation", "scan"
 SELECTIONS = tuple(KERNELS)  # one task for each kernel, named after it
-TASKS = (FIT, HELD_OUT, COMPARE, *SELECTIONS, VIEWS)
+TASKS = (FIT, INTERPRETATION, HELD_OUT, SCAN, COMPARE, *SELECTIONS, VIEWS)
+NEEDS = {INTERPRETATION: FIT}  # the task whose result a task starts from
 CROSS_VALIDATIONS = (HELD_OUT, COMPARE, VIEWS)
 _NONLINEAR = tuple(kernel for kernel in KERNELS if kernel != "linear")
+_OF_THE_SCAN = ("scan_adjust_for",)
 _QUICK_NONLINEAR = 200  # patients
 
 
@@ -42,9 +48,15 @@ def result_key(task: str, settings: Settings, fingerprint: str) -> str:
     """
     owner, code = Workspace.owner_of(settings.cohort), settings.code or COMPUTATION_VERSION
     settings = replace(settings, cohort="", code="")
+    if task == SCAN:  # it uses the cohort's design, and none of the model's settings
+        settings = replace(settings, **{k: v for k, v in UNSTATED.items() if k not in _OF_THE_SCAN})
+    else:
+        settings = replace(settings, scan_adjust_for=())
+    if task != INTERPRETATION:
+        settings = replace(settings, gene_sets=None)
     if task not in (COMPARE, VIEWS):
         settings = replace(settings, n_repeats=1, horizon=None)
-    if task in (FIT, *SELECTIONS):
+    if task in (FIT, INTERPRETATION, *SELECTIONS):
         settings = replace(settings, n_folds=0)
     if task in SELECTIONS:
         settings = replace(settings, kernel=task, n_latent=None)
@@ -84,7 +96,16 @@ class Analysis:
         """What one click starts. On a large cohort the nonlinear kernels wait to be asked for."""
         small = len(self.cohort.y) <= _QUICK_NONLINEAR
         views = [VIEWS] if len(self.cohort.views) > 1 else []
-        return [FIT, HELD_OUT, COMPARE, "linear", *views, *(_NONLINEAR if small else ())]
+        return [
+            FIT,
+            INTERPRETATION,
+            HELD_OUT,
+            SCAN,
+            COMPARE,
+            "linear",
+            *views,
+            *(_NONLINEAR if small else ()),
+        ]
 
     def key(self, task: str) -> str:
         return result_key(task, self.settings, self.whole_cohort.fingerprint)
@@ -118,6 +139,18 @@ class Analysis:
         table = pd.concat([part.table for part in ready], ignore_index=True)
         notes = dict.fromkeys(note for part in ready for note in part.notes)
         return Selection(table, self.settings.criterion, list(notes))
+
+    def interpretation(self) -> Interpretation | None:
+        parts = [self.result(INTERPRETATION, part) for part in (MAIN, "confounders", "subtypes")]
+        if any(part is None for part in parts):
+            return None
+        return Interpretation(parts[0], parts[1]["table"], parts[2])
+
+    def scan(
+        self, adjust_for: Iterable[str], progress: Progress = silent, only: int | None = None
+    ) -> Scan:
+        """Scan the whole cohort's features now, or just the column at `only`."""
+        return run_scan(self.whole_cohort, adjust_for, progress=progress, only=only)
 
     def held_out_predictor(self, row: int) -> Predictor | None:
         """The model of the fold that left this patient out; None if there is none, or not yet."""
@@ -154,12 +187,24 @@ class Analysis:
         with Results(self.workspace).writing(self.key(task)) as keep:
             if task in SELECTIONS:
                 keep(MAIN, select_dimensions(cohort, model, kernels=[task], progress=progress))
-                return
-            keep(
-                MAIN, model := for_cohort(model, cohort).fit(cohort.X, cohort.y, progress=progress)
-            )
-            progress(1.0, "Placing the patients")
-            keep("atlas", Atlas.of(model, cohort))
+            elif task == SCAN:
+                keep(MAIN, self.scan(self.settings.scan_adjust_for, progress))
+            elif task == INTERPRETATION:
+                self._interpret(keep, progress)
+            else:
+                model = for_cohort(model, cohort).fit(cohort.X, cohort.y, progress=progress)
+                keep(MAIN, model)
+                progress(1.0, "Placing the patients")
+                keep("atlas", Atlas.of(model, cohort))
+
+    def _interpret(self, keep: Keep, progress: Progress) -> None:
+        if (model := self.result(FIT)) is None:
+            raise InputError("This needs the model fit, which did not finish. Try again for both.")
+        gene_sets = GmtFiles(self.workspace).read(self.settings.gene_sets)
+        found = Interpretation.of(model, self.whole_cohort, gene_sets, progress)
+        keep(MAIN, found.pathways)
+        keep("confounders", {"table": found.confounders})
+        keep("subtypes", found.subtypes)
 
     def gather(self, task: str, plan: Plan, results: Iterable[FoldResult]) -> None:
         """Keep a cross-validation's result, and with HELD_OUT each fold's model."""

@@ -3,6 +3,7 @@
 from .. import __version__
 from ..files import bundled
 from .analysis import SELECTIONS, Analysis
+from .store.gmt_files import GmtFiles
 
 _SIMULATION = "simulate_cohort(views=[SimulatedView(10, 0.1), SimulatedView(100, 1.0)])"
 
@@ -15,8 +16,8 @@ def script(analysis: Analysis) -> str:
     else:
         folder = analysis.workspace.folder_at(settings.cohort) or bundled("data") / settings.cohort
         source = f"read_cohort({folder.name if is_remote else str(folder)!r})"
-    if settings.without:
-        source += f".with_views({analysis.cohort.views!r})"
+    whole, files = "whole" if settings.without else "cohort", GmtFiles(analysis.workspace)
+    sets = f", {files.name(settings.gene_sets)!r}" if settings.gene_sets else ""
     arguments = settings.model().get_params() | {"time_unit": analysis.cohort.time_unit}
     kernels = [kernel for kernel in SELECTIONS if analysis.has(kernel)] or ["linear"]
     del arguments["n_jobs"]  # it changes no result
@@ -25,20 +26,30 @@ def script(analysis: Analysis) -> str:
         *["# The run was computed by earlier code, so its numbers may differ."]
         * bool(settings.code),
         f"from gplvm_wphm import GPLVMWPHM, {names}",
-        "from gplvm_wphm.evaluation import cross_validate, select_dimensions",
+        "from gplvm_wphm.evaluation import (",
+        "    cross_validate, enrich_gene_sets, find_confounders, find_subtypes, scan_features,",
+        "    select_dimensions,",
+        ")",
         "",
         *(["# Unzip the cohort's export into a folder of this name."] if is_remote else []),
-        f"cohort = {source}",
+        f"{whole} = {source}",
+        *([f"cohort = whole.with_views({analysis.cohort.views!r})"] * bool(settings.without)),
         "model = GPLVMWPHM(",
         *(f"    {name}={value!r}," for name, value in arguments.items() if value is not None),
         ").fit(cohort.X, cohort.y)",
         "print(model.hazard_ratios())",
         "",
+        *([f"# Put {files.name(settings.gene_sets)!r} beside this file."] * bool(sets)),
+        f"print(enrich_gene_sets(model, cohort{sets}).query('fdr <= 0.05'))",
+        f"print(find_confounders(model, {whole}).query('flagged'))",
+        f"print(find_subtypes(model, {whole}{sets}).verdict())",
+        f"print(scan_features({whole}, {list(settings.scan_adjust_for)!r}).sort_values('p'))",
+        "",
         f"selection = select_dimensions(cohort, model, kernels={kernels!r})",
         "print(selection.table)",
         "",
         "comparison = cross_validate(",
-        f"    cohort, model, n_folds={settings.n_folds}, n_repeats={settings.n_repeats}, "
+        f"    cohort, model, n_folds={settings.n_folds}, n_repeats={settings.n_repeats!r}, "
         f"horizon={settings.horizon}, random_state={settings.seed}",
         ")",
         "print(comparison.summary(), comparison.verdict(), sep='\\n')",

@@ -49,7 +49,11 @@ UNSTATED: dict[str, Any] = {
     "variant": "extended",
     "n_repeats": 1,
     "horizon": None,
+    "gene_sets": None,
+    "scan_adjust_for": (),
 }
+_LISTS = ("without", "scan_adjust_for")
+_NAMES = ("cohort", "code", "gene_sets")
 _MODEL = GPLVMWPHM()
 
 
@@ -71,13 +75,15 @@ class Settings:
     n_repeats: int = 1
     horizon: int | None = None  # None: the 90th percentile of follow-up
     code: str = ""  # the version of an earlier computation whose results are to be shown
+    gene_sets: str | None = None  # the id of a user's GMT file; None: the built-in sets
+    scan_adjust_for: tuple[str, ...] = ()  # the covariates of the scan of single features
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
         """From a form or an address. Empty values take today's defaults."""
         values = {name: value for name, value in given.items() if value not in (None, "")}
-        checked: dict[str, Any] = {"without": tuple(sorted(values.get("without", ())))}
-        checked |= {name: str(values[name]) for name in ("cohort", "code") if name in values}
+        checked: dict[str, Any] = {name: tuple(sorted(values.get(name, ()))) for name in _LISTS}
+        checked |= {name: str(values[name]) for name in _NAMES if name in values}
         checked |= {name: _checked(name, values[name]) for name in LABELS if name in values}
         return cls(**checked)
 
@@ -89,7 +95,7 @@ class Settings:
     @classmethod
     def from_query(cls, query: str | None) -> Self:
         lists = parse_qs((query or "").removeprefix("?"))
-        given = {name: own if name == "without" else own[-1] for name, own in lists.items()}
+        given = {name: own if name in _LISTS else own[-1] for name, own in lists.items()}
         return cls.from_record(given) if "code" in given else cls.parse(given)
 
     def query(self) -> str:

@@ -19,7 +19,7 @@ from gplvm_wphm import Cohort
 from gplvm_wphm.dashboard import downloads
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.progress import silent
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.folder import Workspace
@@ -50,7 +50,7 @@ def lab(app, root):
     X.columns = X.columns.map(lambda column: (column[0], "_".join([MARKER, *column])))
     cohort = Cohort(X, plain.y)
     write_cohort(cohort, workspace.cohorts / "study")
-    analysis = _computed(workspace, SETTINGS, [FIT, HELD_OUT])
+    analysis = _computed(workspace, SETTINGS, [FIT, HELD_OUT, INTERPRETATION, SCAN])
     Jobs(workspace).submit(analysis, COMPARE)
     owner = signed_in(app, "owner")
     pasted = cohort.view("view_1").iloc[:2].rename(index="{}-new".format).to_csv()
@@ -90,6 +90,8 @@ def _owners_calls(lab):
         ("patient-start", "value"): f"given-{lab.given}-0",
         ("patient-origin", "data"): f"given-{lab.given}-0",
         ("latent-group", "data"): list(range(12)),
+        ("feature", "value"): "column-0",
+        ("feature-parts", "value"): 2,
         ("latent-views-wanted", "data"): True,
         ("predictions-csv", "n_clicks"): 1,
         ("_pages_location", "pathname"): lab.owner.prefix,
@@ -206,6 +208,7 @@ def test_every_route_and_callback(app, root, lab):
         *("/patients.csv", "/loadings.csv", "/model.npz", "/report.html", "/files/export"),
         *("latent-map.figure", "group-body", "top-body", "import-body", "given-table"),
         *("patient-body", "patient-start.options", "patient-words", "patient-position"),
+        *("/scan.csv", "summary-body", "pathways-body", "feature-body", "scan-body"),
     ):
         assert place in seen
     assert MARKER not in (root / "audit.jsonl").read_text()

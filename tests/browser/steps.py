@@ -38,6 +38,7 @@ def serving(workspace):
 
 
 def go(page, name):
+    """By the bar, or by the tabs of the section that is open."""
     page.locator("nav").get_by_role("link", name=name).click()
     expect(page.locator("h1")).to_have_text(name)
 

@@ -22,7 +22,9 @@ def test_tcga_acc_through_all_five_pages(page, server):
     for name, value in {"max_latent": "2", "n_folds": "3", "n_starts": "1"}.items():
         page.fill(f"#setting-{name}", value)
     page.click("#analyse")
+    expect(page.locator("#findings")).to_contain_text("the strongest other method")
 
+    go(page, "Latent space")
     drawn(page, "latent-map", "latent-views", "risk-groups", "hazard-ratios", "variance-explained")
     expect(page.locator("#log-rank")).to_contain_text("Log-rank test")
     choose(page, "#latent-colour", "C1A.C1B")
@@ -76,7 +78,7 @@ def test_tcga_acc_through_all_five_pages(page, server):
     jobs = set(server.workspace.glob("jobs/*/request.json"))
     go(page, "Cohort")
     page.click("#analyse")
-    drawn(page, "latent-map", "risk-groups")
+    expect(page.locator("#findings")).to_contain_text("2 dimensions")
     assert set(server.workspace.glob("jobs/*/request.json")) <= jobs  # nothing was asked anew
 
 
@@ -115,7 +117,7 @@ def test_own_cohort_with_one_dimension_and_markup_in_its_names(page, server):
     page.goto("/latent?cohort=own:first&n_latent=1&n_folds=3")
     page.get_by_role("button", name="Fit the model").click()
     drawn(page, "latent-map")
-    choose(page, "#latent-colour", "stage (clinical)")
+    choose(page, "#latent-colour", "Stage (clinical)")
     expect(page.locator("#latent-map .legend")).to_contain_text("<a href='/x'>III</a>")
     page.get_by_text("Hazard ratios of the clinical").click()
     expect(page.locator("#covariate-ratios")).to_contain_text("<b>age</b>")
@@ -131,7 +133,7 @@ def test_own_cohort_with_one_dimension_and_markup_in_its_names(page, server):
     expect(page.get_by_text("Enter at least one value")).to_be_visible()
     page.click("#patient-search")
     page.get_by_role("searchbox").fill("feature_15")
-    page.get_by_role("option", name="feature_15 (view_2)").click()
+    page.get_by_role("option", name="feature_15 (view 2)").click()
     box = page.get_by_label("feature_15", exact=True)
     box.fill("high")
     expect(page.get_by_role("alert")).to_contain_text("'high' is not a number")

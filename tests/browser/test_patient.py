@@ -98,7 +98,7 @@ def test_scenarios_are_pinned_moved_warned_about_and_printed(page, study):
     go(page, "Patient")
     shows(page, model, patient, "Scenario A")
     page.get_by_role("button", name="Print view", exact=True).click()
-    expect(page.locator("#patient-entered")).to_contain_text("age (clinical): ")
+    expect(page.locator("#patient-entered")).to_contain_text("Age (clinical): ")
     expect(page.locator("#patient-entered")).to_be_visible()
     expect(page.locator("#nearest")).to_be_hidden()  # it names other patients
     page.get_by_text("Leave print view").click()

@@ -54,7 +54,7 @@ def test_the_report_opens_offline_with_its_figures(page, browser, study, tmp_pat
     report.goto(file.as_uri())
     expect(report.locator("figure:has(.main-svg)")).to_have_count(10)
     expect(report.locator(".summary")).to_contain_text(study.result(COMPARE).verdict())
-    expect(report.get_by_role("rowheader", name=f"stage: {MARKUP}", exact=True)).to_be_visible()
+    expect(report.get_by_role("rowheader", name=f"Stage: {MARKUP}", exact=True)).to_be_visible()
     assert serious_findings(report) == []
     report.close()
     assert seen == [file.as_uri()]

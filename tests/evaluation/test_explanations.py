@@ -11,7 +11,7 @@ from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import Comparison
 from gplvm_wphm.evaluation.interpretation.atlas import Atlas, as_table
-from gplvm_wphm.evaluation.interpretation.groups import Features
+from gplvm_wphm.evaluation.interpretation.groups import FeatureMatrix
 from gplvm_wphm.evaluation.interpretation.moves import along
 from gplvm_wphm.evaluation.scores.curves import KaplanMeier
 from gplvm_wphm.evaluation.validation.comparison import paired_difference
@@ -50,7 +50,7 @@ def test_a_groups_differences_are_those_of_pandas():
     cohort = messy_cohort()
     cohort.X.iloc[2:20, 4] = np.nan
     members = np.arange(60) < 20
-    table = Features.of(cohort).contrast(members).set_index(["view", "feature"])
+    table = FeatureMatrix.of(cohort).contrast(members).set_index(["view", "feature"])
     X = cohort.X.drop(columns=[("clinical", "stage"), cohort.X.columns[4]])
     stage = cohort.X["clinical", "stage"]
     X["clinical", "stage=II"] = (stage == "II").astype(float).where(stage.notna())

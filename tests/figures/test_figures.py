@@ -63,8 +63,8 @@ def test_the_cohort_table_counts_as_pandas_does():
     rows = {row[0]: row[1:] for row in tables.characteristics(cohort).rows}
     stage = cohort.X["clinical", "stage"]
     with_event = stage[cohort.y["event"]].dropna()
-    assert rows["stage: I"][1] == f"{(with_event == 'I').sum()} ({(with_event == 'I').mean():.0%})"
-    assert rows["stage: I"][3] == str(stage.isna().sum())
-    assert rows["age: median (quartiles)"][0].startswith(
+    assert rows["Stage: I"][1] == f"{(with_event == 'I').sum()} ({(with_event == 'I').mean():.0%})"
+    assert rows["Stage: I"][3] == str(stage.isna().sum())
+    assert rows["Age: median (quartiles)"][0].startswith(
         f"{cohort.X['clinical', 'age'].median():g} ("
     )

@@ -14,7 +14,7 @@ MOST_LEVELS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Features:
+class FeatureMatrix:
     """A cohort's features as numbers in their own units; a category has a column for each level."""
 
     names: pd.MultiIndex
@@ -25,7 +25,7 @@ class Features:
     sd: Array
 
     @classmethod
-    def of(cls, cohort: Cohort) -> "Features":
+    def of(cls, cohort: Cohort) -> "FeatureMatrix":
         numeric = numeric_columns(cohort)
         names, levels = cohort.X.columns[numeric], {}
         for (view, feature), column in cohort.X.loc[:, ~numeric].items():

@@ -19,12 +19,14 @@ from .. import comparison as compared
 from .. import tables
 from ..dimensions import evidence_curves
 from ..explanations import hazard_ratios, variance_explained
+from ..interpretation import clusters, confounding, enrichment, single_features
 from ..latent import RISK, Space, flat_map, surface_reading
 from ..points import Points
 from ..survival import observed_survival, risk_groups
 from ..theme import Chart, duration
 from . import prose
 from .study import Study
+from .summary import DISTRUST, has_rivals, statements
 
 _WIDTH = 680  # pixels: fits A4 and Letter
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival", "lifelines")
@@ -57,7 +59,10 @@ def _patients(study: Study) -> list[Item]:
 
 def _model(study: Study) -> list[Item]:
     model, atlas, q = study.model, study.atlas, study.model.n_latent_
-    space = Space(model.latent_, atlas.risk, model.coef_, (*riskiest_dimensions(model), q)[:2])
+    labels = enrichment.axis_labels(study.interpretation.pathways if study.interpretation else None)
+    space = Space(
+        model.latent_, atlas.risk, model.coef_, (*riskiest_dimensions(model), q)[:2], labels
+    )
     points = Points(pd.Series(atlas.risk, name=RISK), webgl=False)
     reading = (
         "Each point is a patient, on the dimensions that matter most for risk. Their outcomes "
@@ -81,6 +86,43 @@ def _model(study: Study) -> list[Item]:
     return items
 
 
+def _meaning(study: Study) -> list[Item]:
+    if (found := study.interpretation) is None:
+        return []
+    pathways, subtypes, items = found.pathways, found.subtypes, []
+    if dots := enrichment.dot_plot(pathways.table):
+        best = enrichment.sets_table(pathways.findings().groupby("dimension").head(3))
+        items += [_figure("Pathways", dots), _table("The best-supported gene sets", best)]
+    if len(pathways.matching):
+        reading = f"Findings: {len(pathways.findings()):,} of {len(pathways.table):,} tests."
+        items.append(
+            _table("Features matched to genes", enrichment.matching_table(pathways), reading)
+        )
+    if len(found.confounders):
+        items.append(_figure("Confounders", confounding.heat_map(found.confounders)))
+    if len(subtypes.stability):
+        reading = f"{subtypes.verdict()} {clusters.STABILITY_READING}"
+        items.append(_table("Subtypes", clusters.stability_table(subtypes), reading))
+    if subtypes.names:
+        items += [
+            _figure("Survival by subtype", *clusters.survival(subtypes, study.cohort)),
+            _table("The subtypes' patients", clusters.make_up(subtypes, study.cohort)),
+            _table("Their markers", clusters.markers_table(subtypes), clusters.MARKERS_READING),
+        ]
+        if dots := enrichment.dot_plot(subtypes.pathways, "subtype"):
+            items.append(_figure("Their pathways", dots))
+    return items
+
+
+def _single_features(study: Study) -> list[Item]:
+    if (scan := study.scan) is None:
+        return []
+    return [
+        _figure("Single features", single_features.volcano(scan), scan.verdict()),
+        _table("The strongest single features", single_features.strongest_table(scan, 10)),
+    ]
+
+
 def _validation(study: Study, comparison: Comparison) -> list[Item]:
     unit = study.cohort.time_unit
     reading = "Means over folds, with 95% intervals. Higher is better, except for the Brier score."
@@ -88,7 +130,7 @@ def _validation(study: Study, comparison: Comparison) -> list[Item]:
         _table("Scores on held-out patients", tables.scores(comparison), reading),
         _figure("Scores by fold", compared.fold_scores(comparison, "uno_c")),
     ]
-    if prose.has_rivals(comparison):
+    if has_rivals(comparison):
         items.append(_figure("Paired differences", compared.differences(comparison, "uno_c")))
     calibration = comparison.calibration
     if len(calibration) and len(own := calibration[calibration["method"] == MODEL]):
@@ -121,12 +163,14 @@ def _record(study: Study) -> dict[str, str]:
 
 
 def report(study: Study) -> str:
-    comparison = study.comparison
+    comparison, said = study.comparison, statements(study)
     notes = {"Data and fit": prose.without_ids(study, [*study.cohort.notes, *study.model.notes_])}
     others = {
         "Search for dimensions": study.selection,
         "Cross-validation": comparison,
         "Refits without each view": study.without_each_view,
+        "Subtypes": study.interpretation and study.interpretation.subtypes,
+        "Single features": study.scan,
     }
     notes |= {title: prose.without_ids(study, part.notes) for title, part in others.items() if part}
     environment = Environment(
@@ -135,14 +179,17 @@ def report(study: Study) -> str:
     return environment.get_template("template.html").render(
         name=study.cohort.name,
         written=f"{datetime.now(UTC):%Y-%m-%d}",
-        summary=prose.summary(study),
-        converged=study.model.converged_,
+        findings={own.topic: own.text for own in said if own.topic != DISTRUST},
+        doubts=[own.text for own in said if own.topic == DISTRUST],
         methods=prose.methods(study),
         flow=prose.flow(study),
         patients=_patients(study),
         model=_model(study),
+        meaning=[*_meaning(study), *_single_features(study)],
         validation=_validation(study, comparison) if comparison else [],
-        limitations=prose.limitations(study),
+        limitations=[
+            text for text in prose.limitations(study) if text not in {s.text for s in said}
+        ],
         notes=notes,
         record=_record(study),
         for_the_authors=prose.FOR_THE_AUTHORS,

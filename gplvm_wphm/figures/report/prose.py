@@ -10,11 +10,13 @@ from ...cohort.cohort import CLINICAL
 from ...errors import counted
 from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL, WITHOUT, method_name
-from ..comparison import standing
+from ...evaluation.interpretation.clustering import STABLE
+from ...evaluation.interpretation.gene_sets import BUILT_IN, CREDIT
+from ...evaluation.interpretation.positions import has_prognostic_dimension
 from ..theme import duration, kernel_label
 from .study import Study
+from .summary import DISTRUST, criterion_name, joined, statements
 
-_FEW_EVENTS = 100
 FOR_THE_AUTHORS = {
     "Background and aims": "The intended use, users and population, and why a model is needed.",
     "Data": "The source, setting, dates and eligibility, and any exclusions made before import.",
@@ -28,11 +30,6 @@ FOR_THE_AUTHORS = {
     "Involvement": "Any part that patients or the public had in the study.",
     "Use in practice": "Who would enter values, how poor ones are handled, and what comes next.",
 }
-
-
-def joined(items: Iterable[str]) -> str:
-    *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def without_ids(study: Study, notes: Iterable[str]) -> list[str]:
@@ -80,7 +77,7 @@ def _model(study: Study) -> str:
     if len(names) > 1:
         pairs = model.kernel_.items()
         kernels = joined(f"a {kernel_label(k).lower()} kernel for {view}" for view, k in pairs)
-    criterion = "the approximate Bayesian evidence" if model.criterion == "evidence" else "BIC"
+    criterion = criterion_name(model.criterion)
     text = (
         "We fitted a Gaussian process latent variable model joined to a Weibull proportional "
         f"hazards model (GPLVM-WPHM; Barrett and Coolen), in the {model.variant} variant of "
@@ -138,20 +135,44 @@ def _validation(study: Study, comparison: Comparison) -> str:
     return text
 
 
+def _interpretation(study: Study) -> list[str]:
+    if study.interpretation is None:
+        return []
+    pathways, text = study.interpretation.pathways, ""
+    if len(pathways.table):
+        text = (
+            f"Gene sets ({pathways.collection}) were tested against the other genes measured in "
+            "each view, on ranks, with the variance inflated for correlated genes as in CAMERA. "
+        )
+        if has_prognostic_dimension(study.model):
+            text += (
+                "For dimension 1, which was fitted to the outcome, a set's mean Cox score "
+                "statistic had to stand out both from permuted outcomes and from permuted genes. "
+            )
+        text += (
+            "The false discovery rate (FDR) was Benjamini and Hochberg's, within each dimension. "
+        )
+        text += f"{CREDIT} " if pathways.collection == BUILT_IN else ""
+    text += (
+        "Clinical and technical variables were related to the dimensions by the adjusted R² on "
+        "ranks. Subtypes were sought by k-means, and accepted only with a prediction strength of "
+        f"at least {STABLE} and a gap between every two clusters."
+    )
+    if study.scan is not None:
+        adjusted = study.scan.adjusted_for
+        text += (
+            " Each feature was also given its own Cox model, with Efron's ties, "
+            f"{f'adjusted for {joined(adjusted)}' if adjusted else 'unadjusted'}, and Wald's test. "
+            "For the FDR, a feature with a kurtosis above 10 took the larger of that p and the "
+            "likelihood ratio test's."
+        )
+    return [text]
+
+
 def methods(study: Study) -> list[str]:
     comparison = study.comparison
     validated = _validation(study, comparison) if comparison else "The model was not validated."
-    return [_data(study), _model(study), validated]
-
-
-def summary(study: Study) -> list[str]:
-    if (comparison := study.comparison) is None:
-        return ["This model has not been validated, so nothing is known of how well it predicts."]
-    return [standing(comparison)[0], *([comparison.verdict()] if has_rivals(comparison) else [])]
-
-
-def has_rivals(comparison: Comparison) -> bool:
-    return any(m != MODEL and not m.startswith(WITHOUT) for m in comparison.scores["method"])
+    return [_data(study), _model(study), validated, *_interpretation(study)]
 
 
 def flow(study: Study) -> list[tuple[str, list[str]]]:
@@ -180,32 +201,16 @@ def flow(study: Study) -> list[tuple[str, list[str]]]:
 
 
 def limitations(study: Study) -> list[str]:
-    model, comparison, y = study.model, study.comparison, study.cohort.y
-    events, unit = int(y["event"].sum()), study.cohort.time_unit
-    lacking = int((study.known == 0).any(axis=1).sum())
-    tried = model.selection_["n_latent"]
+    """The summary's doubts, and then the rest."""
+    model, unit = study.model, study.cohort.time_unit
     particular = {
-        "The fit did not converge, so its estimates cannot be relied on.": not model.converged_,
-        "The model was not validated at all.": comparison is None,
-        "Its discrimination was not shown to be better than chance.": (
-            comparison is not None and not standing(comparison)[1]
-        ),
-        "Some folds failed and are left out of the scores; the notes say which.": (
-            comparison is not None and (comparison.scores["failure"] != "").any()
-        ),
-        f"With only {counted(events, 'event')}, all estimates are imprecise.": events < _FEW_EVENTS,
-        f"A whole view is absent for {counted(lacking, 'patient')}. If that is related to their "
-        "outcome, the estimates may be biased.": lacking > 0,
-        "The number of dimensions was the largest tried, so it is a lower bound.": (
-            tried.nunique() > 1 and model.n_latent_ == tried.max()
-        ),
+        "The model was not validated at all.": study.comparison is None,
         "The number of dimensions was set by hand. If it was chosen on these patients, the scores "
         "are optimistic.": model.n_latent != "auto",
-        "Features were screened on these outcomes, which flatters the hazard ratios and the "
-        "evidence.": model.screen is not None,
         "The published variant's curves carry no uncertainty.": model.variant == "published",
     }
     return [
+        *(own.text for own in statements(study) if own.topic == DISTRUST),
         *(text for text, applies in particular.items() if applies),
         "This report holds no external validation. Cross-validation does not show how the model "
         "fares in other hospitals, periods or assays, and flatters the best of several tries.",

@@ -9,6 +9,8 @@ import pandas as pd
 from ...cohort.cohort import Cohort
 from ...evaluation import Comparison, Selection
 from ...evaluation.interpretation.atlas import Atlas
+from ...evaluation.interpretation.findings import Interpretation
+from ...evaluation.interpretation.scan import Scan
 from ...model.estimator import GPLVMWPHM
 
 
@@ -25,6 +27,8 @@ class Study:
     views_left_out: tuple[str, ...] = ()
     earlier_release: str = ""  # the one that computed the results, if it was not this code
     libraries: dict[str, str] | None = None  # the versions that computed them; None: today's
+    interpretation: Interpretation | None = None
+    scan: Scan | None = None
 
     @cached_property
     def known(self) -> pd.DataFrame:

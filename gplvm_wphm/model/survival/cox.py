@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from ..._types import Array
 from ...cohort.outcome import has_field, stratum_codes
@@ -30,6 +31,13 @@ def at_risk_after(y: Array) -> Array:
         return np.full(len(y), -np.inf)
     entry = np.minimum(y["entry"], np.nextafter(y["time"], -np.inf))
     return np.where(y["entry"] > 0, entry, -np.inf)
+
+
+def _summed_at(rows: Array, values: Array, n: int) -> Array:
+    """(n, ...): each row of values, added to the row of the result that `rows` names."""
+    if values.ndim == 1:
+        return np.bincount(rows, values, n)
+    return csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (n, len(rows))) @ values
 
 
 class RiskSets:
@@ -96,12 +104,12 @@ class RiskSets:
         of. It is the transpose of `sums`.
         """
         n = len(self.event)
-        total = self._running(np.bincount(self._last_at_risk, jumps, n), -1)
+        total = self._running(_summed_at(self._last_at_risk, jumps, n), -1)
         if len(self._delayed):
-            missed = np.bincount(self._last_waiting, jumps[self._delayed], n)
+            missed = _summed_at(self._last_waiting, jumps[self._delayed], n)
             total[self._by_entry] -= self._running(missed, -1)
         if self._efron:
-            total[self.event] -= np.bincount(self._tie, self._gone * jumps)[self._tie]
+            total[self.event] -= _summed_at(self._tie, (self._gone * jumps.T).T, n)[self._tie]
         return total
 
     def weights(self, risk: Array) -> tuple[Array, Array]:

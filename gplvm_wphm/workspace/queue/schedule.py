@@ -10,7 +10,7 @@ from dataclasses import asdict, replace
 from filelock import FileLock
 
 from ...errors import InputError
-from ..analysis import Analysis
+from ..analysis import NEEDS, Analysis
 from ..config import Config
 from ..store.folder import Workspace
 from ..store.results import Results
@@ -36,7 +36,14 @@ class Jobs:
         return max(self.all(key), key=lambda job: job.folder.name[13:], default=None)
 
     def waiting(self) -> list[Job]:
-        return [job for job in self.all() if job.status().state == "queued"]
+        """The jobs that a worker could start now."""
+        queued = [job for job in self.all() if job.status().state == "queued"]
+        return [job for job in queued if not self._is_held_up(job)]
+
+    def _is_held_up(self, job: Job) -> bool:
+        """Whether the result that it starts from is still on its way."""
+        needed = job.read("request").get("after", "")
+        return bool(needed) and any(other.status().active for other in self.all(needed))
 
     def trouble(self) -> str:
         """What the dispatcher last found to be stopping work from starting."""
@@ -53,7 +60,9 @@ class Jobs:
         if job is None or not status.active:
             return Status("absent") if status.state == "done" else status
         message = status.message
-        if status.state == "queued":
+        if status.state == "queued" and self._is_held_up(job):
+            message = self.trouble() or "Waiting for the model fit"
+        elif status.state == "queued":
             ahead = (other for other in self.all() if other.folder.name < job.folder.name)
             place = 1 + sum(other.has("waiting") for other in ahead)
             message = self.trouble() or message or f"Waiting: number {place} in the queue"
@@ -87,9 +96,11 @@ class Jobs:
             job = Job(self._folder / f"{turn:012d}-{time.time_ns():020d}-{key}")
             job.folder.mkdir()
             settings = asdict(analysis.settings)
-            job.write("request", {"version": FORMAT_VERSION, "task": task, "settings": settings})
+            request = {"version": FORMAT_VERSION, "task": task, "settings": settings}
+            job.write("request", request | {"after": task in NEEDS and analysis.key(NEEDS[task])})
             job.wish_of(user).touch()
-            (job.folder / "waiting").touch()
+            if not self._is_held_up(job):  # or workers would leave their folds for it in vain
+                (job.folder / "waiting").touch()
             job.report(Status("queued"))  # last, as it is what makes the folder a job
         return job.folder.name
 

@@ -1,6 +1,6 @@
 """The steps that bring the parts of an earlier result up to the current format.
 
-A step takes a part's kind ("Comparison", "Selection", "Atlas" or "dict") and its fields as plain
+A step takes a part's kind (its class, such as "Atlas" or "dict") and its fields as plain
 arrays, tables and numbers, never our classes, and returns the fields of the next version. A model
 inside a result is a model file, which has its own migrations.
 """

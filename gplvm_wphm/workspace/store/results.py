@@ -1,7 +1,7 @@
 """Finished results, kept in the workspace.
 
 A task's result is one zip of named parts, so that they appear together but are read one at a time.
-The fields of Comparison, Selection and Atlas are part of this format: changing one needs a step in
+The fields of the classes in `_CLASSES` are part of this format: changing one needs a step in
 `result_versions.py`.
 """
 
@@ -21,8 +21,10 @@ import pandas as pd
 
 from ..._types import Array
 from ...errors import InputError
-from ...evaluation import Comparison, Selection
+from ...evaluation import Comparison, Selection, Subtypes
 from ...evaluation.interpretation.atlas import Atlas
+from ...evaluation.interpretation.pathways import Pathways
+from ...evaluation.interpretation.scan import Scan
 from ...files import replacing
 from ...model.estimator import GPLVMWPHM
 from .folder import Workspace
@@ -30,11 +32,15 @@ from .memory import forget_all, remembered
 from .result_versions import FORMAT_VERSION, migrate
 from .turns import in_turn
 
-Result = GPLVMWPHM | Comparison | Selection | Atlas | Array | dict[str, Any]
+Result = (
+    GPLVMWPHM | Comparison | Selection | Atlas | Pathways | Subtypes | Scan | Array | dict[str, Any]
+)
 Keep = Callable[[str, Result], None]
 MAIN = "result"
 LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival", "lifelines")
-_CLASSES = {"Comparison": Comparison, "Selection": Selection, "Atlas": Atlas, "dict": dict}
+_CLASSES = {
+    kind.__name__: kind for kind in (Comparison, Selection, Atlas, Pathways, Subtypes, Scan, dict)
+}
 
 
 class Results:
@@ -170,8 +176,9 @@ def _encode(result: Result) -> bytes:
         np.save(stream, result)
         return stream.getvalue()
     if isinstance(result, dict):
-        return json.dumps(result).encode()
-    values = {field.name: getattr(result, field.name) for field in fields(result)}
+        values = result
+    else:
+        values = {field.name: getattr(result, field.name) for field in fields(result)}
     if isinstance(result, Atlas):
         np.savez(stream, **values)
         return stream.getvalue()

@@ -1,0 +1,32 @@
+"""The `scan` command."""
+
+import argparse
+
+from ..evaluation.interpretation.scan import run_scan
+from . import arguments
+from .printing import Output, progress_bar, write_csv
+
+_LISTED = 20
+
+
+def add_to(parsers: arguments.Parsers) -> None:
+    parser = arguments.add_command(parsers, scan)
+    arguments.add_cohort(parser)
+    arguments.add_design(parser, "clinical columns to put in every model")
+    arguments.add_output(parser, "write every feature's result here, as CSV")
+
+
+def scan(options: argparse.Namespace) -> Output:
+    """Fit a Cox model to each feature in turn, and list the strongest."""
+    arguments.check_destination(options.output)
+    cohort = arguments.cohort_of(options)
+    with progress_bar() as progress:
+        found = run_scan(cohort, options.adjust_for, options.cause, options.strata, progress)
+    if options.output:
+        write_csv(found.table, options.output)
+    top = found.table.dropna(subset="fdr").sort_values(["fdr", "p"]).head(_LISTED)
+    facts = {"adjusted_for": found.adjusted_for, "features": found.table}
+    notes = [*cohort.notes, *found.notes]
+    return Output(
+        facts, [found.verdict()], [top.drop(columns=["p_likelihood_ratio", "note"])], notes
+    )

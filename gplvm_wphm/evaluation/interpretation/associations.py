@@ -1,0 +1,70 @@
+"""What the interpretations share: adjusting for clinical columns, and the false discovery rate."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+from scipy.stats import false_discovery_control
+
+from ..._types import Array
+from ...cohort.cohort import CLINICAL, Cohort
+from ...cohort.outcome import cause_specific, with_fields
+from ...errors import InputError, some
+
+FDR = 0.05  # a finding is anything at or below this
+
+
+def false_discovery_rates(p: pd.Series) -> pd.Series:
+    """Benjamini and Hochberg's adjusted p-values; NaN is not a test, and stays NaN."""
+    known, adjusted = p.notna().to_numpy(), np.full(len(p), np.nan)
+    if known.any():
+        adjusted[known] = false_discovery_control(p[known].astype(float))
+    return pd.Series(adjusted, p.index)
+
+
+def are_calls(values: Array) -> bool:
+    """Whether a view holds only a few values, as calls of mutations and copy number do."""
+    sample = values[~np.isnan(values).all(axis=1)][:200]
+    return len(pd.unique(sample[~np.isnan(sample)])) <= 5
+
+
+def clinical_names(cohort: Cohort) -> list[str]:
+    return list(cohort.X[CLINICAL].columns) if CLINICAL in cohort.views else []
+
+
+def clinical_columns(cohort: Cohort, names: Iterable[str] | str | None) -> pd.DataFrame:
+    wanted = list(dict.fromkeys([names] if isinstance(names, str) else names or ()))
+    if unknown := [name for name in wanted if name not in clinical_names(cohort)]:
+        known = some(clinical_names(cohort), 20) or "none, as the cohort has no clinical view"
+        raise InputError(f"There is no clinical column called {some(unknown)}. There are: {known}.")
+    return cohort.X[CLINICAL][wanted] if wanted else pd.DataFrame(index=cohort.X.index)
+
+
+def design_matrix(columns: pd.DataFrame) -> Array:
+    """(n, p): each number as it is, and each category as indicators. NaN where unknown."""
+    parts = [np.empty((len(columns), 0))]
+    for _, column in columns.items():
+        if is_numeric_dtype(column):
+            parts.append(column.to_numpy(dtype=float, na_value=np.nan)[:, None])
+        else:
+            codes, levels = pd.factorize(column)
+            indicators = codes[:, None] == np.arange(min(len(levels) - 1, 1), len(levels))
+            parts.append(np.where(codes[:, None] < 0, np.nan, indicators))
+    return np.hstack(parts)
+
+
+class CoxOutcome(NamedTuple):
+    y: Array  # with any strata, and only the events of the cause in question
+    known: Array  # (n,) false for a patient whose stratum is unknown
+    strata: str | None
+
+
+def cox_outcome(cohort: Cohort, cause: str | None, strata: str | None) -> CoxOutcome:
+    """The outcome of a cause-specific, stratified Cox model. `strata` defaults to the cohort's."""
+    y, strata = cause_specific(cohort.y, cause), strata or cohort.strata
+    if strata is None:
+        return CoxOutcome(y, np.ones(len(y), bool), None)
+    codes = pd.factorize(clinical_columns(cohort, strata)[strata])[0]
+    return CoxOutcome(with_fields(y, stratum=codes), codes >= 0, strata)

@@ -1,0 +1,327 @@
+"""Gene-set enrichment of the latent dimensions, with tests that allow for correlated genes.
+
+Each gene gets a statistic z, and a set's is the mean z of its genes less the mean of the other
+genes measured: wᵀz, for a contrast w. Shuffling genes would give it the variance s²|w|², where s²
+is the variance of z over genes. Genes in a set are correlated, so that is far too small.
+
+- A dimension fitted to the outcome is tested on the outcome itself. z is each gene's Cox score
+  statistic, and the set must stand out both from shuffled outcomes, which keep the genes'
+  correlation, and from shuffled genes.
+- For any other dimension z is the gene's correlation with it, and the variance is inflated by the
+  correlation that the genes have apart from that dimension, as in CAMERA (Wu and Smyth 2012).
+
+Values are ranked over patients, and statistics over genes, so no one outlier can carry a set.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.sparse import csr_array
+
+from ..._types import Array
+from ...cohort.cohort import CLINICAL, Cohort
+from ...cohort.outcome import stratum_codes
+from ...errors import counted, some, warn
+from ...model.estimator import GPLVMWPHM
+from ...model.numerics.blocks import spans
+from ...model.survival.cox import RiskSets
+from .associations import (
+    FDR,
+    are_calls,
+    clinical_columns,
+    cox_outcome,
+    design_matrix,
+    false_discovery_rates,
+)
+from .gene_sets import GeneSets, GeneSetSource, as_gene_sets
+from .identifiers import gene_symbols
+from .positions import has_prognostic_dimension, placed_positions
+
+FEWEST_IN_SET, FEWEST_GENES, LEAST_SHARE = 5, 20, 0.2
+_FEWEST_PATIENTS, _LEADING = 10, 10
+_COPY_NUMBER = re.compile(r"(?i)copy|gistic|(?<![a-z])s?cn[av]?(?![a-z])")
+_COLUMNS = ["view", "gene_set", "genes", "effect", "p", "leading_genes"]
+_MATCHING = ["view", "features", "matched", "sets", "problem"]
+
+
+@dataclass(frozen=True, eq=False)
+class Pathways:
+    """`table` is what `enrich_gene_sets` returns. `matching` has a row for each view: its
+    `features`, how many `matched` a gene, the `sets` tested, and the `problem` if none was.
+    """
+
+    table: pd.DataFrame
+    matching: pd.DataFrame
+    collection: str
+
+    def findings(self) -> pd.DataFrame:
+        return self.table[self.table["fdr"] <= FDR]
+
+    def best(self) -> dict[int, pd.Series]:
+        """By dimension, from 1: its best-supported set, where it has one."""
+        first = self.findings().drop_duplicates("dimension")
+        return {int(row["dimension"]): row for _, row in first.iterrows()}
+
+    def problems(self) -> list[str]:
+        skipped = self.matching[self.matching["problem"] != ""]
+        return [f"{row.view}: {row.problem}" for row in skipped.itertuples()]
+
+
+class GeneView(NamedTuple):
+    """One view's genes, ready to test against one collection."""
+
+    name: str
+    rows: Array  # (n,) the cohort's patients who have the view
+    values: Array  # (n, genes) normal scores, centred, each column of length 1
+    genes: Array
+    sets: list[str]
+    members: csr_array  # (sets, genes)
+    is_copy_number: bool
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.members.indptr)
+
+    def contrast(self, by_gene: Array) -> Array:
+        """Each set's mean less that of the other genes, for each column of (genes, k) values."""
+        inside, sizes = self.members @ by_gene, self.sizes[:, None]
+        return inside / sizes - (by_gene.sum(axis=0) - inside) / (len(self.genes) - sizes)
+
+    def shuffled_variance(self) -> Array:
+        """|w|²: the variance of each contrast over independent genes of variance 1."""
+        return 1 / self.sizes + 1 / (len(self.genes) - self.sizes)
+
+
+def enrich_gene_sets(
+    model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = None
+) -> pd.DataFrame:
+    """Find the gene sets that rise or fall with each latent dimension.
+
+    Features are matched to genes by symbol, alias, Entrez id or Ensembl id, and the background is
+    the genes measured in the view. A view with too few genes has no rows, and a `FitWarning` says
+    why if that leaves none. The tests allow for correlated genes and for dimension 1 having been
+    fitted to the outcome, with the model's `cause`, `strata` and `adjust_for`.
+
+    Parameters
+    ----------
+    model : GPLVMWPHM
+        Fitted.
+    cohort : Cohort
+        Usually the patients that it was fitted to.
+    gene_sets : path or mapping of str to list of str, optional
+        A GMT file, or `{name: genes}`. The default is the built-in Gene Ontology processes. A set
+        is tested if it holds at least 5 of the view's genes, and at most half.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `view`, `dimension` (from 1) and `gene_set`, the best supported of each
+        dimension first. `genes` is the number measured. `effect` is their mean correlation with
+        the dimension, less that of the other genes: positive if the set rises with it. `p` is
+        two-sided, and `fdr` is Benjamini and Hochberg's over all of a dimension's rows.
+        `leading_genes` names up to ten that carry the effect. `attrs["matching"]` lists how many
+        of each view's features matched a gene.
+    """
+    found = find_pathways(model, cohort, gene_sets)
+    if found.table.empty:
+        warn([" ".join(["No gene set could be tested.", *found.problems()])])
+    found.table.attrs["matching"] = found.matching.to_dict("records")
+    return found.table
+
+
+def find_pathways(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = None) -> Pathways:
+    x, collection = placed_positions(model, cohort), as_gene_sets(gene_sets)
+    outcome, tables, matching = cox_outcome(cohort, *model_design(model)[:2]), [], []
+    for view, account in gene_views(model, cohort, collection, ~np.isnan(x[:, 0])):
+        matching.append(account)
+        for dimension in range(x.shape[1]) if view else ():
+            assert view is not None
+            table = along(view, x[view.rows, dimension])
+            if dimension == 0 and has_prognostic_dimension(model):
+                z, p = against_outcome(view, outcome.y[view.rows])
+                table["p"] = np.where(z * table["effect"] > 0, p, 1.0)
+            tables.append(table.assign(dimension=dimension + 1))
+    return Pathways(
+        ranked(tables, "dimension"), pd.DataFrame(matching, columns=_MATCHING), collection.name
+    )
+
+
+def model_design(model: GPLVMWPHM) -> tuple[str | None, str | None, list[str]]:
+    settings = model.get_params()
+    return settings.get("cause"), settings.get("strata"), settings.get("adjust_for") or []
+
+
+def ranked(tables: list[pd.DataFrame], by: str) -> pd.DataFrame:
+    """The tables as one, with the false discovery rate within each value of `by`."""
+    columns = [_COLUMNS[0], by, *_COLUMNS[1:-1], "fdr", _COLUMNS[-1]]
+    if not tables:
+        return pd.DataFrame(columns=columns)
+    table = pd.concat(tables, ignore_index=True)
+    table["fdr"] = table.groupby(by)["p"].transform(false_discovery_rates)
+    return table.sort_values([by, "p"], kind="stable", ignore_index=True)[columns]
+
+
+def gene_views(
+    model: GPLVMWPHM, cohort: Cohort, collection: GeneSets, usable: Array
+) -> Iterator[tuple[GeneView | None, tuple[str, int, int, int, str]]]:
+    """Each of the model's views if it can be tested, with its row of `Pathways.matching`."""
+    listed = frozenset().union(*collection.members.values())
+    nuisance = design_matrix(clinical_columns(cohort, model_design(model)[2]))
+    for name in (view for view in cohort.views if view != CLINICAL and view in model.kernel_):
+        table = cohort.view(name)
+        genes, matched, problem = _genes_of(list(table.columns), listed)
+        view = None
+        if not problem:
+            view, problem = _prepared(name, table, genes, collection, usable, nuisance)
+        yield view, (name, table.shape[1], matched, len(view.sets) if view else 0, problem)
+
+
+def _genes_of(features: list[str], listed: frozenset[str]) -> tuple[list[str | None], int, str]:
+    """Each feature's gene or None, how many matched, and why that will not do, if it will not.
+
+    Sets may also list features by names that are not human genes, such as metabolites or probes.
+    Every feature is then in the background.
+    """
+    symbols, names = gene_symbols(features), [feature.strip().upper() for feature in features]
+    genes = [s or (own if own in listed else None) for s, own in zip(symbols, names, strict=True)]
+    matched = sum(gene is not None for gene in genes)
+    if sum(s is not None for s in symbols) >= max(FEWEST_GENES, LEAST_SHARE * len(features)):
+        return genes, matched, ""
+    as_named = sum(own in listed and s is None for s, own in zip(symbols, names, strict=True))
+    if as_named >= FEWEST_IN_SET and len(features) >= FEWEST_GENES:
+        return [gene or own for gene, own in zip(genes, names, strict=True)], matched, ""
+    problem = f"only {matched:,} of its {counted(len(features), 'feature')} matched a gene"
+    if others := [name for name, gene in zip(features, genes, strict=True) if gene is None]:
+        problem += f" (not {some(others, 3)})"
+    remedy = (
+        f". It takes at least {FEWEST_GENES}, and {LEAST_SHARE:.0%} of the view, named by human "
+        "gene symbol, Entrez id or Ensembl id; or a GMT file that uses the features' own names."
+    )
+    return genes, matched, problem + remedy
+
+
+def _prepared(
+    name: str,
+    table: pd.DataFrame,
+    genes: list[str | None],
+    collection: GeneSets,
+    usable: Array,
+    nuisance: Array,
+) -> tuple[GeneView | None, str]:
+    numbers = table.loc[:, [gene is not None for gene in genes]]
+    numeric = (numbers.dtypes != "object").to_numpy() & (numbers.dtypes != "category").to_numpy()
+    values = numbers.loc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
+    rows = np.flatnonzero(usable & ~np.isnan(values).all(axis=1))
+    if len(rows) < _FEWEST_PATIENTS + nuisance.shape[1]:
+        return None, f"only {counted(len(rows), 'patient')} have it, which is too few to test."
+    is_copy_number = bool(_COPY_NUMBER.search(name)) or are_calls(values[rows])
+    codes, distinct = pd.factorize(np.array([gene for gene in genes if gene], object)[numeric])
+    merge = csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+    values = _without(nuisance[rows], (merge @ _normal_scores(values[rows]).T).T)
+    length = np.linalg.norm(values, axis=0)
+    values, distinct = values[:, length > 1e-6] / length[length > 1e-6], distinct[length > 1e-6]
+    column = {gene: index for index, gene in enumerate(distinct)}
+    measured = {
+        label: sorted(column[gene] for gene in members if gene in column)
+        for label, members in collection.members.items()
+    }
+    sets = {k: own for k, own in measured.items() if FEWEST_IN_SET <= len(own) <= len(column) / 2}
+    if not sets:
+        return None, (
+            f"no set holds at least {FEWEST_IN_SET} of its {counted(len(column), 'varying gene')} "
+            "and at most half of them. Use a collection that suits this panel."
+        )
+    indices, ends = np.concatenate([*sets.values()]), np.cumsum([0, *map(len, sets.values())])
+    members = csr_array((np.ones(len(indices)), indices, ends), (len(sets), len(column)))
+    return GeneView(name, rows, values, distinct, list(sets), members, is_copy_number), ""
+
+
+def _normal_scores(values: Array) -> Array:
+    """Each column by its ranks, centred and of length 1, with 0 where unknown."""
+    scores = np.empty_like(values)
+    for block in spans(values.shape[1], len(values)):
+        known = ~np.isnan(values[:, block])
+        ranks = stats.rankdata(np.where(known, values[:, block], np.inf), axis=0)
+        count = np.maximum(known.sum(axis=0), 1)
+        own = stats.norm.ppf(np.where(known, (ranks - 0.5) / count, 0.5))
+        own = np.where(known, own - own.sum(axis=0) / count, 0)
+        scores[:, block] = own / np.maximum(np.linalg.norm(own, axis=0), 1e-6)
+    return scores
+
+
+def _without(nuisance: Array, values: Array) -> Array:
+    """What is left of centred values once the columns of `nuisance` are regressed out."""
+    if not nuisance.shape[1]:
+        return values
+    centred = (pd.DataFrame(nuisance) - pd.DataFrame(nuisance).mean()).fillna(0).to_numpy()
+    return values - centred @ np.linalg.lstsq(centred, values)[0]
+
+
+def along(view: GeneView, position: Array) -> pd.DataFrame:
+    """Test each set against one value for each of the view's patients, as CAMERA does."""
+    centred, n = position - position.mean(), len(position)
+    direction = centred / max(np.linalg.norm(centred), 1e-300)
+    correlation = np.clip(direction @ view.values, -1 + 1e-9, 1 - 1e-9)
+    rest = (view.values - np.outer(direction, correlation)) / np.sqrt(1 - correlation**2)
+    if view.is_copy_number:  # neighbours are gained together, which is one event and no pathway
+        rest = view.values
+    variance = np.maximum(np.sum(view.contrast(rest.T) ** 2, axis=1), view.shuffled_variance())
+    z = _normal_scores(correlation[:, None])[:, 0]
+    difference, effect = view.contrast(np.column_stack([z, correlation])).T
+    n_genes, between = len(z), difference**2 / view.shuffled_variance()
+    within = np.maximum(n_genes * z.var() - between, 1e-12) / (n_genes - 2)
+    p = 2 * stats.t.sf(np.abs(difference) / np.sqrt(within * variance), min(n, n_genes) - 2)
+    found = (view.name, view.sets, view.sizes, effect, p, _leading(view, correlation, effect))
+    return pd.DataFrame(dict(zip(_COLUMNS, found, strict=True)))
+
+
+def _leading(view: GeneView, correlation: Array, effect: Array) -> list[str]:
+    leading, excess = [], correlation - correlation.mean()
+    members = np.split(view.members.indices, view.members.indptr[1:-1])
+    for own, sign in zip(members, np.sign(effect), strict=True):
+        top = own[np.argsort(-sign * excess[own], kind="stable")[:_LEADING]]
+        leading.append(", ".join(view.genes[top[sign * excess[top] > 0]]))
+    return leading
+
+
+def against_outcome(view: GeneView, y: Array) -> tuple[Array, Array]:
+    """Each set's Cox score contrast, and the larger of its p-values under the two shuffles."""
+    sets, residuals = RiskSets(y), np.empty(len(y))
+    residuals[sets.order] = sets.gradient(np.zeros(len(y)))  # the martingale residuals
+    z = _normal_scores((residuals @ view.values)[:, None])
+    by_patient = view.contrast(view.values.T)
+    total, variance, third = permutation_moments(by_patient, residuals, stratum_codes(y))
+    by_genes = np.sign(total) * view.contrast(z)[:, 0] / np.sqrt(view.shuffled_variance() / len(z))
+    return total, np.maximum(
+        _two_sided(total, variance, third), 2 * stats.norm.sf(by_genes.clip(0))
+    )
+
+
+def permutation_moments(scores: Array, residuals: Array, strata: Array) -> Array:
+    """`scores @ residuals` for (sets, n) scores, and its exact variance and third moment over all
+    shuffles of the residuals within strata. The residuals sum to zero in each stratum.
+    """
+    moments = np.zeros((3, len(scores)))
+    for stratum in np.unique(strata):
+        r, s = residuals[strata == stratum], scores[:, strata == stratum]
+        n, s = len(r), s - s.mean(axis=1, keepdims=True)
+        moments[0] += s @ r
+        moments[1] += np.sum(s * s, axis=1) * np.sum(r**2) / max(n - 1, 1)
+        moments[2] += np.sum(s * s * s, axis=1) * np.sum(r**3) * n / max((n - 1) * (n - 2), 1)
+    return moments
+
+
+def _two_sided(total: Array, variance: Array, third: Array) -> Array:
+    """From a gamma curve with these moments in the long tail, and a normal one in the short.
+
+    Thousands of sets need p-values far smaller than a feasible number of shuffles could give.
+    """
+    variance = np.maximum(variance, 1e-100)
+    size, skew = np.abs(total) / np.sqrt(variance), np.sign(total) * third / variance**1.5
+    tail = np.maximum(stats.pearson3.sf(size, np.maximum(skew, 0)), stats.norm.sf(size))
+    return np.minimum(2 * tail, 1)

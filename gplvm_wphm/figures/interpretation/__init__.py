@@ -1,0 +1,1 @@
+"""Figures and tables of pathways, confounders, subtypes and single features."""

@@ -1,0 +1,102 @@
+"""One feature's hazard ratios and curves, and the scan of them all."""
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from ..._types import Array
+from ...evaluation.interpretation.associations import FDR
+from ...evaluation.interpretation.scan import Scan
+from ..names import feature_label
+from ..tables import Table
+from ..theme import BLUE, GREY, ORANGE, Chart, amount, faded, figure, interval, plain, small_p
+
+PARTS = {2: "halves", 3: "thirds", 4: "quarters"}
+_MOST_GROUPS, _MOST_IN_GREY, _MOST_IN_COLOUR = 6, 3_000, 3_000
+
+
+def groups_of(values: pd.Series, parts: int) -> dict[str, Array]:
+    """Patients by the feature's few values, or cut at its quantiles. The outcome has no say."""
+    known = values.dropna()
+    if not is_numeric_dtype(values) or known.nunique() <= 3:
+        levels = sorted(known.value_counts().index[:_MOST_GROUPS])
+        names = [f"{level:g}" if isinstance(level, float) else str(level) for level in levels]
+        return {n: (values == level).to_numpy() for n, level in zip(names, levels, strict=True)}
+    numbers, known = values.to_numpy(dtype=float, na_value=np.nan), known.to_numpy(dtype=float)
+    cuts = np.quantile(known, np.arange(1, parts) / parts, method="lower")
+    cuts = np.unique(np.minimum(cuts, known[known < known.max()].max()))  # ties stay together
+    group = np.where(np.isnan(numbers), -1, np.searchsorted(cuts, numbers))
+    digits = next((d for d in range(3, 17) if len({f"{c:.{d}g}" for c in cuts}) == len(cuts)), 17)
+    edges = [amount(cut) if digits == 3 else f"{cut:.{digits}g}" for cut in cuts]
+    names = [f"Up to {edges[0]}", *map("{} to {}".format, edges, edges[1:]), f"Above {edges[-1]}"]
+    return {name: group == index for index, name in enumerate(names)}
+
+
+def _cells(row: dict) -> tuple[str, ...]:
+    ratio = interval(row["hazard_ratio"], row["lower"], row["upper"], ".2f")
+    return ratio, row["per"], small_p(row["p"])
+
+
+def ratios_table(by_model: dict[str, pd.DataFrame]) -> Table:
+    """`by_model` holds one feature's rows of a scan, under the name of each model."""
+    every = pd.concat(by_model, names=["model"]).reset_index(level=0).drop(columns="fdr")
+    several = len(every) > len(by_model)
+    rows = [
+        (
+            row["model"] + (f": {row['feature'].partition('=')[2]}" if several else ""),
+            *_cells(row),
+            f"{row['events']:,} / {row['patients']:,}",
+        )
+        for row in every.to_dict("records")
+    ]
+    header = ["Cox model", "Hazard ratio (95% interval)", "For", "p", "Events / patients"]
+    return Table(header, rows, every)
+
+
+def strongest_table(scan: Scan, count: int) -> Table:
+    top = scan.table.dropna(subset="fdr").sort_values(["fdr", "p"]).head(count)
+    rows = [
+        (feature_label(row["view"], row["feature"]), *_cells(row), small_p(row["fdr"]))
+        for row in top.to_dict("records")
+    ]
+    return Table(["Feature", "Hazard ratio (95% interval)", "For", "p", "FDR"], rows, top)
+
+
+def volcano(scan: Scan) -> Chart:
+    table = scan.table.dropna(subset=["hazard_ratio", "fdr"]).sort_values("p", kind="stable")
+    found, rising = table["fdr"] <= FDR, table["hazard_ratio"] > 1
+    result = figure("Hazard ratio (log scale)", "−log₁₀ p", 440, showlegend=True)
+    kinds = {
+        "Not clear of chance": (~found, faded(GREY, 0.45), "circle", _MOST_IN_GREY),
+        "Lower hazard": (found & ~rising, BLUE, "diamond", _MOST_IN_COLOUR),
+        "Higher hazard": (found & rising, ORANGE, "circle", _MOST_IN_COLOUR),
+    }
+    drawn = 0
+    for name, (members, colour, symbol, most) in kinds.items():
+        own = table[members]
+        if len(own) > most:  # the strongest, then an even sample of the rest
+            rest = np.linspace(most // 2, len(own) - 1, most // 2).astype(int)
+            own = own.iloc[np.r_[: most // 2, rest]]
+        drawn += len(own)
+        result.add_scatter(
+            x=own["hazard_ratio"].tolist(),
+            y=(-np.log10(own["p"].clip(lower=1e-300))).tolist(),
+            text=[plain(feature_label(*pair)) for pair in own[["view", "feature"]].to_numpy()],
+            customdata=own.index.tolist(),
+            name=name,
+            mode="markers",
+            marker={"color": colour, "symbol": symbol, "size": 6},
+            hovertemplate="%{text}<br>Hazard ratio %{x:.2f}<extra></extra>",
+        )
+    narrow = np.ptp(np.log(np.append(table["hazard_ratio"], 1))) < np.log(5)
+    ticks = [0.01, 0.1, 0.2, 0.5, 1, 2, 5, 10, 100, *([0.7, 0.85, 1.2, 1.5, 3] if narrow else [])]
+    result.update_xaxes(type="log", tickvals=sorted(ticks))
+    reading = (
+        "Each point is one feature's own Cox model; higher is stronger evidence, and the coloured "
+        f"ones are findings at {FDR:.0%} FDR. The top hazard ratios were picked for being extreme, "
+        "so expect smaller ones in new patients. A feature that a few patients carry must also "
+        "pass the likelihood ratio test, so a high point can be grey."
+    )
+    if drawn < len(table):
+        reading += f" The weaker points are thinned: {drawn:,} of {len(table):,} are drawn."
+    return Chart(result, reading)

@@ -1,0 +1,47 @@
+"""Readable labels for columns, views and gene sets. Files keep the names as they were given."""
+
+import re
+
+from ..cohort.cohort import CLINICAL
+
+_SPELLINGS = {word.lower(): word for word in ("mRNA", "miRNA", "RNA", "DNA", "RPPA", "CNV", "BMI")}
+_SOURCES = re.compile(r"^(HALLMARK|GOBP|GO|KEGG|REACTOME|BIOCARTA|PID|WP)_")
+_SHORT_WORDS = {"AGE", "AND", "AT", "BY", "FOR", "IN", "OF", "TO", "UP", "VIA"}
+_ACRONYMS = {"EGFR", "KRAS", "MAPK", "MTOR", "NFKB", "STAT", "TNFA", "VEGF"}
+
+
+def readable(name: object) -> str:
+    """A clinical column's or a view's name as words: `pathologic_stage` is "Pathologic stage"."""
+    words = str(name).replace("_", " ").split() or [str(name)]
+    if len(words) > 1 and str(name).isupper():
+        words = [_out_of_capitals(word) for word in words]
+    first = words[0].capitalize() if words[0].isalpha() and words[0].islower() else words[0]
+    return " ".join(_SPELLINGS.get(word.lower(), word) for word in (first, *words[1:]))
+
+
+def _out_of_capitals(word: str) -> str:
+    is_word = word.isalpha() and (len(word) > 3 or word in _SHORT_WORDS)
+    return word.lower() if is_word and word not in _ACRONYMS else word
+
+
+def feature_name(view: str, feature: str) -> str:
+    """Only clinical names are reworded: a gene or a probe must be found as it is written."""
+    if view != CLINICAL:
+        return feature
+    column, equals, level = feature.partition("=")
+    return readable(column) + (f": {level}" if equals else "")
+
+
+def feature_label(view: str, feature: str) -> str:
+    return f"{feature_name(view, feature)} ({view_name(view)})"
+
+
+def view_name(view: str) -> str:
+    """For the middle of a sentence."""
+    return " ".join(_SPELLINGS.get(word.lower(), word) for word in view.split("_"))
+
+
+def set_name(name: str) -> str:
+    """`HALLMARK_E2F_TARGETS` is "E2F targets"."""
+    words = _SOURCES.sub("", name) or name
+    return readable(_out_of_capitals(words) if words != name and "_" not in words else words)

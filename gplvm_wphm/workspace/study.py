@@ -1,0 +1,23 @@
+"""Gathering a run's results for its summary and its report."""
+
+from ..figures.report.study import Study
+from .analysis import FIT, SCAN, VIEWS, Analysis
+from .store.results import Results
+from .store.runs import Runs
+
+
+def study_of(analysis: Analysis) -> Study:
+    """The analysis must have its fit. Whatever else is not computed yet is left out."""
+    return Study(
+        analysis.cohort,
+        analysis.result(FIT),
+        analysis.atlas(),
+        analysis.validation(),
+        analysis.selection(),
+        analysis.result(VIEWS),
+        analysis.settings.without,
+        Runs(analysis.workspace).release_of(analysis.settings.code),
+        Results(analysis.workspace).libraries(analysis.key(FIT)),
+        analysis.interpretation(),
+        analysis.result(SCAN),
+    )

@@ -1,0 +1,62 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from gplvm_wphm.errors import collected_warnings
+from gplvm_wphm.evaluation import find_subtypes
+from gplvm_wphm.evaluation.interpretation import clustering
+from tests.interpretation.expression import HARMLESS, MODULES, expression_cohort, fitted
+
+
+def test_one_cloud_has_no_subtypes_even_if_it_always_splits_the_same_way():
+    rng = np.random.default_rng(0)
+    table = clustering.stability_table(rng.normal(size=(600, 2)) * [1, 0.1], 0)
+    assert table["stability"].max() > clustering.STABLE and not table["accepted"].any()
+    cohort = expression_cohort()
+    subtypes = find_subtypes(fitted(cohort), cohort)
+    assert (subtypes.names, set(subtypes.labels)) == ([], {""})
+    assert "no distinct subtypes" in subtypes.verdict()
+
+
+def test_the_largest_stable_number_is_accepted():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(150, 2)) + np.array([[0, 0], [8, 0], [30, 0]])[np.arange(150) % 3]
+    table = clustering.stability_table(x, 0)
+    assert table.loc[table["accepted"], "subtypes"].max() == 3
+
+
+def test_prediction_strength_by_hand():
+    labels, predicted = np.array([0, 0, 0, 1, 1]), np.array([1, 1, 0, 0, 0])
+    assert clustering.prediction_strength(labels, predicted, 2) == pytest.approx(1 / 3)
+
+
+def test_subtypes_are_found_described_and_given_to_new_patients():
+    cohort, new = (expression_cohort(seed, gap=8) for seed in (0, 1))
+    model = fitted(cohort)
+    subtypes = find_subtypes(model, cohort, MODULES)
+    truth, new_truth = (
+        np.where(own.X["clinical", "tumour_kind"] == "common", "A", "B") for own in (cohort, new)
+    )
+    assert subtypes.labels == truth.tolist()
+    assert subtypes.survival_p > 0.05
+    markers = subtypes.markers[subtypes.markers["subtype"] == "B"].head(20)
+    assert set(markers["feature"]) == set(MODULES[HARMLESS])
+    best = subtypes.pathways.drop_duplicates("subtype")
+    assert best["gene_set"].tolist() == [HARMLESS] * 2
+    assert np.sign(best["effect"]).tolist() == [-1, 1]
+
+    chances = subtypes.predict_proba(model, new.X)
+    assert_allclose(chances.sum(axis=1), 1)
+    assert chances.idxmax(axis=1).tolist() == new_truth.tolist()
+    with collected_warnings():
+        vague = subtypes.predict_proba(model, new.X.iloc[:, [60]])  # a gene of no module
+    assert_allclose(vague.mean(), pd.Series(truth).value_counts(normalize=True), atol=0.12)
+    assert vague.to_numpy().max() < 0.9
+
+
+def test_survival_is_not_tested_where_the_outcome_chose_the_features():
+    cohort = expression_cohort(gap=8)
+    subtypes = find_subtypes(fitted(cohort, screen=140), cohort, MODULES)
+    assert subtypes.names and np.isnan(subtypes.survival_p)
+    assert "screening" in subtypes.notes[0]
