@@ -59,6 +59,7 @@ def test_the_built_in_sets_find_each_module_on_its_own_dimension(study):
         assert rows.loc[(dimension + 1, name), "effect"] == pytest.approx(expected, abs=0.03)
         assert set(rows.loc[(dimension + 1, name), "leading_genes"].split(", ")) < {*MODULES[name]}
     assert (1, HARMLESS) not in rows.index
+    assert "fatty acid metabolic process" not in rows.index.get_level_values(1)  # it does not move
     assert found.attrs["matching"][0]["matched"] == len(GENES)
 
 
@@ -69,7 +70,7 @@ def test_correlated_sets_are_not_found_in_noise(study):
     ((view, _),) = pathways.gene_views(model, cohort, as_gene_sets(MODULES), everyone)
     outcome = [pathways.against_outcome(view, rng.permutation(cohort.y))[1] for _ in range(200)]
     position = [pathways.along(view, rng.normal(size=len(cohort.y)))["p"] for _ in range(200)]
-    assert 0.02 < np.mean(np.array(outcome) < 0.05) < 0.08
+    assert 0.01 < np.mean(np.array(outcome) < 0.05) < 0.08
     assert np.mean(np.array(position) < 0.05) < 0.08
 
 

@@ -10,7 +10,8 @@ is the variance of z over genes. Genes in a set are correlated, so that is far t
 - For any other dimension z is the gene's correlation with it, and the variance is inflated by the
   correlation that the genes have apart from that dimension, as in CAMERA (Wu and Smyth 2012).
 
-Values are ranked over patients, and statistics over genes, so no one outlier can carry a set.
+Values are ranked over patients, and statistics over genes, so no one outlier can carry a set. The
+set's own mean must also move that way, or it would seem to fall whenever other genes rose.
 """
 
 import re
@@ -22,6 +23,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.sparse import csr_array
+from scipy.special import ndtri
 
 from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
@@ -143,8 +145,8 @@ def find_pathways(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
             assert view is not None
             table = along(view, x[view.rows, dimension])
             if dimension == 0 and has_prognostic_dimension(model):
-                z, p = against_outcome(view, outcome.y[view.rows])
-                table["p"] = np.where(z * table["effect"] > 0, p, 1.0)
+                sign, p = against_outcome(view, outcome.y[view.rows])
+                table["p"] = np.where(sign * table["effect"] > 0, p, 1.0)
             tables.append(table.assign(dimension=dimension + 1))
     return Pathways(
         ranked(tables, "dimension"), pd.DataFrame(matching, columns=_MATCHING), collection.name
@@ -248,7 +250,7 @@ def _normal_scores(values: Array) -> Array:
         known = ~np.isnan(values[:, block])
         ranks = stats.rankdata(np.where(known, values[:, block], np.inf), axis=0)
         count = np.maximum(known.sum(axis=0), 1)
-        own = stats.norm.ppf(np.where(known, (ranks - 0.5) / count, 0.5))
+        own = ndtri(np.where(known, (ranks - 0.5) / count, 0.5))
         own = np.where(known, own - own.sum(axis=0) / count, 0)
         scores[:, block] = own / np.maximum(np.linalg.norm(own, axis=0), 1e-6)
     return scores
@@ -276,6 +278,9 @@ def along(view: GeneView, position: Array) -> pd.DataFrame:
     n_genes, between = len(z), difference**2 / view.shuffled_variance()
     within = np.maximum(n_genes * z.var() - between, 1e-12) / (n_genes - 2)
     p = 2 * stats.t.sf(np.abs(difference) / np.sqrt(within * variance), min(n, n_genes) - 2)
+    means = view.members @ view.values.T
+    own = np.sign(effect) * (means @ direction) / np.maximum(np.linalg.norm(means, axis=1), 1e-12)
+    p = np.maximum(p, stats.beta.sf(own.clip(0) ** 2, 1 / 2, (n - 2) / 2))  # the set's own trend
     found = (view.name, view.sets, view.sizes, effect, p, _leading(view, correlation, effect))
     return pd.DataFrame(dict(zip(_COLUMNS, found, strict=True)))
 
@@ -290,16 +295,17 @@ def _leading(view: GeneView, correlation: Array, effect: Array) -> list[str]:
 
 
 def against_outcome(view: GeneView, y: Array) -> tuple[Array, Array]:
-    """Each set's Cox score contrast, and the larger of its p-values under the two shuffles."""
+    """The sign of each set's Cox score contrast, and the largest of its p-values."""
     sets, residuals = RiskSets(y), np.empty(len(y))
     residuals[sets.order] = sets.gradient(np.zeros(len(y)))  # the martingale residuals
-    z = _normal_scores((residuals @ view.values)[:, None])
-    by_patient = view.contrast(view.values.T)
-    total, variance, third = permutation_moments(by_patient, residuals, stratum_codes(y))
-    by_genes = np.sign(total) * view.contrast(z)[:, 0] / np.sqrt(view.shuffled_variance() / len(z))
-    return total, np.maximum(
-        _two_sided(total, variance, third), 2 * stats.norm.sf(by_genes.clip(0))
+    contrast, own = (
+        permutation_moments(by_patient, residuals, stratum_codes(y))
+        for by_patient in (view.contrast(view.values.T), view.members @ view.values.T)
     )
+    sign, z = np.sign(contrast[0]), _normal_scores((residuals @ view.values)[:, None])
+    by_genes = sign * view.contrast(z)[:, 0] / np.sqrt(view.shuffled_variance() / len(z))
+    tails = [_tail(sign, *contrast), _tail(sign, *own), stats.norm.sf(by_genes)]
+    return sign, np.minimum(2 * np.max(tails, axis=0), 1)
 
 
 def permutation_moments(scores: Array, residuals: Array, strata: Array) -> Array:
@@ -316,12 +322,12 @@ def permutation_moments(scores: Array, residuals: Array, strata: Array) -> Array
     return moments
 
 
-def _two_sided(total: Array, variance: Array, third: Array) -> Array:
-    """From a gamma curve with these moments in the long tail, and a normal one in the short.
+def _tail(sign: Array, total: Array, variance: Array, third: Array) -> Array:
+    """The chance of a total this far in this direction: from a gamma curve with these moments in
+    the long tail, and a normal one in the short.
 
     Thousands of sets need p-values far smaller than a feasible number of shuffles could give.
     """
     variance = np.maximum(variance, 1e-100)
-    size, skew = np.abs(total) / np.sqrt(variance), np.sign(total) * third / variance**1.5
-    tail = np.maximum(stats.pearson3.sf(size, np.maximum(skew, 0)), stats.norm.sf(size))
-    return np.minimum(2 * tail, 1)
+    size, skew = sign * total / np.sqrt(variance), sign * third / variance**1.5
+    return np.maximum(stats.pearson3.sf(size, np.maximum(skew, 0)), stats.norm.sf(size))
