@@ -12,8 +12,6 @@ from scipy.stats import spearmanr
 from gplvm_wphm import GPLVMWPHM, Cohort, SimulatedView, simulate_cohort
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.errors import collected_warnings
-from gplvm_wphm.evaluation import cross_validate
-from gplvm_wphm.evaluation.scores.curves import RiskGroups
 
 SHAPE, SCALE, TRAINING, TESTING = 1.5, 5.0, 200, 300
 # Each view: features, noise variance, and whether it reflects the latent position at all.
@@ -92,30 +90,12 @@ def curve(variant: str, seed: int) -> dict[str, float]:
     return result
 
 
-def null_tests(_: str, seed: int) -> dict[str, float]:
-    """How often a test cries wolf when the features say nothing of the outcomes."""
-    cohort, _risk = unequal_cohort([(20, 1.0, True)], 100, 2, seed)
-    cohort = Cohort(cohort.X, np.random.default_rng([seed, 1]).permutation(cohort.y))
-    result = cross_validate(cohort, GPLVMWPHM(2), methods=["gplvm_wphm", "kaplan_meier"])
-    groups, gap = (
-        RiskGroups.of(cohort.y, result.held_out["percentile"]),
-        result.differences().iloc[0],
-    )
-    return {
-        "log-rank p < 0.05": groups.p_value < 0.05,
-        "cautious p < 0.05": groups.cautious_p_value < 0.05,
-        "C said to beat Kaplan-Meier's": gap["lower"] > 0,
-        "C said to trail it": gap["upper"] < 0,
-    }
-
-
 Study = Callable[[str, int], dict[str, float]]
 STUDIES: dict[str, tuple[Study, list[str], int]] = {
     "calibration": (calibration, list(SCENARIOS), 30),
     "dimension": (dimension, list(SCENARIOS), 30),
     "papers_dimension": (papers_dimension, ["0.01", "0.1", "0.5", "1.0"], 40),
     "curve": (curve, ["published", "extended"], 20),
-    "null_tests": (null_tests, ["shuffled"], 100),
 }
 
 

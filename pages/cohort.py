@@ -58,7 +58,7 @@ def draw(query: str) -> list[Any]:
         ui.next_step(analysis, "/summary", "see its results") if analysis.has(FIT) else None,
         ui.caption(EXAMPLES[settings.cohort]) if settings.cohort in EXAMPLES else None,
         own,
-        settings_form(settings, cohort.views),
+        settings_form(settings, cohort),
     ]
     return [html.Section(launcher, className="card"), *_overview(cohort)]
 
@@ -107,7 +107,7 @@ def choose(cohort: str | None, query: str) -> Any:
     # The chooser empties itself when the address names a cohort that the user cannot open.
     if cohort is None or cohort == Settings.from_query(query).cohort:
         return no_update
-    return get_relative_path("/" + Settings(cohort).query())
+    return get_relative_path("/" + Settings.for_new_analysis(cohort).query())
 
 
 @callback(

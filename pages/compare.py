@@ -4,16 +4,18 @@ from contextlib import suppress
 from typing import Any
 
 import dash
+import pandas as pd
 from dash import Input, Output, callback, dcc, html
 
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, workspace
-from gplvm_wphm.errors import InputError, counted
+from gplvm_wphm.errors import InputError
 from gplvm_wphm.evaluation import Comparison, validate
 from gplvm_wphm.evaluation.comparators.methods import method_name
 from gplvm_wphm.evaluation.scores.metrics import METRICS
+from gplvm_wphm.evaluation.validation.comparison import describe_folds
+from gplvm_wphm.figures import checks, tables
 from gplvm_wphm.figures import comparison as figures
-from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.theme import interval
 from gplvm_wphm.workspace.analysis import COMPARE, FIT, VIEWS, Analysis
 
@@ -29,6 +31,7 @@ def layout(**_query: str) -> html.Div:
         ui.loading("compare-verdict"),
         ui.options("Score by", dcc.RadioItems(METRICS, "uno_c", id="compare-metric", inline=True)),
         ui.loading("compare-body"),
+        ui.loading("compare-checks"),
         ui.loading("compare-curves"),
         ui.columns(
             ui.card("What each view adds", ui.loading("compare-views")),
@@ -48,12 +51,17 @@ def offer_next(query: str) -> Any:
 @ui.explains_errors
 def draw_verdict(metric: str, query: str, *_states: str) -> Any:
     analysis = analysis_at(query)
-    comparison = analysis.result(COMPARE)
+    comparison = analysis.so_far(COMPARE)
     if comparison is None:
         return ui.pending(analysis, [COMPARE], "The comparison of methods", "Cross-validate")
     words, clear = figures.standing(comparison)
     verdict = [html.P(html.Strong(comparison.verdict(metric))), html.P(words)]
-    return html.Div(ui.notice(verdict, "info" if clear else "warning"), id="verdict")
+    said = html.Div(ui.notice(verdict, "info" if clear else "warning"), id="verdict")
+    if analysis.has(COMPARE):
+        return said
+    early = "This is the first repeat alone, so these scores still depend on the seed."
+    rest = ui.pending(analysis, [COMPARE], f"{early} The mean of more", "Go on repeating")
+    return [said, html.Div(rest, id="first-repeat")]
 
 
 @callback(Output("compare-body", "children"), _METRIC, QUERY, changes(COMPARE))
@@ -61,14 +69,12 @@ def draw(metric: str, query: str, *_states: str) -> Any:
     if (found := _comparison(query)) is None:
         return None
     analysis, comparison = found
-    settings = analysis.settings
     method = (
-        f"Means with 95% intervals. All methods share the same {settings.n_folds} stratified folds "
-        f"({counted(settings.n_repeats, 'repeat')}) and learn everything inside them. "
-        "Apart from Harrell's C, scores stop at "
+        f"Means with 95% intervals, from {describe_folds(comparison)}. All methods share the folds "
+        "and learn everything inside them. Apart from Harrell's C, scores stop at "
         f"{ui.duration(comparison.horizon, analysis.cohort.time_unit)}."
     )
-    gaps = comparison.differences(metric)
+    gaps = figures.rivals(comparison, metric)
     against = tables.differences(gaps, list(map(method_name, gaps.index)), "Against")
     return [
         ui.columns(
@@ -97,9 +103,35 @@ def _comparison(query: str) -> tuple[Analysis, Comparison] | None:
     """None where the verdict's place says why there is none."""
     with suppress(InputError):
         analysis = analysis_at(query)
-        if (comparison := analysis.result(COMPARE)) is not None:
+        if (comparison := analysis.so_far(COMPARE)) is not None:
             return analysis, comparison
     return None
+
+
+@callback(Output("compare-checks", "children"), QUERY, changes(COMPARE))
+def draw_checks(query: str, *_states: str) -> Any:
+    if (found := _comparison(query)) is None or found[1].checks.empty:
+        return None
+    comparison, unit, charts = found[1], found[0].cohort.time_unit, []
+    if len(comparison.residuals):
+        charts.append(ui.chart(checks.residuals(comparison, unit), "residuals"))
+    if len(comparison.decision_curves):
+        charts.append(ui.chart(checks.decision_curves(comparison, unit), "decision-curves"))
+    reading = "Of the GPLVM-WPHM's predictions for held-out patients, in the first repeat."
+    return ui.card(
+        "Checks that reviewers ask for",
+        _check_table(comparison.checks, "checks", reading),
+        ui.columns(*charts),
+    )
+
+
+def _check_table(found: pd.DataFrame, name: str, reading: str = "") -> html.Div:
+    table = checks.check_rows(found)
+    rows = [
+        (check, html.Mark(result) if concern else result, sentence)
+        for (check, result, sentence), concern in zip(table.rows, found["concern"], strict=True)
+    ]
+    return ui.data_table(table._replace(rows=rows), name, reading, "prose checks")
 
 
 @callback(Output("compare-curves", "children"), QUERY, changes(COMPARE))
@@ -127,7 +159,8 @@ def draw_curves(method: str, metric: str, query: str) -> Any:
         comparison.over_time, "auc" if metric == "auc" else "brier", method, unit
     )
     return ui.columns(
-        ui.chart(figures.calibration(table, unit), "calibration"), ui.chart(course, "over-time")
+        ui.chart(figures.calibration(table, unit, comparison.cause), "calibration"),
+        ui.chart(course, "over-time"),
     )
 
 
@@ -204,5 +237,6 @@ def draw_second_cohort(name: str | None, query: str) -> Any:
             "second-scores",
             f"Up to {ui.duration(result.horizon, cohort.time_unit)}. {reference}",
         ),
+        _check_table(result.checks, "second-checks"),
         ui.chart(figures.calibration(result.calibration, cohort.time_unit), "second-calibration"),
     ]

@@ -73,7 +73,16 @@ def add_gene_sets(parser: argparse.ArgumentParser) -> None:
 def add_cross_validation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--folds", type=int, default=8, help=_DEFAULT)
-    add("--repeats", type=_number_or_word, default=1, help=_DEFAULT)
+    add(
+        "--repeats",
+        type=_number_or_word,
+        default=1,
+        help=f"or auto, until the seed hardly matters ({_DEFAULT})",
+    )
+    add(
+        "--groups", metavar="COLUMN", help="a clinical column; rows that share a value share a fold"
+    )
+    add("--leave-out", metavar="COLUMN", help="a clinical column whose levels are the folds")
     add("--each-view", action="store_true", help="also refit without each view in turn")
     methods = f"of: {', '.join(METHOD_NAMES)}"
     add("--methods", nargs="+", choices=METHOD_NAMES, metavar="METHOD", help=methods)
@@ -111,7 +120,7 @@ def cohort_and_model(
 
 def cross_validation_settings(options: argparse.Namespace) -> dict[str, Any]:
     """Keyword arguments for `cross_validate`."""
-    shared = ("methods", "each_view", "horizon", "random_state")
+    shared = ("methods", "each_view", "horizon", "random_state", "groups", "leave_out")
     return {"n_folds": options.folds, "n_repeats": options.repeats} | {
         name: getattr(options, name) for name in shared
     }

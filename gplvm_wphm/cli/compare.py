@@ -3,9 +3,10 @@
 import argparse
 
 from .. import evaluation
-from ..errors import counted
 from ..evaluation.comparators.methods import MODEL
+from ..evaluation.scores.checks import CHECKS
 from ..evaluation.scores.metrics import METRICS
+from ..evaluation.validation.comparison import describe_folds
 from . import arguments
 from .printing import Output, progress_bar
 
@@ -23,20 +24,21 @@ def compare(options: argparse.Namespace) -> Output:
     settings = arguments.cross_validation_settings(options)
     with progress_bar() as progress:
         result = evaluation.cross_validate(cohort, model, **settings, progress=progress)
-    repeats = int(result.scores["repeat"].max())
     summary, differences = result.summary().reset_index(), result.differences().reset_index()
     lines = [
-        f"{options.folds} stratified folds, {counted(repeats, 'repeat')}; scored up to "
-        f"{result.horizon:,.5g} {cohort.time_unit}",
+        f"{describe_folds(result)}; scored up to {result.horizon:,.5g} {cohort.time_unit}",
     ]
     facts = {"horizon": result.horizon, "time_unit": cohort.time_unit, "summary": summary}
     facts |= {
         name: getattr(result, name) for name in ("scores", "over_time", "calibration", "fits")
     }
     facts["differences"] = {metric: result.differences(metric).reset_index() for metric in METRICS}
+    facts["intervals"] = {metric: result.intervals(metric).reset_index() for metric in METRICS}
+    facts |= {name: getattr(result, name).reset_index() for name in ("checks", "decision_curves")}
     tables = [summary]
     if len(differences):
         facts["verdict"] = result.verdict()
         lines.append(result.verdict())
         tables.append(differences.rename(columns={"method": f"uno_c of {MODEL}, less that of"}))
+    lines += [f"{CHECKS[name]}. {said}" for name, said in result.checks["sentence"].items()]
     return Output(facts, lines, tables, [*cohort.notes, *result.notes])

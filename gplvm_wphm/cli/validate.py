@@ -3,6 +3,7 @@
 import argparse
 
 from .. import evaluation
+from ..evaluation.scores.checks import CHECKS
 from ..model.estimator import GPLVMWPHM
 from . import arguments
 from .printing import Output, progress_bar
@@ -26,5 +27,10 @@ def validate(options: argparse.Namespace) -> Output:
     ]
     scores = result.scores.reset_index()
     facts = {name: getattr(result, name) for name in ("horizon", "reference_brier", "calibration")}
-    facts |= {"time_unit": cohort.time_unit, "scores": scores}
+    facts |= {
+        "time_unit": cohort.time_unit,
+        "scores": scores,
+        "checks": result.checks.reset_index(),
+    }
+    lines += [f"{CHECKS[name]}. {said}" for name, said in result.checks["sentence"].items()]
     return Output(facts, lines, [scores, result.calibration], [*cohort.notes, *result.notes])

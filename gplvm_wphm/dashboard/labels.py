@@ -5,7 +5,7 @@ from dataclasses import asdict
 from ..figures.names import readable
 from ..figures.theme import kernel_label
 from ..workspace.analysis import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, SELECTIONS, VIEWS
-from ..workspace.settings import LABELS, Settings
+from ..workspace.settings import FROM_COHORT, LABELS, Settings
 from ..workspace.store.gmt_files import GmtFiles
 from .context import workspace
 
@@ -21,6 +21,7 @@ WHEN_EMPTY = {
     "n_latent": "Automatic",
     "screen": "Keep all",
     "horizon": "90th percentile of follow-up",
+    "leave_out": "Nothing: random folds",
 }
 _WHEN_CHANGED = {
     "criterion": "chosen by {}",
@@ -31,6 +32,7 @@ _WHEN_CHANGED = {
     "n_repeats": "{} repeats",
     "horizon": "scored to time {:,}",
     "seed": "seed {}",
+    "leave_out": "one {} held out at a time",
 }
 
 
@@ -50,6 +52,7 @@ def describe(settings: Settings) -> str:
     """The model, and every other setting that is not at its default."""
     values, defaults = asdict(settings), asdict(Settings())
     words = values | {"criterion": settings.criterion.replace("bic", "BIC")}
+    words["n_repeats"] = "automatic" if settings.n_repeats == "auto" else settings.n_repeats
     parts = [
         f"without {', '.join(settings.without)}" if settings.without else "",
         f"{settings.variant} model",
@@ -63,13 +66,17 @@ def describe(settings: Settings) -> str:
 
 def listed(settings: Settings) -> dict[str, str]:
     values = asdict(settings)
+
+    def shown(name: str) -> str:
+        return values[name] if name in FROM_COHORT else kernel_label(str(values[name]))
+
     return (
         {
             "Cohort": cohort_name(settings),
             "Views left out": ", ".join(settings.without) or "None",
         }
         | {
-            label: WHEN_EMPTY[name] if values[name] is None else kernel_label(str(values[name]))
+            label: WHEN_EMPTY[name] if values[name] is None else shown(name)
             for name, label in LABELS.items()
         }
         | {label: value for label, value in _named(settings).items() if value}

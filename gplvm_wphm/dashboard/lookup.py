@@ -10,9 +10,9 @@ from dash import dcc, get_relative_path
 from .._types import Array
 from ..cohort.cohort import Cohort
 from ..evaluation.interpretation.groups import FeatureMatrix
-from ..evaluation.scores.curves import KaplanMeier
 from ..figures.explanations import feature_labels
 from ..figures.theme import plain
+from ..model.survival.kaplan_meier import KaplanMeier
 from ..workspace.analysis import Analysis
 from ..workspace.store.memory import remembered
 

@@ -7,7 +7,7 @@ import dash
 from dash import ALL, Dash, Input, Output, State, dcc, html, no_update
 
 from ..errors import InputError
-from ..workspace.analysis import TASKS
+from ..workspace.analysis import COMPARE, TASKS
 from ..workspace.queue.job import Status
 from ..workspace.queue.schedule import Jobs
 from ..workspace.settings import Settings
@@ -146,6 +146,8 @@ def _poll(_ticks: int, query: str, known: list[str | None]) -> dict[str, Any]:
     states = [
         f"{key} {'active' if s.active else s.state}" for key, s in zip(keys, statuses, strict=True)
     ]
+    if statuses[compare := TASKS.index(COMPARE)].active and analysis.has_first_repeat(COMPARE):
+        states[compare] += ", first repeat"
     return {
         "rows": [f"job {status.state}" for status in statuses],
         "bars": [f"{status.fraction:.3f}" for status in statuses],

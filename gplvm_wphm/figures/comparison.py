@@ -8,7 +8,19 @@ from ..evaluation import Comparison
 from ..evaluation.comparators.methods import MODEL, WITHOUT, method_name
 from ..evaluation.scores.metrics import METRICS
 from .explanations import add_intervals, rows_figure
-from .theme import BLUE, CATEGORIES, DOTTED, GREY, INK, SYMBOLS, Chart, faded, figure, time_label
+from .theme import (
+    BLUE,
+    CATEGORIES,
+    DOTTED,
+    GREY,
+    INK,
+    SYMBOLS,
+    Chart,
+    faded,
+    figure,
+    plain,
+    time_label,
+)
 
 MEANINGS = {
     "uno_c": (
@@ -87,14 +99,21 @@ def _forest(table: pd.DataFrame, labels: list[str], title: str) -> go.Figure:
     return add_intervals(rows_figure(title, labels, 34), table["difference"], table, 0)
 
 
-def differences(comparison: Comparison, metric: str) -> Chart:
+def rivals(comparison: Comparison, metric: str) -> pd.DataFrame:
+    """The differences from the other methods, the strongest of them first."""
     table = comparison.differences(metric)
     table = table[~table.index.str.startswith(WITHOUT)]
+    return table.sort_values("difference", ascending=metric != "brier", kind="stable")
+
+
+def differences(comparison: Comparison, metric: str) -> Chart:
+    table = rivals(comparison, metric)
     title = f"{METRICS[metric]}: GPLVM-WPHM less this method"
     return Chart(
         _forest(table, list(map(method_name, table.index)), title),
         f"Points to the {'left' if metric == 'brier' else 'right'} of the line favour the "
-        "GPLVM-WPHM; a 95% interval that crosses the line may be noise.",
+        "GPLVM-WPHM; a 95% interval that crosses the line may be noise. The strongest method is "
+        "first.",
     )
 
 
@@ -107,8 +126,16 @@ def view_contributions(comparison: Comparison, metric: str) -> Chart:
     )
 
 
-def calibration(table: pd.DataFrame, unit: str) -> Chart:
+def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Chart:
+    """For one cause of several, survival would mislead, so it shows the chance of that cause."""
     result = figure("Predicted survival", "Observed survival", height=420)
+    if cause is not None:
+        chance = f"chance of the event ({plain(cause)})"
+        result = figure(f"Predicted {chance}", f"Observed {chance}", height=420)
+        flipped = 1 - table[["predicted", "observed", "upper", "lower"]].to_numpy()
+        table = table.assign(
+            **dict(zip(["predicted", "observed", "lower", "upper"], flipped.T, strict=True))
+        )
     result.add_scatter(
         x=[0, 1], y=[0, 1], mode="lines", line=DOTTED, showlegend=False, hoverinfo="skip"
     )

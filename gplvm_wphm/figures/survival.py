@@ -7,8 +7,10 @@ import numpy as np
 import plotly.graph_objects as go
 
 from .._types import Array
+from ..cohort.outcome import entry_times, has_field
 from ..errors import counted
-from ..evaluation.scores.curves import KaplanMeier, RiskGroups
+from ..evaluation.scores.curves import RiskGroups
+from ..model.survival.kaplan_meier import KaplanMeier, is_censored
 from .theme import (
     BLUE,
     CATEGORIES,
@@ -47,6 +49,20 @@ def _axes(unit: str, end: float, height: int) -> go.Figure:
     )
 
 
+def _observed_axes(curves: Mapping[str, KaplanMeier], unit: str, height: int) -> go.Figure:
+    """From the first entry to the last follow-up; with competing events, of the incidence."""
+    result = _axes(unit, 1.0, height).update_xaxes(range=_span(curves))
+    if any(curve.has_competing for curve in curves.values()):
+        top = max(1 - curve.lower.min() for curve in curves.values())
+        result.update_yaxes(title_text="Have had the event", range=[0, min(1.1 * top + 0.01, 1.02)])
+    return result
+
+
+def _span(curves: Mapping[str, KaplanMeier]) -> tuple[float, float]:
+    start = min(entry_times(curve.y).min() for curve in curves.values())
+    return start, start + (1.04 * (max(curve.time[-1] for curve in curves.values()) - start) or 1)
+
+
 def _steps(curve: KaplanMeier) -> Array:
     """Every step, or those in force at more even times than the figure has pixels."""
     if len(curve.time) <= _MOST_STEPS:
@@ -59,36 +75,46 @@ def _observed(curve: KaplanMeier, name: str, ticks: bool, index: int = 0) -> lis
     (colour, dash), steps = _STYLES.get(name, _IN_TURN[index % len(_IN_TURN)]), _steps(curve)
     quiet = {"hoverinfo": "skip", "showlegend": False, "legendgroup": name}
     edge = {"x": curve.time[steps], "mode": "lines", "line": {"width": 0, "shape": "hv"}, **quiet}
-    censored = curve.y["time"][~curve.y["event"]] if ticks else np.empty(0)
+    censored = curve.y["time"][is_censored(curve.y)] if ticks else np.empty(0)
+    lower, upper, estimate, marks = (
+        1 - own if curve.has_competing else own
+        for own in (
+            curve.lower[steps],
+            curve.upper[steps],
+            curve.survival[steps],
+            curve.at(censored),
+        )
+    )
     tick = {"symbol": "line-ns-open", "size": 7, "color": colour}
     events = counted(int(curve.y["event"].sum()), "event")
     return [
-        {"y": curve.lower[steps], **edge},
-        {"y": curve.upper[steps], "fill": "tonexty", "fillcolor": faded(colour, 0.13), **edge},
+        {"y": lower, **edge},
+        {"y": upper, "fill": "tonexty", "fillcolor": faded(colour, 0.13), **edge},
         {
             "x": curve.time[steps],
-            "y": curve.survival[steps],
+            "y": estimate,
             "mode": "lines",
             "line": {"color": colour, "shape": "hv", "dash": dash},
             "name": f"{plain(name)} ({events} in {len(curve.y):,})",
             "legendgroup": name,
             "hovertemplate": _HOVER,
         },
-        {"x": censored, "y": curve.at(censored), "mode": "markers", "marker": tick, **quiet},
+        {"x": censored, "y": marks, "mode": "markers", "marker": tick, **quiet},
     ]
 
 
-def _round_times(end: float) -> Array:
-    steps = np.outer(10.0 ** (np.floor(np.log10(end)) + np.array([-1, 0])), [1, 2, 5]).ravel()
-    return np.arange(0, end, steps[end / steps <= 6.5][0])
+def _round_times(start: float, end: float) -> Array:
+    length = end - start
+    steps = np.outer(10.0 ** (np.floor(np.log10(length)) + np.array([-1, 0])), [1, 2, 5]).ravel()
+    step = steps[length / steps <= 6.5][0]
+    return np.arange(np.ceil(start / step) * step, end, step)
 
 
 def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
     """With the numbers at risk beneath."""
-    end = 1.04 * max(curve.time[-1] for curve in curves.values()) or 1.0
-    height, times = 400 + _ROW * len(curves), _round_times(end)
-    ticks = sum(np.sum(~curve.y["event"]) for curve in curves.values()) <= _MOST_TICKS
-    result, table = _axes(unit, end, height), _ROW * (len(curves) + 1) / (height - 60)
+    height, times = 400 + _ROW * len(curves), _round_times(*_span(curves))
+    ticks = sum(np.sum(is_censored(curve.y)) for curve in curves.values()) <= _MOST_TICKS
+    result, table = _observed_axes(curves, unit, height), _ROW * (len(curves) + 1) / (height - 60)
     for row, (name, curve) in enumerate(curves.items(), start=1):
         result.add_traces(_observed(curve, name, ticks, row - 1))
         result.add_scatter(
@@ -121,7 +147,17 @@ def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
         },
     )
     reading = "Kaplan-Meier estimates of who is still free of the event, with 95% intervals"
+    first = next(iter(curves.values()))
+    if first.has_competing:
+        reading = (
+            "Aalen-Johansen estimates of who has had the event, given that other causes can come "
+            "first, with 95% intervals"
+        )
     reading += "; ticks mark censored patients." if ticks else "; too many are censored to mark."
+    if has_field(first.y, "entry"):
+        reading += (
+            " Patients count from their entry, so few at risk early make all of it uncertain."
+        )
     if any(len(curve.time) > _MOST_STEPS for curve in curves.values()):
         reading += f" Drawn at {_MOST_STEPS:,} even times."
     return Chart(result, reading)
@@ -129,7 +165,7 @@ def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
 
 def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str) -> go.Figure:
     """The curves alone, for a preview."""
-    result = _axes(unit, 1.04 * max(curve.time[-1] for curve in curves.values()), 400)
+    result = _observed_axes(curves, unit, 400)
     for name, curve in curves.items():
         result.add_traces(_observed(curve, name, len(curve.y) <= _MOST_TICKS))
     return result.update_layout(showlegend=True)
@@ -144,12 +180,13 @@ def risk_groups(groups: RiskGroups, left_out: int, unit: str) -> tuple[Chart, st
     )
     if left_out:
         reading += f" Left out {counted(left_out, 'patient')} whose fold could not be fitted."
-    if len(groups.curves) < 2:
-        return Chart(curves, reading), "Every patient fell in one group, so there is no test."
+    if np.isnan(groups.statistic):
+        return Chart(curves, reading), "The groups cannot be compared, so there is no test."
+    y = next(iter(groups.curves.values())).y
+    test = "Log-rank test" + " of the cause-specific hazards" * has_field(y, "competing")
+    test += ", within strata" * has_field(y, "stratum")
     return Chart(curves, reading), (
-        f"Log-rank test: {p_label(groups.cautious_p_value)}. This allows for folds that train on "
-        f"each other; the plain test (χ² = {groups.statistic:.1f}, {p_label(groups.p_value)}) "
-        "overstates the evidence."
+        f"{test}: {p_label(groups.p_value)}, allowing for folds that train on each other."
     )
 
 

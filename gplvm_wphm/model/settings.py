@@ -20,7 +20,8 @@ LEAST = {
     "n_folds": 2,
     "n_repeats": 1,
 }
-_WORDS = {"n_latent": "auto", "screen": None, "random_state": None}  # allowed besides numbers
+# What is allowed besides numbers.
+_WORDS = {"n_latent": "auto", "n_repeats": "auto", "screen": None, "random_state": None}
 
 
 def check_settings(settings: Mapping[str, Any]) -> None:

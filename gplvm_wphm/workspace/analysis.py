@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from ..evaluation.comparators.methods import MODEL
 from ..evaluation.interpretation.atlas import Atlas
 from ..evaluation.interpretation.findings import Interpretation
 from ..evaluation.interpretation.scan import Scan, run_scan
-from ..evaluation.validation.cross_validation import for_cohort, make_plan
-from ..evaluation.validation.plan import FoldResult, Plan
+from ..evaluation.validation.cross_validation import for_cohort, make_plan, work_here
+from ..evaluation.validation.plan import Plan, Work
 from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
 from ..progress import Progress, silent
@@ -28,7 +28,7 @@ from .settings import UNSTATED, Settings
 from .store.folder import Workspace
 from .store.gmt_files import GmtFiles
 from .store.memory import remembered
-from .store.results import MAIN, Keep, Results
+from .store.results import FIRST_REPEAT, MAIN, Keep, Results
 
 FIT, HELD_OUT, COMPARE, VIEWS = "fit", "held_out", "compare", "views"
 INTERPRETATION, SCAN = "interpretation", "scan"
@@ -57,7 +57,7 @@ def result_key(task: str, settings: Settings, fingerprint: str) -> str:
     if task not in (COMPARE, VIEWS):
         settings = replace(settings, n_repeats=1, horizon=None)
     if task in (FIT, INTERPRETATION, *SELECTIONS):
-        settings = replace(settings, n_folds=0)
+        settings = replace(settings, n_folds=0, leave_out=None)
     if task in SELECTIONS:
         settings = replace(settings, kernel=task, n_latent=None)
     described = [task, settings.query_beyond(UNSTATED), fingerprint, owner, code]
@@ -124,6 +124,13 @@ class Analysis:
         """The task's result, or None."""
         return Results(self.workspace).get(self.key(task), part)
 
+    def has_first_repeat(self, task: str) -> bool:
+        return self.key(task) + FIRST_REPEAT in Results(self.workspace)
+
+    def so_far(self, task: str) -> Comparison | None:
+        """A cross-validation's result; or, until its automatic repeats end, that of the first."""
+        return self.result(task) or Results(self.workspace).get(self.key(task) + FIRST_REPEAT)
+
     def atlas(self) -> Atlas:
         return self.result(FIT, "atlas")
 
@@ -173,15 +180,14 @@ class Analysis:
             task == VIEWS,
             settings.horizon,
             settings.seed,
+            leave_out=settings.leave_out,
         )
 
     def compute(self, task: str, progress: Progress) -> None:
         """Do the task here and keep its result, whole or not at all."""
         if task in CROSS_VALIDATIONS:
             plan = self.plan(task)
-            self.gather(
-                task, plan, (plan.fold(own, task == HELD_OUT, progress) for own in plan.splits)
-            )
+            self.cross_validate(task, plan, partial(work_here, plan, task == HELD_OUT, 1), progress)
             return
         cohort, model = self.cohort, self.settings.model()
         with Results(self.workspace).writing(self.key(task)) as keep:
@@ -206,7 +212,7 @@ class Analysis:
         keep("confounders", {"table": found.confounders})
         keep("subtypes", found.subtypes)
 
-    def gather(self, task: str, plan: Plan, results: Iterable[FoldResult]) -> None:
+    def cross_validate(self, task: str, plan: Plan, work: Work, progress: Progress) -> None:
         """Keep a cross-validation's result, and with HELD_OUT each fold's model."""
         cohort, folds = self.cohort, np.full(len(self.cohort.y), -1)
         with Results(self.workspace).writing(self.key(task)) as keep:
@@ -217,6 +223,11 @@ class Analysis:
                 with collected_warnings():
                     keep(f"risk-{number}", model.predict(cohort.X.loc[folds != number]))
 
-            keep(MAIN, plan.gather(results, keep_fold if task == HELD_OUT else None, silent))
+            def keep_first(comparison: Comparison) -> None:
+                with Results(self.workspace).writing(self.key(task) + FIRST_REPEAT) as keep_apart:
+                    keep_apart(MAIN, comparison)
+
+            on_fold = keep_fold if task == HELD_OUT else None
+            keep(MAIN, plan.run(work, progress, on_fold, keep_first))
             if task == HELD_OUT:
                 keep("folds", folds)

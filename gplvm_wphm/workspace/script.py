@@ -21,6 +21,7 @@ def script(analysis: Analysis) -> str:
     arguments = settings.model().get_params() | {"time_unit": analysis.cohort.time_unit}
     kernels = [kernel for kernel in SELECTIONS if analysis.has(kernel)] or ["linear"]
     del arguments["n_jobs"]  # it changes no result
+    centres = "" if settings.leave_out is None else f", leave_out={settings.leave_out!r}"
     lines = [
         f"# Written by gplvm-wphm {__version__}.",
         *["# The run was computed by earlier code, so its numbers may differ."]
@@ -50,7 +51,7 @@ def script(analysis: Analysis) -> str:
         "",
         "comparison = cross_validate(",
         f"    cohort, model, n_folds={settings.n_folds}, n_repeats={settings.n_repeats!r}, "
-        f"horizon={settings.horizon}, random_state={settings.seed}",
+        f"horizon={settings.horizon}, random_state={settings.seed}{centres}",
         ")",
         "print(comparison.summary(), comparison.verdict(), sep='\\n')",
     ]

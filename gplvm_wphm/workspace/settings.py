@@ -21,7 +21,11 @@ LABELS = {
     "n_repeats": "Cross-validation repeats",
     "horizon": "Score up to time",
     "seed": "Random seed",
+    "leave_out": "Hold out one level at a time of",
 }
+FROM_COHORT = (
+    "leave_out",
+)  # settings that name something in the cohort, which alone can check them
 # What a setting may be is the model's to say. These only bound the work asked of a shared server.
 MOST = {
     "n_latent": 30,
@@ -51,6 +55,7 @@ UNSTATED: dict[str, Any] = {
     "horizon": None,
     "gene_sets": None,
     "scan_adjust_for": (),
+    "leave_out": None,
 }
 _LISTS = ("without", "scan_adjust_for")
 _NAMES = ("cohort", "code", "gene_sets")
@@ -72,11 +77,17 @@ class Settings:
     n_folds: int = 8
     seed: int = 0
     variant: str = _MODEL.variant
-    n_repeats: int = 1
+    n_repeats: int | str = 1  # or "auto", which is what `for_new_analysis` starts with
     horizon: int | None = None  # None: the 90th percentile of follow-up
+    leave_out: str | None = None  # a clinical column whose levels are the folds
     code: str = ""  # the version of an earlier computation whose results are to be shown
     gene_sets: str | None = None  # the id of a user's GMT file; None: the built-in sets
     scan_adjust_for: tuple[str, ...] = ()  # the covariates of the scan of single features
+
+    @classmethod
+    def for_new_analysis(cls, cohort: str = "tcga_acc") -> Self:
+        """What the dashboard offers. An address that states no repeats goes on meaning one."""
+        return cls(cohort, n_repeats="auto")
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
@@ -96,6 +107,8 @@ class Settings:
     def from_query(cls, query: str | None) -> Self:
         lists = parse_qs((query or "").removeprefix("?"))
         given = {name: own if name in _LISTS else own[-1] for name, own in lists.items()}
+        if not given:
+            return cls.for_new_analysis()
         return cls.from_record(given) if "code" in given else cls.parse(given)
 
     def query(self) -> str:
@@ -124,6 +137,8 @@ class Settings:
 
 def _checked(name: str, given: object) -> int | str | None:
     """The value that a form's text stands for."""
+    if name in FROM_COHORT:
+        return str(given)
     text, label = str(given).strip(), LABELS[name]
     is_number = name not in CHOICES and text.isdecimal() and len(text) < 20
     value = int(text) if is_number else text

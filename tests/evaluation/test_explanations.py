@@ -13,9 +13,9 @@ from gplvm_wphm.evaluation import Comparison
 from gplvm_wphm.evaluation.interpretation.atlas import Atlas, as_table
 from gplvm_wphm.evaluation.interpretation.groups import FeatureMatrix
 from gplvm_wphm.evaluation.interpretation.moves import along
-from gplvm_wphm.evaluation.scores.curves import KaplanMeier
 from gplvm_wphm.evaluation.validation.comparison import paired_difference
 from gplvm_wphm.figures.comparison import standing
+from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
 from tests.helpers import messy_cohort, small_cohort
 
 

@@ -6,7 +6,7 @@ from sksurv.metrics import brier_score, cumulative_dynamic_auc, integrated_brier
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.evaluation.scores import metrics
 from gplvm_wphm.evaluation.scores.calibration import calibration_table
-from gplvm_wphm.evaluation.scores.curves import KaplanMeier
+from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
 from tests.helpers import tied_outcome
 
 

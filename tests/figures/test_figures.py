@@ -7,13 +7,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gplvm_wphm.cohort.outcome import make_outcome
-from gplvm_wphm.evaluation.scores.curves import KaplanMeier
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.latent import Space, flat_map
 from gplvm_wphm.figures.points import Crowd
 from gplvm_wphm.figures.survival import observed_survival
 from gplvm_wphm.figures.theme import percent
 from gplvm_wphm.figures.uncertainty import ellipses
+from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
 from gplvm_wphm.spreadsheets import as_csv
 from tests.helpers import messy_cohort
 

@@ -5,7 +5,7 @@ import pytest
 
 from gplvm_wphm import InputError
 from gplvm_wphm.workspace import analysis as analysis_module
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, Analysis
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, VIEWS, Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.settings import Settings
@@ -93,3 +93,23 @@ def test_workspace_is_private_versioned_and_closed(analysis):
     (workspace.root / "workspace.json").write_text(json.dumps({"version": 99}))
     with pytest.raises(InputError, match="later release"):
         Workspace(workspace.root)
+
+
+def test_a_new_analysis_repeats_automatically_and_an_old_address_does_not():
+    fresh = Settings.from_query("")
+    assert Settings.from_query(fresh.query()).n_repeats == fresh.n_repeats == "auto"
+    assert Settings.from_query("?cohort=tcga_acc").n_repeats == 1
+
+
+def test_the_first_repeat_can_be_shown_while_the_others_run(analysis):
+    auto, seen = changed(analysis, n_repeats="auto", n_folds=3, n_latent=1), []
+
+    def look(_fraction, message):
+        if "repeat 2" in message and not seen:
+            seen.append(auto.so_far(VIEWS))
+
+    auto.compute(VIEWS, look)
+    scores = auto.result(VIEWS).scores
+    assert scores["repeat"].max() > 1
+    assert seen[0].scores["uno_c"].tolist() == scores[scores["repeat"] == 1]["uno_c"].tolist()
+    assert not auto.has_first_repeat(VIEWS)

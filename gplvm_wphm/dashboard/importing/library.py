@@ -15,7 +15,7 @@ from .controls import action, packed
 
 
 def link_to(workspace: Workspace, name: str, label: str) -> dcc.Link:
-    return ui.link(label, "/" + Settings(workspace.id_of(name)).query())
+    return ui.link(label, "/" + Settings.for_new_analysis(workspace.id_of(name)).query())
 
 
 def file_list(draft: Draft) -> html.Ul:

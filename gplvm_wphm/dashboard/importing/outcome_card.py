@@ -9,8 +9,8 @@ from ...cohort.reading.follow_up.dates import ORDERS
 from ...cohort.reading.follow_up.times import UNIT_QUESTION
 from ...cohort.reading.recipe import OUTCOME_COLUMNS
 from ...cohort.reading.state import Reading, describe_outcome
-from ...evaluation.scores.curves import KaplanMeier
 from ...figures.survival import kaplan_meier
+from ...model.survival.kaplan_meier import KaplanMeier
 from .. import components as ui
 from .controls import Controls
 

@@ -49,7 +49,7 @@ def members(cohort: Cohort, rows: list[int] | None) -> Array | None:
 
 @remembered(4)
 def by_risk(cohort: Cohort, comparison: Comparison, n_groups: int) -> tuple[Chart, str]:
-    return risk_groups(*held_out_groups(cohort.y, comparison.held_out, n_groups), cohort.time_unit)
+    return risk_groups(*held_out_groups(cohort, comparison, n_groups), cohort.time_unit)
 
 
 def survival(cohort: Cohort, chosen: Array) -> list[Any]:

@@ -190,5 +190,7 @@ def _survival_p(
         return np.nan
     outcome = cox_outcome(cohort, *model_design(model)[:2])
     rows = outcome.known & (labels != "")
-    groups = RiskGroups.named(outcome.y[rows], np.searchsorted(names, labels[rows]), tuple(names))
-    return groups.cautious_p_value
+    groups = RiskGroups.named(
+        outcome.y[rows], np.searchsorted(names, labels[rows]), tuple(names), held_out=True
+    )
+    return groups.p_value

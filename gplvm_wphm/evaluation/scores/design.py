@@ -8,13 +8,15 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from numpy.lib.recfunctions import append_fields
 
 from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
-from ...cohort.outcome import with_fields
-from ...errors import InputError
+from ...cohort.outcome import causes, has_field, stratum_codes, with_fields
+from ...errors import InputError, counted, some
 from ...model.estimator import GPLVMWPHM
-from ...model.survival.kaplan_meier import for_cause
+from ...model.preprocessing.encoding import labels_of
+from ...model.survival.kaplan_meier import competing_events, for_cause
 from ...model.survival.prognosis import Prognosis
 
 _GRID = 256  # times at which curves are computed, when each patient needs times of their own
@@ -29,14 +31,50 @@ def strata_column(model: GPLVMWPHM, X: pd.DataFrame) -> str | None:
     return getattr(model, "strata", None) or X.attrs.get("strata")
 
 
-def scored_outcome(model: GPLVMWPHM, cohort: Cohort) -> Array:
-    """The cohort's outcomes with the model's strata, and events of other causes as competing."""
-    y = cohort.y
-    if (strata := strata_column(model, cohort.X)) is not None:
-        if (CLINICAL, strata) not in cohort.X.columns:
-            raise InputError(f"strata is {strata!r}. Name a column of the clinical view.")
-        y = with_fields(y, stratum=cohort.X[CLINICAL, strata].astype(object).fillna("unknown"))
-    return for_cause(y, getattr(model, "cause", None))
+def scored_outcome(cohort: Cohort, cause: str | None = None, strata: str | None = None) -> Array:
+    """The cohort's outcomes with their strata, and with events of other causes as competing."""
+    y, strata = cohort.y, strata or cohort.strata
+    if strata is not None:
+        y = with_fields(y, stratum=clinical_labels(cohort, strata, "strata"))
+    return for_cause(y, cause)
+
+
+def outcome_for(model: GPLVMWPHM, cohort: Cohort) -> Array:
+    """`scored_outcome` for the model's cause and strata."""
+    return scored_outcome(cohort, getattr(model, "cause", None), strata_column(model, cohort.X))
+
+
+def design_notes(outcome: Array, y: Array, cause: str | None) -> list[str]:
+    """How the scores of `outcome`, which `scored_outcome` made from `y`, allow for its design."""
+    n_competing = int(competing_events(outcome).sum())
+    notes = {
+        f"Scores are for the cause {cause}. The {counted(n_competing, 'patient')} with an event of "
+        "another cause count as never having it, not as censored.": n_competing,
+        "No cause was chosen, so events of every cause count.": not cause and len(causes(y)) > 1,
+        "With delayed entry, C compares patients who were under observation at the same time. "
+        "The horizon and the other scores count from each patient's entry.": has_field(y, "entry"),
+        "C and the AUC compare patients only within their stratum.": stratum_codes(outcome).any(),
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def clinical_labels(
+    cohort: Cohort, column: str, setting: str, unknown: str | None = "unknown"
+) -> Array:
+    """A clinical column that a setting names, as text. An empty cell becomes `unknown`."""
+    known = [name for view, name in cohort.X.columns if view == CLINICAL]
+    if not isinstance(column, str) or column not in known:
+        choices = f": {some(known, 10)}" if known else ", which this cohort lacks"
+        raise InputError(f"{setting} is {column!r}. Name a column of the clinical view{choices}.")
+    which, labels = labels_of(cohort.X[CLINICAL, column].astype(object).to_numpy())
+    return np.array([*labels, unknown])[which]
+
+
+def within(y: Array, part: Array) -> Array:
+    """The outcomes with each stratum divided by whole-numbered parts, such as folds."""
+    kept = [name for name in y.dtype.names or () if name != "stratum"]
+    stratum = stratum_codes(y) * (part.max() + 1) + part
+    return append_fields(y[kept], "stratum", stratum, usemask=False)
 
 
 def model_curves(prognosis: Prognosis, to_model_unit: float = 1.0) -> Curves:

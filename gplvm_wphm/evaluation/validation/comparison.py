@@ -1,40 +1,60 @@
 """The result of cross-validation, and what can be concluded from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t as student
 
-from ...errors import InputError
+from ..._types import Array
+from ...errors import InputError, counted
 from ..comparators.methods import MODEL, WITHOUT, method_name
 from ..scores.metrics import METRICS
+from .intervals import FEWEST_FOLDS, concordance_limits, corrected_mean
 
-_FEWEST_FOLDS = 3
-
-
-def corrected_mean(by_fold: pd.Series, n_folds: int) -> tuple[float, float, float, int]:
-    """The mean over the folds scored, its 95% interval, and the number of those folds.
-
-    Folds share training patients, so the usual standard error is too small. This is Nadeau and
-    Bengio's: var · (1/folds scored + test size/training size). Repeats bring no new patients,
-    so the degrees of freedom are those of one repeat.
-    """
-    values, half_width = by_fold.dropna(), np.nan
-    if len(values) >= _FEWEST_FOLDS:
-        error = values.std() * np.sqrt(1 / len(values) + 1 / (n_folds - 1))
-        half_width = student.isf(0.025, min(len(values), n_folds) - 1) * error
-    return values.mean(), values.mean() - half_width, values.mean() + half_width, len(values)
+_MOST_SAMPLES = 10  # of one patient
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`scores`: a row for each method, repeat and fold, with the metrics and any `failure`.
-    `over_time`: each method's mean Brier score and AUC at each time.
-    `calibration`: each method's predicted and observed survival by group, at three times.
-    `held_out`: a row for each patient in the first repeat, with their `fold`, each method's risk,
-    and `percentile`, the share of that fold's training patients whom the model ranks lower.
-    `fits`: the model of each fold. `horizon`: where the metrics stop, in the cohort's time unit.
+    """What `cross_validate` returns. Times are in the cohort's unit.
+
+    Wherever a method takes a `metric`, it is "uno_c", "harrell_c", "auc" or "brier". Higher is
+    better, except for the Brier score.
+
+    Attributes
+    ----------
+    scores : pandas.DataFrame
+        A row for each `method`, `repeat` and `fold`, with its `patients`, `events`, each metric,
+        and any `failure` in words.
+    over_time : pandas.DataFrame
+        Each `method`'s mean `brier` and `auc` at each `time`.
+    calibration : pandas.DataFrame
+        For each `method`, at three `time`s, groups of `patients` with their `predicted` and
+        `observed` survival, and the `lower` and `upper` 95% limits of that.
+    held_out : pandas.DataFrame
+        A row for each patient, in the cohort's order, from the first repeat: their `fold`, each
+        method's risk, and `percentile`, the share of that fold's training patients whom the model
+        ranks lower. If some rows were kept together, they share a number in `group`.
+    fits : pandas.DataFrame
+        The model of each `repeat` and `fold`: `n_latent`, `kernel`, `estimate` and `converged`.
+    horizon : float
+        The length of follow-up at which the scores stop.
+    notes : list of str
+        All that was left out, assumed or failed.
+    checks : pandas.DataFrame
+        The model's checks in the first repeat, indexed by "events", "proportional_hazards",
+        "calibration_slope", "observed_to_expected" and "net_benefit". Each has a `sentence`,
+        whether it is a `concern`, and where they apply an `estimate`, `lower`, `upper` and `p`.
+    residuals : pandas.DataFrame
+        Each event's `time`, and the scaled Schoenfeld `residual` of the model's held-out risk.
+    decision_curves : pandas.DataFrame
+        Net benefit at the horizon by threshold, with a column for the model, for any clinical
+        model and for "treat_everyone".
+    standard_errors : pandas.DataFrame
+        By method, those of the two mean Cs over patients, as if the folds' models were fixed.
+        They are too small to report: use `intervals`.
+    cause, strata, leave_out : str or None
+        The cause that was scored, and the clinical columns that gave the strata and the folds.
     """
 
     scores: pd.DataFrame
@@ -44,23 +64,48 @@ class Comparison:
     fits: pd.DataFrame
     horizon: float
     notes: list[str]
+    # The defaults also stand for results that were stored before these fields existed.
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    residuals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    decision_curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    standard_errors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cause: str | None = None
+    strata: str | None = None
+    leave_out: str | None = None
 
     def summary(self) -> pd.DataFrame:
-        """Each method's means, and the number of folds that gave an Uno's C."""
+        """Each method's mean scores over the folds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by method, with each metric, and `folds`: how many gave an Uno's C.
+        """
         by_method = self.scores.groupby("method", sort=False)
         return by_method[list(METRICS)].mean().assign(folds=by_method["uno_c"].count())
 
     def intervals(self, metric: str = "uno_c") -> pd.DataFrame:
-        """Each method's mean, with a 95% interval corrected as those of `differences` are."""
-        wide, n_folds = self._by_fold(metric), self.scores["fold"].nunique()
-        rows = {
-            name: corrected_mean(wide[name], n_folds) for name in self.scores["method"].unique()
-        }
-        table = pd.DataFrame.from_dict(
-            rows, orient="index", columns=["estimate", "lower", "upper", "folds"]
-        )
-        table[["lower", "upper"]] = table[["lower", "upper"]].clip(0, 1)
-        return table.rename_axis("method")
+        """Each method's mean score, with a 95% interval that allows for shared training patients.
+
+        Parameters
+        ----------
+        metric : str, default="uno_c"
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by method: `estimate`, `lower`, `upper`, and the number of `folds` scored.
+            The limits are NaN with fewer than three.
+        """
+        wide, n_folds, rows = self._by_fold(metric), self.scores["fold"].nunique(), {}
+        errors = self.standard_errors.get(metric, {})
+        for method in self.scores["method"].unique():
+            mean, *limits, folds = corrected_mean(wide[method], n_folds)
+            if folds >= FEWEST_FOLDS and errors.get(method, 0) > 1e-9 and 0 < mean < 1:
+                limits = [*concordance_limits(mean, errors[method], self.scores["repeat"].max())]
+            rows[method] = mean, *np.clip(limits, 0, 1), folds
+        columns = ["estimate", "lower", "upper", "folds"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("method")
 
     def _by_fold(self, metric: str) -> pd.DataFrame:
         if metric not in METRICS:
@@ -68,8 +113,17 @@ class Comparison:
         return self.scores.pivot(index=["repeat", "fold"], columns="method", values=metric)
 
     def differences(self, metric: str = "uno_c") -> pd.DataFrame:
-        """The model less each other method on the folds that both completed, with a 95% interval
-        that allows for the folds' shared training patients.
+        """The model's score less each other method's, on the folds that both completed.
+
+        Parameters
+        ----------
+        metric : str, default="uno_c"
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by method: `difference`, the `lower` and `upper` limits of Nadeau and Bengio's
+            95% interval, and the number of `folds`. Empty if the model was not run.
         """
         wide, n_folds = self._by_fold(metric), self.scores["fold"].nunique()
         rows = {
@@ -81,7 +135,17 @@ class Comparison:
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("method")
 
     def view_contributions(self, metric: str = "uno_c") -> pd.DataFrame:
-        """`differences` from the model refitted without each view: what that view adds."""
+        """What each view adds: the `differences` from the model refitted without it.
+
+        Parameters
+        ----------
+        metric : str, default="uno_c"
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by view. Empty unless `cross_validate` was given `each_view=True`.
+        """
         table = self.differences(metric)
         own = [method for method in table.index if method.startswith(WITHOUT)]
         return (
@@ -89,7 +153,18 @@ class Comparison:
         )
 
     def verdict(self, metric: str = "uno_c", against: str | None = None) -> str:
-        """One sentence on the model against a method: by default, the strongest of the others."""
+        """One sentence on the model against another method.
+
+        Parameters
+        ----------
+        metric : str, default="uno_c"
+        against : str, optional
+            A method's name. By default, the strongest of the others on this metric.
+
+        Returns
+        -------
+        str
+        """
         table = self.differences(metric).dropna(subset="difference")
         sign = -1 if metric == "brier" else 1
         rivals = table.loc[[method for method in table.index if not method.startswith(WITHOUT)]]
@@ -116,14 +191,37 @@ class Comparison:
         )
 
 
+def one_row_each(held_out: pd.DataFrame) -> Array:
+    """(n,) the rows to use in a test that takes patients to be independent: one of each patient's.
+
+    Large groups are centres or batches, not patients, and keep all their rows.
+    """
+    if "group" not in held_out:
+        return np.ones(len(held_out), bool)
+    group = held_out["group"].to_numpy()
+    return ~pd.Series(group).duplicated().to_numpy() | (np.bincount(group)[group] > _MOST_SAMPLES)
+
+
+def describe_folds(comparison: Comparison) -> str:
+    """Such as "8 stratified folds, 3 repeats"."""
+    n_folds, n_repeats = (int(comparison.scores[name].max()) for name in ("fold", "repeat"))
+    text = f"{n_folds} stratified folds, {counted(n_repeats, 'repeat')}"
+    if comparison.leave_out:
+        text = f"{n_folds} folds, each leaving out one level of {comparison.leave_out}"
+    return text + ", with each group of rows kept together" * ("group" in comparison.held_out)
+
+
 def paired_difference(
     first: Comparison, second: Comparison, metric: str
 ) -> tuple[float, float, float, int] | None:
     """The second's model less the first's, for two cross-validations of one cohort with one seed.
-    None unless they share their folds and horizon.
+    None unless they share their folds, horizon and outcome. Only repeats that both made count.
     """
     one, other = (comparison._by_fold(metric)[MODEL] for comparison in (first, second))
     same_folds = first.held_out["fold"].equals(second.held_out["fold"])
-    if not (same_folds and one.index.equals(other.index) and first.horizon == second.horizon):
+    same_outcome = all(
+        getattr(first, n) == getattr(second, n) for n in ("horizon", "cause", "strata")
+    )
+    if not (same_folds and same_outcome):
         return None
     return corrected_mean(other - one, first.scores["fold"].nunique())

@@ -1,18 +1,20 @@
 """Validation of a fitted model on a second cohort."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from ..._types import Array
 from ...cohort.cohort import Cohort
-from ...cohort.outcome import UNITS_PER_YEAR
+from ...cohort.outcome import UNITS_PER_YEAR, entry_times, has_field
 from ...cohort.transforms import check_same_transforms
 from ...errors import InputError, collected_warnings, counted, some
 from ...model.estimator import GPLVMWPHM
 from ...progress import Progress, silent
 from ..scores.calibration import calibration_over_time
+from ..scores.checks import check_predictions, check_table, enough_events
+from ..scores.design import design_notes, from_entry, model_curves, outcome_for
 from ..scores.metrics import all_scores, brier_scores, integrated, kaplan_meier_at, scoring_times
 
 _RESAMPLES = 200
@@ -20,9 +22,24 @@ _RESAMPLES = 200
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """`scores`: each metric's `estimate`, with a 95% bootstrap interval over patients.
-    `reference_brier`: the integrated Brier score of this cohort's own Kaplan-Meier curve.
-    `calibration`: predicted and observed survival by group. Times are in the cohort's unit.
+    """What `validate` returns. Times are in the second cohort's unit.
+
+    Attributes
+    ----------
+    scores : pandas.DataFrame
+        Indexed by "uno_c", "harrell_c", "auc" and "brier": the `estimate`, and the `lower` and
+        `upper` limits of a 95% interval from 200 bootstrap samples of the patients.
+    reference_brier : float
+        The integrated Brier score of this cohort's own Kaplan-Meier curve: the mark to beat.
+    calibration : pandas.DataFrame
+        At three `time`s, groups of `patients` with their `predicted` and `observed` survival, and
+        the `lower` and `upper` 95% limits of that.
+    horizon : float
+        The length of follow-up at which the scores stop.
+    notes : list of str
+        All that was assumed or changed, and any sign that the two cohorts differ.
+    checks : pandas.DataFrame
+        As `Comparison.checks`, without net benefit.
     """
 
     scores: pd.DataFrame
@@ -30,6 +47,7 @@ class Validation:
     calibration: pd.DataFrame
     horizon: float
     notes: list[str]
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def validate(
@@ -40,9 +58,29 @@ def validate(
     random_state: int | None = 0,
     progress: Progress = silent,
 ) -> Validation:
-    """Score the model as it is: nothing is refitted or rescaled to the new cohort."""
+    """Score a fitted model on other patients. Nothing is refitted.
+
+    Parameters
+    ----------
+    model : GPLVMWPHM
+        Fitted. Its `cause` and `strata` say which events count and who is compared with whom.
+    cohort : Cohort
+        With the model's view and feature names. Its time unit may differ, and it may lack views.
+    horizon : float, optional
+        The length of follow-up, in this cohort's time unit, at which scores stop. By default its
+        90th percentile.
+    random_state : int or None, default=0
+        The seed of the bootstrap.
+    progress : callable, optional
+        Called with the share of the work that is done, and a message.
+
+    Returns
+    -------
+    Validation
+    """
     check_same_transforms(model.fitted_.columns.unique(level=0), cohort.views)
-    y = cohort.y
+    y = outcome_for(model, cohort)
+    entry = y["entry"] if has_field(y, "entry") else None
     if y["event"].sum() < 2:
         raise InputError("The cohort has fewer than two events, so nothing can be validated on it.")
     with collected_warnings() as notes:
@@ -59,8 +97,12 @@ def validate(
             f"The model's time unit is not recorded, and was taken to be {cohort.time_unit}."
         )
     prognosis = assessment.prognosis
-    risk, survival = prognosis.risk, prognosis.survival(times * to_model_unit)
-    if times[-1] * to_model_unit > model.follow_up_:
+    risk, survival = (
+        prognosis.risk,
+        from_entry(model_curves(prognosis, to_model_unit), entry, times),
+    )
+    notes += design_notes(y, cohort.y, getattr(model, "cause", None))
+    if (entry_times(y).max() + times[-1]) * to_model_unit > model.follow_up_:
         notes.append(
             "The horizon is past the model's training follow-up, so late times are extrapolated."
         )
@@ -77,12 +119,18 @@ def validate(
     def score(rows: Array) -> dict[str, float]:
         return all_scores(y[rows], y[rows], risk[rows], survival[rows], times)
 
-    rng, resampled = np.random.default_rng(random_state), []
+    # A patient's rows are resampled together.
+    patient = np.arange(len(y)) if cohort.groups is None else pd.factorize(cohort.groups)[0]
+    rng, resampled, n = np.random.default_rng(random_state), [], patient.max() + 1
     for number in range(_RESAMPLES):
         progress(number / _RESAMPLES, "resampling patients")
-        resampled.append(score(rng.integers(len(y), size=len(y))))
+        draws = np.bincount(rng.integers(n, size=n), minlength=n)
+        resampled.append(score(np.repeat(np.arange(len(y)), draws[patient])))
     lower, upper = pd.DataFrame(resampled).quantile([0.025, 0.975]).to_numpy()
     scores = pd.DataFrame({"estimate": score(np.arange(len(y)))}).assign(lower=lower, upper=upper)
     reference = integrated(brier_scores(y, y, kaplan_meier_at(y, times), times), times)
     calibration = calibration_over_time(y, survival, times)
-    return Validation(scores.rename_axis("metric"), reference, calibration, float(times[-1]), notes)
+    one, horizon = np.unique(patient, return_index=True)[1], float(times[-1])
+    checks, _ = check_predictions(y[one], risk[one], survival[one, -1], horizon, {}, False)
+    table = check_table({"events": enough_events(y[one])} | checks)
+    return Validation(scores.rename_axis("metric"), reference, calibration, horizon, notes, table)

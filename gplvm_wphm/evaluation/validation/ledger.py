@@ -1,20 +1,27 @@
 """The scores of a cross-validation, gathered fold by fold."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..._types import Array
 from ...errors import InputError, some
-from ...model.survival.concordance import uno_c
+from ...model.survival.concordance import pairs_by_patient, uno_c
+from ...model.survival.kaplan_meier import censoring_curve
 from ..comparators.methods import method_name
+from ..comparators.no_features import NoFeatures
 from ..comparators.shared.fold import Prediction
 from ..scores.calibration import calibration_over_time
+from ..scores.design import strata_column
 from ..scores.metrics import METRICS, all_scores, brier_scores, dynamic_auc
 from .comparison import Comparison
+from .folds import Split
+from .reviewing import clinical_terms, review
+
+if TYPE_CHECKING:
+    from .plan import FoldResult, Plan
 
 _FEW_EVENTS = 3
 _NO_PAIRS = "No pair can be compared before the horizon, so there is no Uno's C."
@@ -22,90 +29,111 @@ _NOISY = f"Fewer than {_FEW_EVENTS} events, so the scores are very noisy."
 _FIT_DETAILS = ["n_latent", "kernel", "estimate", "converged"]
 
 
-@dataclass
 class Ledger:
     """What the folds have given so far."""
 
-    y: Array
-    times: Array
-    held_out: pd.DataFrame
-    n_repeats: int
-    scores: list[dict[str, Any]] = field(default_factory=list)
-    over_time: list[pd.DataFrame] = field(default_factory=list)
-    fits: list[dict[str, Any]] = field(default_factory=list)
-    curves: dict[str, Array] = field(default_factory=dict)  # of the first repeat
-    remarks: dict[str, list[tuple[int, int]]] = field(default_factory=lambda: defaultdict(list))
+    def __init__(self, plan: "Plan") -> None:
+        self._plan, n = plan, len(plan.y)
+        self._scores: list[dict[str, Any]] = []
+        self._over_time: list[pd.DataFrame] = []
+        self._fits: list[dict[str, Any]] = []
+        self._remarks: dict[str, list[Split]] = defaultdict(list)  # the folds of each message
+        self._n_splits = 0
+        # Of the first repeat:
+        self._held_out = pd.DataFrame(index=plan.frame.index)
+        self._curves: dict[str, Array] = defaultdict(lambda: np.full((n, len(plan.times)), np.nan))
+        # By method and kind of C: `pairs_by_patient` as shares of their fold's, summed over folds.
+        self._pairs: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros((2, n)))
 
-    def record(
-        self,
-        method: str,
-        at: tuple[int, int],
-        test: Array,
-        outcome: Prediction | str,
-        warned: list[str],
-    ) -> None:
-        y_train, y_test, times = self.y[~test], self.y[test], self.times
-        row = {"method": method, "repeat": at[0], "fold": at[1], "patients": len(y_test)}
-        row |= {
-            "events": int(y_test["event"].sum()),
-            **dict.fromkeys(METRICS, np.nan),
-            "failure": "",
-        }
-        self.scores.append(row)
-        if isinstance(outcome, str):
-            row["failure"] = outcome
-            warned = [f"{method_name(method)} failed, and its means leave this out. {outcome}"]
-        else:
-            row |= all_scores(y_train, y_test, *outcome, times)
-            brier = brier_scores(y_train, y_test, outcome.survival, times)
-            auc = dynamic_auc(y_train, y_test, outcome.risk, times)
-            self.over_time.append(
-                pd.DataFrame({"method": method, "time": times, "brier": brier, "auc": auc})
-            )
-            if at[0] == 1:
-                self.held_out.loc[test, method] = outcome.risk
-                blank = np.full((len(self.y), len(times)), np.nan)
-                self.curves.setdefault(method, blank)[test] = outcome.survival
-        for message in warned:
-            self.remarks[message].append(at)
+    @property
+    def scores(self) -> pd.DataFrame:
+        return pd.DataFrame(self._scores)
 
-    def record_fold(self, at: tuple[int, int], test: Array, details: dict[str, Any]) -> None:
-        if at[0] == 1:
-            self.held_out.loc[test, "fold"] = at[1]
-            self.held_out.loc[test, "percentile"] = details.get("percentile", np.nan)
+    def record(self, split: Split, result: "FoldResult") -> None:
+        test, details, y = split.test, result.details, self._plan.outcome
+        place, events = {"repeat": split.at[0], "fold": split.at[1]}, int(y["event"][test].sum())
+        for method, (outcome, warned) in result.outcomes.items():
+            row = {"method": method, **place, "patients": int(test.sum()), "events": events}
+            if isinstance(outcome, str):
+                self._scores.append(row | dict.fromkeys(METRICS, np.nan) | {"failure": outcome})
+                warned = [f"{method_name(method)} failed, and its means leave this out. {outcome}"]
+            else:
+                self._scores.append(row | self._score(method, split, outcome) | {"failure": ""})
+            for message in warned:
+                self._remarks[message].append(split)
+        if split.at[0] == 1:
+            self._held_out.loc[test, "fold"] = split.at[1]
+            self._held_out.loc[test, "percentile"] = details.get("percentile", np.nan)
         if details:
-            self.fits.append(
-                {"repeat": at[0], "fold": at[1]} | {name: details[name] for name in _FIT_DETAILS}
-            )
-        y_test = self.y[test]
-        if np.isnan(uno_c(self.y[~test], y_test, np.zeros(len(y_test)), self.times[-1])):
-            self.remarks[_NO_PAIRS].append(at)
-        elif y_test["event"].sum() < _FEW_EVENTS:
-            self.remarks[_NOISY].append(at)
+            self._fits.append(place | {name: details[name] for name in _FIT_DETAILS})
+        if np.isnan(uno_c(y[~test], y[test], np.zeros(test.sum()), self._plan.times[-1])):
+            self._remarks[_NO_PAIRS].append(split)
+        elif events < _FEW_EVENTS:
+            self._remarks[_NOISY].append(split)
+        self._n_splits += 1
 
-    def comparison(self, callers_order: Array, notes: list[str]) -> Comparison:
-        if not self.over_time:
-            raise InputError(f"Every method failed on every fold. {self.scores[0]['failure']}")
-        scores = pd.DataFrame(self.scores)
-        n_fitted = scores["fold"].nunique() * self.n_repeats
-        for message, places in self.remarks.items():
-            labels = [
-                f"{fold}" + (f" of repeat {r}" if self.n_repeats > 1 else "") for r, fold in places
-            ]
-            where = "Every fold" if len(places) == n_fitted else f"Fold {some(labels, 8)}"
+    def _score(self, method: str, split: Split, prediction: Prediction) -> dict[str, float]:
+        (risk, survival), test, times = prediction, split.test, self._plan.times
+        y_train, y_test = self._plan.outcome[~test], self._plan.outcome[test]
+        course = {
+            "brier": brier_scores(y_train, y_test, survival, times),
+            "auc": dynamic_auc(y_train, y_test, risk, times),
+        }
+        self._over_time.append(pd.DataFrame({"method": method, "time": times} | course))
+        if split.at[0] == 1:
+            self._held_out.loc[test, method], self._curves[method][test] = risk, survival
+        for metric, uncensored in (("uno_c", censoring_curve(y_train)), ("harrell_c", None)):
+            pairs = pairs_by_patient(y_test, risk, uncensored, times[-1])
+            if total := pairs[1].sum():
+                self._pairs[method, metric][:, test] += pairs / total
+        return all_scores(y_train, y_test, risk, survival, times)
+
+    def standard_errors(self) -> pd.DataFrame:
+        """Of each mean C, from each patient's influence on it: the infinitesimal jackknife."""
+        errors, groups = defaultdict[str, dict[str, float]](dict), self._plan.groups
+        for (method, metric), (agreeing, pairs) in self._pairs.items():
+            influence = 2 * (agreeing - pairs * agreeing.sum() / pairs.sum()) / pairs.sum()
+            influence = influence if groups is None else np.bincount(groups, influence)
+            errors[metric][method] = float(np.linalg.norm(influence))
+        return pd.DataFrame(errors)
+
+    def _notes(self) -> list[str]:
+        repeated, notes = self._scores[-1]["repeat"] > 1, []
+        for message, splits in self._remarks.items():
+            labels = [f"{s.at[1]}" + (f" of repeat {s.at[0]}" if repeated else "") for s in splits]
+            where = "Every fold" if len(splits) == self._n_splits else f"Fold {some(labels, 8)}"
             notes.append(f"{where}: {message}")
+        return notes
+
+    def comparison(self, notes: list[str]) -> Comparison:
+        plan, y, horizon = self._plan, self._plan.outcome, float(self._plan.times[-1])
+        if not self._over_time:
+            raise InputError(f"Every method failed on every fold. {self._scores[0]['failure']}")
         calibration = [
-            calibration_over_time(self.y[known], curves[known], self.times).assign(method=method)
-            for method, curves in self.curves.items()
+            calibration_over_time(y[known], curves[known], plan.times).assign(method=method)
+            for method, curves in self._curves.items()
             # Kaplan-Meier's predictions differ only by fold, so grouping by them means nothing.
-            if method != "kaplan_meier" and (known := ~np.isnan(curves[:, 0])).any()
+            if method != NoFeatures.name and (known := ~np.isnan(curves[:, 0])).any()
         ]
+        held_out, strata = (
+            self._held_out.astype({"fold": int}),
+            strata_column(plan.model, plan.frame),
+        )
+        if plan.groups is not None:
+            held_out["group"] = plan.groups
+        at_horizon = {method: curves[:, -1] for method, curves in self._curves.items()}
         return Comparison(
-            scores,
-            pd.concat(self.over_time).groupby(["method", "time"], sort=False).mean().reset_index(),
+            self.scores,
+            pd.concat(self._over_time).groupby(["method", "time"], sort=False).mean().reset_index(),
             pd.concat(calibration, ignore_index=True) if calibration else pd.DataFrame(),
-            self.held_out.astype({"fold": int}).iloc[callers_order],
-            pd.DataFrame(self.fits, columns=["repeat", "fold", *_FIT_DETAILS]),
-            float(self.times[-1]),
-            notes,
+            held_out.iloc[np.argsort(plan.order)],
+            pd.DataFrame(self._fits, columns=["repeat", "fold", *_FIT_DETAILS]),
+            horizon,
+            [*notes, *self._notes()],
+            # Centres differ by more than their patients do, which only the folds' scatter shows.
+            standard_errors=pd.DataFrame() if plan.leave_out else self.standard_errors(),
+            cause=getattr(plan.model, "cause", None),
+            strata=strata,
+            leave_out=plan.leave_out,
+            **review(y, held_out, at_horizon, horizon, clinical_terms(plan.frame, strata)),
         )

@@ -14,22 +14,23 @@ from ...model.estimator import GPLVMWPHM
 from ...model.inference.search import winner_only
 from ...model.numerics.threads import one_thread
 from ...progress import Progress, portion
-from ..comparators.methods import COMPARATORS, method_name, predict
+from ..comparators.methods import method_name, predict
 from ..comparators.shared.fold import Fold, Prediction
 from .comparison import Comparison
+from .folds import Split
 from .ledger import Ledger
+from .repeats import repeats_needed, repeats_note, seed_deviation
 
-
-class Split(NamedTuple):
-    position: int
-    at: tuple[int, int]  # repeat and fold
-    name: str
-    test: Array
+_FIRST_GUESS = 3  # at the number of automatic repeats
 
 
 class FoldResult(NamedTuple):
     outcomes: dict[str, tuple[Prediction | str, list[str]]]  # each method's, with its warnings
     details: dict[str, Any]  # of the main model's fit
+
+
+# Gives the results of some splits, in their order.
+Work = Callable[[list[Split], Progress], Iterable[FoldResult]]
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Plan:
     splits: list[Split]
     groups: Array | None
     notes: list[str]
+    automatic: bool  # `splits` are the most that may be needed, and repeats stop when they can
+    leave_out: str | None  # the column whose levels are the folds
 
     def fold(self, split: Split, keep_model: bool, progress: Progress) -> FoldResult:
         """Fit every method without the split's patients, and predict for them."""
@@ -75,28 +78,42 @@ class Plan:
             fold.details.pop("model", None)
         return FoldResult(outcomes, fold.details)
 
-    def gather(
+    def run(
         self,
-        results: Iterable[FoldResult],
-        on_fold: Callable[[int, Array, GPLVMWPHM], None] | None,
+        work: Work,
         progress: Progress,
+        on_fold: Callable[[int, Array, GPLVMWPHM], None] | None = None,
+        on_first_repeat: Callable[[Comparison], None] | None = None,
     ) -> Comparison:
-        """Score the folds' results, which come in the order of `splits`."""
-        held_out, n_repeats = pd.DataFrame(index=self.frame.index), self.splits[-1].at[0]
-        ledger = Ledger(self.outcome, self.times, held_out, n_repeats)
-        for split, (outcomes, details) in zip(self.splits, results, strict=True):
-            for method, (outcome, warned) in outcomes.items():
-                ledger.record(method, split.at, split.test, outcome, warned)
-            ledger.record_fold(split.at, split.test, details)
-            if on_fold is not None and details:
-                on_fold(split.at[0], np.sort(self.order[split.test]), details["model"])
-            progress((split.position + 1) / len(self.splits), f"{split.name}: done")
+        """Hand splits to `work` and score its results, until no more repeats are needed.
+
+        `on_first_repeat` gets the result so far, if automatic repeats go on past the first.
+        """
+        ledger = Ledger(self)
+
+        def do(splits: list[Split], start: float, stop: float) -> None:
+            results = work(splits, portion(progress, start, stop))
+            for split, result in zip(splits, results, strict=True):
+                ledger.record(split, result)
+                if on_fold is not None and result.details:
+                    on_fold(split.at[0], np.sort(self.order[split.test]), result.details["model"])
+
+        if not self.automatic:
+            do(self.splits, 0.0, 1.0)
+            progress(1.0, "done")
+            return ledger.comparison(self.notes)
+        done, needed, share = 0, _FIRST_GUESS, 0.0
+        while done < needed:
+            step = (1 - share) / (needed - done + 0.5)  # with room for a repeat more than expected
+            do([split for split in self.splits if split.at[0] == done + 1], share, share + step)
+            done, share = done + 1, share + step
+            if done == 1:
+                first_errors = ledger.standard_errors()
+            needed = repeats_needed(done, deviation := seed_deviation(ledger.scores, first_errors))
+            if on_first_repeat is not None and done == 1 < needed:
+                on_first_repeat(ledger.comparison(self.notes))
         progress(1.0, "done")
-        notes = list(self.notes)
-        filled = any(COMPARATORS[m].fills_gaps for m in self.methods if m in COMPARATORS)
-        if filled and self.frame.isna().to_numpy().any():
-            notes.append("For the comparators, unknown values took their training fold's means.")
-        return ledger.comparison(np.argsort(self.order), notes)
+        return ledger.comparison([*self.notes, repeats_note(done, deviation)])
 
 
 def _attempt(fold: Fold, method: str, progress: Progress) -> Prediction | str:

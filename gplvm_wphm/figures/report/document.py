@@ -14,9 +14,11 @@ from ... import __version__
 from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL
 from ...evaluation.interpretation.atlas import riskiest_dimensions
-from ...evaluation.scores.curves import KaplanMeier, held_out_groups, median_follow_up
+from ...evaluation.scores.curves import held_out_groups, median_follow_up
+from ...evaluation.scores.design import outcome_for
+from ...model.survival.kaplan_meier import KaplanMeier
+from .. import checks, tables
 from .. import comparison as compared
-from .. import tables
 from ..dimensions import evidence_curves
 from ..explanations import hazard_ratios, variance_explained
 from ..interpretation import clusters, confounding, enrichment, single_features
@@ -45,11 +47,13 @@ def _table(title: str, table: tables.Table, reading: str = "") -> Item:
 
 def _patients(study: Study) -> list[Item]:
     cohort, unit = study.cohort, study.cohort.time_unit
-    curve = KaplanMeier.of(cohort.y)
+    curve = KaplanMeier.of(outcome_for(study.model, cohort))
     medians = (
-        f"Median survival: {duration(curve.median, unit).lower()}. Median follow-up, by the "
-        f"reverse Kaplan-Meier method: {duration(median_follow_up(cohort.y), unit).lower()}."
+        "Median follow-up, by the reverse Kaplan-Meier method: "
+        f"{duration(median_follow_up(cohort.y), unit).lower()}."
     )
+    if not curve.has_competing:
+        medians = f"Median survival: {duration(curve.median, unit).lower()}. {medians}"
     return [
         _table("The patients", tables.characteristics(cohort), "Shares are of those with a value."),
         _table("The views, and what is missing", tables.views(study.known, study.widths)),
@@ -134,12 +138,18 @@ def _validation(study: Study, comparison: Comparison) -> list[Item]:
         items.append(_figure("Paired differences", compared.differences(comparison, "uno_c")))
     calibration = comparison.calibration
     if len(calibration) and len(own := calibration[calibration["method"] == MODEL]):
-        items.append(_figure("Calibration", compared.calibration(own, unit)))
+        items.append(_figure("Calibration", compared.calibration(own, unit, comparison.cause)))
     course = compared.over_time(comparison.over_time, "brier", MODEL, unit)
     items.append(_figure("Error over time", course))
     if comparison.held_out["percentile"].notna().any():
-        groups = held_out_groups(study.cohort.y, comparison.held_out, 2)
+        groups = held_out_groups(study.cohort, comparison, 2)
         items.append(_figure("Risk groups", *risk_groups(*groups, unit)))
+    if len(comparison.checks):
+        items.append(_table("Checks", checks.check_rows(comparison.checks)))
+    if len(comparison.residuals):
+        items.append(_figure("Proportional hazards", checks.residuals(comparison, unit)))
+    if len(comparison.decision_curves):
+        items.append(_figure("Decision curves", checks.decision_curves(comparison, unit)))
     if study.without_each_view is not None:
         chart = compared.view_contributions(study.without_each_view, "uno_c")
         items.append(_figure("What each view adds", chart))

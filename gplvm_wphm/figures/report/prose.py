@@ -4,15 +4,19 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from ... import __version__
 from ...cohort.cohort import CLINICAL
+from ...cohort.outcome import causes, has_field
 from ...errors import counted
 from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL, WITHOUT, method_name
 from ...evaluation.interpretation.clustering import STABLE
 from ...evaluation.interpretation.gene_sets import BUILT_IN, CREDIT
 from ...evaluation.interpretation.positions import has_prognostic_dimension
+from ...evaluation.scores.checks import CHECKS
+from ...evaluation.scores.design import design_notes, outcome_for
 from ..theme import duration, kernel_label
 from .study import Study
 from .summary import DISTRUST, criterion_name, joined, statements
@@ -118,18 +122,34 @@ def _validation(study: Study, comparison: Comparison) -> str:
         *(["the kernel"] if model.kernel == "auto" else []),
         "all penalties",
     ]
-    repeats = scores["repeat"].max()
+    y, repeated = outcome_for(model, study.cohort), bool(scores["repeat"].max() > 1)
+    curves = "Aalen-Johansen" if has_field(y, "competing") else "Kaplan-Meier"
+    variance = "Nadeau and Bengio's corrected variance"
+    if len(comparison.standard_errors):
+        variance = (
+            "each patient's influence on C, widened for the folds' shared training patients, and "
+            f"for other scores and for differences from {variance}"
+        )
+    scheme = f"{scores['fold'].max()}-fold cross-validation stratified by event"
+    scheme += f", repeated {scores['repeat'].max()} times" * repeated
+    if comparison.leave_out:
+        scheme = f"leaving out each of the {scores['fold'].max()} levels of {comparison.leave_out}"
+    scheme += ", keeping each patient's rows together" * ("group" in comparison.held_out)
     text = (
-        f"Performance was estimated by {scores['fold'].max()}-fold cross-validation stratified by "
-        f"event{f', repeated {repeats} times' if repeats > 1 else ''} (seed {model.random_state}), "
+        f"Performance was estimated by {scheme} (seed {model.random_state}), "
         f"with {joined(learned)} learned inside each training fold. Discrimination was measured by "
         "Uno's C and the time-dependent AUC, and overall error by the integrated Brier score, "
         f"up to {duration(comparison.horizon, study.cohort.time_unit)}; Harrell's C used all "
-        "follow-up. "
-        "Scores were averaged over folds, with 95% intervals from Nadeau and Bengio's corrected "
-        "variance. Calibration compared held-out predictions with Kaplan-Meier estimates in groups "
-        f"of like prediction{', in the first repeat' if repeats > 1 else ''}."
+        f"follow-up. Scores were averaged over folds, with 95% intervals from {variance}. "
+        f"Calibration compared held-out predictions with {curves} estimates in groups "
+        f"of like prediction{', in the first repeat' if repeated else ''}."
     )
+    if MODEL in comparison.decision_curves:
+        text += (
+            " The same predictions gave the calibration slope, the ratio of observed to expected "
+            "events, decision curves, and Grambsch and Therneau's test of proportional hazards."
+        )
+        text = " ".join([text, *design_notes(y, study.cohort.y, comparison.cause)])
     if rivals:
         text += f" The comparators, on the same folds, were {joined(map(method_name, rivals))}."
     return text
@@ -203,6 +223,9 @@ def flow(study: Study) -> list[tuple[str, list[str]]]:
 def limitations(study: Study) -> list[str]:
     """The summary's doubts, and then the rest."""
     model, unit = study.model, study.cohort.time_unit
+    y, checks = study.cohort.y, study.comparison.checks if study.comparison else pd.DataFrame()
+    concerns = checks[checks["concern"]]["sentence"] if len(checks) else {}
+    tested = "net_benefit" in checks.index
     particular = {
         "The model was not validated at all.": study.comparison is None,
         "The number of dimensions was set by hand. If it was chosen on these patients, the scores "
@@ -212,13 +235,16 @@ def limitations(study: Study) -> list[str]:
     return [
         *(own.text for own in statements(study) if own.topic == DISTRUST),
         *(text for text, applies in particular.items() if applies),
+        *(f"{CHECKS[name]}. {sentence}" for name, sentence in concerns.items()),
         "This report holds no external validation. Cross-validation does not show how the model "
         "fares in other hospitals, periods or assays, and flatters the best of several tries.",
         "The map and the hazard ratios come from a fit to all patients, whose outcomes shaped it. "
         "They are associations, not effects of treatment.",
-        "Hazards are assumed proportional and censoring uninformative; neither was tested, and "
-        "competing events are not modelled.",
+        "Censoring is assumed to be uninformative, which cannot be tested."
+        + " Hazards are assumed proportional, which was not tested." * (not tested)
+        + " Competing events are not modelled." * (len(causes(y)) < 2),
         f"Predictions past {duration(model.follow_up_, unit)}, the longest follow-up, are "
         "extrapolations.",
-        "Performance in subgroups and clinical usefulness were not assessed.",
+        "Performance in subgroups was not assessed."
+        + " Nor was clinical usefulness." * (not tested),
     ]

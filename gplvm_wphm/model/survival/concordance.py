@@ -87,44 +87,58 @@ def inverse_chance(uncensored: KaplanMeier, follow_up: Array) -> Array:
     return np.divide(1, chance, out=np.zeros_like(chance), where=chance > 0)
 
 
+def _weight(uncensored: KaplanMeier | None, horizon: float) -> Weight:
+    if uncensored is None:
+        return np.ones_like
+    return lambda follow_up: (follow_up < horizon) * inverse_chance(uncensored, follow_up)
+
+
 def _concordance(
     y: Array, risk: ArrayLike, uncensored: KaplanMeier | None, horizon: float
 ) -> float:
-    risk = np.asarray(risk, dtype=float)
+    risk, weight = np.asarray(risk, dtype=float), _weight(uncensored, horizon)
     if risk.shape != y.shape or not np.isfinite(risk).all():
         raise InputError("Give one finite risk for each patient.")
-
-    def weight(follow_up: Array) -> Array:
-        within = (follow_up < horizon).astype(float)
-        return within if uncensored is None else within * inverse_chance(uncensored, follow_up)
-
-    count = _count_pairs if has_field(y, "entry") or has_field(y, "competing") else _count_by_rank
-    stratum = stratum_codes(y)
-    counts = [count(y[stratum == s], risk[stratum == s], weight) for s in np.unique(stratum)]
-    agreeing, total = np.sum([(0, 0), *counts], axis=0)
+    if has_field(y, "entry") or has_field(y, "competing"):
+        agreeing, total = pairs_by_patient(y, risk, uncensored, horizon).sum(axis=1)
+    else:
+        stratum = stratum_codes(y)
+        strata = (stratum == code for code in np.unique(stratum))
+        counts = [_count_by_rank(y[own], risk[own], weight) for own in strata]
+        agreeing, total = np.sum([(0, 0), *counts], axis=0)
     return float(agreeing / total) if total else np.nan
 
 
-def _count_pairs(y: Array, risk: Array, weight: Weight) -> tuple[float, float]:
-    """The weight of the pairs in the right order, and of all, one pair at a time."""
-    time, entry, entered = y["time"], entry_times(y), at_risk_after(y)
-    at_end, competing = weight(time - entry), competing_events(y)
-    events, agreeing, total = np.flatnonzero(y["event"] * at_end), 0.0, 0.0
+def pairs_by_patient(
+    y: Array, risk: Array, uncensored: KaplanMeier | None = None, horizon: float = np.inf
+) -> Array:
+    """(2, n): the weight of each patient's pairs that are in the right order, and of all their
+    comparable pairs. They are Uno's weights given a `censoring_curve`, and otherwise Harrell's.
+    """
+    time, entry, entered, stratum = y["time"], entry_times(y), at_risk_after(y), stratum_codes(y)
+    weight, competing = _weight(uncensored, horizon), competing_events(y)
+    at_end, sums = weight(time - entry), np.zeros((2, len(y)))
+    events = np.flatnonzero(y["event"] * at_end)
     for block in spans(len(events), len(y), 8):
-        now = time[events[block], None]
+        cases = events[block]
+        now = time[cases, None]
         followed = (time > now) | ((time == now) & ~y["event"])
-        row, other = np.nonzero((followed | competing) & (entered < now))
-        case = events[block][row]
-        needed = weight(time[case] - entry[other])
-        pairs = at_end[case] * np.where(followed[row, other], needed, (needed > 0) * at_end[other])
-        gap = risk[case] - risk[other]
-        agreeing += pairs @ np.where(np.abs(gap) <= TIED, 0.5, gap > 0)
-        total += pairs.sum()
-    return agreeing, total
+        # Without delayed entry, everyone needs the same follow-up to be compared with a case.
+        needed = weight(np.maximum(now - entry, 0) if entry.any() else now)
+        pairs = np.where(followed, needed, (needed > 0) * (competing * at_end))
+        pairs *= at_end[cases, None] * ((entered < now) & (stratum == stratum[cases, None]))
+        gap = risk[cases, None] - risk
+        agreeing = pairs * np.where(np.abs(gap) <= TIED, 0.5, gap > 0)
+        for total, own in zip(sums, (agreeing, pairs), strict=True):
+            total += own.sum(axis=0)
+            total[cases] += own.sum(axis=1)
+    return sums
 
 
 def _count_by_rank(y: Array, risk: Array, weight: Weight) -> tuple[float, float]:
-    """`_count_pairs` in n log² n steps, where all enter at zero and no event competes."""
+    """The weight of the pairs in the right order, and of all, in n log² n steps. For one
+    stratum, in which all enter at zero and no event competes.
+    """
     order = np.lexsort([~y["event"], y["time"]])
     y, risk = y[order], risk[order]
     pair = y["event"] * weight(y["time"]) ** 2

@@ -112,6 +112,10 @@ class RiskSets:
             total[self.event] -= _summed_at(self._tie, (self._gone * jumps.T).T, n)[self._tie]
         return total
 
+    def mean_over_ties(self, values: Array) -> Array:
+        """(events, p) values, each replaced by the mean of those of the events at its time."""
+        return np.add.reduceat(values, self._tie_start, axis=0)[self._tie] / self.n_tied[:, None]
+
     def weights(self, risk: Array) -> tuple[Array, Array]:
         """The risks with their largest at zero, and their exponentials, which stay above zero."""
         shifted = np.maximum(risk - risk.max(axis=0), -600)

@@ -7,7 +7,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from ...evaluation.comparators.shared.fold import Prediction
-from ...evaluation.validation.plan import FoldResult, Plan, Split
+from ...evaluation.validation.folds import Split
+from ...evaluation.validation.plan import FoldResult, Plan
 from ...progress import Progress
 from ..store.results import Results, read_whole, writing
 from .job import Job, if_free, is_held
@@ -35,34 +36,39 @@ class Folds:
         )
 
     def work(self, plan: Plan, keep_models: bool, progress: Progress) -> None:
-        """Do every fold that is neither finished nor in another worker's hands."""
-        for split in plan.splits:
+        """Do every fold asked for so far that is neither finished nor in another worker's hands."""
+        self._work(plan, keep_models, plan.splits[: self.job.read("folds")["count"]], progress)
+
+    def lead(
+        self, plan: Plan, keep_models: bool, splits: list[Split], progress: Progress
+    ) -> Iterator[FoldResult]:
+        """Ask for these folds and give their results, taking over from any helper that dies."""
+        self.job.write("folds", {"count": splits[-1].position + 1})
+        self._work(plan, keep_models, splits, progress)
+        for split in splits:
+            if not self._path(split.position).exists():
+                progress(self._share_done(splits), f"{split.name}: with another worker")
+                with FileLock(self._lock(split.position)):
+                    self._finish(plan, split, keep_models, self._among(splits, progress))
+        progress(1.0, "Scoring the folds")
+        return (_read(self._path(split.position)) for split in splits)
+
+    def _work(self, plan: Plan, keep_models: bool, splits: list[Split], progress: Progress) -> None:
+        for split in splits:
             with if_free(self._lock(split.position)) as free:
                 if free:
-                    self._finish(plan, split, keep_models, progress)
+                    self._finish(plan, split, keep_models, self._among(splits, progress))
 
-    def lead(self, plan: Plan, keep_models: bool, progress: Progress) -> Iterator[FoldResult]:
-        """Every fold's result in order, taking over from any helper that dies."""
-        self.job.write("folds", {"count": len(plan.splits)})
-        self.work(plan, keep_models, progress)
-        for split in plan.splits:
-            if not self._path(split.position).exists():
-                progress(self._share_done(plan), f"{split.name}: with another worker")
-                with FileLock(self._lock(split.position)):
-                    self._finish(plan, split, keep_models, progress)
-        progress(1.0, "Scoring the folds")
-        return (_read(self._path(split.position)) for split in plan.splits)
+    def _share_done(self, splits: list[Split], partly: float = 0.0) -> float:
+        return (sum(self._path(split.position).exists() for split in splits) + partly) / len(splits)
 
-    def _share_done(self, plan: Plan, partly: float = 0.0) -> float:
-        done = sum(self._path(split.position).exists() for split in plan.splits)
-        return (done + partly) / len(plan.splits)
+    def _among(self, splits: list[Split], progress: Progress) -> Progress:
+        """Reports one fold's progress as a share of all these."""
+        return lambda fraction, message: progress(self._share_done(splits, fraction), message)
 
     def _finish(self, plan: Plan, split: Split, keep_model: bool, progress: Progress) -> None:
-        def report(fraction: float, message: str) -> None:
-            progress(self._share_done(plan, fraction), message)
-
         if not (path := self._path(split.position)).exists():
-            _write(path, plan.fold(split, keep_model, report))
+            _write(path, plan.fold(split, keep_model, progress))
 
 
 def _write(path: Path, fold: FoldResult) -> None:

@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -102,9 +103,8 @@ def _lead(workspace: Workspace, job: Job) -> None:
                 pass  # the last worker was killed just after it finished
             elif task in CROSS_VALIDATIONS:
                 plan = analysis.plan(task)
-                analysis.gather(
-                    task, plan, Folds(job, results).lead(plan, task == HELD_OUT, progress)
-                )
+                lead = partial(Folds(job, results).lead, plan, task == HELD_OUT)
+                analysis.cross_validate(task, plan, lead, progress)
             else:
                 analysis.compute(task, progress)
         _end(job, Status("done", 1.0))

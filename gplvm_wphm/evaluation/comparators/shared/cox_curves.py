@@ -34,7 +34,9 @@ def predict_cox(fold: Fold, features: Features, fit: Callable[[Array], Array]) -
         event_free, incidence = np.empty((2, len(test_risks), len(times)))
         for train, test in _strata(fold):
             own = [outcome[train] for outcome in outcomes]
-            event_free[test], incidence[test] = _curves(own, risks[train], test_risks[test], times)
+            event_free[test], incidence[test] = cox_curves(
+                own, risks[train], test_risks[test], times
+            )
         return event_free, incidence
 
     return fold.prediction(test_risks[:, 0], curves)
@@ -51,7 +53,7 @@ def _strata(fold: Fold) -> list[tuple[Array, Array]]:
     return [(everyone if s in new else known == s, fold.test_stratum == s) for s in labels]
 
 
-def _curves(
+def cox_curves(
     outcomes: list[Array], risks: Array, test_risks: Array, times: Array
 ) -> tuple[Array, Array]:
     """The chance of no event, and the incidence of the first kind, with one baseline a kind."""

@@ -1,0 +1,97 @@
+"""The reviewers' checks: their table, the Schoenfeld residuals and the decision curves."""
+
+import numpy as np
+import pandas as pd
+
+from ..evaluation import Comparison
+from ..evaluation.comparators.methods import MODEL, method_name
+from ..evaluation.scores.checks import CHECKS
+from ..evaluation.scores.decision_curves import EVERYONE
+from .tables import Table
+from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, faded, figure, time_label
+
+_MOST_POINTS, _BANDWIDTH = 1_000, 0.15  # the second as a share of the events
+
+
+def check_rows(checks: pd.DataFrame) -> Table:
+    rows = [
+        (CHECKS[name], "Take care" if check["concern"] else "No concern", check["sentence"])
+        for name, check in checks.iterrows()
+    ]
+    return Table(["Check", "Result", "What it says"], rows, checks.reset_index())
+
+
+def residuals(comparison: Comparison, unit: str) -> Chart:
+    """Scaled Schoenfeld residuals, smoothed over the order of the events."""
+    time, residual = comparison.residuals[["time", "residual"]].to_numpy().T
+    rank, at = np.linspace(0, 1, len(time)), np.linspace(0, 1, 60)
+    weight = np.exp(-(((at[:, None] - rank) / _BANDWIDTH) ** 2) / 2)
+    weight /= weight.sum(axis=1, keepdims=True)
+    smooth, error = weight @ residual, 1.96 * residual.std() * np.linalg.norm(weight, axis=1)
+    shown, x = slice(None, None, len(time) // _MOST_POINTS + 1), np.interp(at, rank, time).tolist()
+    result = figure(f"Time ({unit})", "Log hazard ratio for a unit of risk", height=420)
+    result.add_scatter(
+        x=time[shown].tolist(),
+        y=residual[shown].tolist(),
+        mode="markers",
+        marker={"size": 5, "color": faded(GREY, 0.5)},
+        hoverinfo="skip",
+    )
+    edge = {"x": x, "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
+    result.add_scatter(y=(smooth - error).tolist(), **edge)
+    result.add_scatter(
+        y=(smooth + error).tolist(), fill="tonexty", fillcolor=faded(BLUE, 0.15), **edge
+    )
+    result.add_scatter(
+        x=x,
+        y=smooth.tolist(),
+        mode="lines",
+        line={"color": BLUE},
+        hovertemplate="%{y:.2f} at %{x:,.4~r}<extra></extra>",
+    )
+    result.add_hline(residual.mean(), line=DOTTED | {"color": INK})
+    return Chart(
+        result.update_xaxes(tickformat=",~r").update_layout(showlegend=False),
+        "A level line means proportional hazards: the risk matters as much late as early. Dots are "
+        "the scaled Schoenfeld residuals of held-out risks, and the band is 95%.",
+    )
+
+
+def decision_curves(comparison: Comparison, unit: str) -> Chart:
+    curves = comparison.decision_curves
+    useful = curves.index[curves.max(axis=1) > 0].max() if (curves > 0).any(axis=None) else 0.5
+    top = max(curves.to_numpy().max(), 0.01)
+    result = figure(
+        f"Act when the chance of the event within {time_label(comparison.horizon, unit)} passes",
+        "Net benefit",
+        height=420,
+        xaxis={"tickformat": ".0%", "range": [0, min(useful + 0.1, curves.index.max())]},
+        yaxis={"range": [-0.15 * top, 1.08 * top]},
+    )
+    styles = {MODEL: {"color": BLUE}, EVERYONE: {"color": GREY, "dash": "dot"}}
+    lines = [
+        (
+            "Treat everyone" if method == EVERYONE else method_name(method),
+            own,
+            styles.get(method, {"color": ORANGE, "dash": "dash"}),
+        )
+        for method, own in curves.items()
+    ]
+    for name, own, line in [
+        *lines,
+        ("Treat no one", 0 * curves[MODEL], {"color": INK, "width": 1}),
+    ]:
+        result.add_scatter(
+            x=curves.index.tolist(),
+            y=own.tolist(),
+            name=name,
+            mode="lines",
+            line=line,
+            hovertemplate="%{y:.3f} at %{x:.0%}<extra>%{fullData.name}</extra>",
+        )
+    return Chart(
+        result.update_layout(showlegend=True),
+        "At the threshold where you would act, the highest line is the best guide. Net benefit is "
+        "the share of patients rightly treated, less the needlessly treated times the threshold's "
+        "odds.",
+    )
