@@ -7,7 +7,8 @@ from .cohort.cohort import Cohort
 from .cohort.reading.read_cohort import read_cohort
 from .cohort.simulation import SimulatedView, circles_and_lines, misalignment, simulate_cohort
 from .errors import FitWarning, InputError
-from .model.estimator import GPLVM, GPLVMWPHM
+from .model.estimator import GPLVMWPHM
+from .model.latent_estimator import GPLVM
 from .model.survival.priors import Priors
 from .model.wphm import WPHM
 

@@ -18,7 +18,7 @@ def fit(options: argparse.Namespace) -> Output:
     arguments.check_destination(options.output)
     cohort, model = arguments.cohort_and_model(options)
     with progress_bar() as progress:
-        model.fit(cohort.X, cohort.y, progress=progress)
+        model.fit(cohort.X, cohort.y, progress=progress, groups=cohort.groups)
     if options.output:
         model.save(options.output)
     names = (

@@ -8,6 +8,7 @@ from ..evaluation.interpretation.findings import Interpretation
 from ..evaluation.interpretation.gene_sets import as_gene_sets
 from ..evaluation.interpretation.scan import run_scan
 from ..files import replacing
+from ..model.settings import criterion_of
 from ..progress import portion
 from . import arguments
 from .printing import Output, progress_bar
@@ -36,7 +37,7 @@ def report(options: argparse.Namespace) -> Output:
     settings["methods"] = options.methods and [MODEL, *options.methods]
     with progress_bar() as progress:
         comparison = cross_validate(cohort, model, **settings, progress=portion(progress, 0, 0.9))
-        model.fit(cohort.X, cohort.y, progress=portion(progress, 0.9, 0.95))
+        model.fit(cohort.X, cohort.y, progress=portion(progress, 0.9, 0.95), groups=cohort.groups)
         found = Interpretation.of(model, whole, gene_sets, portion(progress, 0.95, 1))
         scan = run_scan(whole)
     searched = model.selection_["n_latent"].nunique() > 1
@@ -45,7 +46,7 @@ def report(options: argparse.Namespace) -> Output:
         model,
         Atlas.of(model, cohort),
         comparison,
-        Selection(model.selection_, model.criterion, []) if searched else None,
+        Selection(model.selection_, criterion_of(model.get_params()), []) if searched else None,
         comparison if options.each_view else None,
         tuple(view for view in whole.views if view not in cohort.views),
         interpretation=found,

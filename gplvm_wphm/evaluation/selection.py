@@ -6,33 +6,100 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..cohort.cohort import Cohort
-from ..errors import InputError, collected_warnings
+from ..errors import InputError, collected_warnings, counted
 from ..model.estimator import GPLVMWPHM
 from ..model.inference import approximations
-from ..model.inference.search import best_row
+from ..model.inference.reproducibility import REPRODUCIBLE
+from ..model.inference.search import Purpose, best_row, fitting_for
 from ..model.kernels import KERNELS
+from ..model.settings import criterion_of
 from ..progress import Progress, portion, silent
 from .validation.cross_validation import for_cohort
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """`table` has a row for each kernel and q. Columns ending in `_views` leave survival out."""
+    """The result of `select_dimensions`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame with a row for each kernel and q
+        `kernel`, `n_latent`, `log_evidence`, `bic`, `converged` and `estimate`; those ending in
+        `_views` leave survival out. The extended variant adds `reproducibility`, the squared
+        correlation of the worst of q dimensions between two halves of the patients;
+        `reproducible`, whether q is within the count; and `held_out_c`, the mean of `fold_c`,
+        which is Harrell's C in five folds whose outcomes the hazard had not seen.
+    criterion : {"reproducibility", "evidence", "bic"}
+    notes : list of str
+    """
 
     table: pd.DataFrame
     criterion: str
     notes: list[str]
 
     def best(self, survival: bool = True) -> pd.Series:
+        """The chosen row of `table`.
+
+        Parameters
+        ----------
+        survival : bool, default=True
+            If false, the evidence or BIC is that of the views alone.
+
+        Returns
+        -------
+        pandas.Series
+        """
         return self.table.iloc[best_row(self.table, self.criterion, "" if survival else "_views")]
 
     def has_turned(self, survival: bool = True) -> bool:
-        """Whether a larger q was tried with the best kernel and found worse."""
+        """Whether a larger q was tried with the best kernel and found worse.
+
+        Parameters
+        ----------
+        survival : bool, default=True
+            As for `best`.
+
+        Returns
+        -------
+        bool
+            If false, the best q is only a lower bound.
+        """
         best = self.best(survival)
         rivals = self.table[self.table["kernel"] == best["kernel"]]
-        if self.criterion == "evidence":
+        if self.criterion != "bic":
             rivals = rivals[rivals["converged" if survival else "converged_views"].astype(bool)]
         return bool((rivals["n_latent"] > best["n_latent"]).any())
+
+    def advice(self) -> str:
+        """What to report, in one sentence.
+
+        Returns
+        -------
+        str
+        """
+        best = self.best()
+        count = ("" if self.has_turned() else "at least ") + counted(best["n_latent"], "dimension")
+        kernel = best["kernel"].replace("_", " ")
+        if self.criterion != "reproducibility":
+            by = "BIC" if self.criterion == "bic" else "the evidence"
+            return (
+                f"By {by}, {count} with the {kernel} kernel describe the data best, which does not "
+                "show that they reproduce or that this kernel predicts better."
+            )
+        own = self.table[self.table["kernel"] == best["kernel"]]
+        if not self.has_turned():
+            why = "all that were tried reproduce in other patients"
+        elif not (own["reproducibility"] >= REPRODUCIBLE).any():
+            why = "no pattern in the features reproduces in other patients, which leaves the risk"
+        elif own["reproducible"][own["n_latent"] > best["n_latent"]].any():
+            why = "the evidence supports no more"
+        else:
+            why = "more do not reproduce in other patients"
+        if best["kernel"] != "linear" and "linear" in set(self.table["kernel"]):
+            why += ", and this kernel predicts held-out patients better than the linear one"
+        elif self.table["kernel"].nunique() > 1:
+            why += ", and no other kernel predicts held-out patients clearly better"
+        return f"Report {count} with the {kernel} kernel: {why}."
 
 
 def select_dimensions(
@@ -44,7 +111,21 @@ def select_dimensions(
     n_jobs: int | None = None,
 ) -> Selection:
     """Fit q = 1 to `model.max_latent` with each kernel, and rank them by `model.criterion`.
-    `n_jobs` takes the place of the model's own.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    model : GPLVMWPHM, optional
+        Its settings are used, apart from `n_latent` and `kernel`. It is not changed.
+    kernels : sequence of str, default: all
+    progress : callable, optional
+        Called with the fraction done and a message.
+    n_jobs : int, optional
+        Takes the place of the model's own.
+
+    Returns
+    -------
+    Selection
     """
     model = for_cohort(model, cohort)
     model.n_jobs = model.n_jobs if n_jobs is None else n_jobs
@@ -57,9 +138,9 @@ def select_dimensions(
         report = portion(
             progress, sum(costs[:index]) / sum(costs), sum(costs[: index + 1]) / sum(costs)
         )
-        with collected_warnings() as warned:
+        with fitting_for(Purpose.SELECTION), collected_warnings() as warned:
             model.set_params(n_latent="auto", kernel=kernel).fit(
-                cohort.X, cohort.y, progress=report
+                cohort.X, cohort.y, progress=report, groups=cohort.groups
             )
         tables.append(model.selection_)
         notes += warned + approximations.among(model.notes_)
@@ -68,5 +149,7 @@ def select_dimensions(
             "The features were screened on these same outcomes, which flatters the fit to survival."
         )
     return Selection(
-        pd.concat(tables, ignore_index=True), model.criterion, list(dict.fromkeys(notes))
+        pd.concat(tables, ignore_index=True),
+        criterion_of(model.get_params()),
+        list(dict.fromkeys(notes)),
     )

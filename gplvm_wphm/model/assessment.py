@@ -11,6 +11,7 @@ from .._types import Array
 from . import explanation
 from .patients import Patients, has_values
 from .preprocessing.preprocessor import one_view
+from .survival.curves import CompetingPrognosis, UncertainPrognosis
 from .survival.prognosis import Prognosis
 from .views.projection import Placement
 
@@ -26,10 +27,34 @@ class Assessment:
     frame: pd.DataFrame  # the raw features
     patients: Patients
 
-    @property
+    @cached_property
     def placement(self) -> Placement:
-        """(n, q) latent positions, with their (n, q, q) covariances."""
-        return self.patients.placement
+        """(n, q) positions on the model's dimensions, with their (n, q, q) covariances."""
+        axes, hazard, patients = self.model.axes, self.model.hazard, self.patients
+        if axes is None or hazard is None:
+            return patients.placement
+        risk = self.prognosis.risk if axes.is_whole_risk else self.omics_risk
+        missing = np.column_stack([np.isnan(view).mean(axis=1) for view in patients.views])
+        return axes.place(patients.placement, risk, hazard.latent_slopes(patients), missing)
+
+    def held_out(self, rows: Array) -> tuple[Array, Array]:
+        """Positions and risks for the training patients at these `rows`, who may have had values
+        changed or taken away. Wherever the model allows, they did not see those patients' outcomes.
+        """
+        axes, folds = self.model.axes, self.model.cross_fit
+        if axes is None or folds is None or not folds.functions:
+            return self.placement.x, self.prognosis.risk
+        whole = folds.risks(self.patients, rows, whole=True)
+        shown = whole if axes.is_whole_risk else folds.risks(self.patients, rows, whole=False)
+        return axes.positions(
+            self.patients.placement.x, shown * folds.stretches[folds.folds[rows]]
+        ), whole
+
+    @cached_property
+    def omics_risk(self) -> Array:
+        """(n,) the part of the risk that comes from the latent views."""
+        assert self.model.hazard is not None
+        return self.prognosis.risk - self.model.hazard.covariate_risks(self.patients).sum(axis=1)
 
     @cached_property
     def placed(self) -> Array:
@@ -45,7 +70,12 @@ class Assessment:
     def prognosis(self) -> Prognosis:
         """Risks, survival curves, bands and event times."""
         assert self.model.hazard is not None
-        return self.model.hazard.prognosis(self.patients)
+        own = self.model.hazard.prognosis(self.patients)
+        if self.model.competing is None:
+            return own
+        other = self.model.competing.prognosis(self.patients)
+        assert isinstance(own, UncertainPrognosis) and isinstance(other, UncertainPrognosis)
+        return CompetingPrognosis(own, other)
 
     @cached_property
     def unusual(self) -> list[str]:
@@ -76,19 +106,23 @@ class Assessment:
     def moved(self, dimension: int, sds: float) -> tuple[pd.DataFrame, float]:
         """The first patient after a step of `sds` standard deviations along a dimension.
 
-        Each known number gains m(x + step) - m(x) on the model's scale, so what is peculiar to
-        the patient is kept. Returns, by (view, feature), the new raw `value` and the `size` of
+        Each known number changes as it does along that dimension in the cohort, so what is peculiar
+        to the patient is kept.
+        Returns, by (view, feature), the new raw `value` and the `size` of
         its change on the model's scale; and the coordinate that the step leads to.
         """
-        model, x = self.model, np.repeat(self.placement.x[:1], 2, axis=0)
-        x[1, dimension] += sds * model.novelty.spread[dimension]
+        model, axes, x = self.model, self.model.axes, np.repeat(self.patients.placement.x[:1], 2, 0)
+        length = sds * (model.novelty.spread[dimension] if axes is None else 1)
+        x[1] += length * (np.eye(x.shape[1]) if axes is None else axes.latent_slopes)[dimension]
         tables = []
-        for encoder, fitted, view in zip(
-            model.encoders, model.projector.maps, self.patients.views, strict=True
+        for index, (encoder, view) in enumerate(
+            zip(model.encoders, self.patients.views, strict=True)
         ):
-            step = np.diff(fitted.mean(x), axis=0)[0]
+            step = np.diff(model.projector.maps[index].mean(x), axis=0)[0]
+            if axes is not None:
+                step += length * axes.residual_slopes[index][dimension]
             values = encoder.shifted(encoder.raw(one_view(self.frame, encoder.name), [])[0], step)
             table = pd.DataFrame({"value": values, "size": np.abs(step)})
             free = ~np.isnan(view[0]) & np.array([level is None for level in encoder.levels])
             tables.append(table.set_axis(explanation.feature_names([encoder]))[free])
-        return pd.concat(tables), float(x[1, dimension])
+        return pd.concat(tables), float(self.placement.x[0, dimension] + length)

@@ -8,18 +8,17 @@ import pandas as pd
 from scipy.stats import norm
 
 from .._types import Array
+from .effects import dimension_names
 from .patients import Patients
 from .preprocessing.encoding import ViewEncoder
 from .preprocessing.preprocessor import one_view
+from .variants.extended.hazard import ExtendedHazard
 
 if TYPE_CHECKING:
     from .fitted import FittedModel
 
+_CLEARLY_BENT = 2.5  # posterior standard deviations from the nearest straight line
 REMAINDER = ("(other)", "curvature of the map")
-
-
-def dimension_names(q: int) -> list[str]:
-    return [f"latent_{number + 1}" for number in range(q)]
 
 
 def feature_names(encoders: Sequence[ViewEncoder]) -> pd.MultiIndex:
@@ -31,21 +30,19 @@ def feature_names(encoders: Sequence[ViewEncoder]) -> pd.MultiIndex:
 
 def column_names(encoders: list[ViewEncoder]) -> pd.MultiIndex:
     """(view, feature) for each encoded column; a category reads `feature=level`."""
-    names = [
-        (view.name, feature if level is None else f"{feature}={level}")
-        for view in encoders
-        for feature, level in zip(view.features, view.levels, strict=True)
-    ]
+    names = [(view.name, label) for view in encoders for label in view.column_labels]
     return pd.MultiIndex.from_tuples(names, names=["view", "feature"])
 
 
-def idle_dimensions(explained: Array) -> Array:
-    return explained[:, :-1].max(axis=0) < 1e-4
-
-
 def loadings(model: "FittedModel") -> pd.DataFrame:
-    """The correlation that the model implies between each feature and each dimension."""
+    """Each feature's correlation with each dimension: as the model implies it, or with `axes` as
+    the training patients show it.
+    """
     latent, parts = model.projector.latent, []
+    if model.axes is not None:
+        return pd.DataFrame(
+            model.axes.loadings, model.loading_names, dimension_names(latent.shape[1])
+        )
     centred = latent - latent.mean(axis=0)
     for fitted in model.projector.maps:
         mean = fitted.mean(latent)
@@ -56,81 +53,77 @@ def loadings(model: "FittedModel") -> pd.DataFrame:
     )
 
 
-def hazard_ratios(model: "FittedModel", level: float) -> pd.DataFrame:
-    assert model.hazard is not None
-    coef, covariance = model.hazard.linear_terms()
-    steps = list(np.where(idle_dimensions(model.variance_explained), np.nan, model.novelty.spread))
-    terms = [(name, "per standard deviation") for name in dimension_names(len(steps))]
-    if (encoder := model.covariate_encoder) is not None:
-        lowest, low, high, highest = np.clip(model.covariate_quantiles, *encoder.limits())
-        low, high = np.where(low < high, [low, high], [lowest, highest])
-        steps += list(np.diff(encoder.standardise(np.array([low, high])), axis=0)[0])
-        for j, (feature, own) in enumerate(zip(encoder.features, encoder.levels, strict=True)):
-            numeric = f"{high[j]:.4g} against {low[j]:.4g}"
-            terms.append(
-                (
-                    feature,
-                    numeric if own is None else f"{own} against {encoder.categories[feature][0]}",
-                )
-            )
-    half_width = norm.isf((1 - level) / 2) * np.sqrt(np.diag(covariance))
-    ratio, lower, upper = np.exp(np.array(steps) * [coef, coef - half_width, coef + half_width])
-    table = pd.DataFrame(terms, columns=["term", "comparison"])
-    return table.assign(hazard_ratio=ratio, lower=lower, upper=upper)
-
-
 def sensitivities(model: "FittedModel", patients: Patients) -> list[Array]:
     """∂risk/∂value for each latent view's standardised cells: (n, d) each, zero where unknown.
 
     A value acts directly, through its residual, and by moving the latent position.
     """
     assert model.hazard is not None
-    x, covariance = patients.placement
-    maps, known = model.projector.maps, [~np.isnan(view) for view in patients.views]
-    direct = model.hazard.residual_coefs() or [np.zeros(view.shape[1]) for view in known]
-    jacobians = [
-        fitted.jacobian(x) * mask[:, None, :] for fitted, mask in zip(maps, known, strict=True)
-    ]
-    by_position = model.hazard.coef - sum(j @ u for j, u in zip(jacobians, direct, strict=True))
+    (x, covariance), maps = patients.placement, model.projector.maps
+    known = [~np.isnan(view) for view in patients.views]
+    direct = model.hazard.direct_coefs() or [(np.zeros(view.shape[1]),) * 2 for view in known]
+    jacobians = [own.jacobian(x) * mask[:, None, :] for own, mask in zip(maps, known, strict=True)]
+    by_position = model.hazard.latent_slopes(patients) - sum(
+        jacobian @ u for jacobian, (u, _) in zip(jacobians, direct, strict=True)
+    )
     pull = np.einsum("nij,nj->ni", covariance, by_position)
     return [
-        mask * u
-        + np.einsum("ni,nid->nd", pull, jacobian) * fitted.tempering / np.exp(fitted.theta[0])
-        for fitted, jacobian, u, mask in zip(maps, jacobians, direct, known, strict=True)
+        mask * (u + c)
+        + np.einsum("ni,nid->nd", pull, jacobian) * own.tempering / np.exp(own.theta[0])
+        for own, jacobian, (u, c), mask in zip(maps, jacobians, direct, known, strict=True)
     ]
 
 
 def contributions(model: "FittedModel", patients: Patients) -> pd.DataFrame:
-    """Each feature's slope times its distance from the cohort's mean. For the extended linear
-    model these sum to the risk exactly; otherwise a last column holds the remainder.
+    """A feature's is its slope times its distance from the cohort's mean, and a covariate's is its
+    own term. For the extended linear model these sum to the risk exactly; otherwise a last column
+    holds the remainder.
     """
     assert model.hazard is not None
-    encoders = model.encoders
-    slopes = sensitivities(model, patients)
-    parts = [
-        slope * np.nan_to_num(view) for slope, view in zip(slopes, patients.views, strict=True)
-    ]
+    pairs = zip(model.encoders, sensitivities(model, patients), patients.views, strict=True)
+    parts = {own.name: (own, slope * np.nan_to_num(view)) for own, slope, view in pairs}
     if (encoder := model.covariate_encoder) is not None:
-        coef = model.hazard.linear_terms()[0][len(model.hazard.coef) :]
-        encoders, parts = (
-            [*encoders, encoder],
-            [*parts, model.hazard.filled(patients.covariates) * coef],
-        )
+        parts[encoder.name] = encoder, model.hazard.covariate_risks(patients)
     sums, features = [], []
-    for view, part in zip(encoders, parts, strict=True):
+    for view, part in parts.values():
         names = np.array(view.features, dtype=object)  # a category's columns are neighbours
         firsts = np.flatnonzero(np.append(True, names[1:] != names[:-1]))
         sums.append(np.add.reduceat(part, firsts, axis=1))
         features.append(names[firsts])
-    views = np.repeat([view.name for view in encoders], [len(own) for own in features])
+    views = np.repeat(list(parts), [len(own) for own in features])
     columns = pd.MultiIndex.from_arrays([views, np.hstack(features)], names=["view", "feature"])
     table = pd.DataFrame(np.hstack(sums), columns=columns)
-    if (
-        any(fitted.kernel.name != "linear" for fitted in model.projector.maps)
-        or not model.hazard.residual_coefs()
-    ):
+    is_linear = all(fitted.kernel.name == "linear" for fitted in model.projector.maps)
+    if not (is_linear and model.hazard.direct_coefs()):
         table[REMAINDER] = model.hazard.prognosis(patients).risk - table.sum(axis=1)
     return table
+
+
+def bent_effects(model: "FittedModel", level: float = 0.95) -> dict[str, pd.DataFrame]:
+    """For each covariate whose effect is clearly not a straight line: the `hazard_ratio` of each
+    `value` against the cohort's average, with `lower` and `upper` limits.
+    """
+    hazard, encoder, curves = model.hazard, model.covariate_encoder, dict[str, pd.DataFrame]()
+    if encoder is None or not isinstance(hazard, ExtendedHazard):
+        return curves
+    q, ramps = len(hazard.risk.coef), hazard.risk.ramps
+    for column in np.unique(ramps.source[ramps.source >= q]) - q:
+        own = ramps.source == q + column
+        knots = np.union1d(ramps.low[own], ramps.high[own])
+        mean, covariance = hazard.covariate_curve(column, knots)
+        line = np.column_stack([np.ones(len(knots)), knots])
+        off_line = np.eye(len(knots)) - line @ np.linalg.pinv(line)
+        departure, spread = off_line @ mean, np.diag(off_line @ covariance @ off_line)
+        if np.max(departure**2 / spread) > _CLEARLY_BENT**2:
+            reach = norm.isf((1 - level) / 2) * np.sqrt(np.diag(covariance))
+            values = encoder.unstandardise(
+                np.outer(knots, np.arange(len(encoder.features)) == column)
+            )
+            curves[encoder.features[column]] = pd.DataFrame(
+                np.column_stack([values[:, column], np.exp([mean, mean - reach, mean + reach]).T]),
+                columns=["value", "hazard_ratio", "lower", "upper"],
+            )
+    return curves
 
 
 def unusual(model: "FittedModel", patients: Patients, frame: pd.DataFrame) -> list[str]:

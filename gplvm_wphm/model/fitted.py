@@ -17,18 +17,31 @@ from .novelty import Novelty
 from .patients import Patients
 from .preprocessing.encoding import ViewEncoder
 from .preprocessing.frames import Features, as_frame
-from .preprocessing.preprocessor import Preprocessor
+from .preprocessing.preprocessor import Preprocessor, one_view
+from .preprocessing.strata import Strata
 from .variants.base import Hazard
+from .variants.extended.axes import Axes
+from .variants.extended.cross_fitting import CrossFit
+from .variants.extended.omics_value import OmicsValue
 from .views.projection import Projector
 
 
 @dataclass(frozen=True)
 class FittedModel:
     preprocessor: Preprocessor
-    latent_views: list[str]  # any other view is the covariates
+    latent_views: list[str]
+    covariate_encoder: ViewEncoder | None
+    strata: Strata | None
     projector: Projector
-    latent: Array  # in the caller's row order
+    axes: Axes | None  # None where the dimensions shown are those of x itself
+    latent: Array  # the training patients on those dimensions, in the caller's row order
+    cause: str | None
     hazard: Hazard | None
+    competing: Hazard | None  # of all the other causes together
+    effects: pd.DataFrame | None  # log hazard ratios and their standard errors
+    omics_value: OmicsValue | None
+    cross_fit: CrossFit | None
+    times: Array  # the distinct training times
     novelty: Novelty
     covariate_quantiles: Array  # (4, columns): extremes and quartiles, in the original units
     variance_explained: Array  # (views, q + 1): by each dimension, then by all together
@@ -45,8 +58,12 @@ class FittedModel:
         return [view for view in self.preprocessor.views if view.name in self.latent_views]
 
     @property
-    def covariate_encoder(self) -> ViewEncoder | None:
-        return next((v for v in self.preprocessor.views if v.name not in self.latent_views), None)
+    def coef(self) -> Array:
+        """The log hazard ratio of a unit along each dimension, as predictions use it."""
+        assert self.hazard is not None
+        if self.axes is None:
+            return self.hazard.latent_coef()
+        return self.axes.risk_unit * np.eye(self.latent.shape[1])[0]
 
     @property
     def columns(self) -> pd.MultiIndex:
@@ -56,7 +73,10 @@ class FittedModel:
     @property
     def used_columns(self) -> pd.MultiIndex:
         """Those that were not left out as constant, or by screening."""
-        return explanation.feature_names(self.preprocessor.views).unique()
+        used = explanation.feature_names(self.preprocessor.views)
+        if self.strata is not None:
+            used = used.insert(0, (CLINICAL, self.strata.column))
+        return used.unique()
 
     @property
     def loading_names(self) -> pd.MultiIndex:
@@ -65,14 +85,28 @@ class FittedModel:
 
     @property
     def clinical_categories(self) -> dict[str, list[str]]:
-        return next((v.categories for v in self.preprocessor.views if v.name == CLINICAL), {})
+        known = next((v.categories for v in self.preprocessor.views if v.name == CLINICAL), {})
+        return known | ({self.strata.column: self.strata.labels} if self.strata else {})
+
+    def bent_effects(self) -> dict[str, pd.DataFrame]:
+        """The curve of each covariate whose effect is clearly not straight."""
+        return explanation.bent_effects(self)
 
     def assess(self, X: Features) -> Assessment:
         """Place these patients. Whatever cannot be used as it was given raises a FitWarning."""
         frame, notes = as_frame(X, self.columns), list[str]()
-        encoded = self.preprocessor.transform(frame, notes)
-        views, covariates = split_encoded(self.preprocessor, self.latent_views, encoded)
-        assessment = Assessment(self, frame, Patients.place(self.projector, views, covariates))
+        names = (view.name for view in self.preprocessor.views)
+        encoded = dict(zip(names, self.preprocessor.transform(frame, notes), strict=True))
+        covariates = np.empty((len(frame), 0))
+        if (encoder := self.covariate_encoder) is not None:
+            covariates = encoded[encoder.name]
+            if encoder.name in self.latent_views:  # where it has been rescaled by its noise
+                covariates = encoder.encode(one_view(frame, encoder.name), [])
+        views = [encoded[name] for name in self.latent_views]
+        strata = None if self.strata is None else self.strata.codes(frame, notes)
+        assessment = Assessment(
+            self, frame, Patients.place(self.projector, views, covariates, strata)
+        )
         if len(blank := frame.index[~assessment.known]):
             notes.append(
                 f"Nothing that the model uses is known about {counted(len(blank), 'patient')} "
@@ -80,11 +114,3 @@ class FittedModel:
             )
         warn(notes)
         return assessment
-
-
-def split_encoded(
-    preprocessor: Preprocessor, latent_views: list[str], encoded: list[Array]
-) -> tuple[list[Array], Array]:
-    by_name = dict(zip((view.name for view in preprocessor.views), encoded, strict=True))
-    views = [by_name.pop(name) for name in latent_views]
-    return views, next(iter(by_name.values()), np.empty((len(encoded[0]), 0)))

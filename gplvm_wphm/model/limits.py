@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
 import psutil
 
 from ..errors import InputError
 from .inference.embedding import LARGEST_DENSE
+from .preprocessing.frames import view_widths
 
 MOST_PATIENTS = 500_000
 MOST_FEATURES = 1_000_000  # in one view
@@ -20,6 +24,21 @@ _CONTROL_GROUPS = (
         "total_rss",
     ),
 )
+
+
+def check_room(frame: pd.DataFrame, settings: dict[str, Any], n_jobs: int, copies: int = 0) -> None:
+    """Refuse what is past the limits, or would not fit in memory beside `copies` of the data."""
+    n, widths = len(frame), view_widths(frame)
+    check_size(n, widths)
+    q = settings["max_latent"] if isinstance(settings["n_latent"], str) else settings["n_latent"]
+    q = min(q, *frame.shape) if isinstance(q, Integral) else 1  # a bad q has its own message later
+    kernel = settings["kernel"]
+    kernels = set(kernel.values()) if isinstance(kernel, Mapping) else {kernel}
+    needed = fit_bytes(
+        n, widths, int(q), kernels != {"linear"}, settings.get("variant") == "extended"
+    )
+    what = f"Fitting {n:,} patients by {frame.shape[1]:,} features with q up to {q}"
+    check_memory(needed + 8 * copies * frame.size, n_jobs, what)
 
 
 def check_size(n: int, widths: Mapping[str, int]) -> None:

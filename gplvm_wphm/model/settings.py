@@ -9,7 +9,7 @@ from .numerics.parallel import cores
 from .survival.priors import check_priors
 
 VARIANTS = ("extended", "published")
-CRITERIA = ("evidence", "bic")
+CRITERIA = ("reproducibility", "evidence", "bic")
 CHOICES = {"variant": VARIANTS, "kernel": (*KERNELS, "auto"), "criterion": CRITERIA}
 LEAST = {
     "n_latent": 1,
@@ -22,6 +22,13 @@ LEAST = {
 }
 # What is allowed besides numbers.
 _WORDS = {"n_latent": "auto", "n_repeats": "auto", "screen": None, "random_state": None}
+
+
+def criterion_of(settings: Mapping[str, Any]) -> str:
+    """The published model counts its dimensions as the paper does, by the evidence or BIC."""
+    if settings["criterion"] == "reproducibility" and settings.get("variant") != "extended":
+        return "evidence"
+    return settings["criterion"]
 
 
 def check_settings(settings: Mapping[str, Any]) -> None:
@@ -42,6 +49,11 @@ def check_setting(name: str, value: Any, label: str | None = None) -> None:
         if not (type(value) is type(word) and value == word):
             unless = f", unless it is {word!r}," if isinstance(word, str) else ""
             check_whole_number(label + unless, value, LEAST[name])
+    elif name in ("cause", "strata") and not isinstance(value, str | None):
+        raise InputError(f"{label} is {value!r}. Give a name as text, or None.")
+    elif name == "adjust_for" and value is not None:
+        if not isinstance(value, list | tuple) or not all(isinstance(own, str) for own in value):
+            raise InputError(f"{label} is {value!r}. Give a list of clinical columns' names.")
     elif name == "n_jobs":
         cores(value)
     elif name == "priors":

@@ -1,29 +1,47 @@
 """The plain Weibull proportional hazards model on the observed features."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from ..cohort.outcome import UNITS_PER_YEAR, as_outcome, check_same_patients
+from .._types import Array
+from ..cohort.outcome import UNITS_PER_YEAR, Outcomes, as_outcome, check_same_patients
 from ..errors import warn
 from .explanation import column_names
 from .limits import check_memory, check_size
 from .numerics.threads import one_thread
-from .preprocessing.frames import as_frame, view_widths
-from .preprocessing.outcomes import check_fittable, resolve_time_unit, survival_term
+from .preprocessing.frames import Features, as_frame, input_names, view_widths
+from .preprocessing.outcomes import check_design, check_fittable, resolve_time_unit, survival_term
 from .preprocessing.preprocessor import Preprocessor, mean_filled
 from .settings import check_settings
+from .survival.predictions import SurvivalPredictions
 from .survival.priors import Priors, check_priors
-from .survival.prognosis import Prognosis, SurvivalPredictions, WeibullPrognosis
+from .survival.prognosis import Prognosis, WeibullPrognosis
 
 
 class WPHM(SurvivalPredictions, BaseEstimator):
     """Hazard (ν/ρ)(t/ρ)^(ν-1) exp(b·z), where z is every feature, standardised.
 
-    Arguments are as for `GPLVMWPHM`. Unknown values take the training mean. `coef_` is b, one
-    entry for each of `coef_names_`; `shape_` is ν and `scale_` ρ.
+    It is the paper's baseline for comparison. Unknown values take the training mean.
+
+    Parameters
+    ----------
+    time_unit : {"days", "weeks", "months", "years"}, optional
+    priors : Priors, optional
+    screen : int, optional
+        All as for the published variant of `GPLVMWPHM`.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_columns,)
+        b, for each standardised column.
+    coef_names_ : list of (view, feature)
+    shape_, scale_ : float
+        ν and ρ.
+    converged_, notes_, time_unit_, follow_up_, unique_times_, n_features_in_, feature_names_in_
+        As for `GPLVMWPHM`.
     """
 
     def __init__(
@@ -37,7 +55,25 @@ class WPHM(SurvivalPredictions, BaseEstimator):
         self.priors = priors
         self.screen = screen
 
-    def fit(self, X: Any, y: Any) -> Self:
+    @property
+    def feature_names_in_(self) -> Array:
+        """As for `GPLVMWPHM`."""
+        return input_names(self._preprocessor.columns)
+
+    def fit(self, X: Features, y: Outcomes) -> Self:
+        """Find the most probable b, ρ and ν.
+
+        Parameters
+        ----------
+        X : DataFrame, dict of DataFrames or array of shape (n_patients, n_features)
+            As for `GPLVMWPHM.fit`.
+        y : structured array or DataFrame of length n_patients
+            `event` and `time`. Entry times are refused.
+
+        Returns
+        -------
+        self
+        """
         frame = as_frame(X)
         check_same_patients(X, y)
         y = as_outcome(y, len(frame))
@@ -45,6 +81,8 @@ class WPHM(SurvivalPredictions, BaseEstimator):
         notes: list[str] = []
         warned: list[str] = []
         unit = resolve_time_unit(self.time_unit, X, y, warned)
+        strata = getattr(X, "attrs", {}).get("strata")
+        check_design(y, {"strata": strata}, notes)
         check_fittable(y, notes, warned)
         survival = survival_term(y, unit, check_priors(self.priors))
         check_size(len(frame), view_widths(frame))
@@ -62,12 +100,12 @@ class WPHM(SurvivalPredictions, BaseEstimator):
         self.scale_ = float(np.exp(fit.phi[-2]) * UNITS_PER_YEAR[unit])
         self.shape_ = float(np.exp(fit.phi[-1]))
         self.time_unit_, self.converged_, self.notes_ = unit, fit.converged, warned + notes
-        self.follow_up_ = float(y["time"].max())
+        self.follow_up_, self.unique_times_ = float(y["time"].max()), np.unique(y["time"])
         self.n_features_in_ = frame.shape[1]
         warn(warned)
         return self
 
-    def _prognosis(self, X: Any) -> Prognosis:
+    def _prognosis(self, X: Features) -> Prognosis:
         check_is_fitted(self)
         notes: list[str] = []
         frame = as_frame(X, self._preprocessor.columns)

@@ -145,7 +145,7 @@ class Analysis:
             return None
         table = pd.concat([part.table for part in ready], ignore_index=True)
         notes = dict.fromkeys(note for part in ready for note in part.notes)
-        return Selection(table, self.settings.criterion, list(notes))
+        return Selection(table, ready[0].criterion, list(notes))
 
     def interpretation(self) -> Interpretation | None:
         parts = [self.result(INTERPRETATION, part) for part in (MAIN, "confounders", "subtypes")]
@@ -198,7 +198,9 @@ class Analysis:
             elif task == INTERPRETATION:
                 self._interpret(keep, progress)
             else:
-                model = for_cohort(model, cohort).fit(cohort.X, cohort.y, progress=progress)
+                model = for_cohort(model, cohort).fit(
+                    cohort.X, cohort.y, progress=progress, groups=cohort.groups
+                )
                 keep(MAIN, model)
                 progress(1.0, "Placing the patients")
                 keep("atlas", Atlas.of(model, cohort))

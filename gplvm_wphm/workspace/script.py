@@ -37,7 +37,7 @@ def script(analysis: Analysis) -> str:
         *([f"cohort = whole.with_views({analysis.cohort.views!r})"] * bool(settings.without)),
         "model = GPLVMWPHM(",
         *(f"    {name}={value!r}," for name, value in arguments.items() if value is not None),
-        ").fit(cohort.X, cohort.y)",
+        ").fit(cohort.X, cohort.y, groups=cohort.groups)",
         "print(model.hazard_ratios())",
         "",
         *([f"# Put {files.name(settings.gene_sets)!r} beside this file."] * bool(sets)),

@@ -14,7 +14,6 @@ from gplvm_wphm.model.inference.stages import fit_views
 from gplvm_wphm.model.kernels import KERNELS
 from gplvm_wphm.model.numerics import spectra
 from gplvm_wphm.model.numerics.blocks import Slab
-from gplvm_wphm.model.variants.extended.terms import independence
 from gplvm_wphm.model.views import low_rank as low_rank_view
 from gplvm_wphm.model.views.dense import DenseView
 from gplvm_wphm.model.views.low_rank import LowRankView
@@ -58,7 +57,7 @@ def test_low_rank_gradients(monkeypatch, kernel, d, gaps):
 
 
 @pytest.mark.parametrize("kernel", CURVED)
-def test_enough_anchors_give_the_dense_view(kernel):
+def test_enough_inducing_points_give_the_dense_view(kernel):
     for gaps in (0, 0.2):
         view, x, theta = low_rank_case(kernel, 20, gaps)
         dense = DenseView(view.values, view.kernel)
@@ -86,7 +85,7 @@ def test_slope_covariance(kernel):
         ("polynomial", 2, "extended", 0),
     ],
 )
-def test_anchors_pick_the_same_q_and_risks(monkeypatch, kernel, q, variant, gaps):
+def test_inducing_points_pick_the_same_q_and_risks(monkeypatch, kernel, q, variant, gaps):
     cohort = simulated(kernel, q)
     X = cohort.X.mask(np.random.default_rng(0).random(cohort.X.shape) < gaps)
     settings = {"kernel": kernel, "variant": variant, "max_latent": 3, "n_starts": 2}
@@ -128,7 +127,7 @@ def test_starts_from_a_sample_still_unroll_a_curve(monkeypatch):
     )
     monkeypatch.setattr(starts, "LARGEST_UNROLLED", 75)
     model = GPLVMWPHM(1, "squared_exponential").fit(X, small_cohort(n=150).y)
-    assert abs(spearmanr(model.latent_[:, 0], along)[0]) > 0.95
+    assert abs(spearmanr(model.fitted_.projector.latent[:, 0], along)[0]) > 0.95
     assert approximations.SAMPLED_STARTS in model.notes_
 
 
@@ -147,7 +146,7 @@ def test_random_probes_pick_the_same_q_and_risks(monkeypatch, q, n, d):
 def test_a_sample_of_patients_shows_how_far_features_repeat(monkeypatch):
     monkeypatch.setattr(spectra, "LARGEST_GRAM", 100)
     noise = np.random.default_rng(0).normal(size=(400, 50))
-    assert independence(Slab(np.tile(noise, 4)), 0) == pytest.approx(0.25, abs=0.03)
+    assert spectra.correlated_share(Slab(np.tile(noise, 4)), 0) == pytest.approx(0.75, abs=0.03)
 
 
 def test_selection_and_comparison_name_them_too(monkeypatch):

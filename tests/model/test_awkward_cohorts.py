@@ -33,7 +33,7 @@ def test_durations_and_tied_times():
     with pytest.raises(InputError, match="same follow-up"):
         GPLVMWPHM(1).fit(cohort.X, make_outcome(event, np.ones(60)))
     with pytest.warns(FitWarning, match="share one time"):
-        GPLVMWPHM(1).fit(cohort.X, make_outcome(event, np.ceil(time / 10)))
+        GPLVMWPHM(1, variant="published").fit(cohort.X, make_outcome(event, np.ceil(time / 10)))
 
 
 def test_one_biomarker_or_none_beside_the_clinical_table():
@@ -48,14 +48,14 @@ def test_one_biomarker_or_none_beside_the_clinical_table():
         cohort.X[["clinical"]].dropna(how="all"),
         cohort.y[cohort.X["clinical"].notna().any(axis=1).to_numpy()],
     )
-    assert any("modelled as one" in note for note in alone.notes_)
+    assert {"age", "stage"} <= set(alone.hazard_ratios()["term"])
 
 
 def test_an_unused_dimension_has_no_hazard_ratio():
     cohort = small_cohort(n=200, views=((6, 1e6),))
     model = GPLVMWPHM(2).fit(cohort.X, cohort.y)
-    assert model.hazard_ratios()["hazard_ratio"].isna().all()
-    assert any("2 latent dimensions unused" in note for note in model.notes_)
+    assert model.hazard_ratios()["hazard_ratio"].isna().tolist() == [False, True]
+    assert any("1 latent dimension unused" in note for note in model.notes_)
 
 
 def test_patients_with_almost_no_data_do_not_flatten_the_published_hazard():
@@ -74,7 +74,7 @@ def test_a_covariate_past_the_limit_for_outliers_is_flagged_and_labelled():
     cohort = small_cohort(n=150)
     X = with_clinical(cohort, nodes=np.append(np.zeros(144), [1, 2, 3, 5, 10, 20]))
     model = GPLVMWPHM(2).fit(X, cohort.y)
-    assert model.hazard_ratios()["comparison"].iloc[-1] == "7.777 against 0"
+    assert model.hazard_ratios()["comparison"].iloc[-1] == "20 against 0"
     new = X.iloc[[0, 0]].copy()
     new["clinical", "nodes"] = [2000, -999]
     assert model.predict_summary(new)["unusual"].str.contains("nodes is outside").all()

@@ -60,7 +60,7 @@ def test_row_order_changes_nothing(model, cohort):
 
 def test_a_patient_is_projected_alike_alone_or_in_a_batch(model, cohort):
     together = model.transform(cohort.X)
-    assert np.corrcoef(together[:, 0], model.latent_[:, 0])[0, 1] > 0.97
+    assert np.corrcoef(together[:, -1], model.latent_[:, -1])[0, 1] > 0.97
     for row in (0, 7, 30):
         assert_allclose(model.transform(cohort.X.iloc[[row]])[0], together[row], atol=1e-4)
 
@@ -125,7 +125,8 @@ def test_works_in_pipelines_and_grid_searches(variant):
     cohort = small_cohort()
     pipeline = make_pipeline(StandardScaler(), GPLVMWPHM(variant=variant))
     search = GridSearchCV(pipeline, {"gplvmwphm__n_latent": [1, 2]}, cv=3, error_score="raise")
-    assert search.fit(cohort.X.to_numpy(), cohort.y).best_score_ > 0.65
+    with pytest.warns(FitWarning, match="taken as one view"):
+        assert search.fit(cohort.X.to_numpy(), cohort.y).best_score_ > 0.65
 
 
 def test_screening_keeps_the_features_that_matter(variant):

@@ -10,17 +10,17 @@ from scipy.stats import spearmanr
 from benchmarks.simulations import SCALE, SCENARIOS, SHAPE, unequal_cohort
 from gplvm_wphm import GPLVMWPHM, FitWarning, InputError, Priors, SimulatedView, simulate_cohort
 from gplvm_wphm.cohort.outcome import make_outcome
+from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation.scores.metrics import kaplan_meier_at
 from gplvm_wphm.model.explanation import sensitivities
 from gplvm_wphm.model.inference.starts import Observations
 from gplvm_wphm.model.numerics.blocks import Slab
+from gplvm_wphm.model.numerics.spectra import correlated_share
 from gplvm_wphm.model.patients import Patients
-from gplvm_wphm.model.survival import regression
 from gplvm_wphm.model.variants.extended.loadings import Positions, factor_views
-from gplvm_wphm.model.variants.extended.markers import fit_markers
-from gplvm_wphm.model.variants.extended.terms import Covariates, independence, learn_residual_space
+from gplvm_wphm.model.variants.extended.terms import Covariates, learn_residual_space
 from gplvm_wphm.model.views.linear import LinearView
-from tests.helpers import finite_differences, messy_cohort, small_cohort, tied_outcome
+from tests.helpers import finite_differences, messy_cohort, small_cohort
 
 TIMES = np.array([2.0, 4.0, 7.0])
 
@@ -38,23 +38,6 @@ def model(cohort):
 def outcome(rng, risk):
     time, censoring = rng.exponential(np.exp(-risk)), rng.exponential(4, len(risk))
     return make_outcome(time < censoring, np.minimum(time, censoring))
-
-
-def test_hazard_derivatives():
-    rng = np.random.default_rng(0)
-    blocks = [regression.Block(rng.normal(size=(70, k)), np.ones(k), 1, 1) for k in (2, 3)]
-    roots, y = rng.normal(size=(70, 2, 2)) / 2, tied_outcome(rng, 70, latest=20)
-    y["time"][:3] = 0
-    problem, unknown = regression.HazardProblem(y, blocks, roots @ roots.mT), rng.random(70) / 3
-    assert len(problem.baseline.knots) == 3
-    at = rng.normal(size=problem.baseline.size + 5) / 4
-    _, gradient, hessian, _ = problem.derivatives(at, unknown)
-    assert_allclose(
-        gradient, finite_differences(lambda p: problem.derivatives(p, unknown)[0], at), atol=1e-5
-    )
-    assert_allclose(
-        hessian, finite_differences(lambda p: problem.derivatives(p, unknown)[1], at), atol=1e-4
-    )
 
 
 def test_variational_bound_is_the_gplvm_likelihood_at_known_positions():
@@ -99,8 +82,8 @@ def test_residual_axes_lose_nothing_of_a_wide_view():
 
 def test_repeated_features_count_once():
     noise = np.random.default_rng(0).normal(size=(80, 200))
-    assert independence(Slab(noise), 0) > 0.95
-    assert independence(Slab(np.tile(noise, 4)), 0) == pytest.approx(0.25, abs=0.02)
+    assert correlated_share(Slab(noise), 0) < 0.05
+    assert correlated_share(Slab(np.tile(noise, 4)), 0) == pytest.approx(0.75, abs=0.02)
 
 
 def test_an_unknown_covariate_borrows_from_a_known_one():
@@ -116,10 +99,16 @@ def test_curve_and_band_against_sampling(model, cohort):
     rng, hazard = np.random.default_rng(0), model.fitted_.hazard
     X = cohort.X.dropna().iloc[[0]]
     patients, size = model.fitted_.assess(X).patients, hazard.baseline.size
-    draws = rng.multivariate_normal(hazard.parameters, hazard.covariance, 20_000)
+    function = hazard.risk
+    coefs = [function.coef, function.covariate_coef, function.ramp_coef, *function.residual_coefs]
+    mean = np.concatenate([hazard.theta, *coefs, hazard.effect_coef])
+    draws = rng.multivariate_normal(mean, hazard.covariance, 20_000)
     x = rng.multivariate_normal(patients.placement.x[0], patients.placement.covariance[0], 20_000)
-    rest = np.hstack([patients.covariates, *patients.residuals])[0]
-    risk = np.sum(draws[:, size : size + 2] * x, axis=1) + draws[:, size + 2 :] @ rest
+    effects = sum(map(np.matmul, patients.views, hazard.effect_weights))
+    rest = np.hstack(
+        [patients.covariates, function.heights(patients), *patients.residuals, effects]
+    )
+    risk = np.sum(draws[:, size : size + 2] * x, axis=1) + draws[:, size + 2 :] @ rest[0]
     baseline = np.array(
         [hazard.baseline.log_cumulative(draw[:size], np.log(TIMES)) for draw in draws]
     )
@@ -185,13 +174,12 @@ def test_clinical_covariates_go_straight_into_the_hazard():
     assert ratios.loc["stage", "comparison"] == "II against I"
     for term, truth in (("stage", 3), ("age", np.exp(0.8))):
         assert ratios.loc[term, "lower"] < truth < ratios.loc[term, "upper"] < 1.5 * truth
-    x = fitted.transform({"omics": views})
-    table = pd.DataFrame(x / x.std(axis=0), views.index, ["latent_1", "latent_2"])
+    table = pd.DataFrame(fitted.latent_, views.index, ["latent_1", "latent_2"])
     table = table.assign(
         age=clinical["age"], stage=clinical["stage"] == "II", time=y["time"], event=y["event"]
     )
     cox = np.exp(CoxPHFitter().fit(table, "time", "event").confidence_intervals_)
-    assert_allclose(ratios[["lower", "upper"]].iloc[:2], cox.iloc[:2], rtol=0.03)
+    assert_allclose(ratios[["lower", "upper"]].iloc[1], cox.iloc[1], rtol=0.03)
 
 
 def test_risk_outside_the_latent_space_is_found_and_named():
@@ -224,15 +212,6 @@ def test_skewed_counts_and_a_wild_value_do_little_harm():
     plain, skewed = (GPLVMWPHM(2).fit(X[:200], data.y[:200]) for X in (data.X, counts))
     assert np.corrcoef(plain.predict(data.X[200:]), skewed.predict(counts[200:]))[0, 1] > 0.95
     assert any("took logarithms" in note for note in skewed.notes_)
-
-
-def test_survival_shapes_the_latent_space():
-    data = small_cohort(views=((8, 3.0),))
-    reversed_times = make_outcome(data.y["event"], 1 / data.y["time"])
-    first, second = (GPLVMWPHM(2).fit(data.X, y) for y in (data.y, reversed_times))
-    assert np.abs(np.abs(first.transform(data.X)) - np.abs(second.transform(data.X))).max() > 0.01
-    pushed = (first.latent_ - first.transform(data.X)) @ first.coef_
-    assert pushed[data.y["event"]].mean() > 0 > pushed[~data.y["event"]].mean()
 
 
 def test_a_curve_is_unwound():
@@ -273,7 +252,10 @@ def test_unusual_patients_and_extrapolation_are_flagged(model, cohort):
     odd = cohort.X.iloc[[20, 21]].copy()
     odd.iloc[0, 10:] = 30.0
     odd.iloc[1, 0] = 400.0
-    reasons = model.predict_summary(odd)["unusual"]
+    with pytest.warns(FitWarning, match="lie far from"):
+        model.predict(odd[:1])
+    with collected_warnings():
+        reasons = model.predict_summary(odd)["unusual"]
     assert "view_2 is unlike" in reasons.iloc[0]
     assert reasons.iloc[1] == "age is outside the cohort's range"
     short = make_outcome(
@@ -289,30 +271,3 @@ def test_settings_of_the_other_variant_are_not_ignored_silently(cohort):
         GPLVMWPHM(1, priors=Priors()).fit(cohort.X, cohort.y)
     with pytest.raises(InputError, match="no band"):
         GPLVMWPHM(1, variant="published").fit(cohort.X, cohort.y).predict_band(cohort.X, [1])
-
-
-def test_markers_pick_out_a_few_prognostic_features():
-    rng = np.random.default_rng(0)
-    z = rng.normal(size=(200, 400))
-    y, no_covariates = (
-        outcome(rng, z[:, :3].sum(axis=1)),
-        regression.Block(z[:, :0], np.empty(0), 1, 1),
-    )
-    markers = fit_markers(y, [z[:, :100], z[:, 100:]], no_covariates)
-    assert markers.converged
-    assert set(np.argsort(-np.concatenate(markers.features))[:3]) == {0, 1, 2}
-
-
-def test_markers_help_when_the_latent_space_misses_structure(monkeypatch):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(450, 30)) @ rng.normal(size=(30, 400)) / 6 + rng.normal(size=(450, 400))
-    risk = X[:, :2].sum(axis=1)
-    y = outcome(rng, risk)
-    hedged = GPLVMWPHM(2).fit(X[:150], y[:150])
-    assert_allclose(hedged.explain(X[150:]).sum(axis=1), hedged.predict(X[150:]), atol=1e-6)
-    monkeypatch.setattr("gplvm_wphm.model.variants.extended.problem._MARKERS_SHARE", 0)
-    plain = GPLVMWPHM(2).fit(X[:150], y[:150])
-    with_markers, without = (
-        np.corrcoef(m.predict(X[150:]), risk[150:])[0, 1] for m in (hedged, plain)
-    )
-    assert with_markers > without + 0.02

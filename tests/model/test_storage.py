@@ -83,4 +83,26 @@ def test_models_saved_by_earlier_releases_predict_as_they_did(name):
     assert_allclose(
         model.explain(patients).sum(axis=1), model.predict_summary(patients)["risk"], atol=1e-5
     )
-    assert model.hazard_ratios()["hazard_ratio"].notna().all()
+
+
+@pytest.mark.parametrize("name", ["v1-extended", "v1-published"])
+def test_every_answer_of_a_version_1_model_survives_migration_and_saving(name, tmp_path):
+    """v1-answers.json is what the release that wrote version 1 made of these files."""
+    GPLVMWPHM.load(FIXTURES / f"{name}.npz").save(tmp_path / "again.npz")
+    model, X = GPLVMWPHM.load(tmp_path / "again.npz"), read_cohort(FIXTURES / "patients").X
+    expected = json.loads((FIXTURES / "v1-answers.json").read_text())[name]
+    ratios, times = model.hazard_ratios(), [1, 5, 900]
+    assert ratios.iloc[:, :2].to_numpy().tolist() == expected.pop("words")
+    found = {
+        "transform": model.transform(X),
+        "loadings": model.loadings(),
+        "explained": model.variance_explained_,
+        "summary": model.predict_summary(X).iloc[:, :4],
+        "survival": model.predict_survival(X, times),
+        "explain": model.explain(X),
+        "ratios": ratios.iloc[:, 2:],
+        "weibull": [*model.coef_, model.shape_, model.scale_],
+        "band": model.predict_band(X, times) if "band" in expected else None,
+    }
+    for answer, values in expected.items():
+        assert_allclose(found[answer], values, rtol=1e-4, atol=1e-5, err_msg=answer)

@@ -98,7 +98,7 @@ def test_the_python_lines_reproduce_the_run(tmp_path):
     analysis, names = analysed(tmp_path, "it's mine", [FIT, HELD_OUT], **settings), {}
     with collected_warnings():
         exec(script(analysis), names)
-        assert_allclose(names["model"].predict(analysis.cohort.X), analysis.atlas().risk)
+        assert_allclose(names["model"].latent_, analysis.atlas().x)
     assert_allclose(
         names["comparison"].summary().iloc[0], analysis.result(HELD_OUT).summary().iloc[0]
     )

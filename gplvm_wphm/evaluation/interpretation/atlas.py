@@ -16,7 +16,9 @@ from ...model.views.projection import Placement
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
-    """For n patients, v latent views and the cohort's d columns. No outcome places anyone here."""
+    """For n patients, v latent views and the cohort's d columns. Nobody's own outcome places
+    them here, and in the extended variant it had no part in their risk either.
+    """
 
     x: Array  # (n, q)
     covariance: Array  # (n, q, q)
@@ -39,10 +41,14 @@ class Atlas:
             alone, risks = zip(*(_alone(model, cohort, v) for v in model.kernel_), strict=True)
             everyone = fitted.assess(cohort.X)
             typical = fitted.assess(as_table(typical_values(cohort, quantiles[1]), columns))
+        x, risk = everyone.placement.x, everyone.prognosis.risk
+        if fitted.cross_fit is not None:
+            x, risk = fitted.latent, fitted.cross_fit.risk
         return cls(
-            *everyone.placement,
+            x,
+            everyone.placement.covariance,
             everyone.placed,
-            everyone.prognosis.risk,
+            risk,
             np.array([placement.x for placement in alone]),
             np.array(risks),
             *disagreement(alone),
@@ -64,9 +70,9 @@ class Atlas:
 
 def _alone(model: GPLVMWPHM, cohort: Cohort, view: str) -> tuple[Placement, Array]:
     alone = model.fitted_.assess(cohort.with_views([view]).X)
-    known, (x, covariance) = alone.placed, alone.placement
-    placement = Placement(np.where(known[:, None], x, np.nan), covariance)
-    return placement, np.where(known, alone.prognosis.risk, np.nan)
+    known, (x, risk) = alone.placed, alone.held_out(np.arange(len(cohort.y)))
+    placement = Placement(np.where(known[:, None], x, np.nan), alone.placement.covariance)
+    return placement, np.where(known, risk, np.nan)
 
 
 def disagreement(alone: tuple[Placement, ...]) -> tuple[Array, Array]:

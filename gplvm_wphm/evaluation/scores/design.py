@@ -79,8 +79,8 @@ def within(y: Array, part: Array) -> Array:
 
 def model_curves(prognosis: Prognosis, to_model_unit: float = 1.0) -> Curves:
     def curves(times: Array) -> tuple[Array, Array]:
-        survival = prognosis.survival(times * to_model_unit)
-        return survival, 1 - survival
+        own = times * to_model_unit
+        return prognosis.survival(own), prognosis.incidence(own)
 
     return curves
 

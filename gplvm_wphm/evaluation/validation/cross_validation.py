@@ -14,7 +14,7 @@ from ..._types import Array
 from ...cohort.cohort import Cohort
 from ...errors import InputError, counted
 from ...model.estimator import GPLVMWPHM
-from ...model.fit import check_room
+from ...model.limits import check_room
 from ...model.numerics.parallel import cores, in_order
 from ...model.preprocessing.frames import as_frame, canonical_order
 from ...model.settings import check_setting, check_settings

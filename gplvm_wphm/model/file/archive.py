@@ -17,8 +17,9 @@ from ...errors import InputError
 from ...files import replacing
 from ..fitted import FittedModel
 from ..kernels import KERNELS, Kernel
-from .migrations import FORMAT_VERSION, Stored, map_records, migrate
+from .migrations import FORMAT_VERSION, migrate
 from .schema import RECORDS
+from .stored import Stored, map_records
 
 FORMAT = "gplvm-wphm model"
 File = str | PathLike[str] | IO[bytes]

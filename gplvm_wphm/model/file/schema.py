@@ -9,11 +9,18 @@ from typing import Any, NamedTuple
 
 from ..fitted import FittedModel
 from ..novelty import Novelty
+from ..preprocessing.adjustment import Adjustment
 from ..preprocessing.encoding import ViewEncoder
 from ..preprocessing.preprocessor import Preprocessor
+from ..preprocessing.strata import Strata
 from ..survival.baseline import Baseline
 from ..survival.priors import Priors
+from ..variants.extended.axes import Axes
+from ..variants.extended.bends import Ramps
+from ..variants.extended.cross_fitting import CrossFit
 from ..variants.extended.hazard import ExtendedHazard
+from ..variants.extended.omics_value import OmicsValue
+from ..variants.extended.risk_function import RiskFunction
 from ..variants.extended.terms import Covariates, ResidualSpace
 from ..variants.published import WeibullHazard
 from ..views.base import ViewMap
@@ -33,24 +40,36 @@ RECORDS = {
     "priors": Record(Priors, "shape scale coef_sd latent_sd"),
     "model": Record(
         FittedModel,
-        "preprocessor latent_views projector latent hazard novelty covariate_quantiles "
+        "preprocessor latent_views covariate_encoder strata projector axes latent cause hazard "
+        "competing effects omics_value cross_fit times novelty covariate_quantiles "
         "variance_explained time_unit estimate log_evidence converged selection notes",
     ),
-    "preprocessor": Record(Preprocessor, "columns views"),
+    "preprocessor": Record(Preprocessor, "columns views adjustment screened"),
     "encoder": Record(
-        ViewEncoder, "name features levels categories offset lower upper centre scale"
+        ViewEncoder, "name features levels categories floor offset lower upper centre scale"
     ),
+    "adjustment": Record(Adjustment, "encoder coefs"),
+    "strata": Record(Strata, "column labels"),
+    "axes": Record(
+        Axes,
+        "risk_unit is_whole_risk origin others latent_slopes residual_slopes view_variances "
+        "loadings",
+    ),
+    "omics_value": Record(OmicsValue, "c_alone c_covariates c_together p_alone p_added"),
+    "cross_fit": Record(CrossFit, "folds risk stretches functions"),
     "projector": Record(Projector, "maps latent prior_mean prior_precision"),
     "view_map": Record(ViewMap, "kernel theta inducing_points weights precision tempering"),
     "novelty": Record(Novelty, "misfit centre precision reach spread signatures"),
-    "published_hazard": Record(
-        WeibullHazard, "coef staged_coef staged_covariance shape scale follow_up"
-    ),
+    "published_hazard": Record(WeibullHazard, "coef shape scale follow_up"),
     "extended_hazard": Record(
         ExtendedHazard,
-        "baseline parameters covariance q covariates residuals residual_variances marker_coefs "
-        "follow_up",
+        "baseline n_strata theta risk bend_variances residuals residual_variances effect_weights "
+        "effect_coef covariance follow_up",
     ),
+    "risk": Record(
+        RiskFunction, "coef residual_coefs feature_coefs covariates covariate_coef ramps ramp_coef"
+    ),
+    "ramps": Record(Ramps, "source low high mean"),
     "baseline": Record(Baseline, "centre knots first_event"),
     "covariates": Record(Covariates, "precision"),
     "residual_space": Record(ResidualSpace, "axes size"),

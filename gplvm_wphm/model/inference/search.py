@@ -1,18 +1,21 @@
-"""Choosing q and the kernel, by the evidence or by BIC."""
+"""Choosing q and the kernel."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from enum import Enum
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from ..._types import Array
 from ...errors import InputError, some
 from ...progress import Progress
 from ..kernels import KERNELS
 from ..numerics.parallel import in_order
+from .reproducibility import count_reproducible
 
 COLUMNS = [
     "kernel",
@@ -25,6 +28,7 @@ COLUMNS = [
     "bic_views",
     "converged_views",
 ]
+_CLEARLY = 2.0  # standard errors by which a nonlinear kernel must predict better
 
 
 def kernel_options(
@@ -59,14 +63,35 @@ def candidates(
     return [(kernels, q) for kernels in options for q in dimensions]
 
 
-def best_row(table: Any, criterion: str, suffix: str = "") -> int:
-    """The position of the best candidate in a table, or a mapping of its columns. One that did
-    not converge wins only if none did.
+def best_row(table: pd.DataFrame, criterion: str, suffix: str = "") -> int:
+    """The position of the best candidate. A `suffix` of "_views" leaves survival out of the
+    evidence. One that did not converge wins only if none did.
+
+    By reproducibility, each kernel's q is the one with most evidence among those that reproduce,
+    and the kernel is `predicts_best`.
     """
     if criterion == "bic":
-        return int(np.argmin(np.asarray(table["bic" + suffix])))
-    evidence = np.nan_to_num(np.asarray(table["log_evidence" + suffix], float), nan=-np.inf)
-    return int(np.lexsort([-evidence, ~np.asarray(table["converged" + suffix], bool)])[0])
+        return int(np.argmin(table["bic" + suffix]))
+    evidence = np.nan_to_num(table["log_evidence" + suffix].to_numpy(float), nan=-np.inf)
+    keys = [-evidence, ~table["converged" + suffix].to_numpy(bool)]
+    if criterion == "evidence":
+        return int(np.lexsort(keys)[0])
+    ranked = np.lexsort([*keys, ~table["reproducible"].to_numpy(bool)])
+    winners = ranked[~table["kernel"].iloc[ranked].duplicated().to_numpy()]
+    return int(winners[predicts_best(table.iloc[winners])])
+
+
+def predicts_best(table: pd.DataFrame) -> int:
+    """Among one row for each kernel, the position of the linear one, unless another orders
+    held-out patients clearly better.
+    """
+    simplest = int(np.argmax(table["kernel"] == "linear"))
+    if len(table) == 1 or "fold_c" not in table:
+        return simplest
+    by_fold = pd.DataFrame(table["fold_c"].tolist(), dtype=float)
+    gains = by_fold - by_fold.iloc[simplest]
+    clear = (gains.mean(axis=1) > _CLEARLY * gains.sem(axis=1)) & table["converged"].to_numpy(bool)
+    return int(gains.mean(axis=1)[clear].idxmax()) if clear.any() else simplest
 
 
 Row = dict[str, Any]
@@ -81,23 +106,37 @@ class Candidate(Protocol):
     def evidence(self) -> Row:
         """The rest of COLUMNS, after `kernel` and `n_latent`."""
 
+    def held_out(self) -> Row:
+        """`fold_c`, the C of each fold of a cross-fit, if the variant has one."""
+
 
 Chosen = TypeVar("Chosen", bound=Candidate)
-
-
 Try = tuple[tuple[str, ...], int]
-_winner_only = ContextVar("winner_only", default=False)
 _HOPELESS = 100  # nats
 
 
+class Purpose(Enum):
+    """What a fit is for, and so what it can skip."""
+
+    PREDICTION = "a fold of a cross-validation: no hopeless candidates, and no cross-fitting"
+    USUAL = "a model to keep"
+    SELECTION = "the table alone, with every measure for every candidate"
+
+
+purpose = ContextVar("purpose", default=Purpose.USUAL)
+
+
 @contextmanager
-def winner_only() -> Iterator[None]:
-    """For a caller that will not read the table, so that a search may skip hopeless candidates."""
-    token = _winner_only.set(True)
+def fitting_for(wanted: Purpose) -> Iterator[None]:
+    token = purpose.set(wanted)
     try:
         yield
     finally:
-        _winner_only.reset(token)
+        purpose.reset(token)
+
+
+def winner_only() -> AbstractContextManager[None]:
+    return fitting_for(Purpose.PREDICTION)
 
 
 def search(
@@ -107,35 +146,62 @@ def search(
     progress: Progress,
     n_jobs: int = 1,
     concave: bool = False,
+    reproducibility: Array | None = None,
 ) -> tuple[Chosen, pd.DataFrame]:
     """The best candidate, and a row for each. With BIC only the best needs its evidence.
 
     The evidence is `concave` if each further dimension adds less than the last. Then, once it has
     fallen far on the way down from the largest q, no smaller q can win.
     """
-    stop_early = concave and criterion == "evidence" and _winner_only.get()
+    largest = max(q for _, q in tries)
+    if reproducibility is not None:
+        largest = max(count_reproducible(reproducibility), 1)
+    hurried = purpose.get() is Purpose.PREDICTION
+    if hurried and criterion == "reproducibility":
+        tries = [own for own in tries if own[1] <= largest]
+    stop_early = hurried and concave and criterion != "bic"
     costs = {(k, q): (1 if set(k) == {"linear"} else 8) * (q + 3) for k, q in tries}
     # With the longest first, no core is left working alone at the end.
     queue = tries if n_jobs == 1 and not stop_early else sorted(tries, key=lambda own: -costs[own])
-    assessed, rows = in_order(partial(_assess, make, criterion), queue, n_jobs), dict[Try, Row]()
+    work = partial(_assess, make, criterion, purpose.get() is Purpose.SELECTION)
+    assessed, rows = in_order(work, queue, n_jobs), dict[Try, Row]()
+    winners: dict[tuple[str, ...], tuple[Chosen, Row]] = {}  # of each kernel
     for kernels, q in queue:
         done = sum(costs[own] for own in rows) / sum(costs.values())
         progress(done, f"{_label(kernels).replace('_', ' ')} kernel, q = {q}")
-        candidate, rows[kernels, q] = next(assessed)
-        so_far = [own for own in tries if own in rows]
-        table = {name: [rows[own].get(name) for own in so_far] for name in COLUMNS}
-        if so_far[best_row(table, criterion)] == (kernels, q):
-            best, row = candidate, rows[kernels, q]
+        candidate, row = next(assessed)
+        rows[kernels, q] = row
+        row["reproducible"] = q <= largest
+        if reproducibility is not None and q <= len(reproducibility):
+            row["reproducibility"] = float(reproducibility[q - 1])
+        best = winners.setdefault(kernels, (candidate, row))[1]
+        pair = sorted([best, row], key=lambda own: own["n_latent"])
+        if best is row or pair[best_row(pd.DataFrame(pair), criterion)] is row:
+            winners[kernels] = candidate, row
         elif (
             stop_early
-            and row["converged"]
-            and row["log_evidence"] - rows[kernels, q]["log_evidence"] > _HOPELESS
+            and best["converged"]
+            and best["log_evidence"] - row["log_evidence"] > _HOPELESS
         ):
             break
     else:
         next(assessed, None)  # lets the pool finish
-    row |= best.evidence()
-    return best, pd.DataFrame([rows[own] for own in so_far], columns=COLUMNS)
+    finalists = [winners[kernels] for kernels in dict.fromkeys(k for k, _ in tries)]
+    if criterion == "reproducibility" and len(finalists) > 1:
+        for candidate, row in finalists:
+            row |= candidate.held_out()
+    chosen, row = finalists[best_row(pd.DataFrame([row for _, row in finalists]), criterion)]
+    row |= chosen.evidence()
+    return chosen, _table([rows[own] for own in tries if own in rows])
+
+
+def _table(rows: list[Row]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=[*COLUMNS, "reproducibility", "reproducible"])
+    if any("fold_c" in row for row in rows):
+        by_fold = [row.get("fold_c", []) for row in rows]
+        table["held_out_c"] = pd.DataFrame(by_fold, dtype=float).mean(axis=1)
+        table["fold_c"] = by_fold
+    return table
 
 
 def _label(kernels: tuple[str, ...]) -> str:
@@ -143,8 +209,10 @@ def _label(kernels: tuple[str, ...]) -> str:
 
 
 def _assess(
-    make: Callable[[tuple[str, ...], int], Chosen], criterion: str, own: Try
+    make: Callable[[tuple[str, ...], int], Chosen], criterion: str, held_out: bool, own: Try
 ) -> tuple[Chosen, Row]:
     candidate = make(*own)
     row = {"kernel": _label(own[0]), "n_latent": own[1]} | candidate.bic()
-    return candidate, row | candidate.evidence() if criterion == "evidence" else row
+    if criterion != "bic":
+        row |= candidate.evidence()
+    return candidate, row | candidate.held_out() if held_out else row

@@ -38,8 +38,18 @@ class Observations:
         return self.matrix.gram()
 
     @cached_property
+    def mean_squares(self) -> list[Array]:
+        """Of each view's features, over their known values."""
+        counts = (len(view) - np.isnan(view).sum(axis=0) for view in self.views)
+        return [
+            Blocked([Slab(v)]).squares()[1] / n for v, n in zip(self.views, counts, strict=True)
+        ]
+
+    @cached_property
     def rounding(self) -> list[Array]:
-        return [rounding_variance(view) for view in self.views]
+        """The least noise that each feature's rounding implies, up to its view's mean variance."""
+        pairs = zip(self.views, self.mean_squares, strict=True)
+        return [np.minimum(rounding_variance(view), own.mean()) for view, own in pairs]
 
     @cached_property
     def principal_scores(self) -> Array:

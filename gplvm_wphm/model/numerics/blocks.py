@@ -36,7 +36,7 @@ class Slab(NamedTuple):
     weights: Array | None = None  # (d,)
     fitted: tuple[Array, Array] | None = None  # left (n, m) and right (m, d)
 
-    def block(self, rows: slice, columns: slice) -> Array:
+    def block(self, rows: slice, columns: slice | Array) -> Array:
         result = self.values[rows, columns]
         if self.weights is not None:
             result = result * self.weights[columns]
@@ -51,7 +51,7 @@ class Slab(NamedTuple):
 
 
 class Blocked:
-    """Parts side by side: a matrix A of shape (n, d)."""
+    """Slabs side by side: a matrix A of shape (n, d)."""
 
     def __init__(self, parts: Sequence[Slab]) -> None:
         self.parts = parts
@@ -62,17 +62,30 @@ class Blocked:
         blocks = [part.block(rows, _ALL) for part in self.parts]
         return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
+    def tiles(self) -> Iterator[tuple[slice, slice]]:
+        """Rows and columns of blocks that each span the whole of the shorter side."""
+        if self.is_wide:
+            return ((_ALL, own) for own in spans(self.d, self.n, _LEAST_FOR_PRODUCTS))
+        return ((own, _ALL) for own in spans(self.n, self.d, _LEAST_FOR_PRODUCTS))
+
     def blocks(self) -> Iterator[tuple[slice, slice, Array]]:
-        """Rows, columns and values. Each block spans the whole of the shorter side."""
+        """Such rows and columns, with their values. A wide block lies within one slab."""
         if not self.is_wide:
-            for rows in spans(self.n, self.d, _LEAST_FOR_PRODUCTS):
-                yield rows, _ALL, self.rows(rows)
+            yield from ((rows, _ALL, self.rows(rows)) for rows, _ in self.tiles())
             return
         start = 0
         for part in self.parts:
             for own in spans(part.values.shape[1], self.n, _LEAST_FOR_PRODUCTS):
                 yield _ALL, slice(start + own.start, start + own.stop), part.block(_ALL, own)
             start += part.values.shape[1]
+
+    def columns(self, wanted: Array) -> Array:
+        result, start = np.empty((self.n, len(wanted))), 0
+        for part in self.parts:
+            own = (start <= wanted) & (wanted < start + part.values.shape[1])
+            result[:, own] = part.block(_ALL, wanted[own] - start)
+            start += part.values.shape[1]
+        return result
 
     def whole(self) -> Array:
         result = np.empty((self.n, self.d))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import eigh, eigh_tridiagonal, qr
 
 from ..._types import Array
-from .blocks import Blocked
+from .blocks import Blocked, Slab
 
 LARGEST_GRAM = 2500  # rows
 _NEGLIGIBLE = 1e-9  # of the largest squared singular value
@@ -73,6 +73,32 @@ def _by_subspace_iteration(matrix: Blocked, count: int) -> Array:
         basis = qr(matrix.transposed_times(image), mode="economic", check_finite=False)[0]
         image = matrix.times(basis)
     return basis @ leading_eigenpairs(image.T @ image, count)[1]
+
+
+def correlated_share(slab: Slab, q: int, gram: Array | None = None) -> float:
+    """One less the effective share of the columns that are independent: 0 for pure noise, and 3/4
+    if every column is there four times. `q` dimensions have been fitted and taken out. `gram` is
+    the slab's, if the caller has it.
+    """
+    present = np.flatnonzero(~np.isnan(slab.values).all(axis=1))
+    n, d = len(present), slab.values.shape[1]
+    if not is_exact(len(slab.values), d):  # a sample of the pairs will do
+        slab = slab.take(present[:: 1 + n // LARGEST_GRAM])
+    matrix = Blocked([slab])
+    gram = matrix.gram() if gram is None else gram
+    by_row, by_column, fourth_powers = np.zeros(matrix.n), np.zeros(d), 0.0
+    for rows, columns, block in matrix.blocks():
+        squares = block * block
+        by_row[rows] += squares.sum(axis=1)
+        by_column[columns] += squares.sum(axis=0)
+        fourth_powers += np.vdot(squares, squares)
+    # Sums over pairs of different rows, which carry no sampling bias.
+    every_pair = np.vdot(gram, gram) - by_row @ by_row
+    same_column = by_column @ by_column - fourth_powers
+    # Fitting the mean and q dimensions correlates even independent residuals, both ways.
+    expected = by_row.sum() ** 2 * (1 / max(n - q - 1, n / 2) - 1 / n) if n else 0
+    every_pair = (every_pair - expected) * max(1 - q / d, 0.5)
+    return float(1 - same_column / every_pair) if every_pair > same_column > 0 else 0.0
 
 
 def spectral_density(apply: Callable[[Array], Array], size: int) -> tuple[Array, Array]:

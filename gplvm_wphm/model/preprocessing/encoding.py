@@ -13,25 +13,34 @@ from ...cohort.cohort import CLINICAL
 from ...errors import InputError, counted, some
 from ..numerics.blocks import spans
 
+OUTLYING = 4.0  # standard deviations
 _LARGEST = 1e100
-_PER_COLUMN = ("offset", "lower", "upper", "centre", "scale")
+_PER_COLUMN = ("floor", "offset", "lower", "upper", "centre", "scale")
 
 
 @dataclass(frozen=True)
 class ViewEncoder:
-    """Column j starts as feature j, or whether that equals `levels[j]`. It becomes log(value +
-    `offset`) unless the offset is NaN, is kept between `lower` and `upper`, and is standardised.
+    """Column j starts as feature j, or whether that equals `levels[j]`. Unless its offset
+    is NaN, it becomes log(max(value - `floor`, 0) + `offset`). It is then kept between `lower` and
+    `upper`, and standardised.
     """
 
     name: str
     features: list[str]
     levels: list[str | None]
-    categories: dict[str, list[str]]  # the commonest first, which has no column
+    categories: dict[str, list[str]]  # the reference first, which has no column
+    floor: Array
     offset: Array
     lower: Array
     upper: Array
     centre: Array
     scale: Array
+
+    @property
+    def column_labels(self) -> list[str]:
+        """A category's columns read `feature=level`."""
+        pairs = zip(self.features, self.levels, strict=True)
+        return [name if level is None else f"{name}={level}" for name, level in pairs]
 
     def keep(self, wanted: Array) -> "ViewEncoder":
         if wanted.all() and set(self.categories) <= set(self.features):
@@ -46,17 +55,26 @@ class ViewEncoder:
             *(getattr(self, name)[index] for name in _PER_COLUMN),
         )
 
+    @property
+    def deviation(self) -> Array:
+        """Each column's standard deviation in training, before any rescaling by its noise."""
+        return np.where(
+            np.isfinite(self.upper), (self.upper - self.lower) / (2 * OUTLYING), self.scale
+        )
+
     def encode(self, table: pd.DataFrame, notes: list[str]) -> Array:
-        return self._standardise_in_place(self.raw(table, notes))
+        return self.standardise_in_place(self.raw(table, notes))
 
     def standardise(self, raw: Array) -> Array:
-        return self._standardise_in_place(raw.copy())
+        return self.standardise_in_place(raw.copy())
 
-    def _standardise_in_place(self, values: Array) -> Array:
+    def standardise_in_place(self, values: Array) -> Array:
         logged = np.flatnonzero(np.isfinite(self.offset))
         for rows in spans(len(values), values.shape[1], 1):
             block = values[rows]
-            block[:, logged] = np.log(np.maximum(block[:, logged], 0) + self.offset[logged])
+            block[:, logged] = np.log(
+                np.maximum(block[:, logged] - self.floor[logged], 0) + self.offset[logged]
+            )
             np.clip(block, self.lower, self.upper, out=block)
             block -= self.centre
             block /= self.scale
@@ -66,14 +84,15 @@ class ViewEncoder:
         """Raw values after a `step` in the standardised ones, with no limit on outliers."""
         gain = step * self.scale
         factor = np.exp(np.where(np.isfinite(self.offset), gain, 0))
-        logged = np.maximum((np.maximum(raw, 0) + self.offset) * factor - self.offset, 0)
-        return np.where(np.isfinite(self.offset), logged, raw + gain)
+        logged = np.maximum(
+            (np.maximum(raw - self.floor, 0) + self.offset) * factor - self.offset, 0
+        )
+        return np.where(np.isfinite(self.offset), self.floor + logged, raw + gain)
 
-    def limits(self) -> Array:
-        """`lower` and `upper` in the original units: (2, columns)."""
-        bounds, logged = np.array([self.lower, self.upper]), np.isfinite(self.offset)
-        bounds[:, logged] = np.exp(bounds[:, logged]) - self.offset[logged]
-        return bounds
+    def unstandardise(self, values: Array) -> Array:
+        raw, logged = values * self.scale + self.centre, np.isfinite(self.offset)
+        raw[:, logged] = np.exp(raw[:, logged]) - self.offset[logged] + self.floor[logged]
+        return raw
 
     @cached_property
     def _layout(self) -> tuple[pd.Index, Array]:
@@ -92,7 +111,8 @@ class ViewEncoder:
                 f"({some(absent)})."
             )
         rows = slice(None) if order is None else order
-        result, given = np.empty((len(table), len(names))), np.flatnonzero(plain & (source >= 0))
+        n = len(table if order is None else order)
+        result, given = np.empty((n, len(names))), np.flatnonzero(plain & (source >= 0))
         result[:, source < 0] = np.nan
         everything = len(given) == len(names) and same
         measured = table if everything else table.take(source[given], axis=1)

@@ -22,7 +22,8 @@ _SORT_COLUMNS = 16
 
 def as_frame(X: Features, fitted: pd.MultiIndex | None = None) -> pd.DataFrame:
     """X is a frame with (view, feature) columns, a mapping from view to table, or a plain 2-D
-    array or frame, which is one view. Unnamed columns are matched to `fitted` by position.
+    array or frame, which is one view unless its columns are `_prefixed`.
+    Unnamed columns are matched to `fitted` by position.
     """
     if isinstance(X, Mapping):
         X = _join(X)
@@ -39,6 +40,10 @@ def as_frame(X: Features, fitted: pd.MultiIndex | None = None) -> pd.DataFrame:
         frame.columns = _columns(X.columns.get_level_values(0), X.columns.get_level_values(1))
     elif X.columns.nlevels > 2:
         raise InputError("X's columns have more than two levels. Use (view, feature).")
+    elif (pairs := _prefixed(X.columns)) and (
+        len(dict(pairs)) in range(2, len(pairs)) if fitted is None else fitted.isin(pairs).any()
+    ):
+        frame.columns = _columns(*zip(*pairs, strict=True))
     elif fitted is None:
         frame.columns = _columns([ONLY_VIEW] * X.shape[1], X.columns)
     elif isinstance(X.columns, pd.RangeIndex):
@@ -60,6 +65,42 @@ def as_frame(X: Features, fitted: pd.MultiIndex | None = None) -> pd.DataFrame:
         repeated = frame.columns[frame.columns.duplicated()].get_level_values(1)
         raise InputError(f"X repeats the features {some(repeated)}. Give each its own name.")
     return frame
+
+
+def _prefixed(columns: pd.Index) -> list[tuple[str, str]]:
+    """Names that all read `view__feature`, as a ColumnTransformer writes them."""
+    parts = [str(name).partition("__") for name in columns]
+    if all(view and feature for view, _, feature in parts):
+        return [(view, feature) for view, _, feature in parts]
+    return []
+
+
+def input_names(columns: pd.MultiIndex) -> Array:
+    """For `feature_names_in_`."""
+    if list(columns.unique(level=0)) != [ONLY_VIEW]:
+        return columns.to_numpy()
+    names = columns.get_level_values(1).to_numpy(dtype=object)
+    if list(names) == list(map(str, range(len(names)))):
+        raise AttributeError("The model was fitted to unnamed columns: no feature_names_in_.")
+    return names
+
+
+def merged_view_warnings(frame: pd.DataFrame) -> list[str]:
+    """A scaler before the model hands on bare columns, which can only be taken as one view."""
+    if list(frame.columns.unique(level=0)) != [ONLY_VIEW] or frame.shape[1] < 2:
+        return []
+    first = frame.iloc[:, :_SORT_COLUMNS]
+    unnamed = all(name.removeprefix("x").isdecimal() for _, name in first.columns)
+    if not (unnamed and (first.dtypes == np.float64).all()):
+        return []
+    spread = first.std(ddof=0)
+    if not (np.allclose(first.mean(), 0) and np.allclose(spread[spread > 0], 1)):
+        return []
+    return [
+        "X has been standardised and has no view names, so all its features are taken as one view, "
+        "with no clinical covariates. The model scales features itself: leave the scaler out, or "
+        "name the columns view__feature and use set_output(transform='pandas')."
+    ]
 
 
 def _columns(views: Any, features: Any) -> pd.MultiIndex:

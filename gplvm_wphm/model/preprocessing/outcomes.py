@@ -1,12 +1,14 @@
 """Checks on the outcomes that a hazard is fitted to."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..._types import Array
-from ...cohort.outcome import UNITS_PER_YEAR, check_time_unit
-from ...errors import InputError, counted
+from ...cohort.outcome import UNITS_PER_YEAR, causes, check_time_unit, entry_times, has_field
+from ...errors import InputError, counted, some
+from ..survival.grid import find_grid
 from ..survival.priors import Priors
 from ..survival.weibull import Weibull
 
@@ -44,7 +46,37 @@ def resolve_time_unit(setting: str | None, X: Any, y: Array, warned: list[str]) 
     return unit
 
 
-def check_fittable(y: Array, notes: list[str], warned: list[str]) -> None:
+def check_design(y: Array, settings: Mapping[str, Any], notes: list[str]) -> None:
+    """The paper's likelihood is for one kind of event, one baseline, and entry at time zero."""
+    if len(causes(y)) > 1 and settings.get("cause") is None:
+        notes.append(
+            f"Events of every cause count alike. To model one, set cause to one of: "
+            f"{some(causes(y), 6)}."
+        )
+    if settings.get("variant") == "extended":
+        if (first := entry_times(y).min()) > 0:
+            notes.append(
+                f"Patients count from their entry times. Nobody entered before {first:.4g}, so "
+                "survival from time zero is an extrapolation: give each patient's entry."
+            )
+        elif entry_times(y).any():
+            notes.append("Patients count from their entry times.")
+        return
+    designs = {
+        "delayed entry": entry_times(y).any(),
+        "competing risks": settings.get("cause") is not None,
+        "strata": settings.get("strata") is not None or has_field(y, "stratum"),
+    }
+    if asked := [name for name, used in designs.items() if used]:
+        raise InputError(
+            f"The published model has no likelihood for {' or '.join(asked)}. "
+            "Use GPLVMWPHM with variant='extended'."
+        )
+
+
+def check_fittable(
+    y: Array, notes: list[str], warned: list[str], takes_grids: bool = False
+) -> None:
     n_events = int(y["event"].sum())
     if not n_events or not y["time"].any():
         raise InputError(
@@ -57,10 +89,15 @@ def check_fittable(y: Array, notes: list[str], warned: list[str]) -> None:
             "Every patient has the same follow-up time. Check the outcome table's time column."
         )
     most_tied = np.unique(y["time"][y["event"]], return_counts=True)[1].max()
-    if most_tied >= max(_FEW_EVENTS, n_events / 5):
+    if (grid := find_grid(y)) is not None and takes_grids:
+        y = y[~grid.holds(y["time"])]  # the others are interval-censored
+    elif most_tied >= max(_FEW_EVENTS, n_events / 5) or (
+        grid and grid.step > np.median(y["time"]) / 10
+    ):
         warned.append(
             f"{most_tied} of {n_events} events share one time. The model takes times to be exact, "
-            "so its curves will be off near tied times. Use a finer time scale if there is one."
+            "so its curves will be off near tied times. Use a finer time scale if there is one; "
+            "the extended variant allows for whole years or months."
         )
     if n_events < _FEW_EVENTS:
         notes.append(

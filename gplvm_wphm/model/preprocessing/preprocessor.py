@@ -1,6 +1,6 @@
 """Raw features to standardised views. All that is learned comes from the training patients."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,9 @@ from ...cohort.cohort import CLINICAL
 from ...errors import InputError, counted, some
 from ..numerics.blocks import zero_filled
 from ..survival.cox import univariate_strength
+from .adjustment import Adjustment
 from .encoding import ViewEncoder
+from .scale_check import scale_warnings
 from .standardising import learn_view
 
 
@@ -19,6 +21,8 @@ from .standardising import learn_view
 class Preprocessor:
     columns: pd.MultiIndex  # all that the training frame had
     views: tuple[ViewEncoder, ...]
+    adjustment: Adjustment | None
+    screened: bool  # whether the outcomes chose the features
 
     @classmethod
     def fit_transform(
@@ -29,17 +33,41 @@ class Preprocessor:
         screen: int | None = None,
         robust: bool = False,
         order: Array | None = None,
+        *,
+        strata: str | None = None,
+        adjust_for: Sequence[str] | None = None,
+        warned: list[str] | None = None,
     ) -> tuple["Preprocessor", list[Array]]:
         """`screen` keeps that many features by univariate Cox models, and all clinical ones.
-        The views come with their rows in any `order`, which `y` must already have.
+        The views come with their rows in any `order`, which `y` must already have. The clinical
+        column `strata` is left out, and the effect of those in `adjust_for` is taken out of the
+        other views.
         """
         assert isinstance(frame.columns, pd.MultiIndex)
-        views = [
-            learn_view(name, one_view(frame, name), notes, robust, order)
-            for name in frame.columns.unique(level=0)
-        ]
+        views, adjustment = [], None
+        for name in frame.columns.unique(level=0):
+            table = one_view(frame, name)
+            if name == CLINICAL and strata is not None:
+                table = table.drop(columns=strata, errors="ignore")
+            if table.shape[1]:
+                views.append(learn_view(name, table, notes, robust, order))
+        if adjust_for:
+            others = {view.name: values for view, values in views if view.name != CLINICAL}
+            adjustment, columns = Adjustment.learn(
+                one_view(frame, CLINICAL), list(adjust_for), others, order, notes
+            )
+            if y is not None and warned is not None:
+                warned += adjustment.entanglement(columns, y)
+        everything = views
         if screen is not None and y is not None:
             views = _screen(views, y, screen, notes)
+        if adjustment is not None and views is not everything:
+            kept = {
+                old.name: pd.Index(old.column_labels).isin(new.column_labels)
+                for (old, _), (new, _) in zip(everything, views, strict=True)
+            }
+            coefs = {name: coef[:, kept[name]] for name, coef in adjustment.coefs.items()}
+            adjustment = replace(adjustment, coefs=coefs)
         if empty := [view.name for view, _ in views if not view.features]:
             notes.append(f"No feature is left in the view {some(empty)}, so it is not used.")
         if len(empty) == len(views):
@@ -47,7 +75,7 @@ class Preprocessor:
                 "No feature varies between the patients. Check that patients are rows."
             )
         encoders, values = zip(*(pair for pair in views if pair[0].features), strict=True)
-        return cls(frame.columns, encoders), list(values)
+        return cls(frame.columns, encoders, adjustment, views is not everything), list(values)
 
     def transform(self, frame: pd.DataFrame, notes: list[str]) -> list[Array]:
         same = frame.columns.equals(self.columns)
@@ -67,16 +95,30 @@ class Preprocessor:
                 f"({some(strangers.get_level_values(1))})."
             )
         given = frame.columns.unique(level=0)
-        return [
-            view.encode(one_view(frame, view.name), notes)
-            if view.name in given
-            else np.full((len(frame), len(view.features)), np.nan)
-            for view in self.views
-        ]
+        encoded = []
+        for view in self.views:
+            if view.name not in given:
+                encoded.append(np.full((len(frame), len(view.features)), np.nan))
+                continue
+            raw = view.raw(one_view(frame, view.name), notes)
+            if view.name != CLINICAL:
+                notes += scale_warnings(view, raw)
+            encoded.append(view.standardise_in_place(raw))
+        if self.adjustment is not None:
+            effects = self.adjustment.effects(one_view(frame, CLINICAL), notes)
+            for view, values in zip(self.views, encoded, strict=True):
+                values -= effects.get(view.name, 0)
+        return encoded
 
     def rescaled(self, scales: Mapping[str, Array]) -> "Preprocessor":
         views = (replace(view, scale=view.scale * scales.get(view.name, 1)) for view in self.views)
-        return replace(self, views=tuple(views))
+        adjustment = self.adjustment and replace(
+            self.adjustment,
+            coefs={
+                name: coef / scales.get(name, 1) for name, coef in self.adjustment.coefs.items()
+            },
+        )
+        return replace(self, views=tuple(views), adjustment=adjustment)
 
 
 def mean_filled(views: list[Array], notes: list[str]) -> Array:

@@ -11,23 +11,28 @@ from ...cohort.categories import holds_categories
 from ...cohort.cohort import CLINICAL
 from ...errors import counted, some
 from ..numerics.blocks import spans
-from .encoding import ViewEncoder, labels_of
+from .encoding import OUTLYING, ViewEncoder, labels_of
 
 _MOST_CATEGORIES = 30
 _SKEWED, _FEW_VALUES = 1.5, 10
-_OUTLYING = 4.0  # standard deviations
+_CLIPPING_ROUNDS = 3
 
 
 def learn_view(
-    name: str, table: pd.DataFrame, notes: list[str], robust: bool, order: Array | None
+    name: str,
+    table: pd.DataFrame,
+    notes: list[str],
+    robust: bool,
+    order: Array | None,
+    most_categories: int = _MOST_CATEGORIES,
 ) -> tuple[ViewEncoder, Array]:
-    """`robust` takes logarithms of long-tailed positive features, such as counts, and pulls
-    outliers in. The values come with their rows in any `order`.
+    """`robust` takes logarithms of features with a long upper tail, such as counts, pulls outliers
+    in, and keeps 0/1 omics features on one scale. The values come with their rows in any `order`.
     """
-    encoder, id_like = _columns(name, table)
+    encoder, id_like = _columns(name, table, most_categories)
     if id_like:
         notes.append(
-            f"{name}: left out {some(id_like)}, with over {_MOST_CATEGORIES} categories each."
+            f"{name}: left out {some(id_like)}, with over {most_categories} categories each."
         )
     values = encoder.raw(table, notes, order)
     varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
@@ -41,12 +46,12 @@ def learn_view(
             f"{name}: left out {counted(len(constant), 'feature')} with no variation "
             f"({some(constant)})."
         )
-    learned = np.empty((6, values.shape[1]))
+    learned = np.empty((7, values.shape[1]))
     for columns in spans(values.shape[1], len(values), 8):
         block = np.ascontiguousarray(values[:, columns])
-        learned[:, columns] = _standardise(block, robust)
+        learned[:, columns] = _standardise(block, robust, name != CLINICAL)
         values[:, columns] = block
-    offset, lower, upper, centre, scale, pulled_in = learned
+    floor, offset, lower, upper, centre, scale, pulled_in = learned
     if (logged := np.isfinite(offset)).any():
         notes.append(
             f"{name}: took logarithms of {counted(int(logged.sum()), 'skewed feature')} "
@@ -54,15 +59,15 @@ def learn_view(
         )
     if pulled_in.any():
         notes.append(
-            f"{name}: {counted(int(pulled_in.sum()), 'value')} pulled in to {_OUTLYING:g} standard "
+            f"{name}: {counted(int(pulled_in.sum()), 'value')} pulled in to {OUTLYING:g} standard "
             "deviations from the mean."
         )
     return replace(
-        encoder, offset=offset, lower=lower, upper=upper, centre=centre, scale=scale
+        encoder, floor=floor, offset=offset, lower=lower, upper=upper, centre=centre, scale=scale
     ), values
 
 
-def _columns(name: str, table: pd.DataFrame) -> tuple[ViewEncoder, list[str]]:
+def _columns(name: str, table: pd.DataFrame, most_categories: int) -> tuple[ViewEncoder, list[str]]:
     """An encoder that only turns categories into columns, and the features that have too many."""
     features: list[str] = []
     levels: list[str | None] = []
@@ -74,14 +79,19 @@ def _columns(name: str, table: pd.DataFrame) -> tuple[ViewEncoder, list[str]]:
             levels.append(None)
             continue
         which, labels = labels_of(table[feature].astype(object).to_numpy())
-        if len(labels) > _MOST_CATEGORIES:
+        if len(labels) > most_categories:
             id_like.append(feature)
             continue
         ranked = sorted(zip(-np.bincount(which[which >= 0]), labels, strict=True))
         categories[feature] = [label for _, label in ranked]
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
+            in_order = labels_of(dtype.categories.astype(object).to_numpy())[1]
+            categories[feature] = [label for label in in_order if label in labels]
         features += [feature] * (len(labels) - 1)
         levels += categories[feature][1:]
-    unchanged = (np.full(len(features), value) for value in (np.nan, -np.inf, np.inf, 0.0, 1.0))
+    unchanged = (
+        np.full(len(features), value) for value in (0.0, np.nan, -np.inf, np.inf, 0.0, 1.0)
+    )
     return ViewEncoder(name, features, levels, categories, *unchanged), id_like
 
 
@@ -95,36 +105,48 @@ def _is_categorical(view: str, column: pd.Series) -> bool:
     return not pd.to_numeric(column, errors="coerce").notna().any()
 
 
-def _standardise(values: Array, robust: bool) -> Array:
-    """In place. Returns each column's offset, limits, centre, scale and count of outliers."""
-    unknown = np.isnan(values)
-    gappy, counts = unknown.any(), len(values) - unknown.sum(axis=0)
-
-    def mean(block: Array) -> Array:
-        return (np.where(unknown, 0, block) if gappy else block).sum(axis=0) / counts
-
-    def moments() -> tuple[Array, Array, Array]:
-        centre = mean(values)
-        deviation = values - centre
-        return centre, np.sqrt(mean(deviation * deviation)), deviation
-
-    centre, scale, deviation = moments()
-    offset, reach, pulled_in = (np.full(len(centre), value) for value in (np.nan, np.inf, 0.0))
+def _standardise(values: Array, robust: bool, omics: bool) -> Array:
+    """In place. Returns each column's floor, offset, limits, centre, scale and outlier count."""
+    floor, offset, lower, upper, pulled_in = (
+        np.full(values.shape[1], value) for value in (0.0, np.nan, -np.inf, np.inf, 0.0)
+    )
+    centre, scale, skewness = _moments(values)
     if robust:
-        z = deviation / scale
-        skewed = np.flatnonzero((mean(z * z * z) > _SKEWED) & (np.fmin.reduce(values, axis=0) >= 0))
-        offset[skewed] = _offsets(values[:, skewed])
+        least, most = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+        skewed = np.flatnonzero(skewness > _SKEWED)
+        floor[skewed] = np.minimum(least[skewed], 0)
+        offset[skewed] = _offsets(values[:, skewed] - floor[skewed])
         if (logged := np.isfinite(offset)).any():
-            values[:, logged] = np.log(values[:, logged] + offset[logged])
-            centre, scale, deviation = moments()
-        reach = _OUTLYING * scale
-        pulled_in = np.count_nonzero(np.abs(deviation) > reach, axis=0)
-    lower, upper = centre - reach, centre + reach
-    if pulled_in.any():
-        centre = mean(np.clip(values, lower, upper, out=values))
+            values[:, logged] = np.log(values[:, logged] - floor[logged] + offset[logged])
+            centre[logged], scale[logged], _ = _moments(values[:, logged])
+        binary = ~((least < values) & (values < most)).any(axis=0) & ~logged
+        if omics:  # scaled by its own deviation, a rare mutation would outweigh a common one
+            scale[binary] = (most - least)[binary] / 2
+        # Outliers inflate the deviation that they are judged by, so it is taken again without them.
+        active = np.flatnonzero(~binary)
+        before = values.copy()
+        for _ in range(_CLIPPING_ROUNDS):
+            lower[active], upper[active] = centre[active] + np.outer(
+                [-1, 1], OUTLYING * scale[active]
+            )
+            active = np.flatnonzero(((values < lower) | (values > upper)).any(axis=0))
+            values[:, active] = np.clip(values[:, active], lower[active], upper[active])
+            centre[active], scale[active], _ = _moments(values[:, active])
+        pulled_in = np.count_nonzero((before < lower) | (before > upper), axis=0)
     values -= centre
     values /= scale
-    return np.array([offset, lower, upper, centre, scale, pulled_in])
+    return np.array([floor, offset, lower, upper, centre, scale, pulled_in])
+
+
+def _moments(values: Array) -> tuple[Array, Array, Array]:
+    """Each column's mean, standard deviation and skewness, over its known values."""
+    unknown = np.isnan(values)
+    gappy, counts = unknown.any(), len(values) - unknown.sum(axis=0)
+    centre = (np.where(unknown, 0, values) if gappy else values).sum(axis=0) / counts
+    deviation = np.where(unknown, 0, values - centre) if gappy else values - centre
+    squares = deviation * deviation
+    scale = np.sqrt(squares.sum(axis=0) / counts)
+    return centre, scale, np.einsum("ij,ij->j", squares, deviation / scale) / counts / scale**2
 
 
 def _offsets(values: Array) -> Array:
@@ -133,9 +155,7 @@ def _offsets(values: Array) -> Array:
     zeros, positive = np.sum(ordered == 0, axis=0), np.sum(ordered > 0, axis=0)
     fraction, whole = np.modf(0.1 * (positive - 1))
     index = zeros + whole.astype(int)
-    low, high = (
-        ordered[index, columns],
-        ordered[np.minimum(index + 1, zeros + positive - 1), columns],
-    )
+    low = ordered[index, columns]
+    high = ordered[np.minimum(index + 1, zeros + positive - 1), columns]
     varied = 1 + np.sum(ordered[1:] > ordered[:-1], axis=0) > _FEW_VALUES
     return np.where(varied, low + fraction * (high - low), np.nan)

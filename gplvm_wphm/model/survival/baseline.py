@@ -3,7 +3,7 @@
     log H₀(t) = a + Σ_k ν_k B_k(log t),   log ν_k = s + (a random walk with steps δ)
 
 B_k is the part of the way from the centre to log t that lies in piece k. The parameters are
-(a, s, δ); with δ = 0 it is a single Weibull.
+(a, s, δ); with δ = 0 it is the paper's single Weibull.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ import numpy as np
 from ..._types import Array
 
 _MOST_PIECES, _EVENTS_A_PIECE = 4, 10
+_LONG_SURVIVORS = 10  # followed well past the last event
 
 
 @dataclass(frozen=True)
@@ -23,19 +24,20 @@ class Baseline:
     first_event: float  # all three in log time
 
     @classmethod
-    def for_events(cls, log_time: Array) -> "Baseline":
+    def for_events(cls, log_time: Array, log_censoring: Array) -> "Baseline":
+        """Knots share out the events evenly. Where many outlast the events, further knots among
+        the last of these let the curve level off.
+        """
         pieces = int(np.clip(len(log_time) // _EVENTS_A_PIECE, 1, _MOST_PIECES))
+        shares = np.arange(1, pieces) / pieces
+        if np.sum(log_censoring > np.quantile(log_time, 0.97) + np.log(1.25)) >= _LONG_SURVIVORS:
+            shares = np.append(shares, [0.9, 0.97] if pieces > 1 else [])
         distinct = np.unique(log_time)
         # Between tied times, so that no event sits on a knot and no piece is empty.
-        above = np.searchsorted(
-            distinct, np.quantile(log_time, np.arange(1, pieces) / pieces), side="right"
-        )
+        above = np.searchsorted(distinct, np.quantile(log_time, shares), side="right")
         above = np.unique(above[above < len(distinct)])
-        return cls(
-            float(np.median(log_time)),
-            (distinct[above - 1] + distinct[above]) / 2,
-            float(distinct[0]),
-        )
+        knots = (distinct[above - 1] + distinct[above]) / 2
+        return cls(float(np.median(log_time)), knots, float(distinct[0]))
 
     @property
     def size(self) -> int:
@@ -49,7 +51,8 @@ class Baseline:
         return np.column_stack([np.zeros(pieces), np.ones(pieces), walk - walk.mean(axis=0)])
 
     def shapes(self, parameters: Array) -> Array:
-        return np.exp(np.clip(self.to_log_shapes @ parameters, -20, 20))
+        """ν: (..., pieces), for parameters (..., size)."""
+        return np.exp(np.clip(parameters @ self.to_log_shapes.T, -20, 20))
 
     def spans(self, log_time: Array) -> Array:
         """B: (..., pieces)."""
@@ -57,15 +60,19 @@ class Baseline:
         return np.clip(log_time[..., None], *edges) - np.clip(self.centre, *edges)
 
     def log_cumulative(self, parameters: Array, log_time: Array) -> Array:
-        return parameters[0] + self.spans(log_time) @ self.shapes(parameters)
+        """log H₀. The leading axes of `parameters` broadcast against those of `log_time`."""
+        return parameters[..., 0] + np.sum(self.spans(log_time) * self.shapes(parameters), axis=-1)
 
     def gradient(self, parameters: Array, log_time: Array) -> Array:
-        """Of log H₀: (..., size)."""
+        """Of log H₀ in the parameters: (..., size)."""
         result = (self.spans(log_time) * self.shapes(parameters)) @ self.to_log_shapes
         result[..., 0] = 1
         return result
 
     def log_time_at(self, parameters: Array, log_cumulative: Array) -> Array:
         """The inverse of `log_cumulative`."""
-        points = np.concatenate([[self.centre - 1e4], self.knots, [self.centre + 1e4]])
-        return np.interp(log_cumulative, self.log_cumulative(parameters, points), points)
+        at_knots = self.log_cumulative(parameters[..., None, :], self.knots)
+        end = np.full((*at_knots.shape[:-1], 1), np.inf)
+        edges = np.concatenate([-end, at_knots], axis=-1), np.concatenate([at_knots, end], axis=-1)
+        rise = np.clip(log_cumulative[..., None], *edges) - np.clip(parameters[..., :1], *edges)
+        return self.centre + np.sum(rise / self.shapes(parameters), axis=-1)

@@ -1,17 +1,15 @@
-"""What a fitted hazard says about some patients, and the methods that give it to callers."""
+"""What a fitted hazard says about some patients."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from ..._types import Array
-from ...cohort.outcome import as_outcome, check_same_patients, row_labels
 from ...errors import InputError
-from .concordance import harrell_c
 
 
 class Prognosis(ABC):
@@ -29,6 +27,18 @@ class Prognosis(ABC):
     def band(self, times: Array, level: float) -> tuple[Array, Array] | None:
         """None where the model gives a best estimate only."""
         return None
+
+    def incidence(self, times: Array) -> Array:
+        """(n, times): the chance of an event of the model's cause by each time."""
+        return 1 - self.survival(times)
+
+    def incidence_band(self, times: Array, level: float) -> tuple[Array, Array] | None:
+        band = self.band(times, level)
+        return None if band is None else (1 - band[1], 1 - band[0])
+
+    def given_entry(self, entry: Array) -> "Prognosis":
+        """For patients known to be free of the event until their (n,) `entry` times."""
+        raise InputError("Only the extended variant takes entry times.")
 
     def summary(self) -> pd.DataFrame:
         mean, median, sd = self.event_time()
@@ -68,7 +78,7 @@ class WeibullPrognosis(Prognosis):
         )
 
 
-def check_times(times: Any) -> Array:
+def check_times(times: ArrayLike) -> Array:
     try:
         checked = np.atleast_1d(np.asarray(times, dtype=float))
     except (TypeError, ValueError) as error:
@@ -76,39 +86,3 @@ def check_times(times: Any) -> Array:
     if checked.ndim != 1 or not (checked >= 0).all():
         raise InputError("times must be a flat list of numbers, none negative or missing.")
     return checked
-
-
-def labelled(table: pd.DataFrame, X: Any) -> pd.DataFrame:
-    labels = row_labels(X)
-    return table if labels is None else table.set_axis(labels)
-
-
-class SurvivalPredictions(ABC):
-    """Times are in the unit of the training outcomes."""
-
-    @abstractmethod
-    def _prognosis(self, X: Any) -> Prognosis: ...
-
-    def predict(self, X: Any) -> Array:
-        """(n,) risk, the log hazard ratio: higher is worse."""
-        return self._prognosis(X).risk
-
-    def predict_survival(self, X: Any, times: Any) -> Array:
-        """(n, len(times)) chance of no event by each time; extrapolated past `follow_up_`."""
-        return self._prognosis(X).survival(check_times(times))
-
-    def predict_time(self, X: Any) -> Array:
-        """(n,) mean event time."""
-        return self._prognosis(X).event_time()[0]
-
-    def predict_summary(self, X: Any) -> pd.DataFrame:
-        """Each patient's `risk`; the `mean_time`, `median_time` and `time_sd` of the event; and
-        whether the mean or median rests on times past the training follow-up.
-        """
-        return labelled(self._prognosis(X).summary(), X)
-
-    def score(self, X: Any, y: Any) -> float:
-        """Harrell's C."""
-        check_same_patients(X, y)
-        risk = self.predict(X)
-        return harrell_c(as_outcome(y, len(risk)), risk)

@@ -1,204 +1,194 @@
-"""Proportional hazards with blocks of shrunken coefficients, and uncertain covariates.
+"""Proportional hazards with blocks of shrunken coefficients.
 
-Patient i's log cumulative hazard is Gaussian, with mean log H₀(t_i) + design_i·β and variance
-bᵀ Σ_i b + unknown_i, where b is the first q of β. Each block's prior variance is set by the
-Laplace evidence.
+    risk = Σ_blocks Z_b β_b + (any single effects),   β_b ~ N(0, v_b diag(shares_b))
+
+Each block is one explanation of the risk. Its variance v_b is set by the Laplace evidence, so
+the data decide how much each explanation counts. The fit is iteratively reweighted least squares,
+with MacKay's update of the variances between steps.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import cho_solve
 
 from ..._types import Array
-from ..numerics.blocks import spans
 from ..numerics.cholesky import factorise
+from ..numerics.ridge import Ridge
 from .baseline import Baseline
-from .weibull import log_times, marginal_loss
+from .likelihood import Derivatives, FollowUp
+from .single_effects import SingleEffects
 
-_LEVEL_VARIANCE, _LOG_SHAPE_VARIANCE, _BEND_VARIANCE = 9.0, 2.25, 0.1
 _ITERATIONS = 200
-_SAFE_GAIN = 0.1  # nats; so near the mode, a Newton step needs no line search
-_STALE = 0.005  # the mean squared change in log hazard after which the Hessian is renewed
-_LONGEST_STRIDE = 4
+_LOOKS = (2, 5)  # the iterations at which single effects look for candidates
+_LONGEST_STEP, _LONGEST_STRIDE = 2.0, 4
+_LEAST_WEIGHT, _MOST_LEVERAGE = 1e-6, 50  # for patients whose likelihood is all but flat
 _DAMPINGS = (0, *np.logspace(-2, 4, 7))
 
 
-class Block(NamedTuple):
-    """Columns whose coefficients have prior variance v times `shares`."""
+class Hyperprior(NamedTuple):
+    """v / `typical` is beta prime, with both shapes equal to `firmness`."""
 
+    typical: float
+    firmness: float
+    start: float | None = None  # where the search for v begins, if not at `typical`
+
+
+# Of the baseline's level, log shape and bends; then of each stratum's departures in those three.
+_FIXED = 1e6
+_BASELINE = (Hyperprior(9, _FIXED), Hyperprior(2.25, _FIXED), Hyperprior(0.1, 1))
+_STRATA = (Hyperprior(1, 1), Hyperprior(0.2, 1), Hyperprior(0.05, 1))
+
+
+class Block(NamedTuple):
     columns: Array
     shares: Array  # scaled so that v is the variance of the block's part of the risk
-    typical: float  # v / typical has a beta prime hyperprior,
-    firmness: float  # both of whose shapes are this
-    start: float | None = None  # where the search for v begins, if not at typical
+    prior: Hyperprior
+
+    def take(self, rows: Array) -> "Block":
+        return self._replace(columns=self.columns[rows])
 
 
-class Regression(NamedTuple):
-    baseline: Baseline
-    parameters: Array  # the baseline's, then β
-    covariance: Array
-    variances: Array  # v of each block
-    slopes: Array  # of each patient's loss in their risk
-    log_likelihood: float  # of the log times, so that their unit cannot matter
-    log_evidence: float
-    converged: bool
+class _Step:
+    """The posterior of the quadratic approximation at one point, with the baseline's parameters
+    θ as further coefficients: a move in θ acts on the risks as `acts_as` times that move.
+    """
+
+    def __init__(self, ridge: Ridge, at: Derivatives, theta: Array, precision: Array) -> None:
+        self.ridge = ridge
+        ratio = at.mixed / np.maximum(at.by_risk_twice, _LEAST_WEIGHT)[:, None]
+        self.acts_as = np.clip(ratio, -_MOST_LEVERAGE, _MOST_LEVERAGE)
+        self.pulled = ridge.precision_times(self.acts_as)
+        absorbed = ridge.weights[:, None] * self.acts_as - self.pulled
+        curvature = at.by_baseline_twice - self.acts_as.T @ absorbed
+        own = precision + np.abs(curvature.diagonal())
+        self.factor, self.definite = factorise(curvature, (precision + d * own for d in _DAMPINGS))
+        self.covariance = cho_solve((self.factor, True), np.eye(len(theta)))
+        self.drift = self.covariance @ (
+            at.by_risk @ self.acts_as - at.by_baseline - precision * theta
+        )
+
+    def respond(self, right: Array) -> tuple[Array, Array]:
+        """To working responses (n, k): the dual coefficients, and the move in θ."""
+        move = self.covariance @ (self.pulled.T @ right)
+        return self.ridge.precision_times(right) - self.pulled @ move, move
 
 
 @dataclass(frozen=True)
-class HazardProblem:
-    y: Array
-    blocks: list[Block]
-    latent_covariance: Array
+class Regression:
+    baseline: Baseline
+    theta: Array
+    coefs: list[Array]  # of each block
+    variances: Array  # v of each block
+    effects: SingleEffects | None
+    log_likelihood: float
+    log_evidence: float  # only where there are no single effects
+    converged: bool
+    _step: _Step
+    _roots: Array  # the square roots of every column's share
 
     @cached_property
-    def _outcomes(self) -> tuple[Array, Array, Array]:
-        return log_times(self.y["event"], self.y["time"])
-
-    @cached_property
-    def baseline(self) -> Baseline:
-        return Baseline.for_events(self._outcomes[0][self.y["event"]])
-
-    @cached_property
-    def _spans(self) -> Array:
-        return self.baseline.spans(self._outcomes[0])
-
-    @cached_property
-    def _columns(self) -> list[slice]:
-        """Of each block, among the parameters."""
-        stops = self.baseline.size + np.cumsum([len(block.shares) for block in self.blocks])
-        return list(map(slice, [self.baseline.size, *stops[:-1]], stops))
-
-    @cached_property
-    def _events_by_piece(self) -> Array:
-        piece = np.searchsorted(self.baseline.knots, self._outcomes[0][self.y["event"]])
-        return np.bincount(piece, minlength=len(self.baseline.knots) + 1)
-
-    def _loss(self, parameters: Array, unknown: Array) -> tuple[float, Array, Array]:
-        """-log likelihood, each patient's `marginal_loss`, and their variance's gradient in b."""
-        (_, event, at_risk), size = self._outcomes, self.baseline.size
-        n, q, _ = self.latent_covariance.shape
-        own, b = parameters[:size], parameters[size : size + q]
-        dv = (self.latent_covariance.reshape(n * q, q) @ (2 * b)).reshape(n, q)
-        mean = own[0] + self._spans @ self.baseline.shapes(own)
-        for block, columns in zip(self.blocks, self._columns, strict=True):
-            mean += block.columns @ parameters[columns]
-        terms = at_risk * marginal_loss(mean, dv @ b / 2 + unknown, event)
-        return (
-            float(terms[0].sum() - self._events_by_piece @ self.baseline.to_log_shapes @ own),
-            terms,
-            dv,
-        )
-
-    def derivatives(
-        self, parameters: Array, unknown: Array, kept: Array | None = None
-    ) -> tuple[float, Array, Array, Array]:
-        """-log likelihood, its gradient and Hessian, and each patient's slope. A Hessian `kept`
-        from nearby is returned in place of a new one, which is most of the work.
-        """
-        size, to_shapes, (n, q, _) = (
-            self.baseline.size,
-            self.baseline.to_log_shapes,
-            self.latent_covariance.shape,
-        )
-        value, (_, by_u, by_v, by_uu, by_uv, by_vv), dv = self._loss(parameters, unknown)
-        b, pieces = slice(size, size + q), self._spans * self.baseline.shapes(parameters[:size])
-        of_baseline = pieces @ to_shapes
-        of_baseline[:, 0] = 1
-        hessian, products = np.zeros((len(parameters),) * 2), np.zeros((1 + q, len(parameters)))
-        weights, root = np.column_stack([by_u, by_uv[:, None] * dv]), np.sqrt(np.maximum(by_uu, 0))
-        for rows in spans(n, len(parameters), 256):
-            du = np.hstack([of_baseline[rows], *(block.columns[rows] for block in self.blocks)])
-            products += weights[rows].T @ du
-            if kept is None:
-                du *= root[rows, None]
-                hessian += du.T @ du
-        gradient, mixed = products[0], products[1:]
-        gradient[:size] -= self._events_by_piece @ to_shapes
-        gradient[b] += by_v @ dv
-        if kept is not None:
-            return value, gradient, kept, by_u
-        hessian[:, b] += mixed.T
-        hessian[b, :] += mixed
-        of_uncertainty = by_v @ self.latent_covariance.reshape(n, q * q)
-        hessian[b, b] += (dv.T * by_vv) @ dv + 2 * of_uncertainty.reshape(q, q)
-        hessian[:size, :size] += (to_shapes.T * (by_u @ pieces)) @ to_shapes
-        return value, gradient, hessian, by_u
-
-    def fit(
-        self, unknown_variance: Callable[[Array, Array], Array], secant: bool = False
-    ) -> Regression:
-        """Newton steps, with MacKay's update of the variances between them. `unknown_variance`
-        takes β and the blocks' variances to the variance of risk that unknown values leave.
-
-        `secant` steps hasten the variances. They need firm hyperpriors or many events: otherwise
-        the evidence is so flat that longer steps would end somewhere else.
-        """
-        size, n_bends = self.baseline.size, len(self.baseline.knots)
-        shares = np.concatenate([np.ones(n_bends), *(block.shares for block in self.blocks)])
-        typical = np.array([_BEND_VARIANCE, *(block.typical for block in self.blocks)])
-        firmness = np.array([1, *(block.firmness for block in self.blocks)])
-        owner = np.repeat(
-            np.arange(len(typical)), [n_bends, *(len(block.shares) for block in self.blocks)]
-        )
-        variances = np.array([_BEND_VARIANCE, *(b.start or b.typical for b in self.blocks)])
-        parameters = np.zeros(2 + len(owner))
-        log_time, event, at_risk = self._outcomes
-        parameters[0] = np.log(event.sum() / (at_risk @ np.exp(log_time - self.baseline.centre)))
-        pace, kept, drift = _Secant(), None, 0.0
-        for remaining in reversed(range(_ITERATIONS)):
-            prior = 1 / np.concatenate(
-                [[_LEVEL_VARIANCE, _LOG_SHAPE_VARIANCE], variances[owner] * shares]
+    def covariance(self) -> Array:
+        """Of θ, the blocks' coefficients and any single effects, in that order."""
+        step, ridge = self._step, self._step.ridge
+        prior = self.variances[ridge.owner]
+        spread = ridge.columns * prior
+        dual, move = step.respond(spread)
+        result = np.block([[step.covariance, -move], [-move.T, np.diag(prior) - spread.T @ dual]])
+        if self.effects is not None:
+            dual, move = step.respond(self.effects.columns)
+            yields = np.vstack([move, spread.T @ dual])  # what the rest gives up to an effect
+            shared = yields @ self.effects.covariance
+            result = np.block(
+                [[result + shared @ yields.T, -shared], [-shared.T, self.effects.covariance]]
             )
-            unknown = unknown_variance(parameters[size:], variances[1:])
-            loss, gradient, hessian, slopes = self.derivatives(parameters, unknown, kept)
-            value, gradient = loss + prior @ parameters**2 / 2, gradient + prior * parameters
-            own = prior + np.abs(hessian.diagonal())
-            factor, definite = factorise(hessian, (prior + share * own for share in _DAMPINGS))
-            step = lapack.dpotrs(factor, gradient, lower=True)[0]
-            gain, half_log_det = step @ gradient / 2, np.log(factor.diagonal()).sum()
-            root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-            determined = np.bincount(
-                owner, (1 - prior * np.einsum("ij,ij->j", root, root))[2:], len(typical)
-            )
-            used = np.bincount(owner, (prior * (parameters - step) ** 2)[2:], len(typical))
-            ratio = (used + 2 * firmness) / (
-                np.maximum(determined, 0) + 4 * firmness * variances / (variances + typical)
-            )
-            converged = bool(definite and gain < 1e-3 and np.abs(np.log(ratio)).max() < 0.01)
-            if (converged and kept is None) or not remaining:
-                break
-            drift = np.sqrt(2 * max(gain, 0)) + (0 if kept is None else drift)
-            stays = definite and not converged and drift**2 < _STALE * event.sum()
-            kept = hessian if stays else None
-            hessian = factor = root = np.empty(0)  # makes room for the next ones
-            if converged:
-                continue
-            for length in 0.5 ** np.arange(30):
-                trial = parameters - length * step
-                near = definite and gain < _SAFE_GAIN
-                if near or self._loss(trial, unknown)[0] + prior @ trial**2 / 2 <= value:
-                    parameters = trial
-                    break
-            if gain < 5:  # far from the mode, the update would mislead
-                variances = variances * (
-                    np.exp(pace.step(np.log(ratio))) if secant else np.clip(ratio, 0.25, 4)
-                )
-        hyperprior = firmness @ np.log(4 * variances * typical / (variances + typical) ** 2)
-        evidence = hyperprior - value + np.log(prior).sum() / 2 - half_log_det
-        return Regression(
-            self.baseline,
-            parameters,
-            root.T @ root,
-            variances[1:],
-            slopes,
-            -loss,
-            float(evidence),
-            converged,
+        scale = np.ones(len(result))
+        scale[len(self.theta) :][: len(self._roots)] = self._roots
+        return result * np.outer(scale, scale)
+
+
+def regress(
+    follow_up: FollowUp,
+    blocks: Sequence[Block],
+    unknown_variance: Callable[[list[Array], Array], Array],
+    effects: SingleEffects | None = None,
+) -> Regression:
+    """`unknown_variance` takes the blocks' coefficients and variances to the variance in each
+    patient's risk that is left by what is not known about them.
+    """
+    roots = np.sqrt(np.concatenate([block.shares for block in blocks]))
+    ridge = Ridge.of([block.columns * np.sqrt(block.shares) for block in blocks])
+    bounds = np.cumsum([len(block.shares) for block in blocks])[:-1]
+    priors = [block.prior for block in blocks] + [*_BASELINE, *_STRATA]
+    typical, firmness = np.array([prior[:2] for prior in priors]).T
+    variances = np.array([prior.start or prior.typical for prior in priors])
+    theta, size = follow_up.start(), follow_up.baseline.size
+    index = np.arange(len(theta))
+    owner = len(blocks) + np.minimum(index % size, 2) + len(_BASELINE) * (index >= size)
+    coef, risk, pace = np.zeros(len(roots)), np.zeros(len(ridge.columns)), _Secant()
+    for iteration in range(_ITERATIONS):
+        own, precision = variances[: len(blocks)], 1 / variances[owner]
+        unknown = unknown_variance(np.split(coef * roots, bounds), own)
+        at = follow_up.derivatives(theta, risk, unknown)
+        ridge.factorise(np.maximum(at.by_risk_twice, _LEAST_WEIGHT), own)
+        step = _Step(ridge, at, theta, precision)
+        response = risk - at.by_risk / ridge.weights
+        sparse = np.zeros(len(risk))
+        if effects is not None and iteration >= _LOOKS[0]:
+            if iteration in _LOOKS:
+                effects.look_for_candidates(-at.by_risk, ridge.weights.sum())
+            dual = step.respond(effects.columns)[0]
+            score = response @ dual - step.drift @ step.pulled.T @ effects.columns
+            effects.update(score, effects.columns.T @ dual)
+            sparse = effects.columns @ effects.mean
+        dual, move = (part[:, 0] for part in step.respond((response - sparse)[:, None]))
+        dual, move = dual - step.pulled @ step.drift, move + step.drift
+        target = own[ridge.owner] * (dual @ ridge.columns)
+        change = ridge.columns @ target + sparse - risk
+
+        lent = ridge.columns.T @ step.pulled
+        taken = own * ridge.by_block(np.sum(lent @ step.covariance * lent, axis=1))
+        determined = np.bincount(owner, 1 - precision * step.covariance.diagonal(), len(priors))
+        used = np.bincount(owner, precision * (theta + move) ** 2, len(priors))
+        determined[: len(blocks)] = ridge.determined - taken
+        used[: len(blocks)] = ridge.by_block(target**2) / own
+        update = np.log(used + 2 * firmness) - np.log(
+            np.maximum(determined, 0) + 4 * firmness * variances / (variances + typical)
         )
+        felt = change + step.acts_as @ move
+        gain = ridge.weights @ felt**2 / 2 + np.sum((step.factor.T @ move) ** 2) / 2
+        converged = bool(step.definite and gain < 5e-3 and np.abs(update).max() < 0.02)
+        # The likelihood is exponential in the risk, so a long step would overshoot.
+        length = 1 / max(
+            1,
+            felt[ridge.weights > _LEAST_WEIGHT].max(initial=0) / _LONGEST_STEP,
+            np.abs(move).max(),
+        )
+        coef, risk = coef + length * (target - coef), risk + length * change
+        theta = theta + length * move
+        if converged and (effects is None or iteration >= _LOOKS[-1]):
+            break
+        if gain < 5 + ridge.weights.sum() / 10:  # far from the mode, the update would mislead
+            variances = variances * np.exp(pace.step(update))
+    value = follow_up.derivatives(theta, risk, unknown).value
+    penalty = coef**2 @ (1 / own[ridge.owner]) + precision @ theta**2
+    occam = ridge.log_det + 2 * np.log(step.factor.diagonal()).sum() - np.log(precision).sum()
+    hyperprior = firmness @ np.log(4 * variances * typical / (variances + typical) ** 2)
+    return Regression(
+        follow_up.baseline,
+        theta,
+        np.split(coef * roots, bounds),
+        own,
+        effects,
+        -value,
+        float(hyperprior - value - (penalty + occam) / 2),
+        converged,
+        step,
+        roots,
+    )
 
 
 class _Secant:

@@ -16,11 +16,14 @@ from ..numerics.blocks import spans
 from ..views.base import LOG_2PI
 from .priors import Priors
 
-# Up to each variance, this many Gauss-Hermite nodes are good to 1e-8.
+# The number of Gauss-Hermite nodes that serves up to each variance.
 _RULES = {
     variance: np.polynomial.hermite_e.hermegauss(count)
-    for variance, count in ((0.02, 8), (0.1, 16), (0.3, 24), (np.inf, 40))
+    for variance, count in ((0.02, 8), (0.1, 16), (0.3, 24), (3, 40))
 }
+# Past that the integrand is a sharp step, which needs close and even nodes.
+_EVEN = np.linspace(-12, 12, 241)
+_RULES[np.inf] = _EVEN, 0.1 * np.exp(-(_EVEN**2) / 2)
 _LARGEST_EXPONENT = 60.0  # keeps a wild trial step finite
 
 

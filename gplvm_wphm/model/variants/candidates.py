@@ -16,10 +16,12 @@ from ..inference.approximations import (
     inducing_points,
 )
 from ..inference.embedding import embed, is_dense
-from ..inference.search import Try, search
+from ..inference.reproducibility import reproducibility
+from ..inference.search import Purpose, Try, purpose, search
 from ..inference.starts import Observations
 from ..numerics.spectra import is_exact
 from ..preprocessing.outcomes import survival_term
+from ..settings import criterion_of
 from ..survival.priors import check_priors
 from ..survival.weibull import Weibull
 from ..views.low_rank import INDUCING_POINTS
@@ -87,7 +89,7 @@ class CandidateSearch:
         return [note for note, applies in used.items() if applies]
 
     def _terms(self) -> tuple[list[Try], str, Progress, int]:
-        return self.tries, self.settings["criterion"], portion(self.progress, 0, 0.9), self.n_jobs
+        return self.tries, criterion_of(self.settings), portion(self.progress, 0, 0.8), self.n_jobs
 
     def published(self, y: Array | None, unit: str) -> tuple[Solution, pd.DataFrame]:
         priors = check_priors(self.settings["priors"])
@@ -97,17 +99,24 @@ class CandidateSearch:
         return best.solution(self.names, UNITS_PER_YEAR[unit]), selection
 
     def extended(
-        self, problem: ExtendedProblem, warned: list[str]
+        self, problem: ExtendedProblem, cross_fitted: bool, warned: list[str]
     ) -> tuple[Solution, pd.DataFrame]:
         if self.settings["priors"] is not None:
             warned.append(
                 "The extended model learns its own shrinkage; priors apply to variant='published'."
             )
+        curve, several = None, len({q for _, q in self.tries}) > 1
+        wanted = (
+            self.settings["criterion"] == "reproducibility" or purpose.get() is Purpose.SELECTION
+        )
+        if several and wanted:
+            self.progress(0.0, "which dimensions reproduce")
+            curve = reproducibility(self.data, self.settings["random_state"])
         linear = [set(kernels) == {"linear"} for kernels, _ in self.tries]
         make = partial(
             self._starts().extended, problem, FactorModel(self.data) if any(linear) else None
         )
-        best, selection = search(make, *self._terms(), concave=all(linear))
+        best, selection = search(make, *self._terms(), all(linear), curve)
         del make  # its copies of the views make room for the hazard's design
-        self.progress(0.9, "the hazard")
-        return best.solution(self.names), selection
+        self.progress(0.8, "the hazard")
+        return best.solution(self.names, cross_fitted), selection

@@ -23,19 +23,20 @@ from .base import Hazard, Solution
 @dataclass
 class WeibullHazard(Hazard):
     coef: Array
-    staged_coef: Array  # for intervals: the joint mode overstates b, as X has moved to fit it
-    staged_covariance: Array
     shape: float
     scale: float
     follow_up: float
+
+    def latent_coef(self) -> Array:
+        return self.coef
+
+    def weibull(self) -> tuple[float, float]:
+        return self.shape, self.scale
 
     def prognosis(self, patients: Patients) -> Prognosis:
         return WeibullPrognosis(
             patients.placement.x @ self.coef, self.shape, self.scale, self.follow_up
         )
-
-    def linear_terms(self) -> tuple[Array, Array]:
-        return self.staged_coef, self.staged_covariance
 
 
 @dataclass(frozen=True)
@@ -66,26 +67,35 @@ class PublishedCandidate:
             "converged_views": self._views.converged,
         }
 
+    def held_out(self) -> Row:
+        return {}
+
     def solution(self, names: list[str], units_per_year: float) -> Solution:
         embedding = self._fit.embedding
         x, phi = embedding.posterior.split(embedding.w)
         axes = canonical_axes(x, phi[:-2] if len(phi) else None)
-        hazard = None
+        hazard = effects = None
         if self.survival is not None:
             staged = fit_staged_hazard(self._views.embedding, self.survival)
             covariance = np.linalg.inv(staged.hessian)[:-2, :-2]
+            # The joint mode overstates b, as X has moved to fit it.
+            effects = staged.phi[:-2] @ axes, np.sqrt(np.diag(axes.T @ covariance @ axes))
             scale, follow_up = np.exp([phi[-2], self.survival.log_time.max()]) * units_per_year
             hazard = WeibullHazard(
                 phi[:-2] @ axes,
-                staged.phi[:-2] @ axes,
-                axes.T @ covariance @ axes,
                 float(np.exp(phi[-1])),
                 float(scale),
                 float(follow_up),
             )
         projector = projector_at(embedding, x @ axes)
         return Solution(
-            projector, embedding.scales, x @ axes, hazard, self._fit.converged, self._notes(names)
+            projector,
+            embedding.scales,
+            x @ axes,
+            hazard,
+            self._fit.converged,
+            self._notes(names),
+            coef_estimates=effects,
         )
 
     def _notes(self, names: list[str]) -> list[str]:

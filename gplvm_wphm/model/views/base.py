@@ -29,6 +29,11 @@ class ViewMap:
     precision: Array  # (m, m)
     tempering: float = 1.0  # the power to which the density is raised when placing a patient
 
+    @property
+    def hyperparameters(self) -> dict[str, float]:
+        names = ("noise_variance", *self.kernel.parameters)
+        return dict(zip(names, np.exp(self.theta).tolist(), strict=True))
+
     def features(self, x: Array) -> Array:
         return self.kernel.matrix(x, self.inducing, self.theta[1:])
 
@@ -141,4 +146,4 @@ def limited_noise(noise: Array, rounding: Array) -> Array:
     otherwise be fitted exactly, and take the latent space over.
     """
     floor = noise.sum() / (10 * len(noise)) + 1e-6
-    return np.maximum(np.maximum(noise, np.minimum(rounding, 1)), floor)
+    return np.maximum(np.maximum(noise, rounding), floor)

@@ -49,7 +49,12 @@ class Fold:
         train, test = (self._predictors(own, clinical_only) for own in (self.train, self.test))
         robust = robust and self.model.variant == "extended"
         preprocessor, views = Preprocessor.fit_transform(
-            train, [], self.outcome, self.model.screen, robust
+            train,
+            [],
+            self.outcome,
+            self.model.screen,
+            robust,
+            adjust_for=None if clinical_only else self.model.adjust_for,
         )
         ends = np.cumsum([view.shape[1] for view in views])
         columns = {

@@ -13,7 +13,7 @@ import numpy as np
 from ...._types import Array
 from ...inference.starts import Observations
 from ...kernels import KERNELS
-from ...numerics.blocks import Blocked, Slab, zero_filled
+from ...numerics.blocks import zero_filled
 from ...views.base import ViewMap
 from ...views.projection import Placement, Projector
 from .bound import missed_by_the_bound
@@ -42,23 +42,15 @@ class Factors:
     def scales(self) -> tuple[Array, ...]:
         return tuple(np.sqrt(fitted.noise) for fitted in self.loadings)
 
-    def projector(self, data: Observations, axes: Array, shift: Array | None) -> Projector:
-        """For positions moved by any `shift` and then turned onto `axes`."""
-        moved, loadings, q = self.positions, self.loadings, len(axes)
-        if shift is not None:
-            moved = moved._replace(x=moved.x + shift)
-            loadings = [
-                view.update(
-                    moved, Blocked([Slab(values)]).transposed_times(moved.x).T, old.amplitude
-                )[0]
-                for view, values, old in zip(self.views, data.views, loadings, strict=True)
-            ]
+    def projector(self, axes: Array) -> Projector:
+        """With the positions turned onto `axes`."""
+        positions, q = self.positions, len(axes)
         maps = [
             ViewMap(KERNELS["linear"], np.zeros(1), np.eye(q), axes.T @ own.mean / scale, np.eye(q))
-            for own, scale in zip(loadings, self.scales, strict=True)
+            for own, scale in zip(self.loadings, self.scales, strict=True)
         ]
-        spread = axes.T @ moved.moment() @ axes / len(moved.x)
-        return Projector(tuple(maps), moved.x @ axes, np.zeros(q), np.linalg.inv(spread))
+        spread = axes.T @ positions.moment() @ axes / len(positions.x)
+        return Projector(tuple(maps), positions.x @ axes, np.zeros(q), np.linalg.inv(spread))
 
 
 class _State(NamedTuple):

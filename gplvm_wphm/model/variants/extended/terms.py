@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._types import Array
-from ...numerics import spectra
 from ...numerics.blocks import Blocked, Slab, zero_filled
 from ...numerics.spectra import Directions, leading
 
@@ -96,31 +95,3 @@ def learn_residual_space(residuals: Slab) -> tuple[ResidualSpace, Array, Array]:
     size = max(squares.sum() / np.sum(1 - gaps), 1e-12 * matrix.d)
     space = ResidualSpace(directions.axes(), float(size))
     return space, directions.scores, space.unseen(squares, directions.scores, gaps)
-
-
-def independence(residuals: Slab, q: int) -> float:
-    """The effective number of independent features in a view's noise, as a share of them all.
-
-    The likelihood takes the features' noise to be independent. Where it is not, as with genes on
-    one chromosome arm, the view would place patients with far more confidence than it has earned.
-    """
-    present = np.flatnonzero(~np.isnan(residuals.values).all(axis=1))
-    n, d = len(present), residuals.values.shape[1]
-    if not spectra.is_exact(len(residuals.values), d):  # a sample of the pairs will do
-        residuals = residuals.take(present[:: 1 + n // spectra.LARGEST_GRAM])
-    matrix = Blocked([residuals])
-    gram, fourth_powers = np.zeros((min(matrix.n, d),) * 2), 0.0
-    by_patient, by_feature = np.zeros(matrix.n), np.zeros(d)
-    for rows, columns, block in matrix.blocks():
-        gram += block @ block.T if matrix.is_wide else block.T @ block
-        squares = block * block
-        by_patient[rows] += squares.sum(axis=1)
-        by_feature[columns] += squares.sum(axis=0)
-        fourth_powers += np.vdot(squares, squares)
-    # Sums over pairs of different patients, which carry no sampling bias.
-    every_pair = np.vdot(gram, gram) - by_patient @ by_patient
-    same_feature = by_feature @ by_feature - fourth_powers
-    # Fitting the mean and q dimensions correlates even independent residuals, both ways.
-    expected = by_patient.sum() ** 2 * (1 / max(n - q - 1, n / 2) - 1 / n)
-    every_pair = (every_pair - expected) * max(1 - q / d, 0.5)
-    return float(same_feature / every_pair) if every_pair > same_feature > 0 else 1.0

@@ -1,4 +1,4 @@
-"""The extended model as a candidate in the search: views, then the hazard, then the X step."""
+"""The extended model as a candidate in the search: the views' latent space, then the hazard."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,25 +12,19 @@ from ...inference.embedding import Embedding
 from ...inference.rotations import canonical_axes
 from ...inference.search import Row
 from ...inference.stages import bic, fit_views
-from ...inference.starts import Observations
-from ...numerics.blocks import Slab
+from ...numerics.spectra import correlated_share
 from ...survival.regression import Regression
 from ...views.projection import Placement, Projector
 from ..base import Solution
 from ..published import projector_at, view_notes
+from .cross_fitting import HeldOutRisks, concordance_by_fold, cross_fit
 from .factors import Factors
-from .hazard import ExtendedHazard
 from .problem import ExtendedProblem
-from .terms import independence
-
-_NARROW = (
-    "With a nonlinear kernel, the bands take the fitted map as right, and can be far too narrow. "
-    "Check the calibration by cross-validation."
-)
+from .risk import RiskDesign
 
 
 class LatentSpace(Protocol):
-    """The views' latent space, before the outcomes have had their say."""
+    """The views' latent space, in which the outcomes have no say."""
 
     @property
     def placement(self) -> Placement: ...
@@ -40,7 +34,7 @@ class LatentSpace(Protocol):
     def log_evidence(self) -> float: ...
     @property
     def converged(self) -> bool: ...
-    def projector(self, data: Observations, axes: Array, shift: Array | None) -> Projector: ...
+    def projector(self, axes: Array) -> Projector: ...
 
 
 @dataclass(frozen=True)
@@ -60,15 +54,14 @@ class _Curved:
         posterior, w, theta = self.embedding.posterior, self.embedding.w, self.embedding.theta
         return Placement(posterior.split(w)[0], np.linalg.inv(posterior.information(w, theta)))
 
-    def projector(self, data: Observations, axes: Array, shift: Array | None) -> Projector:
-        x = self.placement.x
-        return projector_at(self.embedding, (x if shift is None else x + shift) @ axes)
+    def projector(self, axes: Array) -> Projector:
+        return projector_at(self.embedding, self.placement.x @ axes)
 
 
 @dataclass(frozen=True)
 class ExtendedCandidate:
-    """Candidates are ranked with the latent and covariate parts of the risk. The residual parts,
-    which cost most and hardly depend on q, are added to the winner.
+    """Candidates are ranked with the straight latent and covariate terms of the risk. The other
+    terms, which cost most and hardly depend on q, are added to the winner.
     """
 
     problem: ExtendedProblem
@@ -83,15 +76,15 @@ class ExtendedCandidate:
 
     def _quick_hazard(self, space: LatentSpace) -> Regression:
         x, covariance = space.placement
-        axes = canonical_axes(x, None)
-        projector = space.projector(self.problem.data, axes, None)
+        axes, problem = canonical_axes(x, None), self.problem
+        projector = space.projector(axes)
         placement = Placement(
-            self.problem.for_everyone(x @ axes, projector.prior_mean),
-            self.problem.for_everyone(
+            problem.for_everyone(x @ axes, projector.prior_mean),
+            problem.for_everyone(
                 axes.T @ covariance @ axes, np.linalg.inv(projector.prior_precision)
             ),
         )
-        return self.problem.regress(projector, placement, [])
+        return RiskDesign(problem, projector, placement).fit(np.arange(len(problem.y)))
 
     @cached_property
     def _hazard(self) -> Regression:
@@ -103,11 +96,10 @@ class ExtendedCandidate:
             count = n * q - q * (q - 1) // 2 + len(self.start.views)
             views = count * np.log(n) - 2 * self.start.log_likelihood
         else:
-            views, hazard = (
-                bic(self.start, None),
-                self._quick_hazard(_Curved(self.start, np.nan, False)),
-            )
-        survival = len(hazard.parameters) * np.log(len(self.problem.y)) - 2 * hazard.log_likelihood
+            views = bic(self.start, None)
+            hazard = self._quick_hazard(_Curved(self.start, np.nan, False))
+        count = len(hazard.theta) + sum(map(len, hazard.coefs))
+        survival = count * np.log(len(self.problem.y)) - 2 * hazard.log_likelihood
         return {"bic": float(views + survival), "bic_views": float(views)}
 
     def evidence(self) -> Row:
@@ -119,53 +111,53 @@ class ExtendedCandidate:
             "converged_views": self._space.converged,
         }
 
-    def solution(self, names: list[str]) -> Solution:
-        problem, space = self.problem, self._space
-        x = space.placement.x
-        axes, q = canonical_axes(x, None), x.shape[1]
-        projector = space.projector(problem.data, axes, None)
-        own = problem.for_everyone(x @ axes, projector.prior_mean)
+    def held_out(self) -> Row:
+        problem = self.problem
+        by_fold = concordance_by_fold(problem.own_outcomes, self._held_out.whole, problem.folds)
+        return {"fold_c": by_fold}
 
-        def residuals(x: Array) -> list[Slab]:
-            pieces = zip(projector.maps, problem.views, space.scales, strict=True)
-            return [fitted.residuals(x, view, scale) for fitted, view, scale in pieces]
+    @cached_property
+    def _held_out(self) -> HeldOutRisks:
+        return cross_fit(self._design)
 
-        own = projector.project(problem.views, space.scales, own).x
-        temperings = [independence(part, q) for part in residuals(own)]
-        projector = projector.tempered(temperings)
-        markers = problem.markers(projector)  # first, so that its design is gone before the next
-        placement = projector.project(problem.views, space.scales, own)
-        parts = list(
-            map(problem.residual_part, residuals(placement.x), problem.view_weights, temperings)
+    @cached_property
+    def _design(self) -> RiskDesign:
+        """With the patients placed as new ones would be, and each view's likelihood tempered."""
+        problem, scales, x = self.problem, self._space.scales, self._space.placement.x
+        axes = canonical_axes(x, None)
+        projector = self._space.projector(axes)
+        x = projector.project(
+            problem.views, scales, problem.for_everyone(x @ axes, projector.prior_mean)
+        ).x
+        projector = projector.tempered(
+            [
+                1 - correlated_share(fitted.residuals(x, view, scale), len(axes))
+                for fitted, view, scale in zip(projector.maps, problem.views, scales, strict=True)
+            ]
         )
-        spaces = [part[0] for part in parts]
-        fit = problem.regress(projector, placement, [part[1:] for part in parts])
-        fit, marker_coefs = problem.hedge(fit, markers, projector, space.scales)
+        return RiskDesign(problem, projector, projector.project(problem.views, scales, x), scales)
 
-        b = slice(fit.baseline.size, fit.baseline.size + q)
-        # The X step: each position becomes its mean given the patient's outcome as well.
-        shift = (-fit.slopes[:, None] * (placement.covariance @ fit.parameters[b]))[problem.placed]
-        signs = np.ones(len(fit.parameters))
-        signs[b] = np.where(fit.parameters[b] < 0, -1, 1)
-        hazard = ExtendedHazard(
-            fit.baseline,
-            fit.parameters * signs,
-            fit.covariance * np.outer(signs, signs),
-            q,
-            problem.covariate_model,
-            spaces,
-            fit.variances[2:],
-            marker_coefs,
-            float(problem.y["time"].max()),
-        )
-        notes = [_NARROW, *view_notes(space.embedding, names)] if isinstance(space, _Curved) else []
+    def solution(self, names: list[str], cross_fitted: bool) -> Solution:
+        problem, space, design = self.problem, self._space, self._design
+        everyone = np.arange(len(problem.y))
+        held_out = self._held_out if cross_fitted else None
+        fits = [design.fit(everyone)]
+        if problem.has_competing_events:
+            fits.append(design.fit(everyone, competing=True))
+        notes = view_notes(space.embedding, names) if isinstance(space, _Curved) else []
         notes += [
-            strongest_residuals(name, kept.axes.shape[1])
-            for name, kept in zip(names, spaces, strict=True)
-            if kept.is_truncated
+            strongest_residuals(name, term.space.axes.shape[1])
+            for name, term in zip(names, design.residual_terms, strict=True)
+            if term.space.is_truncated
         ]
-        latent = (placement.x[problem.placed] + shift) * signs[b]
-        shaped = space.projector(problem.data, axes * signs[b], shift @ axes.T).tempered(temperings)
         return Solution(
-            shaped, space.scales, latent, hazard, space.converged and fit.converged, notes
+            design.projector,
+            space.scales,
+            design.placement.x[problem.placed],
+            design.hazard(fits[0]),
+            space.converged and all(fit.converged for fit in fits),
+            notes,
+            competing=design.hazard(fits[1]) if problem.has_competing_events else None,
+            risk=design.risks(fits[0])[0 if problem.has_omics else 1][problem.placed],
+            held_out=held_out,
         )

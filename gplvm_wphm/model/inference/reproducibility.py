@@ -1,0 +1,74 @@
+"""How many dimensions reproduce in other patients.
+
+The patients are split in half at random, and each half finds its own principal dimensions. Then
+one half is placed twice: on the other's first q dimensions, and on its own first q + 2, the two
+spare ones allowing for dimensions of like strength that swap places. The reproducibility of q is
+the squared correlation of the worst matched direction, averaged over the splits.
+"""
+
+import numpy as np
+
+from ..._types import Array
+from ..numerics.blocks import Blocked, Slab
+from ..numerics.spectra import correlated_share, leading_eigenpairs
+from .starts import Observations
+
+REPRODUCIBLE = 0.7  # the usual bar for a reliable measurement
+EXAMINED = 30  # dimensions, whatever the cap on q; so the cap cannot change the count
+_SPARE = 2
+_FEWEST_SPLITS, _MOST_SPLITS = 4, 24
+_LARGEST_SAMPLE = 2000  # patients; more would only make more dimensions reproduce
+
+
+def reproducibility(data: Observations, seed: int | None) -> Array:
+    """For q = 1, 2, ... Splits are added until no q is too close to call."""
+    rng = np.random.default_rng(seed)
+    rows = np.sort(rng.permutation(data.n)[:_LARGEST_SAMPLE])
+    gram = _gram([view if len(rows) == data.n else view[rows] for view in data.views])
+    size = min(max(EXAMINED, data.max_latent) + _SPARE, max(len(gram) // 4, 1), data.matrix.d)
+    found: list[Array] = []
+    while len(found) < 2 * _MOST_SPLITS:
+        halves = np.array_split(rng.permutation(len(gram)), 2)
+        found += _one_split(gram, halves, size)
+        splits = np.reshape(found, (-1, 2, size)).mean(axis=1)
+        mean, error = splits.mean(axis=0), splits.std(axis=0) / np.sqrt(len(splits))
+        least, most = (count_reproducible(mean + side * 2.5 * error) for side in (-1, 1))
+        if len(splits) >= _FEWEST_SPLITS and least >= min(most, data.max_latent):
+            break
+    return mean
+
+
+def count_reproducible(curve: Array) -> int:
+    """The largest q that reproduces. A smaller q may fail, by cutting between equals."""
+    return int(np.flatnonzero(np.append(True, curve >= REPRODUCIBLE))[-1])
+
+
+def _gram(views: list[Array]) -> Array:
+    """Patients by patients. A view counts as far as its features are correlated, so that one of
+    pure noise cannot drown the rest.
+    """
+    total = np.zeros((len(views[0]),) * 2)
+    for view in views:
+        matrix = Blocked([Slab(view)])
+        own = matrix.gram()
+        weight = correlated_share(Slab(view), 0, own) + 1e-3
+        total += weight * (own if matrix.is_wide else (whole := matrix.whole()) @ whole.T)
+    return total
+
+
+def _one_split(gram: Array, halves: list[Array], size: int) -> list[Array]:
+    axes = [leading_eigenpairs(_centred(gram[np.ix_(own, own)]), size)[1] for own in halves]
+    across, curves = _centred(gram[np.ix_(*halves)]), []
+    for theirs, own in ((across.T @ axes[0], axes[1]), (across @ axes[1], axes[0])):
+        overlap = np.linalg.qr(theirs)[0].T @ own
+        worst = [
+            np.linalg.svd(overlap[:q, : q + _SPARE], compute_uv=False)[-1]
+            for q in range(1, size + 1)
+        ]
+        curves.append(np.square(worst))
+    return curves
+
+
+def _centred(block: Array) -> Array:
+    block = block - block.mean(axis=0)
+    return block - block.mean(axis=1, keepdims=True)

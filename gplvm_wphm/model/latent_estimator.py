@@ -1,0 +1,209 @@
+"""What the latent variable estimators share, and the plain GPLVM that ignores outcomes."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._types import Array
+from ..errors import warn
+from ..progress import Progress, silent
+from . import explanation
+from .assessment import Assessment
+from .effects import dimension_names
+from .file.archive import File, read_model, write_model
+from .fit import fit_model
+from .fitted import FittedModel
+from .numerics.threads import one_thread
+from .preprocessing.frames import Features, input_names
+from .survival.priors import Priors
+
+
+class LatentEstimator(TransformerMixin, BaseEstimator):
+    def _fit(
+        self,
+        X: Features,
+        y: Array | None,
+        settings: dict[str, Any],
+        progress: Progress,
+        groups: Array | None = None,
+    ) -> Self:
+        warned: list[str] = []
+        with one_thread():
+            self._adopt(fit_model(X, y, settings, progress, warned, groups))
+        warn(warned)
+        return self
+
+    def _adopt(self, fitted: FittedModel) -> None:
+        self.fitted_ = fitted
+        maps = dict(zip(fitted.latent_views, fitted.projector.maps, strict=True))
+        self.n_features_in_ = len(fitted.columns)
+        self.n_latent_ = fitted.latent.shape[1]
+        self.latent_ = fitted.latent
+        self.kernel_ = {name: own.kernel.name for name, own in maps.items()}
+        self.hyperparameters_ = {name: own.hyperparameters for name, own in maps.items()}
+        self.log_evidence_ = fitted.log_evidence
+        self.converged_ = fitted.converged
+        self.selection_ = fitted.selection
+        self.notes_ = fitted.notes
+        columns = [*dimension_names(self.n_latent_), "total"]
+        self.variance_explained_ = pd.DataFrame(
+            fitted.variance_explained, fitted.latent_views, columns
+        )
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """The columns of the training X: names, or (view, feature) pairs. As in scikit-learn, a
+        model fitted to unnamed columns has no such attribute.
+        """
+        return input_names(self.fitted_.columns)
+
+    def _assess(self, X: Features) -> Assessment:
+        check_is_fitted(self)
+        return self.fitted_.assess(X)
+
+    def transform(self, X: Features) -> Array:
+        """Place patients in the latent space, from their features alone.
+
+        Parameters
+        ----------
+        X : DataFrame, dict of DataFrames or array of shape (n_patients, n_features)
+            Raw values, as for `fit`. Any cells, features or whole views may be missing.
+
+        Returns
+        -------
+        ndarray of shape (n_patients, n_latent_)
+            In the extended variant the first column is the prognostic dimension: higher is worse.
+            It was fitted to the training patients' outcomes, so for those patients use `latent_`.
+        """
+        return self._assess(X).placement.x
+
+    def loadings(self) -> pd.DataFrame:
+        """The features behind each dimension.
+
+        Returns
+        -------
+        pandas.DataFrame of shape (n_features, n_latent_)
+            Each feature's correlation with each dimension, indexed by (view, feature).
+        """
+        check_is_fitted(self)
+        return explanation.loadings(self.fitted_)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """The names of `transform`'s columns.
+
+        Parameters
+        ----------
+        input_features : array-like, optional
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_latent_,)
+            "latent_1", "latent_2" and so on.
+        """
+        check_is_fitted(self)
+        return np.array(dimension_names(self.n_latent_), dtype=object)
+
+    def save(self, path: File) -> None:
+        """Write a versioned .npz file. It holds no pickle, but does hold patient-level data.
+
+        Parameters
+        ----------
+        path : str, path-like or binary stream
+            A file is replaced whole or not at all.
+        """
+        check_is_fitted(self)
+        settings = self.get_params()
+        del settings["n_jobs"]  # of the machine, not of the model
+        write_model(path, type(self).__name__, settings, self.fitted_)
+
+    @classmethod
+    def load(cls, path: File) -> Self:
+        """Read a model that this or any earlier release saved.
+
+        Parameters
+        ----------
+        path : str, path-like or binary stream
+
+        Returns
+        -------
+        The fitted estimator, which gives the numbers that it gave when it was saved.
+        """
+        settings, fitted = read_model(path, cls.__name__)
+        model = cls(**settings)
+        model._adopt(fitted)
+        return model
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+class GPLVM(LatentEstimator):
+    """The paper's latent space of the views alone, with no outcomes.
+
+    Parameters
+    ----------
+    n_latent : int or "auto", default="auto"
+    kernel : str or dict, default="linear"
+    n_starts : int, default=3
+    random_state : int or None, default=0
+    priors : Priors, optional
+        Only `latent_sd` applies.
+    criterion : {"evidence", "bic"}, default="evidence"
+    max_latent : int, default=10
+    n_jobs : int, default=1
+        All as for `GPLVMWPHM`.
+
+    Attributes
+    ----------
+    n_latent_, latent_, kernel_, hyperparameters_, variance_explained_
+    log_evidence_, selection_, converged_, notes_, n_features_in_, feature_names_in_
+        As for `GPLVMWPHM`.
+    """
+
+    def __init__(
+        self,
+        n_latent: int | str = "auto",
+        kernel: str | Mapping[str, str] = "linear",
+        n_starts: int = 3,
+        random_state: int | None = 0,
+        *,
+        priors: Priors | None = None,
+        criterion: str = "evidence",
+        max_latent: int = 10,
+        n_jobs: int | None = 1,
+    ) -> None:
+        self.n_latent = n_latent
+        self.kernel = kernel
+        self.n_starts = n_starts
+        self.random_state = random_state
+        self.priors = priors
+        self.criterion = criterion
+        self.max_latent = max_latent
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Features, y: object = None, *, progress: Progress = silent) -> Self:
+        """Fit the latent space.
+
+        Parameters
+        ----------
+        X : DataFrame, dict of DataFrames or array of shape (n_patients, n_features)
+            As for `GPLVMWPHM.fit`.
+        y : object, optional
+            Ignored.
+        progress : callable, optional
+            Called with the fraction done and a message.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(X, None, self.get_params(), progress)

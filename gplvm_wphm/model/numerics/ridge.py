@@ -1,0 +1,101 @@
+"""Weighted ridge regression: z = Zβ + noise, with β ~ N(0, diag(v)) and noise ~ N(0, diag(1/w)).
+
+All that a caller needs follows from P = (Z diag(v) Zᵀ + diag(1/w))⁻¹. It is factorised as a matrix
+of rows by rows or of columns by columns, whichever is smaller.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._types import Array
+from .blocks import spans
+from .cholesky import factorise
+
+_WIDE = 32  # columns; the Gram matrix of a wider block is worth keeping
+_STALE = 0.1  # the relative change in the weights that is worth a new ZᵀWZ
+
+
+class Ridge(ABC):
+    """`blocks` are the columns of Z. Those of one block share a prior variance."""
+
+    weights: Array  # w as last factorised, which may lag a little behind what was asked for
+    log_det: float  # log|I + W Z diag(v) Zᵀ|
+    determined: Array  # for each block, v tr(Z_bᵀ P Z_b): the coefficients that the data decide
+
+    def __init__(self, blocks: Sequence[Array]) -> None:
+        self.columns = np.hstack(blocks)
+        self.owner = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+        self.n_blocks = len(blocks)
+
+    @staticmethod
+    def of(blocks: Sequence[Array]) -> "Ridge":
+        wide = sum(block.shape[1] for block in blocks) > 0.8 * len(blocks[0])
+        return ByRows(blocks) if wide else ByColumns(blocks)
+
+    @abstractmethod
+    def factorise(self, weights: Array, variances: Array) -> None: ...
+
+    @abstractmethod
+    def precision_times(self, right: Array) -> Array:
+        """P times (n, k)."""
+
+    def by_block(self, values: Array) -> Array:
+        return np.bincount(self.owner, values, self.n_blocks)
+
+
+class ByRows(Ridge):
+    def __init__(self, blocks: Sequence[Array]) -> None:
+        super().__init__(blocks)
+        self._grams = {k: own @ own.T for k, own in enumerate(blocks) if own.shape[1] > _WIDE}
+        self._narrow = ~np.isin(self.owner, list(self._grams))
+
+    def factorise(self, weights: Array, variances: Array) -> None:
+        owner = self.owner[self._narrow]
+        narrow = self.columns[:, self._narrow] * np.sqrt(variances[owner])
+        covariance = narrow @ narrow.T
+        for block, gram in self._grams.items():
+            covariance += variances[block] * gram
+        factor = factorise(covariance, [1 / weights])[0]
+        self.weights = weights
+        self.log_det = float(2 * np.log(factor.diagonal()).sum() + np.log(weights).sum())
+        lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+        self._precision = lower + lower.T
+        self._precision.flat[:: len(lower) + 1] /= 2
+        each = np.einsum("ij,ij->j", narrow, self._precision @ narrow)
+        self.determined = np.bincount(owner, each, self.n_blocks).astype(float)
+        for block, gram in self._grams.items():
+            self.determined[block] = variances[block] * np.vdot(self._precision, gram)
+
+    def precision_times(self, right: Array) -> Array:
+        return self._precision @ right
+
+
+class ByColumns(Ridge):
+    _gram: Array | None = None
+
+    def factorise(self, weights: Array, variances: Array) -> None:
+        n, p = self.columns.shape
+        cheap = n * p * p < 1e7
+        if (
+            self._gram is None
+            or cheap
+            or np.abs(weights - self.weights).sum() > _STALE * weights.sum()
+        ):
+            self.weights, self._gram = weights, np.zeros((p, p))
+            for rows in spans(n, p, 256):
+                block = self.columns[rows] * np.sqrt(weights[rows, None])
+                self._gram += block.T @ block
+        prior = 1 / variances[self.owner]
+        factor = factorise(self._gram, [prior])[0]
+        self.log_det = float(2 * np.log(factor.diagonal()).sum() - np.log(prior).sum())
+        self._root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        self.determined = self.by_block(1 - prior * np.einsum("ij,ij->j", self._root, self._root))
+
+    def precision_times(self, right: Array) -> Array:
+        """By Woodbury's identity."""
+        weighted = self.weights[:, None] * right
+        coef = self._root.T @ (self._root @ (self.columns.T @ weighted))
+        return weighted - self.weights[:, None] * (self.columns @ coef)

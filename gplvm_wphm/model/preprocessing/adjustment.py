@@ -1,0 +1,99 @@
+"""Taking the effect of batches, or other clinical columns, out of the views."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import chi2
+
+from ..._types import Array
+from ...cohort.cohort import CLINICAL
+from ...errors import InputError, counted, some
+from ..numerics.blocks import spans
+from ..survival.cox import fit_cox
+from .encoding import ViewEncoder
+from .standardising import learn_view
+
+_FILLS = 6  # rounds of filling scattered gaps with their fitted values
+_ENTANGLED = 0.01  # p-value
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """Each standardised feature loses its least-squares fit to the encoded columns."""
+
+    encoder: ViewEncoder
+    coefs: dict[str, Array]  # for each view: (1 + columns, d), the intercept first
+
+    @classmethod
+    def learn(
+        cls,
+        clinical: pd.DataFrame,
+        names: list[str],
+        views: dict[str, Array],
+        order: Array | None,
+        notes: list[str],
+    ) -> tuple["Adjustment", Array]:
+        """The `views` are adjusted in place. Also returns the encoded columns."""
+        if absent := [name for name in names if name not in clinical.columns]:
+            raise InputError(
+                f"adjust_for names {some(absent)}, which the clinical view does not have. "
+                f"Choose from: {some(clinical.columns, 10) or 'a view named clinical'}."
+            )
+        table = clinical[list(dict.fromkeys(names))]
+        encoder, columns = learn_view(
+            CLINICAL, table, [], False, order, most_categories=len(table) // 3
+        )
+        if unusable := [name for name in names if name not in encoder.features]:
+            notes.append(
+                f"Not adjusted for {some(unusable)}: it does not vary, or has too few patients "
+                "in each category."
+            )
+        design, coefs = _design(columns), {}
+        for name, view in views.items():
+            present = ~np.isnan(view).all(axis=1)
+            solve, coefs[name] = (
+                np.linalg.pinv(design[present], 1e-8),
+                np.empty((design.shape[1], view.shape[1])),
+            )
+            for own in spans(view.shape[1], len(view)):
+                block = view[present, own]
+                unknown, coef = np.isnan(block), solve @ np.nan_to_num(block)
+                for _ in range(_FILLS * unknown.any()):
+                    coef = solve @ np.where(unknown, design[present] @ coef, block)
+                coefs[name][:, own] = coef
+                view[:, own] -= design @ coef
+        notes.append(
+            f"The effect of {some(dict.fromkeys(encoder.features), 10)} was taken out of the views."
+        )
+        return cls(encoder, coefs), columns
+
+    def effects(self, clinical: pd.DataFrame, notes: list[str]) -> dict[str, Array]:
+        """For each view, what to subtract from new patients' standardised values."""
+        columns = self.encoder.encode(clinical, [])
+        if (unknown := np.isnan(columns)).any():
+            names = dict.fromkeys(np.array(self.encoder.features)[unknown.any(axis=0)])
+            notes.append(
+                f"{some(names)} is unknown, or an unseen batch, for "
+                f"{counted(int(unknown.any(axis=1).sum()), 'patient')}. Its effect cannot be taken "
+                "out of their features, so their predictions may be shifted."
+            )
+        return {name: _design(columns) @ coef for name, coef in self.coefs.items()}
+
+    def entanglement(self, columns: Array, y: Array) -> list[str]:
+        """A warning for each column that predicts the outcome."""
+        said, features = [], np.array(self.encoder.features)
+        for name in dict.fromkeys(self.encoder.features):
+            own = np.nan_to_num(columns[:, features == name])
+            gain = fit_cox(own, y).log_likelihood - fit_cox(0 * own[:, :1], y).log_likelihood
+            if (p := chi2.sf(2 * gain, own.shape[1])) < _ENTANGLED:
+                said.append(
+                    f"{name} is entangled with the outcome (p = {p:.1g}), so taking its effect out "
+                    "of the views also removes any real biology that differs with it. Compare the "
+                    "results with and without the adjustment."
+                )
+        return said
+
+
+def _design(columns: Array) -> Array:
+    return np.column_stack([np.ones(len(columns)), np.nan_to_num(columns)])

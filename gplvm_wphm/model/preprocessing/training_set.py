@@ -1,0 +1,143 @@
+"""The training patients as a fit needs them: checked, standardised, and in an order of our own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+from ...cohort.cohort import CLINICAL
+from ...cohort.outcome import cause_specific, has_field, with_fields
+from ...errors import InputError, counted, some
+from ..patients import has_values
+from .encoding import ViewEncoder
+from .frames import canonical_order, merged_view_warnings
+from .outcomes import check_design, check_fittable
+from .preprocessor import Preprocessor, one_view
+from .strata import Strata
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    frame: pd.DataFrame  # as the caller gave it
+    rows: Array  # of the frame; every array below is in this order
+    y: Array | None
+    preprocessor: Preprocessor
+    strata: Strata | None
+    names: list[str]  # of the latent views
+    views: list[Array]
+    covariate_encoder: ViewEncoder | None
+    covariates: Array
+    gap_notes: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        y: Array | None,
+        settings: dict[str, Any],
+        notes: list[str],
+        warned: list[str],
+    ) -> "TrainingSet":
+        """In the extended variant the clinical view holds covariates. If there is no other view,
+        it draws the map as well.
+        """
+        extended, strata, own = settings.get("variant") == "extended", None, None
+        order = canonical_order(frame, y)
+        warned += merged_view_warnings(frame)
+        if y is not None:
+            check_design(y, settings, notes)
+            if settings["strata"] is not None:
+                strata = Strata.learn(frame, settings["strata"])
+                y = with_fields(y, stratum=np.array(strata.labels)[strata.codes(frame, [])])
+            elif has_field(y, "stratum"):
+                raise InputError(
+                    "For strata, put their column in the clinical view, and set strata to its name."
+                )
+            y = y[order]
+            own = cause_specific(y, settings["cause"])
+        preprocessor, encoded = Preprocessor.fit_transform(
+            frame,
+            notes,
+            own,
+            settings.get("screen"),
+            extended,
+            order,
+            strata=settings.get("strata"),
+            adjust_for=settings.get("adjust_for"),
+            warned=warned,
+        )
+        by_name = dict(zip((view.name for view in preprocessor.views), encoded, strict=True))
+        encoder = next((v for v in preprocessor.views if extended and v.name == CLINICAL), None)
+        names = [name for name in by_name if not (encoder and name == CLINICAL)] or [CLINICAL]
+        if encoder and names == [CLINICAL]:
+            notes.append(
+                "With no other view, the map is drawn from the clinical table, and "
+                "dimension 1 is its risk."
+            )
+        usable = has_values(encoded)
+        if not usable.all():
+            warned.append(
+                f"Left out {counted(int(np.sum(~usable)), 'patient')} with no value in any feature "
+                f"used ({some(frame.index[order[~usable]])}). They are shown at the centre "
+                "of the map."
+            )
+            by_name = {name: values[usable] for name, values in by_name.items()}
+        if own is not None:
+            check_fittable(own[usable], notes, warned, takes_grids=extended)
+        return cls(
+            frame,
+            order[usable],
+            None if y is None else y[usable],
+            preprocessor,
+            strata,
+            names,
+            [by_name[name] for name in names],
+            encoder,
+            by_name[CLINICAL] if encoder else np.empty((usable.sum(), 0)),
+            _gap_notes(preprocessor, encoded),
+        )
+
+    @cached_property
+    def placed(self) -> Array:
+        """Who has a latent view."""
+        return has_values(self.views)
+
+    @property
+    def has_omics(self) -> bool:
+        return self.names != [CLINICAL]
+
+    @property
+    def screened(self) -> bool:
+        return self.preprocessor.screened
+
+    @cached_property
+    def raw_covariates(self) -> Array:
+        if self.covariate_encoder is None:
+            return self.covariates
+        return self.covariate_encoder.raw(one_view(self.frame, CLINICAL), [], self.rows)
+
+    def covariate_quantiles(self) -> Array:
+        """(4, columns): the extremes and quartiles, in the original units."""
+        if self.covariate_encoder is None:
+            return np.empty((4, 0))
+        return np.nanquantile(self.raw_covariates, [0, 0.25, 0.75, 1], axis=0, method="nearest")
+
+    def patient_codes(self, groups: Array | None) -> Array:
+        """Equal for the rows of one patient."""
+        if groups is None:
+            return np.arange(len(self.rows))
+        return pd.factorize(groups[self.rows])[0]
+
+
+def _gap_notes(preprocessor: Preprocessor, encoded: list[Array]) -> list[str]:
+    notes = []
+    for view, values in zip(preprocessor.views, encoded, strict=True):
+        unknown = np.isnan(values)
+        if view.categories:  # a feature's columns count once
+            unknown = unknown[:, ~pd.Index(view.features).duplicated()]
+        if n_gaps := int(np.sum(np.count_nonzero(unknown, axis=1) % unknown.shape[1])):
+            notes.append(f"{view.name}: {counted(n_gaps, 'empty cell')} integrated out.")
+    return notes

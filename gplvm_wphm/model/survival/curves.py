@@ -1,0 +1,202 @@
+"""Survival curves that average over all that is uncertain, for one cause of event or two."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.integrate import trapezoid
+from scipy.special import expit, logit
+from scipy.stats import norm
+
+from ..._types import Array
+from .baseline import Baseline
+from .prognosis import Prognosis
+
+_NODES = np.linspace(-5.5, 5.5, 45)  # evenly spaced, which copes with a sharp step in the integrand
+_WEIGHTS = norm.pdf(_NODES) / norm.pdf(_NODES).sum()
+_LOG_TIME_RANGE = 300.0  # keeps t² finite
+_INCIDENCE_STEPS = 150
+
+
+@dataclass
+class UncertainPrognosis(Prognosis):
+    """The log cumulative hazard u(t) is Gaussian, and S(t) = E[exp(-e^u)]. This is the paper's
+    event time density, integrated over the patient's position and the parameters.
+    """
+
+    risk: Array
+    follow_up: float
+    baseline: Baseline
+    parameters: Array  # (n, size): those of each patient's baseline
+    covariance: Array  # (n, size, size)
+    # Gives each risk's variance and its covariance with the parameters. It costs far more than
+    # the risk, so it is called on demand.
+    uncertainty: Callable[[], tuple[Array, Array]]
+    entry: Array | None = None  # curves are for patients known to be free of the event until then
+
+    @cached_property
+    def _uncertainty(self) -> tuple[Array, Array]:
+        return self.uncertainty()
+
+    def log_cumulative(self, log_time: Array, hold_after: float) -> tuple[Array, Array]:
+        """The mean and standard deviation of u at (1 or n, times) log times. The baseline's
+        uncertainty stops growing at `hold_after`.
+        """
+        baseline, own = self.baseline, self.parameters[:, None]
+        mean = baseline.log_cumulative(own, log_time)
+        gradient = baseline.gradient(own, np.clip(log_time, baseline.first_event, hold_after))
+        if self.entry is not None:
+            start = _log(self.entry).T
+            gap = np.clip(mean - baseline.log_cumulative(own, start), 1e-300, 600)
+            rise = gradient - baseline.gradient(
+                own, np.clip(start, baseline.first_event, hold_after)
+            )
+            mean, gradient = (
+                mean + np.log(-np.expm1(-gap)),
+                gradient + rise / np.expm1(np.maximum(gap, 1e-6))[..., None],
+            )
+        of_risk, with_baseline = self._uncertainty
+        spread = gradient @ self.covariance + 2 * with_baseline[:, None]
+        variance = np.sum(spread * gradient, axis=-1) + of_risk[:, None]
+        return self.risk[:, None] + mean, np.sqrt(np.maximum(variance, 0))
+
+    def survival_at(self, log_time: Array) -> Array:
+        # A spread that grew for ever would stop S from falling.
+        mean, sd = self.log_cumulative(log_time, np.log(self.follow_up))
+        result = np.zeros_like(mean)
+        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+            result += weight * _survival(mean + node * sd)
+        return np.minimum(result, 1)
+
+    def survival(self, times: Array) -> Array:
+        return np.where(times > 0, self.survival_at(_log(times)), 1)
+
+    def band(self, times: Array, level: float) -> tuple[Array, Array]:
+        return _band(*self.log_cumulative(_log(times), np.inf), self.survival(times), times, level)
+
+    def given_entry(self, entry: Array) -> "UncertainPrognosis":
+        return replace(self, entry=entry, uncertainty=lambda: self._uncertainty)
+
+    def log_time_range(self) -> Array:
+        """(2, n): log times between which each curve makes nearly all of its fall."""
+        edges = np.array([[self.baseline.first_event, np.log(self.follow_up)]])
+        whole = replace(self, entry=None, uncertainty=lambda: self._uncertainty)
+        sd = whole.log_cumulative(edges, np.inf)[1].max(axis=1, keepdims=True)
+        levels, own = (
+            np.hstack([-8 - 3 * sd, 4.5 + 6 * sd]) - self.risk[:, None],
+            self.parameters[:, None],
+        )
+        if self.entry is not None:
+            levels = np.logaddexp(levels, self.baseline.log_cumulative(own, _log(self.entry).T))
+        return np.clip(self.baseline.log_time_at(own, levels), -_LOG_TIME_RANGE, _LOG_TIME_RANGE).T
+
+    def event_time(self) -> tuple[Array, Array, Array]:
+        return _event_time(self.survival_at, *self.log_time_range())
+
+
+@dataclass
+class CompetingPrognosis(Prognosis):
+    """Cause-specific hazards: `own` for the cause of interest, `other` for all the rest. Their
+    uncertainties are taken to be independent. Survival means no event of any cause.
+    """
+
+    own: UncertainPrognosis
+    other: UncertainPrognosis
+
+    def __post_init__(self) -> None:
+        self.risk, self.follow_up = self.own.risk, self.own.follow_up
+
+    def given_entry(self, entry: Array) -> "CompetingPrognosis":
+        return CompetingPrognosis(self.own.given_entry(entry), self.other.given_entry(entry))
+
+    def survival(self, times: Array) -> Array:
+        return self.own.survival(times) * self.other.survival(times)
+
+    def band(self, times: Array, level: float) -> tuple[Array, Array]:
+        (u, of_u), (v, of_v) = (
+            p.log_cumulative(_log(times), np.inf) for p in (self.own, self.other)
+        )
+        share = expit(u - v)
+        sd = np.hypot(share * of_u, (1 - share) * of_v)
+        return _band(np.logaddexp(u, v), sd, self.survival(times), times, level)
+
+    def event_time(self) -> tuple[Array, Array, Array]:
+        low, high = np.minimum(self.own.log_time_range(), self.other.log_time_range())
+        return _event_time(lambda t: self.own.survival_at(t) * self.other.survival_at(t), low, high)
+
+    def _grid(self, times: Array) -> tuple[Array, Array]:
+        """Log times to integrate over, and the place of each of `times` among them."""
+        first = min(self.own.baseline.first_event, self.other.baseline.first_event)
+        late = np.log(self.follow_up) + np.linspace(0, 8, _INCIDENCE_STEPS // 3)
+        steps = np.linspace(0, self.follow_up, _INCIDENCE_STEPS)
+        early = np.linspace(first - 2, late[0], _INCIDENCE_STEPS // 3)
+        wanted = _log(times)[0]
+        grid = np.unique(np.concatenate([early, _log(steps)[0], late, wanted]))
+        grid = grid[grid <= wanted.max(initial=first)]
+        return grid[None], np.searchsorted(grid, wanted)
+
+    def incidence(self, times: Array) -> Array:
+        grid, places = self._grid(times)
+        return _incidence(self.own.survival_at(grid), self.other.survival_at(grid))[:, places] * (
+            times > 0
+        )
+
+    def incidence_band(self, times: Array, level: float) -> tuple[Array, Array]:
+        """Each hazard is moved to its own limit in turn, and the two moves add in quadrature."""
+        (grid, places), z = self._grid(times), norm.isf((1 - level) / 2)
+        hold = np.log(self.follow_up)
+        (u, of_u), (v, of_v) = (p.log_cumulative(grid, hold) for p in (self.own, self.other))
+
+        def log_odds(own: float, other: float) -> Array:
+            chance = _incidence(_survival(u + own * of_u), _survival(v + other * of_v))
+            return logit(np.clip(chance[:, places], 1e-15, 1 - 1e-15))
+
+        middle, centre = log_odds(0, 0), self.incidence(times)
+        lower, upper = (
+            expit(middle + s * np.hypot(log_odds(s * z, 0) - middle, log_odds(0, -s * z) - middle))
+            for s in (-1, 1)
+        )
+        return np.minimum(lower, centre), np.maximum(upper * (times > 0), centre)
+
+
+def _incidence(own: Array, other: Array) -> Array:
+    """From each cause's exp(-H) on a grid. Each step's fall in their product is shared out in
+    proportion to the two hazards, so that the incidences and survival sum to one.
+    """
+    own, other = (
+        np.pad(np.maximum(s, 1e-300), ((0, 0), (1, 0)), constant_values=1) for s in (own, other)
+    )
+    mine, theirs = (np.maximum(-np.diff(np.log(curve)), 0) for curve in (own, other))
+    fall = np.maximum(-np.diff(own * other), 0)
+    return np.minimum(np.cumsum(fall * mine / np.maximum(mine + theirs, 1e-300), axis=1), 1)
+
+
+def _band(mean: Array, sd: Array, centre: Array, times: Array, level: float) -> tuple[Array, Array]:
+    reach = norm.isf((1 - level) / 2) * sd
+    lower = np.where(times > 0, np.minimum(_survival(mean + reach), centre), 1)
+    return lower, np.maximum(_survival(mean - reach), centre)
+
+
+def _event_time(
+    survival_at: Callable[[Array], Array], low: Array, high: Array
+) -> tuple[Array, Array, Array]:
+    """The mean and standard deviation by quadrature in log time, and the median by bisection."""
+    log_time = np.linspace(low, high, 200, axis=1)
+    curve = survival_at(log_time)
+    mean, square = (
+        np.exp(k * low) + k * trapezoid(curve * np.exp(k * log_time), log_time) for k in (1, 2)
+    )
+    for _ in range(30):
+        middle = (low + high) / 2
+        later = survival_at(middle[:, None])[:, 0] > 0.5
+        low, high = np.where(later, middle, low), np.where(later, high, middle)
+    return mean, np.exp(low), np.sqrt(np.maximum(square - mean**2, 0))
+
+
+def _log(times: Array) -> Array:
+    return np.log(np.clip(times, 1e-300, 1e300))[None, :]
+
+
+def _survival(log_cumulative: Array) -> Array:
+    return np.exp(-np.exp(np.minimum(log_cumulative, 50)))

@@ -1,0 +1,123 @@
+"""The dimensions that the extended variant shows.
+
+Dimension 1 is the omics risk. The other q - 1 span the part of the latent space that is
+uncorrelated with it. Each has unit variance, and they are turned so that each belongs to as few
+views as it can.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ...._types import Array
+from ...numerics.blocks import Blocked, Slab
+from ...views.projection import Placement, Projector
+from ...views.variance import known_sums
+
+_UNUSED = 1e-3  # of the prior's variance; everyone stands at zero on so thin a dimension
+
+
+@dataclass(frozen=True)
+class Axes:
+    risk_unit: float  # the log hazard ratio of one unit of dimension 1
+    is_whole_risk: bool  # a cohort with no omics shows the covariates' risk there
+    origin: Array  # (q,) the cohort's mean x
+    others: Array  # (q, q - 1): x to the other dimensions
+    # How x and each view's residuals change, on average, with a unit of each dimension:
+    latent_slopes: Array  # (q, q)
+    residual_slopes: list[Array]  # (q, d) each
+    view_variances: Array  # of dimension 1, what each view says of it beyond x
+    loadings: Array  # (all d, q): each feature's correlation with each dimension
+
+    def positions(self, x: Array, risk: Array) -> Array:
+        return np.column_stack([risk / self.risk_unit, (x - self.origin) @ self.others])
+
+    def place(self, latent: Placement, risk: Array, slopes: Array, missing: Array) -> Placement:
+        """`slopes` are the risk's in x, and `missing` is the share of each view that is unknown."""
+        others = np.broadcast_to(self.others, (len(risk), *self.others.shape))
+        turn = np.concatenate([slopes[:, :, None] / self.risk_unit, others], axis=2)
+        covariance = turn.mT @ latent.covariance @ turn
+        covariance[:, 0, 0] += missing @ self.view_variances
+        covariance += 1e-6 * np.eye(slopes.shape[1])
+        return Placement(self.positions(latent.x, risk), covariance)
+
+
+def learn_axes(
+    projector: Projector,
+    views: Sequence[Array],
+    scales: Sequence[Array],
+    x: Array,
+    risk: Array,
+    risk_unit: float,
+    is_whole_risk: bool,
+    direct_coefs: list[tuple[Array, Array]],
+) -> Axes:
+    """From the training patients' positions and fitted risks."""
+    origin = x.mean(axis=0)
+    centred = x - origin
+    uncorrelated = np.linalg.svd((risk @ centred)[None])[2][1:].T
+    variances, turn = np.linalg.eigh(uncorrelated.T @ (centred.T @ centred / len(x)) @ uncorrelated)
+    used = variances > _UNUSED * np.trace(np.linalg.inv(projector.prior_precision)) / x.shape[1]
+    live = uncorrelated @ turn[:, used] / np.sqrt(variances[used])
+    shares = [_explained(view, centred @ live) for view in views]
+    live = live @ _by_view(shares)
+    live *= np.where(np.sum((centred @ live) ** 3, axis=0) < 0, -1, 1)  # towards the longer tail
+    others = np.pad(live, [(0, 0), (0, np.sum(~used))])
+
+    moves = np.column_stack([(risk - risk.mean()) / risk_unit, centred @ others])
+    latent_slopes = _slopes(Slab(centred), moves)
+    pairs = list(zip(projector.maps, views, scales, strict=True))
+    residual_slopes = [_slopes(own.residuals(x, view, scale), moves) for own, view, scale in pairs]
+    loadings = np.hstack([_correlations(view, moves) for view in views]).T
+    beyond = [
+        Blocked([own.residuals(x, view, scale)]).times(u + c).var()
+        for (own, view, scale), (u, c) in zip(pairs, direct_coefs, strict=True)
+    ]
+    view_variances = np.array(beyond) / max(risk.var(), 1e-18)
+    return Axes(
+        risk_unit,
+        is_whole_risk,
+        origin,
+        others,
+        latent_slopes,
+        residual_slopes,
+        view_variances,
+        loadings,
+    )
+
+
+def _slopes(slab: Slab, moves: Array) -> Array:
+    products, squares = known_sums(slab, moves)
+    return products / squares
+
+
+def _correlations(view: Array, moves: Array) -> Array:
+    products, squares = known_sums(Slab(view), moves)
+    return products / np.sqrt(squares * Blocked([Slab(view)]).squares()[1])
+
+
+def _explained(view: Array, moves: Array) -> Array:
+    """The matrix M for which a unit combination t of the moves explains the share tᵀMt."""
+    products, squares = known_sums(Slab(view), moves)
+    scaled = products / np.sqrt(squares)
+    return scaled @ scaled.T / Blocked([Slab(view)]).squares()[1].sum()
+
+
+def _by_view(shares: list[Array]) -> Array:
+    """The rotation that makes every view's matrix as nearly diagonal as it can, by Jacobi's plane
+    rotations, with the strongest dimension first. For one view it gives the principal axes.
+    """
+    turn = np.linalg.eigh(sum(shares))[1]
+    for _ in range(50):
+        largest = 0.0
+        for pair in map(list, combinations(range(len(turn)), 2)):
+            own = turn[:, pair].T @ np.array(shares) @ turn[:, pair]
+            gaps = own[:, 0, 0] - own[:, 1, 1] + 2j * own[:, 0, 1]
+            angle = np.angle(np.sum(gaps**2)) / 4
+            turn[:, pair] @= [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
+            largest = max(largest, abs(angle))
+        if largest < 1e-6:
+            break
+    return turn[:, np.argsort(-np.diag(turn.T @ sum(shares) @ turn), kind="stable")]
