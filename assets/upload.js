@@ -18,12 +18,12 @@
     return answer;
   }
 
-  function addRow(file) {
+  function addRow(file, stored) {
     const row = document.createElement("div");
     const name = document.createElement("span");
     const bar = document.createElement("progress");
     row.className = "import-upload";
-    name.textContent = file.name;
+    name.textContent = row.dataset.name = stored;
     bar.max = file.size || 1;
     bar.value = 0;
     bar.setAttribute("aria-label", `Sending ${file.name}`);
@@ -42,7 +42,7 @@
     let offset = 0;
     let answer;
     do {
-      const query = new URLSearchParams({ name: file.name, offset, size: file.size });
+      const query = new URLSearchParams({ name: row.dataset.name, offset, size: file.size });
       answer = await ask("PUT", `/files/imports/${draft}?${query}`, file.slice(offset, offset + SLICE));
       offset += SLICE;
       row.lastChild.value = offset;
@@ -71,31 +71,48 @@
     }
   }
 
+  // Each of `chosen` is a file and the folders above it. A cohort has no folders, so files that
+  // share a name take their folder's name too.
   function add(chosen) {
-    const files = chosen.filter((file) => !file.name.startsWith("."));
+    const wanted = chosen.filter(({ file, folders }) => {
+      if ([...folders, file.name].some((part) => /^(\.|__MACOSX$)/.test(part))) return false;
+      return folders.at(-1) !== "case_lists" || file.name === "cases_sequenced.txt";
+    });
     document.querySelectorAll("#import-progress .notice").forEach((notice) => notice.remove());
-    const rows = files.map(addRow);
+    const most = Number(zone().dataset.mostFiles);
+    if (!wanted.length || wanted.length > most) {
+      const advice = `An import takes up to ${most} files. Add one cohort's tables.`;
+      const text = wanted.length ? `That is ${wanted.length} files. ${advice}` : "That holds no files.";
+      return say(addRow({ name: "" }, ""), text, "error");
+    }
+    const rows = wanted.map(({ file, folders }) => {
+      const twins = wanted.filter((other) => other.file.name === file.name);
+      const isTop = twins.every((other) => other.file === file || other.folders.length > folders.length);
+      return addRow(file, isTop ? file.name : [...folders.slice(-1), file.name].join("_"));
+    });
     sending += 1;
-    queue = queue.then(() => sendAll(files, rows));
+    queue = queue.then(() => sendAll(wanted.map(({ file }) => file), rows));
   }
 
-  // A dropped folder gives its own files, as a cohort folder does.
-  async function filesOf(entry) {
-    const fileOf = (item) => new Promise((resolve, reject) => item.file(resolve, reject));
-    if (entry.isFile) return [await fileOf(entry)];
+  async function filesOf(entry, folders = []) {
+    if (entry.isFile) return [{ file: await new Promise((...ends) => entry.file(...ends)), folders }];
+    if (entry.name.startsWith(".")) return [];
     const reader = entry.createReader();
-    const files = [];
+    const found = [];
     for (;;) {
-      const batch = await new Promise((resolve, reject) => reader.readEntries(resolve, reject));
-      if (!batch.length) return Promise.all(files.map(fileOf));
-      files.push(...batch.filter((item) => item.isFile));
+      const batch = await new Promise((...ends) => reader.readEntries(...ends));
+      if (!batch.length) return (await Promise.all(found)).flat();
+      found.push(...batch.map((item) => filesOf(item, [...folders, entry.name])));
     }
   }
 
   document.addEventListener("click", (event) => {
     if (!event.target.closest?.("#import-zone")) return;
     const picker = Object.assign(document.createElement("input"), { type: "file", multiple: true });
-    picker.addEventListener("change", () => add([...picker.files]));
+    picker.webkitdirectory = event.target.id === "import-choose-folder";
+    picker.addEventListener("change", () =>
+      add([...picker.files].map((file) => ({ file, folders: file.webkitRelativePath.split("/").slice(0, -1) }))),
+    );
     picker.click();
   });
 
@@ -114,7 +131,7 @@
     const items = [...event.dataTransfer.items].filter((item) => item.kind === "file");
     const found = items.map((item) => {
       const entry = item.webkitGetAsEntry();
-      return entry ? filesOf(entry) : [item.getAsFile()];
+      return entry ? filesOf(entry) : [{ file: item.getAsFile(), folders: [] }];
     });
     add((await Promise.all(found)).flat());
   });

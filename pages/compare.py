@@ -14,6 +14,7 @@ from gplvm_wphm.evaluation import Comparison, validate
 from gplvm_wphm.evaluation.comparators.methods import method_name
 from gplvm_wphm.evaluation.scores.metrics import METRICS
 from gplvm_wphm.evaluation.validation.comparison import describe_folds
+from gplvm_wphm.evaluation.validation.suspicion import SUSPECT
 from gplvm_wphm.figures import checks, tables
 from gplvm_wphm.figures import comparison as figures
 from gplvm_wphm.figures.theme import interval
@@ -77,6 +78,7 @@ def draw(metric: str, query: str, *_states: str) -> Any:
     gaps = figures.rivals(comparison, metric)
     against = tables.differences(gaps, list(map(method_name, gaps.index)), "Against")
     return [
+        *(ui.notice(note, "warning") for note in comparison.notes if note.startswith(SUSPECT)),
         ui.columns(
             ui.card(
                 "Is it better than the other methods?",

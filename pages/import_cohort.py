@@ -29,17 +29,26 @@ _NAME = packed("name", "")
 
 
 def layout(**_query: str) -> html.Div:
+    most: dict[str, Any] = {"data-most-files": size_limits.FILES}
     zone = html.Div(
         [
             html.Strong("Drop your files or their folder here"),
-            html.Button("Choose files", id="import-choose", className="primary"),
+            html.Div(
+                [
+                    html.Button("Choose files", id="import-choose", className="primary"),
+                    html.Button("Choose a folder", id="import-choose-folder"),
+                ],
+                className="toolbar",
+            ),
             ui.caption(
-                "CSV, TSV or text, gzipped or not; Excel; Parquet; or a zip, such as a cBioPortal "
-                "study. One table with everything, or one for each view."
+                "Text, Excel, Parquet, Stata, SPSS, SAS, R or AnnData files; downloads from "
+                "cBioPortal, Xena, GEO or the GDC; or a zip. One table with everything, or one for "
+                "each view."
             ),
             ui.caption(size_limits.summary()),
         ],
         id="import-zone",
+        **most,
     )
     save = [
         html.H2("Save"),

@@ -57,7 +57,7 @@ def _facts(reading: Reading, report: CheckReport) -> dict[str, Any]:
         "patients": None if y is None else len(y),
         "events": None if y is None else y["event"].sum(),
         "time_unit": None if y is None else reading.time_unit,
-        "endpoints": _endpoints(reading),
+        "endpoints": list(reading.endpoints),
         "design": design_of(reading),
         "views": _views(reading),
         "left_out": reading.follow_up.left_out if reading.follow_up else {},
@@ -74,10 +74,6 @@ def _described(finding: Finding) -> dict[str, Any]:
     return facts | {"setting": finding.question and list(finding.question.setting)}
 
 
-def _endpoints(reading: Reading) -> list[str]:
-    return [name.upper() for name in reading.outcome.endpoints if name] if reading.outcome else []
-
-
 def _views(reading: Reading) -> pd.DataFrame:
     if reading.cohort is None:
         return pd.DataFrame()
@@ -92,7 +88,7 @@ def _lines(reading: Reading, report: CheckReport) -> list[str]:
             f"for up to {y['time'].max():,.4g} {reading.time_unit}"
         )
     lines += [f"{label}: {text}" for label, text in describe_design(reading).items()]
-    if len(endpoints := _endpoints(reading)) > 1:
+    if len(endpoints := reading.endpoints) > 1 or reading.second_endpoints:
         lines.append(
             f"Endpoints: {', '.join(endpoints)}. Choose with --endpoint or in cohort.toml."
         )

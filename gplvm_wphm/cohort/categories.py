@@ -5,7 +5,9 @@ Files and data frames given in Python follow the same rules, which are all here.
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import TypeVar
 
 import pandas as pd
 
@@ -18,6 +20,7 @@ from .formats.parsing.cells import (
     looks_numeric,
 )
 
+T = TypeVar("T")
 MOST_CODES = 10  # a column with more different numbers than this measures something
 
 _ROMAN = {"0": 0, "i": 1, "ii": 2, "iii": 3, "iv": 4, "v": 5}
@@ -38,20 +41,62 @@ _SCALE_NOUN = re.compile(r" (grade|risk|differentiated|smoker|smoked)$")
 _UNRANKED = re.compile(r"([cpy]{0,2}[tnmgr]|stage |grade )x|unknown|unkown|other|not \w+")
 
 
-def spelling_key(text: str) -> str:
-    """The same for `Rna A`, `rna_A` and `rna.a`, or for `Female.` and `female`.
+def spelling_key(name: str) -> str:
+    """The same for `Rna A`, `rna_A` and `rna.a`.
 
-    Signs are kept, since `ER+` and `ER-` differ.
+    A mark at either end is kept: `ER+` is not `ER-`, and R writes `miR-21*` as `miR.21.`.
     """
-    text = unicodedata.normalize("NFKC", text).casefold()
-    return re.sub(r"[\s_]+|(?<=[^\W\d])[-.](?=\w)|(?<=\w)[-.](?=[^\W\d])", " ", text).strip(" .")
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s_]+|(?<=[^\W\d])[-.](?=\w)|(?<=\w)[-.](?=[^\W\d])", " ", name).strip()
+
+
+def _bare(label: str) -> str:
+    return spelling_key(label).rstrip(". ")
 
 
 def label_key(label: str) -> str:
-    """As `spelling_key`, but case counts in short labels: Aa and AA may be genotypes."""
-    key = spelling_key(label)
-    is_word = len(key) > 2 or key in ("m", "f", "y", "n", "no")
+    """The same for `Female.` and `female`. Case counts in short labels: Aa may be a genotype."""
+    is_word = len(key := _bare(label)) > 2 or key in ("m", "f", "y", "n", "no")
     return key if is_word and not looks_numeric(label) else label
+
+
+def respelled(
+    X: pd.DataFrame,
+    columns: pd.MultiIndex | None,
+    levels: Mapping[tuple[str, str], Collection[str]],
+    notes: list[str],
+) -> pd.DataFrame:
+    """X with a model's spelling of its (view, feature) columns and of their categories' levels.
+
+    A name is changed only if just one of the model's differs from it in spelling alone.
+    """
+    changes: dict[str, str] = {}
+    if columns is not None and not X.columns.equals(columns) and not X.columns.isin(columns).all():
+        spare, strange = columns[~columns.isin(X.columns)], X.columns[~X.columns.isin(columns)]
+        if names := _matches(strange, spare, lambda pair: (pair[0], spelling_key(pair[1]))):
+            renamed = [names.get(pair, pair) for pair in X.columns]
+            X = X.set_axis(pd.MultiIndex.from_tuples(renamed, names=X.columns.names), axis=1)
+            changes |= {old[1]: new[1] for old, new in names.items()}
+    for column, known in levels.items():
+        given = X[column].dropna().unique() if column in X.columns else ()
+        unseen = [label for label in given if isinstance(label, str) and label not in known]
+        if labels := {k: v for own in unseen for k, v in _matches([own], known, _bare).items()}:
+            X = X.copy(deep=False)
+            X[column] = X[column].astype(object).map({own: own for own in given} | labels)
+            changes |= labels
+    if changes:
+        listed = some(f"'{old}' as '{new}'" for old, new in changes.items())
+        notes.append(f"Names that differ from the model's only in spelling were matched: {listed}.")
+    return X
+
+
+def _matches(given: Iterable[T], known: Iterable[T], key: Callable[[T], object]) -> dict[T, T]:
+    ours: dict[object, list[T]] = defaultdict(list)
+    theirs: dict[object, list[T]] = defaultdict(list)
+    for names, index in ((given, ours), (known, theirs)):
+        for name in names:
+            index[key(name)].append(name)
+    return {own[0]: theirs[k][0] for k, own in ours.items() if len(own) == len(theirs[k]) == 1}
 
 
 def are_categories(n_numbers: int, n_distinct_numbers: int, words: Collection[str]) -> bool:
@@ -95,7 +140,7 @@ def natural_order(labels: Iterable[str]) -> list[str] | None:
 
     Labels with no rank, such as GX or "unknown", come last.
     """
-    keys = {label: spelling_key(label) for label in sorted(set(labels))}
+    keys = {label: _bare(label) for label in sorted(set(labels))}
     unranked = [label for label, key in keys.items() if _UNRANKED.fullmatch(key)]
     keys = {label: key for label, key in keys.items() if label not in unranked}
     if len(keys) < 2:

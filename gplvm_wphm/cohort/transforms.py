@@ -10,7 +10,7 @@ import numpy as np
 from .._types import Array
 from ..errors import InputError
 
-NONE = "none"
+NONE, LOG_CPM = "none", "log2cpm"
 
 
 class Transform(NamedTuple):
@@ -19,6 +19,7 @@ class Transform(NamedTuple):
     after: str
     least: float
     apply: Callable[[Array], Array]
+    per_million: bool = False  # first divide by each patient's total, which needs no other patient
 
     def view_name(self, name: str) -> str:
         return f"{self.before}{name}{self.after}"
@@ -26,7 +27,15 @@ class Transform(NamedTuple):
 
 TRANSFORMS = {
     NONE: Transform("None", "", "", -np.inf, lambda x: x),
-    "log2": Transform("log2(x + 1), for counts", "log2(", "+1)", 0, lambda x: np.log2(x + 1)),
+    LOG_CPM: Transform(
+        "log2(counts per million + 1), for read counts",
+        "log2(cpm(",
+        ")+1)",
+        0,
+        lambda x: np.log2(x + 1),
+        True,
+    ),
+    "log2": Transform("log2(x + 1)", "log2(", "+1)", 0, lambda x: np.log2(x + 1)),
     "sqrt": Transform("Square root", "sqrt(", ")", 0, np.sqrt),
     "asinh": Transform(
         "asinh, like a log but allows negatives", "asinh(", ")", -np.inf, np.arcsinh

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..cohort.leaks.search import leak_warnings
 from ..cohort.outcome import with_fields
 from ..errors import InputError, collected_warnings, counted
 from ..progress import Progress, portion, silent
@@ -56,6 +57,8 @@ def fit_model(
     n_jobs = cores(settings["n_jobs"]) if settings["kernel"] != "linear" else 1
     check_room(frame, settings, n_jobs)
     training = TrainingSet.of(frame, y, settings, notes, warned)
+    if y is not None and purpose.get() is Purpose.USUAL:
+        warned += leak_warnings(frame, y)
     search = _search(training, settings, progress, n_jobs)
     notes += search.approximations()
     problem, cross_fitted = None, purpose.get() is Purpose.USUAL

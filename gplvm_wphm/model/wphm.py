@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._types import Array
+from ..cohort.leaks.search import leak_warnings
 from ..cohort.outcome import UNITS_PER_YEAR, Outcomes, as_outcome, check_same_patients
 from ..errors import warn
 from .explanation import column_names
@@ -84,6 +85,7 @@ class WPHM(SurvivalPredictions, BaseEstimator):
         strata = getattr(X, "attrs", {}).get("strata")
         check_design(y, {"strata": strata}, notes)
         check_fittable(y, notes, warned)
+        warned += leak_warnings(frame, y)
         survival = survival_term(y, unit, check_priors(self.priors))
         check_size(len(frame), view_widths(frame))
         needed = 8 * (6 * frame.size + 8 * min(frame.shape) ** 2)

@@ -31,18 +31,19 @@ def test_a_cbioportal_study(tmp_path):
         data_clinical_sample_txt=COMMENTS + samples,
         data_mrna_txt=matrix,
         data_mrna_zscores_ref_all_samples_txt=matrix,
-        data_mutations_txt=tabs("Hugo_Symbol Tumor_Sample_Barcode", "A S1"),
+        data_mutations_txt=tabs("Hugo_Symbol Tumor_Sample_Barcode", "A S4"),
         meta_study_txt="name: A study\n",
     )
     cohort = read_cohort(tmp_path)
     assert (cohort.y.tolist(), cohort.time_unit) == ([(True, 3.5), (False, 9)], "months")
-    assert list(cohort.X.columns.get_level_values(1)) == ["AGE", "SAMPLE_TYPE", "GRADE", "A", "77"]
-    assert cohort.X.to_numpy().tolist() == [
+    assert cohort.view("mutations")["A"].tolist() == [0, 1]
+    X = cohort.X[["clinical", "mrna"]]
+    assert list(X.columns.get_level_values(1)) == ["AGE", "SAMPLE_TYPE", "GRADE", "A", "77"]
+    assert X.to_numpy().tolist() == [
         [60, "Primary", "G1", 2, 6],
         [50, "Metastasis", "G2", 4, 8],
     ]
-    for name in ("data_mutations.txt", "data_mrna_zscores_ref_all_samples.txt"):
-        assert any(note.startswith(f"{name}: it was not read") for note in cohort.notes)
+    assert "data_mrna_zscores_ref_all_samples.txt: it was not read" in " ".join(cohort.notes)
 
 
 @pytest.mark.parametrize("names", ["OS OS.time", "_OS_IND _OS"])

@@ -2,18 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
 from ..findings import Refusal
+from .parsing.isolation import run_apart
 from .parsing.raw_table import RawTable
+
+MATRIX = "matrix"  # a sheet of this name becomes a view named after its file
 
 
 class TableRequest(NamedTuple):
-    """Which table to read, and the user's settings for it."""
+    """Which of a file's tables to read, and the user's settings for it."""
 
-    path: Path
     name: str  # for messages: the file's name, with the sheet's if it has several
     sheet: str | None = None
     encoding: str | None = None
@@ -21,13 +26,21 @@ class TableRequest(NamedTuple):
 
 
 class FileFormat:
-    """Turns a file's bytes into tables. It knows nothing of patients, outcomes or views."""
+    """Turns one file's bytes into tables. It knows nothing of outcomes, or of other files."""
 
     label: str  # completes "the file is not ..."
     suffixes: tuple[str, ...] = ()
-    may_be_gzipped = False
+    is_text = False  # if so, it may be compressed, and is known by `recognises` before its suffix
 
-    def sheets(self, path: Path) -> list[str]:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @staticmethod
+    def recognises(start: bytes) -> bool:
+        """Whether a text file that begins so has this format, whatever it is called."""
+        return False
+
+    def sheets(self) -> list[str]:
         """The names of the file's tables, in a format whose files can hold several."""
         return []
 
@@ -47,3 +60,33 @@ class FileFormat:
                 "Export it again.",
                 file=name,
             ) from error
+
+
+class LibraryFormat(FileFormat):
+    """A format that a large library parses, in a process of its own.
+
+    A damaged file can crash such a library, or send it round in circles. That must cost a message
+    and not the server.
+    """
+
+    library: str  # as it is imported and installed
+
+    def parse(self) -> dict[str, RawTable]:
+        """Every table, by the name of its sheet."""
+        raise NotImplementedError
+
+    @cached_property
+    def _tables(self) -> dict[str, RawTable]:
+        if find_spec(self.library) is None:
+            raise Refusal(
+                f"reading {self.label} needs the library {self.library}, which is not installed",
+                f"Run pip install {self.library}, or save the tables as CSV.",
+                file=self.path.name,
+            )
+        return run_apart(self.parse, self.path)
+
+    def sheets(self) -> list[str]:
+        return list(self._tables)
+
+    def read(self, request: TableRequest) -> RawTable:
+        return replace(self._tables[str(request.sheet)], name=request.name)

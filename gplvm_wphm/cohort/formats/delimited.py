@@ -2,20 +2,19 @@
 
 import codecs
 import csv
-import gzip
 import io
 import re
-import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, dropwhile
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
 from ..findings import Finding, Question, Refusal, table_setting
 from .base import FileFormat, TableRequest
 from .parsing import size_limits
 from .parsing.cells import NumberReader
+from .parsing.compression import DAMAGE, open_plain, without_compression
 from .parsing.header import SAMPLE_ROWS
 from .parsing.raw_table import JOINT, RawTable, Row, table_from_rows
 
@@ -42,35 +41,54 @@ _MARKS = {
 }
 _BLANKS = "blanks"  # any run of spaces and tabs, as in aligned columns
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-_GZIP_MOST_RATIO = 1032
+_NO_TABLE = re.compile(
+    r".*(\.(md|py|r|sh|log|json|html?|xml|toml|ya?ml|gtf|gff3?|bed|gmt)|~)$|.*\.(csv|tsv|txt)\.\w+$"
+)
+Edit = Callable[[Iterator[Row]], Iterator[Row]]
 
 
 class Delimited(FileFormat):
     label = "a text table"
-    suffixes = (".csv", ".tsv", ".txt", ".tab", ".dat")
-    may_be_gzipped = True
+    suffixes = (".csv", ".tsv", ".txt", ".tab", ".dat", ".maf")
+    is_text = True
+
+    @staticmethod
+    def could_be(name: str, start: bytes) -> bool:
+        """For a file with no known suffix, as Xena's have: whether it begins with even rows."""
+        if _NO_TABLE.match(without_compression(name).lower()) or b"\0" in start:
+            return False
+        lines = [line for line in start.splitlines() if line and not line.startswith(b"#")]
+        widths = ([line.count(mark) for line in lines[:3]] for mark in (b"\t", b",", b";"))
+        is_packed = name.lower().endswith(".gz")
+        return is_packed or any(
+            own[0] > 1000 or (len(own) == 3 and own[1] == own[2] > 0 and own[1] - own[0] in (0, 1))
+            for own in widths
+            if own
+        )
 
     def read(self, request: TableRequest) -> RawTable:
-        return read_delimited(request.path, request.encoding, request.decimal)
+        return read_delimited(self.path, request)
 
 
-def read_delimited(path: Path, encoding: str | None, decimal: str | None) -> RawTable:
-    name, remarks = path.name, []
+def read_delimited(path: Path, request: TableRequest, edit: Edit | None = None) -> RawTable:
+    """`edit` turns the rows of a tab-separated format into those of a plain table."""
+    encoding = request.encoding
+    name, remarks = request.name, []
     try:
         b"text".decode(encoding or "utf-8", "ignore")
     except (LookupError, ValueError) as error:
         setting = table_setting(name, 'encoding = "cp1252"')
         raise Refusal(f"'{encoding}' is not an encoding", f"Try {setting}.", file=name) from error
     try:
-        with _open(path) as stream:
+        with open_plain(path) as stream:
             marked = _marked_encoding(stream.read(400))
         try:
-            table = _read(path, marked or encoding or "utf-8", decimal)
+            table = _read(path, marked or encoding or "utf-8", request, edit)
         except UnicodeError:
             if marked or encoding:
                 raise
             remarks.append(_guess_code_page(path))
-            table = _read(path, None, decimal)
+            table = _read(path, None, request, edit)
     except UnicodeError as error:
         raise Refusal(
             f"it is damaged, or is not {marked or encoding or 'UTF-8'} text",
@@ -78,28 +96,10 @@ def read_delimited(path: Path, encoding: str | None, decimal: str | None) -> Raw
             file=name,
             question=None if marked else _which_encoding(name),
         ) from error
-    except (OSError, EOFError, zlib.error, csv.Error) as error:
+    except (*DAMAGE, csv.Error) as error:
         raise Refusal(f"it cannot be read ({error})", "Export it again.", file=name) from error
     table.findings += remarks
     return table
-
-
-def _open(path: Path) -> IO[bytes]:
-    size = path.stat().st_size
-    with path.open("rb") as stream:
-        packed = stream.read(2) == b"\x1f\x8b"
-        stream.seek(max(size - 4, 0))
-        stated = int.from_bytes(stream.read(4), "little")
-    if packed and size_limits.BYTES < stated <= size * _GZIP_MOST_RATIO:
-        raise Refusal(
-            f"it unpacks to more than the limit of {size_limits.size_label(size_limits.BYTES)}, "
-            "or it was cut short",
-            "Copy it again, keep fewer features, or split it into several views.",
-            file=path.name,
-        )
-    if packed or path.suffix.lower() == ".gz":
-        return cast(IO[bytes], gzip.open(path))
-    return path.open("rb")
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -121,7 +121,7 @@ def _guess_code_page(path: Path) -> Finding:
     setting = table_setting(path.name, 'encoding = "cp1251" (or whichever it is)')
     remedy, found = f"Save it as 'CSV UTF-8', or set {setting}.", None
     question = _which_encoding(path.name)
-    with io.TextIOWrapper(_open(path), "latin-1", newline="") as text:
+    with io.TextIOWrapper(open_plain(path), "latin-1", newline="") as text:
         for number, raw in enumerate(_lines(path.name, text), 1):
             for written in () if raw.isascii() else re.split("[,;\t]", raw.rstrip("\r\n")):
                 if _mended(written).encode() == written.encode("latin-1"):
@@ -161,20 +161,23 @@ def _mended(raw: str) -> str:
     )
 
 
-def _read(path: Path, encoding: str | None, decimal: str | None) -> RawTable:
-    with io.TextIOWrapper(_open(path), encoding or "latin-1", newline="") as text:
+def _read(path: Path, encoding: str | None, request: TableRequest, edit: Edit | None) -> RawTable:
+    with io.TextIOWrapper(open_plain(path), encoding or "latin-1", newline="") as text:
         lines, sample = _lines(path.name, text), []
         lines = lines if encoding else map(_mended, lines)
         for line in lines:
             sample.append(line)
             if len(sample) >= 2 * SAMPLE_ROWS or (len(sample) > 8 and len(line) > 50_000):
                 break
-        if declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0] if sample else ""):
+        if edit:
+            separator = "\t"
+        elif declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0] if sample else ""):
             separator, sample[0] = declared[1], "\n"
         else:
             separator = _separator(sample)
         rows = _rows(path.name, chain(sample, lines), separator)
-        return table_from_rows(path.name, rows, NumberReader(decimal, separator == ";"))
+        reader = NumberReader(request.decimal, separator == ";")
+        return table_from_rows(request.name, edit(rows) if edit else rows, reader)
 
 
 def _lines(name: str, text: IO[str]) -> Iterator[str]:

@@ -25,7 +25,8 @@ class Excel(FileFormat):
     label = "an Excel workbook"
     suffixes = (".xlsx", ".xlsm", ".xls")
 
-    def sheets(self, path: Path) -> list[str]:
+    def sheets(self) -> list[str]:
+        path = self.path
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 unpacked = sum(entry.file_size for entry in archive.infolist())
@@ -34,7 +35,7 @@ class Excel(FileFormat):
             return [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
 
     def read(self, request: TableRequest) -> RawTable:
-        path = request.path
+        path = self.path
         n_errors = _survey(path) if zipfile.is_zipfile(path) else 0
         with CalamineWorkbook.from_path(path) as book:
             cells = book.get_sheet_by_name(str(request.sheet))

@@ -20,7 +20,7 @@ class Parquet(FileFormat):
 
     def read(self, request: TableRequest) -> RawTable:
         name = request.name
-        with pq.ParquetFile(request.path) as file:
+        with pq.ParquetFile(self.path) as file:
             facts, schema = file.metadata, file.schema_arrow
             size_limits.check_shape(name, facts.num_rows, facts.num_columns)
             unpacked = sum(facts.row_group(i).total_byte_size for i in range(facts.num_row_groups))

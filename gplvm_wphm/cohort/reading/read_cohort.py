@@ -1,20 +1,26 @@
 """Reading a cohort from the files that its owners have. docs/data.md describes the rules."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ...errors import InputError
 from ..cohort import Cohort
 from ..findings import Finding, raise_errors
+from ..formats.annotated_data import Annotated, AnnotatedObject
+from ..formats.base import FileFormat
+from .listing import opened
 from .recipe import changed, checked, read_recipe
-from .sources import Loaded, opened
+from .sources import Loaded
 from .state import Reading
 from .steps import read_files, recording
+from .trials import try_answers
 
 
 def read_cohort(
-    folder: str | PathLike[str],
+    folder: str | PathLike[str] | Annotated,
     *,
     endpoint: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -23,8 +29,9 @@ def read_cohort(
 
     Parameters
     ----------
-    folder : str or path
-        The files. docs/data.md lists the formats, and what is guessed from their contents.
+    folder : str, path, AnnData or MuData
+        The files, or an object with the outcome and covariates in its `obs`.
+        docs/data.md lists the formats, and what is guessed from their contents.
     endpoint : str, optional
         Such as "PFS", where the files hold several. The default is overall survival.
     settings : mapping, optional
@@ -48,20 +55,36 @@ def read_cohort(
 
 
 def examine(
-    source: str | PathLike[str],
+    source: str | PathLike[str] | Annotated,
     *,
     endpoint: str | None = None,
     settings: Mapping[str, Any] | None = None,
     loaded: Loaded | None = None,
 ) -> Reading:
     """As `read_cohort`, but faults in the files come back as findings."""
-    path, findings = Path(source), list[Finding]()
-    name = path.resolve().name if path.is_dir() else path.name.partition(".")[0]
-    with recording(findings), opened(path, findings) as (files, toml):
+    findings: list[Finding] = []
+    given: AbstractContextManager[tuple[list[Path] | FileFormat, Path | None]]
+    if isinstance(source, str | PathLike):
+        path = Path(source)
+        name = path.resolve().name if path.is_dir() else path.name.partition(".")[0]
+        given = opened(path, findings)
+    elif hasattr(source, "obs"):
+        name, given = type(source).__name__, nullcontext((AnnotatedObject(source), None))
+    else:
+        raise InputError(
+            f"Cannot read a {type(source).__name__}. Give a path, an AnnData or a MuData. For data "
+            "frames, use Cohort(X, y)."
+        )
+    with recording(findings), given as (files, toml):
         recipe = read_recipe(toml, findings) if settings is None else checked(settings, findings)
         if endpoint and endpoint.upper() != recipe.get("outcome", {}).get("endpoint", "").upper():
             named_columns = recipe.get("outcome", {}).keys() & {"time", "start"}
             unit = {} if named_columns else {k: v for k, v in recipe.items() if k == "time_unit"}
             recipe = changed(recipe, ("outcome", "endpoint"), endpoint) | unit
-        return read_files(name, files, recipe, findings, {} if loaded is None else loaded)
+        tables = {} if loaded is None else loaded
+        reading = read_files(name, files, recipe, findings, tables)
+        try_answers(
+            reading, recipe, lambda own, stop: read_files(name, files, own, [], {**tables}, stop)
+        )
+        return reading
     return Reading(name, {}, findings)

@@ -9,19 +9,23 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, counted, some
+from ..categories import respelled, spelling_key
 from ..cohort import CLINICAL
 from ..findings import Finding, Refusal, raise_errors
 from ..formats.parsing.names import names_annotation, names_id
-from ..transforms import NONE, split_view_name
+from ..transforms import NONE, TRANSFORMS, split_view_name
 from .ids.identities import UNMATCHED, Roster, SampleIndex, is_barcode
 from .ids.matching import match
 from .layout.feature_names import undated
 from .layout.panels import Panel, check_ids, id_columns, patients_in_columns, patients_in_rows
+from .listing import opened
 from .predictors.assembly import PlannedColumn, ViewPlan, assemble
 from .predictors.roles import assign
 from .predictors.values import MatchedTable, check_numbers
-from .recipe import FILE, Recipe, read_recipe
-from .sources import OUTCOME, Source, find_sources, load, name_lone_sheets, opened
+from .recipe import FILE, FORMAT_VERSION, Recipe, read_recipe
+from .sources import OUTCOME, Source, find_sources, load, name_lone_sheets
+
+_LEAST_OF_LIBRARY = 0.95  # of the model's genes
 
 
 class _Wanted:
@@ -33,18 +37,21 @@ class _Wanted:
         self.loose: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for view, name in features:
             self.exact[name].append(view)
-            self.loose[undated(name).casefold()].append((view, name))
+            self.loose[spelling_key(undated(name))].append((view, name))
 
     def view_called(self, name: str) -> str | None:
         spellings = {split_view_name(view)[0].casefold(): view for view in self.views}
         return name if name in self.views else spellings.get(name.casefold())
 
+    def features(self, view: str) -> set[str]:
+        return {name for name, views in self.exact.items() if view in views}
+
     def count(self, names: Iterable[str]) -> int:
-        return sum(undated(name).casefold() in self.loose for name in names)
+        return sum(spelling_key(undated(name)) in self.loose for name in names)
 
     def homes(self, name: str) -> list[tuple[str, str]]:
         exact = [(view, name) for view in self.exact.get(name, ())]
-        return exact or self.loose.get(name.casefold(), [])
+        return exact or self.loose.get(spelling_key(name), [])
 
 
 def read_patients(
@@ -63,7 +70,7 @@ def read_patients(
     with opened(path, findings) as (files, toml):
         recipe = read_recipe(toml, findings)
         # The model decides what is read, whichever version the folder has.
-        sources = find_sources(files, recipe | {"version": 2}, findings)
+        sources = find_sources(files, recipe | {"version": FORMAT_VERSION}, findings, {})
         sources = _worth_reading(sources, wanted, findings)
         load(sources, findings, {})
     raise_errors(findings)
@@ -98,11 +105,17 @@ def read_patients(
                     and not panel.all_text[column]
                 ):
                     check_numbers(part, [column], True, findings)
+    for plan in built.values():
+        _check_library(plan, wanted, findings)
     X = assemble(list(built.values()), roster.ids, categorical, findings)
+    for plan in built.values():
+        if plan.columns and plan.columns[0].part.settings.get("lists_events"):
+            X = _with_unlisted_genes(X, plan.full_name, wanted)
     raise_errors(list(dict.fromkeys(findings)))
+    notes = list(dict.fromkeys(map(str, findings)))
     if isinstance(categorical, Mapping):
-        _respell(X, categorical)
-    return X, list(dict.fromkeys(map(str, findings)))
+        X = respelled(X, None, {(CLINICAL, name): own for name, own in categorical.items()}, notes)
+    return X, notes
 
 
 def _worth_reading(sources: list[Source], wanted: _Wanted, findings: list[Finding]) -> list[Source]:
@@ -129,7 +142,7 @@ def _orient(source: Source, wanted: _Wanted) -> Panel:
     else:
         by_name = names_annotation(table.header[0]) or is_barcode(table.header[-1])
         flipped = said == "columns" if said else by_name
-    if flipped:
+    if flipped and not source.settings.get("lists_events"):
         return patients_in_columns(table)
     settings = source.settings if source.settings.get("id") in table.header else {}
     column = id_columns(table, settings)[0]
@@ -211,11 +224,35 @@ def _view(view: str, source: Source, recipe: Recipe, findings: list[Finding]) ->
     return ViewPlan(name, [], transform)
 
 
-def _respell(X: pd.DataFrame, known: Mapping[str, Collection[str]]) -> None:
-    """MALE is the model's Male."""
-    for name, labels in known.items():
-        folded = {label.casefold(): label for label in labels}
-        if (CLINICAL, name) in X.columns and len(folded) == len(labels):
-            given = X[CLINICAL, name]
-            spelling = {label: folded.get(label.casefold(), label) for label in given.dropna()}
-            X[CLINICAL, name] = given.map(spelling).astype(object)
+def _check_library(plan: ViewPlan, wanted: _Wanted, findings: list[Finding]) -> None:
+    """A library size is the total over the model's genes: no others, and nearly all of those."""
+    genes = wanted.features(plan.full_name)
+    if not TRANSFORMS[plan.transform].per_million or not genes:
+        return
+    part, n_given = plan.columns[0].part, len(plan.columns)
+    plan.columns = [column for column in plan.columns if column.name in genes]
+    if n_extra := n_given - len(plan.columns):
+        problem = f"ignored {counted(n_extra, 'gene')} that the model does not know"
+        findings.append(Finding("note", problem, file=part.panel.file))
+    known = np.zeros(len(part.match.rows))
+    for _, values in part.strips([own.position for own in plan.columns if own.part is part]):
+        known += np.sum(~np.isnan(values), axis=1)
+    if (fewest := int(min(known[known > 0], default=len(genes)))) < len(genes):
+        findings.append(
+            Finding(
+                "error" if fewest < _LEAST_OF_LIBRARY * len(genes) else "warning",
+                f"a patient has counts for only {fewest:,} of the model's {len(genes):,} genes",
+                "Their library size is too small, so all their values are too large.",
+                "Give every gene's count. Or give values that are normalised already, in a table "
+                f"named {plan.full_name}.",
+                part.panel.file,
+            )
+        )
+
+
+def _with_unlisted_genes(X: pd.DataFrame, view: str, wanted: _Wanted) -> pd.DataFrame:
+    """A gene that a list of mutations does not name is not mutated in the patients that it does."""
+    unlisted = sorted(wanted.features(view) - set(X[view]))
+    zeros = np.where(X[view].notna().any(axis=1), 0.0, np.nan)[:, None].repeat(len(unlisted), 1)
+    columns = pd.MultiIndex.from_product([[view], unlisted], names=X.columns.names)
+    return pd.concat([X, pd.DataFrame(zeros, X.index, columns)], axis=1) if unlisted else X

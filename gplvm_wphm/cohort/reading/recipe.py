@@ -41,12 +41,14 @@ _SCHEMA: dict[str, Any] = {
     },
     "tables": {
         _ANY_NAME: {
-            **dict.fromkeys(("view", "sheet", "id", "encoding"), str),
+            **dict.fromkeys(("view", "sheet", "id", "encoding", "rows", "feature", "value"), str),
             "use": bool,
+            "reshape": bool,
+            "absent": ("unknown", "zero"),
             "patients": ("rows", "columns"),
             "decimal": (".", ","),
             "repeats": ("first", "mean", "all"),
-            "text": ("refuse", "unknown"),
+            "text": ("refuse", "unknown", "limit"),
             "columns": {_ANY_NAME: list},
         }
     },
@@ -76,8 +78,8 @@ _VOIDS: dict[tuple[str, ...], list[Any]] = {
 }
 
 
-def read_recipe(path: Path, findings: list[Finding]) -> Recipe:
-    if not path.is_file():
+def read_recipe(path: Path | None, findings: list[Finding]) -> Recipe:
+    if path is None or not path.is_file():
         return {}
     try:
         raw = path.read_bytes()

@@ -31,6 +31,9 @@ class CheckReport:
 
 def review(reading: Reading) -> CheckReport:
     findings, patients = list(dict.fromkeys(reading.findings)), {}
+    if reading.descriptions:
+        problem = f"Taken as descriptions, and not as tables: {some(reading.descriptions, 200)}"
+        findings.append(Finding("note", problem))
     if reading.follow_up is not None and len(reading.follow_up.y):
         follow_up = reading.follow_up
         patients = {"In the outcome table": len(follow_up.kept)}

@@ -1,40 +1,33 @@
-"""Which files of a folder are tables, and loading them."""
+"""A cohort's tables: finding them among its files, and loading them."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from ...errors import some
 from ..cohort import CLINICAL
 from ..findings import Finding, Refusal
-from ..formats import format_named
-from ..formats.base import FileFormat, TableRequest
+from ..formats import format_of
+from ..formats.base import MATRIX, FileFormat, TableRequest
 from ..formats.parsing import size_limits, unpacking
 from ..formats.parsing.raw_table import RawTable
-from .recipe import FILE, Recipe, is_first_format
+from .cbioportal import PortalStudy
+from .conventions import NotPredictors, reshaped
+from .layout.row_kinds import chosen_rows
+from .listing import is_description, is_hidden, known_formats
+from .recipe import FILE, FORMAT_VERSION, Recipe, is_first_format, was_saved_before_version_3
 
 OUTCOME = "outcome"
-_OTHER_DATA = (
-    ".rds",
-    ".rdata",
-    ".sav",
-    ".dta",
-    ".sas7bdat",
-    ".h5",
-    ".h5ad",
-    ".ods",
-    ".maf",
-    ".seg",
+UNREADABLE = "it cannot be read"
+_FIRST_FORMAT = re.compile(r"(.*)\.[ct]sv(\.gz)?", re.IGNORECASE)
+_SECOND_FORMAT = re.compile(  # the names of the tables that version 2 read
+    r"(?!data_mutations)(.*(?i:\.(csv|tsv|txt|tab|dat|xls[xm]?|parquet|pq|(?<!maf\.)gz))"
+    r"|.*clinicalMatrix|(HiSeqV2|RPPA|Gistic2|HumanMethylation).*)"
 )
-_NO_DATA = re.compile(r"(readme|licen[cs]e|source|changelog|manifest|notes)\b.*\.txt|meta_.*\.txt")
-_NOT_A_MATRIX = re.compile(
-    r"data_(mutations|sv|fusions|timeline|gene_panel|resource|gistic|mutsig)"
-)
-Loaded = dict[tuple[Any, ...], RawTable]  # tables already parsed, for a caller who reads repeatedly
+_RESHAPING = ("rows", "reshape", "feature", "value", "repeats")
+# Files and tables that are parsed already, for a caller who reads repeatedly.
+Loaded = dict[tuple[Any, ...], Any]
 
 
 @dataclass(eq=False)
@@ -42,169 +35,166 @@ class Source:
     """A file or one of its sheets. `name` is its key under [tables] in cohort.toml."""
 
     name: str
-    path: Path
     stem: str
-    format: FileFormat
+    file: FileFormat
     settings: dict[str, Any]
+    stamp: tuple[Any, ...] = ()  # changes when the file does
     sheet: str | None = None
     optional: bool = False  # one of many that came together, and may well hold no patients
+    may_fail: bool = False  # a study is whole without it
     unused: str | None = None  # why it is not read
     table: RawTable | None = None
 
-
-def split_name(name: str) -> tuple[str, str] | None:
-    """(`mrna`, `.csv`) for `mrna.CSV.gz`; None for a file that is no table."""
-    packed = name.lower().endswith(".gz")
-    plain = Path(name[:-3] if packed else name)
-    suffix = plain.suffix.lower()
-    if name.startswith((".", "~$")) or unpacking.is_archive(name):
-        return None
-    if (own := format_named(suffix)) and (own.may_be_gzipped or not packed):
-        return plain.stem, suffix
-    from_xena = re.search(r"clinicalMatrix$|^HiSeqV2|^RPPA|^Gistic2|^HumanMethylation", plain.name)
-    return (plain.name, ".txt") if (packed or from_xena) and suffix not in _OTHER_DATA else None
-
-
-@contextmanager
-def opened(path: Path, findings: list[Finding]) -> Iterator[tuple[list[Path], Path]]:
-    """The files that a folder, an archive or one table stands for, and its cohort.toml."""
-    if path.is_dir():
-        yield sorted(file for file in path.iterdir() if file.is_file()), path / FILE
-    elif path.is_file() and unpacking.is_archive(path.name):
-        with TemporaryDirectory() as folder:
-            findings += unpacking.unpack(path, Path(folder))
-            yield sorted(Path(folder).iterdir()), Path(folder) / FILE
-    elif path.is_file() and split_name(path.name):
-        yield [path], path.with_name(FILE)
-    else:
-        raise Refusal(
-            f"{path} is not a folder, a zip archive or a table",
-            "Check the path. Tables are CSV, TSV, text, Excel or Parquet files.",
-        )
+    @property
+    def path(self) -> Path:
+        return self.file.path
 
 
 def in_first_format(files: list[Path], recipe: Recipe) -> bool:
     """Whether this is a folder of version 1, which must go on meaning what it did."""
-    stems = [parts[0].lower() for file in files if (parts := _first_format_name(file))]
+    stems = [found[1].lower() for file in files if (found := _FIRST_FORMAT.fullmatch(file.name))]
     return is_first_format(recipe) and OUTCOME in stems and len(stems) > 1
 
 
-def _first_format_name(file: Path) -> tuple[str, str] | None:
-    parts = split_name(file.name)
-    return parts if parts and parts[1] in (".csv", ".tsv") else None
-
-
-def find_sources(files: list[Path], recipe: Recipe, findings: list[Finding]) -> list[Source]:
+def find_sources(
+    files: list[Path], recipe: Recipe, findings: list[Finding], loaded: Loaded
+) -> list[Source]:
+    """Every file that gives no source gets a finding, apart from descriptions such as a README."""
     sources: list[Source] = []
-    first_format, tables = in_first_format(files, recipe), recipe.get("tables", {})
-    is_study = any(file.name.startswith("data_clinical") for file in files) and not first_format
-    for file in files:
-        parts = split_name(file.name)
-        if _NO_DATA.fullmatch(file.name.lower()) and file.name not in tables:
+    is_plain, tables = in_first_format(files, recipe), recipe.get("tables", {})
+    study = None if is_plain else PortalStudy.of(files, findings)
+    for path in files:
+        name = path.name
+        if name == FILE or is_hidden(name) or (is_description(name) and name not in tables):
             continue
-        if parts is None or (first_format and not _first_format_name(file)):
-            findings += _not_read(file, parts is not None)
+        found = format_of(path)
+        if objection := _objection(name, found is not None, is_plain, recipe):
+            findings.append(objection)
             continue
-        stem = parts[0].removeprefix("data_") if is_study else parts[0]
-        own = format_named(parts[1])
-        assert own is not None
-        source = Source(file.name, file, stem, own, tables.get(file.name, {}), optional=is_study)
-        try:
-            size_limits.check_bytes(file.name, file.stat().st_size, size_limits.BYTES)
-            sources += _sheets(source, tables) if source.settings.get("use", True) else [source]
-        except Refusal as refusal:
-            findings.append(refusal.finding)
-            sources.append(replace(source, unused="it cannot be read"))
+        assert found is not None
+        stamp = (path, path.stat().st_mtime_ns, path.stat().st_size)
+        file = loaded.get(stamp) or found[1](path)
+        source = Source(name, found[0], file, tables.get(name, {}), stamp, optional=bool(study))
+        if study:
+            source.stem, source.may_fail = (
+                found[0].removeprefix("data_"),
+                study.lists_mutations(name),
+            )
+            if study.is_clinical(name) and CLINICAL not in source.stem:
+                source.stem = f"{CLINICAL}_{source.stem}"
+            if "use" not in source.settings:
+                used = [f.name for f in files if tables.get(f.name, {}).get("use", True)]
+                source.unused = study.reason_to_skip(
+                    name, [n for n in used if not is_description(n)]
+                )
+        sources += sheets_of(source, tables, findings)
     for source in sources:
-        if source.stem.lower() in (OUTCOME, CLINICAL):
-            source.stem = source.stem.lower()
         if source.settings.get("use") is False:
             source.unused = "you chose to leave it out"
-        elif is_study and not source.unused and "use" not in source.settings:
-            source.unused = _redundant_in_study(source, sources)
-        if source.unused and source.unused != "it cannot be read":
-            problem = f"it was not read, because {source.unused}"
-            findings.append(Finding("note", problem, file=source.name))
+        if source.unused and source.unused != UNREADABLE:
+            findings.append(_not_read(source))
     return sources
 
 
-def _not_read(file: Path, is_table: bool) -> list[Finding]:
-    if is_table:
-        remedy = f"To use it, put version = 2 at the top of {FILE}."
+def _not_read(source: Source) -> Finding:
+    return Finding("note", f"it was not read, because {source.unused}", file=source.name)
+
+
+def _objection(name: str, is_table: bool, is_plain: bool, recipe: Recipe) -> Finding | None:
+    problem = f"{name} was not read"
+    if not is_table and unpacking.is_archive(name):
+        return Finding("warning", problem, "It is an archive.", "To use its tables, unpack it.")
+    if not is_table:
+        return Finding("warning", problem, "It is not a table in a known format.", known_formats())
+    remedy = f"To use it, put version = {2 if is_plain else FORMAT_VERSION} at the top of {FILE}."
+    if is_plain and not _FIRST_FORMAT.fullmatch(name):
         consequence = "A folder of version 1 holds only .csv and .tsv tables."
-        return [Finding("warning", f"{file.name} was not read", consequence, remedy)]
-    if unpacking.is_archive(file.name) or file.name.lower().removesuffix(".gz").endswith(
-        _OTHER_DATA
-    ):
-        remedy = "To use it, unpack it or save it as CSV."
-        return [Finding("warning", f"{file.name} was not read", remedy=remedy)]
-    return []
-
-
-def _sheets(book: Source, tables: Recipe) -> list[Source]:
-    with book.format.explaining_damage(book.name):
-        names, chosen = book.format.sheets(book.path), book.settings.get("sheet")
-    if not names:
-        return [book]
-    if chosen is not None and chosen not in names:
-        remedy = f"Choose one of: {some(names, 20)}."
-        raise Refusal(f"it has no sheet called '{chosen}'", remedy, file=book.name)
-    if chosen is not None or len(names) == 1:
-        return [replace(book, sheet=chosen or names[0])]
-    return [
-        Source(key, book.path, sheet, book.format, book.settings | tables.get(key, {}), sheet, True)
-        for sheet in names
-        if (key := f"{book.name}:{sheet}")
-    ]
-
-
-def _redundant_in_study(source: Source, sources: list[Source]) -> str | None:
-    """cBioPortal ships lists of events, and one measurement on several scales."""
-    if _NOT_A_MATRIX.match(source.name):
-        return "it lists events or genes, not one value for each patient and feature"
-    base = source.stem.partition("_zscores")[0]
-    same = [
-        other
-        for other in sources
-        if other.stem.partition("_zscores")[0] == base and other.settings.get("use", True)
-    ]
-    first = min(same, key=lambda other: other.stem)
-    if source.stem != first.stem:
-        return f"it holds the measurements of {first.name} again, as z-scores"
+        return Finding("warning", problem, consequence, remedy)
+    is_listed = any(key.partition(":")[0] == name for key in recipe.get("tables", {}))
+    if was_saved_before_version_3(recipe) and not is_listed and not _SECOND_FORMAT.fullmatch(name):
+        return Finding("warning", problem, "The cohort was saved without it.", remedy)
     return None
 
 
-def load(sources: list[Source], findings: list[Finding], loaded: Loaded) -> None:
-    """Give each source its table, or the reason why it has none."""
-    current = {}
-    for source in (source for source in sources if not source.unused):
-        stat, options = (
-            source.path.stat(),
-            [source.settings.get(k) for k in ("encoding", "decimal")],
+def sheets_of(book: Source, tables: Recipe, findings: list[Finding]) -> list[Source]:
+    """A source for each of the file's tables."""
+    try:
+        if book.stamp:
+            size_limits.check_bytes(book.name, book.path.stat().st_size, size_limits.BYTES)
+        with book.file.explaining_damage(book.name):
+            names = book.file.sheets() if book.settings.get("use", True) and not book.unused else []
+        if (chosen := book.settings.get("sheet")) is not None and names and chosen not in names:
+            remedy = f"Choose one of: {some(names, 20)}."
+            raise Refusal(f"it has no sheet called '{chosen}'", remedy, file=book.name)
+    except Refusal as refusal:
+        findings.append(refusal.finding)
+        return [replace(book, unused=UNREADABLE)]
+    if chosen is not None or len(names) < 2:
+        sheet = chosen or next(iter(names), None)
+        return [replace(book, stem=_spelled(book.stem), sheet=sheet)]
+    return [
+        replace(
+            book,
+            name=(key := f"{book.name}:{sheet}"),
+            stem=_spelled(book.stem if sheet == MATRIX else sheet),
+            settings=book.settings | tables.get(key, {}),
+            sheet=sheet,
+            optional=True,
         )
-        key = (source.path, source.name, source.sheet, stat.st_mtime_ns, stat.st_size, *options)
+        for sheet in names
+    ]
+
+
+def _spelled(stem: str) -> str:
+    return stem.lower() if stem.lower() in (OUTCOME, CLINICAL) else stem
+
+
+def load(
+    sources: list[Source], findings: list[Finding], loaded: Loaded, as_written: bool = False
+) -> None:
+    """Give each source its table, or the reason why it has none."""
+    current: Loaded = {source.stamp: source.file for source in sources}
+    for source in (source for source in sources if not source.unused):
+        settings: dict[str, Any] = source.settings | ({"reshape": False} if as_written else {})
+        request = TableRequest(
+            source.name, source.sheet, *map(settings.get, ("encoding", "decimal"))
+        )
+        key = (source.stamp, request)
+        final = (*key, *map(settings.get, _RESHAPING))
         try:
-            source.table = current[key] = loaded.get(key) or _table(source, *options)
-            findings += source.table.findings
+            if (table := loaded.get(key)) is None:
+                with source.file.explaining_damage(source.name):
+                    table = source.file.read(request)
+            current[key] = table
+            if (ready := loaded.get(final)) is None:
+                table = chosen_rows(table, settings["rows"]) if "rows" in settings else table
+                ready = reshaped(table, source.path, settings)
+            source.table = current[final] = ready
+            source.settings = ready.hints | source.settings
+            findings += ready.findings
+        except NotPredictors as reason:
+            source.unused = str(reason)
+            findings.append(_not_read(source))
         except Refusal as refusal:
-            is_prose = source.optional and source.sheet and "no data" in refusal.finding.problem
-            source.unused = "it holds no table" if is_prose else "it cannot be read"
-            note = Finding("note", f"it was not read, because {source.unused}", file=source.name)
-            findings.append(note if is_prose else refusal.finding)
+            findings.append(_failure(source, refusal.finding))
     loaded.clear()
     loaded.update(current)
 
 
-def _table(source: Source, encoding: str | None, decimal: str | None) -> RawTable:
-    request = TableRequest(source.path, source.name, source.sheet, encoding, decimal)
-    with source.format.explaining_damage(source.name):
-        return source.format.read(request)
+def _failure(source: Source, finding: Finding) -> Finding:
+    if source.optional and source.sheet and "no data" in finding.problem:
+        source.unused = "it holds no table"
+        return _not_read(source)
+    source.unused = UNREADABLE
+    if source.may_fail:
+        return replace(finding, level="warning", consequence="The file was not used.")
+    return finding
 
 
 def name_lone_sheets(sources: list[Source]) -> None:
     """A workbook with one sheet of data, among notes, is named after the file."""
     for source in sources:
         used = [other for other in sources if other.path == source.path and not other.unused]
-        if source.sheet and used == [source] and source.stem not in (OUTCOME, CLINICAL):
-            stem = source.path.stem
-            source.stem = stem.lower() if stem.lower() in (OUTCOME, CLINICAL) else stem
+        is_sheet = source.name != source.path.name
+        if is_sheet and used == [source] and source.stem not in (OUTCOME, CLINICAL):
+            source.stem = _spelled(source.path.stem)

@@ -8,7 +8,7 @@ from ...errors import some
 from ..cohort import Cohort
 from ..findings import Finding
 from ..outcome import make_outcome
-from .follow_up.choosing import OutcomeTable
+from .follow_up.choosing import OutcomeTable, endpoint_label
 from .follow_up.times import FollowUp
 from .ids.any_column import ColumnFinder, LinedColumn
 from .ids.identities import Roster
@@ -16,7 +16,7 @@ from .ids.matching import IdTally
 from .ids.several_rows import CohortRows
 from .layout.panels import Panel
 from .predictors.assembly import ViewPlan
-from .predictors.screening import ScreenedTable
+from .predictors.screening import ScreenedTable, SecondEndpoint
 from .recipe import Recipe
 from .sources import Source
 
@@ -30,6 +30,7 @@ class Reading:
     findings: list[Finding]
     is_plain: bool = False  # a folder of version 1
     is_saved: bool = False  # by the Import page of a release that made fewer guesses
+    descriptions: list[str] = field(default_factory=list)  # files such as a README
     sources: list[Source] = field(default_factory=list)
     outcome: OutcomeTable | None = None
     outcome_columns: dict[str, int] = field(default_factory=dict)
@@ -40,6 +41,7 @@ class Reading:
     grouping: dict[str, LinedColumn] = field(default_factory=dict)  # strata and groups
     panels: dict[str, Panel] = field(default_factory=dict)
     predictors: dict[str, ScreenedTable] = field(default_factory=dict)
+    second_endpoints: list[SecondEndpoint] = field(default_factory=list)
     accounts: list[IdTally] = field(default_factory=list)
     assumed_unit: str = "years"  # where neither the files nor the settings give one
     id_rule: str = "Ids are matched as text."
@@ -59,6 +61,13 @@ class Reading:
             return None
         zeros = np.zeros(len(self.roster.ids), int)
         return FollowUp(make_outcome(zeros, zeros), zeros == 0, zeros, {}, {})
+
+    @property
+    def endpoints(self) -> dict[str, str]:
+        """What `endpoint` can be set to, with labels."""
+        named = self.outcome.endpoints if self.outcome else {}
+        labels = {name.upper(): endpoint_label(name, own) for name, own in named.items() if name}
+        return labels | {own.name: f"{own.event} ({own.time})" for own in self.second_endpoints}
 
     @property
     def time_unit(self) -> str:

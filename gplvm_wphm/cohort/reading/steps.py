@@ -9,26 +9,44 @@ from pathlib import Path
 from ...errors import some
 from ..cohort import CLINICAL, Cohort
 from ..findings import Finding, Refusal, table_setting
+from ..formats.base import FileFormat
+from ..outcome import UNITS_PER_YEAR
 from ..transforms import NONE
+from .follow_up.by_content import join_split_times
 from .follow_up.choosing import (
     choose_columns,
     column_positions,
     find_outcome_table,
     keep_first_column,
+    with_pair_named,
 )
-from .follow_up.times import FollowUp, read_follow_up, time_unit
+from .follow_up.times import FollowUp, read_follow_up
+from .follow_up.units import assumed_unit, time_unit
 from .ids.any_column import ColumnFinder
+from .ids.id_column import column_of_patients, link_by_part_of_id, link_by_second_ids
 from .ids.identities import BARCODE_RULE, SAMPLE_RULE, Roster, SampleIndex, is_barcode
 from .ids.matching import match
 from .ids.several_rows import CohortRows
-from .layout.panels import check_ids, orient
+from .layout.panels import Panel, check_ids, orient, patients_in_rows
+from .listing import is_description, known_formats
 from .predictors.assembly import PlannedColumn, ViewPlan, assemble
+from .predictors.counts import choose_transform, settle_absent
 from .predictors.grouping import groups_of, guess_strata, with_strata
+from .predictors.objections import merely_labels
 from .predictors.roles import assign, selectors
-from .predictors.screening import apply_choices, screen
+from .predictors.screening import SecondEndpoint, apply_choices, screen, screen_values
 from .predictors.values import MatchedTable
 from .recipe import FILE, NO_COLUMN, Recipe, was_saved_before_version_3
-from .sources import OUTCOME, Loaded, Source, find_sources, in_first_format, load, name_lone_sheets
+from .sources import (
+    OUTCOME,
+    Loaded,
+    Source,
+    find_sources,
+    in_first_format,
+    load,
+    name_lone_sheets,
+    sheets_of,
+)
 from .state import Reading, describe_outcome
 
 
@@ -41,20 +59,37 @@ def recording(findings: list[Finding]) -> Iterator[None]:
 
 
 def read_files(
-    name: str, files: list[Path], recipe: Recipe, findings: list[Finding], loaded: Loaded
+    name: str,
+    files: list[Path] | FileFormat,
+    recipe: Recipe,
+    findings: list[Finding],
+    loaded: Loaded,
+    outcome_only: bool = False,
 ) -> Reading:
-    reading = Reading(name, copy.deepcopy(recipe), findings, in_first_format(files, recipe))
+    """`files` may also be an object in memory that stands for a file."""
+    reading = Reading(name, copy.deepcopy(recipe), findings)
     reading.is_saved = was_saved_before_version_3(recipe)
     with recording(findings):
-        reading.sources = find_sources(files, recipe, findings)
-        load(reading.sources, findings, loaded)
+        if isinstance(files, FileFormat):
+            tables = recipe.get("tables", {})
+            reading.sources = sheets_of(
+                Source(name, name, files, tables.get(name, {})), tables, findings
+            )
+        else:
+            reading.is_plain = in_first_format(files, recipe)
+            reading.sources = find_sources(files, recipe, findings, loaded)
+            names = {file.name for file in files} - {s.path.name for s in reading.sources}
+            reading.descriptions = sorted(filter(is_description, names))
+        load(reading.sources, findings, loaded, as_written=reading.is_saved)
+        if not any(source.table for source in reading.sources) and not reading.failed:
+            raise Refusal(f"{name} holds no table that can be read", known_formats())
         lost = [s for s in reading.sources if s.stem == OUTCOME and not s.table]
         if reading.failed and (lost or not any(source.table for source in reading.sources)):
             return reading
         _find_patients(reading)
         _find_them_elsewhere(reading)
         _read_outcome(reading)
-        if reading.patients is not None:
+        if reading.patients is not None and not outcome_only:
             _read_predictors(reading, reading.patients)
             _build(reading, recipe)
     return reading
@@ -63,6 +98,8 @@ def read_files(
 def _find_patients(reading: Reading) -> None:
     """The outcome's table defines them."""
     recipe = reading.recipe
+    if "outcome" in recipe:
+        recipe["outcome"] = with_pair_named(recipe["outcome"], reading.sources)
     reading.outcome = table = find_outcome_table(reading.sources, recipe.get("outcome", {}))
     if reading.is_plain:
         keep_first_column(table, reading.sources)
@@ -85,9 +122,13 @@ def _read_outcome(reading: Reading) -> None:
     reading.finder = finder = ColumnFinder(list(reading.panels.values()), reading.roster)
     with recording(findings):
         recipe["outcome"] = chosen = choose_columns(table, recipe.get("outcome", {}), findings)
+        if not reading.is_saved:
+            join_split_times(panel, chosen)
         reading.outcome_columns = at = column_positions(panel, chosen)
         if unit := time_unit(panel, at, recipe.get("time_unit"), findings):
             recipe["time_unit"] = unit
+        else:
+            reading.assumed_unit = assumed_unit(panel, at, findings)
         reading.follow_up = follow_up = read_follow_up(
             finder, at, chosen, reading.column_unit, reading.is_saved, findings
         )
@@ -99,8 +140,10 @@ def _read_outcome(reading: Reading) -> None:
 def _find_them_elsewhere(reading: Reading) -> None:
     """Where each other table has its patients."""
     assert reading.roster is not None and reading.outcome is not None
-    for source in reading.sources:
-        if source.table and source is not reading.outcome.source:
+    roster, tables = reading.roster, {s: s.table for s in reading.sources if s.table}
+    # Those that plainly list patients come first, since they may link the others' ids.
+    for source in sorted(tables, key=lambda s: not roster.count(tables[s].column_text(0)[:200])):
+        if source is not reading.outcome.source:
             with recording(reading.findings):
                 _orient(reading, source, reading.roster, reading.outcome.panel.id_name)
     name_lone_sheets(reading.sources)
@@ -139,24 +182,60 @@ def _read_predictors(reading: Reading, follow_up: FollowUp) -> None:
     for source in sources:
         with recording(reading.findings):
             _use(reading, source, reading.roster, follow_up)
+    if reading.follow_up is not None:
+        y = follow_up.y[reading.rows.patients]
+        named = reading.outcome.endpoints.values() if reading.outcome else ()
+        known = {name for own in named for name in own.columns["event"][:1]}
+        found = screen_values(list(reading.predictors.values()), y)
+        reading.second_endpoints = [own for own in found if own.event not in known]
+        reading.findings += [_offer(own, reading) for own in reading.second_endpoints]
+
+
+def _offer(own: SecondEndpoint, reading: Reading) -> Finding:
+    per_year = own.ratio * UNITS_PER_YEAR[reading.time_unit]
+    unit = min(UNITS_PER_YEAR, key=lambda unit: abs(UNITS_PER_YEAR[unit] / per_year - 1))
+    in_unit = f' and time_unit = "{unit}"' * (own.ratio != 1)
+    return Finding(
+        "note",
+        f"'{own.time}' and '{own.event}' look like the time and flag of another endpoint",
+        "It can be analysed instead, or as a competing event.",
+        f'Under [outcome] in cohort.toml, set endpoint = "{own.name}"{in_unit}, or name them as '
+        "competing_time and competing_event.",
+        own.table,
+    )
 
 
 def _orient(reading: Reading, source: Source, roster: Roster, id_name: str) -> None:
     assert source.table is not None
     panel = orient(source.table, source.settings, roster.count, id_name)
+    if not roster.count(panel.ids) and not roster.samples.exact and not reading.is_saved:
+        panel = _matched_otherwise(reading, source, roster, id_name) or panel
     if roster.count(panel.ids):
         reading.panels[source.name] = panel
         return
     source.unused = "none of its ids is in the outcome table"
     problem = (
         f"no id in its first column ({some(panel.ids, 2)}) or its header "
-        f"({some(source.table.header[1:], 2)}) is that of a tumour or patient in the outcome table "
+        f"({some(source.table.header[-2:])}) is that of a tumour or patient in the outcome table "
         f"({some(roster.ids, 2)})"
     )
-    remedy = f"Use the same ids in every table, or set {table_setting(source.name, 'use = false')}."
+    remedy = f"Use the same ids in every table. Or set {table_setting(source.name, 'use = false')}."
     if not source.optional:
         raise Refusal(problem, remedy, file=source.name)
     reading.findings.append(Finding("warning", problem, "It was not used.", remedy, source.name))
+
+
+def _matched_otherwise(
+    reading: Reading, source: Source, roster: Roster, id_name: str
+) -> Panel | None:
+    table, matched = source.table, list(reading.panels.values())
+    assert table is not None
+    if "id" not in source.settings and (column := column_of_patients(table, roster)) is not None:
+        return patients_in_rows(table, column)
+    if how := link_by_second_ids(table, matched, roster) or link_by_part_of_id(table, roster):
+        reading.findings.append(how)
+        return orient(table, source.settings, roster.count, id_name)
+    return None
 
 
 def _use(reading: Reading, source: Source, roster: Roster, follow_up: FollowUp) -> None:
@@ -185,17 +264,29 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: FollowUp) 
         {"patients": "columns"} if panel.flipped else {"patients": "rows", "id": panel.id_name}
     )
     findings += panel.findings if columns else []
-    repeats = settings.get("repeats") or (None if columns else "first")
-    matched = match(panel, roster, follow_up.kept, repeats, findings)
+    is_asked_about = has_outcome and any(
+        own.question and own.question.setting[-1] == "rows" for own in findings
+    )
+    repeats = settings.get("repeats") or (None if columns and not is_asked_about else "first")
+    # Rows of one patient that differ only in a slide's id, say, are the same row.
+    is_repeated = len(set(panel.ids)) < len(panel.ids)
+    labels = [c for c in columns if is_repeated and merely_labels(panel, c)]
+    matched = match(panel, roster, follow_up.kept, repeats, findings, labels)
     part = MatchedTable(
         panel, reading.rows.spread(matched, panel, roster, follow_up.kept), settings
     )
     reading.accounts.append(part.match.account)
+    if settings.get("lists_events"):
+        part.settings = settings | {"absent": settle_absent(part, len(reading.rows.ids), findings)}
+        pinned["absent"] = part.settings["absent"]
     if not columns and "strata" not in here:
         return
     view, views = CLINICAL, dict[int, str]()
     if columns:
         view, views = assign(source, panel, columns, has_outcome, reading.is_plain)
+        labelled = {panel.position.get(name) for name in reading.recipe.get("categorical", ())}
+        if has_outcome and not reading.is_saved:
+            views |= {column: CLINICAL for column in views if column in labelled}
     if (
         view == CLINICAL
         and "view" not in settings
@@ -203,9 +294,7 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: FollowUp) 
         and not has_outcome
     ):
         findings.append(Finding("note", "it was read as clinical covariates", file=source.name))
-    predictors = screen(
-        part, view, dict(views), follow_up.y[reading.rows.patients], reading.is_plain
-    )
+    predictors = screen(part, view, dict(views), reading.is_plain)
     reading.predictors[source.name] = predictors
     if "strata" in here:
         predictors.views[here["strata"]] = CLINICAL
@@ -240,6 +329,9 @@ def _build(reading: Reading, said: Recipe) -> None:
         elif not reading.failed:
             problem = f"there is no view called {name} to transform"
             raise Refusal(problem, f"The views are: {some(views, 12)}.", file=FILE)
+    for name, view in views.items():
+        if name not in said.get("views", {}) and name != CLINICAL and not reading.is_saved:
+            choose_transform(view, reading.recipe, reading.findings)
     if not views:
         if reading.failed:
             return
@@ -263,7 +355,10 @@ def _check_names(reading: Reading, said: Recipe) -> None:
     first: dict[str, Source] = {}
     for source in reading.sources:
         if source.name in reading.predictors and "view" not in source.settings:  # noqa: SIM102
-            if (other := first.setdefault(source.stem, source)) is not source:
+            if (
+                not (source.sheet and source.stem == CLINICAL)
+                and (other := first.setdefault(source.stem, source)) is not source
+            ):
                 remedy = f"Remove one, or set {table_setting(source.name, 'view')}."
                 raise Refusal(f"{other.name} and {source.name} share a name", remedy)
     files = {name for source in reading.sources for name in (source.name, source.path.name)}

@@ -6,7 +6,7 @@ from dash import html
 
 from ...cohort.findings import shortened
 from ...cohort.reading.follow_up.entry import CLOCKS
-from ...cohort.reading.follow_up.times import UNIT_QUESTION
+from ...cohort.reading.follow_up.units import UNIT_QUESTION
 from ...cohort.reading.recipe import DESIGN_COLUMNS, NO_COLUMN, value_at
 from ...cohort.reading.review import describe_design
 from ...cohort.reading.state import Reading

@@ -4,9 +4,8 @@ from typing import Any
 
 from dash import html
 
-from ...cohort.reading.follow_up.choosing import endpoint_label
 from ...cohort.reading.follow_up.dates import ORDERS
-from ...cohort.reading.follow_up.times import UNIT_QUESTION
+from ...cohort.reading.follow_up.units import UNIT_QUESTION
 from ...cohort.reading.recipe import OUTCOME_COLUMNS
 from ...cohort.reading.state import Reading, describe_outcome
 from ...figures.survival import kaplan_meier
@@ -36,11 +35,7 @@ def _form(reading: Reading, controls: Controls) -> list[Any]:
         return controls.choice(label, ("outcome", key), options, value, **more)
 
     tables = {source.name: source.name for source in reading.sources if source.table}
-    endpoints = {
-        name.upper(): endpoint_label(name, own)
-        for name, own in reading.outcome.endpoints.items()
-        if name
-    }
+    endpoints = reading.endpoints
     unit = reading.recipe.get("time_unit")
     main: list[Any] = [
         pick("Table", "table", tables, default=reading.outcome.source.name),

@@ -1,17 +1,28 @@
 """The reader's questions, and the check report."""
 
+import re
 from typing import Any
 
 from dash import html
 
 from ...cohort.findings import LEVELS, Finding
 from ...cohort.reading.ids.matching import TALLY_LABELS
+from ...cohort.reading.recipe import FILE
 from ...cohort.reading.review import CheckReport
 from ...cohort.reading.state import Reading
 from ...errors import counted
 from .. import components as ui
 from .controls import Controls
 
+_CARDS = {  # which card has the control for a setting that a remedy names
+    r"\[tables": "Tables",
+    r"\[views": "Transforms",
+    r"endpoint =": "Outcome, or Study design",
+    r"\b(entry|cause|competing_\w+|strata|groups)\b": "Study design",
+    r"\[outcome|time_unit": "Outcome",
+    r"\b(keep|leave_out|categorical|reference)\b": "Clinical covariates",
+    r"\bids =": "Match ids, below",
+}
 _ID_RULES = {"auto": "By patient, allowing for spelling", "exact": "Exactly as written"}
 
 
@@ -25,19 +36,30 @@ def blockers(report: CheckReport) -> list[Finding]:
     ]
 
 
+def page_remedy(finding: Finding) -> str:
+    """The remedy with each sentence about cohort.toml replaced by the place of its control."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", finding.remedy)
+    settings = " ".join(own for own in sentences if FILE in own)
+    kept = [own for own in sentences if FILE not in own]
+    if settings and not finding.question:
+        card = next((card for key, card in _CARDS.items() if re.search(key, settings)), "Tables")
+        kept.append(f"This can be changed under {card}.")
+    return " ".join(kept)
+
+
+def _cause(finding: Finding) -> str:
+    parts = [f"{finding.place}:" if finding.place else "", finding.statement, finding.consequence]
+    return " ".join(filter(None, parts))
+
+
 def questions_card(report: CheckReport, controls: Controls) -> html.Section | None:
     parts, asked = [], set()
     for finding in blockers(report):
         if finding.question is None or finding.question.setting in asked:
-            parts.append(ui.notice(str(finding), "error"))
+            parts.append(ui.notice(f"{_cause(finding)} {page_remedy(finding)}", "error"))
             continue
         asked.add(finding.question.setting)
-        cause = [
-            f"{finding.place}:" if finding.place else "",
-            finding.statement,
-            finding.consequence,
-        ]
-        why = " ".join(cause) if finding.level == "error" else "Nothing in the files says."
+        why = _cause(finding) if finding.level == "error" else "Nothing in the files says."
         question = [controls.ask(finding.question), ui.caption(why)]
         parts.append(html.Div(question, className="notice warning import-question"))
     return (
@@ -56,10 +78,14 @@ def report_card(reading: Reading, report: CheckReport, controls: Controls) -> ht
     grave = [finding for finding in report.findings if finding.level != "note"]
     notes = [finding for finding in report.findings if finding.level == "note"]
     if grave:
-        parts += [
-            _findings(grave),
-            ui.caption("The controls on this page write cohort.toml for you."),
-        ]
+        parts.append(_findings(grave))
+    asked = {own.question.setting for own in blockers(report) if own.question}
+    doubts = {own.question.setting: own.question for own in grave if own.question}
+    parts += [
+        html.Div(controls.ask(question), className="notice warning import-question")
+        for setting, question in doubts.items()
+        if setting not in asked
+    ]
     if notes:
         title = html.Summary("Notes on what was assumed and left out")
         parts.append(html.Details([title, _findings(notes)], open=len(notes) < 4))
@@ -90,7 +116,7 @@ def _findings(findings: list[Finding]) -> html.Div:
                 html.Td(finding.place),
                 html.Td(finding.statement, className="sentence" if finding.place else ""),
                 html.Td(finding.consequence),
-                html.Td(finding.remedy),
+                html.Td(page_remedy(finding)),
             ]
         )
         for finding in findings

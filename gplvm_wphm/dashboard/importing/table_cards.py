@@ -8,7 +8,8 @@ from dash import dcc, html
 from ...cohort.findings import shortened
 from ...cohort.formats.delimited import ENCODINGS
 from ...cohort.reading.ids.matching import REPEATS
-from ...cohort.reading.layout.panels import ORIENTATIONS, Panel, patients_in_rows
+from ...cohort.reading.layout.panels import ORIENTATIONS, ROW_NUMBER, Panel, patients_in_rows
+from ...cohort.reading.predictors.counts import ABSENT
 from ...cohort.reading.recipe import value_at
 from ...cohort.reading.sources import Source
 from ...cohort.reading.state import Reading
@@ -29,7 +30,15 @@ _OPTIONS = {
     "encoding": ("Encoding, if not Unicode", {"utf-8": "UTF-8"} | ENCODINGS),
     "decimal": ("Decimal mark", {".": "Point", ",": "Comma"}),
     "repeats": ("Repeated patients", REPEATS),
-    "text": ("Text among numbers", {"refuse": "Stop with an error", "unknown": "Treat as unknown"}),
+    "text": (
+        "Text among numbers",
+        {"refuse": "Stop with an error", "unknown": "Treat as unknown", "limit": "Read >89 as 89"},
+    ),
+}
+_TYPED = {
+    "rows": ("Use only the rows where", "Such as etype = 2"),
+    "feature": ("In long form: column of features", "Automatic"),
+    "value": ("In long form: column of values", "Automatic"),
 }
 
 
@@ -57,7 +66,8 @@ def _table(source: Source, reading: Reading, controls: Controls) -> html.Div:
         way = "columns" if panel.flipped else "rows"
         view = controls.text("value", (*section, "view"), settings.get("view", ""), "Automatic")
         ids = {
-            name: name or "(first column)" for name in [*panel.table.header[:200], panel.id_name]
+            name: name or "(first column)"
+            for name in [*panel.table.header[:200], panel.id_name, ROW_NUMBER]
         }
         fields = [
             ui.field("View" if "columns" not in settings else "View of the other columns", view),
@@ -67,7 +77,7 @@ def _table(source: Source, reading: Reading, controls: Controls) -> html.Div:
             else controls.choice("Patient or sample id", (*section, "id"), ids, panel.id_name),
         ]
         parts += [html.Div(fields, className="form"), _preview(panel, source, reading)]
-    options = [
+    options: list[Any] = [
         controls.choice(
             label,
             (*section, key),
@@ -78,6 +88,16 @@ def _table(source: Source, reading: Reading, controls: Controls) -> html.Div:
         )
         for key, (label, answers) in _OPTIONS.items()
     ]
+    options += [
+        ui.field(label, controls.text("value", (*section, key), settings.get(key, ""), example))
+        for key, (label, example) in _TYPED.items()
+    ]
+    if settings.get("lists_events"):
+        setting, absent = (*section, "absent"), settings.get("absent")
+        options.append(controls.choice("Patients not listed", setting, ABSENT, absent))
+    shape = {"use": "Reshape a known layout, such as a mutation list"}
+    is_reshaped = ["use"] * settings.get("reshape", True)
+    options.append(controls.ticks("use", (*section, "reshape"), shape, is_reshaped))
     if panel is not None:
         parts.append(_assignments(source.name, settings.get("columns", {}), controls))
     parts.append(

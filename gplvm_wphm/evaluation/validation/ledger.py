@@ -19,6 +19,7 @@ from ..scores.metrics import METRICS, all_scores, brier_scores, dynamic_auc
 from .comparison import Comparison
 from .folds import Split
 from .reviewing import clinical_terms, review
+from .suspicion import suspicious_columns
 
 if TYPE_CHECKING:
     from .plan import FoldResult, Plan
@@ -129,7 +130,7 @@ class Ledger:
             held_out.iloc[np.argsort(plan.order)],
             pd.DataFrame(self._fits, columns=["repeat", "fold", *_FIT_DETAILS]),
             horizon,
-            [*notes, *self._notes()],
+            [*suspicious_columns(plan.frame, plan.y, self.scores), *notes, *self._notes()],
             # Centres differ by more than their patients do, which only the folds' scatter shows.
             standard_errors=pd.DataFrame() if plan.leave_out else self.standard_errors(),
             cause=getattr(plan.model, "cause", None),

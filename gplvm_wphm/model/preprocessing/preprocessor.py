@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
+from ...cohort.categories import respelled
 from ...cohort.cohort import CLINICAL
 from ...errors import InputError, counted, some
 from ..numerics.blocks import zero_filled
@@ -78,6 +79,8 @@ class Preprocessor:
         return cls(frame.columns, encoders, adjustment, views is not everything), list(values)
 
     def transform(self, frame: pd.DataFrame, notes: list[str]) -> list[Array]:
+        levels = {(v.name, name): own for v in self.views for name, own in v.categories.items()}
+        frame = respelled(frame, self.columns, levels, notes)
         same = frame.columns.equals(self.columns)
         strangers = (
             frame.columns[:0]

@@ -28,7 +28,7 @@ _CODE = hashlib.sha256(b"".join(path.read_bytes() for path in _READER_FILES)).he
 
 
 def key_of(folder: Path) -> str:
-    stats = {path.name: path.stat() for path in sorted(folder.iterdir()) if path.is_file()}
+    stats = {str(p.relative_to(folder)): p.stat() for p in sorted(folder.rglob("*")) if p.is_file()}
     files = [(name, stat.st_mtime_ns, stat.st_size) for name, stat in stats.items()]
     return hashlib.sha256(json.dumps([FORMAT_VERSION, _CODE, files]).encode()).hexdigest()[:32]
 

@@ -19,7 +19,10 @@ _UNKNOWN = {
     *("[not reported]", "[pending]", "[completed]"),
 }
 # Among numbers these mean unknown. Among words they may be categories: "-" can be "negative".
-PLACEHOLDERS = {"-", "--", "–", ".", "?", "unknown", "missing", "none", "nd", "not reported"}
+PLACEHOLDERS = {
+    *("-", "--", "---", "–", ".", "?", "unknown", "unk", "missing", "none", "nd", "n.d.", "n/d"),
+    *("not reported", "not available", "not applicable", "not evaluated", "not done", "not known"),
+}
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 _NUMBER = r"^[+-]?(\d+{0}?\d*|{0}\d+)([eE][+-]?\d+)?$"

@@ -1,7 +1,11 @@
 """Finding a table's header beneath titles, comments and export details."""
 
+from itertools import pairwise
+
+import pandas as pd
+
 from .cells import is_unknown, looks_numeric
-from .names import names_id
+from .names import names_annotation, names_id
 
 SAMPLE_ROWS = 40
 _SAMPLE_COLUMNS = 30
@@ -35,6 +39,53 @@ def find_header(rows: list[list[str]]) -> int:
         if is_header:
             return index
     return 0
+
+
+def join_header_rows(
+    header: list[str], body: list[list[str]]
+) -> tuple[list[str], int, dict[str, list[str]]]:
+    """For a header of several rows, as pandas and spreadsheets write: a name for each column, how
+    many rows of `body` belong to it, and each view's columns if its top row is headed "view".
+    """
+    levels, width, corner = [header], len(header), header[0]
+    for row, below in pairwise(body[:4]):
+        if len(row) < width or not _is_header_row(row[:width], levels, below, body[-1]):
+            break
+        levels.append(row[:width])
+    if (depth := len(levels) - 1) == 0:
+        return header, 0, {}
+    if len(body) > depth + 1 and body[depth][0] and not any(body[depth][1:]):
+        corner, depth = body[depth][0], depth + 1  # pandas gives the ids' name a row of its own
+    else:
+        corner = next((level[0] for level in levels if names_id(level[0])), corner)
+    names = [level[1:] for level in levels]
+    if unique := [own for own in names if all(own) and len(set(own)) == len(own)]:
+        joined = unique[0]
+    else:  # a merged cell has its text in the first of its columns
+        filled = [
+            pd.Series(own).mask(lambda cells: cells == "").ffill().fillna("") for own in names[:-1]
+        ]
+        joined = ["_".join(filter(None, parts)) for parts in zip(*filled, names[-1], strict=True)]
+    views: dict[str, list[str]] = {}
+    for view, name in zip(names[0], joined, strict=True) if header[0] == "view" else ():
+        views.setdefault(view, []).append(name)
+    return [corner, *joined], depth, views
+
+
+def _is_header_row(
+    row: list[str], above: list[list[str]], below: list[str], last: list[str]
+) -> bool:
+    words = [cell for cell in row[1:] if cell]
+    if not words or any(looks_numeric(cell) or is_unknown(cell) for cell in words):
+        return False
+    over_numbers = sum(
+        bool(a) and looks_numeric(b) for a, b in zip(row[1:], last[1:], strict=False)
+    )
+    if len(above[-1]) == len(set(above[-1])):  # the names are settled, so this could hold units
+        return over_numbers > 0 and (
+            not row[0] or (names_annotation(row[0]) and len({*words}) == 1)
+        )
+    return over_numbers > len(words) / 2 or (bool(below[0]) and not any(below[1:]))
 
 
 def _is_commented_header(rows: list[list[str]], index: int) -> bool:

@@ -20,10 +20,16 @@ _UNITS = {
     "months": {"months", "month", "mos", "mo"},
     "years": {"years", "year", "yrs", "yr"},
 }
-_PATIENT = re.compile(r"(bcr )?(patient|case|subject|participant|person) ?(id|identifier|barcode)?")
+_OF_OUTCOME = {"time", "futime", "event", "death", "days", "months", "years", *ENDPOINTS}
+_PATIENT = re.compile(
+    r"(bcr |icgc )?(patient|case|subject|participant|person|donor) ?(id|identifier|barcode)?"
+    r"|(patients|cases?|cases submitter|case submitter) id"
+)
 _SAMPLE = re.compile(r"(bcr |tumou?r )?(sample|specimen) ?(id|identifier|barcode|name)?")
 _SAMPLE_TYPE = re.compile(r"(sample|tissue|specimen) type")
-_ID = re.compile(r"id|pid|patid|usubjid|barcode|(record|study|submitter) id|patient (no|number)")
+_ID = re.compile(
+    r"id|pid|patid|usubjid|barcode|(record|study|submitter) id|patient (no|number)|geo accession"
+)
 _ANNOTATION = re.compile(
     r"(hugo |entrez |ensembl )?(gene|probe|protein|feature|mirna|transcript|locus|entity stable)s?"
     r" ?(set )?(symbol|id|name|antibody)?s?|(hugo )?symbol|(ensembl|entrez) ?(id)?|id ref|cytoband"
@@ -35,16 +41,50 @@ _CLINICAL = re.compile(
 )
 
 
+_TRANSLATIONS = {  # French, German, Spanish, Italian, Portuguese and Dutch, without accents
+    "days": "jours jour tage tagen dias giorni dagen",
+    "weeks": "semaines wochen semanas settimane weken",
+    "months": "mois monate monaten meses mesi maanden",
+    "years": "annees ans jahre jahren anos anni jaren",
+    "time": "duree delai temps zeit dauer tiempo tempo tijd duur",
+    "survival": "survie uberleben ueberleben supervivencia sopravvivenza sobrevida overleving",
+    "survival time": "uberlebenszeit ueberlebenszeit overlevingsduur",
+    "followup": "suivi recul nachbeobachtung seguimiento seguimento",
+    "death": "deces tod muerte defuncion decesso morte obito overlijden",
+    "dead": "decede decedee mort verstorben fallecido muerto deceduto morto overleden",
+    "alive": "vivant vivante lebend lebt vivo levend",
+    "event": "evenement ereignis evento",
+    "status": "statut etat estado stato",
+    "relapse": "rechute recidive rezidiv recaida recidiva",
+}
+_ENGLISH = {word: ours for ours, theirs in _TRANSLATIONS.items() for word in theirs.split()}
+_ENDING = r"(?=(?:months?|days?|years?|weeks?|time|event|status|cens(?:or|ored)?)(?![a-z]))"
+_CAPITALS = re.compile(rf"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{{2}})(?:{_ENDING}|(?=[A-Z][a-z]{{3}}))")
+_GLUED = re.compile(
+    rf"\b(?!futime|survtime)({'|'.join(ENDPOINTS)}|surv|survival|fu|followup|vital|death|event|time)"
+    + _ENDING
+)
+_CHANNEL = re.compile(r"[:.]ch\d$")  # GEOquery ends each characteristic's name with it
+LEGEND = re.compile(r"\s*[(\[][^()\[\]]*\d[^()\[\]]*[)\]]\s*$")  # as in "Status (1 = dead)"
+
+
 @lru_cache(maxsize=4096)
 def words(name: str) -> str:
-    """`OS.time`, `osTime` and ` OS (time)` are all `os time`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
-    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+    """`OS.time`, `osTime`, `OStime` and ` OS (time)` are all `os time`.
+
+    Words for follow-up in some other languages come out in English.
+    """
+    if not name.isascii():
+        name = "".join(
+            c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+        )
+    own = re.findall(r"[^\W_]+", _CAPITALS.sub(" ", _CHANNEL.sub("", name)).casefold())
+    return _GLUED.sub(r"\1 ", " ".join([_ENGLISH.get(word, word) for word in own]))
 
 
 def tokens(name: str) -> set[str]:
     """The name's words, with an endpoint that is spelled out replaced by its initials."""
-    text = words(name)
+    text = words(LEGEND.sub("", name) if re.search("[=:]", name) else name)
     for short, phrase in _ENDPOINT_PHRASES.items():
         text = re.sub(rf"\b({phrase})\b", short, text)
     return set(text.split())
@@ -83,3 +123,7 @@ def names_annotation(name: str) -> bool:
 
 def names_covariate(name: str) -> bool:
     return bool(_CLINICAL.search(words(name)))
+
+
+def names_outcome(name: str) -> bool:
+    return bool(tokens(name) & _OF_OUTCOME)

@@ -1,10 +1,10 @@
 """One table from any kind of file: a block of numbers, and text only where it may be needed."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ from ....errors import counted, some
 from ...findings import Finding, Refusal, shortened, table_setting
 from . import size_limits
 from .cells import NumberReader, written
-from .header import SAMPLE_ROWS, extent, find_header
+from .header import SAMPLE_ROWS, extent, find_header, join_header_rows
 from .names import names_id
 
 # The line that a row starts on, and its cells joined by JOINT: a large table's cells never become
@@ -48,6 +48,7 @@ class RawTable:
     words: list[TextBlock]
     findings: list[Finding]
     orders: dict[str, list[str]] = field(default_factory=dict)  # of the file's ordered categories
+    hints: dict[str, Any] = field(default_factory=dict)  # the settings that its kind implies
 
     def __post_init__(self) -> None:
         # True and false are 1 and 0 only in a column that holds no other numbers.
@@ -57,6 +58,28 @@ class RawTable:
                 text[:] = False
             else:
                 self.numbers[text, column] = np.nan
+
+    def take(self, rows: Array, columns: Sequence[int]) -> "RawTable":
+        """A table of these rows and columns, each in rising order."""
+        at, words = np.array(columns, int), []
+        for run, kept, text in self.words:
+            start, stop = np.searchsorted(rows, [run.start, run.stop]).tolist()
+            own = np.flatnonzero(np.isin(kept, at))
+            cells = ((rows[start:stop, None] - run.start) * len(kept) + own).ravel()
+            words.append(
+                TextBlock(range(start, stop), np.searchsorted(at, kept[own]), text.take(cells))
+            )
+        grid = np.ix_(rows, at)
+        return replace(
+            self,
+            header=[self.header[column] for column in columns],
+            lines=self.lines[rows],
+            numbers=self.numbers[grid],
+            is_text=self.is_text[grid],
+            words=words,
+            findings=list(self.findings),
+            hints=dict(self.hints),
+        )
 
     def column_text(self, column: int) -> list[str]:
         cells: list[str] = []
@@ -87,7 +110,7 @@ class RawTable:
 
 def table_from_rows(name: str, rows: Iterable[Row], reader: NumberReader) -> RawTable:
     filled = (row for row in rows if _FILLED.search(row[1]))
-    header_line, header, body, findings = _split(name, filled)
+    header_line, header, body, findings, hints = _split(name, filled)
     width, start = len(header), 0
     wordy = np.array([i < LABEL_COLUMNS or names_id(title) for i, title in enumerate(header)])
     lines: list[int] = []
@@ -108,10 +131,14 @@ def table_from_rows(name: str, rows: Iterable[Row], reader: NumberReader) -> Raw
         place = slice(run.rows.start, run.rows.stop)
         numbers[place], is_text[place] = blocks.pop()
     findings += number_findings(name, reader)
-    return RawTable(name, header, header_line, np.array(lines), numbers, is_text, words, findings)
+    return RawTable(
+        name, header, header_line, np.array(lines), numbers, is_text, words, findings, {}, hints
+    )
 
 
-def _split(name: str, rows: Iterator[Row]) -> tuple[int, list[str], Iterator[Row], list[Finding]]:
+def _split(
+    name: str, rows: Iterator[Row]
+) -> tuple[int, list[str], Iterator[Row], list[Finding], dict[str, Any]]:
     sample: list[tuple[int, list[str]]] = []
     for line, row in islice(rows, SAMPLE_ROWS):
         size_limits.check_shape(name, 1, row.count(JOINT) + 1)
@@ -136,8 +163,12 @@ def _split(name: str, rows: Iterator[Row]) -> tuple[int, list[str], Iterator[Row
         problem = f"the header was taken to be here, and {counted(len(titles), 'row')} above it "
         first = shortened(next(filter(None, titles[0][1])))
         findings.append(Finding("note", f"{problem}skipped ('{first}')", file=name, line=line))
-    seen = ((number, JOINT.join(cells)) for number, cells in sample[at + 1 :])
-    return line, header, chain(seen, rows), findings
+    header, depth, views = join_header_rows(header, body)
+    if depth:
+        problem = f"the header was taken to go on for {counted(depth, 'more row')}"
+        findings.append(Finding("note", f"{problem} ({some(header[1:], 3)})", file=name, line=line))
+    seen = ((number, JOINT.join(cells)) for number, cells in sample[at + 1 + depth :])
+    return line, header, chain(seen, rows), findings, {"columns": views} if views else {}
 
 
 def _blocks(name: str, rows: Iterator[Row], width: int, lines: list[int]) -> Iterator[pa.Array]:

@@ -95,10 +95,12 @@ def _extract(name: str, listing: Iterator[_Entry], folder: Path) -> list[Finding
     tables = [e for e in entries if not e.path.name.lower().startswith(("readme", "licen"))]
     depth = min((len(entry.path.parts) for entry in tables), default=0)
     tops = sorted({entry.path.parent for entry in tables if len(entry.path.parts) == depth})
-    if len(tops) != 1:
+    wanted = [entry for entry in entries if entry.path.parent in tops]
+    wanted += [entry for entry in entries if entry.path.match("case_lists/cases_sequenced.txt")]
+    if not tops or len({entry.path.name for entry in wanted}) < len(set(wanted)):
         problem = f"it holds several folders ({some(tops)})" if tops else "it holds no tables"
         raise Refusal(problem, "Pack one cohort's files in one folder.", file=name)
-    wanted = [entry for entry in entries if entry.path.parent == tops[0]]
+    wanted = list(dict.fromkeys(wanted))
     if len(wanted) > size_limits.FILES:
         raise _too_many(name)
     for entry in wanted:
@@ -108,7 +110,7 @@ def _extract(name: str, listing: Iterator[_Entry], folder: Path) -> list[Finding
         with source, (folder / check_name(entry.path.name)).open("xb") as target:
             shutil.copyfileobj(source, target)
     if deeper := sorted(
-        {entry.path.parent.name for entry in tables} - {tops[0].name, "case_lists"}
+        {entry.path.parent.name for entry in tables} - {*(top.name for top in tops), "case_lists"}
     ):
         problem = f"the folders inside it were not read ({some(deeper)})"
         return [Finding("warning", problem, "", "Move any tables that you need up.", name)]

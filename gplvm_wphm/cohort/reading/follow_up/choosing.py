@@ -1,16 +1,21 @@
 """Choosing the outcome's table, endpoint and columns: as cohort.toml says, or else by name."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from ....errors import some
+from ...categories import spelling_key
 from ...findings import Finding, Question, Refusal
+from ..ids.id_column import outcome_id_column
 from ..layout.panels import Panel, id_columns, is_row_counter, patients_in_columns, patients_in_rows
 from ..recipe import FILE, OUTCOME_COLUMNS
 from ..sources import OUTCOME, Source
+from .by_content import only_likely, possible_pairs, which_pair
 from .endpoints import OVERALL, PLAIN, Endpoint, find_endpoints, whole_endpoints
 
 _MOST_ROWS_IF_FLIPPED = 100_000
+_PAIR = ("time", "event")
 
 
 @dataclass(eq=False)
@@ -29,26 +34,47 @@ def find_outcome_table(sources: list[Source], settings: dict[str, Any]) -> Outco
     if len(named) > 1:
         raise Refusal(f"{named[0].name} and {named[1].name} share a name", "Remove one.")
     if named:
-        return _as_outcome(named[0], settings)
+        return _as_outcome(named[0], settings, usable)
     if "table" in settings:
         problem = f"the outcome's table, {settings['table']}, is missing or was not read"
         remedy = "Add it, or correct table under [outcome]."
         raise Refusal(problem, remedy, file=FILE, question=_which_table(usable))
     wanted = settings.get("endpoint", OVERALL).lower()
     said = {settings[role] for role in OUTCOME_COLUMNS if role in settings}
-    tables = [_as_outcome(source, settings) for source in usable]
+    tables = [_as_outcome(source, settings, usable) for source in usable]
     fitting = [t for t in tables if (said <= t.panel.position.keys() if said else t.endpoints)]
     if not fitting and len(tables) != 1:
+        pairs = {table: possible_pairs(table.panel) for table in tables}
+        every = [pair for own in pairs.values() for pair in own]
+        if likely := only_likely(every):
+            return next(table for table, own in pairs.items() if likely in own)
         raise Refusal(
             "There is no outcome.csv, and no other table has columns for a time and an event",
-            "Add one with the columns id, time and event, or name the table and its columns under "
+            "Add one with the columns id, time and event. Or name the table and its columns under "
             "[outcome] in cohort.toml.",
-            question=_which_table(usable),
+            question=which_pair([pair for pair in every if pair.hints]) or _which_table(usable),
         )
     return min(
         fitting or tables,
         key=lambda t: (wanted not in t.endpoints, PLAIN not in t.endpoints, len(t.panel.names)),
     )
+
+
+def with_pair_named(settings: dict[str, Any], sources: list[Source]) -> dict[str, Any]:
+    """An endpoint such as `rtime/recur` is short for that time and event, in whichever table."""
+    endpoint = settings.get("endpoint", "")
+    if "/" not in endpoint:
+        return settings
+    for source in sorted(sources, key=lambda source: source.name != settings.get("table")):
+        names = [*source.table.column_text(0)[:1000], *source.table.header] if source.table else []
+        known = {name.casefold(): name for name in names}
+        for slash in re.finditer("/", endpoint):
+            time, event = endpoint[: slash.start()].casefold(), endpoint[slash.end() :].casefold()
+            if time in known and event in known:
+                rest = {key: value for key, value in settings.items() if key != "endpoint"}
+                return rest | {"table": source.name, "time": known[time], "event": known[event]}
+    problem = f"endpoint is {endpoint}, but no table has those two columns"
+    raise Refusal(problem, "Write it as TIME/EVENT.", file=FILE)
 
 
 def keep_first_column(table: OutcomeTable, sources: list[Source]) -> None:
@@ -71,17 +97,18 @@ def _which_table(sources: list[Source]) -> Question | None:
     return Question(("outcome", "table"), prompt, answers) if answers else None
 
 
-def _as_outcome(source: Source, settings: dict[str, Any]) -> OutcomeTable:
+def _as_outcome(source: Source, settings: dict[str, Any], sources: list[Source]) -> OutcomeTable:
     table, said = source.table, source.settings.get("patients")
     assert table is not None
-    panel = patients_in_rows(table, id_columns(table, source.settings)[0])
+    others = [other.table for other in sources if other.table and other is not source]
+    panel = patients_in_rows(table, outcome_id_column(table, source.settings, others))
     endpoints = whole_endpoints(panel)
     named = {settings[role] for role in OUTCOME_COLUMNS if role in settings}
     if said == "columns" or not (said or endpoints or len(table.lines) > _MOST_ROWS_IF_FLIPPED):
         flipped = patients_in_columns(table)
-        others = whole_endpoints(flipped)
-        if said or others or (named and named <= flipped.position.keys()):
-            return OutcomeTable(source, flipped, others)
+        across = whole_endpoints(flipped)
+        if said or across or (named and named <= flipped.position.keys()):
+            return OutcomeTable(source, flipped, across)
     return OutcomeTable(source, panel, endpoints)
 
 
@@ -140,6 +167,10 @@ def choose_columns(
                     file=panel.file,
                 )
             )
+    if not ({"time", "event"} <= chosen.keys() or chosen.keys() & {"start", "end"}) and (
+        pair := _by_content(panel, settings, findings)
+    ):
+        return settings | {"table": table.source.name} | pair
     if by_dates and "end" not in chosen and "last_seen" in chosen:
         chosen["end"] = chosen.pop("last_seen")
     if wanted and guessed.keys() >= {"event"} and not has_time:
@@ -147,11 +178,27 @@ def choose_columns(
     return chosen
 
 
+def _by_content(panel: Panel, settings: dict[str, Any], findings: list[Finding]) -> dict[str, str]:
+    """The time and event, if only one pair of columns is marked as such."""
+    pairs = [
+        pair
+        for pair in possible_pairs(panel)
+        if all(settings.get(role, getattr(pair, role)) == getattr(pair, role) for role in _PAIR)
+    ]
+    if not (likely := only_likely(pairs)):
+        return {}
+    problem = f"'{likely.time}' and '{likely.event}' were taken as the follow-up time and the event"
+    remedy = "To choose others, set time and event under [outcome] in cohort.toml."
+    consequence = "They are the only columns that look like them."
+    findings.append(Finding("warning", problem, consequence, remedy, panel.file))
+    return {"time": likely.time, "event": likely.event}
+
+
 def column_positions(panel: Panel, chosen: dict[str, Any]) -> dict[str, int]:
     at = {}
-    folded = {name.casefold(): column for name, column in reversed(panel.position.items())}
+    folded = {spelling_key(name): column for name, column in reversed(panel.position.items())}
     for role in (role for role in OUTCOME_COLUMNS if role in chosen):
-        column = panel.position.get(chosen[role], folded.get(chosen[role].casefold()))
+        column = panel.position.get(chosen[role], folded.get(spelling_key(chosen[role])))
         if column is None:
             remedy = (
                 f"Correct {role} under [outcome] in cohort.toml; it has {some(panel.names, 8)}."
@@ -166,10 +213,11 @@ def column_positions(panel: Panel, chosen: dict[str, Any]) -> dict[str, int]:
         raise Refusal(
             f"it has the columns {some(panel.names, 8)} beside the id. It needs 'time' (follow-up, "
             "or two dates) and 'event' (1 if the event happened, 0 if censored)",
-            "Rename them, or under [outcome] in cohort.toml name them as event, and as either time "
+            "Rename them. Or under [outcome] in cohort.toml name them as event, and as either time "
             "or start and end."
             + " If the outcome is elsewhere, add its table: there is no outcome.csv."
             * (not panel.file.lower().startswith(OUTCOME)),
+            question=which_pair(possible_pairs(panel)),
             file=panel.file,
         )
     if len(set(at.values())) < len(at):

@@ -7,21 +7,36 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...formats.parsing.cells import is_unknown
-from ...formats.parsing.names import ENDPOINTS, tokens, words
+from ...formats.parsing.names import ENDPOINTS, names_covariate, tokens, words
 from ..layout.panels import Panel
+from .event_codes import are_event_codes, code
 
 PLAIN, OVERALL = "", "os"  # the endpoint of columns that name none, and the default
 _TIME = {"time", "days", "weeks", "months", "years", "yrs", "futime", "survtime", "duration"}
 _TIME_IN_CONTEXT = {"day", "week", "month", "mo", "mos", "year", "follow", "followup", "fu"}
 _EVENT = {
     *("event", "status", "ind", "indicator", "dead", "death", "died", "deceased", "fustat"),
-    *("censored", "censor", "cens", "censoring", "alive", "living", "survived", "delta", "outcome"),
+    *(
+        "censored",
+        "censor",
+        "cens",
+        "censoring",
+        "censorship",
+        "cnsr",
+        "alive",
+        "living",
+        "survived",
+        "delta",
+        "outcome",
+    ),
 }
 _EXIT = {"exit", "stop", "tstop"}  # the end of follow-up, where there is also an entry
 _FILLER = {"to", "of", "in", "up", "is", "or", "at", "vital", "survival", "surv", "last", "patient"}
-_FILLER |= {"contact", "demographic", "diagnoses", "observed", "known"}
+_FILLER |= {"contact", "demographic", "diagnoses", "observed", "known", "donor", "interval"}
 _VOCABULARY = _TIME | _TIME_IN_CONTEXT | _EVENT | _FILLER | ENDPOINTS
 _HINT = re.compile("|".join(sorted(_VOCABULARY - _FILLER | {"surv", "free", "relaps", "recur"})))
+_TIME_WORD = re.compile("|".join(_TIME), re.IGNORECASE)
+_STATUS = {"status", "event", "ind", "indicator", "flag"}
 _DATES = {
     "start": re.compile(r"diagnos|\bdx\b|start|entry|surgery|enrol|baseline|randomi|inclusion"),
     "last_seen": re.compile(r"last|follow|censor|\bfu\b"),
@@ -61,6 +76,8 @@ def _role(panel: Panel, column: int) -> tuple[str, str] | None:
             return endpoint, "end" if role == "last_seen" and "death" in own else role
     if own & _EXIT and own <= _EXIT | _TIME | _FILLER | {"age"}:
         return endpoint, "exit"
+    if endpoint and len(own) == 2 and own & {"t", "e"}:  # t.dmfs and e.dmfs
+        return endpoint, "time" if "t" in own else "event"
     if not own or not own <= _VOCABULARY:
         return None
     counts_time = own & _TIME or (
@@ -75,6 +92,38 @@ def _role(panel: Panel, column: int) -> tuple[str, str] | None:
         is_code = np.isin(numbers[~np.isnan(numbers)], (0, 1, 2)).all()
         return endpoint, "event" if is_code else "time"
     return None
+
+
+def _own_pairs(panel: Panel) -> dict[str, tuple[str, str]]:
+    """A study's own endpoints, such as DRFS_MONTHS with DRFS_STATUS or with DRFS, by their stem."""
+    times: dict[str, str] = {}
+    pairs = {}
+    for name in filter(_TIME_WORD.search, panel.names):
+        own = words(name).split()
+        rest = " ".join(word for word in own if word not in _TIME | {"to", "in"})
+        if set(own) & _TIME and not tokens(rest) <= _VOCABULARY and not names_covariate(rest):
+            times.setdefault(rest.replace(" ", "_"), name)
+    starts = tuple({stem[:2] for stem in times})
+    for name in panel.names if times else ():
+        if name.casefold().startswith((*starts, "status", "event")):
+            stem = "_".join(word for word in words(name).split() if word not in _STATUS)
+            if stem in times and stem not in pairs and _is_pair(panel, times[stem], name):
+                pairs[stem] = times[stem], name
+    return pairs
+
+
+def _is_pair(panel: Panel, time: str, event: str) -> bool:
+    """Everyone has a follow-up time, whereas only diabetics have years of diabetes."""
+    cells, times = panel.text(panel.position[event]), panel.column(panel.position[time])[0]
+    if not are_event_codes(cells):
+        return False
+    codes = np.array([*map(code, cells)], object)
+    return all(np.mean(times[codes == value] > 0) > 0.7 for value in set(codes) - {""})
+
+
+def endpoint_columns(panel: Panel) -> set[str]:
+    """Those of the table's own endpoints, which no list of names would find."""
+    return {name for pair in _own_pairs(panel).values() for name in pair}
 
 
 def find_endpoints(panel: Panel) -> dict[str, Endpoint]:
@@ -100,6 +149,9 @@ def find_endpoints(panel: Panel) -> dict[str, Endpoint]:
         own["event"] = own["event"] or plain["event"]
         if not own["time"] and not own["end"]:  # OS_STATUS beside dates, or days to death
             own |= {role: plain[role] for role in ("time", "start", "end", "last_seen")}
+    for stem, (time, event) in _own_pairs(panel).items():
+        if stem not in found:
+            found[stem].columns |= {"time": [time], "event": [event]}
     for endpoint in found.values():
         if endpoint.columns["end"]:
             endpoint.columns["start"] = plain["start"]

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...._types import Array
 from ....errors import some
 from ...findings import Finding, Question, Refusal
 from ...formats.parsing.cells import PLACEHOLDERS, is_unknown, looks_numeric, written
-from ...formats.parsing.names import ENDPOINTS, tokens, words
+from ...formats.parsing.names import ENDPOINTS, LEGEND, tokens, words
 from ..layout.panels import Panel
 
 _DEATH = {"dead": 1, "deceased": 1, "died": 1, "death": 1, "alive": 0, "living": 0}
@@ -56,6 +57,31 @@ def word_meaning(value: str) -> int | None:
     return said.pop() if len(said) == 1 and not is_negated else None
 
 
+def _legend(name: str) -> dict[str, str]:
+    """The label of each code, from a name such as `Censor (alive=0; dead=1)`."""
+    found = LEGEND.search(name)
+    text = found[0].strip(" ()[]") if found else ""
+    if re.match(r"\d", text):
+        return dict(re.findall(r"(\d+) ?[=:] ?([^\d=:,;/]+)", text))
+    return {value: label for label, value in re.findall(r"([^\d=:,;/]+)[=:] ?(\d+)", text)}
+
+
+def _meanings(values: Collection[str], name: str) -> dict[str, int | None]:
+    if not (legend := _legend(name)):
+        return {value: _meaning(value, name) for value in values}
+    bare = LEGEND.sub("", name)
+    stated = {value: _meaning(code(legend[value]), bare) for value in values if value in legend}
+    if len(values) == 2 and len(stated) == 1 and (only := next(iter(stated.values()))) is not None:
+        return dict.fromkeys(values, 1 - only) | stated
+    return dict.fromkeys(values) | stated
+
+
+def are_event_codes(cells: Iterable[str]) -> bool:
+    """Whether these are two values that usually mean an event and none."""
+    values = {code(cell) for cell in set(cells)} - {""}
+    return len(values) == 2 and {_meaning(value, "event") for value in values} == {0, 1}
+
+
 def _meaning(value: str, name: str) -> int | None:
     if labelled := re.fullmatch(r"([01]) ?: ?(.+)", value):  # cBioPortal's 1:DECEASED
         flag = int(labelled[1])
@@ -87,8 +113,8 @@ def read_events(
     prompt = f"In the column '{name}', which values mean that the event happened?"
     question = Question(("outcome", "event_values"), prompt, labels, several=True)
     remedy = (
-        f"Say which values mean that the event happened, of {some(sorted(counts), _MOST_CODES)}: "
-        'under [outcome] in cohort.toml, set event_values = ["…"]. The rest count as censored.'
+        f"Say which values mean that the event happened, of {some(labels.values(), _MOST_CODES)}. "
+        'The rest count as censored. Under [outcome] in cohort.toml, set event_values = ["…"].'
     )
     if len(counts) > 2:
         remedy += f' If they are competing causes, also set cause = "{name}" in cohort.toml.'
@@ -103,7 +129,7 @@ def read_events(
             problem = f"no cell holds {some(absent)}, which event_values names"
             raise Refusal(problem, remedy, file=panel.file, column=name, question=question)
     else:
-        meanings = {value: _meaning(value, name) for value in counts}
+        meanings = _meanings(counts, name)
         if holds_causes and (none := [v for v in counts if v == "0" or word_meaning(v) == 0]):
             meanings = {value: int(value not in none) for value in counts}
         if doubtful := [value for value, meaning in meanings.items() if meaning is None]:

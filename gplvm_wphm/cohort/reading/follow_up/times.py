@@ -8,25 +8,19 @@ import numpy as np
 
 from ...._types import Array
 from ....errors import counted, some
-from ...findings import Finding, Question, Refusal
-from ...formats.parsing.names import unit_in
+from ...findings import Finding, Question, Refusal, table_setting
 from ...outcome import UNITS_PER_YEAR, make_outcome
 from ..ids.any_column import ColumnFinder, LinedColumn
-from ..ids.identities import Roster, is_barcode
+from ..ids.identities import Roster
 from ..layout.panels import Panel
+from ..layout.row_kinds import which_rows
 from ..recipe import DESIGN_COLUMNS, NO_COLUMN
 from .causes import guess_cause, relabelled, with_causes, with_competing_event
 from .dates import date_order, read_dates
 from .entry import guess_entry, with_entry
 from .event_codes import read_events
 from .timeline import Timeline, read_durations
-
-_LONGEST_YEARS = 120
-UNIT_QUESTION = Question(
-    ("time_unit",),
-    "What unit are the times in?",
-    {unit: unit.capitalize() for unit in UNITS_PER_YEAR},
-)
+from .units import LONGEST_YEARS
 
 
 @dataclass(eq=False)
@@ -41,28 +35,6 @@ class FollowUp:
     unit: str = "years"
     design: dict[str, LinedColumn] = field(default_factory=dict)  # by setting under [outcome]
     causes_as_written: list[str] = field(default_factory=list)
-
-
-def time_unit(
-    panel: Panel, at: dict[str, int], said: str | None, findings: list[Finding]
-) -> str | None:
-    """None if nothing says."""
-    if "time" not in at:
-        return said or "days"
-    name = panel.names[at["time"]]
-    from_xena = name.startswith("_") or name.endswith(".time")
-    is_tcga = from_xena and ("_PATIENT" in panel.names or is_barcode(panel.ids[0]))
-    named = unit_in(name) or ("days" if is_tcga else None)
-    if said and named and said != named:
-        problem = f"the column seems to be in {named}, but time_unit says {said}"
-        consequence = f"Times are reported as {said}, with no conversion."
-        remedy = "Correct time_unit in cohort.toml if that is wrong."
-        findings.append(Finding("warning", problem, consequence, remedy, panel.file, column=name))
-    if not said and not named:
-        remedy = f"If they are not, set time_unit in cohort.toml ({', '.join(UNITS_PER_YEAR)})."
-        problem = "Times are taken to be in years"
-        findings.append(Finding("warning", problem, remedy=remedy, question=UNIT_QUESTION))
-    return said or named
 
 
 def read_follow_up(
@@ -119,7 +91,7 @@ def read_follow_up(
             )
     fields = (event, time, line.entry, line.cause)
     y = make_outcome(*(None if values is None else values[rows[kept]] for values in fields))
-    if kept.any() and y["time"].max() / UNITS_PER_YEAR[unit] > _LONGEST_YEARS:
+    if kept.any() and y["time"].max() / UNITS_PER_YEAR[unit] > LONGEST_YEARS:
         problem = f"follow-up reaches {y['time'].max():,.0f} {unit}, which is longer than a life"
         remedy = "Check time_unit in cohort.toml, and look for a code such as 9999 for unknown."
         findings.append(Finding("warning", problem, remedy=remedy, file=panel.file))
@@ -229,12 +201,17 @@ def _one_row_each(panel: Panel, roster: Roster, usable: Array, event: Array, tim
     own = rows[roster.of_row]
     if (clash := usable & ((event != event[own]) | (time != time[own]))).any():
         earlier = panel.place(own[np.argmax(clash)])
+        remedy = "Keep one row for each patient. If they are different people, set ids = "
+        remedy, question = f'{remedy}"exact" in cohort.toml.', which_rows(panel)
+        if question:
+            example = table_setting(panel.file, f'rows = "{next(iter(question.answers))}"')
+            remedy = f"Use one kind of row. Set, for example, {example}."
         raise Refusal(
             f"repeats a patient id ('{earlier['value']}', line {earlier['line']}) with a different "
             "outcome",
-            'Keep one row for each patient. If they are different people, set ids = "exact" in '
-            "cohort.toml.",
+            remedy,
             "A patient can have only one.",
+            question=question,
             **panel.cases(clash),
         )
     return rows

@@ -100,6 +100,7 @@ class Roster:
         self.samples = samples
         owners = [samples.resolve(name).patient for name in written]
         self._index = {owner: index for index, owner in enumerate(dict.fromkeys(owners))}
+        self._owners = list(self._index)
         self.of_row = np.array([self._index[owner] for owner in owners], int)
         self._written = dict(zip(written, self.of_row.tolist(), strict=True))
         one_each = len(self._written) == len(self._index)
@@ -120,6 +121,11 @@ class Roster:
                 found[row], loose[row] = guess, True
         found[[sample.is_normal for sample in samples]] = NORMAL
         return found, loose
+
+    def link(self, name: str, patient: int, is_normal: bool = False) -> None:
+        """From now on, `name` stands for a sample of this patient."""
+        if name not in self._index:
+            self.samples.listed[name] = Sample(self._owners[patient], is_normal)
 
     def count(self, names: Sequence[str]) -> int:
         """How many different patients these ids name."""

@@ -1,6 +1,7 @@
 """Matching one table's rows to the cohort's patients, with an account of every row."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,8 +11,10 @@ from ...._types import Array
 from ....errors import counted, some
 from ...findings import Finding, Question, Refusal, table_setting
 from ..layout.panels import Panel, check_ids
+from ..layout.row_kinds import which_rows
 from .identities import NORMAL, UNMATCHED, Roster
 
+_MOST_SAMPLES = 6  # for the average patient; more rows are something else
 REPEATS = {
     "all": "Keep every row, with a patient's rows in one fold",
     "first": "Use the first",
@@ -53,9 +56,14 @@ class Match:
 
 
 def match(
-    panel: Panel, roster: Roster, kept: Array, repeats: str | None, findings: list[Finding]
+    panel: Panel,
+    roster: Roster,
+    kept: Array,
+    repeats: str | None,
+    findings: list[Finding],
+    ignored: Collection[int] = (),
 ) -> Match:
-    """`kept` marks the roster's patients who are in the cohort."""
+    """`kept` marks the roster's patients who are in the cohort. Repeats may differ in `ignored`."""
     check_ids(panel)
     found, loose = roster.find(panel.ids)
     groups = defaultdict(list)
@@ -71,7 +79,7 @@ def match(
             if repeats == "mean":
                 averaged[position] = [r for r in group if roster.preference(panel.ids[r]) == best]
             elif repeats is None:
-                _check_agreement(panel, group, loose)
+                _check_agreement(panel, group, loose, ignored)
         rows.append(group[0])
     normal, strangers = found == NORMAL, found == UNMATCHED
     counts = [len(rows), *(int(mask.sum()) for mask in (normal, spare, strangers))]
@@ -110,13 +118,16 @@ def match(
     return Match(patients, np.array(rows, int), averaged, account)
 
 
-def _check_agreement(panel: Panel, group: list[int], loose: Array) -> None:
+def _check_agreement(
+    panel: Panel, group: list[int], loose: Array, ignored: Collection[int]
+) -> None:
     """Rows under the very same id can be told apart by no rule, so they must say the same."""
     first = group[0]
     same = [r for r in group if panel.ids[r] == panel.ids[first] or loose[r] or loose[first]]
     if len(same) < 2:
         return
     numbers, is_text = panel.numbers(same, slice(None)), panel.is_text(same, slice(None))
+    numbers[:, list(ignored)], is_text[:, list(ignored)] = np.nan, False
     wordy = [np.flatnonzero(row) for row in is_text]
     texts = {
         (*at.tolist(), *panel.text_at(np.full(len(at), row), at))
@@ -125,14 +136,30 @@ def _check_agreement(panel: Panel, group: list[int], loose: Array) -> None:
     if len(texts) == 1 and all(np.array_equal(numbers[0], row, equal_nan=True) for row in numbers):
         return
     setting = table_setting(panel.file, 'repeats = "all", "first" or "mean"')
+    remedy, n_spare = f"Remove the repeats. Or set {setting}.", len(panel.ids) - len(set(panel.ids))
+    answers = REPEATS | {"first": f"{REPEATS['first']}, and lose {counted(n_spare, 'row')}"}
+    if is_text.any():
+        answers["mean"] = "Average the numbers, and use the first row's text"
+    if kinds := which_rows(panel):
+        example = table_setting(panel.file, f'rows = "{next(iter(kinds.answers))}"')
+        remedy = f"{remedy} To use one kind of row, set for example {example}."
+    if len(panel.ids) > _MOST_SAMPLES * len(set(panel.ids)):  # no remedy would keep its meaning
+        raise Refusal(
+            f"has {counted(len(same), 'row')}, so the table seems to list events or measurements",
+            "Give each patient one row. Or, if it has a row for each patient and feature, name the "
+            f"columns as {table_setting(panel.file, 'feature and value')}.",
+            "One row, or their mean, would not stand for the patient.",
+            question=kinds,
+            **panel.place(same[1]),
+        )
     raise Refusal(
         "repeats a patient id, with different values",
-        f"Remove the repeats. Or set {setting}.",
+        remedy,
         "A patient can count only once.",
         question=Question(
             ("tables", panel.file, "repeats"),
             f"{panel.file} lists some patients more than once. What should be done?",
-            REPEATS,
+            answers,
         ),
         **panel.place(same[1]),
     )

@@ -18,6 +18,7 @@ from ..ids.identities import identifies
 from .feature_names import feature_names
 
 Recognise = Callable[[Sequence[str]], int]  # how many of these are known patients
+NO_ID, ROW_NUMBER = -1, "(row number)"  # in place of a column of ids, and of its name
 ORIENTATIONS = {"rows": "One patient to a row", "columns": "One patient to a column"}
 
 
@@ -72,10 +73,13 @@ class Panel:
         return {name: column for column, name in enumerate(self.names)}
 
     @cached_property
+    def has_text(self) -> Array:
+        return np.array(self.is_text(slice(None), slice(None)).any(axis=0))
+
+    @cached_property
     def all_text(self) -> Array:
         """Which columns hold text and no number."""
-        everything = slice(None)
-        result: Array = np.array(self.is_text(everything, everything).any(axis=0))
+        result = self.has_text.copy()
         for column in np.flatnonzero(result).tolist():
             numbers, is_text = self.column(column)
             result[column] = np.isnan(numbers).all()
@@ -109,10 +113,15 @@ def patients_in_rows(table: RawTable, id_column: int) -> Panel:
         if column != id_column and (title or any(table.column_text(column)))
     ]
     names = [table.header[column] or f"column {column + 1}" for column in at]
-    ids = table.column_text(id_column)
+    if id_column == NO_ID:
+        ids, id_name = [str(row + 1) for row in range(len(table.lines))], ROW_NUMBER
+        problem = "it has no column of ids, so each row is a patient, numbered from 1"
+        findings.append(Finding("note", problem, file=table.name))
+    else:
+        ids, id_name = table.column_text(id_column), table.header[id_column]
     names = feature_names(names, table.name, findings)
     rows, columns = np.arange(len(ids)), np.array(at, int)
-    return Panel(table, False, table.header[id_column], ids, names, rows, columns, findings)
+    return Panel(table, False, id_name, ids, names, rows, columns, findings)
 
 
 def patients_in_columns(table: RawTable, recognise: Recognise | None = None) -> Panel:
@@ -158,6 +167,8 @@ def is_row_counter(cells: Sequence[str]) -> bool:
 def id_columns(table: RawTable, settings: dict[str, Any]) -> list[int]:
     """The columns that may hold the ids, likeliest first."""
     header = table.header
+    if settings.get("id") == ROW_NUMBER:
+        return [NO_ID]
     if "id" in settings:
         if settings["id"] not in header:
             remedy = f"Correct {table_setting(table.name, 'id')}; it has {some(header)}."
@@ -184,6 +195,8 @@ def orient(table: RawTable, settings: dict[str, Any], recognise: Recognise, id_n
     said = settings.get("patients")
     if said == "columns":
         return patients_in_columns(table, recognise)
+    if settings.get("id") == ROW_NUMBER:
+        return patients_in_rows(table, NO_ID)
     matches = {c: recognise(table.column_text(c)) for c in id_columns(table, settings)}
     # Small whole numbers match ids by chance, so a later column must do far better to win.
     best = next(column for column, n in matches.items() if 2 * n >= max(matches.values()))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...._types import Array
 from ....errors import counted, some
-from ...categories import label_key, natural_order
+from ...categories import label_key, natural_order, spelling_key
 from ...cohort import CLINICAL
 from ...findings import Finding, Question
 from ...formats.parsing import size_limits
@@ -80,11 +80,18 @@ def assemble(
     numbers = np.full((len(ids), len(names) - len(labels)), np.nan, order="F")
     for (view, part), pairs in numeric.items():
         columns, targets = (list(own) for own in zip(*pairs, strict=True))
-        check_numbers(part, columns, view.name == CLINICAL, findings)
-        if _can_transform(view, part, columns, findings):
-            for strip, values in part.strips(columns):
-                place = np.ix_(part.match.patients, targets[strip])
-                numbers[place] = TRANSFORMS[view.transform].apply(values)
+        meant = check_numbers(part, columns, view.name == CLINICAL, findings)
+        if not _can_transform(view, part, columns, findings):
+            continue
+        transform, totals = TRANSFORMS[view.transform], np.zeros((len(part.match.rows), 1))
+        if part.settings.get("absent") == "zero":
+            numbers[:, targets] = 0
+        for _, values in part.strips(columns, meant) if transform.per_million else ():
+            totals += np.nansum(values, axis=1, keepdims=True)
+        for strip, values in part.strips(columns, meant):
+            if transform.per_million:  # a sample with no reads tells nothing
+                values = values * 1e6 / np.where(totals > 0, totals, np.nan)
+            numbers[np.ix_(part.match.patients, targets[strip])] = transform.apply(values)
     header = pd.MultiIndex.from_tuples(names, names=["view", "feature"])
     return frame_of(numbers, labels, ids, header)
 
@@ -115,6 +122,16 @@ def _ordered(
 def _distinct(view: ViewPlan, findings: list[Finding]) -> list[PlannedColumn]:
     first: dict[str, PlannedColumn] = {}
     again = [column for column in view.columns if first.setdefault(column.name, column) != column]
+    spellings: dict[str, str] = {}
+    pairs = [
+        (spellings.setdefault(spelling_key(name), name), name)
+        for name in first
+        if not name.isalnum()
+    ]
+    if alike := [f"'{a}' and '{b}'" for a, b in pairs if a != b]:
+        problem = f"{view.name} has names that differ only in spelling ({some(alike, 3)})"
+        remedy = "If they are one feature, join their columns."
+        findings.append(Finding("warning", problem, "They are read as different features.", remedy))
     if again:
         findings.append(
             Finding(

@@ -1,7 +1,7 @@
 """Which view each of a table's columns goes to."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from fnmatch import fnmatchcase
 
@@ -9,12 +9,23 @@ import numpy as np
 
 from ...cohort import CLINICAL
 from ...findings import Refusal, table_setting
+from ...formats.parsing.cells import PLACEHOLDERS
 from ...formats.parsing.names import names_covariate, names_id, words
 from ..layout.panels import Panel
 from ..sources import Source
+from .values import is_categorical, is_mutation
 
-_CLINICAL_TABLE = re.compile(r"\b(clinical|phenotypes?|pheno|covariates?|demographics?|survival)\b")
-_PREFIX = re.compile(r"([^\W\d_]\w*?)[_:.|]")
+_CLINICAL_TABLE = re.compile(
+    r"\b(clinical|phenotypes?|pheno|covariates?|demographics?|survival|donors?|pdata|adsl)\b"
+)
+_PREFIX = re.compile(r"^([^\W\d_]\w*?)[_:.|]")
+_SUFFIX = re.compile(r"[_:.|]([^\W\d_][^\W_]*)$")
+_PROBE_ENDING = re.compile(
+    r"at|st|[35]p|x|y", re.IGNORECASE
+)  # as probes and microRNAs end, or a merge leaves
+_ASSAY = re.compile(
+    r"mut(ation)?s?|cn[va]?|(m|mi)?rna(seq)?|expr?(ession)?|meth(yl(ation)?)?|prot(ein)?|rppa", re.I
+)
 _MOST_COVARIATES = 30  # more unexplained numeric columns than this are measurements
 _SMALLEST_GROUP = 3
 REST = "features"
@@ -66,18 +77,53 @@ def _guess_view(
 
 
 def _split_wide(panel: Panel, columns: Sequence[int], wordy: set[int]) -> dict[int, str]:
-    """Columns that share a prefix, as in rna_TP53, are a view. Words and ages are clinical."""
+    """Columns that share a prefix or a suffix, as in rna_TP53 or TP53_mut, are a view. Words and
+    ages are clinical.
+    """
     views = dict.fromkeys(columns, CLINICAL)
     numeric = [c for c in columns if c not in wordy and not names_covariate(panel.names[c])]
-    groups = defaultdict(list)
-    for column in numeric:
-        if prefix := _PREFIX.match(panel.names[column]):
-            groups[prefix[1]].append(column)
-    grouped = {c: name for name, own in groups.items() if len(own) >= _SMALLEST_GROUP for c in own}
-    if len(grouped) < len(numeric) / 2 or len(set(grouped.values())) > 10:
-        grouped = {}
-    rest = [column for column in numeric if column not in grouped]
+    by_prefix, by_suffix = (_groups(panel, numeric, pattern) for pattern in (_PREFIX, _SUFFIX))
+    by_suffix = {c: name for c, name in by_suffix.items() if not _PROBE_ENDING.fullmatch(name)}
+    if not (grouped := _if_most(by_prefix, numeric)):
+        # In a table of many measurements, a few columns that name their assay still stand apart.
+        assays = {c: name for c, name in by_suffix.items() if _ASSAY.fullmatch(name)}
+        is_wide = len(by_suffix) > _MOST_COVARIATES
+        grouped = (_if_most(by_suffix, numeric) if is_wide else {}) or assays
+    rest = [c for c in numeric if c not in grouped and not _has_own_labels(panel, c)]
     return views | grouped | dict.fromkeys(rest, REST if len(rest) > _MOST_COVARIATES else CLINICAL)
+
+
+def _groups(panel: Panel, columns: list[int], affix: re.Pattern[str]) -> dict[int, str]:
+    """Each column's affix, if enough columns share it. `Rna A` joins `rna_B` and `rna_C`."""
+    groups, spellings, loose = defaultdict(list), Counter[str](), []
+    for column in columns:
+        if found := affix.search(panel.names[column]):
+            groups[found[1].casefold()].append(column)
+            spellings[found[1]] += 1
+        else:
+            loose.append(column)
+    for column in loose:
+        if (found := affix.search(panel.names[column].replace(" ", "_"))) and (
+            found[1].casefold() in groups
+        ):
+            groups[found[1].casefold()].append(column)
+    usual = {name.casefold(): name for name, _ in reversed(spellings.most_common())}
+    return {
+        c: usual[key] for key, own in groups.items() if len(own) >= _SMALLEST_GROUP for c in own
+    }
+
+
+def _if_most(grouped: dict[int, str], columns: list[int]) -> dict[int, str]:
+    return grouped if len(grouped) >= len(columns) / 2 and len(set(grouped.values())) <= 10 else {}
+
+
+def _has_own_labels(panel: Panel, column: int) -> bool:
+    """Whether its few codes include words that recur, as clusters 3, 4a and 4b do."""
+    if not panel.has_text[column] or not is_categorical(panel, column):
+        return False
+    cells = np.array(panel.text(column), object)[panel.column(column)[1]]
+    labels = Counter(cell for cell in cells if cell.casefold() not in PLACEHOLDERS)
+    return max(labels.values(), default=0) > 1 and not any(map(is_mutation, labels))
 
 
 def select(names: dict[str, int], selector: str) -> list[int]:
@@ -113,9 +159,10 @@ def selectors(panel: Panel, views: dict[int, str], own_view: str) -> dict[str, l
             members[view].append(column)
     result = {}
     for view, columns in members.items():
-        prefix = _PREFIX.match(panel.names[columns[0]])
-        if prefix and len(columns) > 1 and select(panel.position, f"{prefix[0]}*") == columns:
-            result[view] = [f"{prefix[0]}*"]
+        prefix, suffix = (own.search(panel.names[columns[0]]) for own in (_PREFIX, _SUFFIX))
+        patterns = [prefix and f"{prefix[0]}*", suffix and f"*{suffix[0]}"] * (len(columns) > 1)
+        if exact := [own for own in patterns if own and select(panel.position, own) == columns]:
+            result[view] = exact[:1]
             continue
         result[view] = []
         for run in np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1):

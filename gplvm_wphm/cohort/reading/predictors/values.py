@@ -1,7 +1,8 @@
 """The values of a table's columns for the cohort's patients: numbers, or clinical categories."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 from ...._types import Array
 from ....errors import counted, some
 from ...categories import are_categories, label_key
-from ...findings import Finding, Question, table_setting
+from ...findings import Finding, Level, Question, table_setting
 from ...formats.parsing.cells import (
     PLACEHOLDERS,
     has_doubtful_mark,
@@ -24,6 +25,13 @@ from ..ids.matching import Match
 from ..layout.panels import Panel
 
 _MARKS = {".": "A point: 1.234 is about one", ",": "A comma: 1,234 is about one"}
+_PROTEIN_CHANGE = re.compile(
+    r"(p\.)?([A-Z*]|[A-Z][a-z]{2})\d+([A-Z*=?]|[A-Z][a-z]{2}|\w*(fs|del|ins|dup|splice|ext)\S*)"
+    r"|(?i:mut(ant|ated)?|\w+_(mutation|del|ins)|splice_site|missense|nonsense|frameshift)"
+)
+_WILD_TYPE = re.compile(r"wt|wild[ _-]?type", re.IGNORECASE)
+_BOUND = re.compile(r"(?:[<>≤≥]=? ?(-?\d+(?:\.\d+)?)|(\d+(?:\.\d+)?) ?\+)")
+TextAsNumbers = dict[str, float]
 
 
 @dataclass(eq=False)
@@ -34,14 +42,25 @@ class MatchedTable:
     match: Match
     settings: dict[str, Any]
 
-    def strips(self, columns: Sequence[int]) -> Iterator[tuple[slice, Array]]:
+    def strips(
+        self, columns: Sequence[int], meant: TextAsNumbers | None = None
+    ) -> Iterator[tuple[slice, Array]]:
         """The matched patients' numbers, a few columns at a time."""
+
+        def numbers(rows: Any, own: Sequence[int]) -> Array:
+            values = self.panel.numbers(rows, own)
+            if meant:
+                down, across = np.nonzero(self.panel.is_text(rows, own))
+                words = self.panel.text_at(np.asarray(rows)[down], np.asarray(own)[across])
+                values[down, across] = [meant.get(word, np.nan) for word in words]
+            return values
+
         step = max(1, BLOCK_CELLS // max(len(self.match.rows), 1))
         for start in range(0, len(columns), step):
             strip = columns[start : start + step]
-            values = self.panel.numbers(self.match.rows, strip)
+            values = numbers(self.match.rows, strip)
             for position, rows in self.match.averaged.items():
-                repeats = np.ma.masked_invalid(self.panel.numbers(rows, strip))
+                repeats = np.ma.masked_invalid(numbers(rows, strip))
                 values[position] = repeats.mean(axis=0).filled(np.nan)
             yield slice(start, start + len(strip)), values
 
@@ -63,50 +82,101 @@ def text_advice(file: str, value: str) -> tuple[str | None, Question | None]:
     )
 
 
+def is_mutation(word: str) -> bool:
+    """Such as V600E, or several with spaces between."""
+    return all(map(_PROTEIN_CHANGE.fullmatch, re.split(r"[ ;,]+", word)))
+
+
 def check_numbers(
     part: MatchedTable, columns: Sequence[int], is_clinical: bool, findings: list[Finding]
-) -> None:
-    """Report the text in columns that must be numbers. One finding stands for all of a kind."""
+) -> TextAsNumbers:
+    """Report the text in columns that must be numbers, and return that which stands for one.
+
+    One finding stands for all of a kind.
+    """
     panel, rows = part.panel, part.rows_used
     down, across = np.nonzero(panel.is_text(rows, columns))
     down, across = rows[down], np.array(columns, int)[across]
     codes, words = pd.factorize(panel.text_at(down, across))
-    is_placeholder = np.array([word.casefold() in PLACEHOLDERS for word in words], bool)[codes]
-    for kind, cases in (("placeholder", is_placeholder), ("text", ~is_placeholder)):
-        if not cases.any():
-            continue
-        first = np.argmax(cases)
-        place: dict[str, Any] = panel.place(down[first], across[first]) | {
-            "count": int(cases.sum())
-        }
-        remedy, question = text_advice(panel.file, place["value"])
-        if kind == "placeholder" or (part.settings.get("text") == "unknown" and not question):
-            problem = "is not a number, and was read as unknown"
-            remedy = "If it stands for zero or a detection limit, write that number."
-            findings.append(Finding("warning", problem, remedy=remedy, **place))
-            continue
-        setting = table_setting(panel.file, 'text = "unknown"')
-        infinite = is_infinite(place["value"])
-        cause = "An infinity often comes from the log of zero. " * infinite
-        findings.append(
-            Finding(
-                "error",
-                "is in a column of numbers"
-                if is_clinical and not infinite
-                else "is not a finite number",
-                f"{cause}It cannot be modelled.",
-                remedy
-                or f"Correct it, leave it empty, or set {setting}. Categories belong in the "
-                "clinical view, and can be listed as categorical in cohort.toml.",
-                question=question
-                or Question(
-                    ("tables", panel.file, "text"),
-                    f"{panel.file} has cells that are not numbers. Go on without them?",
-                    {"unknown": "Treat them as unknown"},
-                ),
-                **place,
-            )
+
+    def report(
+        level: Level,
+        cases: Array,
+        problem: str,
+        consequence: str = "",
+        remedy: str = "",
+        question: Question | None = None,
+    ) -> None:
+        if cases.any():
+            first = np.argmax(cases)
+            place: dict[str, Any] = panel.place(down[first], across[first])
+            place |= {"count": int(cases.sum()), "question": question}
+            findings.append(Finding(level, problem, consequence, remedy, **place))
+
+    def cells_with(chosen: Collection[str]) -> Array:
+        return np.array([word in chosen for word in words], bool)[codes]
+
+    meant = {word: 1.0 for word in words if not is_clinical and is_mutation(word)}
+    if meant and (panel.numbers(rows, np.unique(across[cells_with(meant)])) ** 2 > 0).any():
+        meant = {}  # among other numbers than 0, a 1 would pass for a measurement
+    meant |= {word: 0.0 for word in words if meant and _WILD_TYPE.fullmatch(word)}
+    report("note", cells_with(meant), "names a mutation, so it was read as 1, or as 0 if wild type")
+    bounds = {word: float(b[1] or b[2]) for word in words if (b := _BOUND.fullmatch(word))}
+    said = part.settings.get("text")
+    if said == "limit":
+        meant |= bounds
+        report(
+            "warning", cells_with(bounds), "was read as its limit", "The true value is beyond it."
         )
+    blank = cells_with({word for word in words if word.casefold() in PLACEHOLDERS})
+    wrong = ~blank & ~cells_with(meant)
+    word = words[codes[np.argmax(wrong)]] if wrong.any() else ""
+    remedy, question = text_advice(panel.file, word)
+    if said == "unknown" and not question:
+        blank, wrong = blank | wrong, wrong & False
+    advice = "If it stands for zero or a detection limit, write that number."
+    report("warning", blank, "is not a number, and was read as unknown", "", advice)
+    if wrong.any():
+        if not question:
+            is_bounded = bool(cells_with(bounds)[wrong].all())
+            remedy, question = _text_remedy(part, across[wrong], is_bounded)
+        cause = "An infinity often comes from the log of zero. " * is_infinite(word)
+        is_plain = is_clinical and not is_infinite(word)
+        problem = "is in a column of numbers" if is_plain else "is not a finite number"
+        report(
+            "error",
+            wrong,
+            problem,
+            f"{cause}It cannot be modelled.",
+            remedy or "",
+            question=question,
+        )
+    return meant
+
+
+def _text_remedy(part: MatchedTable, at: Array, is_bounded: bool) -> tuple[str, Question | None]:
+    """`at` is the column of each cell of text. Blanking them is offered only if it leaves those
+    columns something to say.
+    """
+    panel, (columns, counts) = part.panel, np.unique(at, return_counts=True)
+    left = panel.numbers(part.rows_used, columns)
+    is_emptied = ~(np.fmax.reduce(left, axis=0) > np.fmin.reduce(left, axis=0)) & (counts > 2)
+    answers = {"limit": "Read each as its limit, such as 89 for >89"} if is_bounded else {}
+    remedy = "Correct it, or leave it empty."
+    if is_emptied.any():
+        names = some(panel.names[column] for column in columns[is_emptied])
+        remedy += f" Reading such cells as unknown would erase all that varies in {names}."
+    else:
+        lost = f"{counted(len(at), 'value')} in {counted(len(columns), 'column')}"
+        answers["unknown"] = f"Treat them as unknown, and lose {lost}"
+    if answers:
+        setting = "text = " + " or ".join(f'"{answer}"' for answer in answers)
+        remedy += f" Or set {table_setting(panel.file, setting)}."
+    remedy += (
+        " Categories belong in the clinical view, and can be listed as categorical in cohort.toml."
+    )
+    prompt = f"{panel.file} has cells that are not numbers. How should they be read?"
+    return remedy, Question(("tables", panel.file, "text"), prompt, answers) if answers else None
 
 
 def is_categorical(panel: Panel, column: int) -> bool:
