@@ -19,7 +19,13 @@ def test_tcga_acc_through_all_five_pages(page, server):
     drawn(page, "cohort-survival", "cohort-coverage")
     expect(page.locator(".tiles")).to_contain_text("Patients92Events34")
     page.get_by_text("Expert settings").click()
-    for name, value in {"max_latent": "2", "n_folds": "3", "n_starts": "1"}.items():
+    expect(page.locator("#setting-n_repeats")).to_have_value("auto")
+    for name, value in {
+        "max_latent": "2",
+        "n_folds": "3",
+        "n_starts": "1",
+        "n_repeats": "1",
+    }.items():
         page.fill(f"#setting-{name}", value)
     page.click("#analyse")
     expect(page.locator("#findings")).to_contain_text("the strongest other method")

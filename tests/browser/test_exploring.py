@@ -142,7 +142,9 @@ def test_the_comparison_is_the_librarys(page, study):
     page.goto(f"/compare{study.settings.query()}")
     expect(page.locator("#verdict")).to_contain_text(comparison.verdict())
     shown = trace(page, "compare-differences", "Estimate")["x"]
-    assert_allclose(shown, comparison.differences()["difference"])
+    assert_allclose(shown, np.sort(comparison.differences()["difference"]))  # the strongest first
+    drawn(page, "residuals", "decision-curves")
+    expect(page.locator("#checks td:last-child")).to_have_text(list(comparison.checks["sentence"]))
     estimate, lower, upper, _ = comparison.intervals().iloc[0]
     expect(page.locator("#compare-table td").first).to_have_text(
         f"{estimate:.3f} ({lower:.3f} to {upper:.3f})"
