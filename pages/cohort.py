@@ -3,24 +3,28 @@
 from typing import Any
 
 import dash
+import numpy as np
 import pandas as pd
 from dash import Input, Output, callback, get_relative_path, html, no_update
 
-from gplvm_wphm import Cohort, InputError
+from gplvm_wphm import InputError
+from gplvm_wphm.cohort.outcome import causes
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, start, workspace
 from gplvm_wphm.dashboard.lookup import lookup
-from gplvm_wphm.dashboard.settings_form import FORM, read_form, settings_form
+from gplvm_wphm.dashboard.settings_form import FORM, cause_field, read_form, settings_form
 from gplvm_wphm.errors import counted
 from gplvm_wphm.evaluation.scores.curves import median_follow_up
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.missing import coverage
 from gplvm_wphm.figures.survival import observed_survival
+from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
 from gplvm_wphm.workspace.analysis import FIT, Analysis
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.examples import EXAMPLES
 
 dash.register_page(__name__, path="/", name="Cohort", title="Cohort · GPLVM-WPHM", order=0)
+_MOST_CAUSES = 3
 
 
 def layout(**_query: str) -> html.Div:
@@ -51,7 +55,11 @@ def draw(query: str) -> list[Any]:
         ]
     launcher = [
         html.Div(
-            [chooser, html.Button("Analyse this cohort", id="analyse", className="primary")],
+            [
+                chooser,
+                cause_field(settings, cohort),
+                html.Button("Analyse this cohort", id="analyse", className="primary"),
+            ],
             className="toolbar",
         ),
         html.Div(id="analyse-problem"),
@@ -60,23 +68,26 @@ def draw(query: str) -> list[Any]:
         own,
         settings_form(settings, cohort),
     ]
-    return [html.Section(launcher, className="card"), *_overview(cohort)]
+    return [html.Section(launcher, className="card"), *_overview(analysis)]
 
 
-def _overview(cohort: Cohort) -> list[Any]:
+def _overview(analysis: Analysis) -> list[Any]:
+    cohort = analysis.whole_cohort
     n, unit, found = len(cohort.y), cohort.time_unit, lookup(cohort)
-    curve, known = found.survival, found.known
+    curve, known = KaplanMeier.of(analysis.outcome), found.known
     widths = pd.Series({view: own.sum() for view, own in found.view_of.items()})
     at_zero = int((cohort.y["time"] == 0).sum())
     remarks = [
         *cohort.notes,
         *([f"Follow-up is zero for {counted(at_zero, 'patient')}."] if at_zero else []),
     ]
+    by_cause = causes(cohort.y)[:_MOST_CAUSES] if len(causes(cohort.y)) > 1 else []
     summary = {
         "Patients": f"{n:,}",
         "Events": f"{cohort.y['event'].sum():,}",
+        **{f"Of them, {own}": f"{np.sum(cohort.y['cause'] == own):,}" for own in by_cause},
         "Median follow-up": ui.duration(median_follow_up(cohort.y), unit),
-        "Median survival": ui.duration(curve.median, unit),
+        **({} if curve.has_competing else {"Median survival": ui.duration(curve.median, unit)}),
         "Features": f"{cohort.X.shape[1]:,} in {counted(len(widths), 'view')}",
     }
     return [

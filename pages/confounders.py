@@ -1,14 +1,17 @@
 """Each dimension against the clinical columns, batches and technical quantities."""
 
+from dataclasses import replace
 from typing import Any
 
 import dash
-from dash import Output, callback, html
+from dash import Input, Output, State, callback, get_relative_path, html, no_update
 
 from gplvm_wphm.dashboard import components as ui
-from gplvm_wphm.dashboard.context import QUERY, changes
+from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, start, workspace
 from gplvm_wphm.dashboard.downloads import link
 from gplvm_wphm.dashboard.interpreted import SECTION, once_interpreted
+from gplvm_wphm.dashboard.settings_form import ADJUST, adjustment_choice, checked_design
+from gplvm_wphm.evaluation.interpretation.associations import clinical_names
 from gplvm_wphm.evaluation.interpretation.findings import Interpretation
 from gplvm_wphm.figures.interpretation.confounding import confounder_warnings, heat_map
 from gplvm_wphm.workspace.analysis import INTERPRETATION, Analysis
@@ -54,5 +57,41 @@ def draw(analysis: Analysis, found: Interpretation) -> list[Any]:
                 link("Every variable and dimension (CSV)", "confounders.csv", analysis.settings)
             ),
         ),
+        _adjusting(analysis),
         onward,
     ]
+
+
+def _adjusting(analysis: Analysis) -> html.Section | None:
+    settings, cohort = analysis.settings, analysis.whole_cohort
+    if not clinical_names(cohort):
+        return None
+    chooser = ui.field(ADJUST, adjustment_choice("adjust-for", settings, cohort))
+    about = (
+        "Each feature loses the part that these columns explain. That is learned inside each fold, "
+        "and applied to new patients. If a column also bears on survival, real biology goes with "
+        "it, so compare the two runs."
+    )
+    warnings = [
+        ui.notice(text, "warning")
+        for text in analysis.fit_warnings()
+        if any(text.startswith(f"{name} ") for name in settings.adjust_for)
+    ]
+    button = html.Button("Analyse again", id="adjust")
+    return ui.card("Remove a batch", *warnings, ui.toolbar(chooser, button), ui.caption(about))
+
+
+@callback(
+    Output("url", "href", allow_duplicate=True),
+    Input("adjust", "n_clicks"),
+    State("adjust-for", "value"),
+    QUERY,
+    prevent_initial_call=True,
+)
+def adjust(clicks: int | None, columns: list[str] | None, query: str) -> Any:
+    if not clicks:
+        return no_update
+    settings = replace(analysis_at(query).settings, adjust_for=tuple(sorted(columns or ())))
+    analysis = Analysis(workspace(), checked_design(settings))
+    start(analysis, analysis.usual_tasks())
+    return get_relative_path("/confounders" + settings.query())

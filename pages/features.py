@@ -90,7 +90,7 @@ def draw_feature(
     if values.nunique() < 2:
         return ui.notice(f"{values.name} does not vary between patients.", "warning")
     groups = single_features.groups_of(values, parts)
-    curves = {name: KaplanMeier.of(cohort.y[own]) for name, own in groups.items()}
+    curves = {name: KaplanMeier.of(analysis.outcome[own]) for name, own in groups.items()}
     chart = observed_survival(curves, cohort.time_unit)
     cuts = (
         "Groups are the feature's commonest values or its quantiles, never the cut that looks best."
@@ -105,6 +105,17 @@ def draw_feature(
             ui.chart(chart._replace(reading=f"{cuts} {chart.reading}"), "feature-curves"), on_map
         ),
     ]
+
+
+def _design(analysis: Analysis) -> str:
+    cause, strata = (
+        analysis.settings.cause,
+        analysis.settings.strata or analysis.whole_cohort.strata,
+    )
+    text = f" Hazard ratios are specific to the cause {cause}." if cause else ""
+    return text + (
+        f" Patients are compared within each {readable(strata).lower()}." if strata else ""
+    )
 
 
 def _ratios(analysis: Analysis, column: int, covariates: list[str]) -> list[Any]:
@@ -127,7 +138,7 @@ def _ratios(analysis: Analysis, column: int, covariates: list[str]) -> list[Any]
     reading = (
         "Above 1 means an earlier event. These p-values do not allow for the other features that "
         "you have looked at; the scan's FDR does."
-    )
+    ) + _design(analysis)
     return [
         ui.data_table(single_features.ratios_table(tables), "feature-ratios", reading),
         *warnings,
@@ -144,6 +155,7 @@ def draw_scan(covariates: list[str] | None, query: str, _state: str) -> list[Any
         return [ui.pending(analysis, [SCAN], "The scan", "Scan all features")]
     adjusted = ", ".join(map(readable, analysis.settings.scan_adjust_for))
     reading = f"Adjusted for {adjusted}." if adjusted else "Not adjusted for anything."
+    reading += _design(analysis)
     reading += " Values are used as they are, so take logs of counts when you import them."
     return [
         html.Div(ui.notice(html.Strong(scan.verdict())), id="scan-verdict"),

@@ -43,11 +43,25 @@ def messy_cohort(seed=0):
     return Cohort(pd.concat([pd.concat({"clinical": clinical}, axis=1), X], axis=1), y)
 
 
+def designed_cohort():
+    """With two causes, centres and batches."""
+    cohort, rng = small_cohort(n=90), np.random.default_rng(0)
+    levels = {"centre": ["north", "south"], "batch": ["b1", "b2", "b3"], "sex": ["f", "m"]}
+    clinical = pd.DataFrame({k: rng.choice(own, 90) for k, own in levels.items()}, cohort.X.index)
+    cause = rng.choice(["cancer", "other"], 90, p=[0.7, 0.3])
+    X = pd.concat([pd.concat({"clinical": clinical}, axis=1), cohort.X], axis=1)
+    return Cohort(X, make_outcome(cohort.y["event"], cohort.y["time"], cause=cause))
+
+
 def write_cohort(cohort, folder):
     folder.mkdir(parents=True, exist_ok=True)
     outcome = {"time": cohort.y["time"], "event": cohort.y["event"].astype(int)}
+    outcome |= {name: cohort.y[name] for name in ("entry", "cause") if name in cohort.y.dtype.names}
     pd.DataFrame(outcome, cohort.X.index).to_csv(folder / "outcome.csv")
     for name in cohort.views:
         cohort.view(name).dropna(how="all").to_csv(folder / f"{name}.csv")
-    (folder / "cohort.toml").write_text(f'time_unit = "{cohort.time_unit}"\n')
+    settings = f'time_unit = "{cohort.time_unit}"\n'
+    if design := [f'{name} = "{name}"' for name in ("entry", "cause") if name in outcome]:
+        settings = "\n".join(["version = 3", settings, "[outcome]", *design])
+    (folder / "cohort.toml").write_text(settings)
     return folder

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from gplvm_wphm import GPLVMWPHM, read_cohort
 from gplvm_wphm.cli import main
 from gplvm_wphm.evaluation import scan_features
-from tests.helpers import messy_cohort, write_cohort
+from tests.helpers import designed_cohort, messy_cohort, write_cohort
 from tests.interpretation.expression import HARMFUL, MODULES, expression_cohort
 
 ROOT = Path(__file__).parents[1]
@@ -109,6 +109,22 @@ def test_compare_and_validate(folder, tmp_path, run):
     text, facts = run("validate", tmp_path / "model.npz", folder)
     assert [row["metric"] for row in facts["scores"]] == ["uno_c", "harrell_c", "auc", "brier"]
     assert "flatter" in text
+
+
+def test_cause_strata_and_adjustment_reach_the_model_its_predictions_and_the_report(tmp_path, run):
+    folder, saved = write_cohort(designed_cohort(), tmp_path / "study"), tmp_path / "model.npz"
+    design = ["-q", 2, "--cause", "cancer", "--strata", "centre", "--adjust-for", "batch"]
+    run("fit", folder, *design, "-o", saved)
+    cohort = read_cohort(folder)
+    model = GPLVMWPHM(2, cause="cancer", strata="centre", adjust_for=["batch"])
+    expected = model.fit(cohort.X, cohort.y).predict_incidence(cohort.X, [8], entry=2)[:, 0]
+    _, facts = run("predict", saved, folder, "--times", 8, "--entry", 2)
+    assert_allclose([own["incidence_at_8"] for own in facts["patients"]], expected, atol=1e-6)
+    options = ["--folds", 2, "--methods", "clinical_cox", "-o", tmp_path / "report.html"]
+    assert main(list(map(str, ["report", folder, *design, *options]))) == 0
+    report = (tmp_path / "report.html").read_text("utf-8")
+    for said in ("of interest was cancer", "level of centre had", "effect of batch was regressed"):
+        assert said in report
 
 
 def test_interpret_and_scan(tmp_path, run):

@@ -55,6 +55,7 @@ def add_model(parser: argparse.ArgumentParser, q_and_kernel: bool = True) -> Non
     cores = f"cores for folds, dimensions and starts; -1 for all ({_DEFAULT})"
     add("--jobs", type=int, dest="n_jobs", metavar="N", help=cores)
     add("--seed", type=int, dest="random_state", metavar="SEED", help=_DEFAULT)
+    add_design(parser, "clinical columns, such as a batch, to take out of the other views")
     parser.set_defaults(**GPLVMWPHM().get_params())
 
 

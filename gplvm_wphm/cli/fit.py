@@ -2,6 +2,8 @@
 
 import argparse
 
+import numpy as np
+
 from . import arguments
 from .printing import Output, progress_bar
 
@@ -34,7 +36,13 @@ def fit(options: argparse.Namespace) -> Output:
         "hyperparameters",
     )
     lines = [
-        f"{cohort.name}: {len(cohort.y):,} patients, {cohort.y['event'].sum():,} events",
+        f"{cohort.name}: {len(cohort.y):,} patients, {cohort.y['event'].sum():,} events"
+        + (
+            f", {np.sum(cohort.y['cause'] == model.cause):,} of them {model.cause}"
+            if model.cause
+            else ""
+        ),
+        *(model.fitted_.omics_value.sentences() if model.fitted_.omics_value else ()),
         f"q = {model.n_latent_}, {model.estimate_} estimate, "
         f"{'converged' if model.converged_ else 'NOT converged'}",
         f"Log evidence {model.log_evidence_:,.1f}",
@@ -46,7 +54,8 @@ def fit(options: argparse.Namespace) -> Output:
     explained = model.variance_explained_.rename_axis("view").reset_index()
     facts = {name: getattr(model, f"{name}_") for name in names}
     facts |= {
-        "variant": model.variant,
+        **{name: getattr(model, name) for name in ("variant", "cause", "adjust_for")},
+        "strata": model.strata or cohort.strata,
         "variance_explained": explained,
         "hazard_ratios": model.hazard_ratios(),
     }

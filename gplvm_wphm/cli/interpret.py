@@ -31,7 +31,7 @@ def interpret(options: argparse.Namespace) -> Output:
     gene_sets, whole = as_gene_sets(options.gene_sets), arguments.cohort_of(options)
     cohort, model = arguments.cohort_and_model(options, whole)
     with progress_bar() as progress:
-        model.fit(cohort.X, cohort.y, progress=portion(progress, 0, 0.7))
+        model.fit(cohort.X, cohort.y, progress=portion(progress, 0, 0.7), groups=cohort.groups)
         found = Interpretation.of(model, whole, gene_sets, portion(progress, 0.7, 1))
     pathways, subtypes = found.pathways, found.subtypes
     if options.output:

@@ -2,6 +2,7 @@
 
 import argparse
 
+from ..errors import collected_warnings
 from ..evaluation import Selection, cross_validate
 from ..evaluation.comparators.methods import MODEL
 from ..evaluation.interpretation.findings import Interpretation
@@ -37,9 +38,12 @@ def report(options: argparse.Namespace) -> Output:
     settings["methods"] = options.methods and [MODEL, *options.methods]
     with progress_bar() as progress:
         comparison = cross_validate(cohort, model, **settings, progress=portion(progress, 0, 0.9))
-        model.fit(cohort.X, cohort.y, progress=portion(progress, 0.9, 0.95), groups=cohort.groups)
+        with collected_warnings() as warned:
+            model.fit(
+                cohort.X, cohort.y, progress=portion(progress, 0.9, 0.95), groups=cohort.groups
+            )
         found = Interpretation.of(model, whole, gene_sets, portion(progress, 0.95, 1))
-        scan = run_scan(whole)
+        scan = run_scan(whole, (), model.cause, model.strata)
     searched = model.selection_["n_latent"].nunique() > 1
     study = document.Study(
         cohort,
@@ -51,6 +55,7 @@ def report(options: argparse.Namespace) -> Output:
         tuple(view for view in whole.views if view not in cohort.views),
         interpretation=found,
         scan=scan,
+        warnings=warned,
     )
     with replacing(options.output) as stream:
         stream.write(document.report(study).encode())

@@ -8,6 +8,7 @@ import pandas as pd
 from dash import Dash, get_relative_path, html
 from flask import Response, request
 
+from ..cohort.outcome import DESIGN_FIELDS, has_field
 from ..errors import InputError
 from ..figures.report import report
 from ..spreadsheets import as_csv
@@ -29,6 +30,9 @@ def _patients(analysis: Analysis) -> bytes:
     cohort, model, atlas = analysis.cohort, analysis.result(FIT), analysis.atlas()
     table = pd.DataFrame({"id": cohort.X.index, "time": cohort.y["time"]})
     table["event"] = cohort.y["event"].astype(int)
+    table = table.assign(
+        **{own: cohort.y[own] for own in DESIGN_FIELDS if has_field(cohort.y, own)}
+    )
     table[model.get_feature_names_out()] = np.where(atlas.placed[:, None], model.latent_, np.nan)
     table["fitted_risk"], table["disagreement"] = atlas.risk, atlas.disagreement
     if comparison := analysis.result(HELD_OUT) or analysis.result(COMPARE):

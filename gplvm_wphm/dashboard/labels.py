@@ -22,6 +22,8 @@ WHEN_EMPTY = {
     "screen": "Keep all",
     "horizon": "90th percentile of follow-up",
     "leave_out": "Nothing: random folds",
+    "cause": "Any cause",
+    "strata": "Only as imported",
 }
 _WHEN_CHANGED = {
     "criterion": "chosen by {}",
@@ -33,6 +35,8 @@ _WHEN_CHANGED = {
     "horizon": "scored to time {:,}",
     "seed": "seed {}",
     "leave_out": "one {} held out at a time",
+    "cause": "cause: {}",
+    "strata": "stratified by {}",
 }
 
 
@@ -43,6 +47,7 @@ def cohort_name(settings: Settings) -> str:
 def _named(settings: Settings) -> dict[str, str]:
     """The settings that name a file or columns; empty where there are none."""
     return {
+        "Views adjusted for": ", ".join(map(readable, settings.adjust_for)),
         "Gene sets": GmtFiles(workspace()).name(settings.gene_sets) if settings.gene_sets else "",
         "Scan adjusted for": ", ".join(map(readable, settings.scan_adjust_for)),
     }

@@ -1,15 +1,19 @@
 """The expert settings, folded away on the Cohort page."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from dash import State, dcc, html
 
 from ..cohort.cohort import CLINICAL, Cohort
+from ..cohort.outcome import causes
+from ..errors import InputError
+from ..evaluation.interpretation.associations import clinical_names
+from ..figures.names import readable
 from ..figures.theme import kernel_label
 from ..model.settings import CHOICES
 from ..workspace.settings import FROM_COHORT, LABELS, MOST, Settings
-from .components import choice, field
+from .components import choice, choices, field
 from .labels import WHEN_EMPTY
 
 _WORDS = {"published": "As published", "auto": "Best of them all (slow)", "bic": "BIC (quicker)"}
@@ -22,11 +26,14 @@ _HINTS = {
     "horizon": "In the cohort's time unit.",
     "n_repeats": "A number, or auto: until the seed hardly matters.",
     "leave_out": "Such as the centre. It replaces folds and repeats.",
+    "strata": "Such as the centre, where hazards are not proportional.",
 }
 _MOST_LEVELS = 50
+ADJUST = "Take out of the views"
 
 FORM = {
-    name: State(f"setting-{name}", "value") for name in (*CHOICES, *MOST, *FROM_COHORT, "views")
+    name: State(f"setting-{name}", "value")
+    for name in (*CHOICES, *MOST, *FROM_COHORT, "adjust_for", "views")
 }
 
 
@@ -42,33 +49,67 @@ def settings_form(settings: Settings, cohort: Cohort) -> html.Details:
             inputMode="verbatim" if name == "n_repeats" else "numeric",
             placeholder=WHEN_EMPTY.get(name, str(defaults[name])),
         )
-    for name, found in _names_in(cohort).items():
-        options = {own: own for own in [*found, values[name]] if own is not None}
-        more = {"clearable": True, "placeholder": WHEN_EMPTY[name], "disabled": not options}
-        controls[name] = choice(f"setting-{name}", options, values[name], **more)
+    columns = {name: readable(name) for name in _few_levels(cohort)}
+    controls |= {name: _naming(name, columns, settings) for name in ("leave_out", "strata")}
+    fields = [field(LABELS[name], own, _HINTS.get(name, "")) for name, own in controls.items()]
+    adjusting = adjustment_choice("setting-adjust_for", settings, cohort)
+    fields.append(field(ADJUST, adjusting, "Such as the batch. Learned inside each fold."))
     used = dcc.Checklist(
-        views, [v for v in views if v not in settings.without], id="setting-views", inline=True
+        {view: readable(view) for view in views},
+        [v for v in views if v not in settings.without],
+        id="setting-views",
+        inline=True,
     )
     return html.Details(
         [
             html.Summary("Expert settings"),
-            html.Div(
-                [field(LABELS[name], c, _HINTS.get(name, "")) for name, c in controls.items()],
-                className="form",
-            ),
+            html.Div(fields, className="form"),
             html.Fieldset([html.Legend("Views to use"), used]),
         ],
-        open=settings
+        open=replace(settings, cause=None)
         not in (Settings(settings.cohort), Settings.for_new_analysis(settings.cohort)),
     )
 
 
-def _names_in(cohort: Cohort) -> dict[str, list[str]]:
-    """What each of FROM_COHORT can be."""
+def cause_field(settings: Settings, cohort: Cohort) -> html.Div:
+    """The rest of the form. It is hidden unless events have several causes."""
+    known = causes(cohort.y)
+    control = _naming("cause", {cause: cause for cause in known}, settings)
+    hidden = len(known) < 2 and settings.cause is None
+    return html.Div(field(LABELS["cause"], control), className="field", hidden=hidden)
+
+
+def adjustment_choice(name: str, settings: Settings, cohort: Cohort) -> dcc.Dropdown:
+    names = [*clinical_names(cohort), *settings.adjust_for]
+    return choices(name, {own: readable(own) for own in names}, settings.adjust_for)
+
+
+def _naming(name: str, options: dict[str, str], settings: Settings) -> dcc.Dropdown:
+    """The control for one of FROM_COHORT."""
+    value = getattr(settings, name)
+    options = ({value: value} if value else {}) | options
+    more = {"clearable": True, "placeholder": WHEN_EMPTY[name], "disabled": not options}
+    return choice(f"setting-{name}", options, value, **more)
+
+
+def _few_levels(cohort: Cohort) -> list[str]:
     levels = cohort.X[CLINICAL].nunique() if CLINICAL in cohort.views else {}
     few = min(_MOST_LEVELS, len(cohort.y) // 10)
-    return {"leave_out": [name for name, count in levels.items() if 2 <= count <= few]}
+    return [name for name, count in levels.items() if 2 <= count <= few]
 
 
 def read_form(form: dict[str, Any], cohort: str, views: list[str]) -> Settings:
-    return Settings.parse(form | {"cohort": cohort, "without": set(views) - set(form["views"])})
+    return checked_design(
+        Settings.parse(form | {"cohort": cohort, "without": set(views) - set(form["views"])})
+    )
+
+
+def checked_design(settings: Settings) -> Settings:
+    if CLINICAL in settings.without and (
+        settings.strata or settings.adjust_for or settings.leave_out
+    ):
+        raise InputError(
+            "Strata, adjustments and held-out levels need the clinical view. Tick it under Expert "
+            "settings on the Cohort page."
+        )
+    return settings

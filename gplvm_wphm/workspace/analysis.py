@@ -18,6 +18,7 @@ from ..evaluation.comparators.methods import MODEL
 from ..evaluation.interpretation.atlas import Atlas
 from ..evaluation.interpretation.findings import Interpretation
 from ..evaluation.interpretation.scan import Scan, run_scan
+from ..evaluation.scores.design import scored_outcome
 from ..evaluation.validation.cross_validation import for_cohort, make_plan, work_here
 from ..evaluation.validation.plan import Plan, Work
 from ..model.estimator import GPLVMWPHM
@@ -37,7 +38,7 @@ TASKS = (FIT, INTERPRETATION, HELD_OUT, SCAN, COMPARE, *SELECTIONS, VIEWS)
 NEEDS = {INTERPRETATION: FIT}  # the task whose result a task starts from
 CROSS_VALIDATIONS = (HELD_OUT, COMPARE, VIEWS)
 _NONLINEAR = tuple(kernel for kernel in KERNELS if kernel != "linear")
-_OF_THE_SCAN = ("scan_adjust_for",)
+_OF_THE_SCAN = ("scan_adjust_for", "cause", "strata")
 _QUICK_NONLINEAR = 200  # patients
 
 
@@ -92,6 +93,11 @@ class Analysis:
         whole, without = self.whole_cohort, self.settings.without
         return _without(whole, without) if without else whole
 
+    @cached_property
+    def outcome(self) -> Array:
+        """The outcomes with their strata, and with events of other causes marked as competing."""
+        return scored_outcome(self.whole_cohort, self.settings.cause, self.settings.strata)
+
     def usual_tasks(self) -> list[str]:
         """What one click starts. On a large cohort the nonlinear kernels wait to be asked for."""
         small = len(self.cohort.y) <= _QUICK_NONLINEAR
@@ -134,6 +140,10 @@ class Analysis:
     def atlas(self) -> Atlas:
         return self.result(FIT, "atlas")
 
+    def fit_warnings(self) -> list[str]:
+        """The gravest of the model's notes. Earlier releases did not keep them apart."""
+        return (self.result(FIT, "warnings") or {"said": []})["said"]
+
     def validation(self) -> Comparison | None:
         """The fullest cross-validation that exists."""
         return self.result(COMPARE) or self.result(HELD_OUT)
@@ -157,7 +167,8 @@ class Analysis:
         self, adjust_for: Iterable[str], progress: Progress = silent, only: int | None = None
     ) -> Scan:
         """Scan the whole cohort's features now, or just the column at `only`."""
-        return run_scan(self.whole_cohort, adjust_for, progress=progress, only=only)
+        cause, strata = self.settings.cause, self.settings.strata
+        return run_scan(self.whole_cohort, adjust_for, cause, strata, progress, only)
 
     def held_out_predictor(self, row: int) -> Predictor | None:
         """The model of the fold that left this patient out; None if there is none, or not yet."""
@@ -198,12 +209,16 @@ class Analysis:
             elif task == INTERPRETATION:
                 self._interpret(keep, progress)
             else:
-                model = for_cohort(model, cohort).fit(
-                    cohort.X, cohort.y, progress=progress, groups=cohort.groups
-                )
-                keep(MAIN, model)
-                progress(1.0, "Placing the patients")
-                keep("atlas", Atlas.of(model, cohort))
+                self._fit(keep, progress)
+
+    def _fit(self, keep: Keep, progress: Progress) -> None:
+        cohort, model = self.cohort, for_cohort(self.settings.model(), self.cohort)
+        with collected_warnings() as warned:
+            model.fit(cohort.X, cohort.y, progress=progress, groups=cohort.groups)
+        keep(MAIN, model)
+        keep("warnings", {"said": warned})
+        progress(1.0, "Placing the patients")
+        keep("atlas", Atlas.of(model, cohort))
 
     def _interpret(self, keep: Keep, progress: Progress) -> None:
         if (model := self.result(FIT)) is None:

@@ -22,6 +22,7 @@ def script(analysis: Analysis) -> str:
     kernels = [kernel for kernel in SELECTIONS if analysis.has(kernel)] or ["linear"]
     del arguments["n_jobs"]  # it changes no result
     centres = "" if settings.leave_out is None else f", leave_out={settings.leave_out!r}"
+    design = "".join(f", {k}={v!r}" for k in ("cause", "strata") if (v := getattr(settings, k)))
     lines = [
         f"# Written by gplvm-wphm {__version__}.",
         *["# The run was computed by earlier code, so its numbers may differ."]
@@ -44,7 +45,8 @@ def script(analysis: Analysis) -> str:
         f"print(enrich_gene_sets(model, cohort{sets}).query('fdr <= 0.05'))",
         f"print(find_confounders(model, {whole}).query('flagged'))",
         f"print(find_subtypes(model, {whole}{sets}).verdict())",
-        f"print(scan_features({whole}, {list(settings.scan_adjust_for)!r}).sort_values('p'))",
+        f"scan = scan_features({whole}, {list(settings.scan_adjust_for)!r}{design})",
+        "print(scan.sort_values('fdr'))",
         "",
         f"selection = select_dimensions(cohort, model, kernels={kernels!r})",
         "print(selection.table)",

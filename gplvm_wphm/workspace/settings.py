@@ -22,10 +22,11 @@ LABELS = {
     "horizon": "Score up to time",
     "seed": "Random seed",
     "leave_out": "Hold out one level at a time of",
+    "cause": "Event of interest",
+    "strata": "A baseline hazard for each",
 }
-FROM_COHORT = (
-    "leave_out",
-)  # settings that name something in the cohort, which alone can check them
+# These name something in the cohort, which alone can check them.
+FROM_COHORT = ("leave_out", "cause", "strata")
 # What a setting may be is the model's to say. These only bound the work asked of a shared server.
 MOST = {
     "n_latent": 30,
@@ -56,8 +57,11 @@ UNSTATED: dict[str, Any] = {
     "gene_sets": None,
     "scan_adjust_for": (),
     "leave_out": None,
+    "cause": None,
+    "strata": None,
+    "adjust_for": (),
 }
-_LISTS = ("without", "scan_adjust_for")
+_LISTS = ("without", "scan_adjust_for", "adjust_for")
 _NAMES = ("cohort", "code", "gene_sets")
 _MODEL = GPLVMWPHM()
 
@@ -83,6 +87,9 @@ class Settings:
     code: str = ""  # the version of an earlier computation whose results are to be shown
     gene_sets: str | None = None  # the id of a user's GMT file; None: the built-in sets
     scan_adjust_for: tuple[str, ...] = ()  # the covariates of the scan of single features
+    cause: str | None = None  # None: an event of any cause
+    strata: str | None = None  # None: the cohort's own, if it has any
+    adjust_for: tuple[str, ...] = ()  # clinical columns whose effect is taken out of the views
 
     @classmethod
     def for_new_analysis(cls, cohort: str = "tcga_acc") -> Self:
@@ -132,6 +139,9 @@ class Settings:
             screen=self.screen,
             criterion=self.criterion,
             max_latent=self.max_latent,
+            cause=self.cause,
+            strata=self.strata,
+            adjust_for=list(self.adjust_for) or None,
         )
 
 

@@ -20,4 +20,5 @@ def study_of(analysis: Analysis) -> Study:
         Results(analysis.workspace).libraries(analysis.key(FIT)),
         analysis.interpretation(),
         analysis.result(SCAN),
+        analysis.fit_warnings(),
     )

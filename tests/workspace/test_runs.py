@@ -10,15 +10,15 @@ from numpy.testing import assert_allclose
 
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation.validation import plan
-from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, Analysis
+from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, SCAN, Analysis
 from gplvm_wphm.workspace.script import script
-from gplvm_wphm.workspace.settings import Settings
+from gplvm_wphm.workspace.settings import UNSTATED, Settings
 from gplvm_wphm.workspace.store.cohort_changes import rename_cohort
 from gplvm_wphm.workspace.store.examples import example
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.results import MAIN, Results
 from gplvm_wphm.workspace.store.runs import Runs
-from tests.helpers import small_cohort, write_cohort
+from tests.helpers import designed_cohort, small_cohort, write_cohort
 from tests.workspace.analysed import analysed
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "v1-run.json"
@@ -102,6 +102,20 @@ def test_the_python_lines_reproduce_the_run(tmp_path):
     assert_allclose(
         names["comparison"].summary().iloc[0], analysis.result(HELD_OUT).summary().iloc[0]
     )
+
+
+def test_the_design_reaches_every_result_and_the_python_lines(tmp_path):
+    design = {"cause": "cancer", "strata": "centre", "adjust_for": ("batch",)}
+    analysis, names = analysed(tmp_path, "mine", [FIT, SCAN], designed_cohort(), **design), {}
+    assert Settings.from_query(analysis.settings.query()) == analysis.settings
+    for name, value in design.items():
+        other = Analysis(analysis.workspace, replace(analysis.settings, **{name: UNSTATED[name]}))
+        assert (other.has(FIT), other.has(SCAN)) == (False, value == ("batch",))
+    with collected_warnings():
+        exec(script(analysis).partition("selection = ")[0], names)
+    assert_allclose(names["model"].latent_, analysis.result(FIT).latent_)
+    assert_allclose(names["scan"]["p"], analysis.result(SCAN).table["p"])
+    assert names["scan"]["events"].max() == np.sum(analysis.cohort.y["cause"] == "cancer")
 
 
 @pytest.mark.parametrize("name", ["simulation", "tcga_acc"])

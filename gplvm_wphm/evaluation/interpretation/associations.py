@@ -1,7 +1,6 @@
 """What the interpretations share: adjusting for clinical columns, and the false discovery rate."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,8 @@ from scipy.stats import false_discovery_control
 
 from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
-from ...cohort.outcome import cause_specific, with_fields
 from ...errors import InputError, some
+from ..validation.comparison import one_row_each
 
 FDR = 0.05  # a finding is anything at or below this
 
@@ -55,16 +54,8 @@ def design_matrix(columns: pd.DataFrame) -> Array:
     return np.hstack(parts)
 
 
-class CoxOutcome(NamedTuple):
-    y: Array  # with any strata, and only the events of the cause in question
-    known: Array  # (n,) false for a patient whose stratum is unknown
-    strata: str | None
-
-
-def cox_outcome(cohort: Cohort, cause: str | None, strata: str | None) -> CoxOutcome:
-    """The outcome of a cause-specific, stratified Cox model. `strata` defaults to the cohort's."""
-    y, strata = cause_specific(cohort.y, cause), strata or cohort.strata
-    if strata is None:
-        return CoxOutcome(y, np.ones(len(y), bool), None)
-    codes = pd.factorize(clinical_columns(cohort, strata)[strata])[0]
-    return CoxOutcome(with_fields(y, stratum=codes), codes >= 0, strata)
+def independent_rows(cohort: Cohort) -> Array:
+    """(n,) the first row of each patient, for tests that take the rows to be independent."""
+    if cohort.groups is None:
+        return np.ones(len(cohort.y), bool)
+    return one_row_each(pd.DataFrame({"group": pd.factorize(cohort.groups)[0]}))

@@ -11,8 +11,7 @@ from scipy import stats
 from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
 from ...model.estimator import GPLVMWPHM
-from .associations import FDR, are_calls, clinical_names, false_discovery_rates
-from .pathways import model_design
+from .associations import FDR, are_calls, clinical_names, false_discovery_rates, independent_rows
 from .positions import training_positions
 
 MOSTLY = 0.5  # of a dimension's variance
@@ -53,8 +52,9 @@ def find_confounders(model: GPLVMWPHM, cohort: Cohort) -> pd.DataFrame:
         total signal must also move three quarters of the view's features the same way.
     """
     x, rows = training_positions(model, cohort), []
+    usable = ~np.isnan(x[:, 0]) & independent_rows(cohort)
     for view, name, kind, values, is_category in _variables(model, cohort):
-        known = values.notna().to_numpy() & ~np.isnan(x[:, 0])
+        known = values.notna().to_numpy() & usable
         if (found := explained_by(values[known], is_category, x[known])) is not None:
             rows += [
                 (dimension, view, name, kind, share, p, int(known.sum()))
@@ -81,7 +81,7 @@ def _moves_most_features(view: pd.DataFrame, position: Array) -> bool:
 
 def _variables(model: GPLVMWPHM, cohort: Cohort) -> Iterator[tuple[str, str, str, pd.Series, bool]]:
     """View, name, kind, values, and whether they are categories."""
-    _, strata, adjusted = model_design(model)
+    strata, adjusted = model.strata, model.adjust_for or ()
     for name in clinical_names(cohort):
         column = cohort.X[CLINICAL, name]
         words = re.sub(r"[\W_]+", " ", re.sub("(?<=[a-z])(?=[A-Z])", " ", name)).lower().strip()

@@ -32,13 +32,14 @@ from ...errors import counted, some, warn
 from ...model.estimator import GPLVMWPHM
 from ...model.numerics.blocks import spans
 from ...model.survival.cox import RiskSets
+from ..scores.design import outcome_for
 from .associations import (
     FDR,
     are_calls,
     clinical_columns,
-    cox_outcome,
     design_matrix,
     false_discovery_rates,
+    independent_rows,
 )
 from .gene_sets import GeneSets, GeneSetSource, as_gene_sets
 from .identifiers import gene_symbols
@@ -107,7 +108,8 @@ def enrich_gene_sets(
     Features are matched to genes by symbol, alias, Entrez id or Ensembl id, and the background is
     the genes measured in the view. A view with too few genes has no rows, and a `FitWarning` says
     why if that leaves none. The tests allow for correlated genes and for dimension 1 having been
-    fitted to the outcome, with the model's `cause`, `strata` and `adjust_for`.
+    fitted to the outcome, with the model's `cause`, `strata` and `adjust_for`. A patient with
+    several rows counts once.
 
     Parameters
     ----------
@@ -138,24 +140,19 @@ def enrich_gene_sets(
 
 def find_pathways(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = None) -> Pathways:
     x, collection = placed_positions(model, cohort), as_gene_sets(gene_sets)
-    outcome, tables, matching = cox_outcome(cohort, *model_design(model)[:2]), [], []
+    outcome, tables, matching = outcome_for(model, cohort), [], []
     for view, account in gene_views(model, cohort, collection, ~np.isnan(x[:, 0])):
         matching.append(account)
         for dimension in range(x.shape[1]) if view else ():
             assert view is not None
             table = along(view, x[view.rows, dimension])
             if dimension == 0 and has_prognostic_dimension(model):
-                sign, p = against_outcome(view, outcome.y[view.rows])
+                sign, p = against_outcome(view, outcome[view.rows])
                 table["p"] = np.where(sign * table["effect"] > 0, p, 1.0)
             tables.append(table.assign(dimension=dimension + 1))
     return Pathways(
         ranked(tables, "dimension"), pd.DataFrame(matching, columns=_MATCHING), collection.name
     )
-
-
-def model_design(model: GPLVMWPHM) -> tuple[str | None, str | None, list[str]]:
-    settings = model.get_params()
-    return settings.get("cause"), settings.get("strata"), settings.get("adjust_for") or []
 
 
 def ranked(tables: list[pd.DataFrame], by: str) -> pd.DataFrame:
@@ -172,8 +169,9 @@ def gene_views(
     model: GPLVMWPHM, cohort: Cohort, collection: GeneSets, usable: Array
 ) -> Iterator[tuple[GeneView | None, tuple[str, int, int, int, str]]]:
     """Each of the model's views if it can be tested, with its row of `Pathways.matching`."""
+    usable = usable & independent_rows(cohort)
     listed = frozenset().union(*collection.members.values())
-    nuisance = design_matrix(clinical_columns(cohort, model_design(model)[2]))
+    nuisance = design_matrix(clinical_columns(cohort, model.adjust_for))
     for name in (view for view in cohort.views if view != CLINICAL and view in model.kernel_):
         table = cohort.view(name)
         genes, matched, problem = _genes_of(list(table.columns), listed)

@@ -11,7 +11,7 @@ from ...model.estimator import GPLVMWPHM
 
 def has_prognostic_dimension(model: GPLVMWPHM) -> bool:
     """Whether dimension 1 is a regression of the outcome on the features."""
-    return model.variant == "extended"
+    return model.fitted_.axes is not None
 
 
 def placed_positions(model: GPLVMWPHM, cohort: Cohort) -> Array:
@@ -30,7 +30,7 @@ def training_positions(model: GPLVMWPHM, cohort: Cohort) -> Array:
     placed = ~np.isnan(x[:, 0])
     same = len(x) == len(kept)
     if same and model.n_latent_ > 1:
-        same = np.corrcoef(x[placed, 1:].ravel(), kept[placed, 1:].ravel())[0, 1] > 0.5
+        same = np.linalg.norm((x - kept)[placed, 1:]) <= np.linalg.norm(kept[placed, 1:]) + 1e-6
     if not same:
         raise InputError("Give the patients that the model was fitted to, in the same order.")
     return np.where(placed[:, None], kept, np.nan) if has_prognostic_dimension(model) else x

@@ -15,7 +15,8 @@ from ...errors import InputError, counted, some, warn
 from ...model.numerics.threads import one_thread
 from ...model.survival.cox import RiskSets, fit_cox
 from ...progress import Progress, silent
-from .associations import FDR, clinical_columns, cox_outcome, design_matrix, false_discovery_rates
+from ..scores.design import scored_outcome
+from .associations import FDR, clinical_columns, design_matrix, false_discovery_rates
 from .atlas import numeric_columns
 from .groups import MOST_LEVELS
 
@@ -96,15 +97,15 @@ def run_scan(
     """`scan_features`, with its notes. `only` is the position of one column to scan."""
     if not isinstance(cohort, Cohort):
         raise InputError("Give a Cohort: read_cohort(folder), or Cohort(X, y, time_unit).")
-    outcome, chosen = cox_outcome(cohort, cause, strata), clinical_columns(cohort, adjust_for)
+    outcome, chosen = scored_outcome(cohort, cause, strata), clinical_columns(cohort, adjust_for)
     covariates, notes = design_matrix(chosen), []
-    rows = np.flatnonzero(outcome.known & ~np.isnan(covariates).any(axis=1))
-    needed = [*chosen, *filter(None, [outcome.strata])]
+    rows = np.flatnonzero(~np.isnan(covariates).any(axis=1))
+    needed = [*chosen, *filter(None, [strata or cohort.strata])]
     if lost := len(cohort.y) - len(rows):
-        notes.append(f"Left out {counted(lost, 'patient')} with no value for {some(needed)}.")
+        notes.append(f"Left out {counted(lost, 'patient')} with no value for {some(chosen)}.")
     if cohort.groups is not None and len(set(cohort.groups)) < len(cohort.groups):
         notes.append("Rows of one patient count as independent, so the intervals are too narrow.")
-    if (events := int(outcome.y["event"][rows].sum())) <= covariates.shape[1]:
+    if (events := int(outcome["event"][rows].sum())) <= covariates.shape[1]:
         raise InputError(
             f"{counted(events, 'event')} cannot support a feature and "
             f"{counted(covariates.shape[1], 'other coefficient')}. Adjust for fewer columns."
@@ -119,7 +120,7 @@ def run_scan(
         wanted &= np.arange(len(wanted)) == only
     names, parts = [], []
     with one_thread(), np.errstate(all="ignore"):
-        models = _CoxModels(outcome.y[rows], covariates[rows])
+        models = _CoxModels(outcome[rows], covariates[rows])
         for own, values in _blocks(cohort, wanted, rows[models.sets.order], notes):
             names += own
             parts.append(models.summarise(values))

@@ -16,11 +16,12 @@ from ...model.numerics.threads import one_thread
 from ...model.preprocessing.frames import Features
 from ...model.views.projection import Placement
 from ..scores.curves import RiskGroups
+from ..scores.design import outcome_for
 from . import clustering
-from .associations import cox_outcome
+from .associations import independent_rows
 from .gene_sets import GeneSetSource, as_gene_sets
 from .groups import FeatureMatrix
-from .pathways import along, gene_views, model_design, ranked
+from .pathways import along, gene_views, ranked
 from .positions import has_prognostic_dimension, training_positions
 
 _MARKERS, _DRAWS = 20, 256
@@ -137,6 +138,7 @@ def find_subtypes(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
     weights = np.sqrt(model.variance_explained_.drop(columns="total").clip(lower=0).mean())
     scaled = x[placed] / np.maximum(x[placed].std(axis=0), 1e-12) * weights.to_numpy()
     order = np.argsort(scaled.sum(axis=1))  # so that the order of the rows does not matter
+    order = order[independent_rows(cohort)[placed][order]]
     labels, notes = np.full(len(x), ""), []
     if not placed.all():
         notes.append(f"Left out {counted(int(np.sum(~placed)), 'patient')} with no omics view.")
@@ -185,12 +187,9 @@ def _survival_p(
     model: GPLVMWPHM, cohort: Cohort, labels: Array, names: list[str], notes: list[str]
 ) -> float:
     if model.screen is not None or not has_prognostic_dimension(model):
-        how = "screening" if model.screen is not None else "this variant"
+        how = "screening" if model.screen is not None else "this model"
         notes.append(f"Survival is not tested, as with {how} the outcomes shape the positions.")
         return np.nan
-    outcome = cox_outcome(cohort, *model_design(model)[:2])
-    rows = outcome.known & (labels != "")
-    groups = RiskGroups.named(
-        outcome.y[rows], np.searchsorted(names, labels[rows]), tuple(names), held_out=True
-    )
-    return groups.p_value
+    rows = independent_rows(cohort) & (labels != "")
+    y, group = outcome_for(model, cohort)[rows], np.searchsorted(names, labels[rows])
+    return RiskGroups.named(y, group, tuple(names), held_out=True).p_value

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...cohort.cohort import Cohort
+from ...cohort.outcome import has_field
 from ...evaluation.interpretation.clustering import GAP_P, STABLE
 from ...evaluation.interpretation.findings import Interpretation
 from ...evaluation.interpretation.subtypes import Subtypes
@@ -42,16 +43,17 @@ def stability_table(subtypes: Subtypes) -> Table:
     return Table(["Subtypes", "Stability", "p for a gap", "Accepted"], rows, subtypes.stability)
 
 
-def survival(subtypes: Subtypes, cohort: Cohort) -> tuple[Chart, str]:
+def survival(subtypes: Subtypes, y: np.ndarray, unit: str) -> tuple[Chart, str]:
     """The curves, and their test in words."""
-    curves = {name: KaplanMeier.of(cohort.y[own]) for name, own in _members(subtypes).items()}
+    curves = {name: KaplanMeier.of(y[own]) for name, own in _members(subtypes).items()}
     test = "These curves are a description, not a test: the outcomes shaped the positions."
     if np.isfinite(subtypes.survival_p):
         test = (
-            f"Log-rank test: {p_label(subtypes.survival_p)}. No patient's own outcome placed them, "
+            f"Log-rank test{' of the cause-specific hazards' * has_field(y, 'competing')}: "
+            f"{p_label(subtypes.survival_p)}. No patient's own outcome placed them, "
             "and the test allows for the others' having done so."
         )
-    return observed_survival(curves, cohort.time_unit), test
+    return observed_survival(curves, unit), test
 
 
 def make_up(subtypes: Subtypes, cohort: Cohort) -> Table:

@@ -14,8 +14,8 @@ from ... import __version__
 from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL
 from ...evaluation.interpretation.atlas import riskiest_dimensions
+from ...evaluation.interpretation.positions import has_prognostic_dimension
 from ...evaluation.scores.curves import held_out_groups, median_follow_up
-from ...evaluation.scores.design import outcome_for
 from ...model.survival.kaplan_meier import KaplanMeier
 from .. import checks, tables
 from .. import comparison as compared
@@ -47,7 +47,7 @@ def _table(title: str, table: tables.Table, reading: str = "") -> Item:
 
 def _patients(study: Study) -> list[Item]:
     cohort, unit = study.cohort, study.cohort.time_unit
-    curve = KaplanMeier.of(outcome_for(study.model, cohort))
+    curve = KaplanMeier.of(study.outcome)
     medians = (
         "Median follow-up, by the reverse Kaplan-Meier method: "
         f"{duration(median_follow_up(cohort.y), unit).lower()}."
@@ -68,10 +68,10 @@ def _model(study: Study) -> list[Item]:
         model.latent_, atlas.risk, model.coef_, (*riskiest_dimensions(model), q)[:2], labels
     )
     points = Points(pd.Series(atlas.risk, name=RISK), webgl=False)
-    reading = (
-        "Each point is a patient, on the dimensions that matter most for risk. Their outcomes "
-        f"shaped the map, so its separation is optimistic. {surface_reading(space)}"
-    )
+    shaped = "Their outcomes shaped the map, so its separation is optimistic."
+    if has_prognostic_dimension(model):
+        shaped = "Nobody's own outcome placed them."
+    reading = f"Each point is a patient. {shaped} {surface_reading(space)}"
     loadings = pd.DataFrame(atlas.loadings, model.fitted_.loading_names)
     ratios = model.hazard_ratios()
     items = [
@@ -83,7 +83,8 @@ def _model(study: Study) -> list[Item]:
         ),
     ]
     if len(ratios) > q:
-        reading = "Shrunken towards 1, each holding the others fixed; numbers compare quartiles."
+        how = "From a Cox model" if has_prognostic_dimension(model) else "Shrunken towards 1"
+        reading = f"{how}, each holding the others fixed; numbers compare quartiles."
         items.append(_table("Clinical covariates", tables.hazard_ratios(ratios.iloc[q:]), reading))
     if study.selection is not None:
         items.insert(0, _figure("The number of dimensions", evidence_curves(study.selection, True)))
@@ -109,7 +110,10 @@ def _meaning(study: Study) -> list[Item]:
         items.append(_table("Subtypes", clusters.stability_table(subtypes), reading))
     if subtypes.names:
         items += [
-            _figure("Survival by subtype", *clusters.survival(subtypes, study.cohort)),
+            _figure(
+                "Survival by subtype",
+                *clusters.survival(subtypes, study.outcome, study.cohort.time_unit),
+            ),
             _table("The subtypes' patients", clusters.make_up(subtypes, study.cohort)),
             _table("Their markers", clusters.markers_table(subtypes), clusters.MARKERS_READING),
         ]

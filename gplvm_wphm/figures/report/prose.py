@@ -1,26 +1,32 @@
 """The report's words. Every setting and number in them is read from the study."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from ... import __version__
 from ...cohort.cohort import CLINICAL
-from ...cohort.outcome import causes, has_field
+from ...cohort.outcome import has_field
 from ...errors import counted
 from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL, WITHOUT, method_name
 from ...evaluation.interpretation.clustering import STABLE
 from ...evaluation.interpretation.gene_sets import BUILT_IN, CREDIT
 from ...evaluation.interpretation.positions import has_prognostic_dimension
-from ...evaluation.scores.checks import CHECKS
-from ...evaluation.scores.design import design_notes, outcome_for
+from ...evaluation.scores.design import design_notes
+from ...model.estimator import GPLVMWPHM
+from ...model.settings import criterion_of
+from ...model.variants.extended.cross_fitting import N_FOLDS
 from ..theme import duration, kernel_label
 from .study import Study
-from .summary import DISTRUST, criterion_name, joined, statements
+from .summary import DISTRUST, joined, statements, without_ids
 
+_CRITERIA = {
+    "reproducibility": "how many reproduce between random halves of the patients",
+    "evidence": "the approximate Bayesian evidence",
+    "bic": "BIC",
+}
 FOR_THE_AUTHORS = {
     "Background and aims": "The intended use, users and population, and why a model is needed.",
     "Data": "The source, setting, dates and eligibility, and any exclusions made before import.",
@@ -36,16 +42,6 @@ FOR_THE_AUTHORS = {
 }
 
 
-def without_ids(study: Study, notes: Iterable[str]) -> list[str]:
-    """The notes without patients' ids, which they give in brackets or in quotes."""
-    ids, cleaned = set(map(str, study.cohort.X.index)), []
-    for note in notes:
-        if re.search(r"\b(patient|row|id|sample)s?\b", note):
-            note = re.sub(r" \([^()]*\)", "", note)
-        cleaned.append(re.sub(r"'([^']*)'", lambda m: "an id" if m[1] in ids else m[0], note))
-    return list(dict.fromkeys(cleaned))
-
-
 def _data(study: Study) -> str:
     cohort, model = study.cohort, study.model
     views = joined(f"{name} ({counted(n, 'feature')})" for name, n in study.widths.items())
@@ -55,7 +51,7 @@ def _data(study: Study) -> str:
         f"in {cohort.time_unit}. The candidate predictors were {views}"
     )
     text += f", leaving out {joined(study.views_left_out)}. " if study.views_left_out else ". "
-    text += (
+    text += _design(study) + (
         "Features were standardised, categories became indicators and constant ones were dropped. "
     )
     if model.variant == "extended":
@@ -81,7 +77,7 @@ def _model(study: Study) -> str:
     if len(names) > 1:
         pairs = model.kernel_.items()
         kernels = joined(f"a {kernel_label(k).lower()} kernel for {view}" for view, k in pairs)
-    criterion = criterion_name(model.criterion)
+    criterion = _CRITERIA[criterion_of(model.get_params())]
     text = (
         "We fitted a Gaussian process latent variable model joined to a Weibull proportional "
         f"hazards model (GPLVM-WPHM; Barrett and Coolen), in the {model.variant} variant of "
@@ -94,10 +90,13 @@ def _model(study: Study) -> str:
     else:
         text += "The number of dimensions was set by the analyst. "
     if model.kernel == "auto":
-        text += f"The kernel was chosen from those that could be fitted, by {criterion}. "
+        by = "held-out concordance" if criterion == _CRITERIA["reproducibility"] else criterion
+        text += f"The kernel was chosen from those that could be fitted, by {by}. "
     if names != ["linear"]:
         text += f"Nonlinear fits were given {counted(model.n_starts, 'start')}. "
-    if model.variant == "extended":
+    if has_prognostic_dimension(model):
+        text += _extended_hazard(model)
+    elif model.variant == "extended":  # as the first release fitted it
         direct = ", the clinical covariates" if model.fitted_.covariate_encoder else ""
         text += (
             f"The log hazard was linear in the latent position{direct} "
@@ -112,17 +111,50 @@ def _model(study: Study) -> str:
     return f"{text}The {model.estimate_} estimate was used, and it {outcome}."
 
 
+def _extended_hazard(model: GPLVMWPHM) -> str:
+    direct = (
+        ", the clinical covariates, which could bend" if model.fitted_.covariate_encoder else ""
+    )
+    return (
+        f"The log hazard summed terms in the latent position{direct}, what the position leaves "
+        "unexplained in each view, and a few single features, with priors whose variances were set "
+        "by the evidence. The baseline hazard was piecewise Weibull. Dimension 1 is the part of "
+        "that risk which the views carry, and the others describe what is left. Each patient's "
+        f"place on it came from the one of {N_FOLDS} fits that did not see their outcome. Hazard "
+        "ratios are from an unpenalised Cox model of those positions and any covariates. "
+    )
+
+
+def _design(study: Study) -> str:
+    """Entry times, causes, strata and adjustment, where there are any."""
+    model, y, text = study.model, study.outcome, ""
+    if has_field(y, "entry"):
+        text += "Patients were at risk only from their entry (left truncation). "
+    if has_field(y, "competing"):
+        text += (
+            f"The event of interest was {model.cause} ({y['event'].sum():,}). The other causes "
+            f"({y['competing'].sum():,}) competed with it and had a hazard of their own, so hazard "
+            "ratios are cause-specific and chances are cumulative incidences. "
+        )
+    if strata := model.strata or study.cohort.strata:
+        text += f"Each level of {strata} had its own baseline hazard. "
+    if model.adjust_for:
+        text += f"The effect of {joined(model.adjust_for)} was regressed out of the other views. "
+    return text
+
+
 def _validation(study: Study, comparison: Comparison) -> str:
     scores, model = comparison.scores, study.model
     rivals = [m for m in scores["method"].unique() if m != MODEL and not m.startswith(WITHOUT)]
     learned = [
         "preprocessing",
+        *(["the adjustment"] if model.adjust_for else []),
         *(["screening"] if model.screen is not None else []),
         *(["the number of dimensions"] if model.n_latent == "auto" else []),
         *(["the kernel"] if model.kernel == "auto" else []),
         "all penalties",
     ]
-    y, repeated = outcome_for(model, study.cohort), bool(scores["repeat"].max() > 1)
+    y, repeated = study.outcome, bool(scores["repeat"].max() > 1)
     curves = "Aalen-Johansen" if has_field(y, "competing") else "Kaplan-Meier"
     variance = "Nadeau and Bengio's corrected variance"
     if len(comparison.standard_errors):
@@ -223,8 +255,7 @@ def flow(study: Study) -> list[tuple[str, list[str]]]:
 def limitations(study: Study) -> list[str]:
     """The summary's doubts, and then the rest."""
     model, unit = study.model, study.cohort.time_unit
-    y, checks = study.cohort.y, study.comparison.checks if study.comparison else pd.DataFrame()
-    concerns = checks[checks["concern"]]["sentence"] if len(checks) else {}
+    checks = study.comparison.checks if study.comparison else pd.DataFrame()
     tested = "net_benefit" in checks.index
     particular = {
         "The model was not validated at all.": study.comparison is None,
@@ -235,14 +266,14 @@ def limitations(study: Study) -> list[str]:
     return [
         *(own.text for own in statements(study) if own.topic == DISTRUST),
         *(text for text, applies in particular.items() if applies),
-        *(f"{CHECKS[name]}. {sentence}" for name, sentence in concerns.items()),
         "This report holds no external validation. Cross-validation does not show how the model "
         "fares in other hospitals, periods or assays, and flatters the best of several tries.",
         "The map and the hazard ratios come from a fit to all patients, whose outcomes shaped it. "
-        "They are associations, not effects of treatment.",
+        * (not has_prognostic_dimension(model))
+        + "Hazard ratios are associations, not effects of treatment.",
         "Censoring is assumed to be uninformative, which cannot be tested."
         + " Hazards are assumed proportional, which was not tested." * (not tested)
-        + " Competing events are not modelled." * (len(causes(y)) < 2),
+        + " Competing events are not modelled." * (not has_field(study.outcome, "competing")),
         f"Predictions past {duration(model.follow_up_, unit)}, the longest follow-up, are "
         "extrapolations.",
         "Performance in subgroups was not assessed."

@@ -1,5 +1,6 @@
 """What a report is written from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from ...evaluation import Comparison, Selection
 from ...evaluation.interpretation.atlas import Atlas
 from ...evaluation.interpretation.findings import Interpretation
 from ...evaluation.interpretation.scan import Scan
+from ...evaluation.scores.design import outcome_for
 from ...model.estimator import GPLVMWPHM
 
 
@@ -29,6 +31,12 @@ class Study:
     libraries: dict[str, str] | None = None  # the versions that computed them; None: today's
     interpretation: Interpretation | None = None
     scan: Scan | None = None
+    warnings: Sequence[str] = ()  # those that the fit gave
+
+    @cached_property
+    def outcome(self) -> np.ndarray:
+        """With the model's strata, and with events of other causes marked as competing."""
+        return outcome_for(self.model, self.cohort)
 
     @cached_property
     def known(self) -> pd.DataFrame:

@@ -1,20 +1,25 @@
 """The few sentences that an analysis opens on, on its Summary page and in its report."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...cohort.cohort import CLINICAL
 from ...errors import counted
-from ...evaluation import Comparison
+from ...evaluation import Comparison, Selection
 from ...evaluation.comparators.methods import MODEL, WITHOUT
 from ...evaluation.interpretation.associations import FDR
 from ...evaluation.interpretation.positions import has_prognostic_dimension
+from ...evaluation.scores.checks import CHECKS
+from ...model.settings import criterion_of
 from ..comparison import standing
 from ..interpretation.clusters import artefact_warning
 from ..interpretation.confounding import confounder_warnings
 from ..names import feature_label, set_name, view_name
+from ..theme import p_label
 from .study import Study
 
 DISTRUST = "What to distrust"
@@ -30,6 +35,16 @@ class Statement(NamedTuple):
 def joined(items: Iterable[str]) -> str:
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def without_ids(study: Study, notes: Iterable[str]) -> list[str]:
+    """The notes without patients' ids, which they give in brackets or in quotes."""
+    ids, cleaned = set(map(str, study.cohort.X.index)), []
+    for note in notes:
+        if re.search(r"\b(patient|row|id|sample)s?\b", note):
+            note = re.sub(r" \([^()]*\)", "", note)
+        cleaned.append(re.sub(r"'([^']*)'", lambda m: "an id" if m[1] in ids else m[0], note))
+    return list(dict.fromkeys(cleaned))
 
 
 def statements(study: Study) -> list[Statement]:
@@ -52,53 +67,65 @@ def has_rivals(comparison: Comparison) -> bool:
 
 def _prediction(comparison: Comparison | None) -> str:
     if comparison is None:
-        return "This model has not been validated, so nothing is known of how well it predicts."
+        return "This model has not been validated yet, so nothing is known of how well it predicts."
     return " ".join([*[comparison.verdict()] * has_rivals(comparison), standing(comparison)[0]])
 
 
 def _added_value(study: Study) -> str:
-    """Empty for a cohort with no omics to add."""
+    """Whether the omics say more than the covariates, and whether that makes for better ranks."""
+    value, said = study.model.fitted_.omics_value, []
     if study.cohort.views == [CLINICAL]:
         return ""
     if CLINICAL not in study.cohort.views:
         return "With no clinical covariates, it is not known whether the omics add to them."
+    if value is not None and np.isfinite(value.p_added):
+        said.append(
+            f"There is {'' if value.adds_to_covariates else 'no clear '}evidence that the omics "
+            f"say more about the outcome than the clinical covariates do "
+            f"({p_label(value.p_added)})."
+        )
     differences = study.comparison.differences() if study.comparison else None
-    if differences is None or "clinical_cox" not in differences.dropna(subset="lower").index:
-        return "Whether the omics add to the clinical covariates has not been tested."
-    gain, lower, upper = differences.loc["clinical_cox", ["difference", "lower", "upper"]]
-    verdict = "are not shown to add to" if lower <= 0 else "add to"
-    return (
-        f"The omics {'do worse than' if upper < 0 else verdict} the clinical covariates: against "
-        f"a Cox model of those alone, Uno's C changes by {gain:+.3f} (95% interval {lower:+.3f} "
-        f"to {upper:+.3f})."
-    )
+    if differences is not None and "clinical_cox" in differences.dropna(subset="lower").index:
+        gain, lower, upper = differences.loc["clinical_cox", ["difference", "lower", "upper"]]
+        said.append(
+            f"Against a Cox model of the covariates alone, Uno's C changes by {gain:+.3f} (95% "
+            f"interval {lower:+.3f} to {upper:+.3f}), which "
+            f"{'could be noise' if lower <= 0 <= upper else 'is more than noise would explain'}."
+        )
+    return " ".join(said) or "Whether the omics add to the clinical covariates was not tested."
+
+
+def _search(study: Study) -> Selection | None:
+    """The one that chose this model's dimensions, unless they were set."""
+    model = study.model
+    if model.selection_["n_latent"].nunique() < 2:
+        return None
+    return Selection(model.selection_, criterion_of(model.get_params()), [])
 
 
 def _dimensions(study: Study) -> str:
     model, shares = study.model, study.model.variance_explained_["total"]
-    how = (
-        "as you set" if model.n_latent != "auto" else f"chosen by {criterion_name(model.criterion)}"
-    )
     low, high = f"{shares.min():.0%}", f"{shares.max():.0%}"
     explained = f"{low} of the" if low == high else f"{low} to {high} of each view's"
-    return (
-        f"The model has {counted(model.n_latent_, 'dimension')}, {how}, explaining {explained} "
-        "variance."
-    )
-
-
-def criterion_name(criterion: str) -> str:
-    return {"bic": "BIC", "evidence": "the Bayesian evidence"}.get(criterion, criterion)
+    if search := _search(study):
+        subject = "It explains" if model.n_latent_ == 1 else "They explain"
+        return f"{search.advice()} {subject} {explained} variance."
+    count = counted(model.n_latent_, "dimension")
+    return f"As set, the model has {count}, explaining {explained} variance."
 
 
 def _first_dimension(study: Study) -> str:
+    value = study.model.fitted_.omics_value
+    if value is not None and not value.is_prognostic:
+        return " ".join(value.sentences()[:2])
     loadings, names = study.atlas.loadings[:, 0], study.model.fitted_.loading_names
     order, ways = np.argsort(-np.abs(loadings), kind="stable")[: 2 * _NAMED], []
     for verb, sign in (("rises", 1), ("falls", -1)):
         if own := [feature_label(*names[i]) for i in order if sign * loadings[i] > 0][:_NAMED]:
             ways.append(f"{verb} with {joined(own)}")
-    prognostic = has_prognostic_dimension(study.model) and not study.earlier_release
-    text = "It is the risk that the omics carry, and higher is worse. " * prognostic
+    source = "covariates" if study.cohort.views == [CLINICAL] else "omics"
+    text = f"It is the risk that the {source} carry, and higher is worse. "
+    text *= has_prognostic_dimension(study.model)
     text += f"It {', and '.join(ways)}. " if ways else ""
     if study.interpretation is None:
         return text.strip()
@@ -117,9 +144,11 @@ def _first_dimension(study: Study) -> str:
 
 def _doubts(study: Study) -> Iterator[tuple[str, str]]:
     """The gravest first."""
-    model, comparison, tried = study.model, study.comparison, study.model.selection_["n_latent"]
-    if not model.converged_:
+    model, comparison = study.model, study.comparison
+    warnings = without_ids(study, study.warnings)
+    if not model.converged_ and not any("converge" in warning for warning in warnings):
         yield "The fit did not converge, so its estimates cannot be relied on.", "/latent"
+    yield from ((warning, "/latent") for warning in warnings)
     if comparison is not None and not standing(comparison)[1]:
         yield "The model is not shown to beat chance, so its risks may be noise.", "/compare"
     if comparison is not None and (comparison.scores["failure"] != "").any():
@@ -129,15 +158,19 @@ def _doubts(study: Study) -> Iterator[tuple[str, str]]:
             yield warning, "/confounders"
         if warning := artefact_warning(study.interpretation):
             yield warning, "/subtypes"
-    if (events := int(study.cohort.y["event"].sum())) < _FEW_EVENTS:
+    checks = comparison.checks if comparison is not None else pd.DataFrame()
+    for name, check in checks.iterrows():
+        if check["concern"] and name != "events":
+            yield f"{CHECKS[name]}. {check['sentence']}", "/compare"
+    if (events := int(study.outcome["event"].sum())) < _FEW_EVENTS:
         yield f"With only {counted(events, 'event')}, all estimates are imprecise.", "/"
-    if tried.nunique() > 1 and model.n_latent_ == tried.max():
+    if (search := _search(study)) and not search.has_turned():
         yield (
             "The number of dimensions is the largest tried, so it is a lower bound.",
             "/dimensions",
         )
     if model.screen is not None:
-        yield "Screening on these outcomes flatters the map and the hazard ratios.", "/latent"
+        yield "Screening on these outcomes flatters the map and the loadings.", "/latent"
     if lacking := int((study.known == 0).any(axis=1).sum()):
         bias = "If that is related to their outcome, the estimates may be biased."
         yield f"A whole view is absent for {counted(lacking, 'patient')}. {bias}", "/"
