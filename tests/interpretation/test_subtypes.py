@@ -1,8 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines.statistics import logrank_test
 from numpy.testing import assert_allclose
 
+from gplvm_wphm import Cohort
+from gplvm_wphm.cohort.outcome import with_fields
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import find_subtypes
 from gplvm_wphm.evaluation.interpretation import clustering
@@ -53,6 +56,16 @@ def test_subtypes_are_found_described_and_given_to_new_patients():
         vague = subtypes.predict_proba(model, new.X.iloc[:, [60]])  # a gene of no module
     assert_allclose(vague.mean(), pd.Series(truth).value_counts(normalize=True), atol=0.12)
     assert vague.to_numpy().max() < 0.9
+
+
+def test_the_outcomes_do_not_move_the_subtypes():
+    cohort = expression_cohort(gap=8)
+    rare = (cohort.X["clinical", "tumour_kind"] != "common").to_numpy()
+    grim = Cohort(cohort.X, with_fields(cohort.y, time=cohort.y["time"] / np.where(rare, 10, 1)))
+    one, other = (find_subtypes(fitted(own), own, MODULES) for own in (cohort, grim))
+    assert one.labels == other.labels
+    test = logrank_test(*(grim.y[f][own] for f in ("time", "event") for own in (rare, ~rare)))
+    assert np.log(other.survival_p) == pytest.approx(np.log(test.p_value))
 
 
 def test_survival_is_not_tested_where_the_outcome_chose_the_features():

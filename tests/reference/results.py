@@ -11,9 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+from gplvm_wphm.evaluation import enrich_gene_sets, find_confounders, find_subtypes
 from gplvm_wphm.model.numerics.threads import one_thread
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, TASKS
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, SCAN, SELECTIONS
 from gplvm_wphm.workspace.computation import COMPUTATION_VERSION
+from tests.interpretation.expression import MODULES, expression_cohort, fitted
 from tests.workspace.analysed import analysed
 
 FILE = Path(__file__).with_name("results.json")
@@ -27,9 +29,11 @@ REMEDY = (
 def computed(folder):
     """Smooth quantities only: rounding can swap two near ties, which makes a C-statistic jump."""
     settings = {"n_latent": None, "n_folds": 2, "n_repeats": 1, "n_starts": 1}
-    analysis = analysed(folder, "study", TASKS, **settings)
+    analysis = analysed(folder, "study", [FIT, SCAN, COMPARE, *SELECTIONS], **settings)
     published = analysed(folder, "study", [FIT], variant="published")
     model, X = analysis.result(FIT), analysis.cohort.X.iloc[::6]
+    of_genes = fitted(genes := expression_cohort(gap=8))
+    sets = enrich_gene_sets(of_genes, genes, MODULES).sort_values(["dimension", "gene_set"])
     found = {
         "positions": model.transform(X),
         "training positions": model.latent_[::6],
@@ -41,6 +45,11 @@ def computed(folder):
         "published risk": published.result(FIT).predict(X),
         "evidence": analysis.selection().table["log_evidence"].diff()[1:],
         "intervals": analysis.result(COMPARE).intervals("brier"),
+        "gene sets": np.log(sets["p"]),
+        "gene sets' effects": sets["effect"],
+        "confounders": find_confounders(of_genes, genes)["explained"],
+        "subtypes": find_subtypes(of_genes, genes, MODULES).predict_proba(of_genes, genes.X[:9]),
+        "scan": analysis.result(SCAN).table[["hazard_ratio", "fdr"]],
     }
     for method, own in analysis.result(COMPARE).scores.groupby("method"):
         found[f"Brier score of {method}"] = own["brier"]

@@ -12,7 +12,7 @@ from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
 from ...model.estimator import GPLVMWPHM
 from .associations import FDR, are_calls, clinical_names, false_discovery_rates, independent_rows
-from .positions import training_positions
+from .positions import assessed, fitted_positions, held_out_positions
 
 MOSTLY = 0.5  # of a dimension's variance
 BROAD = 0.75  # of a view's features
@@ -34,6 +34,9 @@ def find_confounders(model: GPLVMWPHM, cohort: Cohort) -> pd.DataFrame:
     of their values that are not zero, and the share that are missing. A view of calls, such as
     mutations, has a burden (their mean size) in place of the first two.
 
+    Clinical columns can stand in for the outcome, so they are set against positions that did not
+    see it. Batches and technical quantities are set against the dimensions as they were fitted.
+
     Parameters
     ----------
     model : GPLVMWPHM
@@ -51,11 +54,13 @@ def find_confounders(model: GPLVMWPHM, cohort: Cohort) -> pd.DataFrame:
         `flagged` marks a batch or technical quantity that explains at least half of a dimension;
         total signal must also move three quarters of the view's features the same way.
     """
-    x, rows = training_positions(model, cohort), []
+    x, rows = fitted_positions(assessed(model, cohort)), []
+    held_out = held_out_positions(model, x)
     usable = ~np.isnan(x[:, 0]) & independent_rows(cohort)
     for view, name, kind, values, is_category in _variables(model, cohort):
         known = values.notna().to_numpy() & usable
-        if (found := explained_by(values[known], is_category, x[known])) is not None:
+        along = (held_out if kind == "clinical" else x)[known]
+        if (found := explained_by(values[known], is_category, along)) is not None:
             rows += [
                 (dimension, view, name, kind, share, p, int(known.sum()))
                 for dimension, (share, p) in enumerate(zip(*found, strict=True), start=1)

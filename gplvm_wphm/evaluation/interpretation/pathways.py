@@ -43,7 +43,7 @@ from .associations import (
 )
 from .gene_sets import GeneSets, GeneSetSource, as_gene_sets
 from .identifiers import gene_symbols
-from .positions import has_prognostic_dimension, placed_positions
+from .positions import assessed, fitted_positions, has_prognostic_dimension
 
 FEWEST_IN_SET, FEWEST_GENES, LEAST_SHARE = 5, 20, 0.2
 _FEWEST_PATIENTS, _LEADING = 10, 10
@@ -139,7 +139,7 @@ def enrich_gene_sets(
 
 
 def find_pathways(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = None) -> Pathways:
-    x, collection = placed_positions(model, cohort), as_gene_sets(gene_sets)
+    x, collection = fitted_positions(assessed(model, cohort)), as_gene_sets(gene_sets)
     outcome, tables, matching = outcome_for(model, cohort), [], []
     for view, account in gene_views(model, cohort, collection, ~np.isnan(x[:, 0])):
         matching.append(account)

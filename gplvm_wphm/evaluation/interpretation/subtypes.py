@@ -11,18 +11,20 @@ from scipy.stats import norm, qmc
 from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
 from ...errors import counted
+from ...model.assessment import Assessment
 from ...model.estimator import GPLVMWPHM
+from ...model.numerics.blocks import zero_filled
 from ...model.numerics.threads import one_thread
 from ...model.preprocessing.frames import Features
-from ...model.views.projection import Placement
 from ..scores.curves import RiskGroups
 from ..scores.design import outcome_for
 from . import clustering
 from .associations import independent_rows
+from .confounders import explained_by
 from .gene_sets import GeneSetSource, as_gene_sets
 from .groups import FeatureMatrix
 from .pathways import along, gene_views, ranked
-from .positions import has_prognostic_dimension, training_positions
+from .positions import assessed, has_prognostic_dimension
 
 _MARKERS, _DRAWS = 20, 256
 
@@ -47,7 +49,9 @@ class Subtypes:
     survival_p : float
         The log-rank test between the subtypes; NaN where the outcomes shaped the positions.
     centres, spread : list of list of float
-        The subtypes' mean positions, (k, q), and their shared covariance, (q, q).
+        In the latent space: the subtypes' means, (k, q), and their shared covariance, (q, q).
+    axes : list of int
+        The two dimensions, from 0, that separate the subtypes most, the better first.
     notes : list of str
     """
 
@@ -59,6 +63,7 @@ class Subtypes:
     survival_p: float
     centres: list[list[float]]
     spread: list[list[float]]
+    axes: list[int]
     notes: list[str]
 
     def sizes(self) -> pd.Series:
@@ -73,11 +78,6 @@ class Subtypes:
         if self.stability.empty:
             return "There are too few distinct patients to look for subtypes."
         return "There are no distinct subtypes: no split is both stable and marked by a gap."
-
-    def axes(self) -> list[int]:
-        """The two dimensions, from 0, that separate the subtypes most, the better first."""
-        apart = np.var(self.centres, axis=0) / np.diag(self.spread)
-        return np.argsort(-apart, kind="stable")[:2].tolist()
 
     def predict_proba(self, model: GPLVMWPHM, X: Features) -> pd.DataFrame:
         """Each patient's probability of each subtype.
@@ -95,28 +95,29 @@ class Subtypes:
         pandas.DataFrame of shape (n_patients, n_subtypes)
         """
         assessment = model.fitted_.assess(X)
-        chances = self.probabilities(assessment.placement)
-        chances[~assessment.placed] = self.sizes() / self.sizes().sum()
-        return pd.DataFrame(chances, assessment.frame.index, self.names)
+        return pd.DataFrame(self.probabilities(assessment), assessment.frame.index, self.names)
 
-    def probabilities(self, placement: Placement) -> Array:
+    def probabilities(self, assessment: Assessment) -> Array:
         """(n, k), by linear discriminant analysis, averaged over each position's uncertainty."""
-        x, covariance = placement
+        x, covariance = assessment.patients.placement
         if not self.names:
             return np.empty((len(x), 0))
+        shares = self.sizes().to_numpy() / self.sizes().sum()
         slopes = np.linalg.solve(self.spread, np.transpose(self.centres))
-        offsets = np.log(self.sizes().to_numpy()) - np.sum(slopes.T * self.centres, axis=1) / 2
+        offsets = np.log(shares) - np.sum(slopes.T * self.centres, axis=1) / 2
         draws = norm.ppf(qmc.Sobol(x.shape[1], seed=0).random(_DRAWS))
         variances, axes = np.linalg.eigh(covariance)
         roots = (axes * np.sqrt(np.maximum(variances, 0))[:, None, :]).transpose(0, 2, 1) @ slopes
         means = x @ slopes + offsets
-        return np.divide(sum(softmax(means + draw @ roots, axis=1) for draw in draws), _DRAWS)
+        total = sum(softmax(means + draw @ roots, axis=1) for draw in draws)
+        return np.where(assessment.placed[:, None], total / _DRAWS, shares)
 
 
 def find_subtypes(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = None) -> Subtypes:
     """Cluster the latent space, if it has distinct clusters.
 
-    Dimensions are weighted by the variance that they explain, and clustered by k-means. The number
+    Patients are clustered by k-means in the latent space of the views alone, before dimension 1 is
+    turned to the outcome, with each direction weighted by the variance that it explains. The number
     is the largest from 2 to 6 that halves of the patients agree on, with a gap between every two
     clusters. If there is none, there are no subtypes.
 
@@ -125,7 +126,7 @@ def find_subtypes(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
     model : GPLVMWPHM
         Fitted. Its `random_state` seeds the halves.
     cohort : Cohort
-        The patients that it was fitted to, in the same order.
+        Usually the patients that it was fitted to.
     gene_sets : path or mapping of str to list of str, optional
         As for `enrich_gene_sets`.
 
@@ -133,11 +134,10 @@ def find_subtypes(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
     -------
     Subtypes
     """
-    x, collection = training_positions(model, cohort), as_gene_sets(gene_sets)
-    placed, seed = ~np.isnan(x[:, 0]), (model.random_state or 0) % 2**32
-    weights = np.sqrt(model.variance_explained_.drop(columns="total").clip(lower=0).mean())
-    scaled = x[placed] / np.maximum(x[placed].std(axis=0), 1e-12) * weights.to_numpy()
-    order = np.argsort(scaled.sum(axis=1))  # so that the order of the rows does not matter
+    assessment, collection = assessed(model, cohort), as_gene_sets(gene_sets)
+    x, placed = assessment.patients.placement.x, assessment.placed
+    scaled, seed = _as_the_views_see_them(assessment), (model.random_state or 0) % 2**32
+    order = np.argsort(np.sum(scaled**2, axis=1))  # so that the order of the rows does not matter
     order = order[independent_rows(cohort)[placed][order]]
     labels, notes = np.full(len(x), ""), []
     if not placed.all():
@@ -146,7 +146,9 @@ def find_subtypes(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
         stability = clustering.stability_table(scaled[order], seed)
         if not stability["accepted"].any():
             nothing = pd.DataFrame()
-            return Subtypes([], labels.tolist(), stability, nothing, nothing, np.nan, [], [], notes)
+            return Subtypes(
+                [], labels.tolist(), stability, nothing, nothing, np.nan, [], [], [], notes
+            )
         k = int(stability.loc[stability["accepted"], "subtypes"].max())
         found = clustering.k_means(scaled[order], k, seed, 20).predict(scaled)
     names = list(ascii_uppercase[:k])
@@ -154,6 +156,8 @@ def find_subtypes(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
     labels[placed] = np.array(names)[found]
     centres = np.array([x[labels == name].mean(axis=0) for name in names])
     spread = np.atleast_2d(np.cov((x[placed] - centres[found]).T, ddof=k))
+    apart = explained_by(pd.Series(found), True, assessment.placement.x[placed])
+    assert apart is not None
     tables = [
         along(view, (labels[view.rows] == name).astype(float)).assign(subtype=name)
         for view, _ in gene_views(model, cohort, collection, placed)
@@ -169,8 +173,23 @@ def find_subtypes(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
         _survival_p(model, cohort, labels, names, notes),
         centres.tolist(),
         (spread + 1e-9 * np.eye(len(spread))).tolist(),
+        np.argsort(-apart[0], kind="stable")[:2].tolist(),
         notes,
     )
+
+
+def _as_the_views_see_them(assessment: Assessment) -> Array:
+    """Latent positions, stretched so that distances are those of the features that they imply."""
+    x = assessment.patients.placement.x[assessment.placed]
+    x, metric = x - x.mean(axis=0), np.zeros((x.shape[1],) * 2)
+    for view in assessment.patients.views:
+        values = view[assessment.placed]
+        present = ~np.isnan(values).all(axis=1)
+        values = zero_filled(values[present])
+        slopes = np.linalg.pinv(x[present], 1e-6) @ values
+        metric += slopes @ slopes.T * len(values) / max(np.sum(values**2), 1e-12)
+    variances, axes = np.linalg.eigh(metric)
+    return x @ axes * np.sqrt(variances.clip(0))
 
 
 def _markers(cohort: Cohort, labels: Array, names: list[str]) -> pd.DataFrame:
@@ -192,4 +211,4 @@ def _survival_p(
         return np.nan
     rows = independent_rows(cohort) & (labels != "")
     y, group = outcome_for(model, cohort)[rows], np.searchsorted(names, labels[rows])
-    return RiskGroups.named(y, group, tuple(names), held_out=True).p_value
+    return RiskGroups.named(y, group, tuple(names)).p_value

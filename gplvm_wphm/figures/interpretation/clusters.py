@@ -50,8 +50,7 @@ def survival(subtypes: Subtypes, y: np.ndarray, unit: str) -> tuple[Chart, str]:
     if np.isfinite(subtypes.survival_p):
         test = (
             f"Log-rank test{' of the cause-specific hazards' * has_field(y, 'competing')}: "
-            f"{p_label(subtypes.survival_p)}. No patient's own outcome placed them, "
-            "and the test allows for the others' having done so."
+            f"{p_label(subtypes.survival_p)}. The outcomes played no part in the subtypes."
         )
     return observed_survival(curves, unit), test
 
@@ -75,6 +74,6 @@ def markers_table(subtypes: Subtypes, top: int = 6) -> Table:
 def artefact_warning(found: Interpretation) -> str:
     """Empty unless the subtypes lie along a dimension that is flagged as a confounder's."""
     flagged = found.confounders.loc[found.confounders["flagged"].astype(bool), "dimension"]
-    if not found.subtypes.names or (main := found.subtypes.axes()[0] + 1) not in set(flagged):
+    if not found.subtypes.names or (main := found.subtypes.axes[0] + 1) not in set(flagged):
         return ""
     return f"The subtypes differ mostly along dimension {main}, which may be an artefact."
