@@ -28,7 +28,7 @@ class Transform(NamedTuple):
 TRANSFORMS = {
     NONE: Transform("None", "", "", -np.inf, lambda x: x),
     LOG_CPM: Transform(
-        "log2(counts per million + 1), for read counts",
+        "Log counts per million, for reads",
         "log2(cpm(",
         ")+1)",
         0,

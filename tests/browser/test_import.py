@@ -1,3 +1,4 @@
+import shutil
 import tomllib
 import zipfile
 
@@ -16,7 +17,7 @@ def add(page, *files):
 
 def pick(page, label, option):
     page.locator(".field", has=page.get_by_text(label, exact=True)).get_by_role("button").click()
-    page.get_by_role("option", name=option).click()
+    page.get_by_role("option", name=option).first.click()
 
 
 def press(within, name):
@@ -77,6 +78,38 @@ def test_from_a_spreadsheet_to_a_saved_cohort(page, server, tmp_path):
     press(row, "Delete for good")
     expect(page.locator("#import-message")).to_contain_text("Deleted trial 2")
     assert not list((server.workspace / "cohorts").glob("*trial*"))
+
+
+def test_a_folder_with_a_leak_and_an_age_scale(page, server, tmp_path):
+    rng, n = np.random.default_rng(0), 60
+    days = rng.integers(30, 3000, n)
+    table = pd.DataFrame({"days": days, "event": np.arange(n) % 2, "age": rng.integers(50, 80, n)})
+    table = table.assign(stage=rng.choice(["I", "II"], n), b=np.arange(n) % 3 == 0)
+    table["a"] = np.where(table["b"], days // 2, days)
+    (tmp_path / "study" / "omics").mkdir(parents=True)
+    table.to_csv(tmp_path / "study" / "clinical.csv", index_label="id")
+    genes = pd.DataFrame(rng.normal(size=(n, 3))).add_prefix("g")
+    genes.to_csv(tmp_path / "study" / "omics" / "rna.csv", index_label="id")
+    page.goto("/import")
+    with page.expect_file_chooser() as chooser:
+        press(page, "Choose a folder")
+    chooser.value.set_files(tmp_path / "study")
+    expect(page.locator("#import-verdict")).to_contain_text("5 features in 2 views")
+    assert "cohort.toml" not in page.locator("#import-body").text_content()
+    page.get_by_text("Delayed entry").click()
+    pick(page, "Entry time", "age")
+    expect(page.locator("#import-counts")).to_contain_text("years")
+    expect(page.locator(".covariates").first).to_have_text("stageI, II")
+    page.get_by_text("Reference levels").click()
+    pick(page, "stage", "II")
+    expect(page.get_by_text("Reference levels").locator("..").get_by_label("Clear")).to_be_visible()
+    page.get_by_label("Cohort name").fill("ages")
+    press(page, "Save cohort")
+    expect(page.get_by_role("link", name="Analyse ages")).to_be_visible()
+    cohort = read_cohort(server.workspace / "cohorts" / "ages")
+    np.testing.assert_allclose(cohort.y["time"], table["age"] + days / 365.25)
+    assert cohort.X["clinical", "stage"].cat.categories.tolist() == ["II", "I"]
+    shutil.rmtree(server.workspace / "cohorts" / "ages")
 
 
 def test_dropped_files_and_another_endpoint(page):

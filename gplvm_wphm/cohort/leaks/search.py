@@ -107,7 +107,8 @@ def find_leaks(suspects: Sequence[Suspect], y: Array) -> dict[int, Leak]:
             leaks[index] = Leak(f"{found}, {GIVES_AWAY}")
     for index, second in seconds.items():
         for flag in _flags_of(index, second, suspects, levels, events):
-            if flag not in seconds and (flag not in leaks or leaks[flag].time is None):
+            rival = leaks[flag].time if flag in leaks else None
+            if flag not in seconds and (rival is None or abs(flag - index) < abs(flag - rival)):
                 reason = f"it is the flag that goes with the time '{suspects[index].name}'"
                 leaks[flag] = Leak(f"{reason}, {GIVES_AWAY}", time=index)
         for other, it in enumerate(suspects):
@@ -213,7 +214,7 @@ def _flags_of(
         if any(
             events.marks_only_events(level, known, 0.02)
             or (is_other_time and _is_mostly_within(level[either], second.earlier[either], 0.8))
-            or (second.later.mean() > 0.1 and _is_mostly_within(level[known], event[known], 0.8))
+            or (second.later.mean() > 0.1 and _is_mostly_within(level[known], event[known], 0.7))
             for level in levels[other]
         ):
             yield other

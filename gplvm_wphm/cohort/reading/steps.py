@@ -10,6 +10,7 @@ from ...errors import some
 from ..cohort import CLINICAL, Cohort
 from ..findings import Finding, Refusal, table_setting
 from ..formats.base import FileFormat
+from ..formats.parsing.names import names_id
 from ..outcome import UNITS_PER_YEAR
 from ..transforms import NONE
 from .follow_up.by_content import join_split_times
@@ -27,7 +28,7 @@ from .ids.id_column import column_of_patients, link_by_part_of_id, link_by_secon
 from .ids.identities import BARCODE_RULE, SAMPLE_RULE, Roster, SampleIndex, is_barcode
 from .ids.matching import match
 from .ids.several_rows import CohortRows
-from .layout.panels import Panel, check_ids, orient, patients_in_rows
+from .layout.panels import ROW_NUMBER, Panel, check_ids, orient, patients_in_rows
 from .listing import is_description, known_formats
 from .predictors.assembly import PlannedColumn, ViewPlan, assemble
 from .predictors.counts import choose_transform, settle_absent
@@ -105,6 +106,12 @@ def _find_patients(reading: Reading) -> None:
         keep_first_column(table, reading.sources)
     reading.panels[table.source.name] = panel = table.panel
     check_ids(panel)
+    is_bare = bool(panel.id_name) and not names_id(panel.id_name) and panel.id_name != ROW_NUMBER
+    if is_bare and all(map(str.isdigit, panel.ids)) and "id" not in table.source.settings:
+        setting = table_setting(panel.file, f'id = "{ROW_NUMBER}"')
+        problem = f"'{panel.id_name}' was taken as the patients' ids"
+        remedy = f"If it is a covariate and there are no ids, set {setting}."
+        reading.findings.append(Finding("note", problem, remedy=remedy, file=panel.file))
     is_plain = table.source.stem == OUTCOME
     samples = SampleIndex(exact=recipe.get("ids") == "exact")
     if all(samples.resolve(name).is_normal for name in panel.ids):  # a study of normal tissue

@@ -39,7 +39,9 @@ def _form(reading: Reading, controls: Controls) -> list[Any]:
     unit = reading.recipe.get("time_unit")
     main: list[Any] = [
         pick("Table", "table", tables, default=reading.outcome.source.name),
-        pick("Endpoint", "endpoint", endpoints) if endpoints else None,
+        pick("Endpoint", "endpoint", endpoints, placeholder="As chosen below")
+        if endpoints
+        else None,
         html.Div(
             [
                 pick(
@@ -80,7 +82,7 @@ def _result(reading: Reading) -> list[Any]:
         text = "The event count and survival curve will appear here once the outcome is clear."
         return [html.Div(html.P(text), className="empty")]
     curve, n_events = KaplanMeier.of(y), int(y["event"].sum())
-    unit = reading.recipe.get("time_unit", "units")
+    unit = reading.time_unit if "time_unit" in reading.recipe else "units"
     tiles = {
         "Patients": f"{len(y):,}",
         "Events": f"{n_events:,} ({n_events / len(y):.0%})",

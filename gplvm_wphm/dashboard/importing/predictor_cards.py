@@ -1,6 +1,7 @@
 """The choice of clinical covariates, and of each view's transform."""
 
 import re
+import zlib
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,9 @@ def covariates_card(reading: Reading, controls: Controls) -> html.Section | None
         labels = {name: _label(*at, name in as_labels) for name, at in members.items()}
         ticked = [name for name, (own, column) in members.items() if column not in own.left_out]
         if members:
-            ticks = controls.ticks("covariates", (title,), labels, ticked)
+            # Dash redraws labels that are components only if the list itself is a new one.
+            edition = str(zlib.crc32(repr(labels).encode()))
+            ticks = controls.ticks("covariates", (title, edition), labels, ticked)
             parts.append(html.Fieldset([html.Legend(title) if title else None, ticks]))
     numeric = {
         name: name

@@ -14,6 +14,7 @@ _TIME_HINT = re.compile(r"time|\bdays?\b|month|\byears\b|week|surv|follow|\b(fu|
 _EVENT_HINT = re.compile(
     r"event|dea(d|th)|died|decease|cens|vital|\b(os|\w?stat|mortality)\b|^status$"
 )
+_LAST_SEEN = re.compile(r"\b(last|follow ?up|fu)\b")
 _WIDEST = 400  # columns searched at each end of a table
 _MOST_LISTED = 5
 
@@ -88,10 +89,10 @@ def which_pair(pairs: list[ColumnPair]) -> Question | None:
 def join_split_times(panel: Panel, chosen: dict[str, Any]) -> None:
     """Where the time column lacks the living or the dead, find the column that has them.
 
-    It must agree wherever both are known, or be filled in for just those patients.
+    It must be filled in for just those patients, or be named for the last follow-up.
     """
     time, flag = (panel.position.get(chosen.get(role, "")) for role in ("time", "event"))
-    if time is None or flag is None or "last_seen" in chosen or "endpoint" in chosen:
+    if time is None or flag is None or "last_seen" in chosen:
         return
     own = panel.column(time)[0]
     try:
@@ -108,9 +109,13 @@ def join_split_times(panel: Panel, chosen: dict[str, Any]) -> None:
                 continue
             both = ~np.isnan(own + other)
             agrees = both.sum() >= 5 and np.mean(own[both] == other[both]) >= 0.8
-            is_split = both.mean() <= 0.05 and lacking.sum() >= 0.9 * np.sum(event == side)
+            lacks_all = lacking.sum() >= 0.9 * np.sum(event == side)
+            is_last = bool(_LAST_SEEN.search(words(name)))
             units = {unit_in(name), unit_in(chosen["time"])} - {None}
-            is_other = agrees or is_split or ("last" in tokens(name) and not both.any())
+            if lacks_all:
+                is_other = both.mean() <= 0.05 or (agrees if side else is_last)
+            else:
+                is_other = is_last and "endpoint" not in chosen and (agrees or not both.any())
             if is_other and len(units) < 2 and _is_duration(panel, column, 0):
                 pair = (name, chosen["time"]) if side else (chosen["time"], name)
                 chosen["time"], chosen["last_seen"] = pair

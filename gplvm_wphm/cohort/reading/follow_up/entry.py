@@ -23,8 +23,8 @@ _ENTRY = {"entry", "enter", "entrytime", "tentry", "tstart", "truncation", "trun
 _START = {"start", "t0", "begin", "enrolment", "enrollment", "recruitment", "baseline", ""}
 _EXIT = {"stop", "tstop", "exit", "end", "t1", "out"}
 CLOCKS = {
-    "origin": "From the same origin as entry",
-    "entry": "From entry, so the two are added",
+    "origin": "From time zero",
+    "entry": "From entry",
 }
 
 
@@ -93,7 +93,7 @@ def _refuse_late(late: Array, column: LinedColumn, chosen: dict[str, Any]) -> No
         question = Question(("outcome", "negative_times"), prompt, {"leave out": "Leave them out"})
     else:
         prompt = f"'{column.name}' was taken as the time of entry. From when does follow-up count?"
-        question = Question(("outcome", "time_from"), prompt, {"entry": CLOCKS["entry"]})
+        question = Question(("outcome", "time_from"), prompt, {"entry": "From entry, so add them"})
     raise Refusal(
         "is an entry time after the end of follow-up",
         'Correct it. Or under [outcome] in cohort.toml set time_from = "entry" if time counts from '

@@ -18,7 +18,7 @@ _PIECE = re.compile(r"[^\W_]+")
 _NORMAL = {"n", "normal", "nat", "adjacent", "healthy"}
 
 
-def _may_identify(table: RawTable, column: int) -> bool:
+def _may_identify(table: RawTable, column: int, is_alone: bool) -> bool:
     title, cells = table.header[column], table.column_text(column)
     if names_id(title):
         return True
@@ -28,7 +28,9 @@ def _may_identify(table: RawTable, column: int) -> bool:
     if table.is_text[:, column].any():  # ids may repeat, but less than categories do
         return distinct > min(10, len(cells) / 2) or len(cells) < 6
     is_sorted = bool(np.all(np.diff(numbers) >= 0)) and distinct > len(cells) / 4
-    return not np.any(numbers % 1 > 0) and (is_sorted or distinct >= 0.95 * len(cells))
+    return not np.any(numbers % 1 > 0) and (
+        is_sorted or distinct >= (1 if is_alone else 0.9) * len(cells)
+    )
 
 
 def _distinct_columns(table: RawTable) -> Iterator[tuple[int, list[str]]]:
@@ -48,13 +50,13 @@ def outcome_id_column(table: RawTable, settings: dict[str, Any], others: list[Ra
     tables; or else, for a table on its own, NO_ID.
     """
     usual = id_columns(table, settings)
-    if "id" in settings or _may_identify(table, usual[0]):
+    if "id" in settings or _may_identify(table, usual[0], not others):
         return usual[0]
     elsewhere = {name for own in others for name in (*own.header, *own.column_text(0))}
     overlaps = {
         column: len(elsewhere.intersection(cells))
         for column, cells in _distinct_columns(table)
-        if _may_identify(table, column) and (others or table.is_text[:, column].all())
+        if _may_identify(table, column, not others) and (others or table.is_text[:, column].all())
     }
     if overlaps:
         return max(overlaps, key=overlaps.__getitem__)

@@ -15,7 +15,7 @@ _LATER = re.compile(
     r"\b(death|dead|died|deceased|vital status|alive|living|censor\w*|cnsr|fustat|futime|survtime"
     r"|follow ?up|last (contact|known|seen|visit|alive|news)|survival|survived|surv|mortality"
     r"|new (tumou?r|neoplasm)|(neoplasm|cancer|tumou?r|disease) status|time to|outcome|response"
-    r"|(after|post) (initial )?(treatment|therapy)|remission)\b"
+    r"|(after|post) (initial )?(treatment|therapy)|remission|recur|recurred|progressed)\b"
 )
 _BEFOREHAND = re.compile(r"\b(prior|previous|history|baseline|family|score|predicted|signature)\b")
 _BARE = {"time", "event", "status"}
