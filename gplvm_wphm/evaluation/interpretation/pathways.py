@@ -278,7 +278,7 @@ def along(view: GeneView, position: Array) -> pd.DataFrame:
     p = 2 * stats.t.sf(np.abs(difference) / np.sqrt(within * variance), min(n, n_genes) - 2)
     means = view.members @ view.values.T
     own = np.sign(effect) * (means @ direction) / np.maximum(np.linalg.norm(means, axis=1), 1e-12)
-    p = np.maximum(p, stats.beta.sf(own.clip(0) ** 2, 1 / 2, (n - 2) / 2))  # the set's own trend
+    p = _if_it_moves(p, stats.beta.sf(own.clip(0) ** 2, 1 / 2, (n - 2) / 2))
     found = (view.name, view.sets, view.sizes, effect, p, _leading(view, correlation, effect))
     return pd.DataFrame(dict(zip(_COLUMNS, found, strict=True)))
 
@@ -293,7 +293,7 @@ def _leading(view: GeneView, correlation: Array, effect: Array) -> list[str]:
 
 
 def against_outcome(view: GeneView, y: Array) -> tuple[Array, Array]:
-    """The sign of each set's Cox score contrast, and the largest of its p-values."""
+    """The sign of each set's Cox score contrast, and its p-value."""
     sets, residuals = RiskSets(y), np.empty(len(y))
     residuals[sets.order] = sets.gradient(np.zeros(len(y)))  # the martingale residuals
     contrast, own = (
@@ -302,8 +302,13 @@ def against_outcome(view: GeneView, y: Array) -> tuple[Array, Array]:
     )
     sign, z = np.sign(contrast[0]), _normal_scores((residuals @ view.values)[:, None])
     by_genes = sign * view.contrast(z)[:, 0] / np.sqrt(view.shuffled_variance() / len(z))
-    tails = [_tail(sign, *contrast), _tail(sign, *own), stats.norm.sf(by_genes)]
-    return sign, np.minimum(2 * np.max(tails, axis=0), 1)
+    p = 2 * np.maximum(_tail(sign, *contrast), stats.norm.sf(by_genes))
+    return sign, np.minimum(_if_it_moves(p, 2 * _tail(sign, *own)), 1)
+
+
+def _if_it_moves(p: Array, own: Array) -> Array:
+    """A set is no finding unless its own mean's trend, whose p-value is `own`, is clear too."""
+    return np.where(own <= FDR, p, np.maximum(p, own))
 
 
 def permutation_moments(scores: Array, residuals: Array, strata: Array) -> Array:
