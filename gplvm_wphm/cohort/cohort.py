@@ -41,6 +41,8 @@ class Cohort:
     groups : array-like of shape (n_patients,), optional
         The patient of each row, where a patient can have several. It is the default for
         `cross_validate`, which keeps a patient's rows in one fold.
+    event_is_death : bool, default=False
+        True for overall survival, so that figures say "alive". It changes no result.
     """
 
     X: pd.DataFrame
@@ -50,6 +52,7 @@ class Cohort:
     notes: tuple[str, ...] = ()
     strata: str | None = None
     groups: Array | None = None
+    event_is_death: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.X, pd.DataFrame) or self.X.columns.nlevels != 2:

@@ -32,6 +32,7 @@ _SCHEMA: dict[str, Any] = {
     "outcome": {
         **dict.fromkeys(("table", "endpoint", "time", "start", "end", "last_seen", "event"), str),
         "event_values": list,
+        "event_is": ("death", "other"),
         "date_order": ("day first", "month first"),
         "negative_times": ("refuse", "leave out"),
         **dict.fromkeys(("entry", "cause", "competing_time", "competing_event"), str),
@@ -58,7 +59,7 @@ _KINDS = {str: "text in quotes", bool: "true or false", int: "a whole number", l
 OUTCOME_COLUMNS = ("time", "start", "end", "last_seen", "event")
 DESIGN_COLUMNS = ("entry", "cause", "competing_time", "competing_event")
 # An answer about one column must never be carried over to another.
-_ABOUT_EVENT = [("outcome", key) for key in ("event_values", "cause", "cause_labels")]
+_ABOUT_EVENT = [("outcome", key) for key in ("event_values", "event_is", "cause", "cause_labels")]
 _ABOUT_COLUMNS = _ABOUT_EVENT + [
     ("outcome", key)
     for key in (*OUTCOME_COLUMNS, "date_order", "competing_time", "competing_event")

@@ -21,6 +21,7 @@ from .follow_up.choosing import (
     keep_first_column,
     with_pair_named,
 )
+from .follow_up.endpoints import is_death
 from .follow_up.times import FollowUp, read_follow_up
 from .follow_up.units import assumed_unit, time_unit
 from .ids.any_column import ColumnFinder
@@ -354,7 +355,8 @@ def _build(reading: Reading, said: Recipe) -> None:
             with_strata(X, strata, findings)
         y, groups = patients.y[rows.patients], groups_of(reading, patients, rows)
         notes = tuple(dict.fromkeys(map(str, reading.findings)))
-        reading.cohort = Cohort(X, y, reading.time_unit, reading.name, notes, strata, groups)
+        death = is_death(reading.recipe["outcome"])
+        reading.cohort = Cohort(X, y, reading.time_unit, reading.name, notes, strata, groups, death)
 
 
 def _check_names(reading: Reading, said: Recipe) -> None:

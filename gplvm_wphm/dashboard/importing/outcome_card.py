@@ -5,6 +5,7 @@ from typing import Any
 from dash import html
 
 from ...cohort.reading.follow_up.dates import ORDERS
+from ...cohort.reading.follow_up.endpoints import is_death
 from ...cohort.reading.follow_up.units import UNIT_QUESTION
 from ...cohort.reading.recipe import OUTCOME_COLUMNS
 from ...cohort.reading.state import Reading, describe_outcome
@@ -60,6 +61,10 @@ def _form(reading: Reading, controls: Controls) -> list[Any]:
         setting, codes = ("outcome", "event_values"), reading.follow_up.codes
         ticks = controls.ticks("value", setting, codes, chosen["event_values"])
         main.append(html.Fieldset([html.Legend("The event happened where it is"), ticks]))
+    kinds = {"death": "Death from any cause", "other": "Something else"}
+    main.append(
+        pick("It stands for", "event_is", kinds, default="death" if is_death(chosen) else "other")
+    )
     negatives = {"refuse": "Stop with an error", "leave out": "Leave those patients out"}
     more = [
         pick("Start date", "start", columns),

@@ -75,6 +75,7 @@ def keep(cohort: Cohort, place: Path, key: str) -> None:
         ],
         "outcome": {name: cohort.y[name].tolist() for name in cohort.y.dtype.names or ()},
         "strata": cohort.strata,
+        "event_is_death": cohort.event_is_death,
         "groups": None if cohort.groups is None else cohort.groups.tolist(),
         "time_unit": cohort.time_unit,
         "notes": cohort.notes,
@@ -108,7 +109,8 @@ def _load(place: Path, key: str) -> Cohort:
         labels[at] = pd.Categorical(labels[at], order, ordered=True)
     X, y = frame_of(numbers, labels, saved["ids"], columns), make_outcome(**saved["outcome"])
     notes = tuple(saved["notes"])
-    cohort = Cohort(X, y, saved["time_unit"], place.name, notes, saved["strata"], saved["groups"])
+    design = {name: saved[name] for name in ("strata", "groups", "event_is_death")}
+    cohort = Cohort(X, y, saved["time_unit"], place.name, notes, **design)
     vars(cohort)["fingerprint"] = saved["fingerprint"]
     vars(cohort)["_described"] = pd.DataFrame(**saved["views"])
     return cohort

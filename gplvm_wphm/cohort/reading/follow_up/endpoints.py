@@ -2,7 +2,9 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +32,7 @@ _EVENT = {
         "outcome",
     ),
 }
+_DEATH = {OVERALL, "dead", "death", "died", "deceased", "vital", "alive", "living", "survived"}
 _EXIT = {"exit", "stop", "tstop"}  # the end of follow-up, where there is also an entry
 _FILLER = {"to", "of", "in", "up", "is", "or", "at", "vital", "survival", "surv", "last", "patient"}
 _FILLER |= {"contact", "demographic", "diagnoses", "observed", "known", "donor", "interval"}
@@ -156,6 +159,24 @@ def find_endpoints(panel: Panel) -> dict[str, Endpoint]:
         if endpoint.columns["end"]:
             endpoint.columns["start"] = plain["start"]
     return found
+
+
+def is_death(chosen: Mapping[str, Any]) -> bool:
+    """Whether the settings under [outcome] describe overall survival. If in doubt, they do not."""
+    if "event_is" in chosen:
+        return chosen["event_is"] == "death"
+    named = tokens(" ".join(chosen.get(role, "") for role in ("time", "end", "event")))
+    values = [tokens(value) for value in chosen.get("event_values", ())]
+    if (
+        "competing_time" in chosen
+        or named - _VOCABULARY - {"date"}
+        or named & ENDPOINTS - {OVERALL}
+    ):
+        return False
+    worded = [own for own in values if any(word.isalpha() for word in own)]
+    if any(not own & _DEATH and not own & {"yes", "true", "y"} for own in worded):
+        return False
+    return bool(named & _DEATH or (values and all(own & _DEATH for own in values)))
 
 
 def whole_endpoints(panel: Panel) -> dict[str, Endpoint]:
