@@ -1,5 +1,7 @@
 """What the reader has to say about a cohort's files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -63,6 +65,15 @@ class Refusal(InputError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return InputError, (str(self),)  # to cross between processes
+
+
+@contextmanager
+def recording(findings: list[Finding]) -> Iterator[None]:
+    """A refusal ends this block and becomes a finding, so that reading can go on."""
+    try:
+        yield
+    except Refusal as refusal:
+        findings.append(refusal.finding)
 
 
 def shortened(text: str) -> str:

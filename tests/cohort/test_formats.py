@@ -72,7 +72,7 @@ def gct(matrix, folder):
 def gct_with_covariates(clinical, matrix, folder):
     table = clinical.join(matrix).T.rename_axis("id")
     top = "#1.3\n{1}\t{0}\t0\t4\n".format(*matrix.shape)
-    return saved(folder / "rna.txt", top + table.to_csv(sep="\t"))
+    return saved(folder / "rna.txt", top + table.to_csv(sep="\t", na_rep="-666"))
 
 
 def series_matrix(clinical, matrix, folder):

@@ -1,5 +1,6 @@
 """GCT matrices, versions 1.2 and 1.3: features in rows, under a line that states their number."""
 
+import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -9,6 +10,8 @@ from .base import MATRIX, FileFormat, TableRequest
 from .delimited import read_delimited
 from .parsing.compression import first_bytes
 from .parsing.raw_table import JOINT, RawTable, Row
+
+_MISSING = re.compile(r"(?<![^\0])-666(\.0+)?(?![^\0])")  # version 1.3 writes it for unknown
 
 
 class Gct(FileFormat):
@@ -42,6 +45,7 @@ class Gct(FileFormat):
                 if index > last and request.sheet == "clinical":
                     return
                 if index == 3 or index > last or request.sheet == "clinical":
+                    values = _MISSING.sub("", values) if "-666" in values else values
                     yield line, f"{label}{JOINT}{values}"
 
         table = read_delimited(self.path, request, edit)

@@ -255,7 +255,9 @@ def suspects_in(X: pd.DataFrame, y: Array) -> list[Suspect]:
             own = np.union1d(picked, own[~is_numeric[own]][:NARROW])
         for at, (_, column) in zip(own.tolist(), X.take(own, axis=1).items(), strict=True):
             values, is_label = _as_numbers(column.infer_objects())
-            suspects.append(Suspect(view, at, X.columns[at][1], values, is_label, present, among))
+            suspects.append(
+                Suspect(view, at, str(X.columns[at][1]), values, is_label, present, among)
+            )
     return suspects
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 from ...errors import InputError
 from ..cohort import Cohort
-from ..findings import Finding, raise_errors
+from ..findings import Finding, raise_errors, recording
 from ..formats.annotated_data import Annotated, AnnotatedObject
 from ..formats.base import FileFormat
 from .listing import opened
 from .recipe import changed, checked, read_recipe
 from .sources import Loaded
 from .state import Reading
-from .steps import read_files, recording
+from .steps import read_files
 from .trials import try_answers
 
 

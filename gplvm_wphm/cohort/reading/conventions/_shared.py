@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from ....errors import counted, some
+from ...categories import spelling_key
 from ...findings import Finding
 from ...formats.parsing.raw_table import RawTable
 
@@ -12,9 +13,9 @@ class NotPredictors(Exception):
 
 
 def column_called(table: RawTable, *names: str) -> int | None:
-    """The first of these that the table has, in any letter case."""
-    titles = [title.lower() for title in table.header[:400]]
-    return next((titles.index(name) for name in names if name in titles), None)
+    """The first of these that the table has, however it is spelled."""
+    titles = [spelling_key(title) for title in table.header[:400]]
+    return next((titles.index(key) for key in map(spelling_key, names) if key in titles), None)
 
 
 def noted(result: RawTable, source: RawTable, what: str, unused: Iterable[str] = ()) -> RawTable:

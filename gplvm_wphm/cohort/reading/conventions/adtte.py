@@ -58,5 +58,12 @@ def reshape(table: RawTable, path: Path) -> RawTable | None:
 
 
 def _unit(rows: pd.DataFrame) -> str | None:
+    """As the table states it, or days if the times are the differences of its dates."""
     stated = (unit_in(rows[title].iloc[0]) for title in ("AVALU", "PARAM") if title in rows)
-    return next(filter(None, stated), None)
+    if (unit := next(filter(None, stated), None)) or not {"ADT", "STARTDT"} <= {*rows}:
+        return unit
+    start, end = (
+        pd.to_datetime(rows[c], errors="coerce", format="ISO8601") for c in ("STARTDT", "ADT")
+    )
+    gaps = pd.to_numeric(rows["AVAL"], errors="coerce") - (end - start).dt.days
+    return "days" if gaps.isin([0, 1]).mean() > 0.9 else None

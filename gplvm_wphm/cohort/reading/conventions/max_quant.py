@@ -17,15 +17,18 @@ _FLAGS = ("reverse", "potential contaminant", "contaminant", "only identified by
 def reshape(table: RawTable, path: Path) -> RawTable | None:
     if (protein := column_called(table, "majority protein ids", "protein ids")) is None:
         return None
-    titles = {c: title for c, title in enumerate(table.header) if title != "iBAQ peptides"}
+    titles = dict(enumerate(table.header))
+    spaced = {c: title.replace(".", " ") for c, title in titles.items()}  # R writes dots
     for measure in _MEASURES:
-        if columns := [c for c, title in titles.items() if title.startswith(measure)]:
+        if columns := [
+            c for c, t in spaced.items() if t.startswith(measure) and t != "iBAQ peptides"
+        ]:
             break
     else:
         return None
     ids = table.column_text(protein)
     is_real = np.array([not name.startswith(("REV__", "CON__")) for name in ids])
-    for column, title in titles.items():
+    for column, title in spaced.items():
         if title.lower() in _FLAGS:
             is_real &= np.array(table.column_text(column)) != "+"
     if (wrong := np.argwhere(table.is_text[:, columns] & is_real[:, None])).size:
@@ -39,7 +42,7 @@ def reshape(table: RawTable, path: Path) -> RawTable | None:
     genes = ids if gene is None else table.column_text(gene)
     names = [(genes[row] or ids[row]).split(";")[0] for row in np.flatnonzero(is_real)]
     values = table.numbers[is_real][:, columns].T
-    samples = [titles[column].removeprefix(measure) for column in columns]
+    samples = [titles[column][len(measure) :] for column in columns]
     values = np.where(values == 0, np.nan, values)
     result = table_from_matrix(table.name, "sample", samples, names, values)
     result.hints = {"patients": "rows"} | ({"transform": "log2"} if (values > 100).any() else {})

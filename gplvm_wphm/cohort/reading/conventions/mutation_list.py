@@ -21,7 +21,8 @@ _EFFECT = ("variant_classification", "effect", "consequence_type", "consequence"
 _PLACE = ("start_position", "chromosome_start", "hgvsp_short", "alt", "protein_change")
 # The MAF's classes, and Sequence Ontology's terms, that leave the protein as it is.
 _SILENT = re.compile(
-    r"(silent|intron|igr|rna|lincrna|[35]'(utr|flank)|(synonymous|intron|[35]_prime_utr|splice_region"
+    r"(silent|intron|igr|splice_region|rna|lincrna|[35]'(utr|flank)"
+    r"|(synonymous|intron|[35]_prime_utr|splice_region"
     r"|(up|down)stream_gene|intergenic|non_coding_transcript_exon)_(variant|region))",
     re.IGNORECASE,
 )
