@@ -105,6 +105,7 @@ def fixed_predictions(design: str, seed: int) -> Result:
     checks, _ = check_predictions(y, risk, survival, horizon, {"idle": idle[:, None]}, False)
     groups = RiskGroups.named(y, (idle > 0).astype(int), ("A", "B"))
     found: Result = {f"{name} raises a concern": check.concern for name, check in checks.items()}
+    found["proportional hazards of the risk: p < 0.05"] = checks["proportional_hazards"].p < 0.05
     found["log-rank p < 0.05"] = groups.p_value < 0.05
     if design in ("plain", "competing"):
         curve, z = KaplanMeier.of(y), np.linspace(-6, 6, 241)

@@ -204,8 +204,10 @@ def offer_second_cohort(query: str, *_states: str) -> list[Any]:
             "Score this fitted model on",
             ui.choice("second-cohort", others, None, placeholder="Choose a cohort"),
         ),
+        dcc.Checklist({"yes": "Rescale its omics to this cohort's"}, [], id="second-rescale"),
         ui.caption(
-            "It needs the same view and feature names, in the same units. Nothing is refitted."
+            "It needs the same view and feature names. Rescale if it comes from another platform "
+            "or normalisation. Nothing is refitted."
         ),
         ui.loading("second-result"),
     ]
@@ -214,17 +216,18 @@ def offer_second_cohort(query: str, *_states: str) -> list[Any]:
 @callback(
     Output("second-result", "children"),
     Input("second-cohort", "value"),
+    Input("second-rescale", "value"),
     QUERY,
     prevent_initial_call=True,
 )
-def draw_second_cohort(name: str | None, query: str) -> Any:
+def draw_second_cohort(name: str | None, rescale: list[str], query: str) -> Any:
     model = analysis_at(query).result(FIT)
     if name is None or model is None:
         return None
     try:
         cohort = workspace().cohort(name)
         workspace().log("validate on", cohort=name)
-        result = validate(model, cohort)
+        result = validate(model, cohort, rescale=bool(rescale))
     except InputError as error:
         return ui.notice(str(error), "error")
     rows = [(METRICS[metric], interval(*row)) for metric, row in result.scores.iterrows()]
@@ -240,5 +243,8 @@ def draw_second_cohort(name: str | None, query: str) -> Any:
             f"Up to {ui.duration(result.horizon, cohort.time_unit)}. {reference}",
         ),
         _check_table(result.checks, "second-checks"),
-        ui.chart(figures.calibration(result.calibration, cohort.time_unit), "second-calibration"),
+        ui.chart(
+            figures.calibration(result.calibration, cohort.time_unit, model.cause),
+            "second-calibration",
+        ),
     ]

@@ -14,13 +14,17 @@ def add_to(parsers: arguments.Parsers) -> None:
     parser.add_argument("model", help="a file saved by fit")
     arguments.add_cohort(parser)
     arguments.add_horizon(parser)
+    about = "first give each omics feature the training cohort's mean and spread, by rank"
+    parser.add_argument("--rescale", action="store_true", help=about)
 
 
 def validate(options: argparse.Namespace) -> Output:
     """Score a saved model on a second cohort."""
     model, cohort = GPLVMWPHM.load(options.model), arguments.cohort_of(options)
     with progress_bar() as progress:
-        result = evaluation.validate(model, cohort, horizon=options.horizon, progress=progress)
+        result = evaluation.validate(
+            model, cohort, horizon=options.horizon, rescale=options.rescale, progress=progress
+        )
     lines = [
         f"{cohort.name}: scored up to {result.horizon:,.5g} {cohort.time_unit}, with 95% intervals",
         f"Its own Kaplan-Meier curve has an integrated Brier score of {result.reference_brier:.3f}",

@@ -26,15 +26,17 @@ def test_ridge_cox_matches_scikit_survival(d):
     rng = np.random.default_rng(0)
     z, y, penalties = rng.normal(size=(50, d)), tied_outcome(rng, 50), np.array([100.0, 3.0])
     for penalty, coef in zip(penalties, ridge_path(z, y, penalties), strict=True):
-        assert_allclose(coef, CoxPHSurvivalAnalysis(alpha=penalty).fit(z, y).coef_, atol=1e-4)
+        assert_allclose(
+            coef, CoxPHSurvivalAnalysis(penalty, ties="efron").fit(z, y).coef_, atol=1e-4
+        )
 
 
 def test_univariate_fits_match_one_at_a_time():
     rng = np.random.default_rng(1)
     z, y = rng.normal(size=(60, 8)), tied_outcome(rng, 60)
-    sets = RiskSets(y)
+    efron, sets = RiskSets(y, efron=True), RiskSets(y)
 
-    def best(column, lasso):
+    def best(column, lasso, sets=sets):
         return minimize_scalar(
             lambda b: lasso * abs(b) - sets.log_likelihood(b * column[sets.order]),
             bounds=(-3, 3),
@@ -43,9 +45,11 @@ def test_univariate_fits_match_one_at_a_time():
 
     plain, shrunk = shrinkage_path(z, y, np.array([0.0, 4.0]))
     assert_allclose(
-        plain, [CoxPHSurvivalAnalysis().fit(c[:, None], y).coef_[0] for c in z.T], atol=1e-4
+        plain,
+        [CoxPHSurvivalAnalysis(ties="efron").fit(c[:, None], y).coef_[0] for c in z.T],
+        atol=1e-4,
     )
-    assert_allclose(shrunk, [best(column, 4).x for column in z.T], atol=1e-4)
+    assert_allclose(shrunk, [best(column, 4, efron).x for column in z.T], atol=1e-4)
     assert 0 < np.count_nonzero(shrunk) < 8
     null = sets.log_likelihood(np.zeros(60))
     assert_allclose(

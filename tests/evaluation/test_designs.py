@@ -7,15 +7,17 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from gplvm_wphm import Cohort, InputError
+from gplvm_wphm import GPLVMWPHM, Cohort, InputError
 from gplvm_wphm.cohort.outcome import make_outcome, with_fields
-from gplvm_wphm.evaluation import cross_validate, harrell_c, uno_c
+from gplvm_wphm.evaluation import cross_validate, harrell_c, uno_c, validate
 from gplvm_wphm.evaluation.comparators.methods import choose_methods
 from gplvm_wphm.evaluation.scores import metrics
 from gplvm_wphm.evaluation.scores.calibration import calibration_table
+from gplvm_wphm.evaluation.scores.curves import held_out_groups
 from gplvm_wphm.evaluation.scores.design import from_entry, scored_outcome
 from gplvm_wphm.evaluation.validation.cross_validation import for_cohort
 from gplvm_wphm.evaluation.validation.same_patient import patient_groups
+from gplvm_wphm.figures.survival import risk_groups
 from gplvm_wphm.model.survival.concordance import pairs_by_patient
 from gplvm_wphm.model.survival.cox import RiskSets, fit_cox
 from gplvm_wphm.model.survival.kaplan_meier import censoring_curve, for_cause
@@ -184,3 +186,53 @@ def test_leaving_out_one_centre_at_a_time():
             cross_validate(cohort, leave_out=column, methods=BLOCK)
     with pytest.raises(InputError, match="rows form 4 groups"):
         cross_validate(cohort, groups="centre", methods=BLOCK)
+
+
+def test_every_method_predicts_the_incidence_of_one_cause_within_strata_after_entry():
+    rng, n = np.random.default_rng(0), 500
+    x, site, entry = rng.normal(size=n), rng.choice(["a", "b"], n), rng.uniform(0, 2, n)
+    rate = 0.3 * np.exp(x) * np.where(site == "a", 2, 1)
+    wait, end = rng.exponential(1 / (rate + 0.4)), rng.uniform(0, 6, n)
+    cause = np.where(rng.random(n) < rate / (rate + 0.4), "cancer", "other")
+    y = make_outcome(wait < end, entry + np.minimum(wait, end), entry, cause)
+    cohort, model = clinical(y, x=x, site=site), GPLVMWPHM(1, cause="cancer", strata="site")
+    result = cross_validate(cohort, model, n_folds=2, horizon=2)
+    assert (result.scores["failure"] == "").all()
+    last = result.calibration.query("time == 2").groupby("method")["predicted"].mean()
+    assert len(last) == 6
+    # Taking other deaths as censoring would give 0.14 more.
+    assert_allclose(
+        1 - last, np.mean(rate / (rate + 0.4) * -np.expm1(-2 * (rate + 0.4))), atol=0.05
+    )
+    chart, said = risk_groups(*held_out_groups(cohort, result, 2), "years")
+    assert "Aalen-Johansen" in chart.reading
+    assert "cause-specific hazards, within strata: p\N{NO-BREAK SPACE}<" in said
+    assert not validate(model.fit(cohort.X, y), cohort).checks["concern"].iloc[2:].any()
+
+
+@pytest.mark.parametrize("rounding", [np.ceil, np.floor])
+def test_whole_years_are_scored_where_a_year_ends(rounding):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=600)
+    wait = rng.exponential(3 * np.exp(-x))
+    y = make_outcome(wait < 8, rounding(np.minimum(wait, 7.9)))
+    result = cross_validate(clinical(y, x=x), GPLVMWPHM(1), n_folds=2, horizon=4.5)
+    assert result.over_time["time"].unique().tolist() == [*range(int(rounding(0.5)), 5)]
+    assert any("coarse steps: GPLVM-WPHM as published, WPHM" in note for note in result.notes)
+    means = result.calibration.groupby(["method", "time"])[["observed", "predicted"]].mean()
+    for method in ("gplvm_wphm", "block_ridge_cox"):
+        assert_allclose(*means.loc[method].to_numpy().T, atol=0.03)
+
+
+@pytest.mark.parametrize("variant", ["extended", "published"])
+def test_a_second_cohort_on_another_scale_can_be_rescaled(variant):
+    both = small_cohort(n=240)
+    model = GPLVMWPHM(2, variant=variant).fit(both.X[:120], both.y[:120])
+    right = Cohort(both.X[120:], both.y[120:])
+    raw = replace(right, X=2 ** (right.X + 8))
+    usual, wrong = validate(model, right), validate(model, raw)
+    mended = validate(model, raw, rescale=True)
+    assert wrong.scores.loc["brier", "estimate"] > usual.scores.loc["brier", "upper"]
+    assert_allclose(mended.scores["estimate"], usual.scores["estimate"], atol=0.015)
+    assert mended.notes[0].startswith("Rescaled 8 features of view_1, 15 features of view_2")
+    assert not any("unreliable" in note for note in mended.notes)

@@ -8,9 +8,6 @@ from ...model.estimator import GPLVMWPHM
 from ...progress import Progress
 from .shared.fold import Fold, Prediction
 
-# The outcome's fields that mark a study design, and their names in a message.
-DESIGNS = {"entry": "delayed entry", "competing": "competing events", "stratum": "strata"}
-
 
 class Comparator(ABC):
     """A method that learns from a fold's training patients and predicts for the others."""
@@ -18,7 +15,7 @@ class Comparator(ABC):
     name: ClassVar[str]  # in `methods=` and in tables
     label: ClassVar[str]  # for people
     position: ClassVar[int] = 50  # in the default comparison, lowest first
-    designs: ClassVar[tuple[str, ...]] = ()  # those of DESIGNS that it handles rightly
+    designs: ClassVar[tuple[str, ...]] = ()  # those of `design.DESIGNS` that it handles rightly
     fills_gaps: ClassVar[bool] = True  # it takes the training mean for an unknown value
 
     def pointless(self, cohort: Cohort, model: GPLVMWPHM) -> bool:

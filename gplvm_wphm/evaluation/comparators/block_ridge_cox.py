@@ -15,7 +15,8 @@ from ..._types import Array
 from ...cohort.cohort import CLINICAL
 from ...model.survival.cox import RiskSets
 from ...progress import Progress
-from .base import DESIGNS, Comparator
+from ..scores.design import DESIGNS
+from .base import Comparator
 from .shared.cox_curves import predict_cox
 from .shared.features import Features
 from .shared.fold import Fold, Prediction

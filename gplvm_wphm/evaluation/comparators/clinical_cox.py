@@ -3,8 +3,8 @@
 from ...cohort.cohort import CLINICAL, Cohort
 from ...model.estimator import GPLVMWPHM
 from ...progress import Progress
-from ..scores.design import strata_column
-from .base import DESIGNS, Comparator
+from ..scores.design import DESIGNS, strata_column
+from .base import Comparator
 from .shared.fold import Fold, Prediction
 from .shared.tuning import predict_ridge
 

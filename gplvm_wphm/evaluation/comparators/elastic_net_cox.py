@@ -19,7 +19,7 @@ _MIX = 0.5  # the lasso's share of the penalty
 
 class ElasticNetCox(Comparator):
     name, label, position = "elastic_net_cox", "Elastic-net Cox", 31
-    designs = ("competing",)  # scikit-survival's risk sets know neither entry nor strata
+    designs = ("competing",)  # scikit-survival's has no entry, no strata and only Breslow's ties
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:
         z = fold.features.z

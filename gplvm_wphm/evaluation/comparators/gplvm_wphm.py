@@ -6,7 +6,8 @@ from sklearn.base import clone
 from ...errors import warn
 from ...model.inference import approximations
 from ...progress import Progress
-from .base import DESIGNS, Comparator
+from ..scores.design import DESIGNS
+from .base import Comparator
 from .shared.fold import Fold, Prediction
 from .shared.relatives import predict_fitted
 
@@ -16,7 +17,7 @@ class Model(Comparator):
     designs, fills_gaps = tuple(DESIGNS), False
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:
-        model = clone(fold.model).fit(fold.train, fold.y, progress=progress)
+        model = clone(fold.model).fit(fold.train, fold.y, groups=fold.groups, progress=progress)
         prediction = predict_fitted(model, fold)
         warn(approximations.among(model.notes_))
         training_risk = np.sort(model.predict(fold.train))

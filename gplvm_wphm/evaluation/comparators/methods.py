@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from ..._types import Array
 from ...cohort.cohort import Cohort
-from ...cohort.outcome import has_field
 from ...discovery import import_modules
 from ...errors import InputError, some
 from ...model.estimator import GPLVMWPHM
 from ...progress import Progress
-from .base import DESIGNS, Comparator
+from ..scores.design import DESIGNS, designs_of
+from .base import Comparator
 from .gplvm_wphm import Model
 from .shared.fold import Fold, Prediction
 from .shared.relatives import predict_relative
@@ -43,17 +43,19 @@ def choose_methods(
     """Those asked for, checked; by default, all that suit. `outcome` is as it will be scored."""
     if asked is not None and (not len(asked) or set(asked) - COMPARATORS.keys()):
         raise InputError(f"Cannot compare [{some(asked)}]. Choose from: {', '.join(COMPARATORS)}.")
-    chosen, left_out = [], dict[str, list[str]]()
+    chosen, left_out, designs = [], dict[str, list[str]](), designs_of(outcome)
     for name in COMPARATORS if asked is None else dict.fromkeys(asked):
         comparator = COMPARATORS[name]
         lacking = comparator.lacks(cohort, model)
-        unhandled = " or ".join(
-            words
-            for design, words in DESIGNS.items()
-            if has_field(outcome, design) and design not in comparator.designs
-        )
+        unable = [design for design in designs if design not in comparator.designs]
+        unhandled = " or ".join(DESIGNS[design] for design in unable)
         if asked is None and (lacking or comparator.pointless(cohort, model)):
             continue
+        if asked is not None and unable == ["coarse"]:  # it is biased, but it has a meaning
+            notes.append(
+                f"{comparator.label} takes times to be exact, but they are in coarse steps."
+            )
+            unhandled = ""
         if asked is not None and (lacking or unhandled):
             problem = f"needs {lacking}" if lacking else f"cannot allow for {unhandled}"
             raise InputError(f"{name} {problem}. Leave the method out.")

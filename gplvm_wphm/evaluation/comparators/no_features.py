@@ -5,7 +5,8 @@ import numpy as np
 from ...cohort.outcome import has_field
 from ...model.survival.kaplan_meier import KaplanMeier
 from ...progress import Progress
-from .base import DESIGNS, Comparator
+from ..scores.design import DESIGNS
+from .base import Comparator
 from .shared.cox_curves import predict_cox
 from .shared.features import Features
 from .shared.fold import Fold, Prediction

@@ -7,7 +7,8 @@ import numpy as np
 from ..._types import Array
 from ...model.survival.cox import RiskSets
 from ...progress import Progress
-from .base import DESIGNS, Comparator
+from ..scores.design import DESIGNS
+from .base import Comparator
 from .shared.cox_curves import predict_cox
 from .shared.fold import Fold, Prediction
 from .shared.tuning import components, ridge_fit, tuned
@@ -31,7 +32,7 @@ class PcaCox(Comparator):
 
 
 def component_path(z: Array, y: Array, counts: Array) -> Iterator[Array]:
-    sets = RiskSets(y)
+    sets = RiskSets(y, efron=True)
     scores, axes = components((z - z.mean(axis=0))[sets.order])
     for count in np.minimum(counts, len(axes)):
         yield ridge_fit(scores[:, :count], sets, _PENALTY, np.zeros(count)) @ axes[:count]

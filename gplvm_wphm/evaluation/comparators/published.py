@@ -18,5 +18,5 @@ class PublishedModel(Comparator):
         return model.variant == "published"
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:
-        model = clone(fold.model).set_params(variant="published")
+        model = clone(fold.model).set_params(variant="published", cause=None)  # none competes
         return predict_relative(model, self.label, fold, progress)

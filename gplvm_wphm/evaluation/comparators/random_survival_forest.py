@@ -15,6 +15,7 @@ class SurvivalForest(Comparator):
     """
 
     name, label, position = "random_survival_forest", "Random survival forest", 40
+    designs = ("coarse",)
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:
         from sksurv.ensemble import RandomSurvivalForest

@@ -1,7 +1,8 @@
 """Cox regression with one L2 penalty for every feature, clinical or not."""
 
 from ...progress import Progress
-from .base import DESIGNS, Comparator
+from ..scores.design import DESIGNS
+from .base import Comparator
 from .shared.fold import Fold, Prediction
 from .shared.tuning import predict_ridge
 

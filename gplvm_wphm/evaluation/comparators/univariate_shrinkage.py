@@ -7,7 +7,8 @@ import numpy as np
 from ..._types import Array
 from ...model.survival.cox import RiskSets
 from ...progress import Progress
-from .base import DESIGNS, Comparator
+from ..scores.design import DESIGNS
+from .base import Comparator
 from .shared.cox_curves import predict_cox
 from .shared.fold import Fold, Prediction
 from .shared.tuning import inner_risks, largest_score
@@ -34,7 +35,7 @@ class UnivariateShrinkage(Comparator):
 
 
 def _fit(z: Array, y: Array, fold: Fold) -> tuple[Array, float]:
-    sets, penalties = RiskSets(y), largest_score(z, y) * np.linspace(0.8, 0.1, 8)
+    sets, penalties = RiskSets(y, efron=True), largest_score(z, y) * np.linspace(0.8, 0.1, 8)
     held_out = np.empty((len(y), len(penalties)))
     for inside, risk in inner_risks(shrinkage_path, z, y, penalties, fold):
         held_out[~inside] = risk[~inside] / np.maximum(risk[inside].std(axis=0), 1e-12)
@@ -48,7 +49,7 @@ def _fit(z: Array, y: Array, fold: Fold) -> tuple[Array, float]:
 
 def shrinkage_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
     """Each feature's own Cox coefficient under each penalty λ|b|."""
-    sets = RiskSets(y)
+    sets = RiskSets(y, efron=True)
     z, coef = z[sets.order], np.zeros(z.shape[1])
     score = np.abs(sets.gradient(np.zeros(len(y))) @ z)
     for penalty in penalties:

@@ -9,8 +9,9 @@ from scipy.stats import chi2
 from ..._types import Array
 from ...cohort.outcome import entry_times, make_outcome
 from ...errors import counted, some
+from ...model.survival.concordance import inverse_chance
 from ...model.survival.cox import CoxFit, RiskSets, fit_cox
-from ...model.survival.kaplan_meier import KaplanMeier
+from ...model.survival.kaplan_meier import KaplanMeier, censoring_curve, since_entry
 from ..validation.intervals import Z, noise_share
 from .calibration import observed_at
 
@@ -87,11 +88,16 @@ def calibration_slope(fit: CoxFit, cross_validated: bool) -> Check:
 
 def observed_to_expected(y: Array, survival: Array, horizon: float) -> Check:
     """The observed chance of the event by the horizon, over the mean of those predicted."""
-    observed, lower, upper = 1 - observed_at(y, horizon)[[0, 2, 1]]
-    expected = 1 - survival.mean()
+    curve, chance = KaplanMeier.of(y := since_entry(y)), 1 - survival
+    observed, expected = 1 - observed_at(y, horizon)[0], chance.mean()
     if not (observed > 0 and expected > 0):
         return Check("No event was seen or expected by the horizon, so there is no ratio.", True)
-    ratio, lower, upper = np.array([observed, lower, upper]) / expected
+    # The delta method for the log ratio, whose two parts rise and fall together with the case mix.
+    error = curve.standard_error[np.searchsorted(curve.time, horizon, side="right") - 1]
+    had_it = (y["event"] & (y["time"] <= horizon)) * inverse_chance(censoring_curve(y), y["time"])
+    mix = np.mean((chance / expected - 1) * (chance / expected - 2 * had_it / observed)) / len(y)
+    variance = max((error / observed) ** 2 + mix, (error / observed) ** 2 / 4)
+    ratio, lower, upper = observed / expected * np.exp(Z * np.sqrt(variance) * np.array([0, -1, 1]))
     meaning = "consistent with 1"
     if not lower <= 1 <= upper:
         meaning = f"so the model predicts too {'many' if upper < 1 else 'few'} events"

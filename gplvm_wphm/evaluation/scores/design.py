@@ -16,10 +16,20 @@ from ...cohort.outcome import causes, has_field, stratum_codes, with_fields
 from ...errors import InputError, counted, some
 from ...model.estimator import GPLVMWPHM
 from ...model.preprocessing.encoding import labels_of
+from ...model.survival.curves import CompetingPrognosis, UncertainPrognosis
+from ...model.survival.grid import TimeGrid, find_grid
 from ...model.survival.kaplan_meier import competing_events, for_cause
 from ...model.survival.prognosis import Prognosis
 
-_GRID = 256  # times at which curves are computed, when each patient needs times of their own
+# What a method may be unable to allow for, and its name in a message.
+DESIGNS = {
+    "entry": "delayed entry",
+    "competing": "competing events",
+    "stratum": "strata",
+    "coarse": "follow-up in coarse steps",
+}
+_COARSE = 0.1  # a step, as a share of the median follow-up
+_POINTS = 256  # times at which curves are computed, when each patient needs times of their own
 
 # From times to two (n, times) arrays: the chance of no event of any cause, and the cumulative
 # incidence of the event of interest.
@@ -28,12 +38,14 @@ Curves = Callable[[Array], tuple[Array, Array]]
 
 def strata_column(model: GPLVMWPHM, X: pd.DataFrame) -> str | None:
     """The clinical column that defines strata: the model's choice, or else the cohort's."""
-    return getattr(model, "strata", None) or X.attrs.get("strata")
+    return model.strata or X.attrs.get("strata")
 
 
 def scored_outcome(cohort: Cohort, cause: str | None = None, strata: str | None = None) -> Array:
     """The cohort's outcomes with their strata, and with events of other causes as competing."""
     y, strata = cohort.y, strata or cohort.strata
+    if has_field(y, "entry") and not y["entry"].any():
+        y = with_fields(y, entry=None)
     if strata is not None:
         y = with_fields(y, stratum=clinical_labels(cohort, strata, "strata"))
     return for_cause(y, cause)
@@ -41,7 +53,7 @@ def scored_outcome(cohort: Cohort, cause: str | None = None, strata: str | None 
 
 def outcome_for(model: GPLVMWPHM, cohort: Cohort) -> Array:
     """`scored_outcome` for the model's cause and strata."""
-    return scored_outcome(cohort, getattr(model, "cause", None), strata_column(model, cohort.X))
+    return scored_outcome(cohort, model.cause, strata_column(model, cohort.X))
 
 
 def design_notes(outcome: Array, y: Array, cause: str | None) -> list[str]:
@@ -52,7 +64,12 @@ def design_notes(outcome: Array, y: Array, cause: str | None) -> list[str]:
         "another cause count as never having it, not as censored.": n_competing,
         "No cause was chosen, so events of every cause count.": not cause and len(causes(y)) > 1,
         "With delayed entry, C compares patients who were under observation at the same time. "
-        "The horizon and the other scores count from each patient's entry.": has_field(y, "entry"),
+        "The horizon and the other scores count from each patient's entry.": has_field(
+            outcome, "entry"
+        ),
+        "Follow-up is in coarse steps, so curves are scored only where a step ends.": coarse_grid(
+            outcome
+        ),
         "C and the AUC compare patients only within their stratum.": stratum_codes(outcome).any(),
     }
     return [note for note, applies in notes.items() if applies]
@@ -77,9 +94,28 @@ def within(y: Array, part: Array) -> Array:
     return append_fields(y[kept], "stratum", stratum, usemask=False)
 
 
-def model_curves(prognosis: Prognosis, to_model_unit: float = 1.0) -> Curves:
+def coarse_grid(y: Array) -> TimeGrid | None:
+    """The grid on which follow-up was recorded, if its steps are long enough to bias a score."""
+    grid = None if has_field(y, "entry") else find_grid(y)
+    return grid if grid and grid.step > _COARSE * np.median(y["time"]) else None
+
+
+def designs_of(y: Array) -> list[str]:
+    """Those of DESIGNS that these scored outcomes have."""
+    found = [design for design in DESIGNS if has_field(y, design)]
+    return found + ["coarse"] * (coarse_grid(y) is not None)
+
+
+def model_curves(
+    prognosis: Prognosis, entry: Array | None, grid: TimeGrid | None, to_model_unit: float = 1.0
+) -> Curves:
+    """On a grid, a recorded time stands for all times up to the end of its step."""
+    lag = 0 if grid is None else (1 - grid.before) * grid.step
+    if entry is not None and isinstance(prognosis, UncertainPrognosis | CompetingPrognosis):
+        prognosis = prognosis.given_entry(entry * to_model_unit)
+
     def curves(times: Array) -> tuple[Array, Array]:
-        own = times * to_model_unit
+        own = (times + lag) * to_model_unit
         return prognosis.survival(own), prognosis.incidence(own)
 
     return curves
@@ -89,14 +125,14 @@ def from_entry(curves: Curves, entry: Array | None, follow_up: Array) -> Array:
     """(n, follow_up): 1 - (F(entry + u) - F(entry)) / S(entry), for each length of follow-up u."""
     if entry is None:
         return 1 - curves(follow_up)[1]
-    grid = np.linspace(entry.min(), entry.max() + follow_up[-1], _GRID)
+    grid = np.linspace(entry.min(), entry.max() + follow_up[-1], _POINTS)
     event_free, incidence = curves(grid)
     event_free[:, grid == 0], incidence[:, grid == 0] = (
         1,
         0,
     )  # entry precedes events at zero
     position = (entry[:, None] + np.append(0, follow_up) - grid[0]) / (grid[1] - grid[0])
-    left = np.minimum(position.astype(int), _GRID - 2)
+    left = np.minimum(position.astype(int), _POINTS - 2)
 
     def interpolated(values: Array) -> Array:
         low, high = (np.take_along_axis(values, left + side, axis=1) for side in (0, 1))

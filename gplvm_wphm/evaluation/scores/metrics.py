@@ -10,6 +10,7 @@ entry. A patient with a competing event counts from then on as known not to have
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 from scipy.integrate import trapezoid
 
 from ..._types import Array
@@ -22,6 +23,7 @@ from ...model.survival.kaplan_meier import (
     competing_events,
     since_entry,
 )
+from .design import coarse_grid
 
 METRICS = {
     "uno_c": "Uno's C",
@@ -80,7 +82,7 @@ def kaplan_meier_at(y: Array, times: Array) -> Array:
 
 def scoring_times(y: Array, horizon: float | None) -> Array:
     """Evenly spaced times that end at the horizon: by default the 90th percentile of follow-up,
-    past which too few patients remain for the weights to be stable.
+    past which too few patients remain for the weights to be stable. On a coarse grid, its points.
     """
     follow_up = since_entry(y)["time"]
     longest, origin = follow_up.max(), " after entry" if has_field(y, "entry") else ""
@@ -90,6 +92,11 @@ def scoring_times(y: Array, horizon: float | None) -> Array:
             f"The horizon is {horizon!r}. Give a time above zero and within the follow-up, which "
             f"ends at {longest:g}{origin}."
         )
+    if grid := coarse_grid(y):  # between its points, nothing is known
+        recorded = pd.Series(follow_up[grid.holds(follow_up)])
+        ends = recorded.groupby(np.round(recorded / grid.step)).max()
+        if len(ends := ends[ends.index <= horizon / grid.step + 0.04]) > 1:
+            return ends.to_numpy()
     return np.linspace(0, horizon, _TIMES + 1)[1:]
 
 

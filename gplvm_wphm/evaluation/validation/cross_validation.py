@@ -163,7 +163,7 @@ def make_plan(
     else:
         centres = clinical_labels(cohort, leave_out, "leave_out")[order]
         splits = centre_splits(centres, leave_out, patients, notes)
-    notes += design_notes(outcome, cohort.y, getattr(model, "cause", None))
+    notes += design_notes(outcome, cohort.y, model.cause)
     filled = any(COMPARATORS[name].fills_gaps for name in methods if name in COMPARATORS)
     if filled and frame.isna().to_numpy().any():
         notes.append("For the comparators, unknown values took their training fold's means.")

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from ...cohort.cohort import Cohort
-from ...cohort.outcome import UNITS_PER_YEAR, entry_times, has_field
+from ...cohort.cohort import CLINICAL, Cohort
+from ...cohort.outcome import UNITS_PER_YEAR, causes, entry_times, has_field
 from ...cohort.transforms import check_same_transforms
 from ...errors import InputError, collected_warnings, counted, some
 from ...model.estimator import GPLVMWPHM
 from ...progress import Progress, silent
 from ..scores.calibration import calibration_over_time
 from ..scores.checks import check_predictions, check_table, enough_events
-from ..scores.design import design_notes, from_entry, model_curves, outcome_for
+from ..scores.design import coarse_grid, design_notes, from_entry, model_curves, scored_outcome
 from ..scores.metrics import all_scores, brier_scores, integrated, kaplan_meier_at, scoring_times
+from .rescaling import rescaled
 
 _RESAMPLES = 200
 
@@ -55,6 +56,7 @@ def validate(
     cohort: Cohort,
     *,
     horizon: float | None = None,
+    rescale: bool = False,
     random_state: int | None = 0,
     progress: Progress = silent,
 ) -> Validation:
@@ -69,6 +71,9 @@ def validate(
     horizon : float, optional
         The length of follow-up, in this cohort's time unit, at which scores stop. By default its
         90th percentile.
+    rescale : bool, default=False
+        First give each omics feature the training cohort's mean and spread, by rank: for another
+        platform or normalisation. It hides any true difference between the cohorts' averages.
     random_state : int or None, default=0
         The seed of the bootstrap.
     progress : callable, optional
@@ -79,12 +84,19 @@ def validate(
     Validation
     """
     check_same_transforms(model.fitted_.columns.unique(level=0), cohort.views)
-    y = outcome_for(model, cohort)
+    if (cause := model.fitted_.cause) is not None and cause not in causes(cohort.y):
+        raise InputError(
+            f"The model is for the cause {cause!r}, and no event in this cohort has that label. "
+            "Give its events their causes, named as in the training cohort."
+        )
+    # The strata are those that the model was fitted with, if this cohort has their column.
+    strata = model.fitted_.strata.column if model.fitted_.strata else None
+    y = scored_outcome(cohort, cause, strata if (CLINICAL, strata) in cohort.X.columns else None)
     entry = y["entry"] if has_field(y, "entry") else None
     if y["event"].sum() < 2:
         raise InputError("The cohort has fewer than two events, so nothing can be validated on it.")
     with collected_warnings() as notes:
-        assessment = model.fitted_.assess(cohort.X)
+        assessment = model.fitted_.assess(rescaled(model, cohort.X, notes) if rescale else cohort.X)
     if absent := [v for v in model.fitted_.used_columns.unique(level=0) if v not in cohort.views]:
         notes.append(
             f"This cohort lacks the model's views {some(absent, 10)}, so it predicts without them."
@@ -97,11 +109,9 @@ def validate(
             f"The model's time unit is not recorded, and was taken to be {cohort.time_unit}."
         )
     prognosis = assessment.prognosis
-    risk, survival = (
-        prognosis.risk,
-        from_entry(model_curves(prognosis, to_model_unit), entry, times),
-    )
-    notes += design_notes(y, cohort.y, getattr(model, "cause", None))
+    curves = model_curves(prognosis, entry, coarse_grid(y), to_model_unit)
+    risk, survival = prognosis.risk, from_entry(curves, entry, times)
+    notes += design_notes(y, cohort.y, cause)
     if (entry_times(y).max() + times[-1]) * to_model_unit > model.follow_up_:
         notes.append(
             "The horizon is past the model's training follow-up, so late times are extrapolated."
@@ -109,7 +119,8 @@ def validate(
     if n_unusual := sum(map(bool, assessment.unusual)):
         notes.append(
             f"Unlike the training cohort: {counted(n_unusual, 'patient')} of {len(y):,}. "
-            "If that is many, check that the features have the same units and normalisation."
+            "If that is many, check that the features have the same units and normalisation, "
+            "or ask for this cohort to be rescaled."
         )
     if n_seen := int(assessment.already_seen.sum()):
         notes.append(

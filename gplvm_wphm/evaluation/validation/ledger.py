@@ -133,7 +133,7 @@ class Ledger:
             [*suspicious_columns(plan.frame, plan.y, self.scores), *notes, *self._notes()],
             # Centres differ by more than their patients do, which only the folds' scatter shows.
             standard_errors=pd.DataFrame() if plan.leave_out else self.standard_errors(),
-            cause=getattr(plan.model, "cause", None),
+            cause=plan.model.cause,
             strata=strata,
             leave_out=plan.leave_out,
             **review(y, held_out, at_horizon, horizon, clinical_terms(plan.frame, strata)),

@@ -16,6 +16,7 @@ from ...model.numerics.threads import one_thread
 from ...progress import Progress, portion
 from ..comparators.methods import method_name, predict
 from ..comparators.shared.fold import Fold, Prediction
+from ..scores.design import coarse_grid
 from .comparison import Comparison
 from .folds import Split
 from .ledger import Ledger
@@ -67,6 +68,7 @@ class Plan:
             self.model,
             self.seed,
             None if self.groups is None else self.groups[~test],
+            coarse_grid(self.outcome),
         )
         for done, method in enumerate(self.methods):
             doing = f"{split.name}: {method_name(method)}"

@@ -12,6 +12,7 @@ from ...._types import Array
 from ....cohort.cohort import CLINICAL
 from ....model.estimator import GPLVMWPHM
 from ....model.preprocessing.preprocessor import Preprocessor, mean_filled
+from ....model.survival.grid import TimeGrid
 from ...scores.design import Curves, from_entry, strata_column
 from .features import Features
 
@@ -35,6 +36,7 @@ class Fold:
     model: GPLVMWPHM  # unfitted
     seed: int | None
     groups: Array | None = None  # of the training rows; those of one group are never parted
+    grid: TimeGrid | None = None  # if follow-up was recorded in coarse steps
     details: dict[str, Any] = field(default_factory=dict)  # of the main model's fit
 
     @cached_property
@@ -46,14 +48,14 @@ class Fold:
         """Features with the model's screening and, if `robust`, its treatment of skew and
         outliers. Unknown values take the training mean. A column that defines strata is left out.
         """
-        train, test = (self._predictors(own, clinical_only) for own in (self.train, self.test))
-        robust = robust and self.model.variant == "extended"
+        train, test = (own[[CLINICAL]] if clinical_only else own for own in (self.train, self.test))
         preprocessor, views = Preprocessor.fit_transform(
             train,
             [],
             self.outcome,
             self.model.screen,
-            robust,
+            robust and self.model.variant == "extended",
+            strata=strata_column(self.model, self.train),
             adjust_for=None if clinical_only else self.model.adjust_for,
         )
         ends = np.cumsum([view.shape[1] for view in views])
@@ -64,20 +66,16 @@ class Fold:
         z_test = mean_filled(preprocessor.transform(test, []), [])
         return Features(mean_filled(views, []), z_test, columns)
 
-    def _predictors(self, frame: pd.DataFrame, clinical_only: bool) -> pd.DataFrame:
-        if (strata := strata_column(self.model, self.train)) is not None:
-            frame = frame.loc[:, ~frame.columns.isin([(CLINICAL, strata)])]
-        return frame[[CLINICAL]] if clinical_only else frame
-
     def prediction(self, risk: Array, curves: Curves) -> Prediction:
         """From the held-out patients' risks, and their curves on the clock of `y["time"]`."""
         return Prediction(risk, from_entry(curves, self.test_entry, self.times))
 
     def without(self, view: str) -> "Fold":
-        """The same fold with a view left out, but for any column that defines strata."""
+        """The same fold with a view left out, but for columns that strata or adjusting need."""
         columns, model = self.train.columns, clone(self.model)
         kept = columns.get_level_values(0) != view
-        kept |= columns.isin([(CLINICAL, strata_column(model, self.train))])
+        needed = [strata_column(model, self.train), *(model.adjust_for or ())]
+        kept |= columns.isin([(CLINICAL, name) for name in needed])
         if not isinstance(model.kernel, str):
             model.kernel = {name: own for name, own in model.kernel.items() if name != view}
         return replace(

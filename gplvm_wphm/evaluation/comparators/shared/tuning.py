@@ -32,7 +32,7 @@ def tuned(path: Path, z: Array, y: Array, settings: Array, fold: Fold) -> Array:
     """The coefficients with Verweij and van Houwelingen's best cross-validated likelihood."""
 
     def log_likelihood(risk: Array, y: Array) -> Array:
-        sets = RiskSets(y)
+        sets = RiskSets(y, efron=True)
         return sets.log_likelihood(risk[sets.order])
 
     held_out = [
@@ -76,7 +76,7 @@ def ridge_fit(scores: Array, sets: RiskSets, penalty: float, start: Array) -> Ar
 
 def ridge_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
     """Under each penalty λ|b|²/2."""
-    sets = RiskSets(y)
+    sets = RiskSets(y, efron=True)
     scores, axes = components(z[sets.order])
     coef = np.zeros(len(axes))
     for penalty in penalties:
