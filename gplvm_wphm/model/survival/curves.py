@@ -44,6 +44,8 @@ class UncertainPrognosis(Prognosis):
         uncertainty stops growing at `hold_after`.
         """
         baseline, own = self.baseline, self.parameters[:, None]
+        if self.entry is not None:  # nothing happens before it
+            log_time = np.maximum(log_time, _log(self.entry).T)
         mean = baseline.log_cumulative(own, log_time)
         gradient = baseline.gradient(own, np.clip(log_time, baseline.first_event, hold_after))
         if self.entry is not None:
