@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gplvm_wphm._types import Array
-from gplvm_wphm.cohort.leaks.search import leaks_in
+from gplvm_wphm.cohort.leaks.detection import leaks_in
 from gplvm_wphm.cohort.outcome import make_outcome
 
 

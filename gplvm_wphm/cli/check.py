@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from ..cohort.findings import LEVELS, Finding
+from ..cohort.reading.check_report import CheckReport, describe_design, design_of, review
 from ..cohort.reading.ids.matching import TALLY_LABELS, IdTally
 from ..cohort.reading.read_cohort import examine
-from ..cohort.reading.review import CheckReport, describe_design, design_of, review
-from ..cohort.reading.state import Reading
+from ..cohort.reading.workings import Reading
 from ..errors import InputError, counted
 from ..files import bundled
 from ..workspace.store.examples import EXAMPLES

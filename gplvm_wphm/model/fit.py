@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..cohort.leaks.search import leak_warnings
+from ..cohort.leaks.detection import leak_warnings
 from ..cohort.outcome import with_fields
 from ..errors import InputError, collected_warnings, counted
 from ..progress import Progress, portion, silent

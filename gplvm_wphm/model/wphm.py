@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._types import Array
-from ..cohort.leaks.search import leak_warnings
+from ..cohort.leaks.detection import leak_warnings
 from ..cohort.outcome import UNITS_PER_YEAR, Outcomes, as_outcome, check_same_patients
 from ..errors import warn
 from .explanation import column_names

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from gplvm_wphm import InputError, read_cohort
+from gplvm_wphm.cohort.reading.check_report import review
 from gplvm_wphm.cohort.reading.read_cohort import examine
-from gplvm_wphm.cohort.reading.review import review
 from tests.cohort.writing import findings, write
 
 COMMENTS = "".join(f"#{word}\t{word}\t{word}\t{word}\n" for word in ("Name", "Text", "STRING", "1"))

@@ -20,8 +20,8 @@ from scipy.sparse import csr_matrix
 from gplvm_wphm import InputError, read_cohort
 from gplvm_wphm.cohort.formats import base
 from gplvm_wphm.cohort.formats.parsing import isolation
+from gplvm_wphm.cohort.reading.check_report import review
 from gplvm_wphm.cohort.reading.read_cohort import examine
-from gplvm_wphm.cohort.reading.review import review
 from tests.cohort.writing import write
 
 SEEDS = range(int(os.environ.get("READER_SEEDS", 100)) // 50 + 1)

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.leaks import rates, simulate
 from gplvm_wphm import GPLVMWPHM, WPHM, Cohort, FitWarning, read_cohort
-from gplvm_wphm.cohort.leaks.search import leaks_in
+from gplvm_wphm.cohort.leaks.detection import leaks_in
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.cohort.reading.read_cohort import examine
 from gplvm_wphm.evaluation import cross_validate

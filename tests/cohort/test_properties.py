@@ -8,9 +8,9 @@ import pytest
 
 from gplvm_wphm import InputError, read_cohort
 from gplvm_wphm.cohort.formats.parsing import raw_table
+from gplvm_wphm.cohort.reading.check_report import review
 from gplvm_wphm.cohort.reading.read_cohort import examine
 from gplvm_wphm.cohort.reading.read_patients import read_patients
-from gplvm_wphm.cohort.reading.review import review
 from tests.cohort.writing import pick, random_cohort, save_cohort
 
 SEEDS = range(int(os.environ.get("READER_SEEDS", 100)))

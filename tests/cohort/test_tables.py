@@ -35,6 +35,18 @@ def test_a_folder_of_version_2():
     assert cohort.view("mrna").loc["02"].tolist() == [3, 1]
 
 
+def test_a_folder_of_version_3():
+    cohort = read_cohort(Path(__file__).with_name("version_3"))
+    assert cohort.y.tolist() == [(True, 51, 50, "cancer")] * 2 + [(True, 60.5, 60, "moved")]
+    assert (cohort.time_unit, cohort.strata, cohort.groups.tolist()) == (
+        "years",
+        "centre",
+        [*"aab"],
+    )
+    assert cohort.X["clinical", "stage"].cat.categories.tolist() == ["II", "I", "III"]
+    np.testing.assert_allclose(2 ** cohort.view("reads")["X"] - 1, [25e4, 25e4, 50e4])
+
+
 def test_a_folder_of_version_1_gains_no_view_unasked(tmp_path):
     write(tmp_path, outcome_csv=OUTCOME, genes_csv="id,g\na,1\n", more_txt="id p\na 1\n")
     cohort = read_cohort(tmp_path)

@@ -9,8 +9,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
+from gplvm_wphm.cohort.reading.check_report import review
 from gplvm_wphm.cohort.reading.read_cohort import examine
-from gplvm_wphm.cohort.reading.review import review
 
 ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")
 CODINGS = (

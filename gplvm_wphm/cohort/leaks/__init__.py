@@ -2,5 +2,5 @@
 
 Strength is never the evidence, since stage or a real marker can be very strong. Each test looks
 for something that no fact known at time zero can do, such as ending exactly when follow-up ends.
-`search.py` chooses the columns to test; `by_time.py` and `by_event.py` are the tests.
+`detection.py` chooses the columns to test; `by_time.py` and `by_event.py` are the tests.
 """

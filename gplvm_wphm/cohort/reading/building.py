@@ -6,14 +6,14 @@ from ..findings import Finding, Refusal, table_setting
 from ..transforms import NONE
 from .follow_up.endpoints import is_death
 from .predictors.assembly import PlannedColumn, ViewPlan, assemble
-from .predictors.counts import choose_transform
-from .predictors.grouping import groups_of, with_strata
+from .predictors.counted_views import choose_transform
 from .predictors.screening import apply_choices
+from .predictors.strata_and_groups import groups_of, with_strata
 from .recipe import FILE, Recipe
 from .sources import (
     Source,
 )
-from .state import Reading
+from .workings import Reading
 
 
 def build_cohort(reading: Reading, said: Recipe) -> None:

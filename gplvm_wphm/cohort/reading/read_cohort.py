@@ -14,9 +14,9 @@ from ..formats.base import FileFormat
 from .listing import opened
 from .recipe import changed, checked, read_recipe
 from .sources import Loaded
-from .state import Reading
 from .steps import read_files
 from .trials import try_answers
+from .workings import Reading
 
 
 def read_cohort(

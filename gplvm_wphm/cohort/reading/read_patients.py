@@ -12,10 +12,10 @@ from ...errors import InputError, counted, some
 from ..categories import respelled, spelling_key
 from ..cohort import CLINICAL
 from ..findings import Finding, Refusal, raise_errors
-from ..formats.parsing.names import names_annotation, names_id
+from ..formats.parsing.headings import names_annotation, names_id
 from ..transforms import NONE, TRANSFORMS, split_view_name
-from .ids.identities import UNMATCHED, Roster, SampleIndex, is_barcode
 from .ids.matching import match
+from .ids.roster import UNMATCHED, Roster, SampleIndex, is_barcode
 from .layout.feature_names import undated
 from .layout.panels import Panel, check_ids, id_columns, patients_in_columns, patients_in_rows
 from .listing import opened

@@ -27,7 +27,7 @@ from .sources import (
     load,
     sheets_of,
 )
-from .state import Reading, describe_outcome
+from .workings import Reading, describe_outcome
 
 
 def read_files(

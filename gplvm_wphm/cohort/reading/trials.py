@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...errors import counted
 from ..findings import Finding, Question
 from .recipe import Recipe, changed
-from .state import Reading
+from .workings import Reading
 
 _MOST_QUESTIONS = 3
 _MOST_CELLS = 5_000_000  # above this, only answers about the outcome are tried

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...cohort.reading.recipe import value_at
-from ...cohort.reading.state import Reading
+from ...cohort.reading.workings import Reading
 from ...errors import InputError
 
 Change = tuple[Sequence[str], Any]

@@ -5,11 +5,11 @@ from typing import Any
 from dash import html
 
 from ...cohort.findings import shortened
+from ...cohort.reading.check_report import describe_design
 from ...cohort.reading.follow_up.entry import CLOCKS
 from ...cohort.reading.follow_up.units import UNIT_QUESTION
 from ...cohort.reading.recipe import DESIGN_COLUMNS, NO_COLUMN, value_at
-from ...cohort.reading.review import describe_design
-from ...cohort.reading.state import Reading
+from ...cohort.reading.workings import Reading
 from .. import components as ui
 from .controls import Controls
 

@@ -8,7 +8,7 @@ from ...cohort.reading.follow_up.dates import ORDERS
 from ...cohort.reading.follow_up.endpoints import is_death
 from ...cohort.reading.follow_up.units import UNIT_QUESTION
 from ...cohort.reading.recipe import OUTCOME_COLUMNS
-from ...cohort.reading.state import Reading, describe_outcome
+from ...cohort.reading.workings import Reading, describe_outcome
 from ...figures.survival import kaplan_meier
 from ...model.survival.kaplan_meier import KaplanMeier
 from .. import components as ui

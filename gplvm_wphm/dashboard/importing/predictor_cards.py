@@ -12,7 +12,7 @@ from ...cohort.findings import shortened
 from ...cohort.formats.parsing.cells import is_unknown
 from ...cohort.reading.predictors.screening import ScreenedTable
 from ...cohort.reading.predictors.values import is_categorical
-from ...cohort.reading.state import Reading
+from ...cohort.reading.workings import Reading
 from ...cohort.transforms import TRANSFORMS
 from ...errors import counted, some
 from .. import components as ui

@@ -6,10 +6,10 @@ from typing import Any
 from dash import html
 
 from ...cohort.findings import LEVELS, Finding
+from ...cohort.reading.check_report import CheckReport
 from ...cohort.reading.ids.matching import TALLY_LABELS
 from ...cohort.reading.recipe import FILE
-from ...cohort.reading.review import CheckReport
-from ...cohort.reading.state import Reading
+from ...cohort.reading.workings import Reading
 from ...errors import counted
 from .. import components as ui
 from .controls import Controls

@@ -9,10 +9,10 @@ from ...cohort.findings import shortened
 from ...cohort.formats.delimited import ENCODINGS
 from ...cohort.reading.ids.matching import REPEATS
 from ...cohort.reading.layout.panels import ORIENTATIONS, ROW_NUMBER, Panel, patients_in_rows
-from ...cohort.reading.predictors.counts import ABSENT
+from ...cohort.reading.predictors.counted_views import ABSENT
 from ...cohort.reading.recipe import value_at
 from ...cohort.reading.sources import Source
-from ...cohort.reading.state import Reading
+from ...cohort.reading.workings import Reading
 from ...errors import counted
 from .. import components as ui
 from .changes import SEPARATOR

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...cohort.formats.parsing.names import names_id
+from ...cohort.formats.parsing.headings import names_id
 from ...cohort.reading.read_patients import read_patients
 from ...cohort.transforms import split_view_name
 from ...errors import InputError, counted, some

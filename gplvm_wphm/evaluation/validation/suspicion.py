@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from ...cohort.leaks.search import Suspect, find_leaks, suspects_in
+from ...cohort.leaks.detection import Suspect, find_leaks, suspects_in
 from ...errors import some
 from ...model.survival.concordance import harrell_c
 

@@ -13,6 +13,7 @@ from typing import IO, Any
 
 from ...cohort.findings import Finding, raise_errors
 from ...cohort.formats.parsing import size_limits, unpacking
+from ...cohort.reading.check_report import CheckReport, review
 from ...cohort.reading.read_cohort import examine
 from ...cohort.reading.recipe import (
     FILE,
@@ -23,9 +24,8 @@ from ...cohort.reading.recipe import (
     read_recipe,
     value_at,
 )
-from ...cohort.reading.review import CheckReport, review
 from ...cohort.reading.sources import Loaded
-from ...cohort.reading.state import Reading
+from ...cohort.reading.workings import Reading
 from ...errors import InputError
 from ...files import replacing, sync_folder
 from . import snapshots

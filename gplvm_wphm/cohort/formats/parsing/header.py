@@ -5,7 +5,7 @@ from itertools import pairwise
 import pandas as pd
 
 from .cells import is_unknown, looks_numeric
-from .names import names_annotation, names_id
+from .headings import names_annotation, names_id
 
 SAMPLE_ROWS = 40
 _SAMPLE_COLUMNS = 30

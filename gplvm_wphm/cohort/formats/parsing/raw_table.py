@@ -16,7 +16,7 @@ from ...findings import Finding, Refusal, shortened, table_setting
 from . import size_limits
 from .cells import NumberReader, written
 from .header import SAMPLE_ROWS, extent, find_header, join_header_rows
-from .names import names_id
+from .headings import names_id
 
 # The line that a row starts on, and its cells joined by JOINT: a large table's cells never become
 # Python objects.

@@ -11,7 +11,7 @@ from ...._types import Array
 from ...findings import Refusal
 from . import size_limits
 from .cells import NumberReader
-from .names import names_id
+from .headings import names_id
 from .raw_table import LABEL_COLUMNS, RawTable, TextBlock, number_findings
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...findings import Refusal
-from ...formats.parsing.names import unit_in
+from ...formats.parsing.headings import unit_in
 from ...formats.parsing.raw_table import RawTable
 from ...formats.parsing.typed_columns import table_from_cells
 from ._shared import column_called, noted

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....errors import counted
+from ...categories import label_key
 from ...formats.parsing.cells import is_unknown
 from ...formats.parsing.raw_table import RawTable
 from ._shared import NotPredictors, column_called, noted
@@ -29,7 +30,9 @@ def reshape(table: RawTable, path: Path) -> RawTable | None:
     rank = np.zeros(len(ids))
     for name, value in _PRIMARY.items():
         if (column := column_called(table, f"diagnoses.{name}", name)) is not None:
-            rank = 2 * rank + [cell.lower() == value for cell in table.column_text(column)]
+            rank = 2 * rank + [label_key(cell) == value for cell in table.column_text(column)]
+    if (column := column_called(table, "diagnoses.days_to_diagnosis")) is not None:
+        rank = 2 * rank + (table.numbers[:, column] == 0)  # follow-up counts from this diagnosis
     rows = np.flatnonzero(rank == pd.Series(rank).groupby(ids).transform("max"))
     first = rows[~pd.Series(ids[rows]).duplicated()]
     kept, empty, varying = [], [], []

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...findings import Question, Refusal
-from ...formats.parsing.names import names_covariate, names_id, tokens, unit_in, words
+from ...formats.parsing.headings import names_covariate, names_id, tokens, unit_in, words
 from ..layout.panels import Panel
 from .event_codes import are_event_codes, code, read_events, word_meaning
 

@@ -10,7 +10,7 @@ import numpy as np
 from ....errors import counted, some
 from ...categories import label_key
 from ...findings import Finding, Refusal
-from ...formats.parsing.names import unit_in, words
+from ...formats.parsing.headings import unit_in, words
 from ...outcome import UNITS_PER_YEAR
 from ..ids.any_column import ColumnFinder, LinedColumn
 from .event_codes import code, read_events, word_meaning

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...formats.parsing.cells import is_unknown
-from ...formats.parsing.names import ENDPOINTS, names_covariate, tokens, words
+from ...formats.parsing.headings import ENDPOINTS, names_covariate, tokens, words
 from ..layout.panels import Panel
 from .event_codes import are_event_codes, code
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._types import Array
 from ...findings import Finding, Question, Refusal
-from ...formats.parsing.names import unit_in, words
+from ...formats.parsing.headings import unit_in, words
 from ...outcome import UNITS_PER_YEAR
 from ..ids.any_column import ColumnFinder, LinedColumn
 from ..recipe import DESIGN_COLUMNS, NO_COLUMN, OUTCOME_COLUMNS

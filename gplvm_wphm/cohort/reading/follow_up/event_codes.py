@@ -11,7 +11,7 @@ from ...._types import Array
 from ....errors import some
 from ...findings import Finding, Question, Refusal
 from ...formats.parsing.cells import PLACEHOLDERS, is_unknown, looks_numeric, written
-from ...formats.parsing.names import ENDPOINTS, LEGEND, tokens, words
+from ...formats.parsing.headings import ENDPOINTS, LEGEND, tokens, words
 from ..layout.panels import Panel
 
 _DEATH = {"dead": 1, "deceased": 1, "died": 1, "death": 1, "alive": 0, "living": 0}

@@ -11,7 +11,7 @@ from ....errors import counted, some
 from ...findings import Finding, Question, Refusal, table_setting
 from ...outcome import UNITS_PER_YEAR, make_outcome
 from ..ids.any_column import ColumnFinder, LinedColumn
-from ..ids.identities import Roster
+from ..ids.roster import Roster
 from ..layout.panels import Panel
 from ..layout.row_kinds import which_rows
 from ..recipe import DESIGN_COLUMNS, NO_COLUMN
@@ -24,7 +24,7 @@ from .units import LONGEST_YEARS
 
 
 @dataclass(eq=False)
-class FollowUp:
+class PatientOutcomes:
     """`kept` marks the roster's patients who have an outcome; `y` and `rows` are theirs."""
 
     y: Array
@@ -44,7 +44,7 @@ def read_follow_up(
     unit: str,
     is_saved: bool,
     findings: list[Finding],
-) -> FollowUp:
+) -> PatientOutcomes:
     """What was settled on the way is added to `chosen`."""
     panel, roster = finder.panels[0], finder.roster
     line, codes, endings = _read_timeline(panel, at, chosen, unit, findings)
@@ -95,7 +95,9 @@ def read_follow_up(
         problem = f"follow-up reaches {y['time'].max():,.0f} {unit}, which is longer than a life"
         remedy = "Check time_unit in cohort.toml, and look for a code such as 9999 for unknown."
         findings.append(Finding("warning", problem, remedy=remedy, file=panel.file))
-    return FollowUp(y, kept, rows[kept], left_out, codes, unit, design, line.causes_as_written)
+    return PatientOutcomes(
+        y, kept, rows[kept], left_out, codes, unit, design, line.causes_as_written
+    )
 
 
 def _read_timeline(

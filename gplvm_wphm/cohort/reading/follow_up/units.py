@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...findings import Finding, Question
-from ...formats.parsing.names import unit_in
+from ...formats.parsing.headings import unit_in
 from ...outcome import UNITS_PER_YEAR
-from ..ids.identities import is_barcode
+from ..ids.roster import is_barcode
 from ..layout.panels import Panel
 
 LONGEST_YEARS = 120

@@ -12,7 +12,7 @@ from ...findings import Refusal
 from ...formats.parsing.cells import is_unknown
 from ..layout.panels import Panel
 from ..recipe import FILE
-from .identities import Roster
+from .roster import Roster
 
 
 @dataclass(eq=False)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...findings import Finding
-from ...formats.parsing.names import names_covariate, names_id, names_outcome
+from ...formats.parsing.headings import names_covariate, names_id, names_outcome
 from ...formats.parsing.raw_table import RawTable
 from ..layout.panels import NO_ID, Panel, id_columns, is_row_counter
-from .identities import Roster
+from .roster import Roster
 
 _WIDEST = 300  # columns searched
 _PIECE = re.compile(r"[^\W_]+")

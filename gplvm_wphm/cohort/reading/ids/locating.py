@@ -2,7 +2,7 @@
 
 from ....errors import some
 from ...findings import Finding, Refusal, recording, table_setting
-from ...formats.parsing.names import names_id
+from ...formats.parsing.headings import names_id
 from ..follow_up.choosing import (
     find_outcome_table,
     keep_first_column,
@@ -15,9 +15,9 @@ from ..sources import (
     Source,
     name_lone_sheets,
 )
-from ..state import Reading
+from ..workings import Reading
 from .id_column import column_of_patients, link_by_part_of_id, link_by_second_ids
-from .identities import BARCODE_RULE, SAMPLE_RULE, Roster, SampleIndex, is_barcode
+from .roster import BARCODE_RULE, SAMPLE_RULE, Roster, SampleIndex, is_barcode
 
 
 def find_patients(reading: Reading) -> None:

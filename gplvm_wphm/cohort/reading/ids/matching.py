@@ -12,7 +12,7 @@ from ....errors import counted, some
 from ...findings import Finding, Question, Refusal, table_setting
 from ..layout.panels import Panel, check_ids
 from ..layout.row_kinds import which_rows
-from .identities import NORMAL, UNMATCHED, Roster
+from .roster import NORMAL, UNMATCHED, Roster
 
 _MOST_SAMPLES = 6  # for the average patient; more rows are something else
 REPEATS = {

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...._types import Array
 from ..layout.panels import Panel
-from .identities import Roster, sample_of
 from .matching import Match
+from .roster import Roster, sample_of
 
 SampleKey = tuple[str, int]  # a sample's id, and how many rows above it have that id too
 

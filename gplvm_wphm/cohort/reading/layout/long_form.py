@@ -10,7 +10,7 @@ from ...._types import Array
 from ....errors import counted, some
 from ...findings import Finding, Question, Refusal, table_setting
 from ...formats.parsing import size_limits
-from ...formats.parsing.names import names_annotation, names_covariate, names_outcome, words
+from ...formats.parsing.headings import names_annotation, names_covariate, names_outcome, words
 from ...formats.parsing.raw_table import RawTable
 from ...formats.parsing.typed_columns import table_from_cells, table_from_matrix
 from .panels import id_columns

@@ -12,9 +12,15 @@ from ...._types import Array
 from ....errors import some
 from ...findings import Finding, Question, Refusal, table_setting
 from ...formats.parsing.cells import are_numbers_in_doubt, is_infinite, is_unknown
-from ...formats.parsing.names import names_annotation, names_id, names_patient, names_sample, words
+from ...formats.parsing.headings import (
+    names_annotation,
+    names_id,
+    names_patient,
+    names_sample,
+    words,
+)
 from ...formats.parsing.raw_table import LABEL_COLUMNS, RawTable
-from ..ids.identities import identifies
+from ..ids.roster import identifies
 from .feature_names import feature_names
 
 Recognise = Callable[[Sequence[str]], int]  # how many of these are known patients

@@ -6,25 +6,25 @@ from ....errors import some
 from ...cohort import CLINICAL
 from ...findings import Finding, recording, table_setting
 from ...outcome import UNITS_PER_YEAR
-from ..follow_up.times import FollowUp
-from ..ids.identities import Roster
+from ..follow_up.times import PatientOutcomes
 from ..ids.matching import match
+from ..ids.roster import Roster
 from ..ids.several_rows import CohortRows
 from ..recipe import NO_COLUMN
 from ..sources import (
     OUTCOME,
     Source,
 )
-from ..state import Reading
-from .counts import settle_absent
-from .grouping import guess_strata
+from ..workings import Reading
+from .counted_views import settle_absent
 from .objections import merely_labels
 from .roles import assign, selectors
 from .screening import SecondEndpoint, screen, screen_values
+from .strata_and_groups import guess_strata
 from .values import MatchedTable
 
 
-def read_predictors(reading: Reading, follow_up: FollowUp) -> None:
+def read_predictors(reading: Reading, follow_up: PatientOutcomes) -> None:
     assert reading.roster is not None and reading.finder is not None
     recipe, sources = reading.recipe, [s for s in reading.sources if s.name in reading.panels]
     if "strata" not in recipe and not reading.is_saved and (guess := guess_strata(reading)):
@@ -67,7 +67,7 @@ def _offer(own: SecondEndpoint, reading: Reading) -> Finding:
     )
 
 
-def _use(reading: Reading, source: Source, roster: Roster, follow_up: FollowUp) -> None:
+def _use(reading: Reading, source: Source, roster: Roster, follow_up: PatientOutcomes) -> None:
     panel, findings, settings = reading.panels[source.name], reading.findings, source.settings
     has_outcome = reading.outcome is not None and source is reading.outcome.source
     assert reading.rows is not None

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...formats.parsing.names import ENDPOINTS, names_id, tokens, words
+from ...formats.parsing.headings import ENDPOINTS, names_id, tokens, words
 from ..follow_up.endpoints import holds_dates
 from ..layout.panels import Panel, is_row_counter
 

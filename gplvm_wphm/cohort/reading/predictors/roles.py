@@ -10,7 +10,7 @@ import numpy as np
 from ...cohort import CLINICAL
 from ...findings import Refusal, table_setting
 from ...formats.parsing.cells import PLACEHOLDERS
-from ...formats.parsing.names import names_covariate, names_id, words
+from ...formats.parsing.headings import names_covariate, names_id, words
 from ..layout.panels import Panel
 from ..sources import Source
 from .values import is_categorical, is_mutation

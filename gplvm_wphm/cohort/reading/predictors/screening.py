@@ -14,7 +14,7 @@ from ...categories import label_key
 from ...cohort import CLINICAL
 from ...findings import Finding, Level
 from ...formats.parsing.cells import PLACEHOLDERS
-from ...leaks.search import NARROW, Suspect, find_leaks, is_wide, shortlist
+from ...leaks.detection import NARROW, Suspect, find_leaks, is_wide, shortlist
 from ..follow_up.endpoints import endpoint_columns
 from ..recipe import Recipe
 from . import objections as rules

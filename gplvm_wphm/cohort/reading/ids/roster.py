@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._types import Array
-from ...formats.parsing.names import names_patient, names_sample, names_sample_type
+from ...formats.parsing.headings import names_patient, names_sample, names_sample_type
 from ...formats.parsing.raw_table import RawTable
 
 _BARCODE = re.compile(r"TCGA[-._](\w\w)[-._]([A-Z0-9]{4})(?:[-._](\d\d)[A-Z]?(?:[-._].*)?)?", re.I)

@@ -9,10 +9,10 @@ from ..cohort import Cohort
 from ..findings import Finding
 from ..outcome import make_outcome
 from .follow_up.choosing import OutcomeTable, endpoint_label
-from .follow_up.times import FollowUp
+from .follow_up.times import PatientOutcomes
 from .ids.any_column import ColumnFinder, LinedColumn
-from .ids.identities import Roster
 from .ids.matching import IdTally
+from .ids.roster import Roster
 from .ids.several_rows import CohortRows
 from .layout.panels import Panel
 from .predictors.assembly import ViewPlan
@@ -36,7 +36,7 @@ class Reading:
     outcome_columns: dict[str, int] = field(default_factory=dict)
     roster: Roster | None = None
     finder: ColumnFinder | None = None
-    follow_up: FollowUp | None = None
+    follow_up: PatientOutcomes | None = None
     rows: CohortRows | None = None
     grouping: dict[str, LinedColumn] = field(default_factory=dict)  # strata and groups
     panels: dict[str, Panel] = field(default_factory=dict)
@@ -53,14 +53,14 @@ class Reading:
         return any(finding.level == "error" for finding in self.findings)
 
     @property
-    def patients(self) -> FollowUp | None:
+    def patients(self) -> PatientOutcomes | None:
         """Whom to check the other tables for: everyone, while the outcome's meaning is in doubt."""
         if self.follow_up is not None:
             return self.follow_up if self.follow_up.kept.any() else None
         if self.roster is None or not self.outcome_columns:
             return None
         zeros = np.zeros(len(self.roster.ids), int)
-        return FollowUp(make_outcome(zeros, zeros), zeros == 0, zeros, {}, {})
+        return PatientOutcomes(make_outcome(zeros, zeros), zeros == 0, zeros, {}, {})
 
     @property
     def endpoints(self) -> dict[str, str]:

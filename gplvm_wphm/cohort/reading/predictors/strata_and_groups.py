@@ -7,10 +7,10 @@ from ...._types import Array
 from ....errors import counted, some
 from ...cohort import CLINICAL
 from ...findings import Finding
-from ..follow_up.times import FollowUp
+from ..follow_up.times import PatientOutcomes
 from ..ids.several_rows import CohortRows
 from ..sources import OUTCOME
-from ..state import Reading
+from ..workings import Reading
 
 UNKNOWN_STRATUM = "unknown"
 
@@ -40,7 +40,7 @@ def with_strata(X: pd.DataFrame, name: str, findings: list[Finding]) -> None:
     findings.append(Finding("note", f"Each of the {strata} of {name} is a stratum"))
 
 
-def groups_of(reading: Reading, follow_up: FollowUp, rows: CohortRows) -> Array | None:
+def groups_of(reading: Reading, follow_up: PatientOutcomes, rows: CohortRows) -> Array | None:
     """Each row's group: as the `groups` column says, or else its patient, if any has several."""
     assert reading.roster is not None
     groups = np.array(reading.roster.ids, object)[follow_up.kept]

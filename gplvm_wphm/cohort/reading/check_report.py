@@ -13,7 +13,7 @@ from ..findings import LEVELS, Finding, Level
 from ..outcome import causes, has_field
 from ..transforms import NONE
 from .predictors.assembly import ViewPlan
-from .state import Reading
+from .workings import Reading
 
 _FEW_EVENTS = 10  # nothing can be estimated
 _ENOUGH_EVENTS = 50  # below this, a concordance's 95% interval is wider than about ±0.08

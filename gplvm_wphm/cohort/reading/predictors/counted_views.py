@@ -6,7 +6,7 @@ import numpy as np
 
 from ....errors import counted
 from ...findings import Finding, Question, table_setting
-from ...formats.parsing.names import words
+from ...formats.parsing.headings import words
 from ...transforms import LOG_CPM, NONE, split_view_name
 from ..recipe import Recipe
 from .assembly import ViewPlan
