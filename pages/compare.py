@@ -62,7 +62,7 @@ def draw_verdict(metric: str, query: str, *_states: str) -> Any:
         return said
     early = "This is the first repeat alone, so these scores still depend on the seed."
     rest = ui.pending(analysis, [COMPARE], f"{early} The mean of more", "Go on repeating")
-    return [said, html.Div(rest, id="first-repeat")]
+    return [said, html.Div(rest, id="first-repeat", className="brief")]
 
 
 @callback(Output("compare-body", "children"), _METRIC, QUERY, changes(COMPARE))

@@ -57,7 +57,8 @@ def describe(settings: Settings) -> str:
     """The model, and every other setting that is not at its default."""
     values, defaults = asdict(settings), asdict(Settings())
     words = values | {"criterion": settings.criterion.replace("bic", "BIC")}
-    words["n_repeats"] = "automatic" if settings.n_repeats == "auto" else settings.n_repeats
+    if settings.n_repeats == "auto":  # what a new analysis starts with
+        defaults["n_repeats"] = "auto"
     parts = [
         f"without {', '.join(settings.without)}" if settings.without else "",
         f"{settings.variant} model",

@@ -59,8 +59,8 @@ def residuals(comparison: Comparison, unit: str) -> Chart:
 
 def decision_curves(comparison: Comparison, unit: str) -> Chart:
     curves = comparison.decision_curves
-    useful = curves.index[curves.max(axis=1) > 0].max() if (curves > 0).any(axis=None) else 0.5
     top = max(curves.to_numpy().max(), 0.01)
+    useful = curves.index.to_numpy()[curves.max(axis=1) > top / 50].max(initial=0)
     result = figure(
         f"Act when the chance of the event within {time_label(comparison.horizon, unit)} passes",
         "Net benefit",

@@ -158,7 +158,8 @@ def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Cha
             },
             hovertemplate="Predicted %{x:.0%}, observed %{y:.0%}<extra></extra>",
         )
-    axis = {"range": [-0.02, 1.02], "tickformat": ".0%"}
+    top = 1.0 if cause is None else min(1.1 * table[["predicted", "upper"]].max(axis=None), 1)
+    axis = {"range": [-0.02 * top, 1.02 * top], "tickformat": ".0%"}
     return Chart(
         result.update_xaxes(**axis).update_yaxes(**axis),
         "Points near the diagonal mean that the predicted percentages can be taken at face value; "

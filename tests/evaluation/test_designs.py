@@ -207,7 +207,13 @@ def test_every_method_predicts_the_incidence_of_one_cause_within_strata_after_en
     chart, said = risk_groups(*held_out_groups(cohort, result, 2), "years")
     assert "Aalen-Johansen" in chart.reading
     assert "cause-specific hazards, within strata: p\N{NO-BREAK SPACE}<" in said
-    assert not validate(model.fit(cohort.X, y), cohort).checks["concern"].iloc[2:].any()
+    again = validate(model.fit(cohort.X, y), cohort)
+    assert not again.checks["concern"].iloc[2:].any()
+    scored, risk = for_cause(with_fields(y, stratum=site), "cancer"), model.predict(cohort.X)
+    plain = [harrell_c(scored[rows], risk[rows]) for rows in rng.integers(n, size=(100, n))]
+    assert_allclose(
+        again.scores.loc["harrell_c"][1:], np.quantile(plain, [0.025, 0.975]), atol=0.015
+    )
 
 
 @pytest.mark.parametrize("rounding", [np.ceil, np.floor])

@@ -40,7 +40,8 @@ def compare_benefit(curves: pd.DataFrame, model: str, chance: Array) -> Check:
     within = curves.loc[low - _STEP : high + _STEP]
     if within.empty:
         return Check("The predicted chances are too near 1 for a threshold to matter.", True)
-    guides = {"treating everyone or no one": within[EVERYONE].clip(lower=0).mean()}
+    simple = within[EVERYONE].clip(lower=0).mean()
+    guides = {"treating everyone or no one": simple}
     if len(clinical := within.columns.difference([model, EVERYONE])):
         guides["the clinical model"] = within[clinical[0]].mean()
     rival = max(guides, key=guides.__getitem__)
@@ -51,4 +52,4 @@ def compare_benefit(curves: pd.DataFrame, model: str, chance: Array) -> Check:
         f"benefit is {'about the same as' if abs(gain) < _SAME else amount} that of {rival}, the "
         "best other guide; this has no interval, and may be noise."
     )
-    return Check(sentence, gain < _SAME, gain)
+    return Check(sentence, gain < -_SAME or within[model].mean() < simple + _SAME, gain)

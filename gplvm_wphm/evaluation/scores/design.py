@@ -64,9 +64,8 @@ def design_notes(outcome: Array, y: Array, cause: str | None) -> list[str]:
         "another cause count as never having it, not as censored.": n_competing,
         "No cause was chosen, so events of every cause count.": not cause and len(causes(y)) > 1,
         "With delayed entry, C compares patients who were under observation at the same time. "
-        "The horizon and the other scores count from each patient's entry.": has_field(
-            outcome, "entry"
-        ),
+        "The horizon and the other scores count from each patient's entry, so the AUC also credits "
+        "whatever the risks share with the time of entry.": has_field(outcome, "entry"),
         "Follow-up is in coarse steps, so curves are scored only where a step ends.": coarse_grid(
             outcome
         ),

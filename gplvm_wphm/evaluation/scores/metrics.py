@@ -107,6 +107,15 @@ def all_scores(
     return {
         "uno_c": uno_c(y_train, y_test, risk, times[-1]),
         "harrell_c": harrell_c(y_test, risk),
+        **curve_scores(y_train, y_test, risk, survival, times),
+    }
+
+
+def curve_scores(
+    y_train: Array, y_test: Array, risk: Array, survival: Array, times: Array
+) -> dict[str, float]:
+    """Those of `METRICS` that are means over time."""
+    return {
         "auc": mean_auc(y_test, dynamic_auc(y_train, y_test, risk, times), times),
         "brier": integrated(brier_scores(y_train, y_test, survival, times), times),
     }

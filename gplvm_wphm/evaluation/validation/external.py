@@ -11,11 +11,20 @@ from ...cohort.outcome import UNITS_PER_YEAR, causes, entry_times, has_field
 from ...cohort.transforms import check_same_transforms
 from ...errors import InputError, collected_warnings, counted, some
 from ...model.estimator import GPLVMWPHM
+from ...model.survival.concordance import influence_on_c, pairs_by_patient
+from ...model.survival.kaplan_meier import censoring_curve
 from ...progress import Progress, silent
 from ..scores.calibration import calibration_over_time
 from ..scores.checks import check_predictions, check_table, enough_events
 from ..scores.design import coarse_grid, design_notes, from_entry, model_curves, scored_outcome
-from ..scores.metrics import all_scores, brier_scores, integrated, kaplan_meier_at, scoring_times
+from ..scores.metrics import (
+    all_scores,
+    brier_scores,
+    curve_scores,
+    integrated,
+    kaplan_meier_at,
+    scoring_times,
+)
 from .rescaling import rescaled
 
 _RESAMPLES = 200
@@ -127,21 +136,41 @@ def validate(
             f"{counted(n_seen, 'patient')} also trained this model, so these scores flatter it."
         )
 
-    def score(rows: Array) -> dict[str, float]:
-        return all_scores(y[rows], y[rows], risk[rows], survival[rows], times)
-
-    # A patient's rows are resampled together.
     patient = np.arange(len(y)) if cohort.groups is None else pd.factorize(cohort.groups)[0]
-    rng, resampled, n = np.random.default_rng(random_state), [], patient.max() + 1
-    for number in range(_RESAMPLES):
-        progress(number / _RESAMPLES, "resampling patients")
-        draws = np.bincount(rng.integers(n, size=n), minlength=n)
-        resampled.append(score(np.repeat(np.arange(len(y)), draws[patient])))
-    lower, upper = pd.DataFrame(resampled).quantile([0.025, 0.975]).to_numpy()
-    scores = pd.DataFrame({"estimate": score(np.arange(len(y)))}).assign(lower=lower, upper=upper)
+    scores = _bootstrap(y, risk, survival, times, patient, random_state, progress)
     reference = integrated(brier_scores(y, y, kaplan_meier_at(y, times), times), times)
     calibration = calibration_over_time(y, survival, times)
     one, horizon = np.unique(patient, return_index=True)[1], float(times[-1])
     checks, _ = check_predictions(y[one], risk[one], survival[one, -1], horizon, {}, False)
     table = check_table({"events": enough_events(y[one])} | checks)
     return Validation(scores.rename_axis("metric"), reference, calibration, horizon, notes, table)
+
+
+def _bootstrap(
+    y: Array,
+    risk: Array,
+    survival: Array,
+    times: Array,
+    patient: Array,
+    seed: int | None,
+    progress: Progress,
+) -> pd.DataFrame:
+    """Each score with its percentile interval. A patient's rows are resampled together.
+
+    With delayed entry or competing events C is counted pair by pair, which is too slow to repeat.
+    A sample's C is then taken to first order, from the influence of the patients in it.
+    """
+    estimates, influence = all_scores(y, y, risk, survival, times), {}
+    if has_field(y, "entry") or has_field(y, "competing"):
+        for metric, uncensored in (("uno_c", censoring_curve(y)), ("harrell_c", None)):
+            influence[metric] = influence_on_c(pairs_by_patient(y, risk, uncensored, times[-1]))
+    score = curve_scores if influence else all_scores
+    rng, samples, n = np.random.default_rng(seed), [], patient.max() + 1
+    for number in range(_RESAMPLES):
+        progress(number / _RESAMPLES, "resampling patients")
+        counts = np.bincount(rng.integers(n, size=n), minlength=n)[patient]
+        rows = np.repeat(np.arange(len(y)), counts)
+        linear = {name: estimates[name] + counts @ own for name, own in influence.items()}
+        samples.append(linear | score(y[rows], y[rows], risk[rows], survival[rows], times))
+    lower, upper = pd.DataFrame(samples).quantile([0.025, 0.975]).clip(0, 1).to_numpy()
+    return pd.DataFrame({"estimate": estimates}).assign(lower=lower, upper=upper)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._types import Array
 from ...errors import InputError, some
-from ...model.survival.concordance import pairs_by_patient, uno_c
+from ...model.survival.concordance import influence_on_c, pairs_by_patient, uno_c
 from ...model.survival.kaplan_meier import censoring_curve
 from ..comparators.methods import method_name
 from ..comparators.no_features import NoFeatures
@@ -92,8 +92,8 @@ class Ledger:
     def standard_errors(self) -> pd.DataFrame:
         """Of each mean C, from each patient's influence on it: the infinitesimal jackknife."""
         errors, groups = defaultdict[str, dict[str, float]](dict), self._plan.groups
-        for (method, metric), (agreeing, pairs) in self._pairs.items():
-            influence = 2 * (agreeing - pairs * agreeing.sum() / pairs.sum()) / pairs.sum()
+        for (method, metric), pairs in self._pairs.items():
+            influence = influence_on_c(pairs)
             influence = influence if groups is None else np.bincount(groups, influence)
             errors[metric][method] = float(np.linalg.norm(influence))
         return pd.DataFrame(errors)

@@ -135,6 +135,12 @@ def pairs_by_patient(
     return sums
 
 
+def influence_on_c(pairs: Array) -> Array:
+    """(n,) how far C would rise if each patient counted twice, from `pairs_by_patient`."""
+    agreeing, total = pairs / max(pairs[1].sum(), 1e-300)
+    return 2 * (agreeing - total * agreeing.sum())
+
+
 def _count_by_rank(y: Array, risk: Array, weight: Weight) -> tuple[float, float]:
     """The weight of the pairs in the right order, and of all, in n log² n steps. For one
     stratum, in which all enter at zero and no event competes.

@@ -17,7 +17,6 @@ def prepare(*modules: str) -> None:
         needed = [
             "gplvm_wphm.cli.parser",
             "gplvm_wphm.workspace.queue.worker",
-            "lifelines",
             "sksurv.ensemble",
         ]
         multiprocess.set_forkserver_preload([*modules, *needed])
