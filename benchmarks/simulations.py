@@ -9,9 +9,11 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy.stats import spearmanr
 
+from benchmarks import regimes
 from gplvm_wphm import GPLVMWPHM, Cohort, SimulatedView, simulate_cohort
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.errors import collected_warnings
+from gplvm_wphm.evaluation import harrell_c
 
 SHAPE, SCALE, TRAINING, TESTING = 1.5, 5.0, 200, 300
 # Each view: features, noise variance, and whether it reflects the latent position at all.
@@ -20,6 +22,15 @@ SCENARIOS = {
     "wide": [(1000, 25.0, True)],
     "uninformative": [(20, 1.0, True), (500, 1.0, False)],
     "all three": [(10, 4.0, True), (1000, 25.0, True), (300, 1.0, False)],
+}
+# The kernel fitted, q, features, noise variance, and the kernel that drew the features.
+BAND_CASES = {
+    "curve": ("squared_exponential", 1, 6, 0.01, "squared_exponential"),
+    "surface": ("squared_exponential", 2, 20, 0.1, "squared_exponential"),
+    "noisy surface": ("squared_exponential", 2, 10, 0.5, "squared_exponential"),
+    "quadratic": ("polynomial", 2, 20, 0.5, "polynomial"),
+    "plane, squared exponential": ("squared_exponential", 2, 20, 2.0, "linear"),
+    "plane, polynomial": ("polynomial", 2, 20, 2.0, "linear"),
 }
 
 
@@ -55,6 +66,37 @@ def calibration(scenario: str, seed: int) -> dict[str, float]:
         "90% band covers": np.mean((lower <= truth) & (truth <= upper)),
         "flagged unusual": np.mean(model.predict_summary(new)["unusual"] != ""),
     }
+
+
+def nonlinear_bands(case: str, seed: int) -> dict[str, float]:
+    """Each kernel on data drawn from it; and the nonlinear ones on linear data."""
+    kernel, q, d, noise, drawn_with = BAND_CASES[case]
+    latent = np.random.default_rng([seed, 1]).normal(size=(400, q))
+    coef, view = (-1.0) ** np.arange(q) / np.sqrt(q), SimulatedView(d, noise, drawn_with)
+    cohort = simulate_cohort(
+        latent, [view], coef=coef, shape=SHAPE, scale=SCALE, censored=0, random_state=seed
+    )
+    time, end = cohort.y["time"], np.random.default_rng([seed, 2]).uniform(0, 3 * SCALE, 400)
+    y, times = make_outcome(time <= end, np.minimum(time, end)), np.array([2.0, 4.0, 7.0])
+    model = GPLVMWPHM(q, kernel).fit(cohort.X[:150], y[:150])
+    truth = np.exp(-np.outer(np.exp(latent[150:] @ coef), (times / SCALE) ** SHAPE))
+    lower, upper = model.predict_band(cohort.X[150:], times)
+    return {
+        "90% band covers": np.mean((lower <= truth) & (truth <= upper)),
+        "held-out C": model.score(cohort.X[150:], y[150:]),
+    }
+
+
+def regime(name: str, seed: int) -> dict[str, float]:
+    """300 patients train, and 1,000 test."""
+    rng, times = np.random.default_rng(seed), np.array([2.0, 4.0, 7.0])
+    views, risk = regimes.REGIMES[name](rng, 1300)
+    X, y = regimes.as_table(views), regimes.censored(rng, risk)
+    model, truth = GPLVMWPHM().fit(X[:300], y[:300]), regimes.true_survival(risk[300:], times)
+    lower, upper = model.predict_band(X[300:], times)
+    c, true_c = model.score(X[300:], y[300:]), harrell_c(y[300:], risk[300:])
+    covered = float(np.mean((lower <= truth) & (truth <= upper)))
+    return {"C": c, "true C": true_c, "gap": true_c - c, "90% band covers": covered}
 
 
 def dimension(scenario: str, seed: int) -> dict[str, float]:
@@ -93,6 +135,8 @@ def curve(variant: str, seed: int) -> dict[str, float]:
 Study = Callable[[str, int], dict[str, float]]
 STUDIES: dict[str, tuple[Study, list[str], int]] = {
     "calibration": (calibration, list(SCENARIOS), 30),
+    "nonlinear_bands": (nonlinear_bands, list(BAND_CASES), 12),
+    "regimes": (regime, list(regimes.REGIMES), 10),
     "dimension": (dimension, list(SCENARIOS), 30),
     "papers_dimension": (papers_dimension, ["0.01", "0.1", "0.5", "1.0"], 40),
     "curve": (curve, ["published", "extended"], 20),
@@ -118,7 +162,7 @@ def main() -> None:
             for case in cases
         }
         print(f"\n{name}: means over {len(seeds)} data sets")
-        print(pd.DataFrame(means).to_string(float_format="{:.3f}".format), flush=True)
+        print(pd.DataFrame(means).T.to_string(float_format="{:.3f}".format), flush=True)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from dash import Output, callback, html
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
 from gplvm_wphm.evaluation import Selection
-from gplvm_wphm.figures.dimensions import evidence_curves, named
+from gplvm_wphm.figures.dimensions import evidence_curves, held_out_curves, reproducibility_curve
 from gplvm_wphm.figures.tables import all_fits
 from gplvm_wphm.workspace.analysis import SELECTIONS
 from gplvm_wphm.workspace.settings import Settings
@@ -21,9 +21,9 @@ dash.register_page(
 
 def layout(**_query: str) -> html.Div:
     lead = (
-        "How many hidden patterns, or dimensions, does it take to describe these patients? The "
-        "evidence rewards a close fit and charges for each one added. The kernel is the shape of a "
-        "pattern: straight (linear) or curved."
+        "How many hidden patterns, or dimensions, does it take to describe these patients? A "
+        "dimension is worth reporting if it turns up again in other patients. The kernel is the "
+        "shape of a pattern: straight (linear) or curved."
     )
     return ui.page("Dimensions", lead, ui.loading("dimensions-body"))
 
@@ -40,7 +40,7 @@ def draw(query: str, *_states: str) -> list[Any]:
         ]
     return [
         *_verdict(selection, analysis.settings, complete=not missing),
-        ui.columns(_curves(selection, survival=True), _curves(selection, survival=False)),
+        _curves(selection),
         ui.pending(analysis, missing, "The other kernels", "Try the other kernels (slow)")
         if missing
         else None,
@@ -55,23 +55,30 @@ def _verdict(selection: Selection, settings: Settings, complete: bool) -> list[A
     adopted = replace(settings, kernel=best["kernel"], n_latent=int(best["n_latent"]))
     found = ui.notice(
         [
-            html.Strong(f"Best{'' if complete else ' so far'}: {named(best)}. "),
-            "That is the best description of the data, which need not be the best predictor. ",
-            ui.link("Use these settings", "/" + adopted.query()),
+            html.Strong(f"{selection.advice()} ", id="dimensions-advice"),
+            "" if complete else "Not every kernel has been tried. ",
+            ui.link("Use these settings", "/" + adopted.query()) if _offer(selection) else "",
         ]
     )
     if selection.has_turned():
         return [found]
     warning = (
-        f"The curve has not turned: nothing above q = {best['n_latent']} was found to be "
-        "worse, so the "
-        "cohort may have more dimensions. Report it as a lower bound, or raise "
+        "The cohort may have more dimensions than were tried. To find out, raise "
         "“Most dimensions to try” in the Cohort page's expert settings."
     )
     return [found, ui.notice(warning, "warning")]
 
 
-def _curves(selection: Selection, survival: bool) -> html.Section:
-    word = "With" if survival else "Without"
-    chart = evidence_curves(selection, survival)
-    return ui.card(f"{word} survival", ui.chart(chart, f"evidence-{word.lower()}"))
+def _offer(selection: Selection) -> bool:
+    """Evidence for a nonlinear kernel is no reason to predict with it."""
+    return selection.criterion == "reproducibility" or selection.best()["kernel"] == "linear"
+
+
+def _curves(selection: Selection) -> html.Div:
+    charts = {
+        "reproducibility": ("Do they reproduce?", reproducibility_curve(selection)),
+        "evidence": ("Do they describe the data?", evidence_curves(selection)),
+        "held-out-c": ("Do they predict?", held_out_curves(selection)),
+    }
+    cards = [ui.card(title, ui.chart(own, name)) for name, (title, own) in charts.items() if own]
+    return ui.columns(*cards, kind="thirds")

@@ -50,6 +50,7 @@ def draw(query: str, *_states: str) -> list[Any]:
     n_groups = {"2": "Two risk groups", "3": "Three risk groups"}
     return [
         *fit_summary.fit_warnings(model),
+        *fit_summary.omics_verdict(model),
         dcc.Store(id="latent-group"),
         dcc.Store(id="latent-rest-drawn"),
         ui.columns(
@@ -160,10 +161,10 @@ def pick_group(name: str | None, _clicks: int | None, query: str) -> tuple[Any, 
     changes(HELD_OUT),
 )
 def draw_survival(rows: Any, n_groups: str, query: str, *_states: str) -> tuple[Any, bool]:
-    analysis, _ = fitted_at(query)
+    analysis, model = fitted_at(query)
     cohort, comparison = analysis.cohort, analysis.result(HELD_OUT)
     if (chosen := group.members(cohort, rows)) is not None:
-        return group.survival(cohort, chosen), True
+        return group.survival(cohort, model, chosen), True
     if comparison is None:
         return ui.pending(analysis, [HELD_OUT], "Survival by risk group", "Cross-validate"), True
     chart, test = group.by_risk(cohort, comparison, int(n_groups))

@@ -140,6 +140,7 @@ def add_feature(value: str | None, start: str, shown: list[Any], query: str) -> 
         "views": Input("patient-views", "value"),
         "move": [Input("move-dimension", "value"), Input("move-sds", "value")],
         "times": [Input("horizon-times", "value"), Input("horizon-unit", "value")],
+        "entry": Input("horizon-entry", "value"),
         "stored": Input("pins", "data"),
         "_folds": changes(HELD_OUT),
         "ids": State(_FEATURES, "id"),
@@ -151,9 +152,15 @@ def predict(query: str, **given: Any) -> dict[str, Any]:
     dimension, sds = given["move"]
     entries = dict(zip((own["feature"] for own in given["ids"]), given["values"], strict=True))
     try:
-        at = horizons.parse(given["times"][0], given["times"][1], analysis.cohort)
+        at = horizons.parse(given["times"][0], given["times"][1], analysis.cohort, given["entry"])
         base = Scenario(
-            given["start"], given["basis"] == "held_out", (), (), dimension, parse_move(sds)
+            given["start"],
+            given["basis"] == "held_out",
+            (),
+            (),
+            dimension,
+            parse_move(sds),
+            at.entry,
         )
         scenario = from_controls(analysis, base, entries, given["views"])
         now, before = outlook(analysis, scenario), original(analysis, scenario)

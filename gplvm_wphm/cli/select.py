@@ -29,6 +29,7 @@ def select(options: argparse.Namespace) -> Output:
     )
     lines = [
         f"Best by {selection.criterion}: q = {best['n_latent']}, {best['kernel']} kernel",
+        selection.advice(),
         f"Without survival: q = {alone['n_latent']}, {alone['kernel']} kernel",
     ]
     if not selection.has_turned():
@@ -38,6 +39,12 @@ def select(options: argparse.Namespace) -> Output:
         "best": best,
         "best_without_survival": alone,
         "has_turned": selection.has_turned(),
+        "advice": selection.advice(),
         "table": selection.table,
     }
-    return Output(facts, lines, [selection.table], [*cohort.notes, *selection.notes])
+    return Output(
+        facts,
+        lines,
+        [selection.table.drop(columns="fold_c", errors="ignore")],
+        [*cohort.notes, *selection.notes],
+    )

@@ -12,7 +12,7 @@ from ..cohort.cohort import Cohort
 from ..evaluation.interpretation.groups import FeatureMatrix
 from ..figures.explanations import feature_labels
 from ..figures.theme import plain
-from ..model.survival.kaplan_meier import KaplanMeier
+from ..model.survival.kaplan_meier import KaplanMeier, since_entry
 from ..workspace.analysis import Analysis
 from ..workspace.store.memory import remembered
 
@@ -89,7 +89,8 @@ class Lookup:
 
     @cached_property
     def survival(self) -> KaplanMeier:
-        return KaplanMeier.of(self._cohort.y)
+        """Free of events of every cause, against the time since entry."""
+        return KaplanMeier.of(since_entry(self._cohort.y))
 
     @cached_property
     def numbers(self) -> FeatureMatrix:

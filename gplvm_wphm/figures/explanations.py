@@ -1,13 +1,16 @@
 """What the dimensions explain, hazard ratios, and what drives one patient's risk."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from .names import feature_label
-from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, figure, plain, shortened
+from ..cohort.cohort import CLINICAL
+from ..model.estimator import GPLVMWPHM
+from .names import feature_label, feature_name
+from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, faded, figure, plain, shortened
 
 
 def rows_figure(
@@ -105,13 +108,47 @@ def hazard_labels(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def hazard_ratios(table: pd.DataFrame) -> Chart:
+def hazard_ratios(table: pd.DataFrame, model: GPLVMWPHM) -> Chart:
     result = rows_figure("Hazard ratio (log scale)", hazard_labels(table), 22)
     add_intervals(result, table["hazard_ratio"], table, 1)
-    narrow = np.ptp(np.log(np.append(table[["lower", "upper"]].dropna(), 1))) < np.log(4)
-    ticks = [0.01, 0.1, 0.2, 0.5, 1, 2, 5, 10, 100, *([0.7, 0.85, 1.2, 1.5, 3] if narrow else [])]
     return Chart(
-        result.update_xaxes(type="log", tickvals=sorted(ticks)).update_yaxes(tickfont_size=12),
-        "Right of the line means an earlier event, holding the others fixed. Bars are 95% credible "
-        "intervals; the model shrinks ratios towards 1, unlike a plain Cox model.",
+        result.update_xaxes(_ratio_axis(table)).update_yaxes(tickfont_size=12),
+        f"Right of the line means an earlier event. {hazard_reading(model)}",
+    )
+
+
+def hazard_reading(model: GPLVMWPHM) -> str:
+    if model.fitted_.axes is None:
+        return "Each holds the others fixed, and is shrunk towards 1. Intervals are 95% credible."
+    return "Each holds the others fixed, in an ordinary Cox model, with its 95% interval."
+
+
+def _ratio_axis(table: pd.DataFrame) -> dict[str, Any]:
+    span = np.ptp(np.log(np.clip(np.append(table[["lower", "upper"]].dropna(), 1), 1e-9, 1e9)))
+    ticks = [0.001, 0.01, 0.1, 1, 10, 100, 1000]
+    ticks += [0.2, 0.5, 2, 5] * bool(span < np.log(300))
+    ticks += [0.7, 0.85, 1.2, 1.5, 3] * bool(span < np.log(4))
+    return {"type": "log", "tickvals": sorted(ticks)}
+
+
+def bent_effect(name: str, curve: pd.DataFrame) -> Chart:
+    label = feature_name(CLINICAL, name)
+    result = figure(plain(label), "Hazard ratio (log scale)", 300, showlegend=False)
+    along = {"x": curve["value"].tolist(), "mode": "lines"}
+    edge = {"line": {"width": 0}, "hoverinfo": "skip", **along}
+    result.add_scatter(y=curve["lower"].tolist(), **edge)
+    result.add_scatter(
+        y=curve["upper"].tolist(), fill="tonexty", fillcolor=faded(BLUE, 0.15), **edge
+    )
+    result.add_scatter(
+        y=curve["hazard_ratio"].tolist(),
+        name="Hazard ratio",
+        line={"color": BLUE},
+        hovertemplate="%{y:.2f} at %{x:.4~g}<extra></extra>",
+        **along,
+    )
+    return Chart(
+        result.add_hline(1, line=DOTTED).update_yaxes(_ratio_axis(curve)),
+        f"The effect of {label} is not a straight line, so one hazard ratio cannot sum it up. This "
+        "is the curve that predictions use, against the cohort's average, with its 95% band.",
     )

@@ -2,6 +2,7 @@
 
 from .theme import BLUE, ORANGE
 
+_OTHER_CAUSES = "#b4bcc4"
 _PERSON = '<g id="p"><circle cx="8" cy="4.6" r="3"/><path d="M3 17v-4.5a5 3.6 0 0 1 10 0V17z"/></g>'
 
 
@@ -9,12 +10,15 @@ def in_a_hundred(survival: float) -> int:
     return round(100 * survival)
 
 
-def icon_array(survival: float) -> str:
-    """SVG. Those free of the event are filled and the others hollow, so it reads without colour."""
-    free = in_a_hundred(survival)
+def icon_array(survival: float, other_causes: float = 0.0) -> str:
+    """SVG. Those free of events are filled, those with the event hollow, and those with an event
+    of another cause pale, so it reads without colour.
+    """
+    free, others = in_a_hundred(survival), in_a_hundred(survival + other_causes)
     people = [f'<use href="#p" x="{17 * (i % 10)}" y="{19 * (i // 10)}"/>' for i in range(100)]
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 170 190"><defs>{_PERSON}</defs>'
         f'<g fill="{BLUE}">{"".join(people[:free])}</g>'
-        f'<g fill="none" stroke="{ORANGE}" stroke-width="1.1">{"".join(people[free:])}</g></svg>'
+        f'<g fill="{_OTHER_CAUSES}">{"".join(people[free:others])}</g>'
+        f'<g fill="none" stroke="{ORANGE}" stroke-width="1.1">{"".join(people[others:])}</g></svg>'
     )

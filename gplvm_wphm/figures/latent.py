@@ -8,11 +8,12 @@ import numpy as np
 import plotly.graph_objects as go
 
 from .._types import Array
+from ..model.estimator import GPLVMWPHM
 from .points import Crowd, Points
 from .theme import GREY, INK, ORANGE, faded, figure, plain, shortened
 from .uncertainty import ellipses, least_certain, whiskers
 
-RISK = "Fitted risk (log hazard ratio)"
+RISK = "Risk (log hazard ratio)"
 _SURFACE = [[0, "#d3e6f3"], [0.5, "#ffffff"], [1, "#f8ddc9"]]
 _DEEP_AXIS = {"gridcolor": "#d5dbe1", "showspikes": False, "zeroline": False, "nticks": 6}
 _CAMERA = {"eye": {"x": 1.0, "y": -1.6, "z": 0.55}, "center": {"x": 0, "y": 0, "z": -0.2}}
@@ -227,6 +228,18 @@ def patient_marks(now: Array, before: Array, nearest: Array) -> list[dict[str, A
         {"name": name, "x": at[:, 0].tolist(), "y": at[:, 1].tolist(), "hoverinfo": "skip", **style}
         for name, at, style in marks
     ]
+
+
+def outcome_reading(model: GPLVMWPHM) -> str:
+    """Whether the training patients' positions saw their outcomes."""
+    if model.fitted_.cross_fit is None:
+        return (
+            "The map was shaped by the patients' outcomes, so it overstates any separation by them."
+        )
+    return (
+        "Dimension 1 is the risk: higher is worse. Each patient's comes from a fit that did not "
+        "see their outcome."
+    )
 
 
 def surface_reading(space: Space) -> str:

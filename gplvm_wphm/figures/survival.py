@@ -203,7 +203,9 @@ def patient_curve(
     cohort: KaplanMeier,
     follow_up: float,
     unit: str,
+    incidence: tuple[str, Array] | None = None,
 ) -> Chart:
+    """With competing causes, `incidence` is the name and the curve of the one of interest."""
     traces: list[dict[str, Any]] = []
     if now.band is not None:
         edge = {"x": times.tolist(), "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
@@ -217,6 +219,9 @@ def patient_curve(
         lines.append((plain(name), times, curve, {"color": colour, "dash": dash, "width": 2}))
     if before is not None:
         lines.append(("Before changes", times, before, {"color": INK, "dash": "dot", "width": 2}))
+    if incidence is not None:
+        name = f"Not had “{plain(incidence[0])}”"
+        lines.append((name, times, 1 - incidence[1], {"color": ORANGE, "dash": "dash", "width": 2}))
     lines.append(("This patient", times, now.survival, {"color": ORANGE, "width": 3}))
     for name, x, y, line in lines:
         points = {"x": x.tolist(), "y": y.tolist(), "mode": "lines", "hovertemplate": _HOVER}
@@ -242,4 +247,6 @@ def patient_curve(
         if now.band is None
         else "The band is the model's own uncertainty, and widens when less is known."
     )
+    if incidence is not None:
+        reading += " The gap between the two orange lines is the chance of another cause."
     return Chart(result, reading)

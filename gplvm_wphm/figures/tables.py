@@ -11,6 +11,7 @@ from .._types import Array
 from ..cohort.cohort import CLINICAL, Cohort
 from ..evaluation import Comparison, Selection
 from ..evaluation.comparators.methods import method_name
+from ..evaluation.interpretation.atlas import views_of_dimensions
 from ..evaluation.interpretation.groups import MOST_LEVELS
 from ..evaluation.scores.metrics import METRICS
 from ..model.estimator import GPLVMWPHM
@@ -91,7 +92,7 @@ def strongest(values: pd.Series, count: int) -> pd.Series:
 
 
 def dimensions(model: GPLVMWPHM, loadings: pd.DataFrame, top: int = 4) -> Table:
-    ratios, rows = model.hazard_ratios().iloc[: model.n_latent_], []
+    ratios, rows = model.hazard_ratios().iloc[: model.n_latent_], list[tuple[str, ...]]()
     features = [
         ", ".join(
             f"{feature_name(view, name)} ({view_name(view)}, {r:+.2f})"
@@ -103,7 +104,20 @@ def dimensions(model: GPLVMWPHM, loadings: pd.DataFrame, top: int = 4) -> Table:
         ratio = interval(row.hazard_ratio, row.lower, row.upper, ".2f")
         rows.append((f"Dimension {row.Index + 1}", ratio, named))
     header = ["Dimension", "Hazard ratio per SD (95% interval)", "Most correlated features"]
-    return Table(header, rows, ratios.assign(most_correlated_features=features))
+    exact = ratios.assign(most_correlated_features=features)
+    if len(model.kernel_) > 1:
+        sharing = list(map(_sharing, views_of_dimensions(model)))
+        rows = [(first, own, *rest) for (first, *rest), own in zip(rows, sharing, strict=True)]
+        header.insert(1, "Views")
+        exact["views"] = sharing
+    return Table(header, rows, exact)
+
+
+def _sharing(views: list[str]) -> str:
+    names = ", ".join(map(view_name, views))
+    return (
+        f"Shared: {names}" if len(views) > 1 else f"Only {names}" if views else "Weak in every view"
+    )
 
 
 def hazard_ratios(ratios: pd.DataFrame) -> Table:
@@ -155,7 +169,7 @@ def by_fold(comparison: Comparison, metric: str) -> Table:
 def all_fits(selection: Selection) -> Table:
     header = ["Kernel", "Dimensions", "Log evidence", "Log evidence, views alone"]
     header += ["BIC", "BIC, views alone", "Estimate", "Converged"]
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (
             kernel_label(row.kernel),
             str(row.n_latent),
@@ -171,4 +185,9 @@ def all_fits(selection: Selection) -> Table:
         )
         for row in selection.table.itertuples()
     ]
-    return Table(header, rows, selection.table)
+    for column, title in (("held_out_c", "Held-out C"), ("reproducibility", "Reproducibility")):
+        if column in selection.table and selection.table[column].notna().any():
+            header.insert(2, title)
+            cells = map(number, selection.table[column])
+            rows = [(*row[:2], cell, *row[2:]) for row, cell in zip(rows, cells, strict=True)]
+    return Table(header, rows, selection.table.drop(columns="fold_c", errors="ignore"))

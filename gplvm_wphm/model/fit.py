@@ -36,6 +36,10 @@ _NOT_CROSS_FITTED = (
     "This model was fitted for prediction only: its training patients' dimension 1 saw their "
     "outcomes, and has no hazard ratio."
 )
+_REPEATED = (
+    "Some patients have several rows. The hazard ratios' intervals are widened to count each "
+    "patient once, but predictions count each row, so their bands are somewhat too narrow."
+)
 _SCREENED = (
     "The features were screened on these same outcomes, which exaggerates the hazard ratios, so "
     "they are given no intervals. The extended variant allows for screening."
@@ -67,7 +71,10 @@ def fit_model(
         solution, selection = search.published(None, unit)
     elif settings["variant"] == "extended":
         unit = named_time_unit(settings["time_unit"], X)
-        folds = assign_folds(training.patient_codes(groups), settings["random_state"])
+        codes = np.arange(len(training.rows))
+        if purpose.get() is not Purpose.PREDICTION:
+            codes = training.patient_codes(groups, notes)
+        folds = assign_folds(codes, settings["random_state"])
         problem = _problem(training, search.data, settings["cause"], folds)
         notes += [problem.grid.note(unit)] if problem.grid else []
         solution, selection = search.extended(problem, cross_fitted, warned)
@@ -133,10 +140,13 @@ def fit_model(
             training.raw_covariates,
             notes,
         )
+        if (repetition := np.bincount(codes)[codes].mean()) > 1:
+            effects["error"] *= np.sqrt(repetition)
+            notes.append(_REPEATED)
         if held_out is not None and problem.has_omics:
             adjusted = effects.iloc[0] if training.covariates.size else None
             value = OmicsValue.of(
-                problem.own_outcomes, held_out, problem.folds, problem.placed, adjusted
+                problem.own_outcomes, held_out, problem.folds, problem.placed, adjusted, repetition
             )
 
     latent = np.tile(projector.prior_mean * (axes is None), (len(frame), 1))

@@ -158,7 +158,7 @@ def test_the_comparison_is_the_librarys(page, study):
     ("path", "last"),
     [
         ("/", "#cohort-coverage .hm"),
-        ("/dimensions", "#evidence-without .legend"),
+        ("/dimensions", "#evidence .legend"),
         ("/latent", "#risk-groups .legend"),
         ("/compare", "#over-time .legend"),
         ("/patient", "#drivers-features .point"),

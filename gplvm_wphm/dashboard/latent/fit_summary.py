@@ -7,7 +7,7 @@ from dash import html
 
 from ...evaluation.interpretation.atlas import Atlas, riskiest_dimensions
 from ...figures import tables
-from ...figures.explanations import hazard_ratios, variance_explained
+from ...figures.explanations import bent_effect, hazard_ratios, variance_explained
 from ...figures.theme import kernel_label
 from ...model.estimator import GPLVMWPHM
 from ...workspace.store.memory import remembered
@@ -21,7 +21,8 @@ def loadings(model: GPLVMWPHM, atlas: Atlas) -> pd.DataFrame:
 
 
 def dimension_options(model: GPLVMWPHM) -> dict[int, str]:
-    return {index: f"Dimension {index + 1}" for index in range(model.n_latent_)}
+    options = {index: f"Dimension {index + 1}" for index in range(model.n_latent_)}
+    return options | ({0: "Dimension 1 (risk)"} if model.fitted_.axes else {})
 
 
 def fit_warnings(model: GPLVMWPHM) -> list[Any]:
@@ -32,6 +33,14 @@ def fit_warnings(model: GPLVMWPHM) -> list[Any]:
         "linear kernel."
     )
     return [ui.notice(text, "warning")]
+
+
+def omics_verdict(model: GPLVMWPHM) -> list[Any]:
+    if (value := model.fitted_.omics_value) is None:
+        return []
+    first, *rest = value.sentences()
+    said = [html.Strong(f"{first} ", id="omics-verdict"), " ".join(rest)]
+    return [ui.notice(said, "info" if value.is_prognostic else "warning")]
 
 
 def fit_details(model: GPLVMWPHM) -> html.Section:
@@ -57,9 +66,15 @@ def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
         ui.field("Dimension", ui.choice("top-dimension", dimension_options(model), riskiest)),
         ui.field("From", ui.choice("top-view", views, "", disabled=len(views) == 2)),
     )
+    bends = [
+        ui.chart(bent_effect(name, curve), f"bent-effect-{number}")
+        for number, (name, curve) in enumerate(model.fitted_.bent_effects().items())
+    ]
     covariates = ui.folded(
         "Hazard ratios of the clinical covariates",
-        ui.chart(hazard_ratios(ratios.iloc[q:]), "covariate-ratios") if len(ratios) > q else None,
+        ui.chart(hazard_ratios(ratios.iloc[q:], model), "covariate-ratios")
+        if len(ratios) > q
+        else None,
         ui.data_table(tables.hazard_ratios(ratios.iloc[q:]), "covariates"),
         kind="card",
     )
@@ -69,7 +84,7 @@ def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
                 "What each dimension explains",
                 ui.chart(variance_explained(model.variance_explained_), "variance-explained"),
                 html.H3("And how it bears on survival"),
-                ui.chart(hazard_ratios(ratios.iloc[:q]), "hazard-ratios"),
+                ui.chart(hazard_ratios(ratios.iloc[:q], model), "hazard-ratios"),
             ),
             ui.card("The features behind a dimension", choosers, ui.loading("top-body")),
         ),
@@ -79,9 +94,10 @@ def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
                 tables.dimensions(model, loadings(model, atlas)),
                 "top-features",
                 "SD is the cohort's standard deviation along the dimension. Each feature is given "
-                "with its view and the correlation that the model implies.",
+                "with its view and its correlation.",
                 "prose",
             ),
         ),
         covariates if len(ratios) > q else None,
+        ui.card("Effects that bend", ui.columns(*bends, kind="panels")) if bends else None,
     ]

@@ -13,6 +13,7 @@ from ...errors import counted
 from ...evaluation import Comparison
 from ...evaluation.interpretation.groups import FEWEST, MOST_LEVELS
 from ...evaluation.scores.curves import RiskGroups, held_out_groups
+from ...evaluation.scores.design import outcome_for
 from ...figures.explanations import feature_labels, signed_bars
 from ...figures.survival import observed_survival, risk_groups
 from ...figures.tables import MOST_COVARIATES, Table
@@ -52,15 +53,15 @@ def by_risk(cohort: Cohort, comparison: Comparison, n_groups: int) -> tuple[Char
     return risk_groups(*held_out_groups(cohort, comparison, n_groups), cohort.time_unit)
 
 
-def survival(cohort: Cohort, chosen: Array) -> list[Any]:
+def survival(cohort: Cohort, model: GPLVMWPHM, chosen: Array) -> list[Any]:
     if chosen.all():
         return [ui.empty("That is every patient, which leaves no one to compare. Choose fewer.")]
-    groups = RiskGroups.named(cohort.y, (~chosen).astype(int), ("Chosen", "The rest"))
-    p = f"Log-rank {p_label(groups.p_value)}. " if np.isfinite(groups.p_value) else ""
-    caution = (
-        "The map was shaped by these patients' survival, and you chose the group after seeing it, "
-        "so it can differ by construction. Confirm it in another cohort."
+    groups = RiskGroups.named(
+        outcome_for(model, cohort), (~chosen).astype(int), ("Chosen", "The rest")
     )
+    p = f"Log-rank {p_label(groups.p_value)}. " if np.isfinite(groups.p_value) else ""
+    shaped = "" if model.fitted_.cross_fit else "The map was shaped by these patients' survival. "
+    caution = f"{shaped}You chose the group after seeing the data, so confirm it in another cohort."
     verdict = html.Strong(f"{p}This is a description, not a test. ", id="group-p")
     return [
         ui.chart(observed_survival(groups.curves, cohort.time_unit), "group-survival"),

@@ -11,7 +11,15 @@ from ...cohort.cohort import CLINICAL
 from ...errors import counted
 from ...evaluation.interpretation.atlas import riskiest_dimensions
 from ...figures import uncertainty
-from ...figures.latent import RISK, Space, deep_map, flat_map, surface_reading, view_panels
+from ...figures.latent import (
+    RISK,
+    Space,
+    deep_map,
+    flat_map,
+    outcome_reading,
+    surface_reading,
+    view_panels,
+)
 from ...figures.points import Points
 from ...figures.tables import Table
 from ...figures.theme import Chart
@@ -28,7 +36,7 @@ _DRAWN_AT_ONCE = 6_000  # points
 
 def colour_options(analysis: Analysis, text: str | None, keep: str) -> list[Option]:
     """Any feature of the cohort, used or not; the clinical ones come first."""
-    fixed = {"risk": "Fitted risk", "outcome": "Outcome", "time": "Follow-up time"}
+    fixed = {"risk": "Risk", "outcome": "Outcome", "time": "Follow-up time"}
     if np.isfinite(analysis.atlas().disagreement).any():
         fixed["disagreement"] = _DISAGREEMENT
     found = lookup(analysis.whole_cohort)
@@ -46,7 +54,7 @@ def controls(analysis: Analysis, model: GPLVMWPHM) -> list[Any]:
         {"label": "2-D", "value": "flat"},
         {"label": "3-D", "value": "deep", "disabled": q == 1},
     ]
-    with_risk = dimensions | {q: "Fitted risk"}
+    with_risk = dimensions | {q: "Risk"}
     depth = ui.field("Third axis", ui.choice("latent-third", with_risk, third))
     layers = {"surface": "Risk surface", "uncertainty": "Uncertainty"}
     return [
@@ -108,10 +116,7 @@ def shared(
         axes = sorted(axes, key=lambda axis: axis == model.n_latent_)
     space, points = _drawn(analysis, model, by, axes, chosen)
     covariance = atlas.covariance if "uncertainty" in layers else None
-    readings = [
-        "Patients close together are alike. The map was shaped by their outcomes, so any "
-        "separation by outcome here is optimistic."
-    ]
+    readings = ["Patients close together are alike.", outcome_reading(model)]
     if len(set(axes)) < len(axes):
         readings.insert(0, "Two axes are the same: choose different ones above.")
         layers, covariance = [], None
@@ -131,11 +136,13 @@ def each_view(
     atlas, (space, points) = analysis.atlas(), _drawn(analysis, model, by, axes, chosen)
     alone = dict(zip(model.kernel_, map(space.locate, atlas.view_x, atlas.view_risk), strict=True))
     reading = (
-        "Where each view alone puts the patients who have it (counted in brackets), without their "
-        "outcomes: a group that is tight in one panel and scattered in another is one on which the "
+        "Where each view alone puts the patients who have it (counted in brackets): "
+        "a group that is tight in one panel and scattered in another is one on which the "
         "views disagree. Point at a patient, or lasso a group, to find them in every panel. A view "
         "that bunches everyone together says little about these dimensions."
     )
+    if model.fitted_.preprocessor.screened:
+        reading += " These panels rest on features screened by everyone's outcomes."
     return _selectable(Chart(view_panels(space, points, alone), reading), axes, chosen)
 
 

@@ -9,6 +9,7 @@ from dash import html
 from ...errors import collected_warnings, counted
 from ...figures.theme import percent
 from ...model.estimator import GPLVMWPHM
+from ...model.survival.curves import SinceEntry
 from .. import components as ui
 from .given import Given
 from .horizons import Horizons
@@ -26,11 +27,17 @@ def _predict(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame:
     with collected_warnings():  # noted when the patients were read
         assessment = model.fitted_.assess(X)
     prognosis, known = assessment.prognosis, assessment.known
+    if at.entry is not None:
+        prognosis = SinceEntry(prognosis, at.entry)
     table, curves = prognosis.summary(), {"survival": prognosis.survival(at.times)}
     if band := prognosis.band(at.times, BAND):
         curves["lower 90%"], curves["upper 90%"] = band
+    if model.fitted_.competing is not None:
+        curves[f"incidence of {model.cause}"] = prognosis.incidence(at.times)
+    if at.entry is not None:
+        table["times count from"] = at.entry
     for index, label in enumerate(at.labels):
-        late = " (extrapolated)" if at.times[index] > model.follow_up_ else ""
+        late = " (extrapolated)" if at.times[index] > prognosis.follow_up else ""
         for name, curve in curves.items():
             table[f"{name} at {label}{late}"] = curve[:, index]
     placed = assessment.placed[:, None]
@@ -68,6 +75,11 @@ def card(model: GPLVMWPHM, given: Given, at: Horizons) -> list[Any]:
     )
     reading = (
         (f"The first {_SHOWN}; the file has all, with their bands. " if n > _SHOWN else "")
+        + (
+            ""
+            if at.entry is None
+            else f"Times count from {ui.duration(at.entry, model.time_unit_)}. "
+        )
         + "Percentages are the chance of being free of the event, a higher risk is worse, and * is "
         "past the follow-up. Choose any of these patients under “Start from” to see more."
     )

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ..._types import Array
 from ...cohort.cohort import Cohort
-from ...cohort.outcome import UNITS_PER_YEAR
+from ...cohort.outcome import UNITS_PER_YEAR, entry_times
 from ...errors import InputError
 from ...figures.theme import time_label
+from ...model.survival.kaplan_meier import since_entry
 
 MOST = 4
 
@@ -19,11 +20,14 @@ class Horizons(NamedTuple):
     labels: list[str]
     times: Array  # in the cohort's unit
     unit: str  # of the labels
+    entry: float | None = None  # from which the times count, if one was typed
 
 
 def usual(cohort: Cohort) -> tuple[str, str]:
     """Up to three round times that the follow-up covers well, and their unit."""
-    years = (np.quantile(cohort.y["time"], 0.9) or 1) / UNITS_PER_YEAR[cohort.time_unit]
+    years = (np.quantile(since_entry(cohort.y)["time"], 0.9) or 1) / UNITS_PER_YEAR[
+        cohort.time_unit
+    ]
     unit = "years" if years >= 3 else "months" if years >= 0.25 else "days"
     reach = years * UNITS_PER_YEAR[unit]
     round_times = np.outer(10.0 ** np.arange(-6, 12), [1, 2, 3, 5]).ravel()
@@ -34,11 +38,26 @@ def usual(cohort: Cohort) -> tuple[str, str]:
     return ", ".join(f"{time:g}" for time in round_times[np.unique(nearest)]), unit
 
 
-def parse(text: str | None, unit: str, cohort: Cohort) -> Horizons:
+def usual_entry(cohort: Cohort, row: int | None = None) -> float | None:
+    """A patient's own entry, or the cohort's median; None if the study has no delayed entry."""
+    if not (entry := entry_times(cohort.y)).any():
+        return None
+    return float(np.median(entry) if row is None else entry[row])
+
+
+def parse(text: str | None, unit: str, cohort: Cohort, entry: str | None = None) -> Horizons:
     words = re.split(r"[,;\s]+", (text or "").strip(",; \t"))
     numbers = np.unique(pd.to_numeric(words, errors="coerce").astype(float))
     if len(numbers) > MOST or not ((numbers > 0) & (numbers < 1e9)).all():
         raise InputError(f"Survival at: give one to {MOST} times above zero, such as 1, 2.5, 5.")
     times = numbers * UNITS_PER_YEAR[cohort.time_unit] / UNITS_PER_YEAR[unit]
     labels = [time_label(1, unit) if time == 1 else f"{time:,g} {unit}" for time in numbers]
-    return Horizons(labels, times, unit)
+    start = (
+        float(pd.to_numeric(entry.strip(), errors="coerce")) if entry and entry.strip() else None
+    )
+    if start is not None and not 0 <= start < cohort.y["time"].max():
+        raise InputError(
+            f"Counting from: give a time from 0 to {cohort.y['time'].max():,.4g} "
+            f"{cohort.time_unit}, or leave it empty."
+        )
+    return Horizons(labels, times, unit, start)

@@ -64,7 +64,10 @@ def position(model: GPLVMWPHM, now: Outlook | None) -> tuple[Array, Array]:
         return np.empty((0, model.n_latent_)), np.empty(0)
     with collected_warnings():  # shown with the prediction
         own = model.fitted_.assess(now.table) if now.held_out else now.assessment
-    return own.placement.x[own.placed], own.prognosis.risk[own.placed]
+    x, risk = own.placement.x, own.prognosis.risk
+    if now.start.row is not None:  # as the map draws them
+        x, risk = own.held_out(np.array([now.start.row]))
+    return x[own.placed], risk[own.placed]
 
 
 def place(

@@ -8,7 +8,7 @@ import pandas as pd
 from dash import dcc, html
 
 from ..._types import Array
-from ...cohort.outcome import UNITS_PER_YEAR
+from ...cohort.outcome import UNITS_PER_YEAR, has_field
 from ...figures.comparison import standing
 from ...figures.icons import icon_array, in_a_hundred
 from ...figures.survival import Predicted, patient_curve
@@ -31,9 +31,14 @@ def frame(analysis: Analysis) -> html.Section:
     """What stays in place while the numbers change."""
     text, unit = horizons.usual(analysis.cohort)
     units = {name: name for name in UNITS_PER_YEAR}
+    box = dcc.Input(id="horizon-entry", debounce=0.4, placeholder="Their entry")
+    entry = ui.field(f"Counting from ({analysis.cohort.time_unit})", box)
     tools = ui.toolbar(
         ui.field("Survival at", dcc.Input(text, id="horizon-times", debounce=0.4)),
         ui.field("Unit", ui.choice("horizon-unit", units, unit)),
+        html.Div(
+            entry.children, className="field", hidden=horizons.usual_entry(analysis.cohort) is None
+        ),
         html.Button("Pin this scenario", id="patient-pin"),
         ui.action("Print view", "print-view"),
     )
@@ -68,9 +73,10 @@ def _provenance(analysis: Analysis, scenario: Scenario, now: Outlook) -> list[An
     if row is None:
         typical = "The cohort's median of each number and commonest of each category. "
         return [typical if scenario.start == TYPICAL else ""]
-    event, time = cohort.y[row]
+    event, time = cohort.y["event"][row], cohort.y["time"][row]
+    cause = f" ({cohort.y['cause'][row]})" if event and has_field(cohort.y, "cause") else ""
     observed = (
-        f"This patient {'had the event' if event else 'was censored'} at "
+        f"This patient {'had the event' if event else 'was censored'}{cause} at "
         f"{ui.duration(time, cohort.time_unit)}. "
     )
     if now.held_out:
@@ -95,6 +101,11 @@ def _of_a_hundred(survival: float) -> str:
     return {0: "fewer than 1", 100: "more than 99"}.get(count, f"about {count}")
 
 
+def _competed_cause(now: Outlook) -> str | None:
+    fitted = now.predictor.model.fitted_
+    return None if fitted.competing is None else fitted.cause
+
+
 def _at_horizon(
     analysis: Analysis, now: Outlook, before: Outlook | None, label: str, time: Array
 ) -> html.Div:
@@ -102,12 +113,21 @@ def _at_horizon(
     observed, details = lookup(analysis.cohort).survival, []
     if band is not None:
         details.append(f"90% band:\n{percent(band[0][0, 0])} to {percent(band[1][0, 0])}")
+    other_causes = 0.0
+    if (cause := _competed_cause(now)) is not None:
+        own, edges = now.prognosis.incidence(time)[0, 0], now.prognosis.incidence_band(time, BAND)
+        other_causes = max(1 - survival - own, 0)
+        limits = " to ".join(percent(edge[0, 0]) for edge in edges or ())
+        details += [
+            f"{cause}: {percent(own)}\n({limits})",
+            f"Other causes: {percent(other_causes)}",
+        ]
     if before is not None:
         details.append(f"Before: {percent(before.prognosis.survival(time)[0, 0])}")
     if time[0] <= observed.time[-1]:
         details.append(f"Cohort: {observed.at(time)[0]:.0%}")
     icons = html.Img(
-        src=f"data:image/svg+xml,{quote(icon_array(survival))}",
+        src=f"data:image/svg+xml,{quote(icon_array(survival, other_causes))}",
         alt=f"{_of_a_hundred(survival).capitalize()} in 100 free of the event at {label}",
     )
     late = " (extrapolated)" if time[0] > now.prognosis.follow_up else ""
@@ -122,6 +142,15 @@ def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) ->
     ]
     clauses[0] = clauses[0].replace(" at ", " would be free of the event at ")
     listed = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+    if (cause := _competed_cause(now)) is not None:
+        own = now.prognosis.incidence(at.times[-1:])[0, 0]
+        listed = listed.replace("the event", "any event") + (
+            f". By then {_of_a_hundred(own)} would have had “{cause}”, and "
+            f"{_of_a_hundred(max(1 - survival[-1] - own, 0))} an event of another cause"
+        )
+    since = ""
+    if now.entry is not None:
+        since = f", counting from {ui.duration(now.entry, analysis.cohort.time_unit)}"
     warnings, longest = list(now.warnings), now.prognosis.follow_up
     if at.times[-1] > longest:
         warnings.append(
@@ -133,7 +162,7 @@ def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) ->
     return [
         html.H2(now.start.name),
         html.P([*about, _known(analysis, now)], id="patient-about", className="caption"),
-        html.P(f"Of 100 patients like this, {listed}.", id="patient-sentence"),
+        html.P(f"Of 100 patients like this{since}, {listed}.", id="patient-sentence"),
         *(ui.notice(warning, "warning") for warning in warnings),
     ]
 
@@ -144,6 +173,11 @@ def arrays(analysis: Analysis, now: Outlook, before: Outlook | None, at: Horizon
         for index, label in enumerate(at.labels)
     ]
     key = ui.caption("Filled figures are free of the event; hollow ones have had it.")
+    if (cause := _competed_cause(now)) is not None:
+        key = ui.caption(
+            f"Blue figures are free of any event, hollow ones have had “{cause}”, and grey ones "
+            "an event of another cause."
+        )
     return [html.Div(each, id="patient-icons"), key, *_numbers(analysis, now, at.unit)]
 
 
@@ -172,16 +206,20 @@ def _numbers(analysis: Analysis, now: Outlook, chosen_unit: str) -> list[Any]:
 def curve(
     analysis: Analysis, now: Outlook, before: Outlook | None, pinned: dict[str, Outlook]
 ) -> Chart:
-    times = (
-        1.15 * analysis.result(FIT).follow_up_ * np.linspace(0, 1, 121) ** 2
-    )  # curves bend early
-    edges = now.prognosis.band(times, BAND)
+    reach = (
+        analysis.result(FIT).follow_up_
+        if now.entry is None
+        else lookup(analysis.cohort).survival.time[-1]
+    )
+    times = 1.15 * reach * np.linspace(0, 1, 121) ** 2  # curves bend early
+    edges, cause = now.prognosis.band(times, BAND), _competed_cause(now)
     return patient_curve(
         times,
         Predicted(now.prognosis.survival(times)[0], edges and (edges[0][0], edges[1][0])),
         None if before is None else before.prognosis.survival(times)[0],
         {name: pin.prognosis.survival(times)[0] for name, pin in pinned.items()},
         lookup(analysis.cohort).survival,
-        now.prognosis.follow_up,
+        min(now.prognosis.follow_up, reach),
         analysis.cohort.time_unit,
+        None if cause is None else (cause, now.prognosis.incidence(times)[0]),
     )

@@ -15,11 +15,13 @@ from ...evaluation.interpretation.moves import along
 from ...figures.theme import amount
 from ...model.assessment import Assessment
 from ...model.estimator import GPLVMWPHM
+from ...model.survival.curves import SinceEntry
 from ...model.survival.prognosis import Prognosis
 from ...workspace.analysis import FIT, Analysis, Predictor
 from ...workspace.store.memory import remembered
 from ..lookup import lookup
 from .given import Given, shelf
+from .horizons import usual_entry
 
 TYPICAL, BLANK = "typical", "blank"
 MADE_UP = {TYPICAL: "A typical patient", BLANK: "A new patient (nothing known yet)"}
@@ -33,6 +35,7 @@ class Scenario:
     unknown_views: tuple[str, ...] = ()
     dimension: int = 0
     sds: float = 0.0
+    entry: float | None = None  # None: the usual one
 
     @classmethod
     def load(cls, stored: dict[str, Any]) -> Self:
@@ -41,7 +44,7 @@ class Scenario:
 
     @property
     def unchanged(self) -> "Scenario":
-        return Scenario(self.start, self.held_out)
+        return Scenario(self.start, self.held_out, entry=self.entry)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +90,12 @@ class Outlook:
     held_out: bool
     assessment: Assessment
     warnings: list[str]
+    entry: float | None  # with delayed entry, when the clock of `prognosis` starts
 
-    @property
+    @cached_property
     def prognosis(self) -> Prognosis:
-        return self.assessment.prognosis
+        whole = self.assessment.prognosis
+        return whole if self.entry is None else SinceEntry(whole, self.entry)
 
     @property
     def values(self) -> Array:
@@ -146,7 +151,8 @@ def _outlook(
         warnings.append("These values are a cohort patient's, so the model has seen their outcome.")
     if fold and not fold.model.converged_:
         warnings.append("The fit that left this patient out did not converge; do not rely on it.")
-    return Outlook(start, table, entered, moved, predictor, bool(fold), assessment, warnings)
+    entry = usual_entry(cohort, start.row) if scenario.entry is None else scenario.entry
+    return Outlook(start, table, entered, moved, predictor, bool(fold), assessment, warnings, entry)
 
 
 def _edited(cohort: Cohort, atlas: Atlas, start: Array, scenario: Scenario) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from dash import Dash, Input, Output, State, ctx, no_update
 
+from ...cohort.cohort import Cohort
 from ...errors import InputError
 from ...spreadsheets import as_csv
 from .. import components as ui
@@ -14,7 +15,7 @@ from . import batch, form, horizons, pasted
 from .given import from_text, shelf
 from .scenario import TYPICAL
 
-_TIMES = [("horizon-times", "value"), ("horizon-unit", "value")]
+_TIMES = [("horizon-times", "value"), ("horizon-unit", "value"), ("horizon-entry", "value")]
 
 
 def _new_patients(token: str | None) -> Names | None:
@@ -52,22 +53,27 @@ def _template(_clicks: int, query: str) -> None:
     ui.send(as_csv(pd.DataFrame(columns=["id", *headings])), "new-patients.csv")
 
 
-def _table(token: str | None, text: str, unit: str, query: str) -> Any:
+def _horizons(cohort: Cohort, text: str, unit: str, entry: str) -> horizons.Horizons:
+    at = horizons.parse(text, unit, cohort, entry)
+    return at._replace(entry=horizons.usual_entry(cohort)) if at.entry is None else at
+
+
+def _table(token: str | None, text: str, unit: str, entry: str, query: str) -> Any:
     if not token:
         return None
     analysis, model = fitted_at(query)
     try:
-        return batch.card(model, shelf().get(token), horizons.parse(text, unit, analysis.cohort))
+        return batch.card(model, shelf().get(token), _horizons(analysis.cohort, text, unit, entry))
     except InputError as error:
         return ui.notice(str(error), "error")
 
 
-def _save(clicks: int | None, token: str, text: str, unit: str, query: str) -> Any:
+def _save(clicks: int | None, token: str, text: str, unit: str, entry: str, query: str) -> Any:
     if not clicks:
         return no_update
     analysis, model = fitted_at(query)
     try:
-        at = horizons.parse(text, unit, analysis.cohort)
+        at = _horizons(analysis.cohort, text, unit, entry)
         ui.send(as_csv(batch.predictions(model, shelf().get(token).table, at)), "predictions.csv")
     except InputError as error:
         return ui.notice(str(error), "error")

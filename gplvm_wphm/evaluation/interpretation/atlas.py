@@ -13,6 +13,8 @@ from ...errors import collected_warnings
 from ...model.estimator import GPLVMWPHM
 from ...model.views.projection import Placement
 
+_ACTIVE = 0.02
+
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
@@ -118,6 +120,16 @@ def typical_values(cohort: Cohort, medians: Array) -> Array:
 def as_table(values: Array, columns: pd.Index) -> pd.DataFrame:
     """One patient. Naming the dtype spares pandas from guessing one for each column."""
     return pd.DataFrame(values[None], ["this patient"], columns, dtype=object)
+
+
+def views_of_dimensions(model: GPLVMWPHM) -> list[list[str]]:
+    """For each dimension, the views that it is active in, the strongest first: those of which it
+    explains 2% of the variance, as MOFA counts them, and a tenth of what it does in the strongest.
+    Chance alone explains one part in the number of patients, which is taken off.
+    """
+    shares = model.variance_explained_.drop(columns="total") - 1 / len(model.latent_)
+    active = (shares >= _ACTIVE) & (shares >= shares.max() / 10)
+    return [list(shares[name][active[name]].sort_values(ascending=False).index) for name in shares]
 
 
 def riskiest_dimensions(model: GPLVMWPHM, count: int = 2) -> list[int]:

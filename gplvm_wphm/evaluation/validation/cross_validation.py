@@ -17,6 +17,7 @@ from ...model.estimator import GPLVMWPHM
 from ...model.limits import check_room
 from ...model.numerics.parallel import cores, in_order
 from ...model.preprocessing.frames import as_frame, canonical_order
+from ...model.preprocessing.same_patient import patient_groups
 from ...model.settings import check_setting, check_settings
 from ...progress import Progress, portion, silent
 from ..comparators.methods import COMPARATORS, MODEL, WITHOUT, choose_methods
@@ -26,7 +27,6 @@ from .comparison import Comparison
 from .folds import Split, centre_splits, random_splits
 from .plan import FoldResult, Plan
 from .repeats import MOST_REPEATS
-from .same_patient import patient_groups
 
 
 def cross_validate(

@@ -19,10 +19,10 @@ from ...evaluation.scores.curves import held_out_groups, median_follow_up
 from ...model.survival.kaplan_meier import KaplanMeier
 from .. import checks, tables
 from .. import comparison as compared
-from ..dimensions import evidence_curves
-from ..explanations import hazard_ratios, variance_explained
+from ..dimensions import evidence_curves, reproducibility_curve
+from ..explanations import bent_effect, hazard_ratios, hazard_reading, variance_explained
 from ..interpretation import clusters, confounding, enrichment, single_features
-from ..latent import RISK, Space, flat_map, surface_reading
+from ..latent import RISK, Space, flat_map, outcome_reading, surface_reading
 from ..points import Points
 from ..survival import observed_survival, risk_groups
 from ..theme import Chart, duration
@@ -68,26 +68,29 @@ def _model(study: Study) -> list[Item]:
         model.latent_, atlas.risk, model.coef_, (*riskiest_dimensions(model), q)[:2], labels
     )
     points = Points(pd.Series(atlas.risk, name=RISK), webgl=False)
-    shaped = "Their outcomes shaped the map, so its separation is optimistic."
-    if has_prognostic_dimension(model):
-        shaped = "Nobody's own outcome placed them."
-    reading = f"Each point is a patient. {shaped} {surface_reading(space)}"
+    reading = f"Each point is a patient. {outcome_reading(model)} {surface_reading(space)}"
     loadings = pd.DataFrame(atlas.loadings, model.fitted_.loading_names)
     ratios = model.hazard_ratios()
     items = [
         _figure("The latent space", Chart(flat_map(space, points, height=460), reading)),
         _figure("Variance explained", variance_explained(model.variance_explained_)),
-        _figure("Hazard ratios of the dimensions", hazard_ratios(ratios.iloc[:q])),
+        _figure("Hazard ratios of the dimensions", hazard_ratios(ratios.iloc[:q], model)),
         _table(
             "The dimensions", tables.dimensions(model, loadings), "With views and correlations."
         ),
     ]
     if len(ratios) > q:
-        how = "From a Cox model" if has_prognostic_dimension(model) else "Shrunken towards 1"
-        reading = f"{how}, each holding the others fixed; numbers compare quartiles."
+        reading = f"{hazard_reading(model)} Numbers compare quartiles."
         items.append(_table("Clinical covariates", tables.hazard_ratios(ratios.iloc[q:]), reading))
+    for name, curve in model.fitted_.bent_effects().items():
+        items.append(_figure("An effect that bends", bent_effect(name, curve)))
     if study.selection is not None:
-        items.insert(0, _figure("The number of dimensions", evidence_curves(study.selection, True)))
+        chart = reproducibility_curve(study.selection)
+        items.insert(
+            0, _figure("The evidence for each dimension", evidence_curves(study.selection))
+        )
+        if chart is not None:
+            items.insert(0, _figure("The number of dimensions", chart, study.selection.advice()))
     return items
 
 

@@ -16,7 +16,10 @@ from .encoding import ViewEncoder
 from .frames import canonical_order, merged_view_warnings
 from .outcomes import check_design, check_fittable
 from .preprocessor import Preprocessor, one_view
+from .same_patient import patient_groups
 from .strata import Strata
+
+_LARGEST_SEARCHED = 5000  # rows; looking for near copies costs the square of their number
 
 
 @dataclass(frozen=True)
@@ -125,11 +128,17 @@ class TrainingSet:
             return np.empty((4, 0))
         return np.nanquantile(self.raw_covariates, [0, 0.25, 0.75, 1], axis=0, method="nearest")
 
-    def patient_codes(self, groups: Array | None) -> Array:
-        """Equal for the rows of one patient."""
-        if groups is None:
-            return np.arange(len(self.rows))
-        return pd.factorize(groups[self.rows])[0]
+    def patient_codes(self, groups: Array | None, notes: list[str]) -> Array:
+        """Equal for the rows of one patient, and the same in whatever order the rows were given."""
+        assert self.y is not None
+        given = None if groups is None else groups[self.rows]
+        if len(self.rows) <= _LARGEST_SEARCHED:
+            y = np.empty(len(self.frame), self.y.dtype)
+            y[self.rows], kept = self.y, np.sort(self.rows)
+            frame = self.frame if len(kept) == len(y) else self.frame.iloc[kept]
+            found = patient_groups(frame, y[kept], None if groups is None else groups[kept], notes)
+            given = None if found is None else found[np.searchsorted(kept, self.rows)]
+        return np.arange(len(self.rows)) if given is None else pd.factorize(given)[0]
 
 
 def _gap_notes(preprocessor: Preprocessor, encoded: list[Array]) -> list[str]:

@@ -162,6 +162,34 @@ class CompetingPrognosis(Prognosis):
         return np.minimum(lower, centre), np.maximum(upper * (times > 0), centre)
 
 
+@dataclass
+class SinceEntry(Prognosis):
+    """A prognosis on the clock of follow-up, which starts at one entry time."""
+
+    whole: Prognosis
+    entry: float
+
+    def __post_init__(self) -> None:
+        self._given = self.whole.given_entry(np.full(len(self.whole.risk), self.entry))
+        self.risk, self.follow_up = self.whole.risk, max(self.whole.follow_up - self.entry, 0)
+
+    def survival(self, times: Array) -> Array:
+        return self._given.survival(times + self.entry)
+
+    def band(self, times: Array, level: float) -> tuple[Array, Array] | None:
+        return self._given.band(times + self.entry, level)
+
+    def incidence(self, times: Array) -> Array:
+        return self._given.incidence(times + self.entry)
+
+    def incidence_band(self, times: Array, level: float) -> tuple[Array, Array] | None:
+        return self._given.incidence_band(times + self.entry, level)
+
+    def event_time(self) -> tuple[Array, Array, Array]:
+        mean, median, sd = self._given.event_time()
+        return mean - self.entry, median - self.entry, sd
+
+
 def _incidence(own: Array, other: Array) -> Array:
     """From each cause's exp(-H) on a grid. Each step's fall in their product is shared out in
     proportion to the two hazards, so that the incidences and survival sum to one.

@@ -28,15 +28,25 @@ class OmicsValue:
 
     @classmethod
     def of(
-        cls, y: Array, risks: HeldOutRisks, folds: Array, placed: Array, adjusted: pd.Series | None
+        cls,
+        y: Array,
+        risks: HeldOutRisks,
+        folds: Array,
+        placed: Array,
+        adjusted: pd.Series | None,
+        repetition: float,
     ) -> "OmicsValue":
-        """`adjusted` is dimension 1's row of the effects, where there are covariates."""
+        """`adjusted` is dimension 1's row of the effects, where there are covariates.
+        `repetition` is the mean number of rows that a row's patient has.
+        """
 
         def c(risk: Array, rows: Array | slice) -> float:
             return float(pd.Series(concordance_by_fold(y[rows], risk[rows], folds[rows])).mean())
 
         fit, everyone = fit_cox(risks.omics[placed, None], y[placed]), slice(None)
-        p_alone = _p_value(fit.coef[0], CROSS_FITTED_ERROR * fit.standard_error[0])
+        p_alone = _p_value(
+            fit.coef[0], np.sqrt(repetition) * CROSS_FITTED_ERROR * fit.standard_error[0]
+        )
         if adjusted is None:
             return cls(c(risks.omics, placed), np.nan, np.nan, p_alone, np.nan)
         return cls(

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from ..._types import Array
 from ...cohort.cohort import CLINICAL
 from ...errors import counted, some
-from ...model.numerics.blocks import spans
+from ..numerics.blocks import spans
 
 _FEWEST_FEATURES, _MOST_FEATURES = 5, 400
 _NEIGHBOURS, _FEW_VALUES = 16, 12
