@@ -40,6 +40,11 @@ _REPEATED = (
     "Some patients have several rows. The hazard ratios' intervals are widened to count each "
     "patient once, but predictions count each row, so their bands are somewhat too narrow."
 )
+_WELL_EXPLAINED = 0.75
+_NOISY_CURVE = (
+    "The views are noisy, so a nonlinear map may have missed a fold. The bands cannot allow for "
+    "risk that the features do not show."
+)
 _SCREENED = (
     "The features were screened on these same outcomes, which exaggerates the hazard ratios, so "
     "they are given no intervals. The extended variant allows for screening."
@@ -118,6 +123,10 @@ def fit_model(
             f"The views leave {counted(int(idle.sum()), 'latent dimension')} unused, with no "
             "hazard ratio."
         )
+
+    curved = any(own.kernel.name != "linear" for own in projector.maps)
+    if problem is not None and curved and explained[:, -1].max() < _WELL_EXPLAINED:
+        notes.append(_NOISY_CURVE)
 
     effects = value = None
     if solution.coef_estimates is not None:

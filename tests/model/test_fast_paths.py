@@ -77,9 +77,9 @@ def test_standardising_against_pandas(rng):
     encoder, values = learn_view("view", table, [], True, None)
     counts = table["counts"]
     plain = table.assign(counts=np.log(counts + counts[counts > 0].quantile(0.1)))
-    for _ in range(3):
-        centre, scale = plain.mean(), plain.std(ddof=0)
-        plain = plain.clip(centre - 4 * scale, centre + 4 * scale, axis=1)
+    low, middle, high = table["plain"].quantile([0.05, 0.5, 0.95], interpolation="nearest")
+    reach = 4 * (high - low) / 3.29
+    plain["plain"] = plain["plain"].clip(middle - reach, middle + reach)
     assert_allclose(values, (plain - plain.mean()) / plain.std(ddof=0))
     assert_allclose(encoder.encode(table, []), values)
 

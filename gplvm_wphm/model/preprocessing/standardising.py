@@ -15,7 +15,7 @@ from .encoding import OUTLYING, ViewEncoder, labels_of
 
 _MOST_CATEGORIES = 30
 _SKEWED, _FEW_VALUES = 1.5, 10
-_CLIPPING_ROUNDS = 3
+_MIDDLE_90 = 3.29  # standard deviations of a Gaussian
 
 
 def learn_view(
@@ -122,17 +122,19 @@ def _standardise(values: Array, robust: bool, omics: bool) -> Array:
         binary = ~((least < values) & (values < most)).any(axis=0) & ~logged
         if omics:  # scaled by its own deviation, a rare mutation would outweigh a common one
             scale[binary] = (most - least)[binary] / 2
-        # Outliers inflate the deviation that they are judged by, so it is taken again without them.
-        active = np.flatnonzero(~binary)
-        before = values.copy()
-        for _ in range(_CLIPPING_ROUNDS):
-            lower[active], upper[active] = centre[active] + np.outer(
-                [-1, 1], OUTLYING * scale[active]
-            )
-            active = np.flatnonzero(((values < lower) | (values > upper)).any(axis=0))
-            values[:, active] = np.clip(values[:, active], lower[active], upper[active])
-            centre[active], scale[active], _ = _moments(values[:, active])
-        pulled_in = np.count_nonzero((before < lower) | (before > upper), axis=0)
+        lower[~binary], upper[~binary] = (centre + np.outer([-OUTLYING, OUTLYING], scale))[
+            :, ~binary
+        ]
+        wild = np.flatnonzero(((values < lower) | (values > upper)).any(axis=0))
+        # Outliers inflate the deviation that they are judged by, so the middle 90% judges them.
+        low, middle, high = _quantiles(values[:, wild], [0.05, 0.5, 0.95])
+        spread = high > low
+        reach = np.outer([-OUTLYING, OUTLYING], np.minimum((high - low) / _MIDDLE_90, scale[wild]))
+        lower[wild[spread]], upper[wild[spread]] = (middle + reach)[:, spread]
+        own = np.clip(values[:, wild], lower[wild], upper[wild])
+        pulled_in[wild] = np.count_nonzero(np.abs(own - values[:, wild]) > 0, axis=0)
+        values[:, wild] = own
+        centre[wild], scale[wild], _ = _moments(own)
     values -= centre
     values /= scale
     return np.array([floor, offset, lower, upper, centre, scale, pulled_in])
@@ -147,6 +149,13 @@ def _moments(values: Array) -> tuple[Array, Array, Array]:
     squares = deviation * deviation
     scale = np.sqrt(squares.sum(axis=0) / counts)
     return centre, scale, np.einsum("ij,ij->j", squares, deviation / scale) / counts / scale**2
+
+
+def _quantiles(values: Array, shares: list[float]) -> Array:
+    """Of each column's known values, at the nearest rank."""
+    last = len(values) - 1 - np.isnan(values).sum(axis=0)
+    ranks = np.round(np.outer(shares, last)).astype(int)
+    return np.take_along_axis(np.sort(values, axis=0), ranks, axis=0)
 
 
 def _offsets(values: Array) -> Array:
