@@ -12,7 +12,7 @@ from gplvm_wphm.dashboard.downloads import link
 from gplvm_wphm.dashboard.interpreted import SECTION, once_interpreted
 from gplvm_wphm.dashboard.settings_form import ADJUST, adjustment_choice, checked_design
 from gplvm_wphm.evaluation.interpretation.associations import clinical_names
-from gplvm_wphm.evaluation.interpretation.findings import Interpretation
+from gplvm_wphm.evaluation.interpretation.overview import Interpretation
 from gplvm_wphm.figures.interpretation.confounding import confounder_warnings, heat_map
 from gplvm_wphm.workspace.analysis import INTERPRETATION, Analysis
 

@@ -13,8 +13,8 @@ from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, clicked, s
 from gplvm_wphm.dashboard.downloads import link
 from gplvm_wphm.dashboard.interpreted import SECTION, once_interpreted
 from gplvm_wphm.evaluation.interpretation.associations import FDR
-from gplvm_wphm.evaluation.interpretation.findings import Interpretation
 from gplvm_wphm.evaluation.interpretation.gene_sets import BUILT_IN, CREDIT
+from gplvm_wphm.evaluation.interpretation.overview import Interpretation
 from gplvm_wphm.figures.interpretation import enrichment
 from gplvm_wphm.workspace.analysis import FIT, INTERPRETATION, Analysis
 from gplvm_wphm.workspace.store.gmt_files import GmtFiles

@@ -10,7 +10,7 @@ from gplvm_wphm.dashboard.context import QUERY, changes
 from gplvm_wphm.dashboard.downloads import link
 from gplvm_wphm.dashboard.interpreted import SECTION, coloured_map, once_interpreted
 from gplvm_wphm.evaluation import Subtypes
-from gplvm_wphm.evaluation.interpretation.findings import Interpretation
+from gplvm_wphm.evaluation.interpretation.overview import Interpretation
 from gplvm_wphm.figures.interpretation import clusters
 from gplvm_wphm.figures.interpretation.enrichment import dot_plot
 from gplvm_wphm.workspace.analysis import INTERPRETATION, Analysis

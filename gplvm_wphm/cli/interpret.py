@@ -3,8 +3,8 @@
 import argparse
 
 from ..evaluation.interpretation.associations import FDR
-from ..evaluation.interpretation.findings import Interpretation
 from ..evaluation.interpretation.gene_sets import as_gene_sets
+from ..evaluation.interpretation.overview import Interpretation
 from ..progress import portion
 from . import arguments
 from .predict import new_patients

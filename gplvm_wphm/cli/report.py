@@ -5,8 +5,8 @@ import argparse
 from ..errors import collected_warnings
 from ..evaluation import Selection, cross_validate
 from ..evaluation.comparators.methods import MODEL
-from ..evaluation.interpretation.findings import Interpretation
 from ..evaluation.interpretation.gene_sets import as_gene_sets
+from ..evaluation.interpretation.overview import Interpretation
 from ..evaluation.interpretation.scan import run_scan
 from ..files import replacing
 from ..model.settings import criterion_of

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..evaluation.interpretation.atlas import riskiest_dimensions
-from ..evaluation.interpretation.findings import Interpretation
+from ..evaluation.interpretation.overview import Interpretation
 from ..figures.interpretation.enrichment import axis_labels
 from ..figures.latent import Space, flat_map
 from ..figures.points import Points

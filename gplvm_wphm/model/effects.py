@@ -53,7 +53,8 @@ def cox_effects(
         if len(lost := own[own["log_ratio"].isna()]):
             notes.append(
                 f"No hazard ratio for {some(lost['term'] + ' (' + lost['comparison'] + ')')}: too "
-                "few events fall on one side, or other covariates say the same."
+                "few events fall on one side, or other covariates say the same. Merging rare "
+                "levels, or another reference level, may help."
             )
         table = pd.concat([table, own], ignore_index=True)
     n_terms, n_events = int(np.isfinite(fit.coef).sum()), int(y["event"].sum())

@@ -16,7 +16,7 @@ from ..errors import InputError, collected_warnings
 from ..evaluation import Comparison, Selection, select_dimensions
 from ..evaluation.comparators.methods import MODEL
 from ..evaluation.interpretation.atlas import Atlas
-from ..evaluation.interpretation.findings import Interpretation
+from ..evaluation.interpretation.overview import Interpretation
 from ..evaluation.interpretation.scan import Scan, run_scan
 from ..evaluation.scores.design import scored_outcome
 from ..evaluation.validation.cross_validation import for_cohort, make_plan, work_here

@@ -173,7 +173,7 @@ def test_references_and_the_whole_design_outlast_a_snapshot(tmp_path):
     folder = study(tmp_path / "s", "entry,time,event,cause", *rows, clinical_csv=clinical)
     settings = {"strata": "site", "groups": "id"}
     plain = read_cohort(folder, settings=settings)
-    assert plain.X["clinical", "stage"].cat.categories.tolist() == ["I", "II", "III"]
+    assert plain.X["clinical", "stage"].dtype == object  # its order is plain from its labels
     cohort = read_cohort(folder, settings=settings | {"reference": {"stage": "II", "arm": "y"}})
     orders = [cohort.X["clinical", name].cat.categories.tolist() for name in ("stage", "arm")]
     assert orders == [["II", "I", "III"], ["y", "x"]]

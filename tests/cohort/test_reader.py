@@ -31,9 +31,7 @@ def test_the_shipped_cohort_matches_its_source_note():
 def test_round_trip(tmp_path):
     cohort = messy_cohort()
     read = read_cohort(write_cohort(cohort, tmp_path))
-    stage = pd.CategoricalDtype(["I", "II", "III"], ordered=True)
-    expected = cohort.X.astype({("clinical", "stage"): stage})
-    pd.testing.assert_frame_equal(read.X, expected, check_names=False, check_exact=True)
+    pd.testing.assert_frame_equal(read.X, cohort.X, check_names=False, check_exact=True)
     assert (read.y == cohort.y).all()
 
 

@@ -16,8 +16,8 @@ from gplvm_wphm.evaluation.scores.calibration import calibration_table
 from gplvm_wphm.evaluation.scores.curves import held_out_groups
 from gplvm_wphm.evaluation.scores.design import from_entry, scored_outcome
 from gplvm_wphm.evaluation.validation.cross_validation import for_cohort
-from gplvm_wphm.model.preprocessing.same_patient import patient_groups
 from gplvm_wphm.figures.survival import risk_groups
+from gplvm_wphm.model.preprocessing.same_patient import patient_groups
 from gplvm_wphm.model.survival.concordance import pairs_by_patient
 from gplvm_wphm.model.survival.cox import RiskSets, fit_cox
 from gplvm_wphm.model.survival.kaplan_meier import censoring_curve, for_cause

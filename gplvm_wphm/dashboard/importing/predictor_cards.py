@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from dash import html
 
+from ...cohort.categories import natural_order
 from ...cohort.cohort import CLINICAL
 from ...cohort.findings import shortened
 from ...cohort.formats.parsing.cells import is_unknown
@@ -72,7 +73,12 @@ def _references(reading: Reading, controls: Controls) -> html.Details | None:
     for name, column in cohort.X[CLINICAL].select_dtypes(exclude="number").items():
         levels = column.astype("category").cat.categories.tolist()
         if 1 < len(levels) <= _MOST_LEVELS and name != cohort.strata:
-            usual = levels[0] if getattr(column.dtype, "ordered", False) else "The commonest"
+            order = (
+                levels
+                if getattr(column.dtype, "ordered", False)
+                else natural_order(map(str, levels))
+            )
+            usual, levels = order[0] if order else "The commonest", order or levels
             fields.append(
                 controls.choice(
                     shortened(name),

@@ -6,7 +6,7 @@ import pandas as pd
 from ...cohort.cohort import Cohort
 from ...cohort.outcome import has_field
 from ...evaluation.interpretation.clustering import GAP_P, STABLE
-from ...evaluation.interpretation.findings import Interpretation
+from ...evaluation.interpretation.overview import Interpretation
 from ...evaluation.interpretation.subtypes import Subtypes
 from ...model.survival.kaplan_meier import KaplanMeier
 from ..names import readable

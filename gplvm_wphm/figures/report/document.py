@@ -14,7 +14,6 @@ from ... import __version__
 from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL
 from ...evaluation.interpretation.atlas import riskiest_dimensions
-from ...evaluation.interpretation.positions import has_prognostic_dimension
 from ...evaluation.scores.curves import held_out_groups, median_follow_up
 from ...model.survival.kaplan_meier import KaplanMeier
 from .. import checks, tables

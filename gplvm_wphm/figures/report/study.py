@@ -10,7 +10,7 @@ import pandas as pd
 from ...cohort.cohort import Cohort
 from ...evaluation import Comparison, Selection
 from ...evaluation.interpretation.atlas import Atlas
-from ...evaluation.interpretation.findings import Interpretation
+from ...evaluation.interpretation.overview import Interpretation
 from ...evaluation.interpretation.scan import Scan
 from ...evaluation.scores.design import outcome_for
 from ...model.estimator import GPLVMWPHM

@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from ..._types import Array
-from ...cohort.categories import holds_categories
+from ...cohort.categories import holds_categories, natural_order
 from ...cohort.cohort import CLINICAL
 from ...errors import counted, some
 from ..numerics.blocks import spans
@@ -83,7 +83,7 @@ def _columns(name: str, table: pd.DataFrame, most_categories: int) -> tuple[View
             id_like.append(feature)
             continue
         ranked = sorted(zip(-np.bincount(which[which >= 0]), labels, strict=True))
-        categories[feature] = [label for _, label in ranked]
+        categories[feature] = natural_order(labels) or [label for _, label in ranked]
         if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
             in_order = labels_of(dtype.categories.astype(object).to_numpy())[1]
             categories[feature] = [label for label in in_order if label in labels]

@@ -116,7 +116,9 @@ def _ordered(
             question = Question(("reference", name), prompt, answers)
             findings.append(Finding("error", problem, remedy=remedy, question=question))
         order = first + [label for label in order if label not in first]
-    return pd.Categorical(values, order, ordered=True) if order else values
+    if not order or order == natural_order(present):  # the model sees such an order for itself
+        return values
+    return pd.Categorical(values, order, ordered=True)
 
 
 def _distinct(view: ViewPlan, findings: list[Finding]) -> list[PlannedColumn]:
