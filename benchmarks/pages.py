@@ -146,7 +146,7 @@ def time_actions(page: Page, query: str) -> dict[str, float]:
         settle(page)
     times["A group against the rest"] = median(groups)
     seconds(page, partial(page.goto, f"/patient{query}#row-7"), PAGES["Patient"][1])
-    box, edits = page.get_by_label("age", exact=True).element_handle(), []
+    box, edits = page.get_by_label("Age", exact=True).element_handle(), []
     for index in range(2 * REPEATS + 1):
         edits.append(page.evaluate(_EDIT, [box, f"{50.5 + index}"]) / 1000)
         settle(page)

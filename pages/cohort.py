@@ -95,7 +95,10 @@ def _overview(analysis: Analysis) -> list[Any]:
         ui.columns(
             ui.card(
                 "Survival",
-                ui.chart(observed_survival({"Everyone": curve}, unit), "cohort-survival"),
+                ui.chart(
+                    observed_survival({"Everyone": curve}, unit, cohort.event_is_death),
+                    "cohort-survival",
+                ),
                 ui.caption("Median follow-up is by the reverse Kaplan-Meier method."),
             ),
             ui.card(

@@ -91,7 +91,7 @@ def draw_feature(
         return ui.notice(f"{values.name} does not vary between patients.", "warning")
     groups = single_features.groups_of(values, parts)
     curves = {name: KaplanMeier.of(analysis.outcome[own]) for name, own in groups.items()}
-    chart = observed_survival(curves, cohort.time_unit)
+    chart = observed_survival(curves, cohort.time_unit, cohort.event_is_death)
     cuts = (
         "Groups are the feature's commonest values or its quantiles, never the cut that looks best."
     )

@@ -13,7 +13,7 @@ from gplvm_wphm.dashboard.latent import fit_summary, group, maps
 from gplvm_wphm.figures.explanations import top_features
 from gplvm_wphm.figures.tables import strongest
 from gplvm_wphm.spreadsheets import as_csv
-from gplvm_wphm.workspace.analysis import FIT, HELD_OUT
+from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, INTERPRETATION
 
 dash.register_page(
     __name__, path="/latent", name="Latent space", title="Latent space · GPLVM-WPHM", order=2
@@ -98,9 +98,18 @@ def search_colours(text: str | None, value: str, query: str) -> list[Any]:
     Input("latent-layers", "value"),
     _GROUP,
     QUERY,
+    changes(INTERPRETATION),
 )
 def draw_map(
-    by: str, across: int, up: int, third: int, mode: str, layers: list[str], rows: Any, query: str
+    by: str,
+    across: int,
+    up: int,
+    third: int,
+    mode: str,
+    layers: list[str],
+    rows: Any,
+    query: str,
+    _state: str,
 ) -> tuple[Any, ...]:
     analysis, model = fitted_at(query)
     axes = [across, up] if mode == "flat" else [across, up, third]

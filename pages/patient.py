@@ -203,7 +203,7 @@ def explain(stored: dict[str, Any] | None, shown: list[Any], query: str) -> tupl
     return (
         *reasons.place(analysis, model, now, original(analysis, scenario)),
         reasons.drivers(now),
-        reasons.moved(analysis, scenario, now),
+        [reasons.moved(analysis, scenario, now), reasons.subtypes(analysis, model, now)],
         reasons.entered(analysis, now, [own["feature"] for own in shown]),
     )
 

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from ..figures.names import readable
+from ..figures.names import readable, view_name
 from ..figures.theme import kernel_label
 from ..workspace.analysis import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, SELECTIONS, VIEWS
 from ..workspace.settings import FROM_COHORT, LABELS, Settings
@@ -60,7 +60,7 @@ def describe(settings: Settings) -> str:
     if settings.n_repeats == "auto":  # what a new analysis starts with
         defaults["n_repeats"] = "auto"
     parts = [
-        f"without {', '.join(settings.without)}" if settings.without else "",
+        f"without {', '.join(map(view_name, settings.without))}" if settings.without else "",
         f"{settings.variant} model",
         f"{kernel_label(settings.kernel).lower()} kernel",
         f"q = {settings.n_latent}" if settings.n_latent else "",

@@ -8,7 +8,8 @@ from ..evaluation.comparators.methods import MODEL, method_name
 from ..evaluation.scores.checks import CHECKS
 from ..evaluation.scores.decision_curves import EVERYONE
 from .tables import Table
-from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, faded, figure, time_label
+from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, duration, faded, figure
+from .time_axes import with_time_axis
 
 _MOST_POINTS, _BANDWIDTH = 1_000, 0.15  # the second as a share of the events
 
@@ -29,7 +30,7 @@ def residuals(comparison: Comparison, unit: str) -> Chart:
     weight /= weight.sum(axis=1, keepdims=True)
     smooth, error = weight @ residual, 1.96 * residual.std() * np.linalg.norm(weight, axis=1)
     shown, x = slice(None, None, len(time) // _MOST_POINTS + 1), np.interp(at, rank, time).tolist()
-    result = figure(f"Time ({unit})", "Log hazard ratio for a unit of risk", height=420)
+    result = figure("", "Log hazard ratio for a unit of risk", height=420)
     result.add_scatter(
         x=time[shown].tolist(),
         y=residual[shown].tolist(),
@@ -51,7 +52,7 @@ def residuals(comparison: Comparison, unit: str) -> Chart:
     )
     result.add_hline(residual.mean(), line=DOTTED | {"color": INK})
     return Chart(
-        result.update_xaxes(tickformat=",~r").update_layout(showlegend=False),
+        with_time_axis(result, time.max(), unit).update_layout(showlegend=False),
         "A level line means proportional hazards: the risk matters as much late as early. Dots are "
         "the scaled Schoenfeld residuals of held-out risks, and the band is 95%.",
     )
@@ -62,7 +63,7 @@ def decision_curves(comparison: Comparison, unit: str) -> Chart:
     top = max(curves.to_numpy().max(), 0.01)
     useful = curves.index.to_numpy()[curves.max(axis=1) > top / 50].max(initial=0)
     result = figure(
-        f"Act when the chance of the event within {time_label(comparison.horizon, unit)} passes",
+        f"Act when the chance of the event within {duration(comparison.horizon, unit)} passes",
         "Net benefit",
         height=420,
         xaxis={"tickformat": ".0%", "range": [0, min(useful + 0.1, curves.index.max())]},

@@ -8,6 +8,7 @@ from ..evaluation import Comparison
 from ..evaluation.comparators.methods import MODEL, WITHOUT, method_name
 from ..evaluation.scores.metrics import METRICS
 from .explanations import add_intervals, rows_figure
+from .names import readable
 from .theme import (
     BLUE,
     CATEGORIES,
@@ -16,11 +17,12 @@ from .theme import (
     INK,
     SYMBOLS,
     Chart,
+    duration,
     faded,
     figure,
     plain,
-    time_label,
 )
+from .time_axes import with_time_axis
 
 MEANINGS = {
     "uno_c": (
@@ -120,7 +122,11 @@ def differences(comparison: Comparison, metric: str) -> Chart:
 def view_contributions(comparison: Comparison, metric: str) -> Chart:
     table = comparison.view_contributions(metric)
     return Chart(
-        _forest(table, list(table.index), f"{METRICS[metric]} with the view, less without it"),
+        _forest(
+            table,
+            [*map(readable, table.index)],
+            f"{METRICS[metric]} with the view, less without it",
+        ),
         f"A view to the {'left' if metric == 'brier' else 'right'} of the line improves "
         "predictions (95% intervals); one can add little because the others say the same.",
     )
@@ -146,7 +152,7 @@ def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Cha
         result.add_scatter(
             x=rows["predicted"].tolist(),
             y=rows["observed"].tolist(),
-            name=f"At {time_label(time, unit)}",
+            name=f"At {duration(time, unit)}",
             mode="lines+markers",
             line={"color": colour, "width": 1.5},
             marker={"symbol": symbol, "size": 8},
@@ -169,7 +175,7 @@ def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Cha
 
 def over_time(table: pd.DataFrame, column: str, chosen: str, unit: str) -> Chart:
     """The chosen method beside the model and Kaplan-Meier."""
-    result = figure(f"Time ({unit})", "AUC" if column == "auc" else "Brier score", height=420)
+    result = figure("", "AUC" if column == "auc" else "Brier score", height=420)
     styles = {
         "kaplan_meier": DOTTED | {"width": 2},
         chosen: {"color": CATEGORIES[1], "dash": "dash"},
@@ -194,4 +200,5 @@ def over_time(table: pd.DataFrame, column: str, chosen: str, unit: str) -> Chart
     )
     if "kaplan_meier" in table["method"].to_numpy():
         reading += " Kaplan-Meier gives everyone the same curve, so it is the mark to beat."
-    return Chart(result.update_xaxes(tickformat=",~r").update_layout(showlegend=True), reading)
+    result = with_time_axis(result, table["time"].max(), unit)
+    return Chart(result.update_layout(showlegend=True), reading)

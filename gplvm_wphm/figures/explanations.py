@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from ..cohort.cohort import CLINICAL
 from ..model.estimator import GPLVMWPHM
-from .names import feature_label, feature_name
+from .names import feature_label, feature_name, readable
 from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, faded, figure, plain, shortened
 
 
@@ -67,7 +67,7 @@ def feature_labels(names: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def variance_explained(shares: pd.DataFrame) -> Chart:
-    labels = [f"{view} ({total:.0%} in all)" for view, total in shares["total"].items()]
+    labels = [f"{readable(view)} ({total:.0%} in all)" for view, total in shares["total"].items()]
     own = shares.drop(columns="total").to_numpy()
     result = rows_figure("Latent dimension", labels, row_height=44)
     result.add_heatmap(
@@ -103,7 +103,7 @@ def hazard_labels(table: pd.DataFrame) -> list[str]:
     return [
         f"{term.replace('latent_', 'Dimension ')}, per SD"
         if comparison.startswith("per ")
-        else f"{term}: {comparison.replace(' against ', ' v ')}"
+        else f"{readable(term)}: {comparison.replace(' against ', ' v ')}"
         for term, comparison in zip(table["term"], table["comparison"], strict=True)
     ]
 

@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 
 from .._types import Array
 from ..model.estimator import GPLVMWPHM
+from .names import readable
 from .points import Crowd, Points
 from .theme import GREY, INK, ORANGE, faded, figure, plain, shortened
 from .uncertainty import ellipses, least_certain, whiskers
@@ -70,7 +71,8 @@ def limits(*coordinates: Array) -> Array:
     return np.column_stack([low - margin, high + margin])
 
 
-def _flat_surface(space: Space, box: Array) -> dict[str, Any]:
+def _flat_surface(space: Space, box: Array, shaded: bool) -> dict[str, Any]:
+    """It is `shaded` only behind grey points, so that a map never has two colour scales."""
     quiet = {"name": "Risk surface", "hoverinfo": "skip", "showlegend": False}
     x, y = box
     if space.has_risk_axis:
@@ -92,7 +94,12 @@ def _flat_surface(space: Space, box: Array) -> dict[str, Any]:
         "zmin": -shade,
         "zmax": shade,
         "showscale": False,
-        "contours": {"start": -edge, "end": edge, "size": step, "coloring": "heatmap"},
+        "contours": {
+            "start": -edge,
+            "end": edge,
+            "size": step,
+            "coloring": "heatmap" if shaded else "none",
+        },
         "line": {"color": faded(GREY, 0.55), "width": 0.7},
         **quiet,
     }
@@ -138,7 +145,7 @@ def flat_map(
         extent.append(np.column_stack([traces[0]["x"], traces[0]["y"]]))
     box = limits(*extent)
     if surface:
-        traces.insert(0, _flat_surface(space, box))
+        traces.insert(0, _flat_surface(space, box, isinstance(points, Crowd)))
         labels = [] if space.has_risk_axis else _contour_labels(traces[0], box)
     result = figure(
         space.titles[0],
@@ -157,7 +164,7 @@ def deep_map(space: Space, points: Points, surface: bool, covariance: Array | No
     xyz, traces = space.coordinates, []
     box = limits(xyz)
     look = {"name": "Risk surface", "showscale": False, "hoverinfo": "skip", "opacity": 0.3}
-    look["colorscale"] = [[0, "#0072b2"], [0.5, "#c5ccd3"], [1, ORANGE]]
+    look["colorscale"] = [[0, GREY], [1, GREY]]
     if surface and space.has_risk_axis:
         height = space.latent_risk(np.meshgrid(box[0], box[1]))
         traces.append({"type": "surface", "x": box[0], "y": box[1], "z": height, **look})
@@ -173,7 +180,7 @@ def deep_map(space: Space, points: Points, surface: bool, covariance: Array | No
         rows = least_certain(spread)
         traces.append(whiskers(xyz[rows], spread[rows]))
     scene: dict[str, Any] = {
-        f"{axis}axis": {"title": {"text": title}, **_DEEP_AXIS}
+        f"{axis}axis": {"title": {"text": title.replace("<br>", ": ")}, **_DEEP_AXIS}
         for axis, title in zip("xyz", space.titles, strict=True)
     }
     scene |= {"aspectmode": "cube", "camera": _CAMERA}
@@ -204,7 +211,10 @@ def view_panels(space: Space, points: Points, alone: dict[str, Array]) -> go.Fig
             }
         count = np.sum(~np.isnan(xy[:, 0]))
         layout["annotations"].append(
-            {"text": f"<b>{plain(shortened(view, 24))}</b> ({count:,})", "showarrow": False}
+            {
+                "text": f"<b>{plain(shortened(readable(view), 24))}</b> ({count:,})",
+                "showarrow": False,
+            }
             | {"xref": "paper", "x": left, "xanchor": "left"}
             | {"yref": "paper", "y": top, "yanchor": "bottom", "font": {"size": 13}}
         )
@@ -242,16 +252,14 @@ def outcome_reading(model: GPLVMWPHM) -> str:
     )
 
 
-def surface_reading(space: Space) -> str:
+def surface_reading(space: Space, shaded: bool = False) -> str:
     if len(space.axes) == 3:
         return (
             "The sheet is the part of the risk that these two dimensions carry."
             if space.has_risk_axis
-            else "Each sheet joins places of equal risk, from low (blue) to high (orange)."
+            else "Each sheet joins places of equal risk."
         )
     if space.has_risk_axis:
         return "The dashed line is the part of the risk that this dimension carries."
-    return (
-        "The background is the hazard against the centre, from these two dimensions alone: "
-        "orange is worse."
-    )
+    lines = "The lines give the hazard against the centre, from these two dimensions alone"
+    return lines + (": orange is worse." if shaded else ".")

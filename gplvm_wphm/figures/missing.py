@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Array
+from .names import readable
 from .theme import BLUE, PALE, Chart, figure, plain
 
 _MOST_COLUMNS = 2_000
@@ -48,7 +49,7 @@ def coverage(views: Sequence[str], known: Array) -> Chart:
             "autorange": "reversed",
             "showgrid": False,
             "tickvals": list(range(len(views))),
-            "ticktext": [plain(name) for name in views],
+            "ticktext": [plain(readable(name)) for name in views],
         },
     )
     reading = "A view is one kind of measurement; pale stretches are patients who lack it."

@@ -1,4 +1,4 @@
-"""Readable labels for columns, views and gene sets. Files keep the names as they were given."""
+"""Readable labels for columns, views, gene sets and the event."""
 
 import re
 
@@ -26,7 +26,7 @@ def _out_of_capitals(word: str) -> str:
 
 def feature_name(view: str, feature: str) -> str:
     """Only clinical names are reworded: a gene or a probe must be found as it is written."""
-    if view != CLINICAL:
+    if view != CLINICAL or feature.startswith("="):
         return feature
     column, equals, level = feature.partition("=")
     return readable(column) + (f": {level}" if equals else "")
@@ -39,6 +39,11 @@ def feature_label(view: str, feature: str) -> str:
 def view_name(view: str) -> str:
     """For the middle of a sentence."""
     return " ".join(_SPELLINGS.get(word.lower(), word) for word in view.split("_"))
+
+
+def event_free(is_death: bool) -> str:
+    """What a patient is until their event."""
+    return "alive" if is_death else "free of the event"
 
 
 def set_name(name: str) -> str:

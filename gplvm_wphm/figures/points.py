@@ -82,6 +82,7 @@ class Points:
             yield "Unknown", ~known, cross
         if is_numeric_dtype(colour) and colour.nunique() > _FEW_VALUES:
             title: dict[str, Any] = {"text": plain(shortened(str(colour.name))), "side": "right"}
+            low, high = colour.quantile([0.01, 0.99])  # or one outlier would darken all the rest
             title["font"] = {"size": 13}
             yield (
                 "Patients",
@@ -90,8 +91,8 @@ class Points:
                     "color": colour.to_numpy(dtype=np.float32, na_value=np.nan),
                     "symbol": "circle",
                     "colorscale": "Viridis",
-                    "cmin": colour.min(),
-                    "cmax": colour.max(),
+                    "cmin": low if low < high else colour.min(),
+                    "cmax": high if low < high else colour.max(),
                     "colorbar": {"title": title, "thickness": 12, "outlinewidth": 0},
                 },
             )

@@ -11,6 +11,7 @@ from ..cohort.outcome import entry_times, has_field
 from ..errors import counted
 from ..evaluation.scores.curves import RiskGroups
 from ..model.survival.kaplan_meier import KaplanMeier, is_censored
+from .names import event_free
 from .theme import (
     BLUE,
     CATEGORIES,
@@ -25,6 +26,7 @@ from .theme import (
     p_label,
     plain,
 )
+from .time_axes import readable_unit, with_time_axis
 
 _HOVER = "%{y:.0%} at %{x:,.4~r}<extra>%{fullData.name}</extra>"
 _IN_TURN = list(zip(CATEGORIES, ["solid", "dash", "dot", "dashdot"] * 2, strict=False))
@@ -39,19 +41,19 @@ PIN_STYLES = ((BLUE, "dash"), (GREEN, "dashdot"), (PINK, "longdash"), (INK, "lon
 _MOST_STEPS, _MOST_TICKS, _ROW = 2_000, 300, 20
 
 
-def _axes(unit: str, end: float, height: int) -> go.Figure:
+def _axes(end: float, height: int, is_death: bool) -> go.Figure:
     return figure(
-        f"Time ({unit})",
-        "Free of the event",
+        "",
+        event_free(is_death).capitalize(),
         height,
-        xaxis={"range": [0, end], "tickformat": ",~r"},
+        xaxis={"range": [0, end]},
         yaxis={"range": [0, 1.02], "tickformat": ".0%"},
     )
 
 
-def _observed_axes(curves: Mapping[str, KaplanMeier], unit: str, height: int) -> go.Figure:
+def _observed_axes(curves: Mapping[str, KaplanMeier], height: int, is_death: bool) -> go.Figure:
     """From the first entry to the last follow-up; with competing events, of the incidence."""
-    result = _axes(unit, 1.0, height).update_xaxes(range=_span(curves))
+    result = _axes(1.0, height, is_death).update_xaxes(range=_span(curves))
     if any(curve.has_competing for curve in curves.values()):
         top = max(1 - curve.lower.min() for curve in curves.values())
         result.update_yaxes(title_text="Have had the event", range=[0, min(1.1 * top + 0.01, 1.02)])
@@ -110,11 +112,18 @@ def _round_times(start: float, end: float) -> Array:
     return np.arange(np.ceil(start / step) * step, end, step)
 
 
-def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
+def observed_survival(
+    curves: Mapping[str, KaplanMeier], unit: str, is_death: bool = False
+) -> Chart:
     """With the numbers at risk beneath."""
-    height, times = 400 + _ROW * len(curves), _round_times(*_span(curves))
+    (start, end), height = _span(curves), 400 + _ROW * len(curves)
+    factor = readable_unit(end, unit)[1]
+    times = _round_times(factor * start, factor * end) / factor
     ticks = sum(np.sum(is_censored(curve.y)) for curve in curves.values()) <= _MOST_TICKS
-    result, table = _observed_axes(curves, unit, height), _ROW * (len(curves) + 1) / (height - 60)
+    result, table = (
+        _observed_axes(curves, height, is_death),
+        _ROW * (len(curves) + 1) / (height - 60),
+    )
     for row, (name, curve) in enumerate(curves.items(), start=1):
         result.add_traces(_observed(curve, name, ticks, row - 1))
         result.add_scatter(
@@ -146,7 +155,7 @@ def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
             "fixedrange": True,
         },
     )
-    reading = "Kaplan-Meier estimates of who is still free of the event, with 95% intervals"
+    reading = f"Kaplan-Meier estimates of who is still {event_free(is_death)}, with 95% intervals"
     first = next(iter(curves.values()))
     if first.has_competing:
         reading = (
@@ -160,20 +169,22 @@ def observed_survival(curves: Mapping[str, KaplanMeier], unit: str) -> Chart:
         )
     if any(len(curve.time) > _MOST_STEPS for curve in curves.values()):
         reading += f" Drawn at {_MOST_STEPS:,} even times."
-    return Chart(result, reading)
+    return Chart(with_time_axis(result, end, unit), reading)
 
 
-def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str) -> go.Figure:
+def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str, is_death: bool = False) -> go.Figure:
     """The curves alone, for a preview."""
-    result = _observed_axes(curves, unit, 400)
+    result = _observed_axes(curves, 400, is_death)
     for name, curve in curves.items():
         result.add_traces(_observed(curve, name, len(curve.y) <= _MOST_TICKS))
-    return result.update_layout(showlegend=True)
+    return with_time_axis(result, _span(curves)[1], unit).update_layout(showlegend=True)
 
 
-def risk_groups(groups: RiskGroups, left_out: int, unit: str) -> tuple[Chart, str]:
+def risk_groups(
+    groups: RiskGroups, left_out: int, unit: str, is_death: bool = False
+) -> tuple[Chart, str]:
     """The curves, and their test in words."""
-    curves, reading = observed_survival(groups.curves, unit)
+    curves, reading = observed_survival(groups.curves, unit, is_death)
     reading = (
         "The wider the gap, the better the model tells patients apart: each was grouped by a model "
         f"that never saw them. {reading}"
@@ -204,6 +215,7 @@ def patient_curve(
     follow_up: float,
     unit: str,
     incidence: tuple[str, Array] | None = None,
+    is_death: bool = False,
 ) -> Chart:
     """With competing causes, `incidence` is the name and the curve of the one of interest."""
     traces: list[dict[str, Any]] = []
@@ -241,7 +253,8 @@ def patient_curve(
             "font": {"size": 12, "color": INK},
         },
     }
-    result = _axes(unit, float(times[-1]), 400).add_traces(traces).update_layout(shapes=[beyond])
+    result = _axes(float(times[-1]), 400, is_death).add_traces(traces)
+    result = with_time_axis(result.update_layout(shapes=[beyond]), times[-1], unit)
     reading = "Above the grey line, the outlook is better than the cohort's. " + (
         "The published model gives a best estimate, without its uncertainty."
         if now.band is None

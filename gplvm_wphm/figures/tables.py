@@ -19,6 +19,7 @@ from ..spreadsheets import as_csv
 from .explanations import hazard_labels
 from .names import feature_name, readable, view_name
 from .theme import amount, interval, kernel_label, number
+from .time_axes import readable_unit
 
 MOST_COVARIATES = 60
 
@@ -38,7 +39,7 @@ def characteristics(cohort: Cohort, by: Mapping[str, Array] | None = None) -> Ta
     event = cohort.y["event"]
     groups = {
         "All": np.ones(len(event), bool),
-        **(by or {"Had the event": event, "Censored": ~event}),
+        **(by or {"Died" if cohort.event_is_death else "Had the event": event, "Censored": ~event}),
     }
     clinical = cohort.X[CLINICAL] if CLINICAL in cohort.views else pd.DataFrame()
     rows: list[Sequence[str]] = []
@@ -46,7 +47,8 @@ def characteristics(cohort: Cohort, by: Mapping[str, Array] | None = None) -> Ta
     def add(label: str, cells: list[str], unknown: str = "") -> None:
         rows.append([label, *cells, unknown])
 
-    time = pd.Series(cohort.y["time"], name=f"Time observed, {cohort.time_unit}")
+    unit, factor = readable_unit(cohort.y["time"].max(), cohort.time_unit)
+    time = pd.Series(factor * cohort.y["time"], name=f"Time observed, {unit}")
     for column in [
         time,
         *(c.rename(readable(n)) for n, c in clinical.iloc[:, :MOST_COVARIATES].items()),

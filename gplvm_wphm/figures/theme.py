@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
+from .time_axes import readable_unit
+
 BLUE, ORANGE, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 INK, GREY, PALE = "#1d2a35", "#77838f", "#e6eaee"
 CATEGORIES = (BLUE, ORANGE, GREEN, PINK, "#e69f00", "#56b4e9", INK)
@@ -88,7 +90,9 @@ def time_label(value: float, unit: str) -> str:
 
 
 def duration(value: float, unit: str) -> str:
-    return time_label(value, unit) if np.isfinite(value) else "Not reached"
+    """In years or months if it is long."""
+    shown, factor = readable_unit(value, unit)
+    return time_label(value * factor, shown) if np.isfinite(value) else "Not reached"
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -2,6 +2,7 @@ import re
 import urllib.error
 import urllib.request
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
@@ -58,17 +59,20 @@ def test_tcga_acc_through_all_five_pages(page, server):
 
     go(page, "Patient")
     choose(page, "#patient-start", "TCGA-OR-A5J1")
-    expect(page.get_by_text("had the event at 1,355 days")).to_be_visible()
-    expect(page.get_by_label("age", exact=True)).to_have_value("58")
+    expect(page.get_by_text("died at 3.71 years")).to_be_visible()
+    expect(page.locator("#patient-sentence")).to_contain_text("would be alive at")
+    expect(page.get_by_label("Age", exact=True)).to_have_value("58")
     page.get_by_text("Was fitted with them").click()
     expect(page.locator("#patient-about")).to_contain_text("this flatters it")
-    page.get_by_label("age", exact=True).fill("80")
+    page.get_by_label("Age", exact=True).fill("80")
     before, after = (
         trace(page, "patient-curve", name) for name in ("Before changes", "This patient")
     )
     patient = cohort.X.iloc[[0, 0]].copy()
     patient["clinical", "age"] = [58, 80]
-    expected = model.fit(cohort.X, cohort.y).predict_survival(patient, after["x"])
+    expected = model.fit(cohort.X, cohort.y).predict_survival(
+        patient, 365.25 * np.array(after["x"])
+    )
     assert_allclose([before["y"], after["y"]], expected, atol=1e-5)
     page.locator("#patient-views").get_by_text("mirna").click()
     page.wait_for_function(

@@ -44,6 +44,12 @@ def test_from_the_summary_through_each_kind_of_finding(page, server):
     expect(page.locator("#subtypes-map")).to_contain_text(MARKUP)  # as an axis's label
     assert serious_findings(page) == []
 
+    go(page, "Latent space")
+    expect(page.locator("#latent-map .xtitle")).to_contain_text(f"more “{FORMULA}")
+    go(page, "Patient")
+    expect(page.locator("#patient-subtypes")).to_contain_text("Subtype A")
+
+    page.locator("nav").get_by_role("link", name="Findings").click()
     go(page, "Features")
     assert len(trace(page, "volcano", "Higher hazard")["x"]) >= 15
     choose(page, "#feature", f"{GENES[0]} (RNA)", search=GENES[0])

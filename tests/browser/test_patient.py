@@ -64,7 +64,7 @@ def test_a_cohort_patient_is_predicted_by_a_model_that_never_saw_them(page, stud
     page.get_by_label("Slide age").fill("71")
     patient["clinical", "age"] = 71
     shows(page, model, patient)
-    page.get_by_label("view_2", exact=True).uncheck()
+    page.get_by_label("View 2", exact=True).uncheck()
     shows(page, model, patient[["clinical", "view_1"]])
     assert page.url.endswith(f"{study.settings.query()}#row-{ROW}")
     page.get_by_text("Undo changes").click()
@@ -77,7 +77,7 @@ def test_scenarios_are_pinned_moved_warned_about_and_printed(page, study):
     model, patient = study.result(FIT), study.cohort.X.iloc[[ROW]].copy()
     open_patient(page, study, f"row-{ROW}")
     page.get_by_label("Was fitted with them").check()
-    page.get_by_label("age", exact=True).fill("150")
+    page.get_by_label("Age", exact=True).fill("150")
     expect(page.get_by_text("age = 150 is outside the cohort's range")).to_be_visible()
     patient["clinical", "age"] = 150
     shows(page, model, patient)

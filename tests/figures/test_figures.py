@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.latent import Space, flat_map
+from gplvm_wphm.figures.names import feature_label, readable, set_name
 from gplvm_wphm.figures.points import Crowd
 from gplvm_wphm.figures.survival import observed_survival
-from gplvm_wphm.figures.theme import percent
+from gplvm_wphm.figures.theme import duration, percent
 from gplvm_wphm.figures.uncertainty import ellipses
 from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
 from gplvm_wphm.spreadsheets import as_csv
@@ -56,6 +57,29 @@ def test_a_long_curve_is_drawn_closely_and_says_so():
     assert len(line.x) <= 2000
     assert_allclose(line.y, curve.at(line.x))
     assert "2,000 even times" in reading
+
+
+@pytest.mark.parametrize(
+    ("unit", "end", "title", "shown_end"),
+    [("days", 3652.5, "years", 10), ("weeks", 365.25 / 7, "months", 12), ("days", 30, "days", 30)],
+)
+def test_long_follow_up_is_drawn_in_years_or_months(unit, end, title, shown_end):
+    y = make_outcome(np.arange(10) % 2, np.linspace(0.1, 1, 10) * end)
+    figure = observed_survival({"Everyone": KaplanMeier.of(y)}, unit, is_death=True).figure
+    curve, at_risk = figure.data[2], figure.data[-1]
+    titles = figure.layout.xaxis.title.text, figure.layout.yaxis.title.text
+    assert titles == (f"Time ({title})", "Alive")
+    assert curve.x[-1] == pytest.approx(shown_end) and curve.x[-1] < figure.layout.xaxis.range[1]
+    assert figure.layout.xaxis.tickvals == pytest.approx(np.round(at_risk.x))
+    assert int(at_risk.text[1]) == np.sum(y["time"] * shown_end / end >= at_risk.x[1] - 1e-9)
+    assert duration(end, unit) == f"{shown_end} {title}"
+
+
+def test_labels_are_readable_and_genes_keep_their_spelling():
+    assert readable("pathology_T_stage") == "Pathology T stage"
+    assert readable("AGE_AT_DIAGNOSIS") == "Age at diagnosis"
+    assert feature_label("mrna", "c1orf_5") == "c1orf_5 (mRNA)"
+    assert set_name("HALLMARK_E2F_TARGETS") == "E2F targets"
 
 
 def test_the_cohort_table_counts_as_pandas_does():

@@ -94,7 +94,9 @@ def _result(reading: Reading) -> list[Any]:
         "Censored": f"{len(y) - n_events:,}",
         "Median survival": ui.duration(curve.median, unit),
     }
-    figure = kaplan_meier({"Everyone": curve}, unit).update_layout(height=340)
+    figure = kaplan_meier(
+        {"Everyone": curve}, unit, is_death(reading.recipe["outcome"])
+    ).update_layout(height=340)
     return [
         html.Div(ui.tiles(tiles), id="import-counts"),
         ui.graph(figure, "import-survival"),

@@ -8,6 +8,7 @@ from dash import html
 from ...evaluation.interpretation.atlas import Atlas, riskiest_dimensions
 from ...figures import tables
 from ...figures.explanations import bent_effect, hazard_ratios, variance_explained
+from ...figures.names import readable
 from ...figures.theme import kernel_label
 from ...model.estimator import GPLVMWPHM
 from ...workspace.store.memory import remembered
@@ -60,7 +61,7 @@ def fit_details(model: GPLVMWPHM) -> html.Section:
 
 def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
     ratios, q = model.hazard_ratios(), model.n_latent_
-    views = {"": "All views"} | {view: view for view in model.kernel_}
+    views = {"": "All views"} | {view: readable(view) for view in model.kernel_}
     riskiest = riskiest_dimensions(model, 1)[0]
     choosers = ui.toolbar(
         ui.field("Dimension", ui.choice("top-dimension", dimension_options(model), riskiest)),

@@ -15,6 +15,7 @@ from ...evaluation.interpretation.groups import FEWEST, MOST_LEVELS
 from ...evaluation.scores.curves import RiskGroups, held_out_groups
 from ...evaluation.scores.design import outcome_for
 from ...figures.explanations import feature_labels, signed_bars
+from ...figures.names import readable
 from ...figures.survival import observed_survival, risk_groups
 from ...figures.tables import MOST_COVARIATES, Table
 from ...figures.theme import Chart, amount, p_label
@@ -40,7 +41,7 @@ def ready_made(cohort: Cohort, model: GPLVMWPHM) -> dict[str, Array]:
             if 1 < len(levels) <= (5 if is_numeric_dtype(column) else MOST_LEVELS):
                 for level in levels:
                     label = f"{level:g}" if isinstance(level, float) else level
-                    groups[f"{name}: {label}"] = (column == level).to_numpy()
+                    groups[f"{readable(name)}: {label}"] = (column == level).to_numpy()
     return groups
 
 
@@ -50,7 +51,9 @@ def members(cohort: Cohort, rows: list[int] | None) -> Array | None:
 
 @remembered(4)
 def by_risk(cohort: Cohort, comparison: Comparison, n_groups: int) -> tuple[Chart, str]:
-    return risk_groups(*held_out_groups(cohort, comparison, n_groups), cohort.time_unit)
+    return risk_groups(
+        *held_out_groups(cohort, comparison, n_groups), cohort.time_unit, cohort.event_is_death
+    )
 
 
 def survival(cohort: Cohort, model: GPLVMWPHM, chosen: Array) -> list[Any]:
@@ -64,14 +67,17 @@ def survival(cohort: Cohort, model: GPLVMWPHM, chosen: Array) -> list[Any]:
     caution = f"{shaped}You chose the group after seeing the data, so confirm it in another cohort."
     verdict = html.Strong(f"{p}This is a description, not a test. ", id="group-p")
     return [
-        ui.chart(observed_survival(groups.curves, cohort.time_unit), "group-survival"),
+        ui.chart(
+            observed_survival(groups.curves, cohort.time_unit, cohort.event_is_death),
+            "group-survival",
+        ),
         ui.notice([verdict, caution], "warning"),
     ]
 
 
 def card(cohort: Cohort) -> html.Div:
     """Hidden until there is a group."""
-    views = {"": "All views"} | {view: view for view in cohort.views}
+    views = {"": "All views"} | {view: readable(view) for view in cohort.views}
     tools = ui.toolbar(
         ui.field("Features from", ui.choice("group-view", views, "", disabled=len(views) == 2)),
         html.Button("Every feature's difference (CSV)", id={"group-file": "features"}),

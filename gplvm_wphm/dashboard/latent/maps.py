@@ -1,5 +1,6 @@
 """The Latent space page's maps: their controls, colours and readings."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...cohort.cohort import CLINICAL
 from ...errors import counted
 from ...evaluation.interpretation.atlas import riskiest_dimensions
 from ...figures import uncertainty
+from ...figures.interpretation.enrichment import axis_labels
 from ...figures.latent import (
     RISK,
     Space,
@@ -20,11 +22,13 @@ from ...figures.latent import (
     surface_reading,
     view_panels,
 )
+from ...figures.names import feature_name, view_name
 from ...figures.points import Points
 from ...figures.tables import Table
 from ...figures.theme import Chart
+from ...figures.time_axes import readable_unit
 from ...model.estimator import GPLVMWPHM
-from ...workspace.analysis import Analysis
+from ...workspace.analysis import INTERPRETATION, Analysis
 from .. import components as ui
 from ..lookup import Option, lookup, patient_link
 from .fit_summary import dimension_options
@@ -77,10 +81,12 @@ def controls(analysis: Analysis, model: GPLVMWPHM) -> list[Any]:
 def _colour(analysis: Analysis, by: str) -> pd.Series:
     cohort, atlas = analysis.whole_cohort, analysis.atlas()
     if (column := lookup(cohort).features.index(by)) is not None:
-        return cohort.X.iloc[:, column].rename(cohort.X.columns[column][1])
+        return cohort.X.iloc[:, column].rename(feature_name(*cohort.X.columns[column]))
+    unit, factor = readable_unit(cohort.y["time"].max(), cohort.time_unit)
+    event = "Died" if cohort.event_is_death else "Event"
     name, values = {
-        "outcome": ("Outcome", np.where(cohort.y["event"], "Event", "Censored")),
-        "time": (f"Follow-up ({cohort.time_unit})", cohort.y["time"]),
+        "outcome": ("Outcome", np.where(cohort.y["event"], event, "Censored")),
+        "time": (f"Follow-up ({unit})", factor * cohort.y["time"]),
         "disagreement": (_DISAGREEMENT, atlas.disagreement),
     }.get(by, (RISK, atlas.risk))
     return pd.Series(values, name=name)
@@ -89,7 +95,8 @@ def _colour(analysis: Analysis, by: str) -> pd.Series:
 def _drawn(
     analysis: Analysis, model: GPLVMWPHM, by: str, axes: list[int], chosen: Array | None
 ) -> tuple[Space, Points]:
-    space = Space(model.latent_, analysis.atlas().risk, model.coef_, axes)
+    labels = axis_labels(analysis.result(INTERPRETATION))
+    space = Space(model.latent_, analysis.atlas().risk, model.coef_, axes, labels)
     return space, Points(_colour(analysis, by), lookup(analysis.cohort).hover_ids, chosen)
 
 
@@ -134,6 +141,7 @@ def each_view(
     analysis: Analysis, model: GPLVMWPHM, by: str, axes: list[int], chosen: Array | None
 ) -> Chart:
     atlas, (space, points) = analysis.atlas(), _drawn(analysis, model, by, axes, chosen)
+    space = replace(space, labels={})  # the panels are too small for them
     alone = dict(zip(model.kernel_, map(space.locate, atlas.view_x, atlas.view_risk), strict=True))
     reading = (
         "Where each view alone puts the patients who have it (counted in brackets): "
@@ -169,7 +177,8 @@ def _most_disagreeing(analysis: Analysis, model: GPLVMWPHM) -> Any:
         {
             "Patient": analysis.cohort.X.index[rows],
             "Views furthest apart": [
-                f"{views[first]} and {views[second]}" for first, second in atlas.disagreeing[rows]
+                f"{view_name(views[first])} and {view_name(views[second])}"
+                for first, second in atlas.disagreeing[rows]
             ],
             "Gap": atlas.disagreement[rows],
         }

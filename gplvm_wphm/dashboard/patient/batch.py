@@ -7,6 +7,8 @@ import pandas as pd
 from dash import html
 
 from ...errors import collected_warnings, counted
+from ...evaluation import Subtypes
+from ...figures.names import event_free
 from ...figures.theme import percent
 from ...model.estimator import GPLVMWPHM
 from ...model.survival.curves import SinceEntry
@@ -18,12 +20,20 @@ from .result import BAND
 _SHOWN, _AT_ONCE = 20, 500
 
 
-def predictions(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame:
+def predictions(
+    model: GPLVMWPHM, X: pd.DataFrame, at: Horizons, subtypes: Subtypes | None = None
+) -> pd.DataFrame:
     parts = (X.iloc[start : start + _AT_ONCE] for start in range(0, len(X), _AT_ONCE))
-    return pd.concat([_predict(model, part, at) for part in parts]).rename_axis("id").reset_index()
+    return (
+        pd.concat([_predict(model, part, at, subtypes) for part in parts])
+        .rename_axis("id")
+        .reset_index()
+    )
 
 
-def _predict(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame:
+def _predict(
+    model: GPLVMWPHM, X: pd.DataFrame, at: Horizons, subtypes: Subtypes | None
+) -> pd.DataFrame:
     with collected_warnings():  # noted when the patients were read
         assessment = model.fitted_.assess(X)
     prognosis, known = assessment.prognosis, assessment.known
@@ -42,6 +52,8 @@ def _predict(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame:
             table[f"{name} at {label}{late}"] = curve[:, index]
     placed = assessment.placed[:, None]
     table[model.get_feature_names_out()] = np.where(placed, assessment.placement.x, np.nan)
+    if subtypes is not None and subtypes.names:
+        table[[f"subtype {name}" for name in subtypes.names]] = subtypes.probabilities(assessment)
     warnings = [
         "; ".join(filter(None, [reasons, "in the training cohort" if trained else ""]))
         for reasons, trained in zip(assessment.unusual, assessment.already_seen, strict=True)
@@ -51,7 +63,7 @@ def _predict(model: GPLVMWPHM, X: pd.DataFrame, at: Horizons) -> pd.DataFrame:
     return table.assign(time_unit=model.time_unit_).set_axis(X.index)
 
 
-def card(model: GPLVMWPHM, given: Given, at: Horizons) -> list[Any]:
+def card(model: GPLVMWPHM, given: Given, at: Horizons, is_death: bool) -> list[Any]:
     notes = [ui.notice(ui.bullets(given.notes), "warning")] if given.notes else []
     if (n := len(given.table)) == 1:
         return notes
@@ -80,8 +92,8 @@ def card(model: GPLVMWPHM, given: Given, at: Horizons) -> list[Any]:
             if at.entry is None
             else f"Times count from {ui.duration(at.entry, model.time_unit_)}. "
         )
-        + "Percentages are the chance of being free of the event, a higher risk is worse, and * is "
-        "past the follow-up. Choose any of these patients under “Start from” to see more."
+        + f"Percentages are the chance of being {event_free(is_death)}, a higher risk is worse, "
+        "and * is past the follow-up. Choose any of them under “Start from” to see more."
     )
     save = html.Button("Download all predictions (CSV)", id="predictions-csv", className="primary")
     return [

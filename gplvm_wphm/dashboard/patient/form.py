@@ -9,6 +9,7 @@ from dash import dcc, html
 from ..._types import Array
 from ...cohort.cohort import CLINICAL
 from ...evaluation.interpretation.atlas import riskiest_dimensions
+from ...figures.names import feature_name, readable, view_name
 from ...figures.theme import amount
 from ...model.estimator import GPLVMWPHM
 from ...workspace.analysis import Analysis
@@ -60,7 +61,7 @@ def control(analysis: Analysis, column: int, value: Any) -> html.Div:
     X, name = analysis.cohort.X, {"feature": column}
     (view, feature), levels = X.columns[column], X.iloc[:, column].dropna().unique()
     low, median, high = analysis.atlas().quantiles[:, column]
-    source = [] if view == CLINICAL else [view]
+    source, feature = [] if view == CLINICAL else [view_name(view)], feature_name(view, feature)
     whole = np.isfinite(median) and bool(np.all(levels % 1 == 0))
     if np.isnan(median) or (whole and len(levels) <= _FEW_VALUES and high - low <= _FEW_VALUES):
         texts = list(filter(None, map(shown, [*sorted(levels), value])))
@@ -130,7 +131,12 @@ def panel(analysis: Analysis, model: GPLVMWPHM, fragment: str | None) -> html.Se
                     "Leave out whatever is unknown. For a name in several views, write view:name."
                 ),
             ),
-            ui.options("Views known", dcc.Checklist(views, views, id="patient-views", inline=True)),
+            ui.options(
+                "Views known",
+                dcc.Checklist(
+                    {view: readable(view) for view in views}, views, id="patient-views", inline=True
+                ),
+            ),
             ui.folded(
                 "Move along a dimension",
                 ui.caption("One feature among many moves a patient little. This moves them all."),

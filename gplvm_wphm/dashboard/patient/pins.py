@@ -6,6 +6,7 @@ import pandas as pd
 from dash import html
 
 from ...errors import InputError
+from ...figures.names import event_free
 from ...figures.survival import PIN_STYLES
 from ...figures.tables import Table
 from ...figures.theme import percent
@@ -57,7 +58,8 @@ def compared(
     if not names:
         return {}, []
     table = Table(["Scenario", "Patient", *at.labels, "Median"], rows, pd.DataFrame(records))
-    reading = f"The chance of being free of the event; * is past the follow-up. {ASSOCIATIONS}"
+    state = event_free(analysis.cohort.event_is_death)
+    reading = f"The chance of being {state}; * is past the follow-up. {ASSOCIATIONS}"
     full = ui.caption("To pin another, remove one.") if len(names) == len(_NAMES) else None
     return outlooks, [
         html.H3("Pinned scenarios"),

@@ -11,12 +11,14 @@ from ...cohort.cohort import CLINICAL
 from ...errors import collected_warnings
 from ...evaluation.interpretation.atlas import riskiest_dimensions
 from ...figures.explanations import feature_labels, signed_bars
+from ...figures.interpretation.enrichment import axis_labels
 from ...figures.latent import Space, flat_map, limits, patient_marks, surface_reading
+from ...figures.names import readable
 from ...figures.points import MOST_IN_CROWD, Crowd
 from ...figures.tables import Table, strongest
-from ...figures.theme import Chart, amount
+from ...figures.theme import Chart, amount, percent
 from ...model.estimator import GPLVMWPHM
-from ...workspace.analysis import Analysis
+from ...workspace.analysis import INTERPRETATION, Analysis
 from .. import components as ui
 from ..lookup import lookup, patient_link
 from .scenario import Outlook, Scenario, shown
@@ -27,7 +29,9 @@ _AXIS = "Change in log hazard"
 
 def _space(analysis: Analysis, model: GPLVMWPHM) -> Space:
     atlas, axes = analysis.atlas(), (*riskiest_dimensions(model), model.n_latent_)[:2]
-    return Space(atlas.x, atlas.risk, model.coef_, axes)
+    return Space(
+        atlas.x, atlas.risk, model.coef_, axes, axis_labels(analysis.result(INTERPRETATION))
+    )
 
 
 def frame(analysis: Analysis, model: GPLVMWPHM) -> html.Div:
@@ -36,14 +40,14 @@ def frame(analysis: Analysis, model: GPLVMWPHM) -> html.Div:
     figure = flat_map(space, Crowd(), height=400).add_traces(
         patient_marks(nowhere, nowhere, nowhere)
     )
-    reading = f"The cohort, placed by its features alone. {surface_reading(space)}"
+    reading = f"The cohort, placed by its features alone. {surface_reading(space, shaded=True)}"
     if len(space.risk) > MOST_IN_CROWD:
         reading += " A larger grey dot stands for more patients."
     if CLINICAL in analysis.cohort.views and CLINICAL not in model.kernel_:
         reading += " Clinical values change the risk but not the latent position."
     return html.Div(
         [
-            html.Div(id="patient-moved"),
+            html.Div(id="patient-moved", className="stack"),
             ui.card("What raises or lowers the risk", html.Div(id="patient-drivers")),
             ui.columns(
                 ui.card(
@@ -94,11 +98,12 @@ def _nearest(analysis: Analysis, rows: Array, distance: Array) -> html.Div:
     cohort = analysis.cohort
     exact = pd.DataFrame({"id": cohort.X.index[rows], "distance": distance})
     exact = exact.assign(event=cohort.y["event"][rows], time=cohort.y["time"][rows])
+    event = "Died" if cohort.event_is_death else "Event"
     listed = [
         (
             patient_link(analysis, row),
             f"{own.distance:.2f}",
-            f"{'Event' if own.event else 'Censored'} at {ui.duration(own.time, cohort.time_unit)}",
+            f"{event if own.event else 'Censored'} at {ui.duration(own.time, cohort.time_unit)}",
         )
         for row, own in zip(rows, exact.itertuples(), strict=True)
     ]
@@ -122,7 +127,9 @@ def drivers(now: Outlook) -> html.Div:
     ]
     reach = max(1.05 * by_view.abs().max(), 0.25)  # so that next to nothing looks it
     views = Chart(
-        signed_bars(by_view, by_view.index, _AXIS).update_xaxes(range=[-reach, reach]),
+        signed_bars(by_view, map(readable, by_view.index), _AXIS).update_xaxes(
+            range=[-reach, reach]
+        ),
         "Views to the right raise this patient's risk, against one with the cohort's mean values.",
     )
     features = Chart(
@@ -131,6 +138,23 @@ def drivers(now: Outlook) -> html.Div:
     )
     return ui.columns(
         ui.chart(views, "drivers-views"), ui.chart(features, "drivers-features"), kind="lead-last"
+    )
+
+
+def subtypes(analysis: Analysis, model: GPLVMWPHM, now: Outlook) -> html.Section | None:
+    """The patient's probability of each subtype, if the cohort has any."""
+    found = analysis.result(INTERPRETATION, "subtypes")
+    if found is None or not found.names:
+        return None
+    with collected_warnings():  # shown with the prediction
+        chances = found.predict_proba(model, now.table).iloc[0]
+    reading = "The less is known of a patient, the nearer these come to the cohort's shares. "
+    more = ui.link("See Subtypes", "/subtypes" + analysis.settings.query())
+    tiles = ui.tiles({f"Subtype {name}": percent(chance) for name, chance in chances.items()})
+    return ui.card(
+        "Probability of each subtype",
+        html.Div(tiles, id="patient-subtypes"),
+        html.P([reading, more], className="caption"),
     )
 
 

@@ -11,6 +11,7 @@ from ..._types import Array
 from ...cohort.outcome import UNITS_PER_YEAR, has_field
 from ...figures.comparison import standing
 from ...figures.icons import icon_array, in_a_hundred
+from ...figures.names import event_free, view_name
 from ...figures.survival import Predicted, patient_curve
 from ...figures.theme import Chart, percent
 from ...workspace.analysis import FIT, HELD_OUT, Analysis
@@ -75,8 +76,9 @@ def _provenance(analysis: Analysis, scenario: Scenario, now: Outlook) -> list[An
         return [typical if scenario.start == TYPICAL else ""]
     event, time = cohort.y["event"][row], cohort.y["time"][row]
     cause = f" ({cohort.y['cause'][row]})" if event and has_field(cohort.y, "cause") else ""
+    happened = "died" if cohort.event_is_death else "had the event"
     observed = (
-        f"This patient {'had the event' if event else 'was censored'}{cause} at "
+        f"This patient {happened if event else 'was censored'}{cause} at "
         f"{ui.duration(time, cohort.time_unit)}. "
     )
     if now.held_out:
@@ -89,9 +91,9 @@ def _known(analysis: Analysis, now: Outlook) -> str:
     used, known, gaps = analysis.atlas().used, pd.notna(now.values), []
     for view, own in lookup(analysis.cohort).view_of.items():
         if missing := np.sum(own & used & ~known):
-            total = np.sum(own & used)
+            total, name = np.sum(own & used), view_name(view)
             gaps.append(
-                f"all of {view}" if missing == total else f"{missing:,} of {total:,} in {view}"
+                f"all of {name}" if missing == total else f"{missing:,} of {total:,} in {name}"
             )
     return f"Unknown: {', '.join(gaps)}." if gaps else ""
 
@@ -104,6 +106,11 @@ def _of_a_hundred(survival: float) -> str:
 def _competed_cause(now: Outlook) -> str | None:
     fitted = now.predictor.model.fitted_
     return None if fitted.competing is None else fitted.cause
+
+
+def _state(analysis: Analysis, now: Outlook) -> str:
+    state = event_free(analysis.cohort.event_is_death)
+    return state.replace("the event", "any event") if _competed_cause(now) else state
 
 
 def _at_horizon(
@@ -128,7 +135,7 @@ def _at_horizon(
         details.append(f"Cohort: {observed.at(time)[0]:.0%}")
     icons = html.Img(
         src=f"data:image/svg+xml,{quote(icon_array(survival, other_causes))}",
-        alt=f"{_of_a_hundred(survival).capitalize()} in 100 free of the event at {label}",
+        alt=f"{_of_a_hundred(survival).capitalize()} in 100 {_state(analysis, now)} at {label}",
     )
     late = " (extrapolated)" if time[0] > now.prognosis.follow_up else ""
     headline = html.P([html.Strong(percent(survival)), f" at {label}{late}"])
@@ -140,11 +147,11 @@ def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) ->
     clauses = [
         f"{_of_a_hundred(s)} at {label}" for s, label in zip(survival, at.labels, strict=True)
     ]
-    clauses[0] = clauses[0].replace(" at ", " would be free of the event at ")
+    clauses[0] = clauses[0].replace(" at ", f" would be {_state(analysis, now)} at ")
     listed = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
     if (cause := _competed_cause(now)) is not None:
         own = now.prognosis.incidence(at.times[-1:])[0, 0]
-        listed = listed.replace("the event", "any event") + (
+        listed += (
             f". By then {_of_a_hundred(own)} would have had “{cause}”, and "
             f"{_of_a_hundred(max(1 - survival[-1] - own, 0))} an event of another cause"
         )
@@ -172,13 +179,14 @@ def arrays(analysis: Analysis, now: Outlook, before: Outlook | None, at: Horizon
         _at_horizon(analysis, now, before, label, at.times[[index]])
         for index, label in enumerate(at.labels)
     ]
-    key = ui.caption("Filled figures are free of the event; hollow ones have had it.")
+    others = "have died" if analysis.cohort.event_is_death else "have had it"
+    key = ui.caption(f"Filled figures are {_state(analysis, now)}; hollow ones {others}.")
     if (cause := _competed_cause(now)) is not None:
         key = ui.caption(
-            f"Blue figures are free of any event, hollow ones have had “{cause}”, and grey ones "
-            "an event of another cause."
+            f"Blue figures are {_state(analysis, now)}, hollow ones have had “{cause}”, and grey "
+            "ones an event of another cause."
         )
-    return [html.Div(each, id="patient-icons"), key, *_numbers(analysis, now, at.unit)]
+    return [html.Div(each, id="patient-icons"), key, *_numbers(analysis, now)]
 
 
 def event_time(now: Outlook, unit: str, name: str = "median_time") -> str:
@@ -186,13 +194,11 @@ def event_time(now: Outlook, unit: str, name: str = "median_time") -> str:
     return ui.duration(now.summary[name], unit) + (" *" if late else "")
 
 
-def _numbers(analysis: Analysis, now: Outlook, chosen_unit: str) -> list[Any]:
+def _numbers(analysis: Analysis, now: Outlook) -> list[Any]:
     unit, risk = analysis.cohort.time_unit, now.prognosis.risk[0]
     ratio = np.exp(min(risk - np.median(now.predictor.training_risk), 50))
-    median = now.summary["median_time"] * UNITS_PER_YEAR[chosen_unit] / UNITS_PER_YEAR[unit]
-    also = "" if chosen_unit == unit else f"\n{ui.duration(median, chosen_unit)}"
     tiles = {
-        "Median survival": event_time(now, unit) + also,
+        "Median survival": event_time(now, unit),
         "Hazard against the median": f"× {ratio:.3g}",
     }
     mean, sd = (event_time(now, unit, name) for name in ("mean_time", "time_sd"))
@@ -222,4 +228,5 @@ def curve(
         min(now.prognosis.follow_up, reach),
         analysis.cohort.time_unit,
         None if cause is None else (cause, now.prognosis.incidence(times)[0]),
+        analysis.cohort.event_is_death,
     )

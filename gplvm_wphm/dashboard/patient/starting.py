@@ -8,6 +8,7 @@ from dash import Dash, Input, Output, State, ctx, no_update
 from ...cohort.cohort import Cohort
 from ...errors import InputError
 from ...spreadsheets import as_csv
+from ...workspace.analysis import INTERPRETATION
 from .. import components as ui
 from ..context import QUERY, fitted_at
 from ..lookup import Names
@@ -63,7 +64,8 @@ def _table(token: str | None, text: str, unit: str, entry: str, query: str) -> A
         return None
     analysis, model = fitted_at(query)
     try:
-        return batch.card(model, shelf().get(token), _horizons(analysis.cohort, text, unit, entry))
+        at = _horizons(analysis.cohort, text, unit, entry)
+        return batch.card(model, shelf().get(token), at, analysis.cohort.event_is_death)
     except InputError as error:
         return ui.notice(str(error), "error")
 
@@ -74,7 +76,9 @@ def _save(clicks: int | None, token: str, text: str, unit: str, entry: str, quer
     analysis, model = fitted_at(query)
     try:
         at = _horizons(analysis.cohort, text, unit, entry)
-        ui.send(as_csv(batch.predictions(model, shelf().get(token).table, at)), "predictions.csv")
+        subtypes = analysis.result(INTERPRETATION, "subtypes")
+        table = batch.predictions(model, shelf().get(token).table, at, subtypes)
+        ui.send(as_csv(table), "predictions.csv")
     except InputError as error:
         return ui.notice(str(error), "error")
     return None

@@ -43,7 +43,7 @@ def stability_table(subtypes: Subtypes) -> Table:
     return Table(["Subtypes", "Stability", "p for a gap", "Accepted"], rows, subtypes.stability)
 
 
-def survival(subtypes: Subtypes, y: np.ndarray, unit: str) -> tuple[Chart, str]:
+def survival(subtypes: Subtypes, y: np.ndarray, cohort: Cohort) -> tuple[Chart, str]:
     """The curves, and their test in words."""
     curves = {name: KaplanMeier.of(y[own]) for name, own in _members(subtypes).items()}
     test = "These curves are a description, not a test: the outcomes shaped the positions."
@@ -52,7 +52,7 @@ def survival(subtypes: Subtypes, y: np.ndarray, unit: str) -> tuple[Chart, str]:
             f"Log-rank test{' of the cause-specific hazards' * has_field(y, 'competing')}: "
             f"{p_label(subtypes.survival_p)}. The outcomes played no part in the subtypes."
         )
-    return observed_survival(curves, unit), test
+    return observed_survival(curves, cohort.time_unit, cohort.event_is_death), test
 
 
 def make_up(subtypes: Subtypes, cohort: Cohort) -> Table:

@@ -56,7 +56,9 @@ def _patients(study: Study) -> list[Item]:
     return [
         _table("The patients", tables.characteristics(cohort), "Shares are of those with a value."),
         _table("The views, and what is missing", tables.views(study.known, study.widths)),
-        _figure("Survival", observed_survival({"Everyone": curve}, unit), medians),
+        _figure(
+            "Survival", observed_survival({"Everyone": curve}, unit, cohort.event_is_death), medians
+        ),
     ]
 
 
@@ -114,7 +116,7 @@ def _meaning(study: Study) -> list[Item]:
         items += [
             _figure(
                 "Survival by subtype",
-                *clusters.survival(subtypes, study.outcome, study.cohort.time_unit),
+                *clusters.survival(subtypes, study.outcome, study.cohort),
             ),
             _table("The subtypes' patients", clusters.make_up(subtypes, study.cohort)),
             _table("Their markers", clusters.markers_table(subtypes), clusters.MARKERS_READING),
@@ -149,7 +151,9 @@ def _validation(study: Study, comparison: Comparison) -> list[Item]:
     items.append(_figure("Error over time", course))
     if comparison.held_out["percentile"].notna().any():
         groups = held_out_groups(study.cohort, comparison, 2)
-        items.append(_figure("Risk groups", *risk_groups(*groups, unit)))
+        items.append(
+            _figure("Risk groups", *risk_groups(*groups, unit, study.cohort.event_is_death))
+        )
     if len(comparison.checks):
         items.append(_table("Checks", checks.check_rows(comparison.checks)))
     if len(comparison.residuals):
