@@ -38,7 +38,7 @@ Result = (
 Keep = Callable[[str, Result], None]
 MAIN = "result"
 FIRST_REPEAT = ".fold-first"  # after a key: its result so far, which is tidied away with the folds
-LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival", "lifelines")
+LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
 _CLASSES = {
     kind.__name__: kind for kind in (Comparison, Selection, Atlas, Pathways, Subtypes, Scan, dict)
 }
