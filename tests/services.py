@@ -63,14 +63,25 @@ def listening(command, port, log, **options):
             process.wait()
 
 
+def certify(folder):
+    """Makes key.pem, and a self-signed certificate.pem that is good for 127.0.0.1."""
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out certificate.pem"
+    names = ["-subj", "/CN=lab.example.org", "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run([*command.split(), *names], cwd=folder, check=True, capture_output=True)
+
+
 @contextmanager
-def redis_server(folder):
-    """Yields the URL of an empty Redis that keeps nothing on disk."""
+def redis_server(folder, tls=False):
+    """Yields the URL of an empty Redis that keeps no data on disk."""
     folder, port = Path(folder), free_port()
     folder.mkdir(parents=True, exist_ok=True)
-    command = [_needed("redis-server"), "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
-    with listening(command, port, folder / "redis.log", cwd=folder):
-        yield f"redis://127.0.0.1:{port}/0"
+    command = [_needed("redis-server"), "--bind", "127.0.0.1", "--save", "", "--port"]
+    if tls:
+        certify(folder)
+        files = ["--tls-cert-file", "certificate.pem", "--tls-key-file", "key.pem"]
+        command += ["0", *files, "--tls-auth-clients", "no", "--tls-port"]
+    with listening([*command, str(port)], port, folder / "redis.log", cwd=folder):
+        yield f"{'rediss' if tls else 'redis'}://127.0.0.1:{port}/0"
 
 
 @contextmanager

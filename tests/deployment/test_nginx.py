@@ -2,7 +2,6 @@
 
 import json
 import os
-import subprocess
 import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +17,7 @@ from benchmarks.lab.person import Person, study
 from tests.browser.conftest import PATIENCE, QUIET
 from tests.chromium import installed
 from tests.deployment.running import PASSWORD, ROOT, add_user, run_documented, serving, with_values
-from tests.services import free_port, nginx
+from tests.services import certify, free_port, nginx
 
 SECRET_FILE = "/etc/nginx/gplvm-wphm-secret.conf"
 
@@ -29,9 +28,7 @@ def behind_nginx(folder, file, sign_in, more=None):
     port, workspace = free_port(), folder / "workspace"
     address = f"https://127.0.0.1:{port}/survival/"
     (workspace / "server.toml").write_text(f'public_url = "{address}"\nsign_in = "{sign_in}"\n')
-    certify = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out certificate.pem"
-    names = ["-subj", "/CN=lab.example.org", "-addext", "subjectAltName=IP:127.0.0.1"]
-    subprocess.run([*certify.split(), *names], cwd=folder, check=True, capture_output=True)
+    certify(folder)
     with serving(workspace) as own_port:
         secret = {SECRET_FILE: folder / "secret.conf"}
         run_documented("X-Proxy-Secret", secret | {"/srv/gplvm-wphm": workspace})
@@ -95,7 +92,7 @@ def test_local_accounts_with_tls_under_a_prefix(tmp_path):
         with ThreadPoolExecutor() as apart:  # tests/browser may have Playwright open in this thread
             exported, cookies, problems = apart.submit(in_chromium, address, chosen).result()
         assert (exported, problems) == (files["outcome.csv"], [])
-        assert [(own["secure"], own["path"]) for own in cookies] == [(True, "/survival/")] * 2
+        assert [(own["secure"], own["path"]) for own in cookies] == [(True, "/survival/")] * 3
 
         person = visitor(address, tmp_path, "user01")
         assert person.request("GET", "health").json()["status"] == "ok"
@@ -118,13 +115,14 @@ def send_a_slice(person, folder):
 
 
 class Gateway(BaseHTTPRequestHandler):
-    """An institution's sign-in, which believes the cookie `who`. It can admit with no name."""
+    """Answers as oauth2-proxy does, believing the cookie `who`. It can admit with no name."""
 
     def do_GET(self):
         who = SimpleCookie(self.headers.get("Cookie", "")).get("who")
         self.send_response(401 if who is None else 202)
         if who is not None and who.value != "nameless":
-            self.send_header("X-Auth-Request-User", who.value)
+            self.send_header("X-Auth-Request-User", "104857600123")
+            self.send_header("X-Auth-Request-Email", f"{who.value}@Example.org")
         self.end_headers()
 
     def log_message(self, *_):
@@ -140,11 +138,11 @@ def gateway():
 
 
 def test_single_sign_on_believes_only_the_gateway(tmp_path, gateway):
-    for name in ("user01", "user02"):
+    for name in ("user01@example.org", "user02@example.org"):
         add_user(tmp_path / "workspace", name, password=None)
-    claim = {"X-Remote-User": "user01"}
+    claim = dict.fromkeys(["X-Remote-User", "X-Auth-Request-Email"], "user01@example.org")
     with behind_nginx(tmp_path, "nginx-sso.conf", "proxy", gateway) as (address, direct):
-        person = visitor(address, tmp_path, "user02")
+        person = visitor(address, tmp_path, "user02@example.org")
         assert person.request("GET", "health", allow_redirects=False).status_code == 200
         sent = person.request("GET", "./", headers=claim, allow_redirects=False)
         assert "/oauth2/start" in sent.headers["Location"]

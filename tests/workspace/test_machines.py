@@ -16,6 +16,7 @@ from gplvm_wphm.workspace.queue.broker import call_for_a_worker
 from gplvm_wphm.workspace.queue.job import is_held
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work, work_here
+from gplvm_wphm.workspace.store.folder import Workspace
 from tests.services import redis_server
 from tests.workspace.queueing import assert_same_comparison, own_analysis, until
 
@@ -77,6 +78,21 @@ def test_two_workers_share_the_folds_and_one_may_die(tmp_path):
     assert_same_comparison(analysis.result(COMPARE), local.result(COMPARE))
     assert "Waiting for Redis" in call_for_a_worker(workspace, url, True)
     workspace.root.rename(tmp_path / "gone")  # which ends the dispatcher
+
+
+def test_the_certificate_of_redis_is_checked(tmp_path):
+    workspace = Workspace(tmp_path / "workspace")
+    with redis_server(tmp_path, tls=True) as url:
+        trusting = f"{url}?ssl_ca_certs={tmp_path / 'certificate.pem'}"
+        for refused in (
+            url,
+            f"{url}?ssl_cert_reqs=mistyped",
+            f"{url}?ssl_check_hostname=true",
+            trusting.replace("127.0.0.1", "localhost"),
+        ):
+            assert "certificate is not trusted" in call_for_a_worker(workspace, refused, True)
+        for accepted in (trusting, f"{url}?ssl_cert_reqs=none"):
+            assert "no worker is running" in call_for_a_worker(workspace, accepted, True)
 
 
 def test_a_worker_needs_a_broker(tmp_path, capsys):

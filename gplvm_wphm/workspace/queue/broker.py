@@ -7,6 +7,7 @@ records, so Redis holds no patient data, and losing its contents loses nothing.
 import secrets
 import socket
 from functools import cache
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import multiprocess
 from celery import Celery
@@ -21,9 +22,19 @@ _QUEUE, _TASK = "gplvm-wphm", "gplvm_wphm.work"
 _SECONDS_TO_ANSWER = 3
 
 
+def _verifying(url: str) -> str:
+    """The URL with TLS checks on unless it turns them off. By itself, Celery checks nothing."""
+    parts = urlsplit(url)
+    options = dict(parse_qsl(parts.query))
+    if parts.scheme != "rediss" or options.get("ssl_cert_reqs") in ("none", "CERT_NONE"):
+        return url
+    options = {"ssl_check_hostname": "true"} | options | {"ssl_cert_reqs": "required"}
+    return parts._replace(query=urlencode(options)).geturl()
+
+
 @cache
 def _app(url: str) -> Celery:
-    app = Celery("gplvm_wphm", broker=url, set_as_current=False)
+    app = Celery("gplvm_wphm", broker=_verifying(url), set_as_current=False)
     app.conf.update(
         task_default_queue=_QUEUE,
         task_ignore_result=True,
@@ -44,6 +55,11 @@ def call_for_a_worker(workspace: Workspace, url: str, wanted: bool) -> str:
             if not connection.default_channel.queue_declare(_QUEUE).message_count and wanted:
                 _app(url).send_task(_TASK, connection=connection, retry=False)
     except Exception as error:  # Redis, kombu and sockets each raise their own
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            return (
+                "Waiting for Redis, whose certificate is not trusted or is for another host. Check "
+                "the host in the setting broker, or name its authority with ?ssl_ca_certs=FILE."
+            )
         return (
             f"Waiting for Redis, which cannot be used ({type(error).__name__}). Check the "
             "setting broker."
