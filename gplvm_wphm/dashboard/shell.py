@@ -83,8 +83,9 @@ def _account(_path: str) -> html.Form | None:
     leave = html.Button(
         "Sign out", name="csrf_token", className="quiet"
     )  # access.js gives it a value
+    change = html.A("Change password", href=dash.get_relative_path("/password"))
     return html.Form(
-        [html.Span(user), leave if gate().mode() == PASSWORD else None],
+        [html.Span(user), *([change, leave] if gate().mode() == PASSWORD else [])],
         id="sign-out",
         method="POST",
         action=dash.get_relative_path("/sign-out"),

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import time
 from pathlib import Path
@@ -66,8 +67,8 @@ def test_wrong_passwords_are_throttled_and_not_logged(app, root, monkeypatch):
     visitor = Visitor(app)
     assert visitor.sign_in("no-password", "").status_code == 401
     for name in ("owner", "<b>typed-by-mistake"):
-        replies = [visitor.sign_in(name, "not-this-one") for _ in range(sign_in.PER_NAME + 1)]
-        assert [reply.status_code for reply in replies] == [401] * sign_in.PER_NAME + [429]
+        replies = [visitor.sign_in(name, "not-this-one") for _ in range(sign_in.PER_GUESSER + 1)]
+        assert [reply.status_code for reply in replies] == [401] * sign_in.PER_GUESSER + [429]
         assert "<b>" not in replies[0].text
     assert "in 15 minutes" in visitor.sign_in("owner").text
     assert signed_in(app, "other").is_in()
@@ -75,7 +76,7 @@ def test_wrong_passwords_are_throttled_and_not_logged(app, root, monkeypatch):
     assert "failed sign-in" in log and "mistake" not in log and "not-this-one" not in log
     later = time.monotonic() + throttle.WINDOW
     monkeypatch.setattr(throttle, "time", SimpleNamespace(monotonic=lambda: later))
-    for _ in range(sign_in.PER_NAME + 1):  # right ones do not count
+    for _ in range(sign_in.PER_GUESSER + 1):  # right ones do not count
         assert signed_in(app, "owner").is_in()
 
 
@@ -85,6 +86,69 @@ def test_one_address_cannot_try_every_name(app, root, monkeypatch):
     named = Visitor(app, X_Proxy_Secret=secret, X_Real_IP="192.0.2.1")
     assert [named.sign_in(name).status_code for name in "abc"] == [401, 401, 429]
     assert [Visitor(app).sign_in(name).status_code for name in "abc"] == [401] * 3
+
+
+def at(app, root, address):
+    return Visitor(app, X_Proxy_Secret=(root / "proxy-secret").read_text(), X_Real_IP=address)
+
+
+def guesses(visitor, count=sign_in.PER_GUESSER + 1):
+    return [visitor.sign_in("owner", "not-this-one").status_code for _ in range(count)]
+
+
+@pytest.mark.parametrize(
+    "first, same_place, elsewhere",
+    [
+        ("192.0.2.1", "::ffff:192.0.2.1", "::ffff:192.0.2.2"),
+        ("2001:db8::1", "2001:db8::2", "2001:db8:0:1::1"),
+    ],
+)
+def test_wrong_guesses_block_only_their_own_place(app, root, first, same_place, elsewhere):
+    assert guesses(at(app, root, first))[-2:] == [401, 429]
+    assert at(app, root, same_place).sign_in("owner").status_code == 429
+    assert at(app, root, elsewhere).sign_in("owner").status_code == 303
+
+
+def test_guesses_from_many_places_are_throttled_but_spare_a_known_browser(app, root, monkeypatch):
+    monkeypatch.setattr(sign_in, "PER_NAME", 3)
+    monkeypatch.setattr(sign_in, "PER_ADDRESS", 1)
+    owner, other = at(app, root, "192.0.2.0"), at(app, root, "192.0.2.9")
+    for visitor, name in ((owner, "owner"), (other, "other")):
+        visitor.sign_in(name)
+        visitor.get("")
+        visitor.ask("POST", "sign-out")
+    assert [guesses(at(app, root, f"192.0.2.{n}"), 1)[0] for n in range(4)] == [401] * 3 + [429]
+    assert guesses(other, 1) == [429]  # being known to one account is no help with another
+    assert not owner.is_in() and owner.sign_in("owner").status_code == 303
+    owner.ask("POST", "sign-out")
+    assert guesses(owner)[-2:] == [401, 429]
+
+
+def change(visitor, current=PASSWORD, new="a newer phrase", **more):
+    token = re.search(r'name="csrf_token" value="(\w+)"', visitor.get("password").text)[1]
+    form = {"csrf_token": token, "password": current, "new": new, "again": new} | more
+    return visitor.client.post(f"{PREFIX}password", base_url=visitor.base, data=form)
+
+
+def test_changing_ones_own_password(app, root):
+    owner, elsewhere, other = (signed_in(app, name) for name in ("owner", "owner", "other"))
+    for mistake, said in (
+        ({"current": "not-this-one"}, "current password is wrong"),
+        ({"again": "another phrase"}, "differ"),
+        ({"new": "short"}, "must have 8"),
+        ({"csrf_token": ""}, "token"),
+    ):
+        assert said in change(owner, **mistake).text
+    assert elsewhere.is_in()
+    assert "is changed" in owner.get(change(owner, name="other").location).text
+    assert owner.ask("POST", "files/imports", UPLOAD).status_code == 200
+    assert other.is_in() and not elsewhere.is_in()
+    assert elsewhere.sign_in("owner").status_code == 401
+    assert elsewhere.sign_in("owner", "a newer phrase").status_code == 303
+    log = (root / "audit.jsonl").read_text()
+    assert '"change password"' in log and "phrase" not in log
+    tries = [change(other, "not-this-one").status_code for _ in range(sign_in.PER_GUESSER)]
+    assert (set(tries), change(other).status_code) == ({403}, 429)
 
 
 def test_signing_in_leads_only_to_our_own_pages(app):
@@ -128,6 +192,7 @@ def test_single_sign_on_needs_the_secret_and_an_account(root, monkeypatch):
     statuses = [owner.ask("POST", "files/imports", UPLOAD).status_code for _ in range(2)]
     assert statuses == [403, 200]  # the first reply brings the token
     assert len(list(root.glob("people/owner/imports/*"))) == 1
+    assert owner.get("password").location == PREFIX
     Accounts(root).remove("owner")
     assert not owner.is_in()
 

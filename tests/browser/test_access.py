@@ -46,6 +46,13 @@ def test_two_people_under_a_path_prefix(page, server, tmp_path):
     mine.get_by_text("Share", exact=True).click()
     mine.get_by_role("button", name="Share with the lab").click()
     expect(mine).to_contain_text("Shared with the lab")
+    page.get_by_role("link", name="Change password").click()
+    page.get_by_label("Current password").fill(PASSWORD)
+    for box in page.get_by_label("New password").all():
+        box.fill("a newer phrase")
+    page.get_by_role("button", name="Change password").click()
+    expect(page.get_by_role("status")).to_contain_text("is changed")
+    page.get_by_role("link", name="Back to the dashboard").click()
     page.get_by_role("button", name="Sign out").click()
 
     sign_in(page, "other")

@@ -84,8 +84,14 @@ class Gate:
         return named or not (self.config.public_url or is_loopback(self.client()))
 
     def csrf_token(self, account: Account | None) -> str:
-        bound = f"csrf {account.stamp if account else ''} {session.get('token', '')}"
-        return hmac.new(self.secret.encode(), bound.encode(), "sha256").hexdigest()
+        return self._signed(f"csrf {account.stamp if account else ''} {session.get('token', '')}")
+
+    def browser_token(self, account: Account) -> str:
+        """Proof that a browser once had this account's current password. It lets no one in."""
+        return self._signed(f"browser {account.name} {account.stamp}")
+
+    def _signed(self, text: str) -> str:
+        return hmac.new(self.secret.encode(), text.encode(), "sha256").hexdigest()
 
     def is_cross_site(self) -> bool:
         if request.origin is None:

@@ -88,9 +88,7 @@ def _admit_account() -> ResponseReturnValue | None:
     if account is None:
         return _turn_away()
     if request.method not in ("GET", "HEAD"):
-        by_form = (
-            request.form.get("csrf_token", "") if request.endpoint == "access.sign_out" else ""
-        )
+        by_form = request.form.get("csrf_token", "") if request.blueprint == "access" else ""
         if not same(request.headers.get(CSRF_HEADER, by_form), own.csrf_token(account)):
             return _refusal("This request lacks its page's token. Reload the page.", 403)
     g.workspace = Workspace(own.root, account.name)
@@ -100,7 +98,7 @@ def _admit_account() -> ResponseReturnValue | None:
 def _turn_away() -> ResponseReturnValue:
     own = gate()
     is_page = request.method in ("GET", "HEAD") and not _asks_for("_", *_STATIC)
-    if request.endpoint == "access.sign_out":
+    if request.blueprint == "access" and request.method == "POST":  # a form left open too long
         return redirect(f"{own.prefix}sign-in", 303)
     if not is_page:
         return _refusal("You are not signed in. Reload the page to sign in.", 401)

@@ -82,9 +82,9 @@ class Accounts:
             self.check_free(name, restore)
             self._put(name, None if password is None else _hashed(password))
 
-    def set_password(self, name: str, password: str) -> None:
+    def set_password(self, name: str, password: str) -> Account:
         with self._lock():
-            self._put(self.get(name).name, _hashed(password))
+            return self._put(self.get(name).name, _hashed(password))
 
     def remove(self, name: str) -> None:
         with self._lock():
@@ -104,9 +104,10 @@ class Accounts:
     def _lock(self) -> FileLock:
         return FileLock(self._path.with_name(".accounts.lock"))
 
-    def _put(self, name: str, hashed: str | None, removed: bool = False) -> None:
+    def _put(self, name: str, hashed: str | None, removed: bool = False) -> Account:
         accounts = self.all() | {name: Account(name, hashed, secrets.token_hex(16), removed)}
         write_record(self._path, FORMAT_VERSION, accounts=[*map(asdict, accounts.values())])
+        return accounts[name]
 
 
 def _hashed(password: str) -> str:
