@@ -81,13 +81,30 @@ class Cohort:
         return list(self.X.columns.unique(level=0))
 
     def view(self, name: str) -> pd.DataFrame:
-        """One view, patients by feature."""
+        """One view.
+
+        Parameters
+        ----------
+        name : str
+            One of `views`.
+
+        Returns
+        -------
+        pandas.DataFrame of shape (n_patients, n_features of that view)
+        """
         return replace(self, strata=None).with_views([name]).X.droplevel(0, axis=1)
 
     def with_views(self, names: Iterable[str]) -> "Cohort":
         """The same patients with only these views, and any strata's column.
 
-        `mrna` also names `log2(mrna+1)`.
+        Parameters
+        ----------
+        names : iterable of str
+            `mrna` also names `log2(mrna+1)`.
+
+        Returns
+        -------
+        Cohort
         """
         views = self.views
         transformed = {split_view_name(view)[0]: view for view in views}
@@ -103,7 +120,13 @@ class Cohort:
         return replace(self, X=self.X.loc[:, kept])
 
     def describe_views(self) -> pd.DataFrame:
-        """For each view: features, patients who have it, and those patients' empty cells."""
+        """The size of each view.
+
+        Returns
+        -------
+        pandas.DataFrame with a row for each view
+            Its `features`, the `patients` who have it, and those patients' `empty_cells`.
+        """
         if "_described" in vars(self):  # known to whoever stored the cohort
             return vars(self)["_described"].copy()
         rows, views = {}, self.X.columns.get_level_values(0)

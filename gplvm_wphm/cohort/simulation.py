@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from .._types import Array
@@ -18,7 +19,13 @@ _LINES = (slice(36, 66), slice(66, 96))
 
 
 def circles_and_lines() -> Array:
-    """96 points: circles of 20 and 16 points (radii 2 and 1), then two diagonals of 30."""
+    """The paper's pattern of true latent positions.
+
+    Returns
+    -------
+    ndarray of shape (96, 2)
+        Circles of 20 and 16 points (radii 2 and 1), then two diagonals of 30.
+    """
     parts = []
     for rows, radius in zip(_CIRCLES, (2.0, 1.0), strict=True):
         angle = np.linspace(0, 2 * np.pi, rows.stop - rows.start, endpoint=False)
@@ -33,11 +40,22 @@ class Misalignment(NamedTuple):
     linear: float
 
 
-def misalignment(latent: Any) -> Misalignment:
+def misalignment(latent: ArrayLike) -> Misalignment:
     """How far an embedding of `circles_and_lines()` is from the pattern: 0 is perfect.
 
     The embedding is first turned onto the pattern, without stretching, because the paper's linear
     error grows without bound as a line approaches an axis.
+
+    Parameters
+    ----------
+    latent : array-like of shape (96, 2)
+        In the pattern's order.
+
+    Returns
+    -------
+    named tuple of float
+        `radial` and `angular`, the circles' mean relative errors in radius and in spacing; and
+        `linear`, the share of the lines' variance that a straight line leaves.
     """
     points, pattern = np.asarray(latent, dtype=float), circles_and_lines()
     if points.shape != pattern.shape:
@@ -59,7 +77,19 @@ def misalignment(latent: Any) -> Misalignment:
 
 @dataclass(frozen=True)
 class SimulatedView:
-    """One view to draw: `noise_variance` is β², `amplitude` σ and `inverse_length` l."""
+    """One view for `simulate_cohort` to draw.
+
+    Parameters
+    ----------
+    n_features : int, default=10
+    noise_variance : float, default=0.1
+        The paper's β².
+    kernel : {"linear", "polynomial", "squared_exponential"}, default="linear"
+    amplitude : float, default=1.0
+        σ, which multiplies the kernel.
+    inverse_length : float, default=1.0
+        l, of the squared exponential.
+    """
 
     n_features: int = 10
     noise_variance: float = 0.1
@@ -69,26 +99,41 @@ class SimulatedView:
 
 
 def simulate_cohort(
-    latent: Any = None,
+    latent: ArrayLike | None = None,
     views: Sequence[SimulatedView] = (SimulatedView(),),
     *,
-    coef: Any = None,
+    coef: ArrayLike | None = None,
     shape: float = 10.0,
     scale: float = 10.0,
     censored: float = 0.1,
     random_state: int | None = 0,
 ) -> Cohort:
-    """Draw views and outcomes from the model, given (n, q) latent positions.
+    """Draw views and outcomes from the paper's model.
 
-    `latent` defaults to `circles_and_lines()` and `coef` to 1, -1, 1, ... As in the paper, the
-    share `censored` of patients is censored at a uniform time before their event.
+    Parameters
+    ----------
+    latent : array-like of shape (n_patients, q), optional
+        The true positions; by default `circles_and_lines()`.
+    views : sequence of SimulatedView, default: one of 10 features
+    coef : array-like of shape (q,), optional
+        b; by default 1, -1, 1, ...
+    shape, scale : float, default=10.0
+        The Weibull's ν, and its ρ in years.
+    censored : float, default=0.1
+        The share of patients who are censored, at a uniform time before their event.
+    random_state : int or None, default=0
+
+    Returns
+    -------
+    Cohort
+        Its views are named view_1, view_2 and so on.
     """
     points = circles_and_lines() if latent is None else np.asarray(latent, dtype=float)
     if points.ndim != 2 or not np.isfinite(points).all():
         raise InputError("latent must be a finite array of patients by dimensions.")
     n, q = points.shape
-    coef = (-1.0) ** np.arange(q) if coef is None else np.asarray(coef, dtype=float)
-    if coef.shape != (q,):
+    b = (-1.0) ** np.arange(q) if coef is None else np.asarray(coef, dtype=float)
+    if b.shape != (q,):
         raise InputError(f"coef must have one entry for each of the {q} latent dimensions.")
     if not (0 <= censored <= 1 and shape > 0 and scale > 0 and views):
         raise InputError("Give a view, a positive shape and scale, and censored between 0 and 1.")
@@ -102,7 +147,7 @@ def simulate_cohort(
         )
         for number, view in enumerate(views, start=1)
     }
-    time = scale * (rng.exponential(size=n) * np.exp(-points @ coef)) ** (1 / shape)
+    time = scale * (rng.exponential(size=n) * np.exp(-points @ b)) ** (1 / shape)
     event = rng.permutation(n) >= round(censored * n)
     time = np.where(event, time, time * rng.uniform(size=n))
     X = pd.concat(tables, axis=1, names=["view", "feature"])

@@ -45,7 +45,9 @@ def cox_effects(
     filled = Covariates.learn(standardised).fill(standardised).values
     fit = fit_cox(np.hstack([filled, np.where(np.isnan(spread), 0, positions)]), y)
     coef, error = (np.where(fit.infinite, np.nan, own) for own in (fit.coef, fit.standard_error))
-    error[-q] *= CROSS_FITTED_ERROR
+    # Where the folds' effects cancel, each is predicted by the opposite of its own. So an estimate
+    # that points the wrong way is all error, however sharp it looks.
+    error[-q] = np.maximum(CROSS_FITTED_ERROR * error[-q], -coef[-q])
     table = dimension_effects(coef[-q:], error[-q:], spread)
     if encoder is not None:
         comparisons, steps = _comparisons(encoder, raw)

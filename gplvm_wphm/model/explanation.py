@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import null_space
 from scipy.stats import norm
 
 from .._types import Array
@@ -17,7 +18,7 @@ from .variants.extended.hazard import ExtendedHazard
 if TYPE_CHECKING:
     from .fitted import FittedModel
 
-_CLEARLY_BENT = 2.5  # posterior standard deviations from the nearest straight line
+_CLEARLY_BENT = 3  # posterior standard deviations from the nearest straight line
 REMAINDER = ("(other)", "curvature of the map")
 
 
@@ -112,9 +113,12 @@ def bent_effects(model: "FittedModel", level: float = 0.95) -> dict[str, pd.Data
         knots = np.union1d(ramps.low[own], ramps.high[own])
         mean, covariance = hazard.covariate_curve(column, knots)
         line = np.column_stack([np.ones(len(knots)), knots])
-        off_line = np.eye(len(knots)) - line @ np.linalg.pinv(line)
-        departure, spread = off_line @ mean, np.diag(off_line @ covariance @ off_line)
-        if np.max(departure**2 / spread) > _CLEARLY_BENT**2:
+        off_line = null_space(line.T)
+        departure = mean @ off_line
+        if (
+            departure @ np.linalg.solve(off_line.T @ covariance @ off_line, departure)
+            > _CLEARLY_BENT**2
+        ):
             reach = norm.isf((1 - level) / 2) * np.sqrt(np.diag(covariance))
             values = encoder.unstandardise(
                 np.outer(knots, np.arange(len(encoder.features)) == column)

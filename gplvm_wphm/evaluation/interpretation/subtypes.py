@@ -98,7 +98,18 @@ class Subtypes:
         return pd.DataFrame(self.probabilities(assessment), assessment.frame.index, self.names)
 
     def probabilities(self, assessment: Assessment) -> Array:
-        """(n, k), by linear discriminant analysis, averaged over each position's uncertainty."""
+        """Each patient's chance of each subtype, by linear discriminant analysis.
+
+        Parameters
+        ----------
+        assessment : Assessment
+            From `model.fitted_.assess(X)`.
+
+        Returns
+        -------
+        ndarray of shape (n_patients, n_subtypes)
+            Averaged over the uncertainty of each position.
+        """
         x, covariance = assessment.patients.placement
         if not self.names:
             return np.empty((len(x), 0))

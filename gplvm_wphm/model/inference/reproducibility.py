@@ -26,15 +26,20 @@ def reproducibility(data: Observations, seed: int | None) -> Array:
     rows = np.sort(rng.permutation(data.n)[:_LARGEST_SAMPLE])
     gram = _gram([view if len(rows) == data.n else view[rows] for view in data.views])
     size = min(max(EXAMINED, data.max_latent) + _SPARE, max(len(gram) // 4, 1), data.matrix.d)
-    found: list[Array] = []
-    while len(found) < 2 * _MOST_SPLITS:
+    splits, wanted = [], size
+    while len(splits) < _MOST_SPLITS:
         halves = np.array_split(rng.permutation(len(gram)), 2)
-        found += _one_split(gram, halves, size)
-        splits = np.reshape(found, (-1, 2, size)).mean(axis=1)
-        mean, error = splits.mean(axis=0), splits.std(axis=0) / np.sqrt(len(splits))
-        least, most = (count_reproducible(mean + side * 2.5 * error) for side in (-1, 1))
-        if len(splits) >= _FEWEST_SPLITS and least >= min(most, data.max_latent):
-            break
+        splits.append(np.full(size, np.nan))
+        splits[-1][:wanted] = np.mean(
+            _one_split(gram, halves, wanted, min(wanted + _SPARE, size)), axis=0
+        )
+        if len(splits) >= _FEWEST_SPLITS:
+            count = np.sum(np.isfinite(splits), axis=0)
+            mean, error = np.nanmean(splits, axis=0), np.nanstd(splits, axis=0) / np.sqrt(count)
+            least, most = (count_reproducible(mean + side * 2.5 * error) for side in (-1, 1))
+            if least >= min(most, data.max_latent):
+                break
+            wanted = most  # any larger q has been ruled out
     return mean
 
 
@@ -56,14 +61,14 @@ def _gram(views: list[Array]) -> Array:
     return total
 
 
-def _one_split(gram: Array, halves: list[Array], size: int) -> list[Array]:
+def _one_split(gram: Array, halves: list[Array], largest: int, size: int) -> list[Array]:
     axes = [leading_eigenpairs(_centred(gram[np.ix_(own, own)]), size)[1] for own in halves]
     across, curves = _centred(gram[np.ix_(*halves)]), []
     for theirs, own in ((across.T @ axes[0], axes[1]), (across @ axes[1], axes[0])):
         overlap = np.linalg.qr(theirs)[0].T @ own
         worst = [
             np.linalg.svd(overlap[:q, : q + _SPARE], compute_uv=False)[-1]
-            for q in range(1, size + 1)
+            for q in range(1, largest + 1)
         ]
         curves.append(np.square(worst))
     return curves

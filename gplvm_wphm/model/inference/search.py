@@ -28,6 +28,7 @@ COLUMNS = [
     "bic_views",
     "converged_views",
 ]
+Row = dict[str, Any]
 _CLEARLY = 2.0  # standard errors by which a nonlinear kernel must predict better
 
 
@@ -70,15 +71,25 @@ def best_row(table: pd.DataFrame, criterion: str, suffix: str = "") -> int:
     By reproducibility, each kernel's q is the one with most evidence among those that reproduce,
     and the kernel is `predicts_best`.
     """
-    if criterion == "bic":
-        return int(np.argmin(table["bic" + suffix]))
-    evidence = np.nan_to_num(table["log_evidence" + suffix].to_numpy(float), nan=-np.inf)
-    keys = [-evidence, ~table["converged" + suffix].to_numpy(bool)]
-    if criterion == "evidence":
-        return int(np.lexsort(keys)[0])
-    ranked = np.lexsort([*keys, ~table["reproducible"].to_numpy(bool)])
-    winners = ranked[~table["kernel"].iloc[ranked].duplicated().to_numpy()]
+    order = sorted(
+        range(len(table)),
+        key=[_rank(row, criterion, suffix) for row in table.to_dict("records")].__getitem__,
+    )
+    if criterion != "reproducibility":
+        return order[0]
+    winners = np.array(order)[~table["kernel"].iloc[order].duplicated().to_numpy()]
     return int(winners[predicts_best(table.iloc[winners])])
+
+
+def _rank(row: Row, criterion: str, suffix: str = "") -> tuple[float, ...]:
+    """Lowest for the best."""
+    if criterion == "bic":
+        return (row["bic" + suffix],)
+    evidence, beyond = (
+        row["log_evidence" + suffix],
+        criterion == "reproducibility" and not row["reproducible"],
+    )
+    return beyond, not row["converged" + suffix], np.inf if np.isnan(evidence) else -evidence
 
 
 def predicts_best(table: pd.DataFrame) -> int:
@@ -92,9 +103,6 @@ def predicts_best(table: pd.DataFrame) -> int:
     gains = by_fold - by_fold.iloc[simplest]
     clear = (gains.mean(axis=1) > _CLEARLY * gains.sem(axis=1)) & table["converged"].to_numpy(bool)
     return int(gains.mean(axis=1)[clear].idxmax()) if clear.any() else simplest
-
-
-Row = dict[str, Any]
 
 
 class Candidate(Protocol):
@@ -175,8 +183,7 @@ def search(
         if reproducibility is not None and q <= len(reproducibility):
             row["reproducibility"] = float(reproducibility[q - 1])
         best = winners.setdefault(kernels, (candidate, row))[1]
-        pair = sorted([best, row], key=lambda own: own["n_latent"])
-        if best is row or pair[best_row(pd.DataFrame(pair), criterion)] is row:
+        if (_rank(row, criterion), q) <= (_rank(best, criterion), best["n_latent"]):
             winners[kernels] = candidate, row
         elif (
             stop_early

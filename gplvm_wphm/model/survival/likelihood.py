@@ -84,6 +84,7 @@ class FollowUp:
         followed = self.end - self.entry
         nudge = (self.event & (followed <= 0)) * followed[followed > 0].min(initial=np.inf) / 2
         self.free_until, self.end = self.free_until + nudge, self.end + nudge
+        self._exact = self.event & ~self.in_interval
         middle = np.log(np.maximum(self.free_until + self.end, 1e-300) / 2)
         self.baseline = Baseline.for_events(middle[self.event], middle[~self.event])
 
@@ -98,20 +99,30 @@ class FollowUp:
         result[0] = np.log(self.event.sum() / exposure)
         return result
 
-    def _log_cumulative(self, local: Array, time: Array) -> _Term:
-        design = np.column_stack([np.ones(len(time)), self.baseline.spans(np.log(time))])
-        flat = np.zeros((*design.shape, design.shape[1]))
-        return _Term(np.sum(design * local, axis=1), design, flat)
+    @cached_property
+    def _designs(self) -> dict[str, Array]:
+        """At each of a patient's three times, the gradient of log H₀ in (a, ν₁, ν₂, ...)."""
+        times = {"entry": self.entry, "free_until": self.free_until, "end": self.end}
+        spans = {k: self.baseline.spans(np.log(np.maximum(t, 1e-300))) for k, t in times.items()}
+        return {name: np.insert(own, 0, 1, axis=1) for name, own in spans.items()}
 
-    def _log_since_entry(self, local: Array, time: Array, rows: Array) -> tuple[_Term, _Term]:
-        """log H(time), and its part log(1 - H₀(entry)/H₀(time)) that is due to late entry."""
-        whole = self._log_cumulative(local[rows], time[rows])
-        lost = _Term(*map(np.zeros_like, whole))
+    def _log_cumulative(self, local: Array, time: str, rows: Array) -> _Term:
+        design = self._designs[time][rows]
+        flat = np.zeros((*design.shape, design.shape[1]))
+        return _Term(np.einsum("ij,ij->i", design, local[rows]), design, flat)
+
+    def _loss(self, local: Array, variance: Array, time: str, rows: Array) -> _Term:
+        """Of lasting from entry until `time`, and of any exact event then, less its factor ν."""
+        u, exact = self._log_cumulative(local, time, rows), self._exact[rows]
         if (late := self.entry[rows] > 0).any():
-            before = self._log_cumulative(local[rows][late], self.entry[rows][late])
-            whole.take(late).minus(before).log_one_less_exp().add_to(lost, late)
-            lost.take(late).add_to(whole, late)
-        return whole, lost
+            before = self._log_cumulative(local, "entry", rows & (self.entry > 0))
+            share = u.take(late).minus(before).log_one_less_exp()  # of H₀(t) that is after entry
+            share.add_to(u, late)
+        value, slope, _, bend, *_ = marginal_loss(u.value, variance[rows], exact)
+        loss = u.through(value, slope, bend)
+        if late.any():  # an event's hazard does not depend on when the patient entered
+            share.take(exact[late]).add_to(loss, late & exact)
+        return loss
 
     def derivatives(self, theta: Array, risk: Array, variance: Array) -> Derivatives:
         """For risks N(`risk`, `variance`). Event densities are those of log time, so that the
@@ -121,22 +132,16 @@ class FollowUp:
         shapes = self.baseline.shapes(own)[self.strata]
         local = np.column_stack([own[self.strata, 0] + risk, shapes])
         n, width = local.shape
-        total = _Term(np.zeros(n), np.zeros((n, width)), np.zeros((n, width, width)))
-        exact, rows = self.event & ~self.in_interval, self.free_until > self.entry
-
-        def loss(time: Array, rows: Array) -> tuple[_Term, _Term]:
-            u, lost = self._log_since_entry(local, time, rows)
-            value, slope, _, bend, *_ = marginal_loss(u.value, variance[rows], exact[rows])
-            return u.through(value, slope, bend), lost
-
-        if rows.any():
-            survived, lost = loss(self.free_until, rows)
-            survived.add_to(total, rows)
-            lost.take(exact[rows]).add_to(total, exact)
+        exact, rows = self._exact, self.free_until > self.entry
+        if rows.all():
+            total = self._loss(local, variance, "free_until", rows)
+        else:
+            total = _Term(np.zeros(n), np.zeros((n, width)), np.zeros((n, width, width)))
+            if rows.any():
+                self._loss(local, variance, "free_until", rows).add_to(total, rows)
         if (rows := self.in_interval).any():
-            loss(self.end, rows)[0].minus(total.take(rows)).log_one_less_exp().add_to(
-                total, rows, -1
-            )
+            within = self._loss(local, variance, "end", rows).minus(total.take(rows))
+            within.log_one_less_exp().add_to(total, rows, -1)
 
         # From ν to log ν, in which an exact event's own factor ν is linear.
         stretch = np.column_stack([np.ones(n), shapes])
@@ -152,7 +157,7 @@ class FollowUp:
         for stratum, chain in enumerate(to_local @ self.to_strata):
             rows = self.strata == stratum
             by_theta += (rows @ gradient) @ chain
-            twice += chain.T @ np.tensordot(rows, hessian, axes=1) @ chain
+            twice += chain.T @ (rows @ hessian.reshape(n, -1)).reshape(width, width) @ chain
             mixed[rows] = hessian[rows, 0] @ chain
         return Derivatives(float(value), gradient[:, 0], hessian[:, 0, 0], by_theta, twice, mixed)
 

@@ -9,11 +9,19 @@ from ...errors import InputError
 
 @dataclass(frozen=True)
 class Priors:
-    """ν ~ Gamma(`shape`) and ρ ~ Gamma(`scale`), each a (shape, scale) pair with ρ in years;
-    b ~ N(0, `coef_sd`² I); and x ~ N(0, `latent_sd`² I).
+    """The priors of the published variant and of `WPHM`. The defaults are the paper's.
 
-    With `latent_sd=None`, as in the paper, x has a flat prior unless a view has the squared
-    exponential kernel, which takes `latent_sd=2`.
+    Parameters
+    ----------
+    shape : (float, float), default=(3, 1)
+        The shape and scale of the Gamma prior on the Weibull's ν.
+    scale : (float, float), default=(3, 6)
+        The same for its ρ, in years.
+    coef_sd : float, default=2
+        b ~ N(0, coef_sd² I).
+    latent_sd : float, optional
+        x ~ N(0, latent_sd² I). By default x has a flat prior, unless a view has the squared
+        exponential kernel, which takes 2.
     """
 
     shape: tuple[float, float] = (3.0, 1.0)

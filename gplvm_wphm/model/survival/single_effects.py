@@ -15,7 +15,6 @@ from ..numerics.blocks import Blocked
 
 _EFFECTS, _PRIOR_VARIANCE = 10, 0.16
 _CANDIDATES = 40  # added at each look; the other features' Bayes factors are negligible
-_SWEEPS = 2
 
 
 class SingleEffects:
@@ -54,11 +53,11 @@ class SingleEffects:
         self._means, self._squares = np.pad(self._means, room), np.pad(self._squares, room)
 
     def update(self, score: Array, information: Array) -> None:
-        """Given the candidates' log likelihood b·score - b·information·b/2, in which every other
-        part of the risk has been integrated out.
+        """One sweep, given the candidates' log likelihood b·score - b·information·b/2, in which
+        every other part of the risk has been integrated out.
         """
         own, left = np.maximum(information.diagonal(), 0), score - information @ self.mean
-        for effect in list(range(_EFFECTS)) * _SWEEPS:
+        for effect in range(_EFFECTS):
             # The chance that an effect is present starts at 1 in 20, and learns from the others.
             chance = (1 + self._present.sum() - self._present[effect]) / (2 * _EFFECTS)
             left += information @ self._means[effect]

@@ -35,6 +35,16 @@ class ExtendedProblem:
         return cause_specific(self.y, self.cause)
 
     def follow_up(self, rows: Array, competing: bool = False) -> FollowUp:
+        if len(rows) == len(self.y) and not competing:
+            return self._everyones
+        return self._follow_up(rows, competing)
+
+    @cached_property
+    def _everyones(self) -> FollowUp:
+        """Every candidate in a search asks for it."""
+        return self._follow_up(np.arange(len(self.y)), False)
+
+    def _follow_up(self, rows: Array, competing: bool) -> FollowUp:
         y, strata = self.own_outcomes[rows], stratum_codes(self.y)
         if competing:
             y["event"] = self.y["event"][rows] & ~y["event"]
