@@ -26,7 +26,7 @@ def reproducibility(data: Observations, seed: int | None) -> Array:
     rows = np.sort(rng.permutation(data.n)[:_LARGEST_SAMPLE])
     gram = _gram([view if len(rows) == data.n else view[rows] for view in data.views])
     size = min(max(EXAMINED, data.max_latent) + _SPARE, max(len(gram) // 4, 1), data.matrix.d)
-    splits, wanted = [], size
+    splits, wanted = list[Array](), size
     while len(splits) < _MOST_SPLITS:
         halves = np.array_split(rng.permutation(len(gram)), 2)
         splits.append(np.full(size, np.nan))
