@@ -162,7 +162,9 @@ def draw_scan(covariates: list[str] | None, query: str, _state: str) -> list[Any
         *(ui.notice(note, "warning") for note in scan.notes),
         ui.columns(
             ui.chart(single_features.volcano(scan), "volcano"),
-            ui.data_table(single_features.strongest_table(scan, _LISTED), "scan-top", reading),
+            ui.data_table(
+                single_features.strongest_table(scan, _LISTED), "scan-top", reading, "prose"
+            ),
         ),
         html.P(link("Every feature (CSV)", "scan.csv", analysis.settings)),
     ]

@@ -1,6 +1,7 @@
 """The `gplvm-wphm` command. Results go to stdout; progress and errors to stderr."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 
@@ -49,6 +50,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"gplvm-wphm: {error}", file=sys.stderr)
         return 2
+    except BrokenPipeError:  # the reader has all that it wants, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         print(
             f"gplvm-wphm: {error}. Check the path, its permissions and free space.", file=sys.stderr

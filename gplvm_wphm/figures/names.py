@@ -15,7 +15,11 @@ def readable(name: object) -> str:
     words = str(name).replace("_", " ").split() or [str(name)]
     if len(words) > 1 and str(name).isupper():
         words = [_out_of_capitals(word) for word in words]
-    first = words[0].capitalize() if words[0].isalpha() and words[0].islower() else words[0]
+    first = (
+        words[0].capitalize()
+        if words[0].replace("-", "").isalpha() and words[0].islower()
+        else words[0]
+    )
     return " ".join(_SPELLINGS.get(word.lower(), word) for word in (first, *words[1:]))
 
 

@@ -108,7 +108,7 @@ def _observed(curve: KaplanMeier, name: str, ticks: bool, index: int = 0) -> lis
 def _round_times(start: float, end: float) -> Array:
     length = end - start
     steps = np.outer(10.0 ** (np.floor(np.log10(length)) + np.array([-1, 0])), [1, 2, 5]).ravel()
-    step = steps[length / steps <= 6.5][0]
+    step = steps[length / steps <= 7][0]
     return np.arange(np.ceil(start / step) * step, end, step)
 
 

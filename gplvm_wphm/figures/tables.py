@@ -18,7 +18,7 @@ from ..model.estimator import GPLVMWPHM
 from ..spreadsheets import as_csv
 from .explanations import hazard_labels
 from .names import feature_name, readable, view_name
-from .theme import amount, interval, kernel_label, number
+from .theme import amount, interval, kernel_label, number, ratio_interval
 from .time_axes import readable_unit
 
 MOST_COVARIATES = 60
@@ -103,7 +103,7 @@ def dimensions(model: GPLVMWPHM, loadings: pd.DataFrame, top: int = 4) -> Table:
         for _, own in loadings.items()
     ]
     for row, named in zip(ratios.itertuples(), features, strict=True):
-        ratio = interval(row.hazard_ratio, row.lower, row.upper, ".2f")
+        ratio = ratio_interval(row.hazard_ratio, row.lower, row.upper)
         rows.append((f"Dimension {row.Index + 1}", ratio, named))
     header = ["Dimension", "Hazard ratio per SD (95% interval)", "Most correlated features"]
     exact = ratios.assign(most_correlated_features=features)
@@ -123,7 +123,7 @@ def _sharing(views: list[str]) -> str:
 
 
 def hazard_ratios(ratios: pd.DataFrame) -> Table:
-    cells = (interval(row.hazard_ratio, row.lower, row.upper, ".2f") for row in ratios.itertuples())
+    cells = (ratio_interval(row.hazard_ratio, row.lower, row.upper) for row in ratios.itertuples())
     rows = list(zip(hazard_labels(ratios), cells, strict=True))
     return Table(["Term", "Hazard ratio (95% interval)"], rows, ratios)
 

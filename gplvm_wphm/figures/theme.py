@@ -113,6 +113,17 @@ def interval(estimate: float, lower: float, upper: float, form: str = ".3f") -> 
     return f"{estimate:{form}} ({limits})"
 
 
+def ratio_interval(estimate: float, lower: float, upper: float) -> str:
+    """A hazard ratio with its limits, which can be enormous where there are few events."""
+    if not np.isfinite(estimate):
+        return "–"
+    words = (
+        "<0.01" if own < 0.005 else ">1,000" if own > 1000 else number(own, 2)
+        for own in (estimate, lower, upper)
+    )
+    return "{} ({} to {})".format(*words)
+
+
 def percent(share: float) -> str:
     """A percentage that is never rounded to 0% or 100%, which would claim certainty."""
     return ">99%" if share >= 0.995 else "<1%" if share < 0.005 else f"{share:.0%}"

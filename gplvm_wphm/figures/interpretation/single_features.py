@@ -9,7 +9,18 @@ from ...evaluation.interpretation.associations import FDR
 from ...evaluation.interpretation.scan import Scan
 from ..names import feature_label
 from ..tables import Table
-from ..theme import BLUE, GREY, ORANGE, Chart, amount, faded, figure, interval, plain, small_p
+from ..theme import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Chart,
+    amount,
+    faded,
+    figure,
+    plain,
+    ratio_interval,
+    small_p,
+)
 
 PARTS = {2: "halves", 3: "thirds", 4: "quarters"}
 _MOST_GROUPS, _MOST_IN_GREY, _MOST_IN_COLOUR = 6, 3_000, 3_000
@@ -33,7 +44,7 @@ def groups_of(values: pd.Series, parts: int) -> dict[str, Array]:
 
 
 def _cells(row: dict) -> tuple[str, ...]:
-    ratio = interval(row["hazard_ratio"], row["lower"], row["upper"], ".2f")
+    ratio = ratio_interval(row["hazard_ratio"], row["lower"], row["upper"])
     return ratio, row["per"], small_p(row["p"])
 
 
@@ -71,7 +82,9 @@ def volcano(scan: Scan) -> Chart:
         "Lower hazard": (found & ~rising, BLUE, "diamond", _MOST_IN_COLOUR),
         "Higher hazard": (found & rising, ORANGE, "circle", _MOST_IN_COLOUR),
     }
-    drawn = 0
+    # A few wild estimates with no support would squeeze all the rest together.
+    sizes, drawn = np.abs(np.log(table["hazard_ratio"].clip(1e-9, 1e9))), 0
+    reach = np.exp(max([np.log(5), *sizes[found]]))
     for name, (members, colour, symbol, most) in kinds.items():
         own = table[members]
         if len(own) > most:  # the strongest, then an even sample of the rest
@@ -79,14 +92,17 @@ def volcano(scan: Scan) -> Chart:
             own = own.iloc[np.r_[: most // 2, rest]]
         drawn += len(own)
         result.add_scatter(
-            x=own["hazard_ratio"].tolist(),
+            x=own["hazard_ratio"].clip(1 / reach, reach).tolist(),
             y=(-np.log10(own["p"].clip(lower=1e-300))).tolist(),
-            text=[plain(feature_label(*pair)) for pair in own[["view", "feature"]].to_numpy()],
+            text=[
+                f"{plain(feature_label(view, feature))}<br>Hazard ratio {ratio:.3g}"
+                for view, feature, ratio in own[["view", "feature", "hazard_ratio"]].to_numpy()
+            ],
             customdata=own.index.tolist(),
             name=name,
             mode="markers",
             marker={"color": colour, "symbol": symbol, "size": 6},
-            hovertemplate="%{text}<br>Hazard ratio %{x:.2f}<extra></extra>",
+            hovertemplate="%{text}<extra></extra>",
         )
     narrow = np.ptp(np.log(np.append(table["hazard_ratio"], 1))) < np.log(5)
     ticks = [0.01, 0.1, 0.2, 0.5, 1, 2, 5, 10, 100, *([0.7, 0.85, 1.2, 1.5, 3] if narrow else [])]
@@ -97,6 +113,8 @@ def volcano(scan: Scan) -> Chart:
         "so expect smaller ones in new patients. A feature that a few patients carry must also "
         "pass the likelihood ratio test, so a high point can be grey."
     )
+    if beyond := int(np.sum(sizes > np.log(reach) + 1e-9)):
+        reading += f" Drawn at the edges: {beyond:,} with extreme ratios and no support."
     if drawn < len(table):
         reading += f" The weaker points are thinned: {drawn:,} of {len(table):,} are drawn."
     return Chart(result, reading)

@@ -18,6 +18,7 @@ from ...evaluation.scores.design import design_notes
 from ...model.estimator import GPLVMWPHM
 from ...model.settings import criterion_of
 from ...model.variants.extended.cross_fitting import N_FOLDS
+from ..names import view_name
 from ..theme import duration, kernel_label
 from .study import Study
 from .summary import DISTRUST, joined, statements, without_ids
@@ -44,7 +45,9 @@ FOR_THE_AUTHORS = {
 
 def _data(study: Study) -> str:
     cohort, model = study.cohort, study.model
-    views = joined(f"{name} ({counted(n, 'feature')})" for name, n in study.widths.items())
+    views = joined(
+        f"{view_name(name)} ({counted(n, 'feature')})" for name, n in study.widths.items()
+    )
     text = (
         f"We analysed {counted(len(cohort.y), 'patient')} with "
         f"{counted(int(cohort.y['event'].sum()), 'event')}; times were right-censored and measured "
@@ -56,7 +59,7 @@ def _data(study: Study) -> str:
     )
     if model.variant == "extended":
         text += (
-            "Skewed non-negative features were log-transformed, and values were limited to four "
+            "Features with a long upper tail were log-transformed, and values were limited to four "
             "standard deviations from the mean. "
         )
     if model.screen is not None:
@@ -121,7 +124,8 @@ def _extended_hazard(model: GPLVMWPHM) -> str:
         "by the evidence. The baseline hazard was piecewise Weibull. Dimension 1 is the part of "
         "that risk which the views carry, and the others describe what is left. Each patient's "
         f"place on it came from the one of {N_FOLDS} fits that did not see their outcome. Hazard "
-        "ratios are from an unpenalised Cox model of those positions and any covariates. "
+        "ratios are from an unpenalised Cox model of those positions and any covariates, with the "
+        "variance for dimension 1 doubled to allow for that cross-fitting. "
     )
 
 

@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ...cohort.cohort import CLINICAL
+from ...cohort.outcome import causes
 from ...errors import counted
 from ...evaluation import Comparison, Selection
 from ...evaluation.comparators.methods import MODEL, WITHOUT
 from ...evaluation.interpretation.associations import FDR
+from ...evaluation.interpretation.confounders import MOSTLY
 from ...evaluation.interpretation.positions import has_prognostic_dimension
 from ...evaluation.scores.checks import CHECKS
 from ...model.settings import criterion_of
 from ..comparison import standing
 from ..interpretation.clusters import artefact_warning
 from ..interpretation.confounding import confounder_warnings
-from ..names import feature_label, set_name, view_name
+from ..names import feature_label, readable, set_name, view_name
 from ..theme import p_label
 from .study import Study
 
@@ -51,6 +53,7 @@ def statements(study: Study) -> list[Statement]:
     """The findings, led by the difference from the strongest comparator; then the doubts."""
     found = [
         Statement("Prediction", _prediction(study.comparison), "/compare"),
+        Statement("Event", _event(study), "/"),
         Statement("Added value", _added_value(study), "/compare"),
         Statement("Dimensions", _dimensions(study), "/dimensions"),
         Statement("Dimension 1", _first_dimension(study), "/pathways"),
@@ -69,6 +72,15 @@ def _prediction(comparison: Comparison | None) -> str:
     if comparison is None:
         return "This model has not been validated yet, so nothing is known of how well it predicts."
     return " ".join([*[comparison.verdict()] * has_rivals(comparison), standing(comparison)[0]])
+
+
+def _event(study: Study) -> str:
+    """Empty unless events have several causes."""
+    if len(causes(study.cohort.y)) < 2:
+        return ""
+    if study.model.cause is None:
+        return "No cause was chosen, so events of every cause count."
+    return f"All of this is about “{study.model.cause}”, with which the other causes compete."
 
 
 def _added_value(study: Study) -> str:
@@ -119,17 +131,21 @@ def _first_dimension(study: Study) -> str:
     if value is not None and not value.is_prognostic:
         return " ".join(value.sentences()[:2])
     loadings, names = study.atlas.loadings[:, 0], study.model.fitted_.loading_names
-    order, ways = np.argsort(-np.abs(loadings), kind="stable")[: 2 * _NAMED], []
-    for verb, sign in (("rises", 1), ("falls", -1)):
-        if own := [feature_label(*names[i]) for i in order if sign * loadings[i] > 0][:_NAMED]:
-            ways.append(f"{verb} with {joined(own)}")
+    ways, notable = [], np.abs(loadings).max() / 2
+    for verb, own in (("rises", loadings), ("falls", -loadings)):
+        if top := [i for i in np.argsort(-own, kind="stable")[:_NAMED] if own[i] >= notable]:
+            ways.append(f"{verb} with {joined(feature_label(*names[i]) for i in top)}")
     source = "covariates" if study.cohort.views == [CLINICAL] else "omics"
     text = f"It is the risk that the {source} carry, and higher is worse. "
     text *= has_prognostic_dimension(study.model)
     text += f"It {', and '.join(ways)}. " if ways else ""
     if study.interpretation is None:
         return text.strip()
-    pathways = study.interpretation.pathways
+    pathways, related = study.interpretation.pathways, study.interpretation.confounders
+    related = related[(related["dimension"] == 1) & (related["kind"] == "clinical")]
+    if len(related) and source == "omics" and (related["explained"] >= MOSTLY).any():
+        row = related.loc[related["explained"].idxmax()]
+        text += f"It largely follows {readable(row['variable'])} ({row['explained']:.0%} of it). "
     if pathways.table.empty:
         return f"{text}Too few features matched the gene sets to test any."
     if (best := pathways.best().get(1)) is None:
