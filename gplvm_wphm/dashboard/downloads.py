@@ -9,7 +9,7 @@ from dash import Dash, get_relative_path, html
 from flask import Response, request
 
 from ..cohort.outcome import DESIGN_FIELDS, has_field
-from ..errors import InputError
+from ..errors import InputError, collected_warnings
 from ..figures.report import report
 from ..spreadsheets import as_csv
 from ..workspace.analysis import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, Analysis
@@ -35,6 +35,9 @@ def _patients(analysis: Analysis) -> bytes:
     )
     table[model.get_feature_names_out()] = np.where(atlas.placed[:, None], model.latent_, np.nan)
     table["fitted_risk"], table["disagreement"] = atlas.risk, atlas.disagreement
+    if model.fitted_.cross_fit is not None:  # the map's risks are then the held-out ones
+        with collected_warnings():
+            table["fitted_risk"], table["cross_fitted_risk"] = model.predict(cohort.X), atlas.risk
     if comparison := analysis.result(HELD_OUT) or analysis.result(COMPARE):
         own = comparison.held_out[["fold", "percentile"]]
         table[["fold", "held_out_risk_percentile"]] = own.reset_index(drop=True)

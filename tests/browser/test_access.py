@@ -19,6 +19,7 @@ def server(tmp_path):
 
 
 def sign_in(page, name):
+    assert serious_findings(page) == []
     page.get_by_label("Name").fill(name)
     page.get_by_label("Password").fill(PASSWORD)
     page.get_by_role("button", name="Sign in").click()

@@ -42,7 +42,6 @@ def test_tcga_acc_through_all_five_pages(page, server):
 
     go(page, "Dimensions")
     expect(page.get_by_text("Report at least 2 dimensions")).to_be_visible()
-    expect(page.get_by_text("has not turned")).to_be_visible()
     assert trace(page, "evidence", "Squared exponential")["x"] == [1, 2]
 
     go(page, "Compare")

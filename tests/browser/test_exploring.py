@@ -77,7 +77,7 @@ def test_a_lassoed_group_is_compared_with_the_rest(page, study):
     assert [panel["customdata"][i] for i in panel["selectedpoints"]] == list(
         np.flatnonzero(chosen & has_view)
     )
-    alone = study.result(FIT).transform(cohort.X.loc[has_view, ["view_1"]])
+    alone = study.atlas().view_x[0, has_view]
     assert_allclose(panel["x"], alone[:, 0], atol=1e-5)
     page.click("#group-clear")
     drawn(page, "risk-groups")
@@ -120,7 +120,7 @@ def test_layers_three_dimensions_and_downloads(page, study):
     expect(page.locator("#latent-map-reading")).to_contain_text("Whiskers")
     expect(page.locator("#latent-map .gl-container canvas")).to_be_visible()
     assert_allclose(
-        trace(page, "latent-map", "Patients")["z"], model.predict(study.cohort.X), atol=1e-5
+        trace(page, "latent-map", "Patients")["z"], model.fitted_.cross_fit.risk, atol=1e-5
     )
 
 
@@ -171,6 +171,7 @@ def test_a_page_is_accessible_and_fits_a_tablet(page, study, path, last):
     page.goto(path + study.settings.query())
     expect(page.locator(last).first).to_be_visible()
     page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    page.wait_for_load_state("networkidle")
     expect(page.locator("[data-dash-is-loading=true], .working")).to_have_count(0)
     assert serious_findings(page) == []
     assert page.evaluate("document.documentElement.scrollWidth") <= 768

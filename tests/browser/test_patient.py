@@ -57,7 +57,7 @@ def test_a_cohort_patient_is_predicted_by_a_model_that_never_saw_them(page, stud
     expect(page.locator("#patient-arrays dd").first).to_contain_text(f"{median:.3g} years")
     parts = model.explain(patient).iloc[0].groupby(level=0, sort=False).sum()
     assert_allclose(trace(page, "drivers-views", "Bars")["x"], parts, atol=1e-6)
-    x = study.result(FIT).transform(cohort.X)
+    x = study.result(FIT).latent_
     nearest = np.argsort(np.linalg.norm(x - x[ROW], axis=1))[1:6]
     expect(page.locator("#nearest a")).to_have_text(list(cohort.X.index[nearest]))
 

@@ -40,6 +40,7 @@ def test_the_report_opens_offline_with_its_figures(page, browser, study, tmp_pat
     patients = saved_table(page, page.get_by_text("Patients (CSV)"))
     with collected_warnings():
         assert_allclose(patients["fitted_risk"], study.result(FIT).predict(study.cohort.X))
+    assert_allclose(patients["cross_fitted_risk"], study.atlas().risk)
     assert_allclose(
         patients["held_out_risk_percentile"], study.result(HELD_OUT).held_out["percentile"]
     )
