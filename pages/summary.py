@@ -1,5 +1,6 @@
 """An analysis in a few plain sentences, each with a link to its evidence."""
 
+from dataclasses import replace
 from typing import Any
 
 import dash
@@ -34,7 +35,9 @@ def draw(query: str, *_states: str) -> list[Any]:
     missing = [task for task in analysis.usual_tasks() if not analysis.has(task)]
     if FIT in missing:
         return [ui.pending(analysis, missing, "The summary", "Analyse this cohort")]
-    said = statements(study_of(analysis))
+    study, first = study_of(analysis), analysis.so_far(COMPARE) if COMPARE in missing else None
+    said = statements(replace(study, comparison=first) if first else study)
+    provisional = "The scores are from the first repeat, and will move a little with the others."
     findings = [
         html.Div([html.Dt(own.topic), html.Dd(_linked(analysis, own))])
         for own in said
@@ -45,6 +48,7 @@ def draw(query: str, *_states: str) -> list[Any]:
     rest = needed and ui.pending(analysis, needed, "The rest", "Finish the analysis")
     return [
         html.Div(rest, className="brief") if rest and not analysis.settings.code else None,
+        ui.notice(provisional) if first else None,
         ui.columns(
             ui.card("What was found", html.Dl(findings, id="findings", className="findings")),
             ui.card(DISTRUST, html.Ul(doubts, id="doubts", className="doubts")),
