@@ -1,8 +1,9 @@
 PYTHON ?= python3
 PORT ?= 8050
+TESTS ?= tests/access tests/model/test_estimator.py
 BIN := .venv/bin
 
-.PHONY: run test lint reference
+.PHONY: run test lint reference wheels oldest
 
 run: .venv/.run
 	$(BIN)/python -m gplvm_wphm serve --port $(PORT) --open
@@ -21,10 +22,20 @@ lint: .venv/.test
 reference: .venv/.test
 	$(BIN)/python -m tests.reference.results
 
+wheels: .venv/.test
+	$(BIN)/python tests/wheels.py
+
+oldest:
+	$(PYTHON) -m venv --clear .venv/oldest
+	.venv/oldest/bin/python tests/oldest.py > .venv/oldest/pins.txt
+	grep -v '^-r' requirements-dev.txt >> .venv/oldest/pins.txt
+	.venv/oldest/bin/python -m pip install --quiet -r .venv/oldest/pins.txt
+	.venv/oldest/bin/python -m pytest $(TESTS)
+
 .venv/.run: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one: make run PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps -r requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	@touch $@
 
