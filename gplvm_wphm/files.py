@@ -1,11 +1,43 @@
-"""Writing a file whole or not at all, and finding the files that ship with the package."""
+"""Changing files safely on every system, and finding the files that ship with the package."""
 
 import os
 import secrets
-from collections.abc import Iterator
+import shutil
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+_PATIENCE_SECONDS, _PAUSE_SECONDS = 5.0, 0.02
+
+
+def patiently(action: Callable[P, T], *arguments: P.args, **options: P.kwargs) -> T:
+    """Call a file operation, and try again for a few seconds if permission is refused.
+
+    Windows refuses to replace, rename or delete a file that a page or a virus scanner has open,
+    and to open one that is being replaced.
+    """
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        try:
+            return action(*arguments, **options)
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(_PAUSE_SECONDS)
+
+
+def delete(path: Path) -> None:
+    """Delete a file, a link or a whole folder, if it is there."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)  # all that can go, should one file stay in use
+        with suppress(FileNotFoundError):
+            patiently(shutil.rmtree, path)
+    else:
+        patiently(path.unlink, missing_ok=True)
 
 
 @contextmanager
@@ -17,10 +49,10 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(path)
+        patiently(draft.replace, path)
         sync_folder(path.parent)
     finally:
-        draft.unlink(missing_ok=True)
+        delete(draft)
 
 
 def sync_folder(folder: Path) -> None:

@@ -72,9 +72,7 @@ def unmet(wanted, requires, machine, python):
 def _ask_pip(machine, python):
     """The pins that have no wheel there, and what each of the others requires."""
     pinned, absent = pins(machine, python), set()
-    options = (
-        "install -q --dry-run --no-deps --ignore-installed --only-binary :all: --report -"
-    )
+    options = "install -q --dry-run --no-deps --ignore-installed --only-binary :all: --report -"
     target = [f"--python-version={python}", *(f"--platform={tag}" for tag in MACHINES[machine][3])]
     while True:
         asked = [f"{name}=={version}" for name, version in pinned.items() if name not in absent]

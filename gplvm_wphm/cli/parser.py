@@ -21,7 +21,7 @@ from . import (
     validate,
     worker,
 )
-from .printing import show
+from .printing import escape_unprintable, show
 
 COMMANDS = (
     serve,
@@ -41,6 +41,7 @@ COMMANDS = (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for bad input, 130 if interrupted."""
+    escape_unprintable()
     options = _parser().parse_args(arguments)
     try:
         with collected_warnings() as warned:

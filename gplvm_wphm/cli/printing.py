@@ -1,5 +1,6 @@
 """The command line's progress, and its results as text, JSON and CSV."""
 
+import io
 import json
 import sys
 from collections.abc import Iterator
@@ -23,6 +24,12 @@ class Output(NamedTuple):
     lines: list[str]
     tables: list[pd.DataFrame]
     notes: list[str]
+
+
+def escape_unprintable() -> None:
+    """Redirected output on Windows has no Greek letters. Write them as escapes, and do not fail."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def show(output: Output, warned: list[str], as_json: bool) -> None:
@@ -61,7 +68,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on stderr, so that stdout holds only the result."""
+    """Progress on stderr, so that stdout holds only the result: a bar, or a few lines for a log."""
+    if not sys.stderr.isatty():
+        yield _line_each_quarter()
+        return
     layout = "{percentage:3.0f}% |{bar:24}| {elapsed} {desc}"
     with tqdm(total=1.0, bar_format=layout, leave=False, file=sys.stderr) as bar:
 
@@ -70,3 +80,15 @@ def progress_bar() -> Iterator[Progress]:
             bar.set_description_str(message)
 
         yield report
+
+
+def _line_each_quarter() -> Progress:
+    reached = -1
+
+    def report(fraction: float, message: str) -> None:
+        nonlocal reached
+        if (quarter := int(4 * min(fraction, 1.0))) > reached:
+            reached = quarter
+            print(f"{min(fraction, 1.0):4.0%} {message}", file=sys.stderr, flush=True)
+
+    return report

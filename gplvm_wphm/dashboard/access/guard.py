@@ -17,6 +17,8 @@ from .gate import NONE, PROXY, SET_UP, Gate, gate, is_loopback, same
 
 CSRF_COOKIE, CSRF_HEADER = "_csrf_token", "X-CSRFToken"  # the names that Dash's scripts use
 _STATIC = ("assets/", "_dash-component-suites/", "_favicon.ico")
+# Python takes these from the Windows registry, which may say text/plain; browsers then refuse them.
+_TYPES = {"js": "text/javascript", "css": "text/css"}
 _HEADERS = {
     # The browser may fetch nothing from, and send nothing to, any other address.
     "Content-Security-Policy": (
@@ -121,6 +123,8 @@ def _confine(response: Response) -> Response:
     response.headers.update(_HEADERS)
     if not _asks_for(*_STATIC) or response.status_code >= 400:
         response.headers["Cache-Control"] = "no-store"
+    elif response.status_code == 200 and (kind := _TYPES.get(request.path.rpartition(".")[2])):
+        response.mimetype = kind
     if account := g.get("account"):
         token, secure = gate().csrf_token(account), current_app.config["SESSION_COOKIE_SECURE"]
         if request.cookies.get(CSRF_COOKIE) != token:

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 from ...errors import InputError
+from ...files import delete
 from ..store.records import read_record, write_record
 from .accounts import Account, Accounts
 
@@ -25,7 +26,7 @@ class Sessions:
         self._folder.mkdir(mode=0o700, exist_ok=True)
         for path in self._folder.glob("[!.]*.json"):
             if self._account_in(path) is None:
-                path.unlink(missing_ok=True)
+                delete(path)
         token = secrets.token_urlsafe(32)
         began = {"user": account.name, "stamp": account.stamp, "began": time.time()}
         write_record(self._path(token), FORMAT_VERSION, **began)
@@ -35,7 +36,7 @@ class Sessions:
         return self._account_in(self._path(token))
 
     def end(self, token: str) -> None:
-        self._path(token).unlink(missing_ok=True)
+        delete(self._path(token))
 
     def _path(self, token: str) -> Path:
         return self._folder / f"{hashlib.sha256(token.encode()).hexdigest()}.json"

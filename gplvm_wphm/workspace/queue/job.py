@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from filelock import FileLock, Timeout
 
-from ...files import replacing
+from ...files import patiently, replacing
 
 ATTEMPTS = 3
 _LOST = (
@@ -89,7 +89,7 @@ class Job:
 
     def read(self, name: str) -> dict[str, Any]:
         try:
-            return json.loads((self.folder / f"{name}.json").read_bytes())
+            return json.loads(patiently((self.folder / f"{name}.json").read_bytes))
         except (OSError, ValueError):
             return {}
 
@@ -103,7 +103,7 @@ class Job:
     def report_full_disk(self) -> None:
         """Mark the job as failed by renaming its status file, which works on a full disk."""
         with suppress(FileNotFoundError):
-            (self.folder / "status.json").replace(self.folder / "disk-full")
+            patiently((self.folder / "status.json").replace, self.folder / "disk-full")
 
     def _reported(self) -> Status:
         if said := self.read("status"):

@@ -10,6 +10,7 @@ from dataclasses import asdict, replace
 from filelock import FileLock
 
 from ...errors import InputError
+from ...files import delete
 from ..analysis import NEEDS, Analysis
 from ..config import Config
 from ..store.folder import Workspace
@@ -108,9 +109,9 @@ class Jobs:
         """Withdraw this user's request. The work goes on if someone else asked for it too."""
         with FileLock(self._folder / "submit.lock"):
             for job in self.all(key):
-                job.wish_of(self._workspace.user).unlink(missing_ok=True)
+                delete(job.wish_of(self._workspace.user))
                 if job.cancelled:
-                    (job.folder / "waiting").unlink(missing_ok=True)
+                    delete(job.folder / "waiting")
 
     def withdraw_all(self) -> None:
         self.cancel()
@@ -120,12 +121,13 @@ class Jobs:
         jobs = [job for job in self.all() if job.key in keys]
         for job in jobs:
             for wish in job.folder.glob("wanted-*"):
-                wish.unlink(missing_ok=True)
+                delete(wish)
         for job in jobs:
             for lock in job.folder.glob("*.lock"):
                 with if_free(lock, _SECONDS_TO_STOP):
                     pass
-            shutil.rmtree(job.folder, ignore_errors=True)
+            with suppress(OSError):
+                delete(job.folder)
 
     def follow(self, cohort: str, new_id: str) -> None:
         for job in self.all():

@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from ...errors import InputError, collected_warnings
+from ...files import delete
 from ...progress import silent
 from ..analysis import CROSS_VALIDATIONS, HELD_OUT, Analysis
 from ..config import Config
@@ -90,13 +91,13 @@ def _lead(workspace: Workspace, job: Job) -> None:
     reporting, results = threading.Lock(), Results(workspace)
 
     def progress(fraction: float, message: str) -> None:
-        with reporting:
+        with reporting, suppress(PermissionError):  # Windows, if something keeps the file open
             job.report(Status("running", float(fraction), message))
 
     try:
         (job.folder / f"attempt-{job.count('attempt-*')}").touch()
         progress(0, "Reading the cohort")
-        (job.folder / "waiting").unlink(missing_ok=True)
+        delete(job.folder / "waiting")
         with _watched(workspace, job, reporting):
             analysis, task = _asked(workspace, job)
             if job.key in results:
@@ -129,12 +130,13 @@ def _in_words(error: Exception) -> str:
 
 def _end(job: Job, status: Status | None) -> None:
     """Record how the job ended. A status of None, or one that cannot be written, is a full disk."""
-    (job.folder / "waiting").unlink(missing_ok=True)
+    delete(job.folder / "waiting")
     with suppress(OSError):
         if status is not None:
             job.report(status)
             return
-    job.report_full_disk()
+    with suppress(PermissionError):
+        job.report_full_disk()
 
 
 def _help(workspace: Workspace, job: Job) -> None:

@@ -2,7 +2,6 @@
 
 import os
 import secrets
-import shutil
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -12,7 +11,7 @@ from filelock import FileLock
 from ...cohort.cohort import Cohort
 from ...cohort.formats.parsing.unpacking import check_name
 from ...errors import InputError, some
-from ...files import sync_folder
+from ...files import delete, patiently, sync_folder
 from ..access import audit, sharing
 from ..access.accounts import check_user_name
 from . import snapshots
@@ -135,7 +134,7 @@ class Workspace:
             self.check_free(name, but=folder)
             renamed = folder.parent == self.cohorts
             sharing.mark(self._home, name, renamed and folder.name in self.shared_cohorts())
-            folder.rename(self.cohorts / name)
+            patiently(folder.rename, self.cohorts / name)
             sync_folder(self.cohorts)
             with suppress(OSError):
                 sharing.prune(self._home)
@@ -152,9 +151,10 @@ class Workspace:
 
     def delete_cohort(self, name: str) -> None:
         with self._lock():
-            doomed = self.folder_of(name).rename(self.cohorts / (_DELETED + secrets.token_hex(4)))
+            doomed = self.cohorts / (_DELETED + secrets.token_hex(4))
+            patiently(self.folder_of(name).rename, doomed)
         try:
-            _erase(doomed)
+            delete(doomed)
         finally:
             self._forget(name)
             self.log("delete", cohort=self.id_of(name))
@@ -176,17 +176,10 @@ class Workspace:
             cohorts, kept = self._home_of(owner) / "cohorts", self._snapshots_of(owner)
             for doomed in cohorts.glob(f"{_DELETED}*"):
                 with suppress(OSError):
-                    _erase(doomed)
+                    delete(doomed)
             for place in kept.glob("*"):
                 if not (cohorts / place.name).is_dir():
                     snapshots.forget(kept, place.name)
-
-
-def _erase(folder: Path) -> None:
-    if folder.is_symlink():  # what it points to is not the workspace's
-        folder.unlink()
-    else:
-        shutil.rmtree(folder)
 
 
 _example = lru_cache(maxsize=None)(example)

@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from ...errors import InputError
 from ...evaluation.interpretation.gene_sets import BUILT_IN, GeneSets, parse_gmt
-from ...files import replacing
+from ...files import delete, replacing
 from .folder import Workspace
 from .records import read_record, write_record
 
@@ -76,5 +76,5 @@ class GmtFiles:
             if others := [user for user in record["users"] if user != self._workspace.user]:
                 write_record(path, FORMAT_VERSION, name=record["name"], users=others)
             else:
-                path.unlink(missing_ok=True)
-                self.path(gmt_id).unlink(missing_ok=True)
+                delete(path)
+                delete(self.path(gmt_id))

@@ -6,6 +6,7 @@ import secrets
 import shutil
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -27,7 +28,7 @@ from ...cohort.reading.recipe import (
 from ...cohort.reading.sources import Loaded
 from ...cohort.reading.workings import Reading
 from ...errors import InputError
-from ...files import replacing, sync_folder
+from ...files import delete, patiently, replacing, sync_folder
 from . import snapshots
 from .folder import Workspace
 from .memory import remembered
@@ -120,9 +121,9 @@ class Draft:
             if part.stat().st_size > size:
                 raise InputError(f"{name} changed while it was being sent. Add the file again.")
             with TemporaryDirectory(dir=self.root) as staging:
-                return self._admit(part.rename(Path(staging, name)))
+                return self._admit(patiently(part.rename, Path(staging, name)))
         finally:
-            part.unlink(missing_ok=True)
+            delete(part)
 
     def _admit(self, file: Path) -> list[Finding]:
         files, findings = [file], []
@@ -135,7 +136,7 @@ class Draft:
             if path.name == FILE:
                 read_recipe(path, findings)  # a faulty one must not replace the choices so far
         for path in files:
-            path.replace(self.folder / path.name)
+            patiently(path.replace, self.folder / path.name)
         return findings
 
     def _check_room(self, new: dict[str, int]) -> None:
@@ -152,7 +153,7 @@ class Draft:
                 del recipe["tables"][key]
             if value_at(recipe, ("outcome", "table"), "").partition(":")[0] == name:
                 recipe = changed(recipe, ("outcome", "table"), None)
-            (self.folder / name).unlink()
+            delete(self.folder / name)
             self._write(recipe)
 
     def recipe(self) -> Recipe:
@@ -222,4 +223,5 @@ class Draft:
 
     def discard(self) -> None:
         _memory.cache_clear()
-        shutil.rmtree(self.root, ignore_errors=True)
+        with suppress(OSError):
+            delete(self.root)

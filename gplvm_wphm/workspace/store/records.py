@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...files import replacing
+from ...files import patiently, replacing
 
 
 def read_record(path: Path, version: int, **kinds: type) -> dict[str, Any] | None:
     """The record, or None if there is no file. `kinds` gives each required field's type."""
     try:
-        record = json.loads(path.read_bytes())
+        record = json.loads(patiently(path.read_bytes))
         newer = record["version"] > version
         if not newer and not all(isinstance(record[name], kind) for name, kind in kinds.items()):
             raise TypeError("a field is of the wrong kind")

@@ -25,7 +25,7 @@ from ...evaluation import Comparison, Selection, Subtypes
 from ...evaluation.interpretation.atlas import Atlas
 from ...evaluation.interpretation.pathways import Pathways
 from ...evaluation.interpretation.scan import Scan
-from ...files import replacing
+from ...files import delete, replacing
 from ...model.estimator import GPLVMWPHM
 from .folder import Workspace
 from .memory import forget_all, remembered
@@ -85,13 +85,13 @@ class Results:
     def forget(self, key: str) -> None:
         self._tidy(key)
         if key in self:
-            self._path(key).unlink(missing_ok=True)
+            delete(self._path(key))
             forget_all()
 
     def _tidy(self, key: str) -> None:
         """Remove the folds, and whatever a killed worker left half written."""
         for path in (*self._folder.glob(f"{key}.fold-*"), *self._folder.glob(f".{key}.*")):
-            path.unlink(missing_ok=True)
+            delete(path)
 
     @contextmanager
     def writing(self, key: str) -> Iterator[Keep]:

@@ -11,7 +11,7 @@ from filelock import FileLock
 
 from ... import __version__
 from ...errors import InputError
-from ...files import replacing
+from ...files import delete, replacing
 from ..analysis import TASKS, Analysis, result_key
 from ..computation import COMPUTATION_VERSION
 from ..queue.job import Status
@@ -153,7 +153,7 @@ class Runs:
         """Delete results before records, so that a crash leaves no result without its run."""
         self._forget_unshared(runs)
         for run in runs:
-            (self._folder / f"{run.id}.json").unlink(missing_ok=True)
+            delete(self._folder / f"{run.id}.json")
 
     def _forget_unshared(self, runs: list[Run]) -> None:
         others = [other for other in self._everyones()[0] if other not in runs]

@@ -6,9 +6,10 @@ named by a hash of the files' sizes and times and of the reader's code, so it is
 
 import hashlib
 import json
-import shutil
+import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from ...cohort.outcome import make_outcome
 from ...cohort.reading import read_cohort as reader
 from ...cohort.reading.predictors.assembly import Labels, frame_of
 from ...errors import InputError
-from ...files import replacing
+from ...files import delete, replacing
 from .memory import forget_all, remembered
 
 FORMAT_VERSION = 2
@@ -94,12 +95,14 @@ def keep(cohort: Cohort, place: Path, key: str) -> None:
             stream.write(json.dumps(description).encode())
         for old in place.glob("[!.]*"):
             if old.stem != key:
-                old.unlink()
+                delete(old)
 
 
 def _load(place: Path, key: str) -> Cohort:
     saved = json.loads((place / f"{key}.json").read_bytes())
-    numbers = np.asarray(np.load(place / f"{key}.npy", mmap_mode="c", allow_pickle=False))
+    # Windows cannot delete a mapped file, so a deleted cohort's patients would stay on its disk.
+    mode: Literal["c"] | None = None if sys.platform == "win32" else "c"
+    numbers = np.asarray(np.load(place / f"{key}.npy", mmap_mode=mode, allow_pickle=False))
     columns = pd.MultiIndex.from_arrays(saved["columns"], names=["view", "feature"])
     labels: dict[int, Labels] = {
         at: np.array([c if isinstance(c, str) else np.nan for c in cells], object)
@@ -124,5 +127,6 @@ def move(snapshots: Path, name: str, new_name: str) -> None:
 
 
 def forget(snapshots: Path, name: str) -> None:
-    shutil.rmtree(snapshots / name, ignore_errors=True)
     forget_all()
+    with suppress(OSError):
+        delete(snapshots / name)
