@@ -111,7 +111,7 @@ def ours_on_gpys_objective(z: Array, q: int, kernel: str, exact: bool, limit: fl
         view = view.with_inducing_points(posterior.split(w)[0], theta)
         posterior = Posterior((view,), q, None)
         root = PatientRoot(posterior.information(w, theta))
-        w, theta, value, gain = descend(posterior, w, theta, root, tilt=0 * theta, steps=40)
+        w, theta, value, gain = descend(posterior, w, theta, root, occam_slope=0 * theta, steps=40)
         if gain < 1e-3 or time.process_time() > deadline:
             optimum = posterior.latent_prior(posterior.split(w)[0]) - value
             return Timing(time.process_time() - start, gain >= 1e-3, optimum)

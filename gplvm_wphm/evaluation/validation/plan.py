@@ -11,7 +11,7 @@ from ..._types import Array
 from ...cohort.outcome import has_field
 from ...errors import InputError, collected_warnings
 from ...model.estimator import GPLVMWPHM
-from ...model.inference.search import winner_only
+from ...model.inference.search import Purpose, fitting_for
 from ...model.numerics.threads import one_thread
 from ...progress import Progress, portion
 from ..comparators.methods import method_name, predict
@@ -74,7 +74,7 @@ class Plan:
             doing = f"{split.name}: {method_name(method)}"
             progress(done / count, doing)
             report = portion(progress, done / count, (done + 1) / count, f"{doing}, ")
-            with one_thread(), winner_only(), collected_warnings() as warned:
+            with one_thread(), fitting_for(Purpose.PREDICTION), collected_warnings() as warned:
                 outcomes[method] = _attempt(fold, method, report), warned
         if not keep_model:
             fold.details.pop("model", None)

@@ -17,7 +17,7 @@ STAGED = f"{_PREFIX}the joint optimum is not sought, so this is the staged estim
 
 
 def inducing_points(count: int) -> str:
-    return f"{_PREFIX}the squared exponential kernel uses {count} inducing points."
+    return f"{_PREFIX}the kernel uses {count} inducing points."
 
 
 def strongest_residuals(view: str, count: int) -> str:

@@ -21,7 +21,7 @@ class Descent(NamedTuple):
     w: Array
     theta: Array
     value: float  # F
-    gain: float  # how far the tilted objective fell
+    gain: float  # how far the objective fell
 
 
 def descend(
@@ -30,16 +30,18 @@ def descend(
     theta: Array,
     root: Root,
     *,
-    tilt: Array | None = None,
+    occam_slope: Array | None = None,
     radius: Array | float = 1.0,
     steps: int = 100,
     tolerance: float = 1e-5,
     allowed: Callable[[Array], bool] | None = None,
 ) -> Descent:
-    """Minimise F over w; or, given a `tilt`, F + tilt·θ over w and θ, θ moving at most `radius`."""
+    """Minimise F over w; or, given the Occam factor's slope in θ, F + occam_slope·θ over w and θ,
+    with θ moving at most `radius`.
+    """
     size = len(w)
-    slope = np.zeros_like(theta) if tilt is None else tilt
-    unit = np.zeros_like(theta) if tilt is None else _theta_units(posterior)
+    slope = np.zeros_like(theta) if occam_slope is None else occam_slope
+    unit = np.zeros_like(theta) if occam_slope is None else _theta_units(posterior)
     start_value = posterior.evaluate(w, theta)[0]
 
     def point(z: Array) -> tuple[Array, Array]:
@@ -64,7 +66,7 @@ def descend(
             raise StopIteration
 
     bounds = None
-    if tilt is not None:
+    if occam_slope is not None:
         lower = np.maximum(-radius, lowest_theta(posterior) - theta) / unit
         upper = np.minimum(radius, _HIGHEST_THETA - theta) / unit
         free = np.full(size, np.inf)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._types import Array
 from ..kernels import KERNELS
+from ..kernels.stationary import Stationary
 from ..numerics.blocks import Blocked
 from ..numerics.parallel import in_order
 from ..views.base import LOG_2PI, ViewLikelihood, limited_noise
@@ -19,7 +20,7 @@ from .descent import descend, lowest_theta
 from .posterior import Posterior
 from .starts import Observations
 
-_SQUARED_EXPONENTIAL_LATENT_SD = 2.0
+_STATIONARY_LATENT_SD = 2.0
 _NOISE_TOLERANCE = 1.25
 LARGEST_DENSE = 4000  # N times the largest q; past this, nonlinear views are of low rank
 _ROUNDS, _LOW_RANK_ROUNDS = 12, 40
@@ -87,15 +88,16 @@ def embed(
     these with noise added. Linear views need only the first. With `own_noise`, every feature is
     rescaled by its noise.
     """
-    if latent_sd is None and "squared_exponential" in kernels:
-        latent_sd = _SQUARED_EXPONENTIAL_LATENT_SD
+    stationary = [isinstance(KERNELS[name], Stationary) for name in kernels]
+    if latent_sd is None and any(stationary):
+        latent_sd = _STATIONARY_LATENT_SD
     views = tuple(
         _make_view(values, name, is_dense(data))
         for values, name in zip(data.views, kernels, strict=True)
     )
     posterior = Posterior(views, q, latent_sd)
     # The linear and polynomial kernels have unit amplitude, which fixes the scale of X.
-    spread = latent_sd if latent_sd and set(kernels) == {"squared_exponential"} else (2 * q) ** -0.5
+    spread = latent_sd if latent_sd and all(stationary) else (2 * q) ** -0.5
 
     def start_at(arrangement: Array) -> Embedding:
         x = arrangement * spread / np.sqrt(np.mean(arrangement**2))
@@ -143,17 +145,26 @@ def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embeddi
         posterior, w, enough = current.posterior, current.w, current.tolerance
         theta = np.maximum(current.theta, lowest_theta(posterior))
         x = posterior.split(w)[0]
-        lent = [view.information(x[view.rows], own) for view, own in posterior.each_view(theta)]
-        root = PatientRoot(posterior.information(w, theta, lent))
+        view_information = [
+            view.information(x[view.rows], own) for view, own in posterior.each_view(theta)
+        ]
+        root = PatientRoot(posterior.information(w, theta, view_information))
         covariance = root.blocks @ root.blocks.mT
         # How many of the Nq latent coordinates each view determines: MacKay's γ.
-        spent = [
+        determined = [
             float(np.vdot(covariance[v.rows], own))
-            for v, own in zip(posterior.views, lent, strict=True)
+            for v, own in zip(posterior.views, view_information, strict=True)
         ]
-        tilt = _rough_occam_slope(posterior, w, theta, spent)
+        occam_slope = _rough_occam_slope(posterior, w, theta, determined)
         step = descend(
-            posterior, w, theta, root, tilt=tilt, radius=radius, steps=40, tolerance=enough / 50
+            posterior,
+            w,
+            theta,
+            root,
+            occam_slope=occam_slope,
+            radius=radius,
+            steps=40,
+            tolerance=enough / 50,
         )
         # With many gaps, the views' noises can swap back and forth unless their strides shrink.
         earlier, stride = stride, step.theta - theta
@@ -161,21 +172,23 @@ def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embeddi
         radius = np.where(swings, abs(stride) / 2, np.minimum(1.2 * radius, 1))
         current = moved = replace(current, w=step.w, theta=step.theta, settled=step.gain < enough)
         if done < min(rounds - 1, 2 * _ROUNDS):
-            current = _even_noise(data, moved, spent, root if own_noise else None)
+            current = _even_noise(data, moved, determined, root if own_noise else None)
         if moved.settled and current is moved:
             break
     return current
 
 
-def _rough_occam_slope(posterior: Posterior, w: Array, theta: Array, spent: list[float]) -> Array:
-    """The spent coordinates have a curvature that goes as 1/(β² s²), where s is the size of X, and
-    s follows the kernel's hyperparameters. Without this slope the noise would come out too low and
-    the squared exponential's X would shrink to nothing.
+def _rough_occam_slope(
+    posterior: Posterior, w: Array, theta: Array, determined: list[float]
+) -> Array:
+    """The coordinates that the views determine have a curvature that goes as 1/(β² s²), where s is
+    the size of X, and s follows the kernel's hyperparameters. Without this slope of the Occam
+    factor the noise would come out too low, and a stationary kernel's X would shrink to nothing.
     """
     of_noise = np.concatenate(
         [
             [-share / 2, *[0] * len(view.kernel.parameters)]
-            for view, share in zip(posterior.views, spent, strict=True)
+            for view, share in zip(posterior.views, determined, strict=True)
         ]
     )
     if posterior.is_linear:
@@ -185,11 +198,11 @@ def _rough_occam_slope(posterior: Posterior, w: Array, theta: Array, spent: list
     )
     own = np.concatenate([[0, *[1] * len(view.kernel.parameters)] for view in posterior.views])
     shrinkage = (above - below) / max((large - small) @ w, 1e-9)  # -∂ log s/∂θ at the mode
-    return of_noise + sum(spent) * np.clip(shrinkage, own - 1, 0.5)
+    return of_noise + sum(determined) * np.clip(shrinkage, own - 1, 0.5)
 
 
 def _even_noise(
-    data: Observations, current: Embedding, spent: list[float], root: PatientRoot | None
+    data: Observations, current: Embedding, determined: list[float], root: PatientRoot | None
 ) -> Embedding:
     """Standardising inflates a weak feature's noise, and the evidence would buy a dimension to
     explain it. So features with much more noise than their view's median are scaled down; or,
@@ -205,7 +218,7 @@ def _even_noise(
         noise = residuals.squares()[1] / view.known.sum(axis=0)
         if root is None:
             noise *= scales[index] ** 2
-            left_over = max(1 - spent[index] / view.n_cells, 0.05)
+            left_over = max(1 - determined[index] / view.n_cells, 0.05)
             ceiling = _NOISE_TOLERANCE * max(np.median(noise) / left_over, view.lowest_noise)
             scale = np.sqrt(np.maximum(noise / ceiling, 1))
         else:

@@ -1,4 +1,4 @@
-"""The Laplace evidence, and the hyperparameters that maximise it."""
+"""The Laplace evidence and the hyperparameters that maximise it: equations 7, 10 and 11."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -98,17 +98,17 @@ class Laplace:
         """Climb the evidence in θ. The Occam factor is nearly linear in θ, so each round holds its
         slope fixed and moves w and θ together, inside a radius that shrinks if the evidence falls.
         """
-        mode, radius, tilt = self.settle(w, theta), 1.0, None
+        mode, radius, occam_slope = self.settle(w, theta), 1.0, None
         for _ in range(rounds):
             if not mode.converged:
                 return mode
-            tilt = self.occam_slope(mode) if tilt is None else tilt
+            occam_slope = self.occam_slope(mode) if occam_slope is None else occam_slope
             step = descend(
                 self.posterior,
                 mode.w,
                 mode.theta,
                 mode.curvature,
-                tilt=tilt,
+                occam_slope=occam_slope,
                 radius=radius,
                 tolerance=1e-6,
                 allowed=self.allowed,
@@ -120,7 +120,7 @@ class Laplace:
             if trial.converged and gain > 0:
                 if gain < _WORTH_A_STEP:
                     return trial
-                mode, tilt = trial, None
+                mode, occam_slope = trial, None
             else:
                 radius = float(np.abs(step.theta - mode.theta).max()) / 4
                 if step.gain < 10 * _WORTH_A_STEP or radius < _LEAST_RADIUS:

@@ -1,6 +1,8 @@
 """The negative log joint density F(w, θ) of all views and, optionally, the outcomes.
 
-w holds the latent positions, dimension by dimension, and then φ if there are outcomes.
+It is N times the paper's 𝓛, from equations 6 and 8. θ holds each view's log hyperparameters, and
+φ = (b, log ρ, log ν). w holds the latent positions, dimension by dimension, and then φ if
+there are outcomes.
 """
 
 from collections.abc import Iterator
@@ -80,13 +82,17 @@ class Posterior:
             blocks += self.survival.latent_hessian(*self.split(w))
         return blocks
 
-    def information(self, w: Array, theta: Array, lent: list[Array] | None = None) -> Array:
-        """Each patient's positive definite precision with everything else held fixed. `lent` is
-        each view's own part, if the caller has it.
+    def information(
+        self, w: Array, theta: Array, view_information: list[Array] | None = None
+    ) -> Array:
+        """Each patient's positive definite precision with everything else held fixed. The caller
+        may give each view's part of it, to save working that out again.
         """
         x, blocks = self.split(w)[0], self._own_blocks(w)
         for index, (view, own) in enumerate(self.each_view(theta)):
-            blocks[view.rows] += lent[index] if lent else view.information(x[view.rows], own)
+            blocks[view.rows] += (
+                view_information[index] if view_information else view.information(x[view.rows], own)
+            )
         return blocks + 1e-6 * np.trace(blocks.mean(axis=0)) * np.eye(self.q)
 
     def hessian(self, w: Array, theta: Array) -> Array:

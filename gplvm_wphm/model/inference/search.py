@@ -1,9 +1,9 @@
 """Choosing q and the kernel."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
-from enum import Enum
+from enum import Enum, auto
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -119,6 +119,7 @@ class Candidate(Protocol):
 
 
 Chosen = TypeVar("Chosen", bound=Candidate)
+# A kernel for each view, and q.
 Try = tuple[tuple[str, ...], int]
 _HOPELESS = 100  # nats
 
@@ -126,9 +127,9 @@ _HOPELESS = 100  # nats
 class Purpose(Enum):
     """What a fit is for, and so what it can skip."""
 
-    PREDICTION = "a fold of a cross-validation: no hopeless candidates, and no cross-fitting"
-    USUAL = "a model to keep"
-    SELECTION = "the table alone, with every measure for every candidate"
+    PREDICTION = auto()  # a fold of a cross-validation: no hopeless candidate, no cross-fitting
+    USUAL = auto()
+    SELECTION = auto()  # the table alone, with every measure for every candidate
 
 
 purpose = ContextVar("purpose", default=Purpose.USUAL)
@@ -141,10 +142,6 @@ def fitting_for(wanted: Purpose) -> Iterator[None]:
         yield
     finally:
         purpose.reset(token)
-
-
-def winner_only() -> AbstractContextManager[None]:
-    return fitting_for(Purpose.PREDICTION)
 
 
 def search(

@@ -1,4 +1,4 @@
-"""The linear kernel, with which the GPLVM is probabilistic PCA."""
+"""The linear kernel of the paper's equation 3, with which the GPLVM is probabilistic PCA."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The paper's second-order polynomial kernel."""
+"""The second-order polynomial kernel of the paper's equation 3."""
 
 import numpy as np
 

@@ -18,7 +18,7 @@ class Prognosis(ABC):
 
     @abstractmethod
     def survival(self, times: Array) -> Array:
-        """(n, times)"""
+        """(n, times): the chance of no event by each time."""
 
     @abstractmethod
     def event_time(self) -> tuple[Array, Array, Array]:
@@ -56,7 +56,7 @@ class Prognosis(ABC):
 
 @dataclass
 class WeibullPrognosis(Prognosis):
-    """S(t) = exp(-(t/ρ)^ν e^risk)"""
+    """S(t) = exp(-(t/ρ)^ν e^risk). The mean event time is the paper's equation 13."""
 
     risk: Array
     shape: float

@@ -1,4 +1,4 @@
-"""Weibull proportional hazards, in φ = (b, log ρ, log ν).
+"""Weibull proportional hazards (the paper's equations 4, 5 and 9), in φ = (b, log ρ, log ν).
 
 With u = ν log(t/ρ) + b·x, the log cumulative hazard, a patient's negative log likelihood is
 e^u - Δu - Δ log(ν/t).

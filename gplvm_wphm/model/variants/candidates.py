@@ -19,6 +19,7 @@ from ..inference.embedding import embed, is_dense
 from ..inference.reproducibility import reproducibility
 from ..inference.search import Purpose, Try, purpose, search
 from ..inference.starts import Observations
+from ..kernels import KERNELS
 from ..numerics.spectra import is_exact
 from ..preprocessing.outcomes import survival_term
 from ..settings import criterion_of
@@ -33,8 +34,8 @@ from .published import PublishedCandidate
 
 
 @dataclass(frozen=True)
-class _Starts:
-    """What makes candidates. It may be sent to another process, so it holds no callback."""
+class _CandidateMaker:
+    """It fits each candidate's views. It may go to another process, so it holds no callback."""
 
     data: Observations
     count: int
@@ -65,7 +66,7 @@ class CandidateSearch:
     progress: Progress
     n_jobs: int
 
-    def _starts(self) -> _Starts:
+    def _maker(self) -> _CandidateMaker:
         """The cores go to the candidates if there are several, and otherwise to the starts."""
         count, nonlinear = (
             self.settings["n_starts"],
@@ -73,7 +74,7 @@ class CandidateSearch:
         )
         self.data.prepare(unrolled=nonlinear and count > 1)
         n_jobs = self.n_jobs if len(self.tries) == 1 else 1
-        return _Starts(self.data, count, self.settings["random_state"], n_jobs)
+        return _CandidateMaker(self.data, count, self.settings["random_state"], n_jobs)
 
     def approximations(self) -> list[str]:
         """Those that the size switches on for any candidate, and so for the choice among them."""
@@ -82,7 +83,8 @@ class CandidateSearch:
         low_rank = nonlinear and not is_dense(data)
         used = {
             RANDOM_PROBES: not is_exact(data.n, data.matrix.d),
-            inducing_points(INDUCING_POINTS): low_rank and "squared_exponential" in kernels,
+            inducing_points(INDUCING_POINTS): low_rank
+            and any(KERNELS[k].parameters for k in kernels),
             PATIENT_BLOCKS: low_rank,
             SAMPLED_STARTS: nonlinear and self.settings["n_starts"] > 1 and data.is_sampled,
         }
@@ -94,7 +96,7 @@ class CandidateSearch:
     def published(self, y: Array | None, unit: str) -> tuple[Solution, pd.DataFrame]:
         priors = check_priors(self.settings["priors"])
         survival = None if y is None else survival_term(y, unit, priors)
-        make = partial(self._starts().published, survival, priors.latent_sd)
+        make = partial(self._maker().published, survival, priors.latent_sd)
         best, selection = search(make, *self._terms())
         return best.solution(self.names, UNITS_PER_YEAR[unit]), selection
 
@@ -114,7 +116,7 @@ class CandidateSearch:
             curve = reproducibility(self.data, self.settings["random_state"])
         linear = [set(kernels) == {"linear"} for kernels, _ in self.tries]
         make = partial(
-            self._starts().extended, problem, FactorModel(self.data) if any(linear) else None
+            self._maker().extended, problem, FactorModel(self.data) if any(linear) else None
         )
         best, selection = search(make, *self._terms(), all(linear), curve)
         del make  # its copies of the views make room for the hazard's design

@@ -71,7 +71,7 @@ class ViewMap:
 
 
 class ViewLikelihood(ABC):
-    """-log p(Y | X, θ) for one view, with its NaN cells integrated out."""
+    """-log p(Y | X, θ) for one view (the paper's equation 2), with NaN cells integrated out."""
 
     def __init__(self, values: Array, kernel: Kernel) -> None:
         self.kernel = kernel
@@ -88,7 +88,7 @@ class ViewLikelihood(ABC):
 
     @abstractmethod
     def hessian(self, x: Array, theta: Array) -> Array:
-        """(q, n, q, n)"""
+        """Of the value, in x: (q, n, q, n)."""
 
     @abstractmethod
     def information(self, x: Array, theta: Array) -> Array:

@@ -51,7 +51,10 @@ class Placement(NamedTuple):
 
 @dataclass(frozen=True)
 class Projector:
-    """Minimises Σ_views [|y - m(x)|²/κ²(x) + d log κ²(x)]/2 - log p(x) for each patient."""
+    """The paper's equation 12. For each patient it minimises
+
+    Σ_views tempering · [|y - m(x)|²/κ²(x) + d log κ²(x)]/2 - log p(x)
+    """
 
     maps: tuple[ViewMap, ...]
     latent: Array  # the training positions

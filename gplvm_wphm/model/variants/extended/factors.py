@@ -1,5 +1,7 @@
 """The linear GPLVM with a noise for each feature, by variational Bayes.
 
+It is the paper's equations 1 and 2 for the linear kernel, with a prior on x:
+
     y_ij = w_j·x_i + N(0, ψ_j),   x_i ~ N(0, I),   w_j ~ N(0, σ ψ_j I)
 
 so that column j of a view is N(0, ψ_j (σ XXᵀ + I)). Every update has a closed form.
@@ -83,12 +85,12 @@ class FactorModel:
         state = self._state(start, np.full(len(self.views), 1 / q))
         earlier, run, converged = start.x, 0, False
         for _ in range(_SWEEPS):
-            plain, amplitudes, haste = self._sweep(state)
+            plain, amplitudes, speed_up = self._sweep(state)
             push = max(run - 1, 0) / (run + 2)
             bold = accelerated and run > 1
             if bold:
                 ahead = plain._replace(x=plain.x + push * (plain.x - earlier))
-                trial = self._state(ahead, np.maximum(amplitudes * haste, _LEAST_AMPLITUDE))
+                trial = self._state(ahead, np.maximum(amplitudes * speed_up, _LEAST_AMPLITUDE))
             earlier, run = plain.x, run + 1
             if not bold or trial.bound < state.bound:
                 trial, run = self._state(plain, amplitudes), 1 if bold else run
@@ -120,7 +122,7 @@ class FactorModel:
         n, q = state.positions.x.shape
         precision = np.tile(np.eye(q).ravel(), (len(self.groups.sizes), 1))
         pull, of_w = np.zeros((q, n)), np.empty((len(self.views), q * q))
-        haste = np.empty(len(self.views))
+        speed_up = np.empty(len(self.views))
         for index, (view, fitted) in enumerate(zip(self.views, state.loadings, strict=True)):
             weighted = fitted.mean / fitted.noise
             moments = view.moments(fitted, weighted)
@@ -129,7 +131,7 @@ class FactorModel:
             of_w[index] = moments.sum(axis=0)
             seen, total = np.vdot(weighted, fitted.mean), of_w[index, :: q + 1].sum()
             determined = 1 - (total - seen) / (fitted.amplitude * weighted.size)
-            haste[index] = seen / total / max(determined, 1e-12)
+            speed_up[index] = seen / total / max(determined, 1e-12)
         covariances = np.linalg.inv(precision.reshape(-1, q, q))
         if len(covariances) == 1:
             x = pull.T @ covariances[0]
@@ -149,4 +151,4 @@ class FactorModel:
         left, _, right = np.linalg.svd(turn.T @ (x.T @ state.positions.x))
         turn = turn @ left @ right
         moved = Positions(x @ turn, turn.T @ covariances @ turn, self.groups)
-        return moved, np.maximum(amplitudes, _LEAST_AMPLITUDE), np.clip(haste, 0.25, 4)
+        return moved, np.maximum(amplitudes, _LEAST_AMPLITUDE), np.clip(speed_up, 0.25, 4)
