@@ -75,6 +75,7 @@ def variance_explained(shares: pd.DataFrame) -> Chart:
         x=list(range(1, own.shape[1] + 1)),
         name="Variance explained",
         zmin=0,
+        zmax=max(own.max(), 0.05),
         xgap=2,
         ygap=2,
         colorscale=["#f4f8fb", "#3d9fd6"],
@@ -120,7 +121,10 @@ def hazard_ratios(table: pd.DataFrame, model: GPLVMWPHM) -> Chart:
 def hazard_reading(model: GPLVMWPHM) -> str:
     if model.fitted_.axes is None:
         return "Each holds the others fixed, and is shrunk towards 1. Intervals are 95% credible."
-    return "Each holds the others fixed, in an ordinary Cox model, with its 95% interval."
+    return (
+        "Each is from one Cox model of all the dimensions and clinical covariates, so it holds "
+        "the rest fixed. Intervals are 95%."
+    )
 
 
 def _ratio_axis(table: pd.DataFrame) -> dict[str, Any]:

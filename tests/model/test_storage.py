@@ -106,3 +106,13 @@ def test_every_answer_of_a_version_1_model_survives_migration_and_saving(name, t
     }
     for answer, values in expected.items():
         assert_allclose(found[answer], values, rtol=1e-4, atol=1e-5, err_msg=answer)
+
+
+@pytest.mark.filterwarnings("ignore::gplvm_wphm.FitWarning")  # these patients have no centre
+def test_a_version_2_model_with_every_design_answers_as_it_did():
+    model, X = GPLVMWPHM.load(FIXTURES / "v2-extended.npz"), read_cohort(FIXTURES / "patients").X
+    expected = json.loads((FIXTURES / "v2-answers.json").read_text())
+    assert_allclose(model.predict_incidence(X, [2, 10]), expected["incidence"], atol=1e-6)
+    assert_allclose(model.predict_band(X, [2, 10]), expected["band"], atol=1e-6)
+    assert_allclose(model.transform(X), expected["transform"], atol=1e-6)
+    assert_allclose(model.hazard_ratios().iloc[:, 2:], expected["ratios"])

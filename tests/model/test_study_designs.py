@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 from lifelines import CoxPHFitter
 from numpy.testing import assert_allclose
+from scipy.integrate import trapezoid
 
 from benchmarks import designs, regimes
 from gplvm_wphm import GPLVMWPHM, WPHM, FitWarning, InputError
 from gplvm_wphm.cohort.outcome import with_fields
+from gplvm_wphm.model.survival.curves import SinceEntry
 from tests.helpers import small_cohort
 
 TIMES = np.array([0, 1, 5, 20, 1e4])
@@ -46,6 +48,18 @@ def test_incidence_rises_within_its_band_and_leaves_room_for_other_causes(everyt
     assert (np.diff(incidence) >= 0).all()
     assert_allclose(incidence[:, : 2 if entry else 1], 0, atol=1e-9)
     assert 0.2 < np.mean(incidence[:, -1]) < 0.5 < np.mean(1 - free[:, -1] - incidence[:, -1])
+
+
+def test_the_time_left_after_entry_matches_the_curve(everything):
+    X, _, model = everything
+    since, times = (
+        SinceEntry(model.fitted_.assess(X[:3]).prognosis, 12.0),
+        np.geomspace(1e-5, 1e4, 4000),
+    )
+    (mean, median, sd), curves = since.event_time(), since.survival(times)
+    assert_allclose(mean, trapezoid(curves, times), rtol=0.01)
+    assert_allclose(sd**2 + mean**2, 2 * trapezoid(curves * times, times), rtol=0.02)
+    assert_allclose(np.diag(since.survival(median)), 0.5, atol=0.002)
 
 
 def test_a_saved_model_keeps_its_design(everything):

@@ -81,16 +81,11 @@ class UncertainPrognosis(Prognosis):
         return replace(self, entry=entry, uncertainty=lambda: self._uncertainty)
 
     def log_time_range(self) -> Array:
-        """(2, n): log times between which each curve makes nearly all of its fall."""
+        """(2, n): log times between which each curve from time zero makes nearly all its fall."""
         edges = np.array([[self.baseline.first_event, np.log(self.follow_up)]])
-        whole = replace(self, entry=None, uncertainty=lambda: self._uncertainty)
-        sd = whole.log_cumulative(edges, np.inf)[1].max(axis=1, keepdims=True)
-        levels, own = (
-            np.hstack([-8 - 3 * sd, 4.5 + 6 * sd]) - self.risk[:, None],
-            self.parameters[:, None],
-        )
-        if self.entry is not None:
-            levels = np.logaddexp(levels, self.baseline.log_cumulative(own, _log(self.entry).T))
+        sd = self.log_cumulative(edges, np.inf)[1].max(axis=1, keepdims=True)
+        levels = np.hstack([-8 - 3 * sd, 4.5 + 6 * sd]) - self.risk[:, None]
+        own = self.parameters[:, None]
         return np.clip(self.baseline.log_time_at(own, levels), -_LOG_TIME_RANGE, _LOG_TIME_RANGE).T
 
     def event_time(self) -> tuple[Array, Array, Array]:
@@ -186,8 +181,16 @@ class SinceEntry(Prognosis):
         return self._given.incidence_band(times + self.entry, level)
 
     def event_time(self) -> tuple[Array, Array, Array]:
-        mean, median, sd = self._given.event_time()
-        return mean - self.entry, median - self.entry, sd
+        """On a grid of its own: the fall can be brief beside the entry time itself."""
+        log_time = np.log(self.whole.follow_up) + np.linspace(-12, 8, 400)
+        curves, start = self.survival(np.exp(log_time)), np.full(len(self.risk), log_time[0])
+
+        def survival_at(wanted: Array) -> Array:
+            return np.array(
+                [np.interp(t, log_time, s) for t, s in zip(wanted, curves, strict=True)]
+            )
+
+        return _event_time(survival_at, start, start + np.ptp(log_time))
 
 
 def _incidence(own: Array, other: Array) -> Array:
