@@ -23,6 +23,7 @@ from gplvm_wphm.evaluation.validation.intervals import corrected_mean
 from gplvm_wphm.model.survival.cox import fit_cox
 from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier, for_cause
 from gplvm_wphm.progress import silent
+from gplvm_wphm.workspace.store.examples import example
 
 PATIENTS, NEW, FEATURES = 92, 1500, 40  # as many patients and events as tcga_acc
 BLOCK_RIDGE = "block_ridge_cox"
@@ -65,15 +66,32 @@ def the_model(signal: float, seed: int) -> Result:
         on_fold=lambda _repeat, _rows, model: risks.append(model.predict(new.X)),
     )
     found, checks = coverage(result, new, risks), result.checks
-    for n_groups in (2, 3):
-        groups = held_out_groups(cohort, result, n_groups)[0]
-        found[f"log-rank p < 0.05, {n_groups} groups"] = groups.p_value < 0.05
     pooled = within(np.tile(new.y, 8), np.repeat(np.arange(8), NEW))
     slope = fit_cox(np.concatenate(risks)[:, None], pooled).coef[0]
     lower, upper = checks.loc["calibration_slope", ["lower", "upper"]]
     found["slope's interval covers"] = lower <= slope <= upper
     found["proportional hazards p < 0.05"] = checks.loc["proportional_hazards", "p"] < 0.05
     return found
+
+
+def risk_groups(seed: int) -> Result:
+    cohort = cohorts(0.0, seed)[0]
+    result = cross_validate(cohort, GPLVMWPHM(2), methods=[MODEL])
+    return {
+        f"log-rank p < 0.05, {n} groups": held_out_groups(cohort, result, n)[0].p_value < 0.05
+        for n in (2, 3)
+    }
+
+
+def one_seed(seed: int) -> Result:
+    cohort = example("tcga_acc")
+    scores = cross_validate(cohort, n_repeats="auto", methods=[MODEL], random_state=seed).scores
+    first = scores[scores["repeat"] == 1]
+    return {
+        "C": scores["uno_c"].mean(),
+        "first repeat's": first["uno_c"].mean(),
+        "repeats": scores["repeat"].max(),
+    }
 
 
 def automatic_repeats(signal: float, seed: int) -> Result:
@@ -120,6 +138,8 @@ def fixed_predictions(design: str, seed: int) -> Result:
 SIGNALS = {"no signal": 0.0, "weak": 0.6, "strong": 1.5}
 STUDIES: dict[str, tuple[dict[str, Callable[[int], Result]], int]] = {
     "the_model": ({name: partial(the_model, s) for name, s in SIGNALS.items()}, 200),
+    "risk_groups": ({"no signal": risk_groups}, 600),
+    "seeds": ({"tcga_acc": one_seed}, 10),
     "automatic_repeats": ({n: partial(automatic_repeats, s) for n, s in SIGNALS.items()}, 200),
     "fixed_predictions": (
         {own: partial(fixed_predictions, own) for own in ("plain", "entry", "competing", "strata")},
@@ -142,10 +162,13 @@ def main() -> None:
     for name in options.studies:
         (cases, usual), run = STUDIES[name], Parallel(options.jobs)
         seeds = range(options.data_sets or usual)
-        means = {
-            label: pd.DataFrame(run(delayed(quietly)(case, seed) for seed in seeds)).mean()
+        found = {
+            label: pd.DataFrame(run(delayed(quietly)(case, seed) for seed in seeds))
             for label, case in cases.items()
         }
+        means = {label: table.mean() for label, table in found.items()}
+        if name == "seeds":
+            means["standard deviation"] = found["tcga_acc"].std()
         print(f"\n{name}: means over {len(seeds)} data sets")
         print(pd.DataFrame(means).to_string(float_format="{:.4f}".format, na_rep="-"), flush=True)
 
