@@ -2,7 +2,7 @@
 
 Folds train on each other's patients, so their scores are correlated and the usual standard error
 is too small. The less signal there is, the more each outcome sways the other folds' models, and
-the worse this is. `benchmarks/intervals.py` measures the coverage.
+the worse this is. `benchmarks/error_rates.py` measures the coverage.
 """
 
 import numpy as np
