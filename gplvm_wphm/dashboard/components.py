@@ -185,6 +185,8 @@ def next_step(analysis: Analysis, path: str, label: str) -> html.P:
 
 def pending(analysis: Analysis, tasks: Sequence[str], what: str, label: str) -> html.Div:
     """Stands in for a result that does not exist yet."""
+    if analysis.settings.code:
+        return empty(f"{what} cannot be added to an earlier release's run.")
     if any(Jobs(analysis.workspace).status(analysis.key(task)).active for task in tasks):
         return empty(f"{what} will appear here. The work goes on if you leave this page.")
     button = html.Button(label, id={"run": ",".join(tasks), "for": what}, className="primary")
