@@ -1,6 +1,6 @@
 """Asks pip whether requirements.txt installs without a compiler on each kind of machine.
 
-`make wheels` runs it. It needs the package index, and fetches about 1.5 GB the first time.
+`make wheels` runs it. It needs the package index, and may download every wheel.
 """
 
 import json

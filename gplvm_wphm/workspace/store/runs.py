@@ -11,7 +11,7 @@ from filelock import FileLock
 
 from ... import __version__
 from ...errors import InputError
-from ...files import delete, replacing
+from ...files import delete, patiently, replacing
 from ..analysis import TASKS, Analysis, result_key
 from ..computation import COMPUTATION_VERSION
 from ..queue.job import Status
@@ -194,7 +194,7 @@ class Runs:
 
 def _read(path: Path) -> Run:
     try:
-        record = json.loads(path.read_bytes())
+        record = json.loads(patiently(path.read_bytes))
         if record["version"] <= FORMAT_VERSION:
             earlier = "" if record["code"] == COMPUTATION_VERSION else record["code"]
             settings = Settings.from_record(record["settings"] | {"code": earlier})
