@@ -59,7 +59,7 @@ def fit_bytes(n: int, widths: Mapping[str, int], q: int, nonlinear: bool, extend
     """A generous estimate of what a fit needs beyond the caller's data, allowing for gaps."""
     d = sum(widths.values())
     hazard = sum(min(width, n, 1000) for width in widths.values())
-    cells = (7 if nonlinear or not extended else 4) * n * d + 8 * max(hazard, min(n, d, 2500)) ** 2
+    cells = (7 if nonlinear or not extended else 6) * n * d + 8 * max(hazard, min(n, d, 2500)) ** 2
     cells += (6 * n + 3 * d) * q**2 + 100 * d
     if nonlinear:
         cells += 12 * n * max(100, (q + 1) * (q + 2) // 2)

@@ -88,12 +88,17 @@ def test_the_baseline_inverts():
 def test_ridge_against_plain_inverses(kind):
     rng = np.random.default_rng(0)
     blocks = [rng.normal(size=(30, width)) for width in (2, 0, 40)]
-    weights, variances, own = rng.random(30) + 0.1, np.array([0.5, 1, 0.02]), kind(blocks)
+    weights, variances, own = (
+        rng.random(30) + 0.1,
+        np.array([0.5, 1, 0.02]),
+        kind(np.hstack(blocks), [2, 0, 40]),
+    )
     own.factorise(weights, variances)
     grams = [v * block @ block.T for v, block in zip(variances, blocks, strict=True)]
     precision = np.linalg.inv(sum(grams) + np.diag(1 / weights))
     assert_allclose(own.precision_times(np.eye(30)), precision, atol=1e-10)
     assert_allclose(own.determined, [np.vdot(precision, gram) for gram in grams], atol=1e-10)
+    assert_allclose(own.information(), own.columns.T @ precision @ own.columns, atol=1e-9)
     assert own.log_det == pytest.approx(np.linalg.slogdet(np.eye(30) + sum(grams) * weights)[1])
 
 

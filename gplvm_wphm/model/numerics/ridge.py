@@ -19,21 +19,19 @@ _STALE = 0.1  # the relative change in the weights that is worth a new ZᵀWZ
 
 
 class Ridge(ABC):
-    """`blocks` are the columns of Z. Those of one block share a prior variance."""
+    """Z is `columns`, in blocks of these `widths`. Those of one block share a prior variance."""
 
     weights: Array  # w as last factorised, which may lag a little behind what was asked for
     log_det: float  # log|I + W Z diag(v) Zᵀ|
     determined: Array  # for each block, v tr(Z_bᵀ P Z_b): the coefficients that the data decide
 
-    def __init__(self, blocks: Sequence[Array]) -> None:
-        self.columns = np.hstack(blocks)
-        self.owner = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-        self.n_blocks = len(blocks)
+    def __init__(self, columns: Array, widths: Sequence[int]) -> None:
+        self.columns, self.n_blocks = columns, len(widths)
+        self.owner = np.repeat(np.arange(len(widths)), widths)
 
     @staticmethod
-    def of(blocks: Sequence[Array]) -> "Ridge":
-        wide = sum(block.shape[1] for block in blocks) > 0.8 * len(blocks[0])
-        return ByRows(blocks) if wide else ByColumns(blocks)
+    def of(columns: Array, widths: Sequence[int]) -> "Ridge":
+        return (ByRows if sum(widths) > 0.8 * len(columns) else ByColumns)(columns, widths)
 
     @abstractmethod
     def factorise(self, weights: Array, variances: Array) -> None: ...
@@ -42,13 +40,18 @@ class Ridge(ABC):
     def precision_times(self, right: Array) -> Array:
         """P times (n, k)."""
 
+    @abstractmethod
+    def information(self) -> Array:
+        """ZᵀPZ"""
+
     def by_block(self, values: Array) -> Array:
         return np.bincount(self.owner, values, self.n_blocks)
 
 
 class ByRows(Ridge):
-    def __init__(self, blocks: Sequence[Array]) -> None:
-        super().__init__(blocks)
+    def __init__(self, columns: Array, widths: Sequence[int]) -> None:
+        super().__init__(columns, widths)
+        blocks = np.hsplit(columns, np.cumsum(widths)[:-1])
         self._grams = {k: own @ own.T for k, own in enumerate(blocks) if own.shape[1] > _WIDE}
         self._narrow = ~np.isin(self.owner, list(self._grams))
 
@@ -72,6 +75,9 @@ class ByRows(Ridge):
     def precision_times(self, right: Array) -> Array:
         return self._precision @ right
 
+    def information(self) -> Array:
+        return self.columns.T @ self._precision @ self.columns
+
 
 class ByColumns(Ridge):
     _gram: Array | None = None
@@ -94,8 +100,13 @@ class ByColumns(Ridge):
         self._root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         self.determined = self.by_block(1 - prior * np.einsum("ij,ij->j", self._root, self._root))
 
+    def information(self) -> Array:
+        assert self._gram is not None
+        half = self._root @ self._gram
+        return self._gram - half.T @ half
+
     def precision_times(self, right: Array) -> Array:
         """By Woodbury's identity."""
         weighted = self.weights[:, None] * right
-        coef = self._root.T @ (self._root @ (self.columns.T @ weighted))
+        coef = self._root.T @ (self._root @ (weighted.T @ self.columns).T)
         return weighted - self.weights[:, None] * (self.columns @ coef)

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from ..._types import Array
+from ..numerics.blocks import spans
 from ..numerics.cholesky import factorise
 from ..numerics.ridge import Ridge
 from .baseline import Baseline
@@ -47,9 +48,6 @@ class Block(NamedTuple):
     columns: Array
     shares: Array  # scaled so that v is the variance of the block's part of the risk
     prior: Hyperprior
-
-    def take(self, rows: Array) -> "Block":
-        return self._replace(columns=self.columns[rows])
 
 
 class _Step:
@@ -95,12 +93,13 @@ class Regression:
         """Of θ, the blocks' coefficients and any single effects, in that order."""
         step, ridge = self._step, self._step.ridge
         prior = self.variances[ridge.owner]
-        spread = ridge.columns * prior
-        dual, move = step.respond(spread)
-        result = np.block([[step.covariance, -move], [-move.T, np.diag(prior) - spread.T @ dual]])
+        shared = (step.pulled.T @ ridge.columns) * prior
+        move = step.covariance @ shared
+        of_coefs = np.diag(prior) - np.outer(prior, prior) * ridge.information() + shared.T @ move
+        result = np.block([[step.covariance, -move], [-move.T, of_coefs]])
         if self.effects is not None:
             dual, move = step.respond(self.effects.columns)
-            yields = np.vstack([move, spread.T @ dual])  # what the rest gives up to an effect
+            yields = np.vstack([move, (dual.T @ ridge.columns * prior).T])  # to an effect
             shared = yields @ self.effects.covariance
             result = np.block(
                 [[result + shared @ yields.T, -shared], [-shared.T, self.effects.covariance]]
@@ -115,12 +114,14 @@ def regress(
     blocks: Sequence[Block],
     unknown_variance: Callable[[list[Array], Array], Array],
     effects: SingleEffects | None = None,
+    rows: Array | None = None,
 ) -> Regression:
     """`unknown_variance` takes the blocks' coefficients and variances to the variance in each
-    patient's risk that is left by what is not known about them.
+    patient's risk that is left by what is not known about them. `follow_up` is that of the
+    blocks' `rows`, by default all.
     """
     roots = np.sqrt(np.concatenate([block.shares for block in blocks]))
-    ridge = Ridge.of([block.columns * np.sqrt(block.shares) for block in blocks])
+    ridge = Ridge.of(_scaled(blocks, rows, roots), [len(block.shares) for block in blocks])
     bounds = np.cumsum([len(block.shares) for block in blocks])[:-1]
     priors = [block.prior for block in blocks] + [*_BASELINE, *_STRATA]
     typical, firmness = np.array([prior[:2] for prior in priors]).T
@@ -129,6 +130,7 @@ def regress(
     index = np.arange(len(theta))
     owner = len(blocks) + np.minimum(index % size, 2) + len(_BASELINE) * (index >= size)
     coef, risk, pace = np.zeros(len(roots)), np.zeros(len(ridge.columns)), _Secant()
+    weighed_by = None  # the weights behind the single effects' information, which costs most
     for iteration in range(_ITERATIONS):
         own, precision = variances[: len(blocks)], 1 / variances[owner]
         unknown = unknown_variance(np.split(coef * roots, bounds), own)
@@ -140,17 +142,20 @@ def regress(
         if effects is not None and iteration >= _LOOKS[0]:
             if iteration in _LOOKS:
                 effects.look_for_candidates(-at.by_risk, ridge.weights.sum())
-            dual = step.respond(effects.columns)[0]
-            score = response @ dual - step.drift @ step.pulled.T @ effects.columns
-            effects.update(score, effects.columns.T @ dual)
+            if iteration in _LOOKS or ridge.weights is not weighed_by:
+                information = effects.columns.T @ step.respond(effects.columns)[0]
+                weighed_by = ridge.weights
+            left = step.respond((response - effects.columns @ effects.mean)[:, None])[0][:, 0]
+            score = (left - step.pulled @ step.drift) @ effects.columns
+            effects.update(score + information @ effects.mean, information)
             sparse = effects.columns @ effects.mean
         dual, move = (part[:, 0] for part in step.respond((response - sparse)[:, None]))
         dual, move = dual - step.pulled @ step.drift, move + step.drift
         target = own[ridge.owner] * (dual @ ridge.columns)
         change = ridge.columns @ target + sparse - risk
 
-        lent = ridge.columns.T @ step.pulled
-        taken = own * ridge.by_block(np.sum(lent @ step.covariance * lent, axis=1))
+        shared = (step.pulled.T @ ridge.columns).T
+        taken = own * ridge.by_block(np.sum(shared @ step.covariance * shared, axis=1))
         determined = np.bincount(owner, 1 - precision * step.covariance.diagonal(), len(priors))
         used = np.bincount(owner, precision * (theta + move) ** 2, len(priors))
         determined[: len(blocks)] = ridge.determined - taken
@@ -189,6 +194,15 @@ def regress(
         step,
         roots,
     )
+
+
+def _scaled(blocks: Sequence[Block], rows: Array | None, roots: Array) -> Array:
+    """The blocks' rows side by side, times `roots`, with no other copy of them."""
+    rows = np.arange(len(blocks[0].columns)) if rows is None else rows
+    result = np.empty((len(rows), len(roots)))
+    for own in spans(len(rows), len(roots), 256):
+        result[own] = np.hstack([block.columns[rows[own]] for block in blocks]) * roots
+    return result
 
 
 class _Secant:

@@ -73,6 +73,7 @@ def cross_fit(design: RiskDesign) -> HeldOutRisks:
             continue
         fit = design.fit(rows)
         (omics, clinical), result.functions[fold] = design.risks(fit), design.function(fit)
+        del fit  # it holds a copy of the design
         result.omics[test], result.whole[test] = omics[test], (omics + clinical)[test]
         result.spreads[fold] = (omics if problem.has_omics else clinical).std()
         if problem.covariates.size and problem.has_omics:

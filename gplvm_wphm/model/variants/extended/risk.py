@@ -105,9 +105,13 @@ class RiskDesign:
         return terms
 
     @cached_property
+    def _totals(self) -> Array:
+        views = self.problem.views
+        return np.column_stack([Blocked([Slab(v)]).times(np.ones(v.shape[1])) for v in views])
+
+    @cached_property
     def _total_scales(self) -> Array:
-        sums = (np.nansum(view, axis=1) for view in self.problem.views)
-        return np.array([1 / max(own.std(), 1e-6) for own in sums])
+        return 1 / np.maximum(self._totals.std(axis=0), 1e-6)
 
     @cached_property
     def _features(self) -> tuple[Blocked, Array, Array]:
@@ -115,7 +119,7 @@ class RiskDesign:
         as the mutation burden. With each one's log prior and mean square.
         """
         views, weights = self.problem.views, self.problem.view_weights
-        totals = np.column_stack([np.nansum(view, axis=1) for view in views]) * self._total_scales
+        totals = self._totals * self._total_scales
         matrix, widths = Blocked([*map(Slab, views), Slab(totals)]), [v.shape[1] for v in views]
         prior = np.append(
             np.repeat((1 - _TOTAL_SHARE) * weights / widths, widths), _TOTAL_SHARE * weights
@@ -138,7 +142,7 @@ class RiskDesign:
             matrix, log_prior, mean_squares = self._features
             effects = SingleEffects(matrix, rows, log_prior, mean_squares)
         follow_up = self.problem.follow_up(rows, competing)
-        return regress(follow_up, [own.take(rows) for own in blocks], unknown_variance, effects)
+        return regress(follow_up, blocks, unknown_variance, effects, rows)
 
     def blocks(self, omics: bool = True) -> list[Block]:
         """Without the `omics`, their blocks are empty or absent."""
