@@ -70,8 +70,8 @@ def _adjusting(analysis: Analysis) -> html.Section | None:
     about = (
         "Each feature loses the part that these columns explain. That is learned inside each fold, "
         "and applied to new patients. If a column also bears on survival, real biology goes with "
-        "it, so compare the two runs. A numbered batch must be imported as a category, or only its "
-        "straight-line trend is removed."
+        "it, so compare the two runs. A few whole numbers are taken as batches; of other numbers, "
+        "only the straight-line trend is removed."
     )
     warnings = [
         ui.notice(text, "warning")

@@ -19,6 +19,7 @@ from .variants.extended.terms import Covariates
 # score of dimension 1 twice. Where it has no effect, that doubles the score's variance.
 CROSS_FITTED_ERROR = np.sqrt(2)
 _EVENTS_A_TERM = 5
+_UNBOUNDED = 2.5  # a log ratio with this standard error has an interval 18,000-fold wide
 
 
 def dimension_names(q: int) -> list[str]:
@@ -52,6 +53,7 @@ def cox_effects(
     if encoder is not None:
         comparisons, steps = _comparisons(encoder, raw)
         own = _table(encoder.features, comparisons, *(v[:-q] * steps / unit for v in (coef, error)))
+        own.loc[own["error"] > _UNBOUNDED, ["log_ratio", "error"]] = np.nan
         if len(lost := own[own["log_ratio"].isna()]):
             notes.append(
                 f"No hazard ratio for {some(lost['term'] + ' (' + lost['comparison'] + ')')}: too "

@@ -100,7 +100,7 @@ def test_a_batch_is_taken_out_of_old_and_new_patients():
     z, batch = rng.normal(size=(300, 2)), rng.integers(2, size=300)
     X = regimes.as_table({"rna": regimes.genes(rng, np.column_stack([z, 6 * batch]), 60)})
     X = X.mask(rng.random(X.shape) < 0.05)
-    X["clinical", "batch"] = np.array(["a", "b"])[batch]
+    X["clinical", "batch"] = np.where(batch, 2, rng.choice([1, 3], 300))  # no trend in its number
     y = regimes.censored(rng, z[:, 0])
     plain, adjusted = (GPLVMWPHM(adjust_for=own).fit(X[:200], y[:200]) for own in (None, ["batch"]))
     assert (plain.n_latent_, adjusted.n_latent_) == (3, 2)

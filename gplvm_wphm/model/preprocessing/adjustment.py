@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 from scipy.stats import chi2
 
 from ..._types import Array
@@ -14,6 +15,7 @@ from ..survival.cox import fit_cox
 from .encoding import ViewEncoder
 from .standardising import learn_view
 
+_MOST_NUMBERED = 30
 _FILLS = 6  # rounds of filling scattered gaps with their fitted values
 _ENTANGLED = 0.01  # p-value
 
@@ -41,6 +43,9 @@ class Adjustment:
                 f"Choose from: {some(clinical.columns, 10) or 'a view named clinical'}."
             )
         table = clinical[list(dict.fromkeys(names))]
+        if numbered := [name for name, column in table.items() if _is_numbered(column)]:
+            table = table.astype(dict.fromkeys(numbered, "category"))
+            notes.append(f"For the adjustment, the numbers in {some(numbered)} are categories.")
         encoder, columns = learn_view(
             CLINICAL, table, [], False, order, most_categories=len(table) // 3
         )
@@ -93,6 +98,13 @@ class Adjustment:
                     "results with and without the adjustment."
                 )
         return said
+
+
+def _is_numbered(column: pd.Series) -> bool:
+    """Whether it holds a few whole numbers, as numbered batches do."""
+    known = column.dropna()
+    few = 2 < known.nunique() <= min(_MOST_NUMBERED, len(known) / 8)
+    return is_numeric_dtype(known) and few and bool((known % 1 == 0).all())
 
 
 def _design(columns: Array) -> Array:

@@ -23,7 +23,7 @@ from .baseline import Baseline
 from .likelihood import Derivatives, FollowUp
 from .single_effects import SingleEffects
 
-_ITERATIONS = 200
+_ITERATIONS, _PATIENCE = 200, 20
 _LOOKS = (2, 5)  # the iterations at which single effects look for candidates
 _LONGEST_STEP, _LONGEST_STRIDE = 2.0, 4
 _LEAST_WEIGHT, _MOST_LEVERAGE = 1e-6, 50  # for patients whose likelihood is all but flat
@@ -130,6 +130,7 @@ def regress(
     index = np.arange(len(theta))
     owner = len(blocks) + np.minimum(index % size, 2) + len(_BASELINE) * (index >= size)
     coef, risk, pace = np.zeros(len(roots)), np.zeros(len(ridge.columns)), _Secant()
+    damping, earlier = 1.0, risk
     weighed_by = None  # the weights behind the single effects' information, which costs most
     for iteration in range(_ITERATIONS):
         own, precision = variances[: len(blocks)], 1 / variances[owner]
@@ -172,6 +173,10 @@ def regress(
             felt[ridge.weights > _LEAST_WEIGHT].max(initial=0) / _LONGEST_STEP,
             np.abs(move).max(),
         )
+        # A single effect that rests on a patient or two can flip in and out for ever.
+        if iteration > _PATIENCE and felt @ earlier < 0:
+            damping = max(damping / 2, 1 / 32)
+        length, earlier = length * damping, felt
         coef, risk = coef + length * (target - coef), risk + length * change
         theta = theta + length * move
         if converged and (effects is None or iteration >= _LOOKS[-1]):
