@@ -12,11 +12,12 @@ from numpy.testing import assert_allclose
 from gplvm_wphm import InputError
 from gplvm_wphm.dashboard import downloads
 from gplvm_wphm.workspace import settings as settings_module
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis, result_key
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, SCAN, Analysis, result_key
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.settings import UNSTATED, Settings
 from gplvm_wphm.workspace.store import result_versions, runs
 from gplvm_wphm.workspace.store.folder import FORMAT_VERSION, Workspace
+from gplvm_wphm.workspace.store.gmt_files import GmtFiles
 from gplvm_wphm.workspace.store.results import MAIN, Results
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -50,6 +51,25 @@ def test_an_earlier_releases_results_open_but_never_pass_for_current(tmp_path):
     with pytest.raises(InputError, match="earlier release"):
         Jobs(workspace).submit(earlier, "polynomial")
     assert not Analysis(workspace, Settings.parse(vars(run.settings) | {"code": ""})).has(FIT)
+
+
+def test_results_and_runs_of_version_2_open_with_their_gene_sets(tmp_path):
+    workspace = Workspace(shutil.copytree(FIXTURES / "results-v2", tmp_path / "workspace"))
+    (run,), _ = runs.Runs(workspace).all()
+    stored = Analysis(workspace, run.settings)
+    meaning = stored.interpretation()
+    found = {
+        "risk": stored.result(FIT).predict(stored.cohort.X)[:10].tolist(),
+        "uno_c": stored.result(COMPARE).summary()["uno_c"].to_dict(),
+        "reproducibility": stored.selection().table["reproducibility"].tolist(),
+        "pathway_p": meaning.pathways.table["p"].tolist(),
+        "subtypes": list(meaning.subtypes.labels),
+        "scan_p": stored.result(SCAN).table["p"][:10].tolist(),
+    }
+    for name, expected in json.loads((FIXTURES / "results-v2.json").read_text()).items():
+        assert found[name] == pytest.approx(expected), name
+    assert GmtFiles(workspace).read(run.settings.gene_sets) is not None
+    assert b"Three sets" in downloads._report(stored)
 
 
 def test_released_keys_and_addresses_do_not_depend_on_todays_defaults(monkeypatch):
