@@ -9,11 +9,13 @@ from scipy.stats import spearmanr
 
 from gplvm_wphm import GPLVMWPHM, SimulatedView, simulate_cohort
 from gplvm_wphm.evaluation import cross_validate, select_dimensions
-from gplvm_wphm.model.inference import approximations, embedding, starts
+from gplvm_wphm.model.inference import approximations, embedding, reproducibility, starts
 from gplvm_wphm.model.inference.stages import fit_views
 from gplvm_wphm.model.kernels import KERNELS
 from gplvm_wphm.model.numerics import spectra
 from gplvm_wphm.model.numerics.blocks import Slab
+from gplvm_wphm.model.preprocessing import training_set
+from gplvm_wphm.model.variants import candidates
 from gplvm_wphm.model.views import low_rank as low_rank_view
 from gplvm_wphm.model.views.dense import DenseView
 from gplvm_wphm.model.views.low_rank import LowRankView
@@ -141,6 +143,19 @@ def test_random_probes_pick_the_same_q_and_risks(monkeypatch, q, n, d):
     assert fast.log_evidence_ == pytest.approx(exact.log_evidence_, abs=1)
     assert_allclose(fast.predict(cohort.X), exact.predict(cohort.X), atol=0.1)
     assert_array_equal(approximations.among(fast.notes_), [approximations.RANDOM_PROBES])
+
+
+def test_a_sample_of_patients_counts_the_same_dimensions(monkeypatch):
+    cohort = simulated("linear", 3, 300, 90, noise=2.0)
+    exact = GPLVMWPHM().fit(cohort.X, cohort.y)
+    for module in (reproducibility, candidates):
+        monkeypatch.setattr(module, "LARGEST_SAMPLE", 150)
+    monkeypatch.setattr(training_set, "_LARGEST_SEARCHED", 150)
+    fast = GPLVMWPHM().fit(cohort.X, cohort.y)
+    assert fast.n_latent_ == exact.n_latent_ == 3
+    sampled, unsearched = (note for note in fast.notes_ if note not in exact.notes_)
+    assert sampled == approximations.sampled_halves(150)
+    assert "give their groups" in unsearched
 
 
 def test_a_sample_of_patients_shows_how_far_features_repeat(monkeypatch):

@@ -16,6 +16,10 @@ PATIENT_BLOCKS = (
 STAGED = f"{_PREFIX}the joint optimum is not sought, so this is the staged estimate."
 
 
+def sampled_halves(count: int) -> str:
+    return f"{_PREFIX}the dimensions that reproduce are counted in {count:,} of the patients."
+
+
 def inducing_points(count: int) -> str:
     return f"{_PREFIX}the kernel uses {count} inducing points."
 

@@ -17,13 +17,13 @@ REPRODUCIBLE = 0.7  # the usual bar for a reliable measurement
 EXAMINED = 30  # dimensions, whatever the cap on q; so the cap cannot change the count
 _SPARE = 2
 _FEWEST_SPLITS, _MOST_SPLITS = 4, 24
-_LARGEST_SAMPLE = 2000  # patients; more would only make more dimensions reproduce
+LARGEST_SAMPLE = 2000  # patients; more would only make more dimensions reproduce
 
 
 def reproducibility(data: Observations, seed: int | None) -> Array:
     """For q = 1, 2, ... Splits are added until no q is too close to call."""
     rng = np.random.default_rng(seed)
-    rows = np.sort(rng.permutation(data.n)[:_LARGEST_SAMPLE])
+    rows = np.sort(rng.permutation(data.n)[:LARGEST_SAMPLE])
     gram = _gram([view if len(rows) == data.n else view[rows] for view in data.views])
     size = min(max(EXAMINED, data.max_latent) + _SPARE, max(len(gram) // 4, 1), data.matrix.d)
     splits, wanted = list[Array](), size

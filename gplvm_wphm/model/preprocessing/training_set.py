@@ -138,6 +138,11 @@ class TrainingSet:
             frame = self.frame if len(kept) == len(y) else self.frame.iloc[kept]
             found = patient_groups(frame, y[kept], None if groups is None else groups[kept], notes)
             given = None if found is None else found[np.searchsorted(kept, self.rows)]
+        elif groups is None:
+            notes.append(
+                f"With over {_LARGEST_SEARCHED:,} rows, the fit takes each for a different "
+                "patient. If some are one patient's, give their groups."
+            )
         return np.arange(len(self.rows)) if given is None else pd.factorize(given)[0]
 
 

@@ -14,9 +14,10 @@ from ..inference.approximations import (
     RANDOM_PROBES,
     SAMPLED_STARTS,
     inducing_points,
+    sampled_halves,
 )
 from ..inference.embedding import embed, is_dense
-from ..inference.reproducibility import reproducibility
+from ..inference.reproducibility import LARGEST_SAMPLE, reproducibility
 from ..inference.search import Purpose, Try, purpose, search
 from ..inference.starts import Observations
 from ..kernels import KERNELS
@@ -87,8 +88,17 @@ class CandidateSearch:
             and any(KERNELS[k].parameters for k in kernels),
             PATIENT_BLOCKS: low_rank,
             SAMPLED_STARTS: nonlinear and self.settings["n_starts"] > 1 and data.is_sampled,
+            sampled_halves(LARGEST_SAMPLE): self._counts_dimensions() and data.n > LARGEST_SAMPLE,
         }
         return [note for note, applies in used.items() if applies]
+
+    def _counts_dimensions(self) -> bool:
+        asked = self.settings["criterion"] == "reproducibility"
+        return (
+            self.settings["variant"] == "extended"
+            and len({q for _, q in self.tries}) > 1
+            and (asked or purpose.get() is Purpose.SELECTION)
+        )
 
     def _terms(self) -> tuple[list[Try], str, Progress, int]:
         return self.tries, criterion_of(self.settings), portion(self.progress, 0, 0.8), self.n_jobs
@@ -107,11 +117,8 @@ class CandidateSearch:
             warned.append(
                 "The extended model learns its own shrinkage; priors apply to variant='published'."
             )
-        curve, several = None, len({q for _, q in self.tries}) > 1
-        wanted = (
-            self.settings["criterion"] == "reproducibility" or purpose.get() is Purpose.SELECTION
-        )
-        if several and wanted:
+        curve = None
+        if self._counts_dimensions():
             self.progress(0.0, "which dimensions reproduce")
             curve = reproducibility(self.data, self.settings["random_state"])
         linear = [set(kernels) == {"linear"} for kernels, _ in self.tries]
