@@ -24,6 +24,7 @@ MACHINES = {  # sys.platform, platform.system(), platform.machine(), and the whe
 }
 # Required by scikit-survival for its support vector machines, and by Dash, but never imported.
 LEFT_OUT = {"ecos", "osqp", "setuptools"}
+PURE_PYTHON = {"autograd-gamma"}  # lifelines needs it; it has no wheel, but compiles nothing
 # No release has a wheel there. docs/server.md says so.
 COMPILED = {"Linux on ARM": {"scikit-survival"}}
 
@@ -71,7 +72,7 @@ def unmet(wanted, requires, machine, python):
 
 def _ask_pip(machine, python):
     """The pins that have no wheel there, and what each of the others requires."""
-    pinned, absent = pins(machine, python), set()
+    pinned, absent = pins(machine, python), set(PURE_PYTHON)
     options = "install -q --dry-run --no-deps --ignore-installed --only-binary :all: --report -"
     target = [f"--python-version={python}", *(f"--platform={tag}" for tag in MACHINES[machine][3])]
     while True:
@@ -81,7 +82,8 @@ def _ask_pip(machine, python):
             done = subprocess.run([*command, *asked], capture_output=True, encoding="utf-8")
         if done.returncode == 0:
             found = [own["metadata"] for own in json.loads(done.stdout)["install"]]
-            return absent, {canonicalize_name(m["name"]): m.get("requires_dist", ()) for m in found}
+            requires = {canonicalize_name(m["name"]): m.get("requires_dist", ()) for m in found}
+            return absent - PURE_PYTHON, requires
         if not (named := re.search(r"No matching distribution found for (\S+)==", done.stderr)):
             sys.exit(done.stderr)
         absent.add(named[1])
