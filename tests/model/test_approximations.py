@@ -129,7 +129,8 @@ def test_starts_from_a_sample_still_unroll_a_curve(monkeypatch):
     )
     monkeypatch.setattr(starts, "LARGEST_UNROLLED", 75)
     model = GPLVMWPHM(1, "squared_exponential").fit(X, small_cohort(n=150).y)
-    assert abs(spearmanr(model.fitted_.projector.latent[:, 0], along)[0]) > 0.95
+    x = model.fitted_.assess(X).patients.placement.x  # dimension 1 would be the risk, here noise
+    assert abs(spearmanr(x[:, 0], along)[0]) > 0.95
     assert approximations.SAMPLED_STARTS in model.notes_
 
 

@@ -126,8 +126,8 @@ def test_covariates_alone_get_a_cox_models_hazard_ratios():
     assert_allclose(model.explain(X).sum(axis=1), model.predict(X), atol=1e-9)
 
 
-def test_screened_noise_gets_no_false_intervals():
-    assert designs.mean_result("screened_noise", 2).max() == 0
+def test_screening_does_not_make_noise_look_prognostic():
+    assert designs.mean_result("screened_noise", 3)["dimension 1 excludes 1"] == 0
     cohort = small_cohort()
     published = GPLVMWPHM(1, variant="published", screen=5).fit(cohort.X, cohort.y)
     assert published.hazard_ratios()["lower"].isna().all()
