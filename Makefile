@@ -8,10 +8,11 @@ BIN := .venv/bin
 run: .venv/.run
 	$(BIN)/python -m gplvm_wphm serve --port $(PORT) --open
 
+# Three workers suit two cores: many tests wait on a server or a browser.
 test: .venv/.test lint
 	$(BIN)/python tests/chromium.py
 	$(BIN)/python tests/services.py
-	$(BIN)/python -m pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 --dist worksteal
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -55,6 +55,9 @@ def test_a_cohort_patient_is_predicted_by_a_model_that_never_saw_them(page, stud
     assert [part.count("<use") for part in icons.split('fill="none"')] == [count, 100 - count]
     median = model.predict_summary(patient)["median_time"].iloc[0]
     expect(page.locator("#patient-arrays dd").first).to_contain_text(f"{median:.3g} years")
+    unseen_tail = model.predict_summary(patient)["mean_extrapolated"].iloc[0]
+    said = "No mean is given" if unseen_tail else "Mean survival"
+    expect(page.locator("#patient-arrays")).to_contain_text(said)
     parts = model.explain(patient).iloc[0].groupby(level=0, sort=False).sum()
     assert_allclose(trace(page, "drivers-views", "Bars")["x"], parts, atol=1e-6)
     x = study.result(FIT).latent_

@@ -13,7 +13,7 @@ from ...figures.theme import percent
 from ...workspace.analysis import FIT, Analysis
 from .. import components as ui
 from .horizons import Horizons
-from .result import ASSOCIATIONS, BAND, event_time
+from .result import ASSOCIATIONS, BAND, median_time
 from .scenario import Outlook, Scenario, changes_in_words, outlook
 
 _NAMES = [f"Scenario {letter}" for letter in "ABCD"[: len(PIN_STYLES)]]
@@ -51,7 +51,7 @@ def compared(
         what = f"{now.start.name}{basis}: {changes_in_words(analysis, scenario) or 'unchanged'}"
         what += ". Has warnings" if now.warnings else ""
         cells, exact = _survival(now, at)
-        rows.append((name, what, *cells, event_time(now, analysis.cohort.time_unit)))
+        rows.append((name, what, *cells, median_time(now, analysis.cohort.time_unit)))
         record = {"scenario": name, "patient": what, **exact, **now.summary}
         records.append(record | {"warnings": " ".join(now.warnings)})
     names = list(_own(analysis, stored))

@@ -151,9 +151,11 @@ def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) ->
     listed = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
     if (cause := _competed_cause(now)) is not None:
         own = now.prognosis.incidence(at.times[-1:])[0, 0]
+        # Rounded as the icons are, so that the three make a hundred.
+        free, spared = in_a_hundred(survival[-1]), in_a_hundred(max(1 - own, survival[-1]))
         listed += (
-            f". By then {_of_a_hundred(own)} would have had “{cause}”, and "
-            f"{_of_a_hundred(max(1 - survival[-1] - own, 0))} an event of another cause"
+            f". By then {_of_a_hundred(1 - spared / 100)} would have had “{cause}”, and "
+            f"{_of_a_hundred((spared - free) / 100)} an event of another cause"
         )
     since = ""
     if now.entry is not None:
@@ -189,23 +191,24 @@ def arrays(analysis: Analysis, now: Outlook, before: Outlook | None, at: Horizon
     return [html.Div(each, id="patient-icons"), key, *_numbers(analysis, now)]
 
 
-def event_time(now: Outlook, unit: str, name: str = "median_time") -> str:
-    late = now.summary["median_extrapolated" if name == "median_time" else "mean_extrapolated"]
-    return ui.duration(now.summary[name], unit) + (" *" if late else "")
+def median_time(now: Outlook, unit: str) -> str:
+    star = " *" if now.summary["median_extrapolated"] else ""
+    return ui.duration(now.summary["median_time"], unit) + star
 
 
 def _numbers(analysis: Analysis, now: Outlook) -> list[Any]:
     unit, risk = analysis.cohort.time_unit, now.prognosis.risk[0]
     ratio = np.exp(min(risk - np.median(now.predictor.training_risk), 50))
     tiles = {
-        "Median survival": event_time(now, unit),
+        "Median survival": median_time(now, unit),
         "Hazard against the median": f"× {ratio:.3g}",
     }
-    mean, sd = (event_time(now, unit, name) for name in ("mean_time", "time_sd"))
+    mean, sd = (ui.duration(now.summary[name], unit) for name in ("mean_time", "time_sd"))
     note = f"Mean survival {mean}, with standard deviation {sd}."
-    if now.summary["mean_extrapolated"]:
+    if now.summary["mean_extrapolated"]:  # a curve that levels off can give a mean of centuries
         longest = ui.duration(now.prognosis.follow_up, unit)
-        note += f" Starred figures are extrapolations past the longest follow-up, {longest}."
+        note = f"No mean is given, as it would rest on times past the longest follow-up, {longest}."
+        note += " A starred median lies past it too." * bool(now.summary["median_extrapolated"])
     return [ui.tiles(tiles), ui.caption(note)]
 
 

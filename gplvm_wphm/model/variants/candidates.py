@@ -95,7 +95,7 @@ class CandidateSearch:
     def _counts_dimensions(self) -> bool:
         asked = self.settings["criterion"] == "reproducibility"
         return (
-            self.settings["variant"] == "extended"
+            self.settings.get("variant") == "extended"  # the plain GPLVM has none
             and len({q for _, q in self.tries}) > 1
             and (asked or purpose.get() is Purpose.SELECTION)
         )
