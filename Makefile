@@ -8,11 +8,10 @@ BIN := .venv/bin
 run: .venv/.run
 	$(BIN)/python -m gplvm_wphm serve --port $(PORT) --open
 
-# Three workers suit two cores: many tests wait on a server or a browser.
 test: .venv/.test lint
 	$(BIN)/python tests/chromium.py
 	$(BIN)/python tests/services.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 --dist worksteal
+	$(BIN)/python -m pytest -n 2
 
 lint: .venv/.test
 	$(BIN)/ruff check .
