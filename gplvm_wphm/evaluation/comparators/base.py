@@ -15,6 +15,7 @@ class Comparator(ABC):
     name: ClassVar[str]  # in `methods=` and in tables
     label: ClassVar[str]  # for people
     position: ClassVar[int] = 50  # in the default comparison, lowest first
+    early: ClassVar[bool] = False  # so often the strongest that the first verdict waits for it
     designs: ClassVar[tuple[str, ...]] = ()  # those of `design.DESIGNS` that it handles rightly
     fills_gaps: ClassVar[bool] = True  # it takes the training mean for an unknown value
 

@@ -28,6 +28,7 @@ _MOST_STEPS, _SETTLED = 20, 0.1  # of log τ
 
 class BlockRidgeCox(Comparator):
     name, label, position = "block_ridge_cox", "Block-ridge Cox", 10
+    early = True
     designs = tuple(DESIGNS)
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:

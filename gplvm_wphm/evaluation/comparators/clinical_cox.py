@@ -11,6 +11,7 @@ from .shared.tuning import predict_ridge
 
 class ClinicalCox(Comparator):
     name, label, position = "clinical_cox", "Clinical-only Cox", 33
+    early = True
     designs = tuple(DESIGNS)
 
     def lacks(self, cohort: Cohort, model: GPLVMWPHM) -> str:

@@ -14,6 +14,7 @@ from .shared.relatives import predict_fitted
 
 class Model(Comparator):
     name, label, position = "gplvm_wphm", "GPLVM-WPHM", 0
+    early = True
     designs, fills_gaps = tuple(DESIGNS), False
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:

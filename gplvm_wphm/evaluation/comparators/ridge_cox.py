@@ -9,6 +9,7 @@ from .shared.tuning import predict_ridge
 
 class RidgeCox(Comparator):
     name, label, position = "ridge_cox", "L2 Cox", 30
+    early = True
     designs = tuple(DESIGNS)
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:
