@@ -18,7 +18,11 @@ window.dashboard = (() => {
     const headers = new Headers(options.headers);
     if (token()) headers.set("X-CSRFToken", token());
     // A single sign-on proxy answers with a redirect, which only the tab itself can follow.
-    const response = await plainFetch(resource, { ...options, headers, redirect: "manual" });
+    const response = await plainFetch(resource, { ...options, headers, redirect: "manual" }).catch((error) => {
+      // Dash would leave a background call hanging. Told that it has ended, the page looks again.
+      if (options.body?.includes?.('"output":"..work-result.')) return new Response(null, { status: 204 });
+      throw error;
+    });
     if (response.status !== 401 && response.type !== "opaqueredirect") return response;
     const next = location.pathname + location.search + location.hash;
     return leave(address(`/sign-in?${new URLSearchParams({ next })}`));

@@ -1,16 +1,18 @@
 """How well each method predicts for patients that it has not seen."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import dash
 import pandas as pd
-from dash import Input, Output, callback, dcc, html
+from dash import Input, Output, State, callback, dcc, html, set_props
 
 from gplvm_wphm.dashboard import components as ui
-from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, workspace
+from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, start, workspace
+from gplvm_wphm.dashboard.so_far import caveat
 from gplvm_wphm.errors import InputError
-from gplvm_wphm.evaluation import Comparison, validate
+from gplvm_wphm.evaluation import Comparison
 from gplvm_wphm.evaluation.comparators.methods import method_name
 from gplvm_wphm.evaluation.scores.metrics import METRICS
 from gplvm_wphm.evaluation.validation.comparison import describe_folds
@@ -18,11 +20,14 @@ from gplvm_wphm.evaluation.validation.suspicion import SUSPECT
 from gplvm_wphm.figures import checks, tables
 from gplvm_wphm.figures import comparison as figures
 from gplvm_wphm.figures.theme import interval
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, VIEWS, Analysis
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, SECOND, VERDICT, VIEWS, Analysis
+from gplvm_wphm.workspace.queue.schedule import Jobs
+from gplvm_wphm.workspace.second import Second
 
 dash.register_page(__name__, path="/compare", name="Compare", title="Compare · GPLVM-WPHM", order=3)
 
 _METRIC = Input("compare-metric", "value")
+_SECOND = Input("second-cohort", "value"), Input("second-rescale", "value")
 
 
 def layout(**_query: str) -> html.Div:
@@ -34,10 +39,8 @@ def layout(**_query: str) -> html.Div:
         ui.loading("compare-body"),
         ui.loading("compare-checks"),
         ui.loading("compare-curves"),
-        ui.columns(
-            ui.card("What each view adds", ui.loading("compare-views")),
-            ui.card("On a second cohort", ui.loading("compare-second")),
-        ),
+        ui.card("What each view adds", ui.loading("compare-views")),
+        ui.card("On a second cohort", ui.loading("compare-second")),
         html.Div(id="compare-next"),
     )
 
@@ -48,11 +51,11 @@ def offer_next(query: str) -> Any:
         return ui.next_step(analysis_at(query), "/patient", "see one patient's outlook")
 
 
-@callback(Output("compare-verdict", "children"), _METRIC, QUERY, changes(COMPARE))
+@callback(Output("compare-verdict", "children"), _METRIC, QUERY, changes(VERDICT, COMPARE))
 @ui.explains_errors
 def draw_verdict(metric: str, query: str, *_states: str) -> Any:
     analysis = analysis_at(query)
-    comparison = analysis.so_far(COMPARE)
+    comparison = analysis.so_far()
     if comparison is None:
         return ui.pending(analysis, [COMPARE], "The comparison of methods", "Cross-validate")
     words, clear = figures.standing(comparison)
@@ -60,12 +63,12 @@ def draw_verdict(metric: str, query: str, *_states: str) -> Any:
     said = html.Div(ui.notice(verdict, "info" if clear else "warning"), id="verdict")
     if analysis.has(COMPARE):
         return said
-    early = "This is the first repeat alone, so these scores still depend on the seed."
-    rest = ui.pending(analysis, [COMPARE], f"{early} The mean of more", "Go on repeating")
-    return [said, html.Div(rest, id="first-repeat", className="brief")]
+    rest = ui.pending(analysis, [COMPARE], "The whole comparison", "Go on comparing")
+    partial = html.Div(ui.notice(caveat(comparison), "warning"), id="so-far")
+    return [partial, said, html.Div(rest, className="brief")]
 
 
-@callback(Output("compare-body", "children"), _METRIC, QUERY, changes(COMPARE))
+@callback(Output("compare-body", "children"), _METRIC, QUERY, changes(VERDICT, COMPARE))
 def draw(metric: str, query: str, *_states: str) -> Any:
     if (found := _comparison(query)) is None:
         return None
@@ -105,12 +108,12 @@ def _comparison(query: str) -> tuple[Analysis, Comparison] | None:
     """None where the verdict's place says why there is none."""
     with suppress(InputError):
         analysis = analysis_at(query)
-        if (comparison := analysis.so_far(COMPARE)) is not None:
+        if (comparison := analysis.so_far()) is not None:
             return analysis, comparison
     return None
 
 
-@callback(Output("compare-checks", "children"), QUERY, changes(COMPARE))
+@callback(Output("compare-checks", "children"), QUERY, changes(VERDICT, COMPARE))
 def draw_checks(query: str, *_states: str) -> Any:
     if (found := _comparison(query)) is None or found[1].checks.empty:
         return None
@@ -136,7 +139,7 @@ def _check_table(found: pd.DataFrame, name: str, reading: str = "") -> html.Div:
     return ui.data_table(table._replace(rows=rows), name, reading, "prose checks")
 
 
-@callback(Output("compare-curves", "children"), QUERY, changes(COMPARE))
+@callback(Output("compare-curves", "children"), QUERY, changes(VERDICT, COMPARE))
 def offer_curves(query: str, *_states: str) -> Any:
     if (found := _comparison(query)) is None or found[1].calibration.empty:
         return None
@@ -188,10 +191,10 @@ def draw_views(metric: str, query: str, *_states: str) -> list[Any]:
     ]
 
 
-@callback(Output("compare-second", "children"), QUERY, changes(FIT))
+@callback(Output("compare-second", "children"), QUERY, State("url", "hash"), changes(FIT))
 @ui.explains_errors
-def offer_second_cohort(query: str, *_states: str) -> list[Any]:
-    analysis = analysis_at(query)
+def offer_second_cohort(query: str, fragment: str, *_states: str) -> list[Any]:
+    analysis, (name, rescale) = analysis_at(query), Second.named_in(fragment)
     if not analysis.has(FIT):
         return [ui.pending(analysis, [FIT], "Validation on a second cohort", "Fit the model")]
     others = {
@@ -199,12 +202,13 @@ def offer_second_cohort(query: str, *_states: str) -> list[Any]:
         for k, label in workspace().cohort_labels().items()
         if k != analysis.settings.cohort
     }
+    chosen, rescaling = name if name in others else None, "Rescale its omics to this cohort's"
+    chooser = ui.choice("second-cohort", others, chosen, placeholder="Choose a cohort")
     return [
-        ui.field(
-            "Score this fitted model on",
-            ui.choice("second-cohort", others, None, placeholder="Choose a cohort"),
+        ui.toolbar(
+            ui.field("Score this fitted model on", chooser),
+            dcc.Checklist({"yes": rescaling}, ["yes"] * rescale, id="second-rescale"),
         ),
-        dcc.Checklist({"yes": "Rescale its omics to this cohort's"}, [], id="second-rescale"),
         ui.caption(
             "It needs the same view and feature names. Rescale if it comes from another platform "
             "or normalisation. Nothing is refitted."
@@ -213,38 +217,45 @@ def offer_second_cohort(query: str, *_states: str) -> list[Any]:
     ]
 
 
-@callback(
-    Output("second-result", "children"),
-    Input("second-cohort", "value"),
-    Input("second-rescale", "value"),
-    QUERY,
-    prevent_initial_call=True,
-)
-def draw_second_cohort(name: str | None, rescale: list[str], query: str) -> Any:
-    model = analysis_at(query).result(FIT)
-    if name is None or model is None:
+def _with_second(query: str, name: str, rescale: list[str]) -> Analysis:
+    return replace(analysis_at(query), second=Second.chosen(workspace(), name, bool(rescale)))
+
+
+@callback(*_SECOND, QUERY, prevent_initial_call=True)
+def choose_second_cohort(name: str | None, rescale: list[str], query: str) -> None:
+    if name is not None:
+        with suppress(InputError):  # shown below
+            analysis = _with_second(query, name, rescale)
+            set_props("url", {"hash": analysis.fragment()})
+            start(analysis, [SECOND])
+
+
+@callback(Output("second-result", "children"), *_SECOND, QUERY, changes(SECOND))
+def draw_second_cohort(name: str | None, rescale: list[str], query: str, *_states: str) -> Any:
+    if name is None:
         return None
     try:
-        cohort = workspace().cohort(name)
-        workspace().log("validate on", cohort=name)
-        result = validate(model, cohort, rescale=bool(rescale))
+        analysis, cohort = _with_second(query, name, rescale), workspace().cohort(name)
     except InputError as error:
         return ui.notice(str(error), "error")
+    if (result := analysis.result(SECOND)) is None:
+        if (status := Jobs(workspace()).status(analysis.key(SECOND))).state == "failed":
+            return ui.notice(status.message, "error")  # its row may be out of sight
+        return ui.pending(analysis, [SECOND], "Its scores", "Validate")
     rows = [(METRICS[metric], interval(*row)) for metric, row in result.scores.iterrows()]
     table = tables.Table(["Score", "Estimate (95% interval)"], rows, result.scores.reset_index())
     reference = (
         f"This cohort's own Kaplan-Meier curve has a Brier score of {result.reference_brier:.3f}."
     )
+    reading = f"Up to {ui.duration(result.horizon, cohort.time_unit)}. {reference}"
+    calibration = figures.calibration(result.calibration, cohort.time_unit, analysis.settings.cause)
     return [
         *(ui.notice(note, "warning") for note in result.notes),
-        ui.data_table(
-            table,
-            "second-scores",
-            f"Up to {ui.duration(result.horizon, cohort.time_unit)}. {reference}",
-        ),
-        _check_table(result.checks, "second-checks"),
-        ui.chart(
-            figures.calibration(result.calibration, cohort.time_unit, model.cause),
-            "second-calibration",
+        ui.columns(
+            ui.stack(
+                ui.data_table(table, "second-scores", reading),
+                _check_table(result.checks, "second-checks"),
+            ),
+            ui.chart(calibration, "second-calibration"),
         ),
     ]

@@ -9,6 +9,7 @@ from dash import Output, callback, html
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
 from gplvm_wphm.dashboard.interpreted import SECTION
+from gplvm_wphm.dashboard.so_far import caveat
 from gplvm_wphm.figures.report.summary import DISTRUST, Statement, statements
 from gplvm_wphm.workspace.analysis import COMPARE, FIT, INTERPRETATION, TASKS, Analysis
 from gplvm_wphm.workspace.study import study_of
@@ -35,9 +36,8 @@ def draw(query: str, *_states: str) -> list[Any]:
     missing = [task for task in analysis.usual_tasks() if not analysis.has(task)]
     if FIT in missing:
         return [ui.pending(analysis, missing, "The summary", "Analyse this cohort")]
-    study, first = study_of(analysis), analysis.so_far(COMPARE) if COMPARE in missing else None
+    study, first = study_of(analysis), analysis.so_far() if COMPARE in missing else None
     said = statements(replace(study, comparison=first) if first else study)
-    provisional = "The scores are from the first repeat, and will move a little with the others."
     findings = [
         html.Div([html.Dt(own.topic), html.Dd(_linked(analysis, own))])
         for own in said
@@ -48,7 +48,7 @@ def draw(query: str, *_states: str) -> list[Any]:
     rest = needed and ui.pending(analysis, needed, "The rest", "Finish the analysis")
     return [
         html.Div(rest, className="brief") if rest and not analysis.settings.code else None,
-        ui.notice(provisional) if first else None,
+        html.Div(ui.notice(caveat(first), "warning"), id="so-far") if first else None,
         ui.columns(
             ui.card("What was found", html.Dl(findings, id="findings", className="findings")),
             ui.card(DISTRUST, html.Ul(doubts, id="doubts", className="doubts")),

@@ -26,7 +26,7 @@ _CUT_OFF = (requests.ConnectionError, requests.exceptions.ChunkedEncodingError)
 class Work:
     def __init__(self, receipts: Receipts, cohort: str) -> None:
         self.receipts, self.cohort, self.stop = receipts, cohort, Event()
-        self.importing, self._numbers = "", count(1)
+        self.importing, self.shown, self._numbers = "", "", count(1)
 
     def keep_on(self, step: Callable[[], None]) -> None:
         with suppress(*_CUT_OFF):
@@ -49,6 +49,7 @@ class Work:
         self.receipts.asked.append(settings)
         while not self.stop.wait(0.2):
             person.tick()
+            self.shown = ", ".join(map(person.state, RESULTS))
             self._note(settings)
             if not any(person.state(task) in ACTIVE for task in RESULTS):
                 return
@@ -70,7 +71,7 @@ class Work:
             self._note(settings)
             for task in RESULTS:
                 if person.state(task) != "done":
-                    print(f"   {task} is {person.state(task)}: {person.text(f'message-{task}')}")
+                    print(f"   {task} is {person.state(task)}: {person.row(task)['message']}")
         return states
 
 
@@ -111,8 +112,7 @@ def measure(lab: Lab, kills: int, seed: int) -> bool:
             running = [pool.submit(work.keep_on, step) for step in (work.bring, work.fit)]
             try:
                 time.sleep(moment := rng.uniform(*WINDOW))
-                shown = [analyst.parts.get(f"job-{task}", {}).get("className") for task in RESULTS]
-                met = f"import {work.importing}; {', '.join(map(str, shown))}"
+                met = f"import {work.importing}; jobs {work.shown}"
                 victims[victim]()
             finally:
                 work.stop.set()

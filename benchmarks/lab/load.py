@@ -44,10 +44,9 @@ class Visit:
                 self.errors.append(repr(error))
 
     def _pause(self, until: float) -> bool:
-        """Think, while the page polls as often as its timer says."""
+        """Think, while the page polls as often as the server says."""
         end = min(time.monotonic() + self.rng.uniform(0.5, 1.5) * self.think, until)
-        timer = self.person.parts["poll"]
-        while not timer.get("disabled") and max(self.next_poll, time.monotonic()) < end:
+        while (call := self.person.background) and max(self.next_poll, time.monotonic()) < end:
             time.sleep(max(0, self.next_poll - time.monotonic()))
             began = time.monotonic()
             try:
@@ -55,7 +54,7 @@ class Visit:
             except Exception as error:
                 self.errors.append(repr(error))
             self.times.append(("poll of the queue", time.monotonic() - began))
-            self.next_poll = began + timer["interval"] / 1000
+            self.next_poll = began + call.callback["background"]["interval"] / 1000
         time.sleep(max(0, end - time.monotonic()))
         return time.monotonic() < until
 

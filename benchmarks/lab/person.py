@@ -89,14 +89,28 @@ class Person(Tab):
     def fit(self, settings: Settings) -> None:
         """Ask for the model and its held-out predictions, and do not wait."""
         self.open(f"patient{settings.query()}")
-        self.click({"run": "fit,held_out", "for": "A patient's outlook"})
+        self._ask({"run": "fit,held_out", "for": "A patient's outlook"})
 
     def cross_validate(self, settings: Settings) -> None:
         self.open(f"compare{settings.query()}")
-        self.click({"run": "compare", "for": "The comparison of methods"})
+        self._ask({"run": "compare", "for": "The comparison of methods"})
+
+    def row(self, task: str) -> dict[str, str]:
+        """A job as the page shows it, which assets/work.js takes from the latest snapshot."""
+        names = ("work-seen", "work-progress", "work-result")
+        seen, *others = (self.parts[name].get("data", {}) for name in names)
+        current = [seen, *(own for own in others if own and own["of"] == seen["of"])]
+        return max(current, key=lambda own: own["at"])["rows"][task]
 
     def state(self, task: str) -> str:
-        return self.parts[f"job-{task}"]["className"].split()[1]
+        return self.row(task)["state"]
+
+    def _ask(self, button: dict[str, str]) -> None:
+        """Returns once the page shows that the server has taken the request."""
+        self.click(button)
+        while self.background and any(self.state(t) == "absent" for t in button["run"].split(",")):
+            time.sleep(0.05)
+            self.tick()
 
     def wait(self, *tasks: str, patience: float = PATIENCE) -> list[str]:
         """The tasks' states once none is under way, or when patience runs out."""

@@ -1,7 +1,7 @@
 """A tab without a browser: it holds a Dash layout and sends the callbacks that a change sets off.
 
 Twenty Chromiums would take the cores that are being measured. Unlike them, this sends one request
-at a time, fetches no scripts, and leaves out clientside, background and MATCH callbacks.
+at a time, fetches no scripts, and leaves out clientside and MATCH callbacks.
 """
 
 import json
@@ -20,6 +20,14 @@ _MOST_CALLS = 200  # for one change
 class Call(NamedTuple):
     outputs: str
     seconds: float
+
+
+class Background(NamedTuple):
+    """The background call that is under way."""
+
+    callback: Props
+    body: Props
+    handles: dict[str, str]
 
 
 def _key(name: Any) -> str:
@@ -52,6 +60,7 @@ class Tab:
         self.calls: list[Call] = []
         self.parts: dict[str, Props] = {}
         self._due: dict[int, set[str]] = {}
+        self.background: Background | None = None
 
     def request(self, method: str, path: str, **more: Any) -> requests.Response:
         token = {"X-CSRFToken": self.session.cookies.get("_csrf_token") or ""}
@@ -69,10 +78,10 @@ class Tab:
         self._callbacks = [
             callback | {"outputs": _outputs(callback)}
             for callback in self.request("GET", "_dash-dependencies").json()
-            if not (callback.get("clientside_function") or callback.get("background"))
-            and "MATCH" not in json.dumps(callback)
+            if not callback.get("clientside_function") and "MATCH" not in json.dumps(callback)
         ]
         self._due.clear()
+        self.background = None
         self._appeared(self._layout)
         self.follow(path)
 
@@ -89,7 +98,10 @@ class Tab:
         self.change(name, n_clicks=(self.parts[_key(name)].get("n_clicks") or 0) + 1)
 
     def tick(self) -> None:
-        """What the page's timer does, while it is switched on."""
+        """What the page's timers do: ask after the background call, or look at the work anew."""
+        if self.background is not None:
+            self._post(*self.background)
+            self._settle()
         if not self.parts["poll"].get("disabled"):
             self.change("poll", n_intervals=self.parts["poll"].get("n_intervals", 0) + 1)
 
@@ -180,10 +192,31 @@ class Tab:
                 body[role].append(found if several else found[0])
         if body["outputs"] and not callback["output"].startswith(".."):
             body["outputs"] = body["outputs"][0]
+        handles = {}
+        if (running := self.background) is not None and callback.get("background"):
+            handles = {"oldJob": running.handles["job"]}
+        elif running is not None and callback["output"].startswith("cancel-"):
+            handles = {"cancelJob": running.handles["job"]}
+        self._set_each(callback.get("running", {}).get("running", {}))
+        self._post(callback, body, handles)
+
+    def _set_each(self, values: Props) -> None:
+        for name, value in values.items():
+            key, _, prop = name.rpartition(".")
+            self._update(key, {prop: value})
+
+    def _post(self, callback: Props, body: Props, handles: dict[str, str]) -> None:
         began = time.perf_counter()
-        response = self.request("POST", "_dash-update-component", json=body)
+        response = self.request("POST", "_dash-update-component", json=body, params=handles)
         self.calls.append(Call(callback["output"], time.perf_counter() - began))
-        answer = response.json() if response.content else {}
+        answer = response.json() if response.content else {"response": {}}
+        self._set_each(answer.get("progress", {}))
+        if "job" in answer:
+            handles = {name: answer[name] for name in ("cacheKey", "job")}
+            self.background = Background(callback, body, handles)
+        elif callback.get("background") and "response" in answer:
+            self.background = None
+            self._set_each(callback["running"]["runningOff"])
         for kind in ("response", "sideUpdate"):
             for key, props in answer.get(kind, {}).items():
                 self._update(key, props)

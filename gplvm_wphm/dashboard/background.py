@@ -1,43 +1,97 @@
-"""Dash's background callbacks. Each takes the next work from the queue, in a new process.
+"""Dash's diskcache manager, fitted to a shared queue. docs/jobs.md explains the changes."""
 
-They start a job the moment it is asked for; `queue.dispatch` starts those that had to wait.
-Results are cached by `store.results`. Dash's own `cache_by` would cache failures too, and
-would not notice a change in the data or the code.
-"""
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
 
 import diskcache
-import multiprocess
-from dash import Dash, DiskcacheManager, Input, Output
+from dash import DiskcacheManager
+from flask import request
 
-from ..workspace.analysis import TASKS
-from ..workspace.queue import processes
-from ..workspace.queue.worker import work_here
 from ..workspace.store.folder import Workspace
+from .context import workspace
+
+_SECONDS_UNASKED = 30  # after which a tab is taken to be closed
+
+
+class Call:
+    """One run of a background callback, for one tab. The callback gets it as an argument."""
+
+    def __init__(self, users: Workspace, arguments: list[Any]) -> None:
+        self.workspace, self.arguments, self.asked_at = users, arguments, time.monotonic()
+        self.replaced, self.over = threading.Event(), False
+
+    def is_abandoned(self) -> bool:
+        return time.monotonic() - self.asked_at > _SECONDS_UNASKED
+
+    def pause(self, seconds: float) -> bool:
+        """Wait, and say whether the tab still listens."""
+        return not (self.replaced.wait(seconds) or self.is_abandoned())
 
 
 class Manager(DiskcacheManager):
-    def __init__(self, workspace: Workspace) -> None:
-        processes.prepare(__name__)
+    """Runs each call in a thread, since the queue's processes do the computing.
+
+    Dash ties a call's handles to a page load, but not to a user. So every handle is looked up
+    under the name of whoever sends it, and another's finds nothing.
+    """
+
+    def __init__(self, workspace: Workspace, cancel: Callable[..., None]) -> None:
+        """`cancel` gets a call's arguments when one of its `cancel=` inputs fires."""
         super().__init__(diskcache.Cache(str(workspace.cache / "callbacks")))
+        self.handle.clear()  # no call outlives its server
+        self._cancel, self._calls = cancel, dict[str, Call]()
 
-    def terminate_job(self, job: object) -> None:
-        """Dash kills a job when its callback fires again. Here only the cancel flag stops one."""
-        multiprocess.active_children()  # reaps those that have finished
+    def call_job_fn(self, key: str, job_fn: Callable[..., None], args: Any, context: Any) -> str:
+        own, call = _own(key), Call(workspace(), args)
+
+        def run() -> None:
+            try:
+                job_fn(own, self._make_progress_key(own), [call, *args], context)
+                self._sweep()
+            except Exception as error:  # on a full disk, say. The page then looks for itself.
+                logging.getLogger(__name__).error("Dash's cache cannot be written: %s", error)
+            finally:
+                call.over = True
+
+        self._calls[own] = call
+        threading.Thread(target=run, daemon=True).start()
+        return key
+
+    def _sweep(self) -> None:
+        for own, call in list(self._calls.items()):
+            if call.over and call.is_abandoned():
+                self._calls.pop(own, None)
+                self.clear_cache_entry(own)
+                self.clear_cache_entry(self._make_progress_key(own))
+
+    def job_running(self, job: str) -> bool:
+        """True too while a result waits: Dash asks only after it has looked for one."""
+        call = self._calls.get(_own(job))
+        return call is not None and (not call.over or super().result_ready(_own(job)))
+
+    def terminate_job(self, job: str | None) -> None:
+        """Dash calls this to cancel, and also when a new call replaces one, which stops no job."""
+        if (call := self._calls.get(_own(job))) is None:
+            return
+        if "cancelJob" in request.args:
+            self._cancel(*call.arguments)
+        else:
+            call.replaced.set()
+
+    def get_progress(self, key: str) -> Any:
+        if call := self._calls.get(_own(key)):
+            call.asked_at = time.monotonic()
+        return super().get_progress(_own(key))
+
+    def get_result(self, key: str, job: str | None) -> Any:
+        return super().get_result(_own(key), job)
+
+    def get_updated_props(self, key: str | None) -> Any:
+        return super().get_updated_props(_own(key))
 
 
-def register(app: Dash, workspace: Workspace) -> None:
-    root = str(workspace.root)
-
-    def work(job_id: str) -> str:
-        """Take the queue's next job, which need not be this one: the id only fires the call."""
-        work_here(root)
-        return job_id
-
-    for task in TASKS:
-        app.callback(
-            Output(f"finished-{task}", "data"),
-            Input(f"start-{task}", "data"),
-            background=True,
-            prevent_initial_call=True,
-            interval=3000,
-        )(work)
+def _own(handle: str | None) -> str:
+    return f"{workspace().user or ''}/{handle}"

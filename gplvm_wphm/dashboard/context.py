@@ -9,11 +9,9 @@ from flask import g
 
 from ..errors import InputError
 from ..model.estimator import GPLVMWPHM
-from ..workspace.analysis import FIT, NEEDS, Analysis
-from ..workspace.queue.schedule import Jobs
+from ..workspace.analysis import FIT, Analysis
 from ..workspace.settings import Settings
 from ..workspace.store.folder import Workspace
-from ..workspace.store.runs import Runs
 
 QUERY = State("url", "search")
 
@@ -50,10 +48,9 @@ def clicked() -> Any:
 
 
 def start(analysis: Analysis, tasks: Iterable[str]) -> None:
-    """Record the run, and a job for each task that needs one, for its background callback."""
-    Runs(analysis.workspace).record(analysis)
-    analysis.workspace.log("analyse", cohort=analysis.settings.cohort)
-    set_props("poll", {"disabled": False})  # first, as the queue may take only some of them
-    for task in dict.fromkeys(own for asked in tasks for own in (NEEDS.get(asked, asked), asked)):
-        if job_id := Jobs(analysis.workspace).submit(analysis, task):
-            set_props(f"start-{task}", {"data": job_id})
+    """Hand tasks to the background callback, `work.run`."""
+    analysis.check_current()
+    analysis.keys()  # a cohort that cannot be read is reported beside the button
+    analysis.workspace.check_writable()  # on a full disk the callback could not even say so
+    set_props("asked", {"data": {"address": analysis.address(), "tasks": list(tasks)}})
+    set_props("followed", {"data": analysis.address()})

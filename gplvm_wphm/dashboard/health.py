@@ -1,12 +1,11 @@
 """The route that a monitor polls. It is open to anyone, so the reasons go to the server's log."""
 
 import logging
-import tempfile
-from pathlib import Path
 
 from flask import Flask, current_app
 
 from ..workspace.queue import dispatch
+from ..workspace.store.folder import Workspace
 
 
 def register(server: Flask) -> None:
@@ -14,18 +13,18 @@ def register(server: Flask) -> None:
         server.add_url_rule(f"{prefix}health", "health", _health)
 
 
-def _unwritable(root: Path) -> str:
+def _unwritable(workspace: Workspace) -> str:
     try:
-        with tempfile.TemporaryFile(dir=root, buffering=0) as probe:
-            probe.write(bytes(4096))
+        workspace.check_writable()
     except OSError as error:
-        return f"{root} cannot be written to ({error.strerror}). Check its space and permissions."
+        remedy = "Check its space and permissions."
+        return f"{workspace.root} cannot be written to ({error.strerror}). {remedy}"
     return ""
 
 
 def _health() -> tuple[dict[str, str], int]:
     workspace = current_app.extensions["workspace"]
-    troubles = {"workspace": _unwritable(workspace.root)}
+    troubles = {"workspace": _unwritable(workspace)}
     try:
         troubles["jobs"] = dispatch.trouble(workspace)
     except OSError as error:

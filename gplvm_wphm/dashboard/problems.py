@@ -11,7 +11,12 @@ PLACE = "problem"
 
 
 def show(error: Exception) -> None:
-    """Dash's `on_error`. Anything but bad input or a failing disk is a fault, and stays one."""
+    """Dash's `on_error`."""
+    set_props(PLACE, {"children": notice(error)})
+
+
+def notice(error: Exception) -> html.Div:
+    """Anything but bad input or a failing disk is a fault, and stays one."""
     if isinstance(error, InputError):
         text = str(error)
     elif isinstance(error, OSError):
@@ -23,5 +28,4 @@ def show(error: Exception) -> None:
         )
     else:
         raise error
-    notice = ui.notice([html.Span(text), ui.action("Dismiss", "dismiss")], "error")
-    set_props(PLACE, {"children": notice})
+    return ui.notice([html.Span(text), ui.action("Dismiss", "dismiss")], "error")

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..files import bundled
 from ..workspace.queue import dispatch, processes
 from ..workspace.store.folder import Workspace
-from . import background, downloads, health, problems, shell, uploads
+from . import downloads, health, problems, shell, uploads, work
 from .access import guard, sign_in
 from .access.gate import NONE, SET_UP, Gate, is_loopback
 from .patient import given, starting
@@ -36,7 +36,6 @@ def create_app(workspace_folder: str | os.PathLike[str] | None = None) -> Dash:
         pages_folder=str(bundled("pages")),
         assets_folder=str(bundled("assets")),
         suppress_callback_exceptions=True,
-        background_callback_manager=background.Manager(workspace),
         on_error=problems.show,
     )
     index = app.index_string.replace("<html>", '<html lang="en">')
@@ -49,7 +48,8 @@ def create_app(workspace_folder: str | os.PathLike[str] | None = None) -> Dash:
     downloads.register(app)
     given.register(app)
     starting.register(app)
-    background.register(app, workspace)
+    work.register(app, workspace, gate.mode() != NONE)
+    processes.prepare()
     return app
 
 

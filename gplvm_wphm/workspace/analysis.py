@@ -2,10 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,8 @@ import pandas as pd
 from .._types import Array
 from ..cohort.cohort import Cohort
 from ..errors import InputError, collected_warnings
-from ..evaluation import Comparison, Selection, select_dimensions
-from ..evaluation.comparators.methods import MODEL
+from ..evaluation import Comparison, Selection, select_dimensions, validate
+from ..evaluation.comparators.methods import COMPARATORS, MODEL
 from ..evaluation.interpretation.atlas import Atlas
 from ..evaluation.interpretation.overview import Interpretation
 from ..evaluation.interpretation.scan import Scan, run_scan
@@ -25,21 +26,37 @@ from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
 from ..progress import Progress, silent
 from .computation import COMPUTATION_VERSION
+from .second import Second
 from .settings import UNSTATED, Settings
 from .store.folder import Workspace
 from .store.gmt_files import GmtFiles
 from .store.memory import remembered
 from .store.results import FIRST_REPEAT, MAIN, Keep, Results
 
+_NONLINEAR = tuple(kernel for kernel in KERNELS if kernel != "linear")
 FIT, HELD_OUT, COMPARE, VIEWS = "fit", "held_out", "compare", "views"
 INTERPRETATION, SCAN = "interpretation", "scan"
+VERDICT = "verdict"  # the part of COMPARE that comes first: one repeat of the strongest rivals
 SELECTIONS = tuple(KERNELS)  # one task for each kernel, named after it
-TASKS = (FIT, INTERPRETATION, HELD_OUT, SCAN, COMPARE, *SELECTIONS, VIEWS)
-NEEDS = {INTERPRETATION: FIT}  # the task whose result a task starts from
-CROSS_VALIDATIONS = (HELD_OUT, COMPARE, VIEWS)
-_NONLINEAR = tuple(kernel for kernel in KERNELS if kernel != "linear")
+# In the order in which they are done. The quick ones go before COMPARE, which may repeat for long.
+TASKS = (FIT, HELD_OUT, VERDICT, INTERPRETATION, SCAN, COMPARE, "linear", VIEWS, *_NONLINEAR)
+SECOND = "second"  # validation on a second cohort, which the settings do not name
+JOBS = (FIT, SECOND, *TASKS[1:])
+NEEDS = {INTERPRETATION: FIT, SECOND: FIT}  # the task whose result a task starts from
+CROSS_VALIDATIONS = (HELD_OUT, VERDICT, COMPARE, VIEWS)
 _OF_THE_SCAN = ("scan_adjust_for", "cause", "strata")
 _QUICK_NONLINEAR = 200  # patients
+
+
+def with_prerequisites(tasks: Iterable[str]) -> list[str]:
+    """The tasks and those that they need, in the order in which they are to be done."""
+    wanted = {own for task in tasks for own in (task, NEEDS.get(task))}
+    wanted |= {VERDICT} if COMPARE in wanted else set()
+    return [task for task in JOBS if task in wanted]
+
+
+def _one_repeat(task: str, settings: Settings) -> Settings:
+    return replace(settings, n_repeats=1, horizon=settings.horizon if task == VERDICT else None)
 
 
 def result_key(task: str, settings: Settings, fingerprint: str) -> str:
@@ -56,7 +73,7 @@ def result_key(task: str, settings: Settings, fingerprint: str) -> str:
     if task != INTERPRETATION:
         settings = replace(settings, gene_sets=None)
     if task not in (COMPARE, VIEWS):
-        settings = replace(settings, n_repeats=1, horizon=None)
+        settings = _one_repeat(task, settings)
     if task in (FIT, INTERPRETATION, *SELECTIONS):
         settings = replace(settings, n_folds=0, leave_out=None)
     if task in SELECTIONS:
@@ -82,6 +99,23 @@ def _without(whole: Cohort, views: tuple[str, ...]) -> Cohort:
 class Analysis:
     workspace: Workspace
     settings: Settings
+    second: Second | None = None
+
+    @classmethod
+    def at(cls, workspace: Workspace, address: str) -> Self:
+        """What an address's query and fragment name."""
+        query, _, fragment = address.partition("#")
+        (cohort, rescale), second = Second.named_in(fragment), None
+        if cohort is not None:
+            with suppress(InputError):  # the rest of the analysis does not depend on it
+                second = Second.chosen(workspace, cohort, rescale)
+        return cls(workspace, Settings.from_query(query), second)
+
+    def fragment(self) -> str:
+        return self.second.fragment() if self.second else ""
+
+    def address(self) -> str:
+        return self.settings.query() + self.fragment()
 
     @cached_property
     def whole_cohort(self) -> Cohort:
@@ -114,7 +148,12 @@ class Analysis:
         ]
 
     def key(self, task: str) -> str:
+        if task == SECOND and self.second is not None:
+            return self.second.key(self.key(FIT))
         return result_key(task, self.settings, self.whole_cohort.fingerprint)
+
+    def keys(self) -> dict[str, str]:
+        return {task: self.key(task) for task in (JOBS if self.second else TASKS)}
 
     def check_current(self) -> None:
         if self.settings.code:
@@ -133,9 +172,14 @@ class Analysis:
     def has_first_repeat(self, task: str) -> bool:
         return self.key(task) + FIRST_REPEAT in Results(self.workspace)
 
-    def so_far(self, task: str) -> Comparison | None:
-        """A cross-validation's result; or, until its automatic repeats end, that of the first."""
-        return self.result(task) or Results(self.workspace).get(self.key(task) + FIRST_REPEAT)
+    def so_far(self) -> Comparison | None:
+        """COMPARE's result; until then its first repeat; and until then the first verdict."""
+        first_repeat = self.key(COMPARE) + FIRST_REPEAT
+        return (
+            self.result(COMPARE)
+            or Results(self.workspace).get(first_repeat)
+            or self.result(VERDICT)
+        )
 
     def atlas(self) -> Atlas:
         return self.result(FIT, "atlas")
@@ -180,19 +224,23 @@ class Analysis:
     def plan(self, task: str) -> Plan:
         """The folds of one of the CROSS_VALIDATIONS."""
         settings = self.settings
-        if task == HELD_OUT:
-            settings = replace(settings, n_repeats=1, horizon=None)
-        return make_plan(
+        if task in (HELD_OUT, VERDICT):
+            settings = _one_repeat(task, settings)
+        plan = make_plan(
             self.cohort,
             for_cohort(settings.model(), self.cohort),
             settings.n_folds,
             settings.n_repeats,
-            None if task == COMPARE else [MODEL],
+            None if task in (VERDICT, COMPARE) else [MODEL],
             task == VIEWS,
             settings.horizon,
             settings.seed,
             leave_out=settings.leave_out,
         )
+        if task != VERDICT:
+            return plan
+        early = [method for method in plan.methods if COMPARATORS[method].early]
+        return replace(plan, methods=early, pending=[m for m in plan.methods if m not in early])
 
     def compute(self, task: str, progress: Progress) -> None:
         """Do the task here and keep its result, whole or not at all."""
@@ -208,6 +256,9 @@ class Analysis:
                 keep(MAIN, self.scan(self.settings.scan_adjust_for, progress))
             elif task == INTERPRETATION:
                 self._interpret(keep, progress)
+            elif task == SECOND and self.second is not None:
+                other, rescale = self.second.read(self.workspace), self.second.rescale
+                keep(MAIN, validate(self._fitted(), other, rescale=rescale, progress=progress))
             else:
                 self._fit(keep, progress)
 
@@ -220,31 +271,48 @@ class Analysis:
         progress(1.0, "Placing the patients")
         keep("atlas", Atlas.of(model, cohort))
 
-    def _interpret(self, keep: Keep, progress: Progress) -> None:
+    def _fitted(self) -> GPLVMWPHM:
         if (model := self.result(FIT)) is None:
             raise InputError("This needs the model fit, which did not finish. Try again for both.")
+        return model
+
+    def _interpret(self, keep: Keep, progress: Progress) -> None:
         gene_sets = GmtFiles(self.workspace).read(self.settings.gene_sets)
-        found = Interpretation.of(model, self.whole_cohort, gene_sets, progress)
+        found = Interpretation.of(self._fitted(), self.whole_cohort, gene_sets, progress)
         keep(MAIN, found.pathways)
         keep("confounders", {"table": found.confounders})
         keep("subtypes", found.subtypes)
 
-    def cross_validate(self, task: str, plan: Plan, work: Work, progress: Progress) -> None:
+    def fold_parts(self, test_rows: Array, model: GPLVMWPHM) -> dict[str, Any]:
+        """What HELD_OUT keeps of a fold: its model, and its training patients' risks."""
+        training = np.setdiff1d(np.arange(len(self.cohort.y)), test_rows)
+        with collected_warnings():
+            return {"model": model, "risk": model.predict(self.cohort.X.iloc[training])}
+
+    def cross_validate(
+        self,
+        task: str,
+        plan: Plan,
+        work: Work,
+        progress: Progress,
+        on_forecast: Callable[[int], None] | None = None,
+    ) -> None:
         """Keep a cross-validation's result, and with HELD_OUT each fold's model."""
-        cohort, folds = self.cohort, np.full(len(self.cohort.y), -1)
+        folds = np.full(len(self.cohort.y), -1)
         with Results(self.workspace).writing(self.key(task)) as keep:
 
-            def keep_fold(_repeat: int, test_rows: Array, model: GPLVMWPHM) -> None:
+            def keep_fold(_repeat: int, test_rows: Array, model: Any) -> None:
+                """The queue gives the fold's parts, ready made, in place of its model."""
                 folds[test_rows] = number = folds.max() + 1
-                keep(f"model-{number}", model)
-                with collected_warnings():
-                    keep(f"risk-{number}", model.predict(cohort.X.loc[folds != number]))
+                parts = model if isinstance(model, dict) else self.fold_parts(test_rows, model)
+                for part, result in parts.items():
+                    keep(f"{part}-{number}", result)
 
             def keep_first(comparison: Comparison) -> None:
                 with Results(self.workspace).writing(self.key(task) + FIRST_REPEAT) as keep_apart:
                     keep_apart(MAIN, comparison)
 
             on_fold = keep_fold if task == HELD_OUT else None
-            keep(MAIN, plan.run(work, progress, on_fold, keep_first))
+            keep(MAIN, plan.run(work, progress, on_fold, keep_first, on_forecast))
             if task == HELD_OUT:
                 keep("folds", folds)

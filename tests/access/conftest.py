@@ -1,20 +1,18 @@
 import pytest
 from argon2 import PasswordHasher, profiles
 
-from gplvm_wphm.dashboard import background
 from gplvm_wphm.dashboard.server import create_app
 from gplvm_wphm.workspace.access import accounts
 from gplvm_wphm.workspace.access.accounts import Accounts
 from gplvm_wphm.workspace.queue import dispatch
 from gplvm_wphm.workspace.store.folder import Workspace
-from tests.access.visitors import PASSWORD, PUBLIC
+from tests.access.visitors import PASSWORD, PUBLIC, calls_of
 
 
 @pytest.fixture(autouse=True)
 def no_workers_and_quick_hashes(monkeypatch):
     """Jobs stay in the queue, where a test can see who may cancel them."""
     monkeypatch.setattr(dispatch, "keep_going", lambda workspace: None)
-    monkeypatch.setattr(background.Manager, "call_job_fn", lambda *arguments: 0)
     monkeypatch.setattr(accounts, "_HASHER", PasswordHasher.from_parameters(profiles.CHEAPEST))
 
 
@@ -30,4 +28,7 @@ def root(tmp_path):
 
 @pytest.fixture
 def app(root):
-    return create_app(root)
+    app = create_app(root)
+    yield app
+    for call in calls_of(app):
+        call.replaced.set()

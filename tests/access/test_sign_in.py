@@ -8,12 +8,13 @@ from types import SimpleNamespace
 import pytest
 
 from gplvm_wphm import InputError
-from gplvm_wphm.dashboard import health, server
+from gplvm_wphm.dashboard import server
 from gplvm_wphm.dashboard.access import sign_in, throttle
 from gplvm_wphm.dashboard.server import create_app
 from gplvm_wphm.workspace.access import sessions
 from gplvm_wphm.workspace.access.accounts import Accounts
 from gplvm_wphm.workspace.queue import dispatch
+from gplvm_wphm.workspace.store import folder
 from tests.access.visitors import PASSWORD, PREFIX, Visitor, signed_in
 
 UPLOAD = {"X-Cohort-Upload": "1"}
@@ -261,6 +262,6 @@ def test_health(app, root, monkeypatch, caplog):
         "failing",
         "ok",
     )
-    monkeypatch.setattr(health, "tempfile", SimpleNamespace(TemporaryFile=full))
+    monkeypatch.setattr(folder, "tempfile", SimpleNamespace(TemporaryFile=full))
     assert set(monitor.get("health").json.values()) == {"failing"}
     assert "The broker is away" in caplog.text and "No space left" in caplog.text

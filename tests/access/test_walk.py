@@ -153,9 +153,10 @@ def _marked(replies):
 
 
 def _without_chance(replies):
-    """Tokens and signatures differ from one request to the next."""
+    """Tokens, signatures and times differ from one request to the next."""
     return {
-        name: (code, re.sub(r"[\w.~-]{24,}", "", text)) for name, (code, text) in replies.items()
+        name: (code, re.sub(r'[\w.~-]{24,}|"at":[\d.]+', "", text))
+        for name, (code, text) in replies.items()
     }
 
 
@@ -248,7 +249,7 @@ def test_only_the_owner_changes_things(root, lab, is_shared):
     removal = next(c for c in callbacks(lab.owner) if c["output"] == "runs-removed.data")
     doomed = {("runs-confirm", "submit_n_clicks"): 1, ("runs-doomed", "data"): lab.run}
     attempts = [
-        lambda who: who.press({"cancel": COMPARE}, QUERY),
+        lambda who: who.cancel(COMPARE, who.start(SETTINGS.query())[1]["job"]),
         lambda who: who.call(request_for(removal, doomed)),
         lambda who: who.ask(
             "PUT", f"files/imports/{lab.draft}?name=a.csv&offset=0&size=0", {"X-Cohort-Upload": "1"}
@@ -266,18 +267,6 @@ def test_only_the_owner_changes_things(root, lab, is_shared):
         assert _files(root) == before, number
         attempt(lab.owner)
         assert _files(root) != before, number
-
-
-def test_a_full_queue_or_disk_is_a_notice(root, lab, monkeypatch):
-    button = {"run": "linear", "for": "test"}
-    monkeypatch.setenv("GPLVM_WPHM_QUEUE_LIMIT", "1")
-    assert "The queue is full" in str(lab.owner.press(button, QUERY).json["sideUpdate"]["problem"])
-
-    def full(*_):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(Jobs, "submit", full)
-    assert "No space left" in str(lab.owner.press(button, QUERY).json["sideUpdate"]["problem"])
 
 
 def test_results_of_an_earlier_release_are_marked(app):

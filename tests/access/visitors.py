@@ -4,6 +4,7 @@ import json
 import re
 
 from gplvm_wphm.dashboard.importing.controls import packed
+from tests.workspace.queueing import until
 
 PASSWORD, PREFIX = "four words or so", "/lab/"
 PUBLIC = f"https://lab.example.org{PREFIX}"
@@ -37,10 +38,25 @@ class Visitor:
         form = {"name": name, "password": password, "csrf_token": token} | more
         return self.ask("POST", "sign-in", data=form)
 
-    def call(self, body):
-        return self.ask("POST", "_dash-update-component", json=body)
+    def call(self, body, **handles):
+        return self.ask("POST", "_dash-update-component", json=body, query_string=handles)
 
-    def press(self, button, values=()):
+    def start(self, address, *tasks):
+        """Fires the background callback. Gives its request, and the handles to ask after it."""
+        callback = next(own for own in callbacks(self) if own["background"])
+        asked = {"address": address, "tasks": tasks}
+        body = request_for(callback, {("asked", "data"): asked, ("followed", "data"): address})
+        reply = self.call(body).json
+        return body, {name: reply[name] for name in ("cacheKey", "job")}
+
+    def hear(self, body, handles, kind):
+        """Asks after a background call until it gives its "progress" or its "response"."""
+        return until(lambda: self.call(body, **handles).json.get(kind))
+
+    def cancel(self, task, job):
+        return self.press(f"cancel-{task}", cancelJob=job)
+
+    def press(self, button, values=(), **handles):
         """`values` holds properties by (id, property)."""
         values = {(text_of(button), "n_clicks"): 1} | dict(values)
         callback = next(
@@ -49,7 +65,7 @@ class Visitor:
             for given in own["inputs"]
             if given["property"] == "n_clicks" and matches(given["id"], text_of(button))
         )
-        return self.call(request_for(callback, values, f"{text_of(button)}.n_clicks"))
+        return self.call(request_for(callback, values, f"{text_of(button)}.n_clicks"), **handles)
 
     def act_on(self, verb, subject, new_name=""):
         """A button of the Import page."""
@@ -61,6 +77,12 @@ def signed_in(app, name, **more):
     visitor = Visitor(app, **more)
     assert visitor.sign_in(name).status_code == 303
     return visitor
+
+
+def calls_of(app):
+    """The background calls that the server holds."""
+    (manager,) = {own["manager"] for own in app.callback_map.values()} - {None}
+    return list(manager._calls.values())
 
 
 def callbacks(visitor):

@@ -22,8 +22,8 @@ _TRACE = """([graph, name]) => {
 
 
 @contextmanager
-def serving(workspace):
-    command = [sys.executable, "-m", "gplvm_wphm", "serve", "--port", "0", "--workspace", workspace]
+def serving(workspace, port=0, program=("-m", "gplvm_wphm")):
+    command = [sys.executable, *program, "serve", "--port", str(port), "--workspace", workspace]
     root = Path(__file__).parents[2]
     with subprocess.Popen(
         command, cwd=root, stdout=subprocess.PIPE, text=True, start_new_session=True
@@ -32,7 +32,7 @@ def serving(workspace):
             address = next(
                 found[0] for line in process.stdout if (found := re.search(r"http://\S+", line))
             )
-            yield SimpleNamespace(address=address, workspace=workspace)
+            yield SimpleNamespace(address=address, workspace=workspace, pid=process.pid)
         finally:
             os.killpg(process.pid, signal.SIGKILL)
 

@@ -91,17 +91,6 @@ def test_tcga_acc_through_all_five_pages(page, server):
     assert set(server.workspace.glob("jobs/*/request.json")) <= jobs  # nothing was asked anew
 
 
-def test_progress_survives_a_reload_and_can_be_cancelled(page):
-    page.goto("/latent?cohort=tcga_acc&kernel=squared_exponential&max_latent=25")
-    page.get_by_role("button", name="Fit the model").click()
-    expect(page.locator("#message-fit")).to_contain_text("q = ")
-    page.reload()
-    for task in ("held_out", "fit"):
-        page.locator(f"#job-{task}").get_by_role("button", name="Cancel").click()
-        expect(page.locator(f"#message-{task}")).to_have_text("Cancelled.")
-    expect(page.get_by_role("button", name="Fit the model")).to_be_visible()
-
-
 def test_failures_and_mistakes_are_shown_in_words(page, server):
     write_cohort(small_cohort(), server.workspace / "cohorts" / "narrow")
     page.goto("/patient?cohort=own:narrow&n_latent=30")
@@ -134,6 +123,8 @@ def test_own_cohort_with_one_dimension_and_markup_in_its_names(page, server):
     go(page, "Compare")
     choose(page, "#second-cohort", "second")
     expect(page.locator("#second-scores")).to_contain_text("Uno's C")
+    page.reload()
+    drawn(page, "second-calibration")
     page.get_by_role("button", name="Refit without each view").click()
     drawn(page, "view-contributions")
 

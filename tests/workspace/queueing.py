@@ -19,6 +19,11 @@ def own_analysis(root, **settings):
     return Analysis(workspace, replace(Settings("own:mine", n_latent=2, n_folds=3), **settings))
 
 
+def finished_folds(analysis):
+    """A file for each method on each fold."""
+    return list(analysis.workspace.cache.glob("folds/*/[0-9]*.zip"))
+
+
 def until(condition):
     """A limit on hanging, not a measure of speed."""
     deadline = time.monotonic() + 180

@@ -4,8 +4,10 @@ from dataclasses import replace
 import pytest
 
 from gplvm_wphm import InputError
+from gplvm_wphm.evaluation.comparators import methods
+from gplvm_wphm.evaluation.comparators.methods import MODEL
 from gplvm_wphm.workspace import analysis as analysis_module
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, VIEWS, Analysis
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.settings import Settings
@@ -101,15 +103,16 @@ def test_a_new_analysis_repeats_automatically_and_an_old_address_does_not():
     assert Settings.from_query("?cohort=tcga_acc").n_repeats == 1
 
 
-def test_the_first_repeat_can_be_shown_while_the_others_run(analysis):
+def test_the_first_repeat_can_be_shown_while_the_others_run(analysis, monkeypatch):
     auto, seen = changed(analysis, n_repeats="auto", n_folds=3, n_latent=1), []
+    monkeypatch.setattr(methods, "COMPARATORS", {MODEL: methods.COMPARATORS[MODEL]})
 
     def look(_fraction, message):
         if "repeat 2" in message and not seen:
-            seen.append(auto.so_far(VIEWS))
+            seen.append(auto.so_far())
 
-    auto.compute(VIEWS, look)
-    scores = auto.result(VIEWS).scores
+    auto.compute(COMPARE, look)
+    scores = auto.result(COMPARE).scores
     assert scores["repeat"].max() > 1
     assert seen[0].scores["uno_c"].tolist() == scores[scores["repeat"] == 1]["uno_c"].tolist()
-    assert not auto.has_first_repeat(VIEWS)
+    assert not auto.has_first_repeat(COMPARE)

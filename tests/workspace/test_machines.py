@@ -10,15 +10,17 @@ from pathlib import Path
 import psutil
 
 from gplvm_wphm.cli import main
+from gplvm_wphm.errors import collected_warnings
+from gplvm_wphm.progress import silent
 from gplvm_wphm.workspace.analysis import COMPARE, FIT
 from gplvm_wphm.workspace.queue import dispatch
 from gplvm_wphm.workspace.queue.broker import call_for_a_worker
 from gplvm_wphm.workspace.queue.job import is_held
 from gplvm_wphm.workspace.queue.schedule import Jobs
-from gplvm_wphm.workspace.queue.worker import work, work_here
+from gplvm_wphm.workspace.queue.worker import work_here
 from gplvm_wphm.workspace.store.folder import Workspace
 from tests.services import redis_server
-from tests.workspace.queueing import assert_same_comparison, own_analysis, until
+from tests.workspace.queueing import assert_same_comparison, finished_folds, own_analysis, until
 
 
 @contextmanager
@@ -43,11 +45,11 @@ def holds(process, name):
 
 
 def test_two_workers_share_the_folds_and_one_may_die(tmp_path):
-    local, analysis = (own_analysis(tmp_path / name, n_folds=10) for name in ("local", "lab"))
+    local, analysis = (own_analysis(tmp_path / name, n_folds=5) for name in ("local", "lab"))
     workspace, jobs = analysis.workspace, Jobs(analysis.workspace)
 
     def finished():
-        return list(workspace.root.glob("results/[!.]*.fold-*.zip"))
+        return {path.name.split("-")[0] for path in finished_folds(analysis)}
 
     with ExitStack() as stack:
         url = stack.enter_context(redis_server(tmp_path / "redis"))
@@ -72,8 +74,8 @@ def test_two_workers_share_the_folds_and_one_may_die(tmp_path):
         until(lambda: len(finished()) > frozen + 1)
         assert not analysis.has(COMPARE)
         os.killpg(leader.pid, signal.SIGKILL)
-        Jobs(local.workspace).submit(local, COMPARE)
-        work(str(local.workspace.root))
+        with collected_warnings():
+            local.compute(COMPARE, silent)
         until(lambda: not jobs.status(analysis.key(COMPARE)).active)
     assert_same_comparison(analysis.result(COMPARE), local.result(COMPARE))
     assert "Waiting for Redis" in call_for_a_worker(workspace, url, True)

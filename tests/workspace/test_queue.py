@@ -21,7 +21,13 @@ from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.cohort_changes import delete_cohort, rename_cohort
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.runs import Runs
-from tests.workspace.queueing import assert_same_comparison, own_analysis, until, worker_process
+from tests.workspace.queueing import (
+    assert_same_comparison,
+    finished_folds,
+    own_analysis,
+    until,
+    worker_process,
+)
 
 ENDLESS = {"kernel": "squared_exponential", "n_folds": 20, "n_repeats": 20}
 
@@ -40,10 +46,6 @@ def submitted(analysis, task):
     Runs(analysis.workspace).record(analysis)
     Jobs(analysis.workspace).submit(analysis, task)
     return lambda: Jobs(analysis.workspace).status(analysis.key(task))
-
-
-def finished_folds(analysis):
-    return list(analysis.workspace.root.glob("results/[!.]*.fold-*.zip"))
 
 
 def test_people_take_turns_however_much_one_asks_for(tmp_path):
@@ -115,8 +117,8 @@ def test_a_killed_job_resumes_without_redoing_a_fold(tmp_path, monkeypatch):
     with worker_process(analysis.workspace):
         until(lambda: len(finished_folds(analysis)) > 1)
     assert "Interrupted" in status().message
-    left, done, fold = 12 - len(finished_folds(analysis)), [], Plan.fold
-    monkeypatch.setattr(Plan, "fold", lambda *given: done.append(1) or fold(*given))
+    left, done, fold = 12 - len(finished_folds(analysis)), [], Plan.fold_of
+    monkeypatch.setattr(Plan, "fold_of", lambda *given: done.append(1) or fold(*given))
     work(str(analysis.workspace.root))
     assert len(done) == left
     assert_same_comparison(analysis.result(HELD_OUT), plain.result(HELD_OUT))

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from gplvm_wphm import InputError
 from gplvm_wphm.dashboard import downloads
 from gplvm_wphm.workspace import settings as settings_module
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, SCAN, Analysis, result_key
+from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, SCAN, SECOND, Analysis, result_key
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.settings import UNSTATED, Settings
 from gplvm_wphm.workspace.store import result_versions, runs
@@ -70,6 +70,17 @@ def test_results_and_runs_of_version_2_open_with_their_gene_sets(tmp_path):
         assert found[name] == pytest.approx(expected), name
     assert GmtFiles(workspace).read(run.settings.gene_sets) is not None
     assert b"Three sets" in downloads._report(stored)
+
+
+def test_version_3_opens_with_its_first_verdict_and_second_cohort(tmp_path):
+    workspace = Workspace(shutil.copytree(FIXTURES / "results-v3", tmp_path / "workspace"))
+    expected = json.loads((FIXTURES / "results-v3.json").read_text())
+    (run,), _ = runs.Runs(workspace).all()
+    stored = Analysis.at(workspace, f"{run.settings.query()}#second=own:later&rescale=1")
+    assert run.seconds == (stored.second,)
+    assert stored.so_far().pending == expected["pending"]
+    assert stored.so_far().summary()["uno_c"].to_dict() == pytest.approx(expected["uno_c"])
+    assert stored.result(SECOND).scores["estimate"].to_dict() == pytest.approx(expected["second"])
 
 
 def test_released_keys_and_addresses_do_not_depend_on_todays_defaults(monkeypatch):

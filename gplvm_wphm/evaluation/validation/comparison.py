@@ -55,6 +55,8 @@ class Comparison:
         They are too small to report: use `intervals`.
     cause, strata, leave_out : str or None
         The cause that was scored, and the clinical columns that gave the strata and the folds.
+    pending : list of str
+        The methods that are still to be scored. Empty but for the dashboard's first verdict.
     """
 
     scores: pd.DataFrame
@@ -72,6 +74,7 @@ class Comparison:
     cause: str | None = None
     strata: str | None = None
     leave_out: str | None = None
+    pending: list[str] = field(default_factory=list)
 
     def summary(self) -> pd.DataFrame:
         """Each method's mean scores over the folds.
@@ -171,6 +174,8 @@ class Comparison:
         if against is None and len(rivals):
             method = (sign * rivals["difference"]).idxmin()
             name = f"{method_name(method)}, the strongest other method"
+            if self.pending:
+                name += f" so far ({len(self.pending)} still to be scored may be stronger)"
         elif against in table.index:
             method, name = against, method_name(str(against))
         else:

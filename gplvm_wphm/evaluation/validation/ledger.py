@@ -136,5 +136,6 @@ class Ledger:
             cause=plan.model.cause,
             strata=strata,
             leave_out=plan.leave_out,
+            pending=plan.pending,
             **review(y, held_out, at_horizon, horizon, clinical_terms(plan.frame, strata)),
         )

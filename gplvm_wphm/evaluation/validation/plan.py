@@ -1,7 +1,7 @@
 """A cross-validation laid out as folds, which may be worked on anywhere and in any order."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,8 +25,12 @@ from .repeats import repeats_needed, repeats_note, seed_deviation
 _FIRST_GUESS = 3  # at the number of automatic repeats
 
 
+# A method's prediction, or why there is none; and its warnings.
+Outcome = tuple[Prediction | str, list[str]]
+
+
 class FoldResult(NamedTuple):
-    outcomes: dict[str, tuple[Prediction | str, list[str]]]  # each method's, with its warnings
+    outcomes: dict[str, Outcome]  # by method
     details: dict[str, Any]  # of the main model's fit
 
 
@@ -49,15 +53,35 @@ class Plan:
     notes: list[str]
     automatic: bool  # `splits` are the most that may be needed, and repeats stop when they can
     leave_out: str | None  # the column whose levels are the folds
+    pending: list[str] = field(default_factory=list)  # methods left to a fuller plan
 
     def fold(self, split: Split, keep_model: bool, progress: Progress) -> FoldResult:
         """Fit every method without the split's patients, and predict for them."""
-        test, count, outcomes = split.test, len(self.methods), {}
+        fold = self.fold_of(split)
+        outcomes = {
+            method: attempt(fold, method, report)
+            for method, report in self.each_method(split, progress)
+        }
+        if not keep_model:
+            fold.details.pop("model", None)
+        return FoldResult(outcomes, fold.details)
+
+    def each_method(self, split: Split, progress: Progress) -> Iterator[tuple[str, Progress]]:
+        """The methods, each with a reporter for its part of the fold."""
+        count = len(self.methods)
+        for done, method in enumerate(self.methods):
+            doing = f"{split.name}: {method_name(method)}"
+            progress(done / count, doing)
+            yield method, portion(progress, done / count, (done + 1) / count, f"{doing}, ")
+
+    def fold_of(self, split: Split) -> Fold:
+        """What the methods see. Those that are given the same one share its features."""
+        test = split.test
         entry, stratum = (
             self.outcome[name][test] if has_field(self.outcome, name) else None
             for name in ("entry", "stratum")
         )
-        fold = Fold(
+        return Fold(
             self.frame[~test],
             self.y[~test],
             self.outcome[~test],
@@ -70,15 +94,6 @@ class Plan:
             None if self.groups is None else self.groups[~test],
             coarse_grid(self.outcome),
         )
-        for done, method in enumerate(self.methods):
-            doing = f"{split.name}: {method_name(method)}"
-            progress(done / count, doing)
-            report = portion(progress, done / count, (done + 1) / count, f"{doing}, ")
-            with one_thread(), fitting_for(Purpose.PREDICTION), collected_warnings() as warned:
-                outcomes[method] = _attempt(fold, method, report), warned
-        if not keep_model:
-            fold.details.pop("model", None)
-        return FoldResult(outcomes, fold.details)
 
     def run(
         self,
@@ -86,10 +101,12 @@ class Plan:
         progress: Progress,
         on_fold: Callable[[int, Array, GPLVMWPHM], None] | None = None,
         on_first_repeat: Callable[[Comparison], None] | None = None,
+        on_forecast: Callable[[int], None] | None = None,
     ) -> Comparison:
         """Hand splits to `work` and score its results, until no more repeats are needed.
 
         `on_first_repeat` gets the result so far, if automatic repeats go on past the first.
+        After each of those, `on_forecast` gets the number that now seem needed in all.
         """
         ledger = Ledger(self)
 
@@ -112,14 +129,20 @@ class Plan:
             if done == 1:
                 first_errors = ledger.standard_errors()
             needed = repeats_needed(done, deviation := seed_deviation(ledger.scores, first_errors))
+            if on_forecast is not None:
+                on_forecast(needed)
             if on_first_repeat is not None and done == 1 < needed:
                 on_first_repeat(ledger.comparison(self.notes))
         progress(1.0, "done")
         return ledger.comparison([*self.notes, repeats_note(done, deviation)])
 
 
-def _attempt(fold: Fold, method: str, progress: Progress) -> Prediction | str:
-    """The prediction, or why there is none."""
+def attempt(fold: Fold, method: str, progress: Progress) -> Outcome:
+    with one_thread(), fitting_for(Purpose.PREDICTION), collected_warnings() as warned:
+        return _predict_or_explain(fold, method, progress), warned
+
+
+def _predict_or_explain(fold: Fold, method: str, progress: Progress) -> Prediction | str:
     try:
         prediction = predict(method, fold, progress)
     except (ValueError, ArithmeticError, LookupError, RuntimeError, MemoryError) as error:

@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from .worker import needing_help, slots, work_here
 
 _TICK_SECONDS, _TICKS_BETWEEN_CHORES = 0.4, 10
 _CRASHES = 5
-_dispatchers: dict[Path, threading.Thread] = {}
+_dispatchers: dict[Path, "_Dispatcher"] = {}
 _guard = threading.Lock()
 
 
@@ -26,8 +25,14 @@ def keep_going(workspace: Workspace) -> None:
     with _guard:
         if workspace.root not in _dispatchers:
             dispatcher = _Dispatcher(Workspace(workspace.root), Config.of(workspace.root))
-            _dispatchers[workspace.root] = threading.Thread(target=dispatcher.run, daemon=True)
-            _dispatchers[workspace.root].start()
+            _dispatchers[workspace.root] = dispatcher
+            threading.Thread(target=dispatcher.run, daemon=True).start()
+
+
+def wake(workspace: Workspace) -> None:
+    """Have new work start now, and not at the next tick."""
+    if dispatcher := _dispatchers.get(workspace.root):
+        dispatcher.woken.set()
 
 
 def trouble(workspace: Workspace) -> str:
@@ -40,6 +45,7 @@ class _Dispatcher:
         self._workspace, self._config, self._jobs = workspace, config, Jobs(workspace)
         self._children: list[Any] = []
         self._crashes = 0  # in a row
+        self.woken = threading.Event()
 
     def run(self) -> None:
         ticks = 0
@@ -57,26 +63,26 @@ class _Dispatcher:
                 with suppress(OSError):
                     self._jobs.trouble_file.write_text(found)
             ticks += 1
-            time.sleep(_TICK_SECONDS)
+            self.woken.wait(_TICK_SECONDS)
+            self.woken.clear()
 
     def _tick(self, chores: bool) -> str | None:
-        """Start a worker if one is needed. Returns what stops work, or None if not checked."""
+        """Start workers if any are needed. Returns what stops work, or None if not checked."""
         if chores:
             self._jobs.forget_old()
         if self._config.broker:
             from .broker import call_for_a_worker  # loads Celery
 
-            if (wanted := self._has_work()) or chores:
+            if (wanted := self._work() > 0) or chores:
                 return call_for_a_worker(self._workspace, self._config.broker, wanted)
             return None
         for child in [child for child in self._children if not child.is_alive()]:
             self._crashes = self._crashes + 1 if child.exitcode > 0 else 0
             self._children.remove(child)
         failing = self._crashes >= _CRASHES
-        room = len(self._children) < self._config.slots and not all(
-            map(is_held, slots(self._workspace, self._config))
-        )
-        if room and (chores or not failing) and self._has_work():
+        free = sum(not is_held(slot) for slot in slots(self._workspace, self._config))
+        room = min(free, self._config.slots - len(self._children))
+        for _ in range(min(room, self._work()) if room and (chores or not failing) else 0):
             child = multiprocess.Process(
                 target=work_here, args=[str(self._workspace.root)], daemon=True
             )
@@ -84,5 +90,6 @@ class _Dispatcher:
             self._children.append(child)
         return "Waiting, because workers stop as they start. See the server's log." * failing
 
-    def _has_work(self) -> bool:
-        return bool(self._jobs.waiting() or needing_help(self._workspace))
+    def _work(self) -> int:
+        """How many jobs could use a worker."""
+        return len(self._jobs.waiting() or needing_help(self._workspace))

@@ -1,96 +1,116 @@
-"""A cross-validation's folds as separate pieces of work, each kept as soon as it is finished."""
+"""A cross-validation's folds as pieces of work, shared among workers and among jobs.
+
+A worker takes a whole fold, so that its methods share their features. It skips any method that
+another job has finished on that fold, or is working on.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 
-from filelock import FileLock
-
-from ...evaluation.comparators.shared.fold import Prediction
+from ...evaluation.comparators.methods import MODEL
+from ...evaluation.comparators.shared.fold import Fold
 from ...evaluation.validation.folds import Split
-from ...evaluation.validation.plan import FoldResult, Plan
-from ...progress import Progress
-from ..store.results import Results, read_whole, writing
+from ...evaluation.validation.plan import FoldResult, attempt
+from ...progress import Progress, silent
+from ..analysis import HELD_OUT, Analysis
+from ..store.fold_results import FoldResults, name_of
+from ..store.results import Results
 from .job import Job, if_free, is_held
+from .time_left import TimeLeft
 
-_APART = ("percentile", "model")  # the details that JSON cannot hold
+_UNTIL_FREE = -1.0  # a lock's patience
 
 
-@dataclass(frozen=True)
+def _claim(job: Job, position: int) -> Path:
+    return job.folder / f"fold-{position}.lock"
+
+
+def wants_help(job: Job, results: Results) -> bool:
+    """Whether a fold is free for another worker. A job gets one helper a fold at most."""
+    asked = job.read("folds")
+    if "names" not in asked or job.count("helper-*") >= asked["stop"]:
+        return False
+    kept = FoldResults(results.folds(asked["key"]), job.folder)
+    return any(
+        not (kept.has(at, name) or is_held(_claim(job, at)) or is_held(kept.lock(at, name)))
+        for at in range(asked["start"], asked["stop"])
+        for name in asked["names"]
+    )
+
+
 class Folds:
-    job: Job
-    results: Results
+    def __init__(self, job: Job, analysis: Analysis, task: str) -> None:
+        self._job, self._analysis, self._task = job, analysis, task
+        self._plan = plan = analysis.plan(task)
+        self._key = analysis.key(HELD_OUT)  # it has all the settings that fix a fold's results
+        self._kept = FoldResults(Results(analysis.workspace).folds(self._key), job.folder)
+        self._kept.shared.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._names = {method: name_of(method, plan) for method in plan.methods}
+        self._time_left = TimeLeft(None if plan.automatic else len(plan.splits))
 
-    def _path(self, position: int) -> Path:
-        return self.results.fold_path(self.job.key, position)
+    def lead(self, progress: Progress) -> None:
+        """See the job through, and keep its result."""
+        self._analysis.cross_validate(self._task, self._plan, self._ask, progress, self._expect)
+        if self._task == HELD_OUT:
+            self._kept.forget_models()  # its result has them now
 
-    def _lock(self, position: int) -> Path:
-        return self.job.folder / f"fold-{position}.lock"
+    def help(self) -> None:
+        """Do what is free of the folds that the leader has asked for."""
+        asked = self._job.read("folds")
+        for split in self._plan.splits[asked["start"] : asked["stop"]]:
+            self._work(split, silent, 0.0)
 
-    def wants_help(self) -> bool:
-        """Whether a fold is free for another worker. It gets one helper a fold at most."""
-        count = self.job.read("folds").get("count", 0)
-        return self.job.count("helper-*") < count and any(
-            not self._path(position).exists() and not is_held(self._lock(position))
-            for position in range(count)
-        )
+    def _expect(self, repeats: int) -> None:
+        self._time_left.n_splits = repeats * self._plan.splits[-1].at[1]
 
-    def work(self, plan: Plan, keep_models: bool, progress: Progress) -> None:
-        """Do every fold asked for so far that is neither finished nor in another worker's hands."""
-        self._work(plan, keep_models, plan.splits[: self.job.read("folds")["count"]], progress)
+    def _ask(self, splits: list[Split], progress: Progress) -> Iterator[FoldResult]:
+        """Offer these folds to helpers and give their results, taking over from any that dies."""
+        start, stop = splits[0].position, splits[-1].position + 1
+        left = [split for split in splits if not self._is_finished(split)]
+        self._time_left.begin(stop - len(left))
+        asked = {"key": self._key, "names": list(self._names.values()), "start": start}
+        self._job.write("folds", asked | {"stop": stop, "first": splits[-1].at[0] == 1})
 
-    def lead(
-        self, plan: Plan, keep_models: bool, splits: list[Split], progress: Progress
-    ) -> Iterator[FoldResult]:
-        """Ask for these folds and give their results, taking over from any helper that dies."""
-        self.job.write("folds", {"count": splits[-1].position + 1})
-        self._work(plan, keep_models, splits, progress)
+        def report(fraction: float, message: str) -> None:
+            left[:] = [split for split in left if not self._is_finished(split)]
+            share = min(1 - (len(left) - fraction) / len(splits), 1)
+            progress(share, self._time_left.in_words(stop - len(left), stop) + message)
+
         for split in splits:
-            if not self._path(split.position).exists():
-                progress(self._share_done(splits), f"{split.name}: with another worker")
-                with FileLock(self._lock(split.position)):
-                    self._finish(plan, split, keep_models, self._among(splits, progress))
-        progress(1.0, "Scoring the folds")
-        return (_read(self._path(split.position)) for split in splits)
-
-    def _work(self, plan: Plan, keep_models: bool, splits: list[Split], progress: Progress) -> None:
+            self._work(split, report, 0.0)
         for split in splits:
-            with if_free(self._lock(split.position)) as free:
-                if free:
-                    self._finish(plan, split, keep_models, self._among(splits, progress))
+            if not self._is_finished(split):
+                report(0.0, f"{split.name}: with another worker")
+                self._work(split, report, _UNTIL_FREE)
+        report(1.0, "Scoring the folds")
+        return (self._kept.read(own.position, self._plan, self._task == HELD_OUT) for own in splits)
 
-    def _share_done(self, splits: list[Split], partly: float = 0.0) -> float:
-        return (sum(self._path(split.position).exists() for split in splits) + partly) / len(splits)
+    def _has(self, split: Split, method: str) -> bool:
+        return self._kept.has(split.position, self._names[method], self._task == HELD_OUT)
 
-    def _among(self, splits: list[Split], progress: Progress) -> Progress:
-        """Reports one fold's progress as a share of all these."""
-        return lambda fraction, message: progress(self._share_done(splits, fraction), message)
+    def _is_finished(self, split: Split) -> bool:
+        return all(self._has(split, method) for method in reversed(self._plan.methods))
 
-    def _finish(self, plan: Plan, split: Split, keep_model: bool, progress: Progress) -> None:
-        if not (path := self._path(split.position)).exists():
-            _write(path, plan.fold(split, keep_model, progress))
+    def _work(self, split: Split, progress: Progress, patience: float) -> None:
+        fold = cache(partial(self._plan.fold_of, split))
+        with if_free(_claim(self._job, split.position), patience) as claimed:
+            if not claimed or self._is_finished(split):
+                return
+            for method, report in self._plan.each_method(split, progress):
+                lock = self._kept.lock(split.position, self._names[method])
+                with if_free(lock, patience) as free:
+                    if free and not self._has(split, method):
+                        self._do(split, fold(), method, report)
 
+    def _do(self, split: Split, fold: Fold, method: str, progress: Progress) -> None:
+        outcome = attempt(fold, method, progress)
+        details = fold.details if method == MODEL else {}
+        if (model := details.pop("model", None)) is not None and self._serves_held_out(split):
+            details["model"] = self._analysis.fold_parts(self._plan.order[split.test], model)
+        self._kept.keep(split.position, self._names[method], outcome, details)
 
-def _write(path: Path, fold: FoldResult) -> None:
-    said = []
-    with writing(path) as keep:
-        for index, (method, (outcome, warned)) in enumerate(fold.outcomes.items()):
-            said.append((method, outcome if isinstance(outcome, str) else None, warned))
-            if not isinstance(outcome, str):
-                keep(f"risk-{index}", outcome.risk)
-                keep(f"survival-{index}", outcome.survival)
-        for name in fold.details.keys() & _APART:
-            keep(name, fold.details[name])
-        plain = {name: value for name, value in fold.details.items() if name not in _APART}
-        keep("about", {"methods": said, "details": plain})
-
-
-def _read(path: Path) -> FoldResult:
-    parts, outcomes = read_whole(path), {}
-    for index, (method, failure, warned) in enumerate(parts["about"]["methods"]):
-        outcome = failure
-        if failure is None:
-            outcome = Prediction(parts[f"risk-{index}"], parts[f"survival-{index}"])
-        outcomes[method] = outcome, warned
-    apart = {name: parts[name] for name in _APART if name in parts}
-    return FoldResult(outcomes, parts["about"]["details"] | apart)
+    def _serves_held_out(self, split: Split) -> bool:
+        """Whether the fold's model is wanted by HELD_OUT, now or if it is asked for later."""
+        alike = self._task == HELD_OUT or self._analysis.settings.horizon is None
+        return alike and split.at[0] == 1 and not self._analysis.has(HELD_OUT)

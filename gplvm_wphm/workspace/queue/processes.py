@@ -7,8 +7,8 @@ import multiprocess
 _FORK_IS_SAFE = sys.platform == "linux"
 
 
-def prepare(*modules: str) -> None:
-    """Have jobs start from a clean process that has already imported the workers and `modules`.
+def prepare() -> None:
+    """Have jobs start from a clean process that has already imported the workers.
 
     A child forked from the server would keep its port and share its SQLite connections.
     """
@@ -19,7 +19,7 @@ def prepare(*modules: str) -> None:
             "gplvm_wphm.workspace.queue.worker",
             "sksurv.ensemble",
         ]
-        multiprocess.set_forkserver_preload([*modules, *needed])
+        multiprocess.set_forkserver_preload(needed)
 
 
 def warm_up() -> None:

@@ -3,21 +3,22 @@
 import re
 import shutil
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import cache
 
 from filelock import FileLock
 
 from ...errors import InputError
 from ...files import delete
-from ..analysis import NEEDS, Analysis
+from ..analysis import NEEDS, SECOND, Analysis
 from ..config import Config
 from ..store.folder import Workspace
 from ..store.results import Results
 from .job import Job, Status, if_free
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # adds `second`
 _ID = re.compile(r"\d{12}-\d{20}-[0-9a-f]{32}")
 _KEPT_SECONDS = {"done": 60, "absent": 600}  # and a day for the rest, which say what went wrong
 _SECONDS_TO_STOP = 10
@@ -32,9 +33,6 @@ class Jobs:
         """Every job, or those for one result, in the order in which they are served."""
         names = sorted(path.name for path in self._folder.glob(f"*{key}"))
         return [Job(self._folder / name) for name in names if _ID.fullmatch(name)]
-
-    def _latest(self, key: str) -> Job | None:
-        return max(self.all(key), key=lambda job: job.folder.name[13:], default=None)
 
     def waiting(self) -> list[Job]:
         """The jobs that a worker could start now."""
@@ -54,9 +52,18 @@ class Jobs:
             return ""
 
     def status(self, key: str) -> Status:
-        job = None if key in self._results else self._latest(key)
+        return self.statuses({key: key})[key]
+
+    def statuses(self, keys: Mapping[str, str]) -> dict[str, Status]:
+        """Of each named key, from one listing of the queue."""
+        jobs = self.all()
+        latest = {job.key: job for job in sorted(jobs, key=lambda job: job.folder.name[13:])}
+        waiting = cache(lambda: [job.folder.name for job in jobs if job.has("waiting")])
+        return {name: self._status(key, latest.get(key), waiting) for name, key in keys.items()}
+
+    def _status(self, key: str, job: Job | None, waiting: Callable[[], list[str]]) -> Status:
         status = job.status() if job else Status("absent")
-        if key in self._results:
+        if key in self._results:  # asked second, or a job that ends just now would seem absent
             return Status("done", 1.0)
         if job is None or not status.active:
             return Status("absent") if status.state == "done" else status
@@ -64,8 +71,7 @@ class Jobs:
         if status.state == "queued" and self._is_held_up(job):
             message = self.trouble() or "Waiting for the model fit"
         elif status.state == "queued":
-            ahead = (other for other in self.all() if other.folder.name < job.folder.name)
-            place = 1 + sum(other.has("waiting") for other in ahead)
+            place = 1 + sum(name < job.folder.name for name in waiting())
             message = self.trouble() or message or f"Waiting: number {place} in the queue"
         if not job.wish_of(self._workspace.user).exists():
             message += " (for someone else)"
@@ -98,6 +104,8 @@ class Jobs:
             job.folder.mkdir()
             settings = asdict(analysis.settings)
             request = {"version": FORMAT_VERSION, "task": task, "settings": settings}
+            if task == SECOND and analysis.second is not None:
+                request["second"] = asdict(analysis.second)
             job.write("request", request | {"after": task in NEEDS and analysis.key(NEEDS[task])})
             job.wish_of(user).touch()
             if not self._is_held_up(job):  # or workers would leave their folds for it in vain
@@ -132,10 +140,10 @@ class Jobs:
     def follow(self, cohort: str, new_id: str) -> None:
         for job in self.all():
             request = job.read("request")
-            if request and request["settings"]["cohort"] == cohort:
-                job.write(
-                    "request", request | {"settings": request["settings"] | {"cohort": new_id}}
-                )
+            for part in ("settings", "second"):
+                if request.get(part, {}).get("cohort") == cohort:
+                    request[part]["cohort"] = new_id
+                    job.write("request", request)
 
     def forget_old(self) -> None:
         for job in self.all():

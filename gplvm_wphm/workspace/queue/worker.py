@@ -9,25 +9,26 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 
+import multiprocess
 import psutil
 
 from ...errors import InputError, collected_warnings
 from ...files import delete
-from ...progress import silent
-from ..analysis import CROSS_VALIDATIONS, HELD_OUT, Analysis
+from ..analysis import CROSS_VALIDATIONS, JOBS, Analysis
 from ..config import Config
+from ..second import Second
 from ..settings import Settings
 from ..store.folder import Workspace
+from ..store.memory import forget_all
 from ..store.results import Results
-from .folds import Folds
+from .folds import Folds, wants_help
 from .job import Job, Status, if_free
 from .schedule import Jobs
 
 _POLL_SECONDS = 0.2
-_SECONDS_TO_YIELD = 2.0
+_SECONDS_TO_YIELD = _SECONDS_TO_LINGER = 2.0
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ def slots(workspace: Workspace, config: Config) -> list[Path]:
 
 
 def work_here(root: str) -> None:
-    """Take one job, if this machine has a free slot and no broker hands jobs to other machines."""
+    """Take work, if this machine has a free slot and no broker hands jobs to other machines."""
     workspace = Workspace(root)
     config = Config.of(workspace.root)
     for slot in [] if config.broker else slots(workspace, config):
@@ -49,36 +50,78 @@ def work_here(root: str) -> None:
 
 
 def work_politely(root: str) -> None:
+    """Work until there is none left, since a new process spends seconds on its imports."""
     if hasattr(os, "nice"):
         os.nice(10)  # the pages stay responsive
-    work(root)
+    jobs, parent, busy = Jobs(Workspace(root)), multiprocess.parent_process(), time.monotonic()
+    with suppress(KeyboardInterrupt):
+        while parent is None or parent.is_alive():  # its successor may be a later release
+            if work(root):
+                forget_all()  # or one job's cohort would count against the next one's memory
+                busy = time.monotonic()
+                continue
+            more_may_come = any(job.status().active for job in jobs.all())
+            if not more_may_come or time.monotonic() - busy > _SECONDS_TO_LINGER:
+                return
+            time.sleep(_POLL_SECONDS / 2)
 
 
-def work(root: str) -> None:
-    """Do the job whose turn it is; or, if none is waiting, help with the folds of another."""
+def work(root: str) -> bool:
+    """Do the job whose turn it is, or else help with the folds of another. False if neither."""
     workspace = Workspace(root)
-    with suppress(KeyboardInterrupt), collected_warnings():  # each result has them in its notes
+    with collected_warnings():  # each result has them in its notes
+        running = _running(workspace)
+        # One that has not laid out its folds yet is about to want help.
+        wanting = [
+            o for o in running if not o.has("folds.json") or wants_help(o, Results(workspace))
+        ]
         for job in Jobs(workspace).waiting():
+            if any(_goes_before(other, job) for other in wanting):
+                continue
             with if_free(job.lock, 0.05) as free:
                 if free and not job.cancelled and job.unattended().state == "queued":
                     _lead(workspace, job)
-                    return
+                    return True
         for job in needing_help(workspace)[:1]:
             _help(workspace, job)
+            return True
+    return False
+
+
+def _running(workspace: Workspace) -> list[Job]:
+    begun = (job for job in Jobs(workspace).all() if job.has("attempt-0"))
+    return [job for job in begun if job.status().state == "running"]
 
 
 def needing_help(workspace: Workspace) -> list[Job]:
-    """The running cross-validations that have a free fold, those with the fewest helpers first."""
-    begun = [job for job in Jobs(workspace).all() if job.has("folds.json")]
-    running = [job for job in begun if job.status().state == "running"]
-    wanting = [job for job in running if Folds(job, Results(workspace)).wants_help()]
-    return sorted(wanting, key=lambda job: job.count("helper-*"))
+    """The running cross-validations that have a free fold: first repeats, then the least helped."""
+    wanting = [job for job in _running(workspace) if wants_help(job, Results(workspace))]
+    return sorted(
+        wanting, key=lambda job: (not job.read("folds").get("first"), job.count("helper-*"))
+    )
+
+
+def _goes_before(running: Job, waiting: Job) -> bool:
+    """Whether helping the one comes before starting the other.
+
+    Only a first repeat does, and only before the later tasks of its own analysis.
+    """
+    one, other = running.read("request"), waiting.read("request")
+    return (
+        one.get("task") in CROSS_VALIDATIONS
+        and one["settings"] == other.get("settings")
+        and other["task"] in JOBS[JOBS.index(one["task"]) + 1 :]
+        and running.read("folds").get("first", True)
+    )
 
 
 def _asked(workspace: Workspace, job: Job) -> tuple[Analysis, str]:
     request = job.read("request")
     settings = Settings.from_record(request["settings"])
-    analysis = Analysis(Workspace(workspace.root, workspace.owner_of(settings.cohort)), settings)
+    owners = Workspace(workspace.root, workspace.owner_of(settings.cohort))
+    analysis = Analysis(
+        owners, settings, Second(**request["second"]) if "second" in request else None
+    )
     if analysis.key(request["task"]) != job.key:
         raise InputError(
             "The cohort's files or this program changed after the request was made. "
@@ -87,27 +130,37 @@ def _asked(workspace: Workspace, job: Job) -> tuple[Analysis, str]:
     return analysis, request["task"]
 
 
+class _Reporter:
+    """Holds the latest progress for the watcher to send, as each write waits for the disk."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._latest, self._sent = job, Status("running"), Status("absent")
+
+    def note(self, fraction: float, message: str) -> None:
+        self._latest = Status("running", float(fraction), message)
+
+    def send(self) -> None:
+        if (latest := self._latest) != self._sent:
+            with suppress(PermissionError):  # Windows, if something keeps the file open
+                self._job.report(latest)
+                self._sent = latest
+
+
 def _lead(workspace: Workspace, job: Job) -> None:
-    reporting, results = threading.Lock(), Results(workspace)
-
-    def progress(fraction: float, message: str) -> None:
-        with reporting, suppress(PermissionError):  # Windows, if something keeps the file open
-            job.report(Status("running", float(fraction), message))
-
+    reporter = _Reporter(job)
     try:
         (job.folder / f"attempt-{job.count('attempt-*')}").touch()
-        progress(0, "Reading the cohort")
+        reporter.note(0, "Reading the cohort")
+        reporter.send()
         delete(job.folder / "waiting")
-        with _watched(workspace, job, reporting):
+        with _watched(workspace, job, reporter):
             analysis, task = _asked(workspace, job)
-            if job.key in results:
+            if job.key in Results(workspace):
                 pass  # the last worker was killed just after it finished
             elif task in CROSS_VALIDATIONS:
-                plan = analysis.plan(task)
-                lead = partial(Folds(job, results).lead, plan, task == HELD_OUT)
-                analysis.cross_validate(task, plan, lead, progress)
+                Folds(job, analysis, task).lead(reporter.note)
             else:
-                analysis.compute(task, progress)
+                analysis.compute(task, reporter.note)
         _end(job, Status("done", 1.0))
     except Exception as error:
         if isinstance(error, OSError) and error.errno in _NO_ROOM:
@@ -142,20 +195,17 @@ def _end(job: Job, status: Status | None) -> None:
 def _help(workspace: Workspace, job: Job) -> None:
     try:
         with if_free(job.folder / f"helper-{secrets.token_hex(4)}.lock"), _watched(workspace, job):
-            analysis, task = _asked(workspace, job)
-            Folds(job, Results(workspace)).work(analysis.plan(task), task == HELD_OUT, silent)
+            Folds(job, *_asked(workspace, job)).help()
     except Exception as error:  # the job's own worker will meet the same, and report it
         _log.warning("a helper stopped: %s", type(error).__name__)
 
 
 @contextmanager
-def _watched(
-    workspace: Workspace, job: Job, reporting: "threading.Lock | None" = None
-) -> Iterator[None]:
+def _watched(workspace: Workspace, job: Job, reporter: _Reporter | None = None) -> Iterator[None]:
     """End the process if the job is cancelled or passes its limit of time or memory.
 
-    Exiting stops even a long factorisation. The job's own worker passes the lock that guards its
-    reports. A worker that only helps with folds passes none, and also exits for any waiting job.
+    Exiting stops even a long factorisation. The job's own worker passes its reporter. A worker
+    that only helps with folds passes none, and also exits for a waiting job.
     """
     finished, config, start = threading.Event(), Config.of(workspace.root), time.monotonic()
 
@@ -164,23 +214,27 @@ def _watched(
         while not finished.wait(_POLL_SECONDS):
             now = time.monotonic()
             excess = _excess(config, now - start)
-            if reporting is None:
-                if not any(other.has("waiting") for other in Jobs(workspace).all()):
+            if reporter is None:
+                waiting = (other for other in Jobs(workspace).all() if other.has("waiting"))
+                if all(_goes_before(job, other) for other in waiting):
                     last_clear = now
                 if excess or now - last_clear > _SECONDS_TO_YIELD or not job.status().active:
                     os._exit(0)
             elif job.cancelled:
                 os._exit(0)
             elif excess:
-                with reporting:
-                    _end(job, Status("failed", message=excess))
-                    os._exit(0)
+                _end(job, Status("failed", message=excess))
+                os._exit(0)
+            else:
+                with suppress(OSError):  # the job meets a full disk itself, and says so
+                    reporter.send()
 
-    threading.Thread(target=watch, daemon=True).start()
+    (watcher := threading.Thread(target=watch, daemon=True)).start()
     try:
         yield
     finally:
         finished.set()
+        watcher.join()  # or a late report would overwrite the job's last
 
 
 def _excess(config: Config, seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import tempfile
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -58,6 +59,10 @@ class Workspace:
 
     def _people(self) -> list[str]:
         return sorted(path.parent.name for path in self.root.glob("people/*/cohorts"))
+
+    def check_writable(self) -> None:
+        with tempfile.TemporaryFile(dir=self.root, buffering=0) as probe:
+            probe.write(bytes(4096))
 
     def log(self, action: str, **about: str) -> None:
         """Add to the audit log, which only a server with sign-in keeps."""

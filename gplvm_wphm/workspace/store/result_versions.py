@@ -18,8 +18,13 @@ def _from_version_1(kind: str, fields: Fields) -> Fields:
     return fields
 
 
+def _from_version_2(kind: str, fields: Fields) -> Fields:
+    """Version 3 adds the kind Validation, and a Comparison's `pending` methods."""
+    return fields | {"pending": []} if kind == "Comparison" else fields
+
+
 # Step i takes a part of version i + 1 to version i + 2.
-MIGRATIONS: tuple[Callable[[str, Fields], Fields], ...] = (_from_version_1,)
+MIGRATIONS: tuple[Callable[[str, Fields], Fields], ...] = (_from_version_1, _from_version_2)
 FORMAT_VERSION = len(MIGRATIONS) + 1
 
 

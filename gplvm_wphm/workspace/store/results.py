@@ -11,9 +11,10 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 from zipfile import BadZipFile, ZipFile
 
 import numpy as np
@@ -25,6 +26,7 @@ from ...evaluation import Comparison, Selection, Subtypes
 from ...evaluation.interpretation.atlas import Atlas
 from ...evaluation.interpretation.pathways import Pathways
 from ...evaluation.interpretation.scan import Scan
+from ...evaluation.validation.external import Validation
 from ...files import delete, replacing
 from ...model.estimator import GPLVMWPHM
 from .folder import Workspace
@@ -32,21 +34,42 @@ from .memory import forget_all, remembered
 from .result_versions import FORMAT_VERSION, migrate
 from .turns import in_turn
 
+
+class Encoded(NamedTuple):
+    """A part as it is stored, which can be kept again without being read."""
+
+    kind: str
+    content: bytes
+
+
 Result = (
-    GPLVMWPHM | Comparison | Selection | Atlas | Pathways | Subtypes | Scan | Array | dict[str, Any]
+    GPLVMWPHM
+    | Comparison
+    | Validation
+    | Selection
+    | Atlas
+    | Pathways
+    | Subtypes
+    | Scan
+    | Array
+    | dict[str, Any]
 )
-Keep = Callable[[str, Result], None]
+Keep = Callable[[str, Result | Encoded], None]
 MAIN = "result"
-FIRST_REPEAT = ".fold-first"  # after a key: its result so far, which is tidied away with the folds
+FIRST_REPEAT = ".fold-first"  # after a key: its result so far, which goes once the result is whole
 LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
 _CLASSES = {
-    kind.__name__: kind for kind in (Comparison, Selection, Atlas, Pathways, Subtypes, Scan, dict)
+    kind.__name__: kind
+    for kind in (Comparison, Validation, Selection, Atlas, Pathways, Subtypes, Scan, dict)
 }
+
+_installed = cache(version)  # looking one up takes longer than writing a fold
 
 
 class Results:
     def __init__(self, workspace: Workspace) -> None:
         self._folder = workspace.root / "results"
+        self._folds = workspace.cache / "folds"
 
     def _path(self, key: str) -> Path:
         return self._folder / f"{key}.zip"
@@ -73,9 +96,9 @@ class Results:
     def model_file(self, key: str) -> bytes:
         return _read(self._path(key), MAIN)
 
-    def fold_path(self, key: str, position: int) -> Path:
-        """Where a finished fold waits for the others."""
-        return self._folder / f"{key}.fold-{position}.zip"
+    def folds(self, key: str) -> Path:
+        """A folder for the folds behind a result, which is deleted with it."""
+        return self._folds / key
 
     def copy(self, key: str, new_key: str) -> None:
         if key in self:
@@ -84,12 +107,13 @@ class Results:
 
     def forget(self, key: str) -> None:
         self._tidy(key)
+        delete(self.folds(key))
         if key in self:
             delete(self._path(key))
             forget_all()
 
     def _tidy(self, key: str) -> None:
-        """Remove the folds, and whatever a killed worker left half written."""
+        """Remove the result so far, and whatever a killed worker left half written."""
         for path in (*self._folder.glob(f"{key}.fold-*"), *self._folder.glob(f".{key}.*")):
             delete(path)
 
@@ -106,17 +130,24 @@ def writing(path: Path) -> Iterator[Keep]:
     path.parent.mkdir(mode=0o700, exist_ok=True)
     with replacing(path) as draft, ZipFile(draft, "w") as bundle:
 
-        def keep(part: str, result: Result) -> None:
-            with bundle.open(f"{part}.{type(result).__name__}", "w", force_zip64=True) as stream:
-                stream.write(_encode(result))
+        def keep(part: str, result: Result | Encoded) -> None:
+            if not isinstance(result, Encoded):
+                result = Encoded(type(result).__name__, _encode(result))
+            with bundle.open(f"{part}.{result.kind}", "w", force_zip64=True) as stream:
+                stream.write(result.content)
 
-        libraries = {name: version(name) for name in LIBRARIES}
+        libraries = {name: _installed(name) for name in LIBRARIES}
         keep("format", {"version": FORMAT_VERSION, "libraries": libraries})
         yield keep
 
 
 def read_whole(path: Path) -> dict[str, Any]:
     return {part: _load(path, part) for part in _kinds(path)}
+
+
+def read_encoded(path: Path) -> dict[str, Encoded]:
+    kinds = _kinds(path).items()
+    return {part: Encoded(kind, _read(path, part)) for part, kind in kinds if part != "format"}
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,17 +13,19 @@ from filelock import FileLock
 from ... import __version__
 from ...errors import InputError
 from ...files import delete, patiently, replacing
-from ..analysis import TASKS, Analysis, result_key
+from ..analysis import FIT, TASKS, Analysis, result_key
 from ..computation import COMPUTATION_VERSION
 from ..queue.job import Status
 from ..queue.schedule import Jobs
+from ..second import Second
 from ..settings import Settings
 from .examples import EXAMPLES
 from .folder import Workspace
 from .results import Results
 from .snapshots import key_of
 
-FORMAT_VERSION = 2  # has settings that version 1 lacked; see `Settings.from_record`
+# Version 2 has settings that version 1 lacked (see `Settings.from_record`), and 3 adds `seconds`.
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,10 @@ class Run:
     data: str  # the cohort's fingerprint
     files: str  # a hash of the files' sizes and times: while it holds, the cohort is unchanged
     keys: dict[str, str]  # of each task's job and result
+    seconds: tuple[Second, ...] = ()  # the cohorts that its model was validated on
+
+    def all_keys(self) -> list[str]:
+        return [*self.keys.values(), *(second.key(self.keys[FIT]) for second in self.seconds)]
 
 
 class Runs:
@@ -52,25 +59,24 @@ class Runs:
             analysis.whole_cohort.fingerprint,
         )
         with self._lock():
-            if (user, settings, data) not in [(r.user, r.settings, r.data) for r in self.all()[0]]:
-                keys, files = (
-                    {task: analysis.key(task) for task in TASKS},
+            runs = {(run.user, run.settings, run.data): run for run in self.all()[0]}
+            run = recorded = runs.get((user, settings, data))
+            if run is None:
+                run = Run(
+                    secrets.token_hex(8),
+                    user,
+                    settings,
+                    datetime.now(UTC),
+                    __version__,
+                    COMPUTATION_VERSION,
+                    data,
                     self._files(settings.cohort),
+                    {task: analysis.key(task) for task in TASKS},
                 )
-                now = datetime.now(UTC)
-                self._write(
-                    Run(
-                        secrets.token_hex(8),
-                        user,
-                        settings,
-                        now,
-                        __version__,
-                        COMPUTATION_VERSION,
-                        data,
-                        files,
-                        keys,
-                    )
-                )
+            if analysis.second is not None and analysis.second not in run.seconds:
+                run = replace(run, seconds=(*run.seconds, analysis.second))
+            if run != recorded:
+                self._write(run)
 
     def _lock(self) -> FileLock:
         return FileLock(self._workspace.jobs / "runs.lock")
@@ -117,8 +123,7 @@ class Runs:
         return next(releases, "of an unknown release") if code else ""
 
     def statuses(self, run: Run) -> dict[str, Status]:
-        jobs = Jobs(self._workspace)
-        return {task: jobs.status(key) for task, key in run.keys.items()}
+        return Jobs(self._workspace).statuses(run.keys)
 
     def outdated(self, run: Run) -> str | None:
         """Why the run's results cannot be shown with its cohort as that is now."""
@@ -155,10 +160,11 @@ class Runs:
         for run in runs:
             delete(self._folder / f"{run.id}.json")
 
-    def _forget_unshared(self, runs: list[Run]) -> None:
-        others = [other for other in self._everyones()[0] if other not in runs]
-        keys = {key for run in runs for key in run.keys.values()}
-        keys -= {key for other in others for key in other.keys.values()}
+    def _forget_unshared(self, runs: list[Run], successors: Iterable[Run] = ()) -> None:
+        """Delete these runs' jobs and results, but for those that a successor or another has."""
+        others = [*successors, *(other for other in self._everyones()[0] if other not in runs)]
+        keys = {key for run in runs for key in run.all_keys()}
+        keys -= {key for other in others for key in other.all_keys()}
         Jobs(self._workspace).erase(keys)
         for key in keys:
             Results(self._workspace).forget(key)
@@ -166,30 +172,53 @@ class Runs:
     def _of(self, cohort: str) -> list[Run]:
         return [run for run in self._everyones()[0] if run.settings.cohort == cohort]
 
+    def _validated_on(self, cohort: str) -> list[Run]:
+        return [r for r in self._everyones()[0] if any(own.cohort == cohort for own in r.seconds)]
+
     def remove_all_of(self, cohort: str) -> None:
-        """Delete every run of a cohort, whoever started it."""
+        """Delete every run of a cohort, and every validation on it, whoever started them."""
         with self._lock():
             self._discard(self._of(cohort))
+            runs = self._validated_on(cohort)
+            successors = [
+                replace(run, seconds=tuple(own for own in run.seconds if own.cohort != cohort))
+                for run in runs
+            ]
+            self._forget_unshared(runs, successors)
+            for run in successors:
+                self._write(run)
 
     def follow(self, cohort: str, new_id: str) -> None:
         """Carry a cohort's runs, results and jobs over to its new name or owner."""
-        owner, results = self._workspace.owner_of(new_id), Results(self._workspace)
+        results = Results(self._workspace)
         with self._lock():
-            runs = self._of(cohort)
+            runs = [
+                *{run.id: run for run in self._of(cohort) + self._validated_on(cohort)}.values()
+            ]
             for run in runs:
-                settings = replace(run.settings, cohort=new_id)
-                keys = run.keys
-                if owner != self._workspace.owner_of(cohort):
-                    keys = {task: result_key(task, settings, run.data) for task in TASKS}
-                    for task in TASKS:
-                        results.copy(run.keys[task], keys[task])
-                self._write(replace(run, settings=settings, user=run.user or owner, keys=keys))
+                moved = _moved(run, cohort, new_id)
+                for key, new_key in zip(run.all_keys(), moved.all_keys(), strict=True):
+                    if key != new_key:
+                        results.copy(key, new_key)
+                self._write(moved)
             Jobs(self._workspace).follow(cohort, new_id)
             self._forget_unshared(runs)
 
     def _files(self, cohort: str) -> str:
         folder = self._workspace.folder_at(cohort)
         return key_of(folder) if folder else cohort
+
+
+def _moved(run: Run, cohort: str, new_id: str) -> Run:
+    seconds = (replace(own, cohort=new_id) if own.cohort == cohort else own for own in run.seconds)
+    run = replace(run, seconds=tuple(seconds))
+    if run.settings.cohort != cohort:
+        return run
+    owner, keys = Workspace.owner_of(new_id), run.keys
+    settings = replace(run.settings, cohort=new_id)
+    if owner != Workspace.owner_of(cohort):
+        keys = {task: result_key(task, settings, run.data) for task in TASKS}
+    return replace(run, settings=settings, user=run.user or owner, keys=keys)
 
 
 def _read(path: Path) -> Run:
@@ -208,6 +237,7 @@ def _read(path: Path) -> Run:
                 settings,
                 datetime.fromisoformat(record["started"]).astimezone(),
                 keys=keys,
+                seconds=tuple(Second(**own) for own in record.get("seconds", ())),
                 **{name: str(record[name]) for name in ("release", "code", "data", "files")},
             )
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
