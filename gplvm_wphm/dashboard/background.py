@@ -16,7 +16,7 @@ from .context import workspace
 _SECONDS_UNASKED = 30  # after which a tab is taken to be closed
 
 
-class Call:
+class BackgroundCall:
     """One run of a background callback, for one tab. The callback gets it as an argument."""
 
     def __init__(self, users: Workspace, arguments: list[Any]) -> None:
@@ -42,10 +42,10 @@ class Manager(DiskcacheManager):
         """`cancel` gets a call's arguments when one of its `cancel=` inputs fires."""
         super().__init__(diskcache.Cache(str(workspace.cache / "callbacks")))
         self.handle.clear()  # no call outlives its server
-        self._cancel, self._calls = cancel, dict[str, Call]()
+        self._cancel, self._calls = cancel, dict[str, BackgroundCall]()
 
     def call_job_fn(self, key: str, job_fn: Callable[..., None], args: Any, context: Any) -> str:
-        own, call = _own(key), Call(workspace(), args)
+        own, call = _own(key), BackgroundCall(workspace(), args)
 
         def run() -> None:
             try:

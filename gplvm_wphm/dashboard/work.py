@@ -29,7 +29,7 @@ from ..workspace.queue.schedule import Jobs
 from ..workspace.store.folder import Workspace
 from ..workspace.store.runs import Runs
 from . import problems
-from .background import Call, Manager
+from .background import BackgroundCall, Manager
 from .context import QUERY, clicked, start, workspace
 from .labels import TASK_LABELS
 
@@ -91,7 +91,10 @@ def _pace(signs_in: bool) -> float:
 
 
 def run(
-    set_progress: Callable[[Snapshot], None], call: Call, asked: dict[str, Any], address: str
+    set_progress: Callable[[Snapshot], None],
+    call: BackgroundCall,
+    asked: dict[str, Any],
+    address: str,
 ) -> tuple[Snapshot, Any]:
     """The background callback: queue what was asked for, and report until the work has ended.
 
