@@ -1,9 +1,8 @@
 # See docs/server.md.
-# The full image has the C++ compiler that scikit-survival needs on ARM, where it has no wheel.
-FROM python:3.11 AS build
+FROM python:3.11-slim AS build
 RUN python -m venv /opt/gplvm-wphm
 COPY requirements.txt /source/
-RUN /opt/gplvm-wphm/bin/pip install --no-cache-dir --no-deps -r /source/requirements.txt
+RUN /opt/gplvm-wphm/bin/pip install --no-cache-dir -r /source/requirements.txt
 COPY . /source
 RUN /opt/gplvm-wphm/bin/pip install --no-cache-dir --no-deps /source
 

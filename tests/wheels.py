@@ -22,11 +22,8 @@ MACHINES = {  # sys.platform, platform.system(), platform.machine(), and the whe
     "Linux": ("linux", "Linux", "x86_64", [f"manylinux{own}_x86_64" for own in _GLIBC]),
     "Linux on ARM": ("linux", "Linux", "aarch64", [f"manylinux{own}_aarch64" for own in _GLIBC]),
 }
-# Required by scikit-survival for its support vector machines, and by Dash, but never imported.
-LEFT_OUT = {"ecos", "osqp", "setuptools"}
+UNPINNED = {"setuptools"}  # Dash asks for it but never imports it, so any version will do
 PURE_PYTHON = {"autograd-gamma"}  # lifelines needs it; it has no wheel, but compiles nothing
-# No release has a wheel there. docs/server.md says so.
-COMPILED = {"Linux on ARM": {"scikit-survival"}}
 
 
 def applies(requirement, machine, python, extras=()):
@@ -60,7 +57,7 @@ def unmet(wanted, requires, machine, python):
     pinned, waiting, seen, lacking = pins(machine, python), [*map(Requirement, wanted)], set(), []
     while waiting:
         own = waiting.pop()
-        if (name := canonicalize_name(own.name)) in LEFT_OUT or own in seen:
+        if (name := canonicalize_name(own.name)) in UNPINNED or own in seen:
             continue
         seen.add(own)
         if name not in pinned or not own.specifier.contains(pinned[name]):
@@ -95,7 +92,7 @@ def main():
         for python in PYTHONS:
             absent, requires = _ask_pip(machine, python)
             lacking = unmet(requires, requires, machine, python)
-            failed |= bool(lacking) or absent != COMPILED.get(machine, set())
+            failed |= bool(lacking or absent)
             said = [f"{len(requires)} wheels", *(f"no wheel of {name}" for name in sorted(absent))]
             said += [f"{need} is not pinned" for need in lacking]
             print(f"{machine}, Python {python}: {'; '.join(said)}", flush=True)

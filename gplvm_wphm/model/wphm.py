@@ -12,6 +12,8 @@ from ..cohort.outcome import UNITS_PER_YEAR, Outcomes, as_outcome, check_same_pa
 from ..errors import warn
 from .explanation import column_names
 from .limits import check_memory, check_size
+from .numerics.blocks import Blocked, Slab
+from .numerics.spectra import leading
 from .numerics.threads import one_thread
 from .preprocessing.frames import Features, as_frame, input_names, view_widths
 from .preprocessing.outcomes import check_design, check_fittable, resolve_time_unit, survival_term
@@ -93,11 +95,12 @@ class WPHM(SurvivalPredictions, BaseEstimator):
         self._preprocessor, views = Preprocessor.fit_transform(frame, notes, y, self.screen)
         with one_thread():
             # The prior on b is spherical, so its mode lies in the span of the patients.
-            left, singular, axes = np.linalg.svd(mean_filled(views, notes), full_matrices=False)
-            fit = survival.fit(left * singular)
+            matrix = Blocked([Slab(mean_filled(views, notes))])
+            span = leading(matrix, min(matrix.n, matrix.d)).without_null()
+            fit = survival.fit(span.scores)
+            self.coef_ = span.axes(fit.phi[:-2])
         if not fit.converged:
             warned.append("The fit did not converge. Try a smaller Priors(coef_sd=...).")
-        self.coef_ = fit.phi[:-2] @ axes
         self.coef_names_ = list(column_names(list(self._preprocessor.views)))
         self.scale_ = float(np.exp(fit.phi[-2]) * UNITS_PER_YEAR[unit])
         self.shape_ = float(np.exp(fit.phi[-1]))

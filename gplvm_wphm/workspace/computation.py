@@ -2,4 +2,4 @@
 
 # Raise it whenever a change moves any result: stored results are then shown as an earlier
 # release's, and computed anew on request. tests/reference fails if results move and this does not.
-COMPUTATION_VERSION = "5"
+COMPUTATION_VERSION = "6"

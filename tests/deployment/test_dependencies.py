@@ -1,4 +1,4 @@
-"""requirements.txt is installed with --no-deps, so nothing else would notice a gap in it."""
+"""Every import is declared and every dependency is pinned, on each kind of machine."""
 
 import ast
 import sys

@@ -8,15 +8,19 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
-from sksurv.linear_model import CoxPHSurvivalAnalysis
+from sksurv.ensemble import RandomSurvivalForest
+from sksurv.linear_model import CoxnetSurvivalAnalysis, CoxPHSurvivalAnalysis
 
 from gplvm_wphm import Cohort
-from gplvm_wphm.cohort.outcome import make_outcome
+from gplvm_wphm.cohort.outcome import make_outcome, with_fields
 from gplvm_wphm.evaluation import cross_validate
 from gplvm_wphm.evaluation.comparators.block_ridge_cox import BlockRidge
+from gplvm_wphm.evaluation.comparators.elastic_net_cox import elastic_net_path
+from gplvm_wphm.evaluation.comparators.random_survival_forest import grow_forest
 from gplvm_wphm.evaluation.comparators.shared.features import Features
-from gplvm_wphm.evaluation.comparators.shared.tuning import ridge_path
+from gplvm_wphm.evaluation.comparators.shared.tuning import largest_score, ridge_path
 from gplvm_wphm.evaluation.comparators.univariate_shrinkage import shrinkage_path
+from gplvm_wphm.model.survival.concordance import harrell_c
 from gplvm_wphm.model.survival.cox import RiskSets, univariate_strength
 from tests.helpers import finite_differences, tied_outcome
 
@@ -29,6 +33,61 @@ def test_ridge_cox_matches_scikit_survival(d):
         assert_allclose(
             coef, CoxPHSurvivalAnalysis(penalty, ties="efron").fit(z, y).coef_, atol=1e-4
         )
+
+
+def correlated_features(rng, n, d):
+    z = rng.normal(size=(n, 3)) @ rng.normal(size=(3, d)) + rng.normal(size=(n, d))
+    z = (z - z.mean(axis=0)) / z.std(axis=0)
+    y = make_outcome(rng.random(n) < 0.7, rng.exponential(np.exp(z[:, 0] - z[:, 1])))
+    return z, y, 2 * largest_score(z, y) / n * np.logspace(-0.05, -1.2, 8)
+
+
+@pytest.mark.parametrize("d", [6, 400])
+def test_the_elastic_net_matches_scikit_survival(d):
+    z, y, penalties = correlated_features(np.random.default_rng(0), 80, d)
+    reference = CoxnetSurvivalAnalysis(alphas=penalties, l1_ratio=0.5, tol=1e-12).fit(z, y)
+    ours = np.column_stack(list(elastic_net_path(z, y, penalties)))
+    assert_allclose(ours, reference.coef_, atol=3e-3)
+    assert 0 < np.count_nonzero(ours[:, 0]) < np.count_nonzero(ours[:, -1])
+
+
+def test_the_elastic_net_is_at_its_optimum_with_entry_strata_ties_and_copied_features():
+    rng = np.random.default_rng(1)
+    z, y, penalties = correlated_features(rng, 90, 120)
+    z[:, 60:] = z[:, :60]
+    y["time"] = np.ceil(5 * y["time"])
+    y = with_fields(y, entry=y["time"] * rng.random(90) / 2, stratum=rng.choice(["a", "b"], 90))
+    sets = RiskSets(y)
+    for half, coef in zip(90 * penalties / 2, elastic_net_path(z, y, penalties), strict=True):
+        score = sets.gradient(z[sets.order] @ coef) @ z[sets.order] - half * coef
+        assert_allclose(score[coef != 0], half * np.sign(coef[coef != 0]), atol=0.05)
+        assert np.abs(score[coef == 0]).max() < half + 0.05
+    assert_allclose(coef[:60], coef[60:], atol=1e-2)
+
+
+@pytest.mark.parametrize("form", ["straight", "interaction", "crossing curves"])
+def test_the_forest_predicts_as_well_as_scikit_survivals(form):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(1300, 6)).astype(np.float32)
+    risk = 2 * np.sign(z[:, 0] * z[:, 1]) if form == "interaction" else z[:, 0] + z[:, 1] / 2
+    shape = np.where((form == "crossing curves") & (z[:, 2] > 0), 3, 1)
+    time, end = rng.exponential(np.exp(-risk)) ** (1 / shape), rng.uniform(0, 4, 1300)
+    y = make_outcome(time < end, np.ceil(8 * np.minimum(time, end)) / 8)
+    truth = np.exp(-np.exp(risk[300:, None]) * np.unique(y["time"][:300]) ** shape[300:, None])
+    ours = grow_forest(z[:300], y[:300], z[300:], 5, 0)
+    theirs = RandomSurvivalForest(100, min_samples_leaf=5, random_state=0).fit(z[:300], y[:300])
+    c = harrell_c(y[300:], ours.risk)
+    assert c > harrell_c(y[300:], theirs.predict(z[300:])) - 0.015
+    assert ours.out_of_bag_c == pytest.approx(c, abs=0.06)
+    curves = theirs.predict_survival_function(z[300:], return_array=True)
+    assert np.abs(ours.curves - truth).mean() < 1.1 * np.abs(curves - truth).mean()
+
+
+def test_the_forests_out_of_bag_score_is_not_flattered_by_noise():
+    rng = np.random.default_rng(0)
+    z, y = rng.normal(size=(200, 30)).astype(np.float32), tied_outcome(rng, 200)
+    forest = grow_forest(z, y, z, 5, 0)
+    assert forest.out_of_bag_c < 0.58 < 0.85 < harrell_c(y, forest.risk)
 
 
 def test_univariate_fits_match_one_at_a_time():

@@ -125,8 +125,8 @@ def test_a_method_that_cannot_take_a_design_does_not_run():
     cohort, notes = small_cohort(), []
     cohort = replace(cohort, y=with_fields(cohort.y, entry=cohort.y["time"] / 2))
     chosen = choose_methods(cohort, for_cohort(None, cohort), scored_outcome(cohort), None, notes)
-    assert "ridge_cox" in chosen
-    assert not {"published", "wphm", "elastic_net_cox", "random_survival_forest"} & set(chosen)
+    assert {"ridge_cox", "elastic_net_cox"} <= set(chosen)
+    assert not {"published", "wphm", "random_survival_forest"} & set(chosen)
     assert "unable to allow for delayed entry" in notes[0]
     with pytest.raises(InputError, match="wphm cannot allow for delayed entry"):
         cross_validate(cohort, methods=["wphm"])
@@ -199,7 +199,7 @@ def test_every_method_predicts_the_incidence_of_one_cause_within_strata_after_en
     result = cross_validate(cohort, model, n_folds=2, horizon=2)
     assert (result.scores["failure"] == "").all()
     last = result.calibration.query("time == 2").groupby("method")["predicted"].mean()
-    assert len(last) == 6
+    assert len(last) == 7
     # Taking other deaths as censoring would give 0.14 more.
     assert_allclose(
         1 - last, np.mean(rate / (rate + 0.4) * -np.expm1(-2 * (rate + 0.4))), atol=0.05

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gplvm_wphm import GPLVMWPHM, SimulatedView, simulate_cohort
+from gplvm_wphm import GPLVMWPHM, WPHM, Priors, SimulatedView, simulate_cohort
 from gplvm_wphm.evaluation import cross_validate
+from gplvm_wphm.model.inference.search import Purpose, fitting_for
 from gplvm_wphm.model.inference.starts import Observations
 from gplvm_wphm.model.kernels import KERNELS
 from gplvm_wphm.model.numerics import blocks
@@ -16,7 +17,8 @@ from gplvm_wphm.model.preprocessing.frames import as_frame, canonical_order
 from gplvm_wphm.model.preprocessing.standardising import learn_view
 from gplvm_wphm.model.survival import regression, weibull
 from gplvm_wphm.model.survival.cox import RiskSets
-from gplvm_wphm.model.variants.extended import factors
+from gplvm_wphm.model.variants.extended import bound, factors
+from gplvm_wphm.model.views import linear
 from gplvm_wphm.model.views.base import rounding_variance
 from gplvm_wphm.model.views.projection import Cells, Projector
 from tests.helpers import messy_cohort, small_cohort, tied_outcome
@@ -185,6 +187,61 @@ def test_variance_explained_from_its_definition(fitted):
     left = [np.nansum(((view - fit) * scale) ** 2) for fit in [*fits, own.mean(x)]]
     expected = 1 - np.array(left) / np.nansum((view * scale) ** 2)
     assert_allclose(model.variance_explained_.iloc[0], expected, atol=5e-3)
+
+
+@pytest.mark.parametrize("true_q", [1, 3, 6])
+def test_a_published_fold_skips_only_dimensions_that_could_not_win(true_q):
+    latent = np.random.default_rng(true_q).normal(size=(40, true_q))
+    cohort = simulate_cohort(latent, [SimulatedView(200, 0.5)], coef=np.full(true_q, 0.5), shape=2)
+    whole, skipping = (GPLVMWPHM(max_latent=6, variant="published") for _ in range(2))
+    whole.fit(cohort.X, cohort.y)
+    with fitting_for(Purpose.PREDICTION):
+        skipping.fit(cohort.X, cohort.y)
+    assert list(skipping.selection_["n_latent"]) == list(range(max(true_q - 1, 1), 7))
+    assert_array_equal(skipping.predict(cohort.X), whole.predict(cohort.X))
+
+
+@pytest.mark.parametrize("gaps", [0, 3])
+def test_a_wide_linear_view_shrinks_to_its_patients(rng, monkeypatch, gaps):
+    y, x, theta = rng.normal(size=(9, 40)), rng.normal(size=(9, 2)), np.array([-0.5])
+    y[8], y[0, :gaps] = y[7], np.nan
+
+    def everything():
+        view = linear.LinearView(y)
+        fitted = view.fitted_map(x, theta)
+        parts = (view.hessian, view.hessian_diagonal, view.information)
+        return *view.evaluate(x, theta), *(part(x, theta) for part in parts), fitted.precision
+
+    fast = everything()
+    monkeypatch.setattr(linear, "column_root", lambda values: values)
+    monkeypatch.setattr(linear, "_BATCH_CELLS", 1)
+    for ours, plain in zip(fast, everything(), strict=True):
+        assert_allclose(ours, plain, atol=1e-9)
+
+
+@pytest.mark.parametrize("noise", [1.0, 1e-3])
+def test_single_precision_leaves_the_evidence_alone(rng, monkeypatch, noise):
+    values = rng.normal(size=(60, 3)) @ rng.normal(size=(3, 900)) + rng.normal(0, noise, (60, 900))
+    model = factors.FactorModel(Observations((values / values.std(axis=0),), 5))
+    fast = [model.fit(q).log_evidence for q in (2, 3, 5)]
+
+    def plain_spectrum(data, weights, basis):
+        weighted = data.views[0] * weights[0]
+        singular = np.linalg.svd(weighted - basis @ (basis.T @ weighted), compute_uv=False)
+        return singular**2, np.ones(60)
+
+    monkeypatch.setattr(bound, "_residual_spectrum", plain_spectrum)
+    assert_allclose(fast, [model.fit(q).log_evidence for q in (2, 3, 5)], rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize("d", [4, 90])
+def test_the_wphm_is_at_its_mode_in_all_the_features(d):
+    cohort = small_cohort(n=40, views=((d, 1.0),))
+    model, z = WPHM(time_unit="years").fit(cohort.X, cohort.y), cohort.X.to_numpy()
+    survival = weibull.Weibull.of(cohort.y["event"], cohort.y["time"], Priors())
+    phi = np.append(model.coef_, np.log([model.scale_, model.shape_]))
+    assert model.converged_
+    assert np.abs(survival.evaluate((z - z.mean(axis=0)) / z.std(axis=0), phi)[2]).max() < 1e-3
 
 
 @pytest.mark.parametrize("true_q", [1, 3, 6])

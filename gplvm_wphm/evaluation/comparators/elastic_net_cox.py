@@ -1,13 +1,13 @@
-"""Cox regression with a tuned elastic-net penalty, by scikit-survival."""
+"""Cox regression with a tuned elastic-net penalty."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+from scipy.linalg import lapack
 
 from ..._types import Array
-from ...cohort.outcome import make_outcome
+from ...model.numerics.cholesky import factorise
+from ...model.survival.cox import RiskSets
 from ...progress import Progress
 from .base import Comparator
 from .shared.cox_curves import predict_cox
@@ -15,11 +15,13 @@ from .shared.fold import Fold, Prediction
 from .shared.tuning import largest_score, tuned
 
 _MIX = 0.5  # the lasso's share of the penalty
+_MOST_STEPS, _SETTLED = 200, 1e-4  # nats
+_FEWEST_ENTRANTS = 30
 
 
 class ElasticNetCox(Comparator):
     name, label, position = "elastic_net_cox", "Elastic-net Cox", 31
-    designs = ("competing",)  # scikit-survival's has no entry, no strata and only Breslow's ties
+    designs = ("entry", "competing", "stratum")  # ties take Breslow's rule, as in glmnet
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:
         z = fold.features.z
@@ -33,12 +35,61 @@ class ElasticNetCox(Comparator):
 
 
 def elastic_net_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
-    from sksurv.linear_model import CoxnetSurvivalAnalysis
+    """Under each penalty nλ(|b|/2 + b²/4), as glmnet scales it. Most features never enter, so
+    each fit is on a shortlist, to which any feature whose score then exceeds the lasso is added.
+    """
+    sets = RiskSets(y)
+    by_feature, coef = np.ascontiguousarray(z[sets.order].T), np.zeros(z.shape[1])
+    score = np.abs(by_feature @ sets.gradient(np.zeros(len(y))))
+    for penalty in penalties * len(y):
+        lasso, coef = _MIX * penalty, coef.copy()
+        listed = np.zeros(len(coef), bool)
+        while ((score > lasso) & ~listed).any():
+            # Correlated features ask to enter together, though few of them will stay.
+            asking = np.flatnonzero((score > 0.9 * lasso) & (coef == 0) & ~listed)
+            room = max(np.count_nonzero(coef), _FEWEST_ENTRANTS)
+            listed |= coef != 0
+            listed[asking[np.argsort(-score[asking])[:room]]] = True
+            own = by_feature[listed].T
+            coef[listed] = _fit(own, sets, lasso, penalty - lasso, coef[listed])
+            score = np.abs(by_feature @ sets.gradient(own @ coef[listed]))
+        yield coef
 
-    net = CoxnetSurvivalAnalysis(alphas=penalties, l1_ratio=_MIX, tol=1e-6)
-    with warnings.catch_warnings():  # of empty and of saturated models, which tuning passes over
-        warnings.simplefilter("ignore", UserWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        fitted = net.fit(z, make_outcome(y["event"], y["time"])).coef_
-    for index in range(len(penalties)):  # it stops early once the fit is saturated
-        yield fitted[:, min(index, fitted.shape[1] - 1)]
+
+def _fit(z: Array, sets: RiskSets, lasso: float, ridge: float, coef: Array) -> Array:
+    """Newton's method with each coefficient held to one sign, where the lasso is straight. The
+    start is close, so its Hessian serves throughout.
+    """
+
+    def objective(b: Array) -> float:
+        return float(lasso * np.abs(b).sum() + ridge * b @ b / 2 - sets.log_likelihood(z @ b))
+
+    value, hessian = objective(coef), sets.information(z, z @ coef) + ridge * np.eye(len(coef))
+    for _ in range(_MOST_STEPS):
+        score = sets.gradient(z @ coef) @ z
+        sign = np.sign(np.where(coef != 0, coef, score)) * ((coef != 0) | (np.abs(score) > lasso))
+        step = _step_within_signs(hessian, score - ridge * coef - lasso * sign, coef, sign)
+        for length in 0.5 ** np.arange(20):
+            if (trial := objective(coef + length * step)) <= value:
+                break
+        coef, value, gain = coef + length * step, trial, value - trial
+        if gain < _SETTLED:
+            break
+    return coef
+
+
+def _step_within_signs(hessian: Array, pull: Array, coef: Array, sign: Array) -> Array:
+    """A step down the quadratic. Whichever coefficients reach zero on the way are held there."""
+    step, moving = np.zeros(len(coef)), np.flatnonzero(sign)
+    while len(moving):
+        factor = factorise(hessian[moving][:, moving])[0]
+        onward = lapack.dpotrs(factor, (pull - hessian @ step)[moving], lower=True)[0]
+        distance, speed = (sign * (coef + step))[moving], -sign[moving] * onward
+        reach = np.divide(distance, speed, out=np.full(len(moving), np.inf), where=speed > 0)
+        length = min(reach.min(), 1)
+        step[moving] += length * onward
+        if length == 1:
+            break
+        stopped, moving = moving[reach <= length], moving[reach > length]
+        step[stopped] = -coef[stopped]
+    return step

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._types import Array
+from ...model.numerics.blocks import spans
 from ...model.survival.cox import RiskSets
 from ...progress import Progress
 from ..scores.design import DESIGNS
@@ -40,7 +41,7 @@ def _fit(z: Array, y: Array, fold: Fold) -> tuple[Array, float]:
     for inside, risk in inner_risks(shrinkage_path, z, y, penalties, fold):
         held_out[~inside] = risk[~inside] / np.maximum(risk[inside].std(axis=0), 1e-12)
     held_out = held_out[sets.order]
-    slope = sets.univariate_coefficients(held_out)
+    (slope,) = sets.univariate_coefficients(held_out)
     gain = sets.log_likelihood(held_out * slope) - sets.log_likelihood(np.zeros(len(y)))
     best = np.argmax(np.sign(slope) * gain)
     (coef,) = shrinkage_path(z, y, penalties[[best]])
@@ -50,10 +51,5 @@ def _fit(z: Array, y: Array, fold: Fold) -> tuple[Array, float]:
 def shrinkage_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
     """Each feature's own Cox coefficient under each penalty λ|b|."""
     sets = RiskSets(y, efron=True)
-    z, coef = z[sets.order], np.zeros(z.shape[1])
-    score = np.abs(sets.gradient(np.zeros(len(y))) @ z)
-    for penalty in penalties:
-        active = score > penalty
-        coef = np.where(active, coef, 0)
-        coef[active] = sets.univariate_coefficients(z[:, active], penalty, coef[active])
-        yield coef
+    blocks = (z[sets.order, columns] for columns in spans(z.shape[1], len(z)))
+    yield from np.hstack([sets.univariate_coefficients(block, penalties) for block in blocks])

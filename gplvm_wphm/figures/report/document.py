@@ -30,7 +30,7 @@ from .study import Study
 from .summary import DISTRUST, has_rivals, statements
 
 _WIDTH = 680  # pixels: fits A4 and Letter
-_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn")
 Item = dict[str, Any]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..._types import Array
 from ..survival.weibull import Weibull
 from ..views.base import LOG_2PI, ViewLikelihood
-from ..views.linear import LinearView
+from ..views.linear import LinearView, summed_hessian
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,10 @@ class Posterior:
     def hessian(self, w: Array, theta: Array) -> Array:
         n, q = self.n, self.q
         x = self.split(w)[0]
-        latent = np.zeros((q, n, q, n))
+        latent = self._linear_hessian(x, theta, np.eye(n))
         for view, own in self.each_view(theta):
+            if isinstance(view, LinearView):
+                continue
             part = view.hessian(x[view.rows], own)
             if len(view.rows) == n:
                 latent += part
@@ -112,11 +114,17 @@ class Posterior:
     def hessian_along(self, w: Array, theta: Array, basis: Array) -> Array:
         """For linear views, the Hessian in moves of X along the columns of `basis`, and in φ."""
         x = self.split(w)[0]
-        latent = blocks_along(self._own_blocks(w), basis)
-        for view, own in self.each_view(theta):
-            assert isinstance(view, LinearView)
-            latent += view.hessian(x[view.rows], own, basis[view.rows])
+        latent = blocks_along(self._own_blocks(w), basis) + self._linear_hessian(x, theta, basis)
         return self._bordered(latent, w, basis)
+
+    def _linear_hessian(self, x: Array, theta: Array, basis: Array) -> Array:
+        parts = (
+            part
+            for view, own in self.each_view(theta)
+            if isinstance(view, LinearView)
+            for part in view.hessian_parts(x[view.rows], own, basis[view.rows])
+        )
+        return summed_hessian(parts, self.q, basis.shape[1])
 
     def hessian_diagonal(self, w: Array, theta: Array) -> Array:
         """For linear views, each patient's own block of the Hessian."""

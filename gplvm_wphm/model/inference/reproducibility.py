@@ -24,7 +24,10 @@ def reproducibility(data: Observations, seed: int | None) -> Array:
     """For q = 1, 2, ... Splits are added until no q is too close to call."""
     rng = np.random.default_rng(seed)
     rows = np.sort(rng.permutation(data.n)[:LARGEST_SAMPLE])
-    gram = _gram([view if len(rows) == data.n else view[rows] for view in data.views])
+    if len(rows) == data.n and len(data.views) == 1 and data.matrix.is_wide:
+        gram = data.gram  # one view needs no weight
+    else:
+        gram = _gram([view if len(rows) == data.n else view[rows] for view in data.views])
     size = min(max(EXAMINED, data.max_latent) + _SPARE, max(len(gram) // 4, 1), data.matrix.d)
     splits, wanted = list[Array](), size
     while len(splits) < _MOST_SPLITS:

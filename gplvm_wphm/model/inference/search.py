@@ -150,12 +150,11 @@ def search(
     criterion: str,
     progress: Progress,
     n_jobs: int = 1,
-    concave: bool = False,
     reproducibility: Array | None = None,
 ) -> tuple[Chosen, pd.DataFrame]:
     """The best candidate, and a row for each. With BIC only the best needs its evidence.
 
-    The evidence is `concave` if each further dimension adds less than the last. Then, once it has
+    With linear kernels, each further dimension adds less evidence than the last. So once it has
     fallen far on the way down from the largest q, no smaller q can win.
     """
     largest = max(q for _, q in tries)
@@ -164,7 +163,7 @@ def search(
     hurried = purpose.get() is Purpose.PREDICTION
     if hurried and criterion == "reproducibility":
         tries = [own for own in tries if own[1] <= largest]
-    stop_early = hurried and concave and criterion != "bic"
+    stop_early = hurried and all(set(k) == {"linear"} for k, _ in tries) and criterion != "bic"
     costs = {(k, q): (1 if set(k) == {"linear"} else 8) * (q + 3) for k, q in tries}
     # With the longest first, no core is left working alone at the end.
     queue = tries if n_jobs == 1 and not stop_early else sorted(tries, key=lambda own: -costs[own])

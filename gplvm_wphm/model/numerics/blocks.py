@@ -1,6 +1,7 @@
 """Matrices as large as the data, worked on a block at a time so that no copy of them is held."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,14 @@ def spans(length: int, width: int, least: int = 16) -> list[slice]:
 
 def zero_filled(values: Array) -> Array:
     """The array itself if it has no NaN, so do not write to the result."""
-    unknown = np.isnan(values)
-    return np.where(unknown, 0.0, values) if unknown.any() else values
+    return np.where(np.isnan(values), 0.0, values) if has_gaps(values) else values
+
+
+def has_gaps(values: Array) -> bool:
+    if values.flags.forc:  # a NaN spreads to the sum, and BLAS reads memory fastest
+        flat = values.ravel("K")
+        return bool(np.isnan(np.vdot(flat, flat)))
+    return bool(np.isnan(values).any())
 
 
 def outer_rows(x: Array) -> Array:
@@ -68,16 +75,30 @@ class Blocked:
             return ((_ALL, own) for own in spans(self.d, self.n, _LEAST_FOR_PRODUCTS))
         return ((own, _ALL) for own in spans(self.n, self.d, _LEAST_FOR_PRODUCTS))
 
-    def blocks(self) -> Iterator[tuple[slice, slice, Array]]:
-        """Such rows and columns, with their values. A wide block lies within one slab."""
+    @cached_property
+    def _is_ready(self) -> list[bool]:
+        """For each slab, whether its values can be used as they stand."""
+        return [
+            part.weights is None and part.fitted is None and not has_gaps(part.values)
+            for part in self.parts
+        ]
+
+    def blocks(self, small: bool = False) -> Iterator[tuple[slice, slice, Array]]:
+        """Rows and columns, with their values. A wide block lies within one slab, and is all of
+        it if that needs no copy and the caller does not want it `small`.
+        """
         if not self.is_wide:
             yield from ((rows, _ALL, self.rows(rows)) for rows, _ in self.tiles())
             return
         start = 0
-        for part in self.parts:
-            for own in spans(part.values.shape[1], self.n, _LEAST_FOR_PRODUCTS):
-                yield _ALL, slice(start + own.start, start + own.stop), part.block(_ALL, own)
-            start += part.values.shape[1]
+        for part, ready in zip(self.parts, self._is_ready, strict=True):
+            width = part.values.shape[1]
+            if ready and not small:
+                yield _ALL, slice(start, start + width), part.values
+            else:
+                for own in spans(width, self.n, _LEAST_FOR_PRODUCTS):
+                    yield _ALL, slice(start + own.start, start + own.stop), part.block(_ALL, own)
+            start += width
 
     def columns(self, wanted: Array) -> Array:
         result, start = np.empty((self.n, len(wanted))), 0
@@ -109,7 +130,10 @@ class Blocked:
     def transposed_times(self, right: Array) -> Array:
         result = np.zeros((*right.shape[1:], self.d))  # this way round is several times faster
         for rows, columns, block in self.blocks():
-            result[..., columns] += right[rows].T @ block
+            if self.is_wide:
+                np.matmul(right.T, block, out=result[..., columns])
+            else:
+                result += right[rows].T @ block
         return result.T
 
     def squares(self) -> tuple[Array, Array]:

@@ -48,7 +48,7 @@ class Directions:
 def leading(matrix: Blocked, count: int, gram: Array | None = None) -> Directions:
     """The `count` strongest directions, strongest first."""
     count = min(count, matrix.n, matrix.d)
-    if not is_exact(matrix.n, matrix.d):
+    if not is_exact(matrix.n, matrix.d) and count < min(matrix.n, matrix.d):
         axes = _by_subspace_iteration(matrix, count)
         return Directions(matrix, matrix.times(axes), axes)
     squares, vectors = leading_eigenpairs(matrix.gram() if gram is None else gram, count)
@@ -64,6 +64,14 @@ def leading_eigenpairs(gram: Array, count: int) -> tuple[Array, Array]:
     else:
         squares, vectors = eigh(gram, driver="evd", check_finite=False)
     return squares[::-1][:count], np.ascontiguousarray(vectors[:, ::-1][:, :count])
+
+
+def column_root(values: Array) -> Array:
+    """At most n columns with the same YYᵀ, which is all of a view that a Gaussian process sees."""
+    if values.shape[1] <= len(values):
+        return np.ascontiguousarray(values)
+    squares, vectors = leading_eigenpairs(values @ values.T, len(values))
+    return vectors * np.sqrt(np.maximum(squares, 0))
 
 
 def _by_subspace_iteration(matrix: Blocked, count: int) -> Array:
@@ -87,7 +95,7 @@ def correlated_share(slab: Slab, q: int, gram: Array | None = None) -> float:
     matrix = Blocked([slab])
     gram = matrix.gram() if gram is None else gram
     by_row, by_column, fourth_powers = np.zeros(matrix.n), np.zeros(d), 0.0
-    for rows, columns, block in matrix.blocks():
+    for rows, columns, block in matrix.blocks(small=True):
         squares = block * block
         by_row[rows] += squares.sum(axis=1)
         by_column[columns] += squares.sum(axis=0)

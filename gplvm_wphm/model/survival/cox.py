@@ -7,6 +7,7 @@ With risks r, the log partial likelihood is the sum over events i of
 `y["event"]` says which events count, so for a cause-specific hazard pass `cause_specific(y, …)`.
 """
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from ...cohort.outcome import has_field, stratum_codes
 from ..numerics.blocks import spans, zero_filled
 
 _MOST_STEPS, _SETTLED = 50, 1e-10
+_NEARLY_THERE = 1e-4  # nats; Newton's step from there leaves about the square of that
 _COLLINEAR = 1e-9  # of a column's information, the share that earlier columns must leave
 
 
@@ -161,30 +163,34 @@ class RiskSets:
     def univariate_derivatives(self, z: Array, coef: Array) -> tuple[Array, Array]:
         """Score and information of each column's own Cox model."""
         weight = self.weights(z * coef)[1]
-        total = self.totals(weight)
-        mean = self.sums(weight * z) / total
-        information = np.sum(self.sums(weight * z * z) / total - mean**2, axis=0)
-        return np.sum(z[self.event] - mean, axis=0), np.maximum(information, 1e-12)
+        total, weighted = self.totals(weight), weight * z
+        mean = self.sums(weighted) / total
+        information = np.sum(self.sums(weighted * z) / total - mean**2, axis=0)
+        return self.event @ z - mean.sum(axis=0), np.maximum(information, 1e-12)
 
-    def univariate_coefficients(
-        self, z: Array, lasso: float = 0.0, start: Array | None = None
-    ) -> Array:
-        """Each standardised column's own coefficient, less a lasso penalty, by Newton's method."""
-        coef = np.zeros(z.shape[1]) if start is None else start.copy()
-        active, reach = np.arange(len(coef)), np.full(len(coef), 0.5)
-        previous = np.zeros_like(coef)
-        for _ in range(30):
-            score, information = self.univariate_derivatives(z[:, active], coef[active])
-            target = coef[active] * information + score
-            step = np.sign(target) * np.maximum(np.abs(target) - lasso, 0) / information
-            step -= coef[active]
-            reach[active] *= np.where(step * previous[active] < 0, 0.5, 1)  # overshot
-            previous[active] = np.clip(step, -reach[active], reach[active])
-            coef[active] += previous[active]
-            active = active[step**2 * information > 1e-8]
-            if not len(active):
-                break
-        return coef
+    def univariate_coefficients(self, z: Array, lassos: Iterable[float] = (0.0,)) -> Array:
+        """(lassos, d): each standardised column's own coefficient under each lasso penalty, by
+        Newton's method. One penalty's last derivatives give the next its first step.
+        """
+        at, result = np.zeros(z.shape[1]), []
+        score, information = self.at_zero(z)
+        for lasso in lassos:
+            reach, previous = np.full(len(at), 0.5), np.zeros(len(at))
+            for _ in range(30):
+                target = at * information + score
+                step = np.sign(target) * np.maximum(np.abs(target) - lasso, 0) / information - at
+                reach *= np.where(step * previous < 0, 0.5, 1)  # overshot
+                moving = np.flatnonzero(step**2 * information > _NEARLY_THERE)
+                step = np.clip(step, -reach, reach)
+                coef = at + step
+                if not len(moving):
+                    break
+                at[moving], previous[moving] = coef[moving], step[moving]
+                score[moving], information[moving] = self.univariate_derivatives(
+                    z[:, moving], at[moving]
+                )
+            result.append(coef)
+        return np.array(result)
 
 
 def univariate_strength(z: Array, y: Array) -> Array:

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.linalg import cho_solve
 from scipy.special import gammaln, logsumexp, wrightomega
 
 from ..._types import Array
 from ..numerics.blocks import spans
+from ..numerics.cholesky import factorise
 from ..views.base import LOG_2PI
 from .priors import Priors
 
@@ -25,6 +26,8 @@ _RULES = {
 _EVEN = np.linspace(-12, 12, 241)
 _RULES[np.inf] = _EVEN, 0.1 * np.exp(-(_EVEN**2) / 2)
 _LARGEST_EXPONENT = 60.0  # keeps a wild trial step finite
+_MOST_STEPS, _SETTLED = 500, 1e-12  # nats
+_DAMPINGS = (0, *np.logspace(-6, 6, 13))
 
 
 class WeibullFit(NamedTuple):
@@ -136,18 +139,21 @@ class Weibull:
             return value, gradient, self.hessian(x, phi)
 
         exponential_scale = logsumexp(self.log_time) - np.log(max(self.event.sum(), 1))
-        phi = minimize(
-            lambda phi: derivatives(phi)[:2],
-            np.append(np.zeros(x.shape[1]), [exponential_scale, 0.0]),
-            jac=True,
-            hess=lambda phi: derivatives(phi)[2],
-            method="trust-exact",
-            options={"gtol": 1e-7, "maxiter": 500},
-        ).x
+        phi = np.append(np.zeros(x.shape[1]), [exponential_scale, 0.0])
         value, gradient, hessian = derivatives(phi)
-        remaining = gradient @ np.linalg.solve(hessian, gradient) / 2
-        converged = np.linalg.eigvalsh(hessian)[0] > 0 and remaining < 1e-3
-        return WeibullFit(phi, value, hessian, bool(converged))
+        for _ in range(_MOST_STEPS):  # Newton's method, damped where the curvature is negative
+            size = np.abs(hessian.diagonal())
+            factor, definite = factorise(hessian, (share * size for share in _DAMPINGS))
+            step = -cho_solve((factor, True), gradient, check_finite=False)
+            if (remaining := -gradient @ step / 2) < _SETTLED:
+                break
+            for length in 0.5 ** np.arange(40) / max(abs(step[-1]), 1):  # ν acts as e^(e^φ)
+                if (trial := derivatives(phi + length * step))[0] < value:
+                    break
+            else:
+                break
+            phi, (value, gradient, hessian) = phi + length * step, trial
+        return WeibullFit(phi, value, hessian, bool(definite and remaining < 1e-3))
 
 
 def log_times(event: Array, time: Array) -> tuple[Array, Array, Array]:

@@ -125,7 +125,7 @@ class CandidateSearch:
         make = partial(
             self._maker().extended, problem, FactorModel(self.data) if any(linear) else None
         )
-        best, selection = search(make, *self._terms(), all(linear), curve)
+        best, selection = search(make, *self._terms(), curve)
         del make  # its copies of the views make room for the hazard's design
         self.progress(0.8, "the hazard")
         return best.solution(self.names, cross_fitted), selection

@@ -82,6 +82,11 @@ class ViewLikelihood(ABC):
         self.complete = self.known.all(axis=0)
         self.n_cells = int(self.known.sum())
 
+    @property
+    def complete_values(self) -> Array:
+        """The columns with no gaps, with no copy if that is all of them."""
+        return self.values if self.complete.all() else self.values[:, self.complete]
+
     @abstractmethod
     def evaluate(self, x: Array, theta: Array) -> tuple[float, Array, Array]:
         """The value and its gradients in x and θ. Here and below, x holds only `rows`."""

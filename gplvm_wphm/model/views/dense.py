@@ -7,6 +7,7 @@ import numpy as np
 from ..._types import Array
 from ..kernels import Kernel
 from ..numerics.cholesky import inverse_and_log_det
+from ..numerics.spectra import column_root
 from .base import LOG_2PI, ViewLikelihood, ViewMap
 
 
@@ -28,7 +29,7 @@ class DenseView(ViewLikelihood):
 
     def __init__(self, values: Array, kernel: Kernel) -> None:
         super().__init__(values, kernel)
-        self._root = column_root(self.values[:, self.complete])
+        self._root = column_root(self.complete_values)
         self._gappy = np.nan_to_num(self.values[:, ~self.complete])
         unknown = ~self.known[:, ~self.complete].T
         n_gaps = unknown.sum(axis=1)
@@ -104,9 +105,3 @@ class DenseView(ViewLikelihood):
     @property
     def gaps_in_hessian(self) -> Array:
         return np.sum(~self.known, axis=1)
-
-
-def column_root(values: Array) -> Array:
-    """Only YYᵀ matters, so a wide view shrinks to n columns."""
-    wide = values.shape[1] > len(values)
-    return np.ascontiguousarray(np.transpose(np.linalg.qr(values.T, mode="r")) if wide else values)

@@ -1,13 +1,14 @@
 """A view's likelihood for the linear kernel, with no n x n matrix until the Hessian."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Array
 from ..kernels import KERNELS
-from ..numerics.blocks import outer_rows
+from ..numerics.blocks import outer_rows, zero_filled
+from ..numerics.spectra import column_root
 from .base import LOG_2PI, ViewLikelihood, ViewMap
 
 _BATCH_CELLS = 4_000_000
@@ -16,10 +17,14 @@ _BATCH_CELLS = 4_000_000
 class _Columns(NamedTuple):
     """g groups of k columns; the columns of a group are known for the same patients."""
 
-    positions: Array  # (g k,)
-    values: Array  # (g, k, n), zero where unknown
+    positions: Array  # (g, k)
+    values: Array  # (g, k, n), zero where unknown; or fewer columns with the same YYᵀ
     mask: Array  # (g, n)
     sum_of_squares: float
+
+    @property
+    def k(self) -> int:
+        return self.positions.shape[1]
 
 
 class _Terms(NamedTuple):
@@ -31,6 +36,35 @@ class _Terms(NamedTuple):
     ay: Array  # (g, k, n)
     ax: Array  # (g, n, q)
     swap: Array  # (g, n, q): A YYᵀ A X - k A X / 2
+
+
+class HessianParts(NamedTuple):
+    """H[μ,i,ν,j] = Σ_g by_dimension[g,μ,ν] by_patient[g,i,j] + left[g,i,ν] right[g,j,μ]"""
+
+    by_dimension: Array
+    by_patient: Array
+    left: Array
+    right: Array
+
+
+def summed_hessian(parts: Iterable[HessianParts], q: int, r: int) -> Array:
+    """(q, r, q, r). Writing it costs more than the sums do, so small parts are joined first."""
+    result, waiting = np.zeros((q, r, q, r)), list[HessianParts]()
+
+    def add() -> None:
+        by_dimension, by_patient, left, right = map(np.concatenate, zip(*waiting, strict=True))
+        for mu in range(q):
+            result[mu] += np.tensordot(by_dimension[:, mu], by_patient, (0, 0)).swapaxes(0, 1)
+            result[mu] += np.tensordot(left, right[:, :, mu], (0, 0))
+        waiting.clear()
+
+    for part in parts:
+        if sum(own.by_patient.size for own in waiting) > _BATCH_CELLS:
+            add()
+        waiting.append(part)
+    if waiting:
+        add()
+    return result
 
 
 class LinearView(ViewLikelihood):
@@ -45,14 +79,15 @@ class LinearView(ViewLikelihood):
         super().__init__(values, KERNELS["linear"])
         gappy = np.flatnonzero(~self.complete)
         batch = max(1, _BATCH_CELLS // min(len(self.rows), 1000) ** 2)
-        groups = [np.flatnonzero(self.complete)[None, :]]
-        groups += [gappy[start : start + batch, None] for start in range(0, len(gappy), batch)]
-        self._batches = []
-        for group in groups:
-            if group.size:
-                block = np.nan_to_num(self.values.T[group])
-                mask = self.known.T[group[:, 0]].astype(float)
-                self._batches.append(_Columns(group.ravel(), block, mask, float(np.sum(block**2))))
+        groups = [gappy[start : start + batch, None] for start in range(0, len(gappy), batch)]
+        blocks = [np.nan_to_num(self.values.T[group]) for group in groups]
+        if self.complete.any():
+            groups.append(np.flatnonzero(self.complete)[None, :])
+            blocks.append(np.ascontiguousarray(column_root(self.complete_values).T[None]))
+        self._batches = [
+            _Columns(group, block, self.known.T[group[:, 0]].astype(float), np.vdot(block, block))
+            for group, block in zip(groups, blocks, strict=True)
+        ]
 
     def with_values(self, values: Array) -> ViewLikelihood:
         return LinearView(values)
@@ -72,7 +107,7 @@ class LinearView(ViewLikelihood):
         value, by_noise = self.n_cells * (LOG_2PI + theta[0]), float(self.n_cells)
         by_latent = np.zeros_like(x)
         for batch, covariance, projected, w in self._regress(x, noise):
-            g, k, _ = w.shape
+            g, k = batch.positions.shape
             moment = k * covariance + w.mT @ w
             misfit = (batch.sum_of_squares - np.vdot(projected, w)) / noise
             value += misfit - k * np.linalg.slogdet(covariance)[1].sum()
@@ -84,34 +119,29 @@ class LinearView(ViewLikelihood):
     def _terms(self, x: Array, theta: Array) -> Iterator[_Terms]:
         noise = float(np.exp(theta[0]))
         for batch, covariance, _, w in self._regress(x, noise):
-            k, mask = w.shape[1], batch.mask / noise
+            k, mask = batch.k, batch.mask / noise
             ay = mask[:, None, :] * (batch.values - w @ x.T)
             ax = mask[:, :, None] * (x @ covariance)
             yield _Terms(
                 mask, covariance, k * covariance + w.mT @ w, ay, ax, ay.mT @ w - k * ax / 2
             )
 
-    def hessian(self, x: Array, theta: Array, basis: Array | None = None) -> Array:
-        """Σ over groups of E[wwᵀ]⊗A - Σ⊗(A YYᵀ A), plus the terms in which AX and `swap` trade
-        indices. With a `basis` (n, r), the Hessian for moves along its columns: (q, r, q, r).
+    def hessian(self, x: Array, theta: Array) -> Array:
+        return summed_hessian(self.hessian_parts(x, theta, np.eye(len(x))), x.shape[1], len(x))
+
+    def hessian_parts(self, x: Array, theta: Array, basis: Array) -> Iterator[HessianParts]:
+        """For moves along the columns of `basis` (n, r): Σ over groups of E[wwᵀ]⊗A - Σ⊗(A YYᵀ A),
+        plus the terms in which AX and `swap` trade indices.
         """
-        q, r = x.shape[1], len(x) if basis is None else basis.shape[1]
-        result = np.zeros((q, r, q, r))
         for mask, covariance, moment, ay, ax, swap in self._terms(x, theta):
-            masked_x = mask[:, :, None] * x
-            if basis is None:
-                a = mask[:, :, None] * np.eye(r)
-            else:
-                a, ay = (basis.T * mask[:, None, :]) @ basis, ay @ basis
-                ax, swap, masked_x = basis.T @ ax, basis.T @ swap, basis.T @ masked_x
-            a -= ax @ masked_x.mT
-            by_dimension = np.concatenate([moment, -covariance])
-            by_patient = np.concatenate([a, ay.mT @ ay])
-            left, right = np.concatenate([ax, swap]), np.concatenate([swap, ax])
-            for mu in range(q):
-                result[mu] += np.tensordot(by_dimension[:, mu], by_patient, (0, 0)).swapaxes(0, 1)
-                result[mu] += np.tensordot(left, right[:, :, mu], (0, 0))
-        return result
+            masked = basis.T * mask[:, None, :]
+            ay, ax, swap = ay @ basis, basis.T @ ax, basis.T @ swap
+            yield HessianParts(
+                np.concatenate([moment, -covariance]),
+                np.concatenate([masked @ basis - ax @ (masked @ x).mT, ay.mT @ ay]),
+                np.concatenate([ax, swap]),
+                np.concatenate([swap, ax]),
+            )
 
     def hessian_diagonal(self, x: Array, theta: Array) -> Array:
         """Each patient's own block of the Hessian: (n, q, q)."""
@@ -127,14 +157,14 @@ class LinearView(ViewLikelihood):
         noise = float(np.exp(theta[0]))
         result = np.zeros_like(outer_rows(x))
         for batch, covariance, _, w in self._regress(x, noise):
-            result += np.tensordot(batch.mask / noise, w.shape[1] * covariance + w.mT @ w, (0, 0))
+            result += np.tensordot(batch.mask / noise, batch.k * covariance + w.mT @ w, (0, 0))
         return result
 
     def fitted_map(self, x: Array, theta: Array) -> ViewMap:
         """The inducing points are unit vectors: k = x and κ² = β² + xᵀΣx, with the mean Σ."""
-        q = x.shape[1]
-        weights, precision = np.empty((q, self.n_features)), np.eye(q)
-        for batch, covariance, _, w in self._regress(x, float(np.exp(theta[0]))):
-            weights[:, batch.positions] = w.reshape(-1, q).T
-            precision -= covariance.sum(axis=0) * w.shape[1] / self.n_features
+        q, noise = x.shape[1], float(np.exp(theta[0]))
+        weights, precision = x.T @ zero_filled(self.values) / noise, np.eye(q)
+        for batch, covariance, _, _ in self._regress(x, noise):
+            weights.T[batch.positions] = weights.T[batch.positions] @ covariance
+            precision -= covariance.sum(axis=0) * batch.k / self.n_features
         return ViewMap(self.kernel, theta, np.eye(q), weights, precision)

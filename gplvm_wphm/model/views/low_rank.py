@@ -11,8 +11,8 @@ from ..._types import Array
 from ..kernels import Kernel
 from ..numerics.blocks import spans, zero_filled
 from ..numerics.cholesky import inverse_and_log_det
+from ..numerics.spectra import column_root
 from .base import LOG_2PI, ViewLikelihood, ViewMap
-from .dense import column_root
 from .inducing_points import InducingFrame, cluster_means, quadratic_points
 
 INDUCING_POINTS = 100
@@ -46,9 +46,7 @@ class LowRankView(ViewLikelihood):
     def __init__(self, values: Array, kernel: Kernel) -> None:
         super().__init__(values, kernel)
         self._share = self.known.mean(axis=1)
-        self._root = column_root(
-            self.values if self.complete.all() else self.values[:, self.complete]
-        )
+        self._root = column_root(self.complete_values)
         self._gappy = np.nan_to_num(self.values[:, ~self.complete])
         self._mask = np.ascontiguousarray(self.known[:, ~self.complete])
         self._sum_of_squares = float(np.vdot(self._root, self._root))

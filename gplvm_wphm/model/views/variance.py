@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._types import Array
-from ..numerics.blocks import Blocked, Slab
+from ..numerics.blocks import Blocked, Slab, has_gaps
 from .projection import Projector
 
 if TYPE_CHECKING:
@@ -55,9 +55,11 @@ def explained_shares(
 def known_sums(slab: Slab, moves: Array) -> tuple[Array, Array]:
     """Over each column's known cells: Σ move · value, and Σ move². Both are (q, d)."""
     matrix, squares = Blocked([slab]), np.zeros((moves.shape[1], slab.values.shape[1]))
-    for rows, columns in matrix.tiles():
-        known, own = ~np.isnan(slab.values[rows, columns]), moves[rows].T ** 2
-        squares[:, columns] += own.sum(axis=1)[:, None] if known.all() else own @ known
+    if has_gaps(slab.values):
+        for rows, columns in matrix.tiles():
+            squares[:, columns] += moves[rows].T ** 2 @ ~np.isnan(slab.values[rows, columns])
+    else:
+        squares += np.sum(moves**2, axis=0)[:, None]
     return matrix.transposed_times(moves).T, np.maximum(squares, 1e-12 * len(moves))
 
 

@@ -14,11 +14,7 @@ def prepare() -> None:
     """
     multiprocess.set_start_method("forkserver" if _FORK_IS_SAFE else "spawn", force=True)
     if _FORK_IS_SAFE:
-        needed = [
-            "gplvm_wphm.cli.parser",
-            "gplvm_wphm.workspace.queue.worker",
-            "sksurv.ensemble",
-        ]
+        needed = ["gplvm_wphm.cli.parser", "gplvm_wphm.workspace.queue.worker"]
         multiprocess.set_forkserver_preload(needed)
 
 

@@ -57,7 +57,7 @@ Result = (
 Keep = Callable[[str, Result | Encoded], None]
 MAIN = "result"
 FIRST_REPEAT = ".fold-first"  # after a key: its result so far, which goes once the result is whole
-LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "scikit-survival")
+LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn")
 _CLASSES = {
     kind.__name__: kind
     for kind in (Comparison, Validation, Selection, Atlas, Pathways, Subtypes, Scan, dict)

@@ -202,9 +202,10 @@ class RiskDesign:
         chosen = np.empty(0, int) if fit.effects is None else fit.effects.chosen
         result, start, first_total = [], 0, sum(map(len, self.scales))
         for index, scale in enumerate(self.scales):
-            itself = start + np.arange(len(scale))[:, None] == chosen
-            total = (chosen == first_total + index) * self._total_scales[index]
-            result.append((itself + total) * scale[:, None])
+            weights = np.outer(scale, (chosen == first_total + index) * self._total_scales[index])
+            own = np.flatnonzero((start <= chosen) & (chosen < start + len(scale)))
+            weights[chosen[own] - start, own] = scale[chosen[own] - start]
+            result.append(weights)
             start += len(scale)
         return result, np.empty(0) if fit.effects is None else fit.effects.mean
 
