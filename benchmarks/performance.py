@@ -96,12 +96,21 @@ class Benchmark:
             theirs, continued = theirs + peer.seconds, continued + own.seconds
             leads.append(own.optimum - peer.optimum)
         work = f"Squared exponential, N = 152, d = 100, q = 4, mean of {_SAMPLES} samples"
-        yield faster(f"{work}: GPy", ours / _SAMPLES, peers.Timing(theirs / _SAMPLES, False), 5)
+        yield faster(f"{work}: GPy", ours / _SAMPLES, peers.Timing(theirs / _SAMPLES, False), 10)
         measured = (
             f"{np.mean(leads):+.1f} nats, from {min(leads):+.1f} to {max(leads):+.1f}; "
             f"behind in {sum(lead < -0.05 for lead in leads)}; in {continued / _SAMPLES:.1f} s"
         )
         yield Row(f"{work}: our optimum less GPy's", measured, "at least 0", min(leads) >= -0.05)
+
+    def large(self) -> Iterator[Row]:
+        cohort, work = scaling.power_law(500, 20_000), "Power law, N = 500, d = 20,000"
+        z = standardised(cohort.X)
+        svd = seconds(lambda: np.linalg.svd(z, full_matrices=False), 5)
+        fit = seconds(lambda: GPLVMWPHM().fit(cohort.X, cohort.y), 5)
+        yield at_most(f"{work}, a default fit: one thin SVD", fit, svd, 2)
+        repeat = seconds(lambda: cross_validate(cohort, n_repeats=1))
+        yield at_most(f"{work}, one repeat of every method: one thin SVD", repeat, svd, 80)
 
     def wide(self) -> Iterator[Row]:
         cohort, work = self.cohort("dbcd"), "Linear, `dbcd`, q = 10"
@@ -211,7 +220,10 @@ class Benchmark:
 
 
 _read = cache(read_cohort)
-PARTS = ("cores", "paper", "wide", "selection", "what_if", "growth", "validation", "curved", "tall")
+PARTS = (
+    *("cores", "paper", "large", "wide", "selection"),
+    *("what_if", "growth", "validation", "curved", "tall"),
+)
 
 
 def _fit_seconds(cohort: Cohort, q: int | str, kernel: str = "linear", repeats: int = 1) -> float:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gplvm_wphm import GPLVMWPHM
+from gplvm_wphm import GPLVMWPHM, Cohort
 from gplvm_wphm._types import Array
 from gplvm_wphm.cohort.outcome import make_outcome
 
@@ -30,11 +30,22 @@ def simulated(n: int, d: int) -> tuple[pd.DataFrame, Array]:
     loadings = rng.normal(size=(_FACTORS, d)) / np.arange(2, _FACTORS + 2)[:, None] ** 0.7
     for start in range(0, n, 20):
         values[start : start + 20] += latent[start : start + 20] @ loadings
-    event, censoring = (
-        rng.exponential(np.exp(-latent[:, :3].sum(axis=1) / 2)),
-        rng.exponential(2, n),
-    )
-    return pd.DataFrame(values), make_outcome(event < censoring, np.minimum(event, censoring))
+    return pd.DataFrame(values), _outcome(latent, rng)
+
+
+def power_law(n: int, d: int) -> Cohort:
+    """The kth component's variance is 1/k, so the spectrum has no gap to make a solver quick."""
+    rng = np.random.default_rng(0)
+    latent = rng.normal(size=(n, n))
+    values = latent * np.arange(1, n + 1) ** -0.5 @ rng.normal(size=(n, d))
+    columns = pd.MultiIndex.from_product([["expression"], [f"g{j}" for j in range(d)]])
+    return Cohort(pd.DataFrame(values, columns=columns), _outcome(latent, rng), "years")
+
+
+def _outcome(latent: Array, rng: np.random.Generator) -> Array:
+    event = rng.exponential(np.exp(-latent[:, :3].sum(axis=1) / 2))
+    censoring = rng.exponential(2, len(latent))
+    return make_outcome(event < censoring, np.minimum(event, censoring))
 
 
 def cost(n: int, d: int) -> Cost:
