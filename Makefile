@@ -28,7 +28,7 @@ wheels: .venv/.test
 oldest:
 	$(PYTHON) -m venv --clear .venv/oldest
 	.venv/oldest/bin/python tests/oldest.py > .venv/oldest/pins.txt
-	grep -v '^-r' requirements-dev.txt >> .venv/oldest/pins.txt
+	sed '/^-r/d; /^scikit-survival/s/==.*//' requirements-dev.txt >> .venv/oldest/pins.txt
 	.venv/oldest/bin/python -m pip install --quiet -r .venv/oldest/pins.txt
 	.venv/oldest/bin/python -m pytest $(TESTS)
 

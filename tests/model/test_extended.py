@@ -73,9 +73,11 @@ def test_sensitivities_are_the_risks_derivatives(model, cohort):
 
 def test_residual_axes_lose_nothing_of_a_wide_view():
     residuals = np.random.default_rng(0).normal(size=(10, 50))
-    space, *learned = learn_residual_space(Slab(residuals))
+    space, slab, learned = learn_residual_space(Slab(residuals))
     along, unseen = space.coordinates(residuals)
-    assert_allclose(np.column_stack(learned), np.column_stack([along, unseen]), atol=1e-9)
+    assert_allclose(
+        np.column_stack([slab.values, learned]), np.column_stack([along, unseen]), atol=1e-9
+    )
     assert_allclose(along @ along.T, residuals @ residuals.T)
     assert_allclose(unseen, 0, atol=1e-9)
 

@@ -1,5 +1,7 @@
 """The short cuts that change no answer, each against the plain way."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,8 +12,8 @@ from gplvm_wphm.evaluation import cross_validate
 from gplvm_wphm.model.inference.search import Purpose, fitting_for
 from gplvm_wphm.model.inference.starts import Observations
 from gplvm_wphm.model.kernels import KERNELS
-from gplvm_wphm.model.numerics import blocks
-from gplvm_wphm.model.numerics.blocks import Blocked, Slab
+from gplvm_wphm.model.numerics import blocks, ridge
+from gplvm_wphm.model.numerics.blocks import Blocked, Slab, Submatrix
 from gplvm_wphm.model.numerics.spectra import leading
 from gplvm_wphm.model.preprocessing.frames import as_frame, canonical_order
 from gplvm_wphm.model.preprocessing.standardising import learn_view
@@ -34,11 +36,12 @@ def use_tiny_blocks(monkeypatch):
     monkeypatch.setattr(blocks, "_LEAST_FOR_PRODUCTS", 7)
 
 
+@pytest.mark.parametrize("gaps", [0, 0.1])
 @pytest.mark.parametrize("n", [12, 60])
-def test_blocked_matrix(rng, monkeypatch, n):
+def test_blocked_matrix(rng, monkeypatch, n, gaps):
     use_tiny_blocks(monkeypatch)
     first, second, weights = rng.normal(size=(n, 20)), rng.normal(size=(n, 9)), rng.random(20)
-    first[rng.random(first.shape) < 0.1] = np.nan
+    first[rng.random(first.shape) < gaps] = np.nan
     left, right = rng.normal(size=(n, 2)), rng.normal(size=(2, 20))
     matrix = Blocked([Slab(first, weights, (left, right)), Slab(second)])
     plain = np.nan_to_num(np.hstack([first * weights - left @ right, second]))
@@ -51,6 +54,25 @@ def test_blocked_matrix(rng, monkeypatch, n):
     directions = leading(matrix, 3)
     assert_allclose(abs(directions.axes()), abs(np.linalg.svd(plain)[2][:3].T), atol=1e-9)
     assert_allclose(directions.scores, plain @ directions.axes(), atol=1e-9)
+    rows, scales = rng.permutation(n)[:9], rng.random(29)
+    part, plain = Submatrix(matrix, rows, scales), plain[rows] * scales
+    assert_allclose(part[2:], plain[2:])
+    for left, right in (plain.T, plain.T), (plain[:, 0], plain[0]):
+        assert_allclose(left @ part, left @ plain)
+        assert_allclose(part @ right, plain @ right)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.05])
+def test_a_hazard_that_copies_no_design_is_the_same(rng, monkeypatch, gaps):
+    cohort = small_cohort(views=((8, 0.3), (10, 1.0)))
+    X = cohort.X.mask(rng.random(cohort.X.shape) < gaps)
+    expected = GPLVMWPHM(2).fit(X, cohort.y).predict_band(X, [3.0])
+    monkeypatch.setattr(ridge, "_LARGEST_COPY", 0)
+    with patch.object(
+        Submatrix, "__matmul__", autospec=True, side_effect=Submatrix.__matmul__
+    ) as in_place:
+        assert_allclose(GPLVMWPHM(2).fit(X, cohort.y).predict_band(X, [3.0]), expected, atol=1e-8)
+    assert in_place.called
 
 
 @pytest.mark.parametrize("views", [((8, 0.3), (20, 1.0)), ((150, 1.0),)])

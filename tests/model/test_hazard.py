@@ -109,7 +109,7 @@ def test_regression_finds_the_mode_its_curvature_and_the_evidence_peak(width):
     shares = rng.uniform(0.5, 1.5, width) / width
 
     def fit(prior):
-        return regress(own, [Block(z, shares, prior)], lambda *_: np.zeros(N))
+        return regress(own, [Block(Slab(z), shares, prior)], lambda *_: np.zeros(N))
 
     found = fit(Hyperprior(0.5, 1))
     m, variance = len(found.theta), found.variances[0]
@@ -143,7 +143,7 @@ def test_single_effects_share_the_credit_and_ignore_noise():
         own = SingleEffects(
             Blocked([Slab(z)]), np.arange(n), np.full(500, -np.log(500)), np.ones(500)
         )
-        empty = Block(z[:, :0], np.empty(0), Hyperprior(1, 1))
+        empty = Block(Slab(z[:, :0]), np.empty(0), Hyperprior(1, 1))
         regress(FollowUp(y, None, np.zeros(n, int), 0), [empty], lambda *_: np.zeros(n), own)
         return np.bincount(own.chosen, own.mean, 500)
 

@@ -43,7 +43,7 @@ class Slab(NamedTuple):
     weights: Array | None = None  # (d,)
     fitted: tuple[Array, Array] | None = None  # left (n, m) and right (m, d)
 
-    def block(self, rows: slice, columns: slice | Array) -> Array:
+    def block(self, rows: slice | Array, columns: slice | Array) -> Array:
         result = self.values[rows, columns]
         if self.weights is not None:
             result = result * self.weights[columns]
@@ -52,7 +52,24 @@ class Slab(NamedTuple):
             result = np.subtract(result, fit, out=fit)
         return zero_filled(result)
 
-    def take(self, rows: Array) -> "Slab":
+    def times(self, right: Array) -> Array:
+        """With no block formed, which is right only where there are no gaps."""
+        result = self.values @ (right if self.weights is None else (right.T * self.weights).T)
+        if self.fitted is not None:
+            result -= self.fitted[0] @ (self.fitted[1] @ right)
+        return result
+
+    def after(self, left: Array) -> Array:
+        """`left` times the slab, likewise."""
+        result = left @ self.values
+        if self.weights is not None:
+            result *= self.weights
+        if self.fitted is not None:
+            for own in spans(self.values.shape[1], len(left)):
+                result[..., own] -= left @ self.fitted[0] @ self.fitted[1][:, own]
+        return result
+
+    def take(self, rows: slice | Array) -> "Slab":
         fitted = self.fitted and (self.fitted[0][rows], self.fitted[1])
         return Slab(self.values[rows], self.weights, fitted)
 
@@ -65,7 +82,7 @@ class Blocked:
         self.n, self.d = len(parts[0].values), sum(part.values.shape[1] for part in parts)
         self.is_wide = self.d > self.n
 
-    def rows(self, rows: slice = _ALL) -> Array:
+    def rows(self, rows: slice | Array = _ALL) -> Array:
         blocks = [part.block(rows, _ALL) for part in self.parts]
         return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
@@ -76,12 +93,8 @@ class Blocked:
         return ((own, _ALL) for own in spans(self.n, self.d, _LEAST_FOR_PRODUCTS))
 
     @cached_property
-    def _is_ready(self) -> list[bool]:
-        """For each slab, whether its values can be used as they stand."""
-        return [
-            part.weights is None and part.fitted is None and not has_gaps(part.values)
-            for part in self.parts
-        ]
+    def is_complete(self) -> bool:
+        return not any(has_gaps(part.values) for part in self.parts)
 
     def blocks(self, small: bool = False) -> Iterator[tuple[slice, slice, Array]]:
         """Rows and columns, with their values. A wide block lies within one slab, and is all of
@@ -91,9 +104,9 @@ class Blocked:
             yield from ((rows, _ALL, self.rows(rows)) for rows, _ in self.tiles())
             return
         start = 0
-        for part, ready in zip(self.parts, self._is_ready, strict=True):
+        for part in self.parts:
             width = part.values.shape[1]
-            if ready and not small:
+            if part.weights is None and part.fitted is None and not small and self.is_complete:
                 yield _ALL, slice(start, start + width), part.values
             else:
                 for own in spans(width, self.n, _LEAST_FOR_PRODUCTS):
@@ -123,17 +136,24 @@ class Blocked:
 
     def times(self, right: Array) -> Array:
         result = np.zeros((self.n, *right.shape[1:]))
+        if self.is_complete:
+            ends = np.cumsum([part.values.shape[1] for part in self.parts])
+            for part, own in zip(self.parts, np.split(right, ends[:-1]), strict=True):
+                for rows in spans(self.n, right[:1].size):
+                    result[rows] += part.take(rows).times(own)
+            return result
         for rows, columns, block in self.blocks():
             result[rows] += block @ right[columns]
         return result
 
     def transposed_times(self, right: Array) -> Array:
-        result = np.zeros((*right.shape[1:], self.d))  # this way round is several times faster
+        """As (rightᵀA)ᵀ, which is several times faster."""
+        if self.is_complete:
+            each = [part.after(right.T) for part in self.parts]
+            return (each[0] if len(each) == 1 else np.concatenate(each, axis=-1)).T
+        result = np.zeros((*right.shape[1:], self.d))
         for rows, columns, block in self.blocks():
-            if self.is_wide:
-                np.matmul(right.T, block, out=result[..., columns])
-            else:
-                result += right[rows].T @ block
+            result[..., columns] += right[rows].T @ block
         return result.T
 
     def squares(self) -> tuple[Array, Array]:
@@ -143,3 +163,28 @@ class Blocked:
             by_row[rows] += np.einsum("ij,ij->i", block, block)
             by_column[columns] += np.einsum("ij,ij->j", block, block)
         return by_row, by_column
+
+
+class Submatrix:
+    """Some rows of a matrix, with each column scaled. It multiplies and slices as an array does."""
+
+    __array_ufunc__ = None  # so that an array on the left leaves `@` to this class
+
+    def __init__(self, matrix: Blocked, rows: Array, scales: Array) -> None:
+        self._matrix, self._rows, self._scales = matrix, rows, scales
+        self.shape = len(rows), matrix.d
+
+    def __getitem__(self, span: slice) -> Array:
+        rows = self._rows[span]
+        result = np.empty((len(rows), self._matrix.d))
+        for own in spans(len(rows), self._matrix.d, _LEAST_FOR_PRODUCTS):
+            np.multiply(self._matrix.rows(rows[own]), self._scales, out=result[own])
+        return result
+
+    def __matmul__(self, right: Array) -> Array:
+        return self._matrix.times((right.T * self._scales).T)[self._rows]
+
+    def __rmatmul__(self, left: Array) -> Array:
+        padded = np.zeros((*left.shape[:-1], self._matrix.n))
+        padded[..., self._rows] = left
+        return self._matrix.transposed_times(padded.T).T * self._scales

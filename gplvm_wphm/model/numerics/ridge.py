@@ -11,10 +11,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..._types import Array
-from .blocks import spans
+from .blocks import Submatrix, spans
 from .cholesky import factorise
 
 _WIDE = 32  # columns; the Gram matrix of a wider block is worth keeping
+_LARGEST_COPY = 2**22  # cells; a larger Z is read where it lies, at some cost in time
 _STALE = 0.1  # the relative change in the weights that is worth a new ZᵀWZ
 
 
@@ -25,13 +26,16 @@ class Ridge(ABC):
     log_det: float  # log|I + W Z diag(v) Zᵀ|
     determined: Array  # for each block, v tr(Z_bᵀ P Z_b): the coefficients that the data decide
 
-    def __init__(self, columns: Array, widths: Sequence[int]) -> None:
+    def __init__(self, columns: Array | Submatrix, widths: Sequence[int]) -> None:
         self.columns, self.n_blocks = columns, len(widths)
         self.owner = np.repeat(np.arange(len(widths)), widths)
 
     @staticmethod
-    def of(columns: Array, widths: Sequence[int]) -> "Ridge":
-        return (ByRows if sum(widths) > 0.8 * len(columns) else ByColumns)(columns, widths)
+    def of(columns: Submatrix, widths: Sequence[int]) -> "Ridge":
+        n, p = columns.shape
+        if p > 0.8 * n:
+            return ByRows(columns[:], widths)
+        return ByColumns(columns[:] if n * p <= _LARGEST_COPY else columns, widths)
 
     @abstractmethod
     def factorise(self, weights: Array, variances: Array) -> None: ...
@@ -49,6 +53,8 @@ class Ridge(ABC):
 
 
 class ByRows(Ridge):
+    columns: Array
+
     def __init__(self, columns: Array, widths: Sequence[int]) -> None:
         super().__init__(columns, widths)
         blocks = np.hsplit(columns, np.cumsum(widths)[:-1])
@@ -109,4 +115,6 @@ class ByColumns(Ridge):
         """By Woodbury's identity."""
         weighted = self.weights[:, None] * right
         coef = self._root.T @ (self._root @ (weighted.T @ self.columns).T)
-        return weighted - self.weights[:, None] * (self.columns @ coef)
+        fitted = self.columns @ coef
+        fitted *= self.weights[:, None]
+        return np.subtract(weighted, fitted, out=fitted)

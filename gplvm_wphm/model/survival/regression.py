@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from ..._types import Array
-from ..numerics.blocks import spans
+from ..numerics.blocks import Blocked, Slab, Submatrix
 from ..numerics.cholesky import factorise
 from ..numerics.ridge import Ridge
 from .baseline import Baseline
@@ -45,7 +45,7 @@ _STRATA = (Hyperprior(1, 1), Hyperprior(0.2, 1), Hyperprior(0.05, 1))
 
 
 class Block(NamedTuple):
-    columns: Array
+    columns: Slab
     shares: Array  # scaled so that v is the variance of the block's part of the risk
     prior: Hyperprior
 
@@ -121,7 +121,9 @@ def regress(
     blocks' `rows`, by default all.
     """
     roots = np.sqrt(np.concatenate([block.shares for block in blocks]))
-    ridge = Ridge.of(_scaled(blocks, rows, roots), [len(block.shares) for block in blocks])
+    matrix = Blocked([block.columns for block in blocks])
+    design = Submatrix(matrix, np.arange(matrix.n) if rows is None else rows, roots)
+    ridge = Ridge.of(design, [len(block.shares) for block in blocks])
     bounds = np.cumsum([len(block.shares) for block in blocks])[:-1]
     priors = [block.prior for block in blocks] + [*_BASELINE, *_STRATA]
     typical, firmness = np.array([prior[:2] for prior in priors]).T
@@ -129,7 +131,7 @@ def regress(
     theta, size = follow_up.start(), follow_up.baseline.size
     index = np.arange(len(theta))
     owner = len(blocks) + np.minimum(index % size, 2) + len(_BASELINE) * (index >= size)
-    coef, risk, pace = np.zeros(len(roots)), np.zeros(len(ridge.columns)), _Secant()
+    coef, risk, pace = np.zeros(len(roots)), np.zeros(design.shape[0]), _Secant()
     damping, earlier = 1.0, risk
     weighed_by = None  # the weights behind the single effects' information, which costs most
     for iteration in range(_ITERATIONS):
@@ -199,15 +201,6 @@ def regress(
         step,
         roots,
     )
-
-
-def _scaled(blocks: Sequence[Block], rows: Array | None, roots: Array) -> Array:
-    """The blocks' rows side by side, times `roots`, with no other copy of them."""
-    rows = np.arange(len(blocks[0].columns)) if rows is None else rows
-    result = np.empty((len(rows), len(roots)))
-    for own in spans(len(rows), len(roots), 256):
-        result[own] = np.hstack([block.columns[rows[own]] for block in blocks]) * roots
-    return result
 
 
 class _Secant:

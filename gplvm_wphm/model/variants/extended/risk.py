@@ -59,7 +59,8 @@ class RiskDesign:
         size = np.mean(x**2 + np.einsum("nii->ni", covariance), axis=0)
         # A dimension that no view measures could only act as a frailty, whose sign is undefined.
         measured = np.clip(np.mean(x**2, axis=0) / size / _BARELY_MEASURED, 1e-6, 1)
-        return Block(x, self.problem.has_omics * measured * shares / shares.sum() / size, _LATENT)
+        shares *= self.problem.has_omics * measured / shares.sum() / size
+        return Block(Slab(x), shares, _LATENT)
 
     @cached_property
     def covariate_block(self) -> Block:
@@ -99,7 +100,7 @@ class RiskDesign:
             # The evidence can have a second peak near zero, so its search starts above it.
             start = largest * max(structure, n_events / (n_events + len(space.axes)))
             firmness = max(_RESIDUAL.firmness * structure, _VAGUE)
-            shares = np.full(along.shape[1], problem.has_omics / space.size)
+            shares = np.full(space.axes.shape[1], problem.has_omics / space.size)
             block = Block(along, shares, Hyperprior(largest * structure, firmness, start))
             terms.append(ResidualTerm(space, block, unseen * problem.has_omics))
         return terms
@@ -155,7 +156,7 @@ class RiskDesign:
     def risks(self, fit: Regression, omics: bool = True) -> tuple[Array, Array]:
         """Everyone's omics risk and covariate risk under a fit, which need not have seen them."""
         blocks = self.blocks(omics)
-        parts = np.array([own.columns @ c for own, c in zip(blocks, fit.coefs, strict=True)])
+        parts = np.array([own.columns.times(c) for own, c in zip(blocks, fit.coefs, strict=True)])
         q = self.placement.x.shape[1]
         clinical = [self.covariate_block, *(b for s, b in self.bend_blocks.items() if s >= q)]
         is_clinical = np.array([any(own is other for other in clinical) for own in blocks])
@@ -212,4 +213,4 @@ class RiskDesign:
 
 def _even_block(columns: Array, prior: Hyperprior) -> Block:
     size = max(np.sum(columns**2) / len(columns), 1e-12)
-    return Block(columns, np.full(columns.shape[1], 1 / size), prior)
+    return Block(Slab(columns), np.full(columns.shape[1], 1 / size), prior)

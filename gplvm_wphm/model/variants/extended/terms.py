@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._types import Array
 from ...numerics.blocks import Blocked, Slab, zero_filled
-from ...numerics.spectra import Directions, leading
+from ...numerics.spectra import leading
 
 _MOST_AXES = 1000  # a view's weaker residual directions keep their prior
 
@@ -81,17 +81,14 @@ class ResidualSpace:
         return np.maximum(squares - np.einsum("ij,ij->i", along, along), 0) / self.size + gaps
 
 
-def hazard_directions(matrix: Blocked) -> Directions:
-    """The directions in which the outcomes can inform a coefficient for each of the columns."""
-    if matrix.d <= min(matrix.n, _MOST_AXES):
-        return Directions(matrix, matrix.whole(), np.eye(matrix.d))
-    return leading(matrix, _MOST_AXES).without_null()
-
-
-def learn_residual_space(residuals: Slab) -> tuple[ResidualSpace, Array, Array]:
+def learn_residual_space(residuals: Slab) -> tuple[ResidualSpace, Slab, Array]:
     """The space, and the training patients' `coordinates` in it."""
     matrix, gaps = Blocked([residuals]), np.isnan(residuals.values).mean(axis=1)
-    squares, directions = matrix.squares()[0], hazard_directions(matrix)
-    size = max(squares.sum() / np.sum(1 - gaps), 1e-12 * matrix.d)
-    space = ResidualSpace(directions.axes(), float(size))
-    return space, directions.scores, space.unseen(squares, directions.scores, gaps)
+    squares = matrix.squares()[0]
+    size = float(max(squares.sum() / np.sum(1 - gaps), 1e-12 * matrix.d))
+    if matrix.d <= min(matrix.n, _MOST_AXES):  # the outcomes can inform every feature
+        along = residuals if matrix.is_complete else Slab(matrix.whole())
+        return ResidualSpace(np.eye(matrix.d), size), along, gaps
+    directions = leading(matrix, _MOST_AXES).without_null()
+    space = ResidualSpace(directions.axes(), size)
+    return space, Slab(directions.scores), space.unseen(squares, directions.scores, gaps)
