@@ -1,5 +1,5 @@
 """NumPy and SciPy each bring a pool of BLAS threads. On matrices of this size the two pools fight,
-and one thread is both faster and reproducible.
+and one thread is both faster and reproducible. So it is for scikit-learn's OpenMP threads.
 """
 
 from contextlib import AbstractContextManager
@@ -11,4 +11,4 @@ _controller = cache(ThreadpoolController)
 
 
 def one_thread() -> AbstractContextManager[object]:
-    return _controller().limit(limits=1, user_api="blas")
+    return _controller().limit(limits=1)

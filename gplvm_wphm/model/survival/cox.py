@@ -88,8 +88,9 @@ class RiskSets:
 
     def _running(self, values: Array, step: int = 1) -> Array:
         """Cumulative sums within each stratum; from its last row if `step` is -1."""
-        parts = [np.cumsum(values[own][::step], axis=0)[::step] for own in self._strata]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if len(self._strata) == 1:
+            return values[::step].cumsum(axis=0)[::step]
+        return np.concatenate([values[own][::step].cumsum(axis=0)[::step] for own in self._strata])
 
     def sums(self, values: Array) -> Array:
         """For each event, the sum of (n, ...) values over the patients at risk."""
@@ -137,8 +138,14 @@ class RiskSets:
 
     def gradient(self, risk: Array) -> Array:
         """Of the log likelihood, in one column of risks: the martingale residuals."""
-        weight = self.weights(risk)[1]
-        return self.event - weight * self.while_at_risk(1 / self.totals(weight))
+        return self.with_gradient(risk)[1]
+
+    def with_gradient(self, risk: Array) -> tuple[float, Array]:
+        """`log_likelihood` and `gradient`, which share most of their work."""
+        shifted, weight = self.weights(risk)
+        totals = self.totals(weight)
+        value = (shifted[self.event] - np.log(totals)).sum()
+        return value, self.event - weight * self.while_at_risk(1 / totals)
 
     def means(self, z: Array, risk: Array) -> Array:
         """For each event, the mean of (n, p) covariates over its risk set, weighted by hazard."""

@@ -16,6 +16,7 @@ import psutil
 
 from ...errors import InputError, collected_warnings
 from ...files import delete
+from ...model.numerics.threads import one_thread
 from ..analysis import CROSS_VALIDATIONS, JOBS, Analysis
 from ..config import Config
 from ..second import Second
@@ -69,7 +70,8 @@ def work_politely(root: str) -> None:
 def work(root: str) -> bool:
     """Do the job whose turn it is, or else help with the folds of another. False if neither."""
     workspace = Workspace(root)
-    with collected_warnings():  # each result has them in its notes
+    # Each result has the warnings in its notes. A second thread would take another slot's core.
+    with collected_warnings(), one_thread():
         running = _running(workspace)
         # One that has not laid out its folds yet is about to want help.
         wanting = [

@@ -66,11 +66,10 @@ def ridge_fit(scores: Array, sets: RiskSets, penalty: float, start: Array) -> Ar
 
     def objective(scaled: Array) -> tuple[float, Array]:
         b = unit * scaled
-        risk = scores @ b
-        value = penalty * b @ b / 2 - sets.log_likelihood(risk)
-        return float(value), unit * (penalty * b - sets.gradient(risk) @ scores)
+        log_likelihood, residuals = sets.with_gradient(scores @ b)
+        return penalty * b @ b / 2 - log_likelihood, unit * (penalty * b - residuals @ scores)
 
-    options = {"ftol": 1e-12, "gtol": 1e-5}
+    options = {"ftol": 1e-12, "gtol": 1e-4}  # in standard errors
     return unit * minimize(objective, start / unit, method="L-BFGS-B", jac=True, options=options).x
 
 
