@@ -130,13 +130,13 @@ class RiskDesign:
     def fit(self, rows: Array, competing: bool = False, omics: bool = True) -> Regression:
         """To the outcomes of these rows. The blocks come in the order of `blocks`."""
         blocks, terms = self.blocks(omics), self.residual_terms if omics else []
-        of_x, covariates = self.placement.covariance[rows], self.problem.filled
+        of_x, covariates = self.placement.covariance, self.problem.filled
         unseen = np.reshape([term.unseen[rows] for term in terms], (-1, len(rows)))
 
         def unknown_variance(coefs: list[Array], variances: Array) -> Array:
             b, gamma = coefs[:2]
-            gaps = covariates.variance(np.outer(gamma, gamma))[rows]
-            return of_x @ b @ b + gaps + variances[len(blocks) - len(terms) :] @ unseen
+            gaps = covariates.variance(np.outer(gamma, gamma))
+            return (of_x @ b @ b + gaps)[rows] + variances[len(blocks) - len(terms) :] @ unseen
 
         effects = None
         if terms and self.problem.has_omics:
