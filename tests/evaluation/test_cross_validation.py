@@ -99,6 +99,15 @@ def test_paired_differences_and_their_verdict():
         assert "ahead of Kaplan-Meier; that is more than noise" in result.verdict(
             metric, "kaplan_meier"
         )
+    result.scores.loc[result.scores["method"] == "ridge_cox", "uno_c"] += gaps.mean() + 1e-4
+    assert "is level with L2 Cox;" in result.verdict(against="ridge_cox")
+
+
+def test_a_cohort_with_other_features_is_refused_in_their_names():
+    cohort = small_cohort()
+    model = GPLVMWPHM(1).fit(cohort.X, cohort.y)
+    with pytest.raises(ValueError, match=r"None of these features \(view_1:other_feature_1, "):
+        model.predict(cohort.X.rename(columns="other_{}".format, level=1))
 
 
 def test_what_each_view_adds():

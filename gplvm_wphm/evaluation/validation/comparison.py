@@ -182,7 +182,8 @@ class Comparison:
             return "No fold was completed by both the GPLVM-WPHM and another method."
         difference, lower, upper, _ = table.loc[method]
         standing = "ahead of" if sign * difference > 0 else "behind"
-        start = f"On {METRICS[metric]}, the GPLVM-WPHM is {abs(difference):.3f} {standing} {name}"
+        standing = f"{abs(difference):.3f} {standing}" if round(difference, 3) else "level with"
+        start = f"On {METRICS[metric]}, the GPLVM-WPHM is {standing} {name}"
         if np.isnan(lower):
             return f"{start}, but too few folds were scored to tell that from noise."
         conclusion = (

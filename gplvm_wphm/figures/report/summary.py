@@ -100,7 +100,7 @@ def _added_value(study: Study) -> str:
     if differences is not None and "clinical_cox" in differences.dropna(subset="lower").index:
         gain, lower, upper = differences.loc["clinical_cox", ["difference", "lower", "upper"]]
         said.append(
-            f"Against a Cox model of the covariates alone, Uno's C changes by {gain:+.3f} (95% "
+            f"Against a Cox model of the covariates alone, Uno's C changes by {gain:+z.3f} (95% "
             f"interval {lower:+.3f} to {upper:+.3f}), which "
             f"{'could be noise' if lower <= 0 <= upper else 'is more than noise would explain'}."
         )
