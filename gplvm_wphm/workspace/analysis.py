@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -64,7 +64,12 @@ def result_key(task: str, settings: Settings, fingerprint: str) -> str:
 
     Stored results are found by it, so it must go on giving what it gives now.
     """
-    owner, code = Workspace.owner_of(settings.cohort), settings.code or COMPUTATION_VERSION
+    return _result_key(task, settings, fingerprint, settings.code or COMPUTATION_VERSION)
+
+
+@lru_cache(4096)  # every tab that follows its work asks for all its keys each time
+def _result_key(task: str, settings: Settings, fingerprint: str, code: str) -> str:
+    owner = Workspace.owner_of(settings.cohort)
     settings = replace(settings, cohort="", code="")
     if task == SCAN:  # it uses the cohort's design, and none of the model's settings
         settings = replace(settings, **{k: v for k, v in UNSTATED.items() if k not in _OF_THE_SCAN})

@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from scipy.stats import norm
 
 from ..._types import Array
+from ..numerics.blocks import spans
 from .baseline import Baseline
 from .prognosis import Prognosis
 
@@ -67,8 +68,9 @@ class UncertainPrognosis(Prognosis):
         # A spread that grew for ever would stop S from falling.
         mean, sd = self.log_cumulative(log_time, np.log(self.follow_up))
         result = np.zeros_like(mean)
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-            result += weight * _survival(mean + node * sd)
+        for rows in spans(len(mean), mean.shape[1] * len(_NODES), 1):
+            at_nodes = _survival(mean[rows, :, None] + sd[rows, :, None] * _NODES)
+            result[rows] = (at_nodes * _WEIGHTS).sum(axis=2)  # BLAS would round by position
         return np.minimum(result, 1)
 
     def survival(self, times: Array) -> Array:
