@@ -36,7 +36,7 @@ REPEATS = 5
 # A page is usable once these are drawn: the graphs and results of its first screen.
 PAGES = {
     "Cohort": ("/", ["#analyse", "#cohort-survival .legend", "#cohort-coverage .hm"]),
-    "Dimensions": ("/dimensions", ["#evidence-with .legend", "#evidence-without .legend"]),
+    "Dimensions": ("/dimensions", ["#evidence .legend"]),
     "Latent space": ("/latent", ["#latent-map .colorbar", "#risk-groups .legend"]),
     "Compare": ("/compare", ["#verdict", "#compare-differences .point", "#compare-chart .point"]),
     "Patient": ("/patient", ["#patient-controls input", "#patient-curve .legend"]),
