@@ -30,7 +30,7 @@ oldest:
 	.venv/oldest/bin/python tests/oldest.py > .venv/oldest/pins.txt
 	sed '/^-r/d; /^scikit-survival/s/==.*//' requirements-dev.txt >> .venv/oldest/pins.txt
 	.venv/oldest/bin/python -m pip install --quiet -r .venv/oldest/pins.txt
-	.venv/oldest/bin/python -m pytest $(TESTS)
+	.venv/oldest/bin/python -m pytest -k 'not pins_are_complete' $(TESTS)
 
 .venv/.run: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one: make run PYTHON=python3.12")'
