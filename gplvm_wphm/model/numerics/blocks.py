@@ -65,8 +65,9 @@ class Slab(NamedTuple):
         if self.weights is not None:
             result *= self.weights
         if self.fitted is not None:
+            along = left @ self.fitted[0]
             for own in spans(self.values.shape[1], len(left)):
-                result[..., own] -= left @ self.fitted[0] @ self.fitted[1][:, own]
+                result[..., own] -= along @ self.fitted[1][:, own]
         return result
 
     def take(self, rows: slice | Array) -> "Slab":
