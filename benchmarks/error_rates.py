@@ -17,9 +17,9 @@ from gplvm_wphm.evaluation import Comparison, cross_validate, uno_c
 from gplvm_wphm.evaluation.comparators.methods import MODEL, predict
 from gplvm_wphm.evaluation.comparators.shared.fold import Fold
 from gplvm_wphm.evaluation.scores.checks import check_predictions
-from gplvm_wphm.evaluation.scores.curves import RiskGroups, held_out_groups
 from gplvm_wphm.evaluation.scores.design import within
-from gplvm_wphm.evaluation.validation.intervals import corrected_mean
+from gplvm_wphm.evaluation.validation.risk_groups import RiskGroups, held_out_groups
+from gplvm_wphm.model.reporting.corrections import corrected_mean
 from gplvm_wphm.model.survival.cox import fit_cox
 from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier, for_cause
 from gplvm_wphm.progress import silent

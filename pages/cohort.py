@@ -14,7 +14,7 @@ from gplvm_wphm.dashboard.context import QUERY, analysis_at, start, workspace
 from gplvm_wphm.dashboard.lookup import lookup
 from gplvm_wphm.dashboard.settings_form import FORM, cause_field, read_form, settings_form
 from gplvm_wphm.errors import counted
-from gplvm_wphm.evaluation.scores.curves import median_follow_up
+from gplvm_wphm.evaluation.validation.risk_groups import median_follow_up
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.missing import coverage
 from gplvm_wphm.figures.survival import observed_survival

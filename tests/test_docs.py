@@ -9,11 +9,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gplvm_wphm import GPLVMWPHM
+from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.model.file.schema import RECORDS
 from gplvm_wphm.model.inference import embedding
 from gplvm_wphm.model.kernels import KERNELS
 from gplvm_wphm.model.settings import CHOICES
+from gplvm_wphm.model.variants.extended import risk
 from gplvm_wphm.model.views.dense import DenseView
 from tests.helpers import finite_differences, small_cohort
 
@@ -67,6 +69,20 @@ def test_named_functions_exist(page):
 def test_every_record_of_the_model_file_is_described():
     text = (ROOT / "docs/formats.md").read_text()
     assert [kind for kind in RECORDS if f"`{kind}`" not in text] == []
+
+
+def test_the_guide_to_adding_a_term(monkeypatch):
+    (code,) = (block for block in python_blocks("docs/development.md") if "Interaction" in block)
+    exec(code, names := {"__package__": "gplvm_wphm.model.variants.extended.terms"})
+    designs = [*risk.TERM_DESIGNS[:-1], names["InteractionDesign"], risk.TERM_DESIGNS[-1]]
+    monkeypatch.setattr(risk, "TERM_DESIGNS", designs)
+    rng = np.random.default_rng(0)
+    X = {"clinical": rng.normal(size=(200, 2)), "rna": rng.normal(size=(200, 5))}
+    truth = X["clinical"].prod(axis=1)
+    model = GPLVMWPHM(1).fit(X, make_outcome(np.ones(200), rng.exponential(np.exp(-truth))))
+    assert np.corrcoef(model.predict(X), truth)[0, 1] > 0.9
+    assert_allclose(model.explain(X).sum(axis=1), model.predict(X), atol=1e-8)
+    assert np.less(*model.predict_band(X, [0.5])).mean() > 0.99
 
 
 def test_the_guide_to_adding_a_kernel(monkeypatch):

@@ -8,6 +8,7 @@ import pandas as pd
 from ..cohort.reading.read_patients import read_patients
 from ..errors import counted
 from ..model.estimator import GPLVMWPHM
+from ..model.fitted.assessment import assess
 from ..model.survival.prognosis import check_times
 from . import arguments
 from .printing import Output, progress_bar, write_csv
@@ -65,7 +66,7 @@ def new_patients(model: GPLVMWPHM, path: str) -> tuple[pd.DataFrame, list[str]]:
 def _predictions(
     model: GPLVMWPHM, X: pd.DataFrame, times: list[float], entry: float | None
 ) -> pd.DataFrame:
-    assessment, at = model.fitted_.assess(X), check_times(times)
+    assessment, at = assess(model.fitted_, X), check_times(times)
     prognosis = assessment.prognosis
     if entry is not None:
         prognosis = prognosis.given_entry(np.repeat(check_times(entry), len(X)))

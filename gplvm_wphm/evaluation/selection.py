@@ -7,12 +7,13 @@ import pandas as pd
 
 from ..cohort.cohort import Cohort
 from ..errors import InputError, collected_warnings, counted
-from ..model.estimator import GPLVMWPHM
+from ..model.estimator import GPLVMWPHM, fit_with
 from ..model.inference import approximations
 from ..model.inference.reproducibility import REPRODUCIBLE
-from ..model.inference.search import Purpose, best_row, fitting_for
+from ..model.inference.search import best_row
 from ..model.kernels import KERNELS
 from ..model.settings import criterion_of
+from ..model.variants.base import FOR_SELECTION
 from ..progress import Progress, portion, silent
 from .validation.cross_validation import for_cohort
 
@@ -138,10 +139,9 @@ def select_dimensions(
         report = portion(
             progress, sum(costs[:index]) / sum(costs), sum(costs[: index + 1]) / sum(costs)
         )
-        with fitting_for(Purpose.SELECTION), collected_warnings() as warned:
-            model.set_params(n_latent="auto", kernel=kernel).fit(
-                cohort.X, cohort.y, progress=report, groups=cohort.groups
-            )
+        model.set_params(n_latent="auto", kernel=kernel)
+        with collected_warnings() as warned:
+            fit_with(FOR_SELECTION, model, cohort.X, cohort.y, cohort.groups, report)
         tables.append(model.selection_)
         notes += warned + approximations.among(model.notes_)
     if model.screen is not None:

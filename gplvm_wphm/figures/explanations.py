@@ -119,7 +119,7 @@ def hazard_ratios(table: pd.DataFrame, model: GPLVMWPHM) -> Chart:
 
 
 def hazard_reading(model: GPLVMWPHM) -> str:
-    if model.fitted_.axes is None:
+    if not model.fitted_.axes.is_prognostic:
         return "Each holds the others fixed, and is shrunk towards 1. Intervals are 95% credible."
     return (
         "Each is from one Cox model of all the dimensions and clinical covariates, so it holds "

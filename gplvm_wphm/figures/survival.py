@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from .._types import Array
 from ..cohort.outcome import entry_times, has_field
 from ..errors import counted
-from ..evaluation.scores.curves import RiskGroups
+from ..evaluation.validation.risk_groups import RiskGroups
 from ..model.survival.kaplan_meier import KaplanMeier, is_censored
 from .names import event_free
 from .theme import (

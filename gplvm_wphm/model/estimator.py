@@ -12,14 +12,15 @@ from .._types import Array
 from ..cohort.outcome import Outcomes, as_outcome, check_same_patients, with_fields
 from ..errors import InputError
 from ..progress import Progress, silent
-from . import effects
-from .fitted import FittedModel
+from .fitted.model import FittedModel
 from .latent_estimator import LatentEstimator
+from .predictions import SurvivalPredictions, labelled
 from .preprocessing.frames import Features, as_frame
+from .reporting.hazard_ratios import with_intervals
 from .survival.concordance import harrell_c
-from .survival.predictions import SurvivalPredictions, labelled
 from .survival.priors import Priors
 from .survival.prognosis import Prognosis, check_times
+from .variants.base import FitOptions
 
 
 class GPLVMWPHM(SurvivalPredictions, LatentEstimator):
@@ -173,7 +174,8 @@ class GPLVMWPHM(SurvivalPredictions, LatentEstimator):
     def _adopt(self, fitted: FittedModel) -> None:
         super()._adopt(fitted)
         assert fitted.hazard is not None
-        self.coef_, (self.shape_, self.scale_) = fitted.coef, fitted.hazard.weibull()
+        self.coef_ = fitted.axes.coef(fitted.hazard)
+        self.shape_, self.scale_ = fitted.hazard.weibull()
         self.follow_up_, self.unique_times_ = fitted.hazard.follow_up, fitted.times
         self.time_unit_, self.estimate_ = fitted.time_unit, fitted.estimate
 
@@ -288,7 +290,26 @@ class GPLVMWPHM(SurvivalPredictions, LatentEstimator):
             if they are ordered and otherwise the commonest. NaN where the data cannot tell.
         """
         check_is_fitted(self)
-        return effects.hazard_ratios(self.fitted_.effects, _check_level(level))
+        return with_intervals(self.fitted_.effects, _check_level(level))
+
+
+def fit_with(
+    options: FitOptions,
+    model: GPLVMWPHM,
+    X: Features,
+    y: Outcomes,
+    groups: ArrayLike | None = None,
+    progress: Progress = silent,
+) -> GPLVMWPHM:
+    """Fit a model with some steps spared or added, as cross-validation and selection need.
+
+    The options go by way of the model, so that a subclass's `fit` is called as its author wrote it.
+    """
+    model._options = options
+    try:
+        return model.fit(X, y, groups=groups, progress=progress)
+    finally:
+        del model._options
 
 
 def _given(band: tuple[Array, Array] | None) -> tuple[Array, Array]:

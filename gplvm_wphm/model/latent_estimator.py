@@ -1,6 +1,7 @@
 """What the latent variable estimators share, and the plain GPLVM that ignores outcomes."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
@@ -13,18 +14,26 @@ from sklearn.utils.validation import check_is_fitted
 from .._types import Array
 from ..errors import warn
 from ..progress import Progress, silent
-from . import explanation
-from .assessment import Assessment
-from .effects import dimension_names
 from .file.archive import File, read_model, write_model
-from .fit import fit_model
-from .fitted import FittedModel
+from .fitted.assessment import Assessment, assess
+from .fitted.model import FittedModel
+from .limits import check_room
+from .numerics.parallel import cores
 from .numerics.threads import one_thread
-from .preprocessing.frames import Features, input_names
+from .preprocessing.frames import Features, as_frame, input_names
+from .reporting.hazard_ratios import dimension_names
+from .settings import check_settings, variant_of
 from .survival.priors import Priors
+from .variants.base import WHOLE_FIT, FitRequest
+
+_PASSED_ON = {field.name for field in fields(FitRequest)} - {"n_jobs"}
 
 
 class LatentEstimator(TransformerMixin, BaseEstimator):
+    """Fitting, placing patients, saving and loading, for `GPLVM` and `GPLVMWPHM` alike."""
+
+    _options = WHOLE_FIT  # see `estimator.fit_with`
+
     def _fit(
         self,
         X: Features,
@@ -33,20 +42,37 @@ class LatentEstimator(TransformerMixin, BaseEstimator):
         progress: Progress,
         groups: Array | None = None,
     ) -> Self:
-        warned: list[str] = []
+        """Check the settings and the size of the data, and run the variant's pipeline."""
+        check_settings(settings)
+        frame, variant = as_frame(X), variant_of(settings)
+        # A linear search is over before a second process could be sent the data.
+        n_jobs = cores(settings["n_jobs"]) if settings["kernel"] != "linear" else 1
+        check_room(frame, settings, n_jobs)
+        request = FitRequest(
+            frame=frame,
+            y=y,
+            groups=groups,
+            cohort_time_unit=getattr(X, "attrs", {}).get("time_unit"),
+            options=self._options,
+            progress=progress,
+            **{name: value for name, value in settings.items() if name in _PASSED_ON},
+            n_jobs=n_jobs,
+        )
         with one_thread():
-            self._adopt(fit_model(X, y, settings, progress, warned, groups))
-        warn(warned)
+            self._adopt(variant.fit(request))
+        progress(1.0, "done")
+        warn(request.warned)
         return self
 
     def _adopt(self, fitted: FittedModel) -> None:
+        """Set the public attributes from a fitted model."""
         self.fitted_ = fitted
         maps = dict(zip(fitted.latent_views, fitted.projector.maps, strict=True))
         self.n_features_in_ = len(fitted.columns)
         self.n_latent_ = fitted.latent.shape[1]
         self.latent_ = fitted.latent
-        self.kernel_ = {name: own.kernel.name for name, own in maps.items()}
-        self.hyperparameters_ = {name: own.hyperparameters for name, own in maps.items()}
+        self.kernel_ = {name: view_map.kernel.name for name, view_map in maps.items()}
+        self.hyperparameters_ = {name: view_map.hyperparameters for name, view_map in maps.items()}
         self.log_evidence_ = fitted.log_evidence
         self.converged_ = fitted.converged
         self.selection_ = fitted.selection
@@ -65,7 +91,7 @@ class LatentEstimator(TransformerMixin, BaseEstimator):
 
     def _assess(self, X: Features) -> Assessment:
         check_is_fitted(self)
-        return self.fitted_.assess(X)
+        return assess(self.fitted_, X)
 
     def transform(self, X: Features) -> Array:
         """Place patients in the latent space, from their features alone.
@@ -92,7 +118,8 @@ class LatentEstimator(TransformerMixin, BaseEstimator):
             Each feature's correlation with each dimension, indexed by (view, feature).
         """
         check_is_fitted(self)
-        return explanation.loadings(self.fitted_)
+        fitted, names = self.fitted_, dimension_names(self.n_latent_)
+        return pd.DataFrame(fitted.axes.correlations(fitted.projector), fitted.loading_names, names)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """The names of `transform`'s columns.

@@ -12,6 +12,8 @@ import psutil
 from ..errors import InputError
 from .inference.embedding import LARGEST_DENSE
 from .preprocessing.frames import view_widths
+from .settings import variant_of
+from .variants.base import Variant
 
 MOST_PATIENTS = 500_000
 MOST_FEATURES = 1_000_000  # in one view
@@ -34,9 +36,7 @@ def check_room(frame: pd.DataFrame, settings: dict[str, Any], n_jobs: int, copie
     q = min(q, *frame.shape) if isinstance(q, Integral) else 1  # a bad q has its own message later
     kernel = settings["kernel"]
     kernels = set(kernel.values()) if isinstance(kernel, Mapping) else {kernel}
-    needed = fit_bytes(
-        n, widths, int(q), kernels != {"linear"}, settings.get("variant") == "extended"
-    )
+    needed = fit_bytes(n, widths, int(q), kernels != {"linear"}, variant_of(settings))
     what = f"Fitting {n:,} patients by {frame.shape[1]:,} features with q up to {q}"
     check_memory(needed + 8 * copies * frame.size, n_jobs, what)
 
@@ -55,17 +55,19 @@ def check_size(n: int, widths: Mapping[str, int]) -> None:
             )
 
 
-def fit_bytes(n: int, widths: Mapping[str, int], q: int, nonlinear: bool, extended: bool) -> int:
-    """A generous estimate of what a fit needs beyond the caller's data, allowing for gaps."""
+def fit_bytes(n: int, widths: Mapping[str, int], q: int, nonlinear: bool, variant: Variant) -> int:
+    """Estimate, generously, the memory that a fit needs beyond the caller's data."""
     d = sum(widths.values())
     hazard = sum(min(width, n, 1000) for width in widths.values())
-    cells = (7 if nonlinear or not extended else 6) * n * d + 8 * max(hazard, min(n, d, 2500)) ** 2
+    cells = (
+        variant.working_cells(n, d, q, nonlinear)
+        + 6 * n * d
+        + 8 * max(hazard, min(n, d, 2500)) ** 2
+    )
     cells += (6 * n + 3 * d) * q**2 + 100 * d
     if nonlinear:
         cells += 12 * n * max(100, (q + 1) * (q + 2) // 2)
         cells += 4 * (n * q) ** 2 * (n * max(q, 10) <= LARGEST_DENSE)
-    if not extended:
-        cells += n * (q**3 + 300) + 8 * (q * min(n, 2 * q + 50)) ** 2
     return 8 * cells
 
 
@@ -83,7 +85,7 @@ def check_memory(needed: int, n_jobs: int, what: str) -> None:
 
 
 def available_bytes() -> int:
-    """The machine's free memory, or a container's if that is less."""
+    """Return the machine's free memory, or a container's if that is less."""
     free = int(psutil.virtual_memory().available)
     for limit, statistics, name in _CONTROL_GROUPS:
         with suppress(OSError, ValueError, KeyError):

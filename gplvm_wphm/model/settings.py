@@ -7,10 +7,13 @@ from ..errors import InputError, check_whole_number
 from .kernels import KERNELS
 from .numerics.parallel import cores
 from .survival.priors import check_priors
+from .variants.base import Variant
+from .variants.extended.fit import Extended
+from .variants.published.fit import Published, ViewsAlone
 
-VARIANTS = ("extended", "published")
+VARIANTS: dict[str, Variant] = {"extended": Extended(), "published": Published()}
 CRITERIA = ("reproducibility", "evidence", "bic")
-CHOICES = {"variant": VARIANTS, "kernel": (*KERNELS, "auto"), "criterion": CRITERIA}
+CHOICES = {"variant": tuple(VARIANTS), "kernel": (*KERNELS, "auto"), "criterion": CRITERIA}
 LEAST = {
     "n_latent": 1,
     "max_latent": 1,
@@ -24,14 +27,18 @@ LEAST = {
 _WORDS = {"n_latent": "auto", "n_repeats": "auto", "screen": None, "random_state": None}
 
 
+def variant_of(settings: Mapping[str, Any]) -> Variant:
+    """Return the variant that an estimator's settings name. `GPLVM` has no such setting."""
+    return VARIANTS[settings["variant"]] if "variant" in settings else ViewsAlone()
+
+
 def criterion_of(settings: Mapping[str, Any]) -> str:
-    """The published model counts its dimensions as the paper does, by the evidence or BIC."""
-    if settings["criterion"] == "reproducibility" and settings.get("variant") != "extended":
-        return "evidence"
-    return settings["criterion"]
+    """Return the criterion that will choose q and the kernel under these settings."""
+    return variant_of(settings).criterion(settings["criterion"])
 
 
 def check_settings(settings: Mapping[str, Any]) -> None:
+    """Raise InputError for the first setting whose value is not allowed."""
     for name, value in settings.items():
         check_setting(name, value)
 
@@ -52,7 +59,7 @@ def check_setting(name: str, value: Any, label: str | None = None) -> None:
     elif name in ("cause", "strata") and not isinstance(value, str | None):
         raise InputError(f"{label} is {value!r}. Give a name as text, or None.")
     elif name == "adjust_for" and value is not None:
-        if not isinstance(value, list | tuple) or not all(isinstance(own, str) for own in value):
+        if not isinstance(value, list | tuple) or not all(isinstance(v, str) for v in value):
             raise InputError(f"{label} is {value!r}. Give a list of clinical columns' names.")
     elif name == "n_jobs":
         cores(value)

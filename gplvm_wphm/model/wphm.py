@@ -10,16 +10,16 @@ from .._types import Array
 from ..cohort.leaks.detection import leak_warnings
 from ..cohort.outcome import UNITS_PER_YEAR, Outcomes, as_outcome, check_same_patients
 from ..errors import warn
-from .explanation import column_names
 from .limits import check_memory, check_size
 from .numerics.blocks import Blocked, Slab
 from .numerics.spectra import leading
 from .numerics.threads import one_thread
+from .predictions import SurvivalPredictions
+from .preprocessing import outcomes
+from .preprocessing.encoding import column_names
 from .preprocessing.frames import Features, as_frame, input_names, view_widths
-from .preprocessing.outcomes import check_design, check_fittable, resolve_time_unit, survival_term
 from .preprocessing.preprocessor import Preprocessor, mean_filled
 from .settings import check_settings
-from .survival.predictions import SurvivalPredictions
 from .survival.priors import Priors, check_priors
 from .survival.prognosis import Prognosis, WeibullPrognosis
 
@@ -83,12 +83,13 @@ class WPHM(SurvivalPredictions, BaseEstimator):
         check_settings(self.get_params())
         notes: list[str] = []
         warned: list[str] = []
-        unit = resolve_time_unit(self.time_unit, X, y, warned)
-        strata = getattr(X, "attrs", {}).get("strata")
-        check_design(y, {"strata": strata}, notes)
-        check_fittable(y, notes, warned)
+        of_cohort = getattr(X, "attrs", {})
+        unit = outcomes.resolve_time_unit(self.time_unit, of_cohort.get("time_unit"), y, warned)
+        outcomes.note_causes(y, None, notes)
+        outcomes.refuse_designs(y, None, of_cohort.get("strata"))
+        outcomes.check_fittable(y, notes, warned)
         warned += leak_warnings(frame, y)
-        survival = survival_term(y, unit, check_priors(self.priors))
+        survival = outcomes.survival_term(y, unit, check_priors(self.priors))
         check_size(len(frame), view_widths(frame))
         needed = 8 * (6 * frame.size + 8 * min(frame.shape) ** 2)
         check_memory(needed, 1, f"A WPHM of {len(frame):,} patients by {frame.shape[1]:,} features")

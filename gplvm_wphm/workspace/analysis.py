@@ -22,6 +22,7 @@ from ..evaluation.interpretation.scan import Scan, run_scan
 from ..evaluation.scores.design import scored_outcome
 from ..evaluation.validation.cross_validation import for_cohort, make_plan, work_here
 from ..evaluation.validation.plan import Plan, Work
+from ..evaluation.validation.running import run_plan
 from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
 from ..progress import Progress, silent
@@ -318,6 +319,6 @@ class Analysis:
                     keep_apart(MAIN, comparison)
 
             on_fold = keep_fold if task == HELD_OUT else None
-            keep(MAIN, plan.run(work, progress, on_fold, keep_first, on_forecast))
+            keep(MAIN, run_plan(plan, work, progress, on_fold, keep_first, on_forecast))
             if task == HELD_OUT:
                 keep("folds", folds)

@@ -11,8 +11,8 @@ from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.evaluation import cross_validate, harrell_c, select_dimensions, validate
 from gplvm_wphm.evaluation.comparators.methods import METHOD_NAMES, MODEL
 from gplvm_wphm.evaluation.comparators.ridge_cox import RidgeCox
-from gplvm_wphm.evaluation.scores.curves import RiskGroups
-from gplvm_wphm.evaluation.validation.folds import stratified_folds
+from gplvm_wphm.evaluation.folds import stratified_folds
+from gplvm_wphm.evaluation.validation.risk_groups import RiskGroups
 from tests.helpers import messy_cohort, small_cohort, tied_outcome
 
 QUICK = [MODEL, "ridge_cox", "kaplan_meier"]

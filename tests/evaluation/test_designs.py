@@ -13,9 +13,9 @@ from gplvm_wphm.evaluation import cross_validate, harrell_c, uno_c, validate
 from gplvm_wphm.evaluation.comparators.methods import choose_methods
 from gplvm_wphm.evaluation.scores import metrics
 from gplvm_wphm.evaluation.scores.calibration import calibration_table
-from gplvm_wphm.evaluation.scores.curves import held_out_groups
 from gplvm_wphm.evaluation.scores.design import from_entry, scored_outcome
 from gplvm_wphm.evaluation.validation.cross_validation import for_cohort
+from gplvm_wphm.evaluation.validation.risk_groups import held_out_groups
 from gplvm_wphm.figures.survival import risk_groups
 from gplvm_wphm.model.preprocessing.same_patient import patient_groups
 from gplvm_wphm.model.survival.concordance import pairs_by_patient

@@ -9,13 +9,14 @@ from scipy.stats import spearmanr
 
 from gplvm_wphm import GPLVMWPHM, SimulatedView, simulate_cohort
 from gplvm_wphm.evaluation import cross_validate, select_dimensions
+from gplvm_wphm.model.fitted.assessment import assess
 from gplvm_wphm.model.inference import approximations, embedding, reproducibility, starts
 from gplvm_wphm.model.inference.stages import fit_views
 from gplvm_wphm.model.kernels import KERNELS
 from gplvm_wphm.model.numerics import spectra
 from gplvm_wphm.model.numerics.blocks import Slab
 from gplvm_wphm.model.preprocessing import training_set
-from gplvm_wphm.model.variants import candidates
+from gplvm_wphm.model.variants.extended import fit as pipeline
 from gplvm_wphm.model.views import low_rank as low_rank_view
 from gplvm_wphm.model.views.dense import DenseView
 from gplvm_wphm.model.views.low_rank import LowRankView
@@ -129,7 +130,7 @@ def test_starts_from_a_sample_still_unroll_a_curve(monkeypatch):
     )
     monkeypatch.setattr(starts, "LARGEST_UNROLLED", 75)
     model = GPLVMWPHM(1, "squared_exponential").fit(X, small_cohort(n=150).y)
-    x = model.fitted_.assess(X).patients.placement.x  # dimension 1 would be the risk, here noise
+    x = assess(model.fitted_, X).patients.placement.x  # dimension 1 would be the risk, here noise
     assert abs(spearmanr(x[:, 0], along)[0]) > 0.95
     assert approximations.SAMPLED_STARTS in model.notes_
 
@@ -149,12 +150,12 @@ def test_random_probes_pick_the_same_q_and_risks(monkeypatch, q, n, d):
 def test_a_sample_of_patients_counts_the_same_dimensions(monkeypatch):
     cohort = simulated("linear", 3, 300, 90, noise=2.0)
     exact = GPLVMWPHM().fit(cohort.X, cohort.y)
-    for module in (reproducibility, candidates):
+    for module in (reproducibility, pipeline):
         monkeypatch.setattr(module, "LARGEST_SAMPLE", 150)
     monkeypatch.setattr(training_set, "_LARGEST_SEARCHED", 150)
     fast = GPLVMWPHM().fit(cohort.X, cohort.y)
     assert fast.n_latent_ == exact.n_latent_ == 3
-    sampled, unsearched = (note for note in fast.notes_ if note not in exact.notes_)
+    sampled, unsearched = sorted(set(fast.notes_) - set(exact.notes_))
     assert sampled == approximations.sampled_halves(150)
     assert "give their groups" in unsearched
 

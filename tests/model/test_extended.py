@@ -12,13 +12,15 @@ from gplvm_wphm import GPLVMWPHM, FitWarning, InputError, Priors, SimulatedView,
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation.scores.metrics import kaplan_meier_at
-from gplvm_wphm.model.explanation import sensitivities
+from gplvm_wphm.model.fitted.assessment import assess
+from gplvm_wphm.model.fitted.explanation import sensitivities
+from gplvm_wphm.model.fitted.patients import Patients
 from gplvm_wphm.model.inference.starts import Observations
 from gplvm_wphm.model.numerics.blocks import Slab
 from gplvm_wphm.model.numerics.spectra import correlated_share
-from gplvm_wphm.model.patients import Patients
+from gplvm_wphm.model.preprocessing.imputation import Covariates
 from gplvm_wphm.model.variants.extended.loadings import Positions, factor_views
-from gplvm_wphm.model.variants.extended.terms import Covariates, learn_residual_space
+from gplvm_wphm.model.variants.extended.terms.residuals import learn_residual_space
 from gplvm_wphm.model.views.linear import LinearView
 from tests.helpers import finite_differences, messy_cohort, small_cohort
 
@@ -56,7 +58,7 @@ def test_variational_bound_is_the_gplvm_likelihood_at_known_positions():
 
 def test_sensitivities_are_the_risks_derivatives(model, cohort):
     trained = model.fitted_
-    patients = model.fitted_.assess(cohort.X.iloc[[20]]).patients
+    patients = assess(model.fitted_, cohort.X.iloc[[20]]).patients
 
     def risk(second_view):
         moved = Patients.place(
@@ -100,17 +102,32 @@ def test_curve_and_band_against_sampling(model, cohort):
     """Draw the parameters and the latent position, and average the plain curves."""
     rng, hazard = np.random.default_rng(0), model.fitted_.hazard
     X = cohort.X.dropna().iloc[[0]]
-    patients, size = model.fitted_.assess(X).patients, hazard.baseline.size
-    function = hazard.risk
-    coefs = [function.coef, function.covariate_coef, function.ramp_coef, *function.residual_coefs]
-    mean = np.concatenate([hazard.theta, *coefs, hazard.effect_coef])
-    draws = rng.multivariate_normal(mean, hazard.covariance, 20_000)
+    patients, size = assess(model.fitted_, X).patients, hazard.baseline.size
+    terms, spans = hazard.function.terms, hazard.function.spans(size)
+    errors = rng.multivariate_normal(0 * hazard.covariance[0], hazard.covariance, 20_000)
     x = rng.multivariate_normal(patients.placement.x[0], patients.placement.covariance[0], 20_000)
-    effects = sum(map(np.matmul, patients.views, hazard.effect_weights))
-    rest = np.hstack(
-        [patients.covariates, function.heights(patients), *patients.residuals, effects]
+    sparse = terms["single_effects"]
+    effects = sum(
+        np.bincount(effect, view[0, feature] * weight, sparse.size)
+        for view, (feature, effect), weight in zip(
+            patients.views, sparse.entries, sparse.weights, strict=True
+        )
     )
-    risk = np.sum(draws[:, size : size + 2] * x, axis=1) + draws[:, size + 2 :] @ rest[0]
+    columns_and_coefs = {
+        "latent": (x, terms["latent"].coef),
+        "covariates": (patients.covariates, terms["covariates"].coef),
+        "covariate_bends": (
+            terms["covariate_bends"].ramps.heights(patients.covariates),
+            terms["covariate_bends"].coef,
+        ),
+        "residuals": (np.hstack(patients.residuals), np.hstack(terms["residuals"].coefs)),
+        "single_effects": (effects, sparse.coef),
+    }
+    risk = sum(
+        np.sum(columns * (coef + errors[:, spans[name]]), axis=1)
+        for name, (columns, coef) in columns_and_coefs.items()
+    )
+    draws = hazard.theta + errors[:, :size]
     baseline = np.array(
         [hazard.baseline.log_cumulative(draw[:size], np.log(TIMES)) for draw in draws]
     )

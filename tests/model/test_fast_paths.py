@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gplvm_wphm import GPLVMWPHM, WPHM, Priors, SimulatedView, simulate_cohort
 from gplvm_wphm.evaluation import cross_validate
-from gplvm_wphm.model.inference.search import Purpose, fitting_for
+from gplvm_wphm.model.estimator import fit_with
+from gplvm_wphm.model.fitted.assessment import assess
 from gplvm_wphm.model.inference.starts import Observations
 from gplvm_wphm.model.kernels import KERNELS
 from gplvm_wphm.model.numerics import blocks, ridge
@@ -19,6 +20,7 @@ from gplvm_wphm.model.preprocessing.frames import as_frame, canonical_order
 from gplvm_wphm.model.preprocessing.standardising import learn_view
 from gplvm_wphm.model.survival import regression, weibull
 from gplvm_wphm.model.survival.cox import RiskSets
+from gplvm_wphm.model.variants.base import FOR_PREDICTION
 from gplvm_wphm.model.variants.extended import bound, factors
 from gplvm_wphm.model.views import linear
 from gplvm_wphm.model.views.base import rounding_variance
@@ -171,7 +173,7 @@ def with_gaps():
 def fitted(request):
     cohort = with_gaps()
     model = GPLVMWPHM(2, request.param, n_starts=1).fit(cohort.X, cohort.y)
-    return model, model.fitted_.assess(cohort.X).patients
+    return model, assess(model.fitted_, cohort.X).patients
 
 
 def test_placing_in_thin_coordinates_by_one_newton_step(fitted, monkeypatch):
@@ -217,8 +219,7 @@ def test_a_published_fold_skips_only_dimensions_that_could_not_win(true_q):
     cohort = simulate_cohort(latent, [SimulatedView(200, 0.5)], coef=np.full(true_q, 0.5), shape=2)
     whole, skipping = (GPLVMWPHM(max_latent=6, variant="published") for _ in range(2))
     whole.fit(cohort.X, cohort.y)
-    with fitting_for(Purpose.PREDICTION):
-        skipping.fit(cohort.X, cohort.y)
+    fit_with(FOR_PREDICTION, skipping, cohort.X, cohort.y)
     assert list(skipping.selection_["n_latent"]) == list(range(max(true_q - 1, 1), 7))
     assert_array_equal(skipping.predict(cohort.X), whole.predict(cohort.X))
 

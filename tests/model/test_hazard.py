@@ -109,11 +109,11 @@ def test_regression_finds_the_mode_its_curvature_and_the_evidence_peak(width):
     shares = rng.uniform(0.5, 1.5, width) / width
 
     def fit(prior):
-        return regress(own, [Block(Slab(z), shares, prior)], lambda *_: np.zeros(N))
+        return regress(own, {"z": Block(Slab(z), shares, prior)}, lambda *_: np.zeros(N))
 
     found = fit(Hyperprior(0.5, 1))
-    m, variance = len(found.theta), found.variances[0]
-    precision = np.linalg.inv(found.covariance)
+    m, variance = len(found.theta), found.variances["z"]
+    precision = np.linalg.inv(found.covariance())
 
     def objective(coef):
         at = own.derivatives(found.theta, z @ coef, np.zeros(N))
@@ -122,7 +122,7 @@ def test_regression_finds_the_mode_its_curvature_and_the_evidence_peak(width):
 
     mode = minimize(objective, np.zeros(width), jac=True, method="L-BFGS-B").x
     assert found.converged
-    assert_allclose(z @ found.coefs[0], z @ mode, atol=0.01)
+    assert_allclose(z @ found.coefs["z"], z @ mode, atol=0.01)
     hessian = finite_differences(lambda coef: objective(coef)[1], mode)
     assert_allclose(precision[m:, m:], hessian, atol=0.02 * hessian.max())
 
@@ -144,7 +144,9 @@ def test_single_effects_share_the_credit_and_ignore_noise():
             Blocked([Slab(z)]), np.arange(n), np.full(500, -np.log(500)), np.ones(500)
         )
         empty = Block(Slab(z[:, :0]), np.empty(0), Hyperprior(1, 1))
-        regress(FollowUp(y, None, np.zeros(n, int), 0), [empty], lambda *_: np.zeros(n), own)
+        regress(
+            FollowUp(y, None, np.zeros(n, int), 0), {"none": empty}, lambda *_: np.zeros(n), own
+        )
         return np.bincount(own.chosen, own.mean, 500)
 
     found = effects_for(0.6 * z[:, 0] - 0.5 * z[:, 7])

@@ -4,6 +4,7 @@ from gplvm_wphm import GPLVM, GPLVMWPHM, WPHM, InputError
 from gplvm_wphm.evaluation import cross_validate
 from gplvm_wphm.model import limits
 from gplvm_wphm.model.preprocessing import preprocessor as preprocessing
+from gplvm_wphm.model.variants.extended.fit import Extended
 from tests.helpers import small_cohort
 
 
@@ -31,7 +32,7 @@ def test_too_large_a_fit_is_refused_at_once(cohort, monkeypatch, model, limit, v
 
 
 def test_more_folds_at_once_than_memory_holds(cohort, monkeypatch):
-    one = limits.fit_bytes(60, {"a": 20, "b": 30}, 10, nonlinear=False, extended=True)
+    one = limits.fit_bytes(60, {"a": 20, "b": 30}, 10, nonlinear=False, variant=Extended())
     monkeypatch.setattr(limits, "_NEGLIGIBLE", 0)
     monkeypatch.setattr(limits, "available_bytes", lambda: 3 * one)
     with pytest.raises(InputError, match="Use at most 2 of the 4 cores"):

@@ -13,6 +13,8 @@ from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import harrell_c, select_dimensions
 from gplvm_wphm.evaluation.interpretation.atlas import Atlas, views_of_dimensions
+from gplvm_wphm.model.fitted.assessment import assess
+from gplvm_wphm.model.fitted.explanation import bent_effects
 from gplvm_wphm.model.inference.search import predicts_best
 from tests.helpers import messy_cohort, small_cohort
 
@@ -74,7 +76,7 @@ def test_held_out_positions_can_be_had_again_from_a_saved_model():
     cohort = messy_cohort()
     GPLVMWPHM(3).fit(cohort.X, cohort.y).save(stored := io.BytesIO())
     model = GPLVMWPHM.load(io.BytesIO(stored.getvalue()))
-    x, risk = model.fitted_.assess(cohort.X).held_out(np.arange(60))
+    x, risk = assess(model.fitted_, cohort.X).held_out(np.arange(60))
     assert_allclose(x, model.latent_, atol=1e-8)
     assert_allclose(risk, model.fitted_.cross_fit.risk, atol=1e-8)
 
@@ -85,7 +87,7 @@ def test_a_move_along_one_dimension_leaves_the_others_alone(dimension):
     X = regimes.as_table({"rna": power_law(rng, 100, 150)})
     model = GPLVMWPHM(3).fit(X, regimes.censored(rng, X.iloc[:, 0].to_numpy() / 6))
     patient = X.median().to_frame().T
-    changes, end = model.fitted_.assess(patient).moved(dimension, 0.5)
+    changes, end = assess(model.fitted_, patient).moved(dimension, 0.5)
     moved = model.transform(changes[["value"]].T)
     assert_allclose(moved - model.transform(patient), 0.5 * np.eye(3)[[dimension]], atol=0.01)
     assert moved[0, dimension] == pytest.approx(end, abs=0.01)
@@ -139,7 +141,7 @@ def test_risk_is_found_in_every_regime(name):
         model = GPLVMWPHM(3).fit(X[:300], y[:300])
         assert model.score(X[300:], y[300:]) > harrell_c(y[300:], risk[300:]) - 0.05
         assert_allclose(model.explain(X[300:305]).sum(axis=1), model.predict(X[300:305]), atol=1e-8)
-    bent = model.fitted_.bent_effects()
+    bent = bent_effects(model.fitted_)
     assert list(bent) == (["0"] if "clinical" in views else [])
     if "U" in name:
         curve = bent["0"].set_index("value")

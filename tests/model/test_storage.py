@@ -6,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gplvm_wphm import GPLVM, GPLVMWPHM, InputError, Priors, read_cohort
+from gplvm_wphm.errors import collected_warnings
+from gplvm_wphm.model.fitted.assessment import assess
 from tests.helpers import small_cohort
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -106,6 +108,29 @@ def test_every_answer_of_a_version_1_model_survives_migration_and_saving(name, t
     }
     for answer, values in expected.items():
         assert_allclose(found[answer], values, rtol=1e-4, atol=1e-5, err_msg=answer)
+
+
+@pytest.mark.parametrize("name", ["extended", "curved", "published"])
+def test_models_of_the_second_release_answer_as_they_did(name, tmp_path):
+    """They have strata, competing causes, bends, single effects and cross-fitted folds."""
+    with collected_warnings():
+        GPLVMWPHM.load(FIXTURES / f"f1c0c92-{name}.npz").save(tmp_path / "again.npz")
+        model = GPLVMWPHM.load(tmp_path / "again.npz")
+    X, times = read_cohort(FIXTURES / "workspace-f1c0c92/cohorts/study").X[:10], [0.5, 2, 8]
+    answers = {
+        "transform": model.transform(X),
+        "predict": model.predict(X),
+        "predict_survival": model.predict_survival(X, times),
+        "predict_incidence": model.predict_incidence(X, times),
+        "predict_band": model.predict_band(X, times) if name != "published" else None,
+        "explain": model.explain(X),
+        "ratios": model.hazard_ratios()[["hazard_ratio", "lower", "upper"]],
+        "loadings": model.loadings(),
+        "held_out": np.column_stack(assess(model.fitted_, X).held_out(np.arange(10))),
+    }
+    expected = json.loads((FIXTURES / "f1c0c92-answers.json").read_text())[name]
+    for answer, values in expected.items():
+        assert_allclose(answers[answer], values, atol=1e-5 if name == "curved" else 1e-8)
 
 
 @pytest.mark.filterwarnings("ignore::gplvm_wphm.FitWarning")  # these patients have no centre

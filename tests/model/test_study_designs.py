@@ -12,6 +12,7 @@ from scipy.integrate import trapezoid
 from benchmarks import designs, regimes
 from gplvm_wphm import GPLVMWPHM, WPHM, FitWarning, InputError
 from gplvm_wphm.cohort.outcome import with_fields
+from gplvm_wphm.model.fitted.assessment import assess
 from gplvm_wphm.model.survival.curves import SinceEntry
 from tests.helpers import small_cohort
 
@@ -53,7 +54,7 @@ def test_incidence_rises_within_its_band_and_leaves_room_for_other_causes(everyt
 def test_the_time_left_after_entry_matches_the_curve(everything):
     X, _, model = everything
     since, times = (
-        SinceEntry(model.fitted_.assess(X[:3]).prognosis, 12.0),
+        SinceEntry(assess(model.fitted_, X[:3]).prognosis, 12.0),
         np.geomspace(1e-5, 1e4, 4000),
     )
     (mean, median, sd), curves = since.event_time(), since.survival(times)

@@ -11,6 +11,7 @@ from ...figures.explanations import bent_effect, hazard_ratios, variance_explain
 from ...figures.names import readable
 from ...figures.theme import kernel_label
 from ...model.estimator import GPLVMWPHM
+from ...model.fitted.explanation import bent_effects
 from ...workspace.store.memory import remembered
 from .. import components as ui
 
@@ -23,7 +24,7 @@ def loadings(model: GPLVMWPHM, atlas: Atlas) -> pd.DataFrame:
 
 def dimension_options(model: GPLVMWPHM) -> dict[int, str]:
     options = {index: f"Dimension {index + 1}" for index in range(model.n_latent_)}
-    return options | ({0: "Dimension 1 (risk)"} if model.fitted_.axes else {})
+    return options | ({0: "Dimension 1 (risk)"} if model.fitted_.axes.is_prognostic else {})
 
 
 def fit_warnings(model: GPLVMWPHM) -> list[Any]:
@@ -69,7 +70,7 @@ def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
     )
     bends = [
         ui.chart(bent_effect(name, curve), f"bent-effect-{number}")
-        for number, (name, curve) in enumerate(model.fitted_.bent_effects().items())
+        for number, (name, curve) in enumerate(bent_effects(model.fitted_).items())
     ]
     covariates = ui.folded(
         "Hazard ratios of the clinical covariates",

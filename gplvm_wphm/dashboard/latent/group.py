@@ -12,8 +12,8 @@ from ...cohort.cohort import CLINICAL, Cohort
 from ...errors import counted
 from ...evaluation import Comparison
 from ...evaluation.interpretation.groups import FEWEST, MOST_LEVELS
-from ...evaluation.scores.curves import RiskGroups, held_out_groups
 from ...evaluation.scores.design import outcome_for
+from ...evaluation.validation.risk_groups import RiskGroups, held_out_groups
 from ...figures.explanations import feature_labels, signed_bars
 from ...figures.names import readable
 from ...figures.survival import observed_survival, risk_groups

@@ -11,6 +11,7 @@ from ...evaluation import Subtypes
 from ...figures.names import event_free
 from ...figures.theme import percent
 from ...model.estimator import GPLVMWPHM
+from ...model.fitted.assessment import assess
 from ...model.survival.curves import SinceEntry
 from .. import components as ui
 from .given import Given
@@ -35,7 +36,7 @@ def _predict(
     model: GPLVMWPHM, X: pd.DataFrame, at: Horizons, subtypes: Subtypes | None
 ) -> pd.DataFrame:
     with collected_warnings():  # noted when the patients were read
-        assessment = model.fitted_.assess(X)
+        assessment = assess(model.fitted_, X)
     prognosis, known = assessment.prognosis, assessment.known
     if at.entry is not None:
         prognosis = SinceEntry(prognosis, at.entry)

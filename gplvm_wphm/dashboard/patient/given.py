@@ -14,6 +14,7 @@ from flask import current_app, request
 
 from ...errors import InputError, collected_warnings
 from ...model.estimator import GPLVMWPHM
+from ...model.fitted.assessment import assess
 from ...workspace.analysis import FIT, Analysis
 from ..context import analysis_at, workspace
 from ..lookup import Names
@@ -73,7 +74,7 @@ def _shelve(model: GPLVMWPHM, folder: str) -> str:
         raise InputError(str(error).replace(f"{_PASTED}.txt", _PASTED)) from error
     notes = [note.replace(f"{_PASTED}.txt", _PASTED) for note in notes]
     with collected_warnings() as unusable:
-        model.fitted_.assess(table)  # refuses or notes what the model cannot use
+        assess(model.fitted_, table)  # refuses or notes what the model cannot use
     workspace().log("give new patients")
     return shelf().put(table, notes + unusable)
 

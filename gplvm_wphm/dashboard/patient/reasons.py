@@ -18,6 +18,7 @@ from ...figures.points import MOST_IN_CROWD, Crowd
 from ...figures.tables import Table, strongest
 from ...figures.theme import Chart, amount, percent
 from ...model.estimator import GPLVMWPHM
+from ...model.fitted.assessment import assess
 from ...workspace.analysis import INTERPRETATION, Analysis
 from .. import components as ui
 from ..lookup import lookup, patient_link
@@ -67,7 +68,7 @@ def position(model: GPLVMWPHM, now: Outlook | None) -> tuple[Array, Array]:
     if now is None:
         return np.empty((0, model.n_latent_)), np.empty(0)
     with collected_warnings():  # shown with the prediction
-        own = model.fitted_.assess(now.table) if now.held_out else now.assessment
+        own = assess(model.fitted_, now.table) if now.held_out else now.assessment
     x, risk = own.placement.x, own.prognosis.risk
     if now.start.row is not None:  # as the map draws them
         x, risk = own.held_out(np.array([now.start.row]))

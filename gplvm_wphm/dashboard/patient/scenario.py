@@ -13,8 +13,8 @@ from ...errors import InputError, collected_warnings, counted, some
 from ...evaluation.interpretation.atlas import Atlas, as_table, typical_values
 from ...evaluation.interpretation.moves import along
 from ...figures.theme import amount
-from ...model.assessment import Assessment
 from ...model.estimator import GPLVMWPHM
+from ...model.fitted.assessment import Assessment, assess
 from ...model.survival.curves import SinceEntry
 from ...model.survival.prognosis import Prognosis
 from ...workspace.analysis import FIT, Analysis, Predictor
@@ -137,7 +137,7 @@ def _outlook(
         too_far = len(moved) > 0 and not reached.min() <= end <= reached.max()
     predictor, table = fold or Predictor(whole, atlas.risk), as_table(values, columns)
     with collected_warnings() as warnings:
-        assessment = predictor.model.fitted_.assess(table)
+        assessment = assess(predictor.model.fitted_, table)
     if not assessment.known[0]:
         return None
     warnings += _out_of_range(cohort, atlas, entered, [column for column, _ in scenario.edits])

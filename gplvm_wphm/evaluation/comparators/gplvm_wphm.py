@@ -1,7 +1,6 @@
 """The model itself, with the caller's settings."""
 
 import numpy as np
-from sklearn.base import clone
 
 from ...errors import warn
 from ...model.inference import approximations
@@ -9,7 +8,7 @@ from ...progress import Progress
 from ..scores.design import DESIGNS
 from .base import Comparator
 from .shared.fold import Fold, Prediction
-from .shared.relatives import predict_fitted
+from .shared.relatives import fit_to_fold, predict_fitted
 
 
 class Model(Comparator):
@@ -18,7 +17,7 @@ class Model(Comparator):
     designs, fills_gaps = tuple(DESIGNS), False
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:
-        model = clone(fold.model).fit(fold.train, fold.y, groups=fold.groups, progress=progress)
+        model = fit_to_fold(fold.model, fold, progress)
         prediction = predict_fitted(model, fold)
         warn(approximations.among(model.notes_))
         training_risk = np.sort(model.predict(fold.train))

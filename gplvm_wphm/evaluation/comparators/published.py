@@ -15,7 +15,7 @@ class PublishedModel(Comparator):
     fills_gaps = False
 
     def pointless(self, cohort: Cohort, model: GPLVMWPHM) -> bool:
-        return model.variant == "published"
+        return model.variant == self.name
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:
         model = clone(fold.model).set_params(variant="published", cause=None)  # none competes

@@ -11,6 +11,7 @@ from ..._types import Array
 from ...cohort.cohort import Cohort
 from ...errors import collected_warnings
 from ...model.estimator import GPLVMWPHM
+from ...model.fitted.assessment import assess
 from ...model.views.projection import Placement
 
 _ACTIVE = 0.02
@@ -41,8 +42,8 @@ class Atlas:
         quantiles = _quantiles(cohort)
         with collected_warnings():  # the fit's notes have them already
             alone, risks = zip(*(_alone(model, cohort, v) for v in model.kernel_), strict=True)
-            everyone = fitted.assess(cohort.X)
-            typical = fitted.assess(as_table(typical_values(cohort, quantiles[1]), columns))
+            everyone = assess(fitted, cohort.X)
+            typical = assess(fitted, as_table(typical_values(cohort, quantiles[1]), columns))
         x, risk = everyone.placement.x, everyone.prognosis.risk
         if fitted.cross_fit is not None:
             x, risk = fitted.latent, fitted.cross_fit.risk
@@ -71,7 +72,7 @@ class Atlas:
 
 
 def _alone(model: GPLVMWPHM, cohort: Cohort, view: str) -> tuple[Placement, Array]:
-    alone = model.fitted_.assess(cohort.with_views([view]).X)
+    alone = assess(model.fitted_, cohort.with_views([view]).X)
     known, (x, risk) = alone.placed, alone.held_out(np.arange(len(cohort.y)))
     placement = Placement(np.where(known[:, None], x, np.nan), alone.placement.covariance)
     return placement, np.where(known, risk, np.nan)

@@ -7,6 +7,7 @@ import pandas as pd
 from ..._types import Array
 from ...errors import collected_warnings
 from ...model.estimator import GPLVMWPHM
+from ...model.fitted.assessment import assess
 from .atlas import as_table
 
 
@@ -21,7 +22,7 @@ def along(model: GPLVMWPHM, values: Array, columns: pd.Index, dimension: int, sd
     Categories, covariates and unknown values stay as they are.
     """
     with collected_warnings():
-        changes, end = model.fitted_.assess(as_table(values, columns)).moved(dimension, sds)
+        changes, end = assess(model.fitted_, as_table(values, columns)).moved(dimension, sds)
     changes = changes.sort_values("size", ascending=False, kind="stable")
     moved, changed = values.copy(), columns.get_indexer(changes.index)
     moved[changed] = changes["value"].to_numpy()

@@ -6,13 +6,13 @@ from sklearn.utils.validation import check_is_fitted
 from ..._types import Array
 from ...cohort.cohort import Cohort
 from ...errors import InputError, collected_warnings
-from ...model.assessment import Assessment
 from ...model.estimator import GPLVMWPHM
+from ...model.fitted.assessment import Assessment, assess
 
 
 def has_prognostic_dimension(model: GPLVMWPHM) -> bool:
     """Whether dimension 1 is a regression of the outcome on the features."""
-    return model.fitted_.axes is not None
+    return model.fitted_.axes.is_prognostic
 
 
 def assessed(model: GPLVMWPHM, cohort: Cohort) -> Assessment:
@@ -20,7 +20,7 @@ def assessed(model: GPLVMWPHM, cohort: Cohort) -> Assessment:
         raise InputError("Give a fitted GPLVMWPHM, and then a Cohort.")
     check_is_fitted(model)
     with collected_warnings():  # the fit has given them
-        return model.fitted_.assess(cohort.X)
+        return assess(model.fitted_, cohort.X)
 
 
 def fitted_positions(assessment: Assessment) -> Array:

@@ -11,13 +11,13 @@ from scipy.stats import norm, qmc
 from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
 from ...errors import counted
-from ...model.assessment import Assessment
 from ...model.estimator import GPLVMWPHM
+from ...model.fitted.assessment import Assessment, assess
 from ...model.numerics.blocks import zero_filled
 from ...model.numerics.threads import one_thread
 from ...model.preprocessing.frames import Features
-from ..scores.curves import RiskGroups
 from ..scores.design import outcome_for
+from ..validation.risk_groups import RiskGroups
 from . import clustering
 from .associations import independent_rows
 from .confounders import explained_by
@@ -94,7 +94,7 @@ class Subtypes:
         -------
         pandas.DataFrame of shape (n_patients, n_subtypes)
         """
-        assessment = model.fitted_.assess(X)
+        assessment = assess(model.fitted_, X)
         return pd.DataFrame(self.probabilities(assessment), assessment.frame.index, self.names)
 
     def probabilities(self, assessment: Assessment) -> Array:
@@ -103,7 +103,7 @@ class Subtypes:
         Parameters
         ----------
         assessment : Assessment
-            From `model.fitted_.assess(X)`.
+            From `assess(model.fitted_, X)`.
 
         Returns
         -------

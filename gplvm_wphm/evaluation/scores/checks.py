@@ -9,10 +9,10 @@ from scipy.stats import chi2
 from ..._types import Array
 from ...cohort.outcome import entry_times, make_outcome
 from ...errors import counted, some
+from ...model.reporting.corrections import Z, noise_share
 from ...model.survival.concordance import inverse_chance
 from ...model.survival.cox import CoxFit, RiskSets, fit_cox
 from ...model.survival.kaplan_meier import KaplanMeier, censoring_curve, since_entry
-from ..validation.intervals import Z, noise_share
 from .calibration import observed_at
 
 CHECKS = {

@@ -16,7 +16,6 @@ from ...cohort.outcome import causes, has_field, stratum_codes, with_fields
 from ...errors import InputError, counted, some
 from ...model.estimator import GPLVMWPHM
 from ...model.preprocessing.encoding import labels_of
-from ...model.survival.curves import CompetingPrognosis, UncertainPrognosis
 from ...model.survival.grid import TimeGrid, find_grid
 from ...model.survival.kaplan_meier import competing_events, for_cause
 from ...model.survival.prognosis import Prognosis
@@ -110,7 +109,7 @@ def model_curves(
 ) -> Curves:
     """On a grid, a recorded time stands for all times up to the end of its step."""
     lag = 0 if grid is None else (1 - grid.before) * grid.step
-    if entry is not None and isinstance(prognosis, UncertainPrognosis | CompetingPrognosis):
+    if entry is not None and prognosis.takes_entry:
         prognosis = prognosis.given_entry(entry * to_model_unit)
 
     def curves(times: Array) -> tuple[Array, Array]:

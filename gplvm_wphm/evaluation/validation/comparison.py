@@ -7,9 +7,9 @@ import pandas as pd
 
 from ..._types import Array
 from ...errors import InputError, counted
+from ...model.reporting.corrections import FEWEST_FOLDS, concordance_limits, corrected_mean
 from ..comparators.methods import MODEL, WITHOUT, method_name
 from ..scores.metrics import METRICS
-from .intervals import FEWEST_FOLDS, concordance_limits, corrected_mean
 
 _MOST_SAMPLES = 10  # of one patient
 

@@ -21,12 +21,13 @@ from ...model.preprocessing.same_patient import patient_groups
 from ...model.settings import check_setting, check_settings
 from ...progress import Progress, portion, silent
 from ..comparators.methods import COMPARATORS, MODEL, WITHOUT, choose_methods
+from ..folds import Split, centre_splits, random_splits
 from ..scores.design import clinical_labels, design_notes, outcome_for
 from ..scores.metrics import scoring_times
 from .comparison import Comparison
-from .folds import Split, centre_splits, random_splits
 from .plan import FoldResult, Plan
 from .repeats import MOST_REPEATS
+from .running import run_plan
 
 
 def cross_validate(
@@ -109,7 +110,7 @@ def cross_validate(
     )
     if (n_jobs := min(n_jobs, len(plan.splits))) > 1:
         model.n_jobs = 1
-    return plan.run(partial(work_here, plan, on_fold is not None, n_jobs), progress, on_fold)
+    return run_plan(plan, partial(work_here, plan, on_fold is not None, n_jobs), progress, on_fold)
 
 
 def work_here(

@@ -11,6 +11,7 @@ from ...cohort.outcome import UNITS_PER_YEAR, causes, entry_times, has_field
 from ...cohort.transforms import check_same_transforms
 from ...errors import InputError, collected_warnings, counted, some
 from ...model.estimator import GPLVMWPHM
+from ...model.fitted.assessment import assess
 from ...model.survival.concordance import influence_on_c, pairs_by_patient
 from ...model.survival.kaplan_meier import censoring_curve
 from ...progress import Progress, silent
@@ -105,7 +106,9 @@ def validate(
     if y["event"].sum() < 2:
         raise InputError("The cohort has fewer than two events, so nothing can be validated on it.")
     with collected_warnings() as notes:
-        assessment = model.fitted_.assess(rescaled(model, cohort.X, notes) if rescale else cohort.X)
+        assessment = assess(
+            model.fitted_, rescaled(model, cohort.X, notes) if rescale else cohort.X
+        )
     if absent := [v for v in model.fitted_.used_columns.unique(level=0) if v not in cohort.views]:
         notes.append(
             f"This cohort lacks the model's views {some(absent, 10)}, so it predicts without them."

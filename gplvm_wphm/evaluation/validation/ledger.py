@@ -1,7 +1,7 @@
 """The scores of a cross-validation, gathered fold by fold."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,14 @@ from ...model.survival.kaplan_meier import censoring_curve
 from ..comparators.methods import method_name
 from ..comparators.no_features import NoFeatures
 from ..comparators.shared.fold import Prediction
+from ..folds import Split
 from ..scores.calibration import calibration_over_time
 from ..scores.design import strata_column
 from ..scores.metrics import METRICS, all_scores, brier_scores, dynamic_auc
 from .comparison import Comparison
-from .folds import Split
+from .plan import FoldResult, Plan
 from .reviewing import clinical_terms, review
 from .suspicion import suspicious_columns
-
-if TYPE_CHECKING:
-    from .plan import FoldResult, Plan
 
 _FEW_EVENTS = 3
 _NO_PAIRS = "No pair can be compared before the horizon, so there is no Uno's C."
@@ -33,7 +31,7 @@ _FIT_DETAILS = ["n_latent", "kernel", "estimate", "converged"]
 class Ledger:
     """What the folds have given so far."""
 
-    def __init__(self, plan: "Plan") -> None:
+    def __init__(self, plan: Plan) -> None:
         self._plan, n = plan, len(plan.y)
         self._scores: list[dict[str, Any]] = []
         self._over_time: list[pd.DataFrame] = []
@@ -50,7 +48,7 @@ class Ledger:
     def scores(self) -> pd.DataFrame:
         return pd.DataFrame(self._scores)
 
-    def record(self, split: Split, result: "FoldResult") -> None:
+    def record(self, split: Split, result: FoldResult) -> None:
         test, details, y = split.test, result.details, self._plan.outcome
         place, events = {"repeat": split.at[0], "fold": split.at[1]}, int(y["event"][test].sum())
         for method, (outcome, warned) in result.outcomes.items():

@@ -11,19 +11,12 @@ from ..._types import Array
 from ...cohort.outcome import has_field
 from ...errors import InputError, collected_warnings
 from ...model.estimator import GPLVMWPHM
-from ...model.inference.search import Purpose, fitting_for
 from ...model.numerics.threads import one_thread
 from ...progress import Progress, portion
 from ..comparators.methods import method_name, predict
 from ..comparators.shared.fold import Fold, Prediction
+from ..folds import Split
 from ..scores.design import coarse_grid
-from .comparison import Comparison
-from .folds import Split
-from .ledger import Ledger
-from .repeats import repeats_needed, repeats_note, seed_deviation
-
-_FIRST_GUESS = 3  # at the number of automatic repeats
-
 
 # A method's prediction, or why there is none; and its warnings.
 Outcome = tuple[Prediction | str, list[str]]
@@ -95,50 +88,9 @@ class Plan:
             coarse_grid(self.outcome),
         )
 
-    def run(
-        self,
-        work: Work,
-        progress: Progress,
-        on_fold: Callable[[int, Array, GPLVMWPHM], None] | None = None,
-        on_first_repeat: Callable[[Comparison], None] | None = None,
-        on_forecast: Callable[[int], None] | None = None,
-    ) -> Comparison:
-        """Hand splits to `work` and score its results, until no more repeats are needed.
-
-        `on_first_repeat` gets the result so far, if automatic repeats go on past the first.
-        After each of those, `on_forecast` gets the number that now seem needed in all.
-        """
-        ledger = Ledger(self)
-
-        def do(splits: list[Split], start: float, stop: float) -> None:
-            results = work(splits, portion(progress, start, stop))
-            for split, result in zip(splits, results, strict=True):
-                ledger.record(split, result)
-                if on_fold is not None and result.details:
-                    on_fold(split.at[0], np.sort(self.order[split.test]), result.details["model"])
-
-        if not self.automatic:
-            do(self.splits, 0.0, 1.0)
-            progress(1.0, "done")
-            return ledger.comparison(self.notes)
-        done, needed, share = 0, _FIRST_GUESS, 0.0
-        while done < needed:
-            step = (1 - share) / (needed - done + 0.5)  # with room for a repeat more than expected
-            do([split for split in self.splits if split.at[0] == done + 1], share, share + step)
-            done, share = done + 1, share + step
-            if done == 1:
-                first_errors = ledger.standard_errors()
-            needed = repeats_needed(done, deviation := seed_deviation(ledger.scores, first_errors))
-            if on_forecast is not None:
-                on_forecast(needed)
-            if on_first_repeat is not None and done == 1 < needed:
-                on_first_repeat(ledger.comparison(self.notes))
-        progress(1.0, "done")
-        return ledger.comparison([*self.notes, repeats_note(done, deviation)])
-
 
 def attempt(fold: Fold, method: str, progress: Progress) -> Outcome:
-    with one_thread(), fitting_for(Purpose.PREDICTION), collected_warnings() as warned:
+    with one_thread(), collected_warnings() as warned:
         return _predict_or_explain(fold, method, progress), warned
 
 

@@ -14,7 +14,8 @@ from ... import __version__
 from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL
 from ...evaluation.interpretation.atlas import riskiest_dimensions
-from ...evaluation.scores.curves import held_out_groups, median_follow_up
+from ...evaluation.validation.risk_groups import held_out_groups, median_follow_up
+from ...model.fitted.explanation import bent_effects
 from ...model.survival.kaplan_meier import KaplanMeier
 from .. import checks, tables
 from .. import comparison as compared
@@ -83,7 +84,7 @@ def _model(study: Study) -> list[Item]:
     if len(ratios) > q:
         reading = f"{hazard_reading(model)} Numbers compare quartiles."
         items.append(_table("Clinical covariates", tables.hazard_ratios(ratios.iloc[q:]), reading))
-    for name, curve in model.fitted_.bent_effects().items():
+    for name, curve in bent_effects(model.fitted_).items():
         items.append(_figure("An effect that bends", bent_effect(name, curve)))
     if study.selection is not None:
         chart = reproducibility_curve(study.selection)

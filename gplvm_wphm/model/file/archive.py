@@ -15,7 +15,7 @@ import pandas as pd
 from ..._types import Array
 from ...errors import InputError
 from ...files import replacing
-from ..fitted import FittedModel
+from ..fitted.model import FittedModel
 from ..kernels import KERNELS, Kernel
 from .migrations import FORMAT_VERSION, migrate
 from .schema import RECORDS
@@ -71,9 +71,13 @@ def read_model(file: File, kind: str) -> tuple[dict[str, Any], FittedModel]:
 
 
 def _describe(value: Any, arrays: dict[str, Array]) -> Any:
-    """A JSON value in which every object has one key, naming what it holds."""
+    """Return `value` as JSON in which every object has one key, naming what it holds.
+
+    Its arrays are added to `arrays`. One that several records share is stored once.
+    """
     if isinstance(value, np.ndarray):
-        arrays[name := f"array{len(arrays)}"] = value
+        known = (name for name, array in arrays.items() if array is value)
+        arrays[name := next(known, f"array{len(arrays)}")] = value
         return {"array": name}
     if isinstance(value, Kernel):
         return {"kernel": value.name}
@@ -86,7 +90,7 @@ def _describe(value: Any, arrays: dict[str, Array]) -> Any:
     if is_dataclass(value):
         kind = _KINDS[type(value)]
         pairs = zip(RECORDS[kind].fields.split(), fields(value), strict=True)
-        return {kind: {name: _describe(getattr(value, own.name), arrays) for name, own in pairs}}
+        return {kind: {key: _describe(getattr(value, field.name), arrays) for key, field in pairs}}
     if isinstance(value, list | tuple):
         return [_describe(item, arrays) for item in value]
     return value.item() if isinstance(value, np.generic) else value
@@ -110,4 +114,5 @@ def _read(value: Any, arrays: dict[str, Array]) -> Any:
 
 def _build(record: Stored) -> Any:
     build, names = RECORDS[record.kind]
-    return build(*(record.fields[name] for name in names.split()))
+    pairs = zip(fields(build), names.split(), strict=True)
+    return build(**{field.name: record.fields[name] for field, name in pairs})

@@ -8,9 +8,10 @@ from typing import Any
 
 from .stored import Stored, map_records
 from .version_1 import from_version_1
+from .version_2 import from_version_2
 
 # Step i takes each record of version i + 1, innermost first, to version i + 2.
-MIGRATIONS: tuple[Callable[[Stored], Stored], ...] = (from_version_1,)
+MIGRATIONS: tuple[Callable[[Stored], Stored], ...] = (from_version_1, from_version_2)
 FORMAT_VERSION = len(MIGRATIONS) + 1
 
 

@@ -4,35 +4,37 @@ The names here are the format, and docs/formats.md says what each means. A class
 moved freely. To change a record or its fields, add a migration to `migrations.py`.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..fitted import FittedModel
-from ..novelty import Novelty
+from ..fitted.axes import LatentAxes
+from ..fitted.cross_fit import CrossFit
+from ..fitted.model import FittedModel
+from ..fitted.novelty import Novelty
 from ..preprocessing.adjustment import Adjustment
 from ..preprocessing.encoding import ViewEncoder
+from ..preprocessing.imputation import Covariates
 from ..preprocessing.preprocessor import Preprocessor
 from ..preprocessing.strata import Strata
+from ..reporting.omics_value import OmicsValue
 from ..survival.baseline import Baseline
 from ..survival.priors import Priors
-from ..variants.extended.axes import Axes
-from ..variants.extended.bends import Ramps
-from ..variants.extended.cross_fitting import CrossFit
+from ..variants.extended.axes import RiskAxes
 from ..variants.extended.hazard import ExtendedHazard
-from ..variants.extended.omics_value import OmicsValue
-from ..variants.extended.risk_function import RiskFunction
-from ..variants.extended.terms import Covariates, ResidualSpace
-from ..variants.published import WeibullHazard
+from ..variants.extended.risk import TERMS, RiskFunction
+from ..variants.extended.terms.bends import Ramps
+from ..variants.extended.terms.residuals import ResidualSpace
+from ..variants.published.hazard import WeibullHazard
 from ..views.base import ViewMap
 from ..views.projection import Projector
 
 
 class Record(NamedTuple):
-    """`fields` are stored under these names, and passed to `build` in this order. So an attribute
-    of the class may be renamed too, as long as it keeps its place.
+    """A dataclass, and the names under which its fields are stored, in their order.
+
+    So an attribute of the class may be renamed too, as long as it keeps its place.
     """
 
-    build: Callable[..., Any]
+    build: type[Any]
     fields: str
 
 
@@ -51,24 +53,20 @@ RECORDS = {
     "adjustment": Record(Adjustment, "encoder coefs"),
     "strata": Record(Strata, "column labels"),
     "axes": Record(
-        Axes,
+        RiskAxes,
         "risk_unit is_whole_risk origin others latent_slopes residual_slopes view_variances "
         "loadings",
     ),
+    "latent_axes": Record(LatentAxes, "spread"),
     "omics_value": Record(OmicsValue, "c_alone c_covariates c_together p_alone p_added"),
     "cross_fit": Record(CrossFit, "folds risk stretches functions"),
     "projector": Record(Projector, "maps latent prior_mean prior_precision"),
     "view_map": Record(ViewMap, "kernel theta inducing_points weights precision tempering"),
     "novelty": Record(Novelty, "misfit centre precision reach spread signatures"),
     "published_hazard": Record(WeibullHazard, "coef shape scale follow_up"),
-    "extended_hazard": Record(
-        ExtendedHazard,
-        "baseline n_strata theta risk bend_variances residuals residual_variances effect_weights "
-        "effect_coef covariance follow_up",
-    ),
-    "risk": Record(
-        RiskFunction, "coef residual_coefs feature_coefs covariates covariate_coef ramps ramp_coef"
-    ),
+    "extended_hazard": Record(ExtendedHazard, "baseline n_strata theta risk covariance follow_up"),
+    "risk": Record(RiskFunction, "terms"),
+    **{term.record: Record(term, term.stored) for term in TERMS},
     "ramps": Record(Ramps, "source low high mean"),
     "baseline": Record(Baseline, "centre knots first_event"),
     "covariates": Record(Covariates, "precision"),

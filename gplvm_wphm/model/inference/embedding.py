@@ -15,6 +15,7 @@ from ..views.base import LOG_2PI, ViewLikelihood, limited_noise
 from ..views.dense import DenseView
 from ..views.linear import LinearView
 from ..views.low_rank import LowRankView
+from ..views.projection import Projector
 from .curvature import PatientRoot
 from .descent import descend, lowest_theta
 from .posterior import Posterior
@@ -67,6 +68,24 @@ class Embedding:
         """With each patient's own curvature only."""
         log_det = PatientRoot(self.posterior.information(self.w, self.theta)).log_det
         return -self.value() - log_det / 2 + len(self.w) * LOG_2PI / 2
+
+    def projector(self, x: Array) -> Projector:
+        """Return what places new patients, with the training patients at `x`."""
+        views = self.posterior.each_view(self.theta)
+        maps = [view.fitted_map(x[view.rows], theta) for view, theta in views]
+        return Projector.of(maps, x, self.posterior.latent_sd)
+
+    def notes(self, view_names: list[str]) -> list[str]:
+        """Name each view whose gaps are approximated, or whose noise is at its floor."""
+        notes, views = [], self.posterior.each_view(self.theta)
+        for name, (view, theta) in zip(view_names, views, strict=True):
+            if view.gaps_in_hessian.any():
+                notes.append(f"{name}: the evidence allows for the empty cells approximately.")
+            if theta[0] < np.log(view.lowest_noise) + 1e-3:
+                notes.append(
+                    f"{name}: the noise is held at the least that the values' rounding allows."
+                )
+        return notes
 
 
 def is_dense(data: Observations) -> bool:

@@ -1,11 +1,8 @@
 """Choosing q and the kernel."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from enum import Enum, auto
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -28,14 +25,46 @@ COLUMNS = [
     "bic_views",
     "converged_views",
 ]
-Row = dict[str, Any]
-_CLEARLY = 2.0  # standard errors by which a nonlinear kernel must predict better
+Row = dict[str, Any]  # of the table of candidates
+Candidate = TypeVar("Candidate")
+_CLEARLY = 2.0  # standard errors by which a nonlinear kernel must predict better: the usual 5% bar
+_HOPELESS = 100  # nats below the best; the tests check that skipping there changes no winner
+_NONLINEAR_COST = 8  # roughly, in linear fits; it only orders the work and paces the progress bar
+
+
+class Choice(NamedTuple):
+    """A kernel for each view, and a number of dimensions."""
+
+    kernels: tuple[str, ...]
+    q: int
+
+    @property
+    def is_linear(self) -> bool:
+        return set(self.kernels) == {"linear"}
+
+    @property
+    def label(self) -> str:
+        return self.kernels[0] if len(set(self.kernels)) == 1 else "mixed"
+
+    @property
+    def cost(self) -> int:
+        return (1 if self.is_linear else _NONLINEAR_COST) * (self.q + 3)
+
+
+class Scorer(Protocol[Candidate]):
+    """Fits a variant's candidates. It may go to another process, so it holds no callback."""
+
+    def start(self, choice: Choice) -> tuple[Candidate, Row]:
+        """Fit as much as BIC needs, and return the candidate with its `bic` and `bic_views`."""
+
+    def finish(self, candidate: Candidate) -> Row:
+        """Finish the candidate's fit in place, and return the rest of its COLUMNS."""
 
 
 def kernel_options(
     kernel: Any, views: Sequence[str], given: Sequence[str]
 ) -> list[tuple[str, ...]]:
-    """What to try: each option names a kernel for each of `views`, the usable ones of `given`."""
+    """List the kernels to try. Each option has one for each of `views`, the usable of `given`."""
     if isinstance(kernel, Mapping):
         kernel = {str(view): name for view, name in kernel.items()}
         if not set(views) <= kernel.keys() <= set(given):
@@ -47,10 +76,10 @@ def kernel_options(
     return [(name,) * len(views) for name in (KERNELS if kernel == "auto" else [kernel])]
 
 
-def candidates(
+def list_choices(
     options: list[tuple[str, ...]], n_latent: Any, max_latent: Any, n: int, d: int
-) -> list[tuple[tuple[str, ...], int]]:
-    """Every (kernels, q) to fit."""
+) -> list[Choice]:
+    """List every q that n patients and d features allow, with each option of kernels."""
     largest = min(d - 1, n - 2)
     if n_latent == "auto":
         dimensions = range(1, max(min(int(max_latent), largest), 1) + 1)
@@ -61,20 +90,90 @@ def candidates(
             f"q = {dimensions[0]} needs at least {dimensions[0] + 1} varying features and "
             f"{dimensions[0] + 2} patients, and there are {d} and {n}. Lower n_latent or add data."
         )
-    return [(kernels, q) for kernels in options for q in dimensions]
+    return [Choice(kernels, q) for kernels in options for q in dimensions]
+
+
+def search(
+    scorer: Scorer[Candidate],
+    choices: list[Choice],
+    criterion: str,
+    progress: Progress,
+    n_jobs: int = 1,
+    *,
+    skip_hopeless: bool = False,
+    reproducibility: Array | None = None,
+    held_out: Callable[[Candidate], Row] | None = None,
+    hold_out_all: bool = False,
+) -> tuple[Candidate, Row, pd.DataFrame]:
+    """Fit the choices, and return the best candidate, its row, and a table with a row for each.
+
+    `reproducibility` is that of q = 1, 2, ... `held_out` scores a candidate on patients whose
+    outcomes it has not seen. That is done where it decides between kernels, or if `hold_out_all`.
+    """
+    # 1. Order the work. With the longest first, no core is left working alone at the end.
+    most = np.inf if reproducibility is None else max(count_reproducible(reproducibility), 1)
+    if skip_hopeless and criterion == "reproducibility":
+        choices = [choice for choice in choices if choice.q <= most]
+    # With linear kernels each further dimension adds less evidence than the last. So once the
+    # evidence has fallen far on the way down from the largest q, no smaller q can win.
+    stop_early = skip_hopeless and criterion != "bic" and all(c.is_linear for c in choices)
+    queue = sorted(choices, key=lambda c: -c.cost) if n_jobs > 1 or stop_early else choices
+    work = partial(_fit_and_score, scorer, criterion != "bic", held_out if hold_out_all else None)
+    # 2. Score each choice, keeping only the best candidate of each kernel.
+    scored, rows = in_order(work, queue, n_jobs), dict[Choice, Row]()
+    leaders: dict[tuple[str, ...], tuple[Candidate, Row]] = {}
+    for choice in queue:
+        done = sum(c.cost for c in rows) / sum(c.cost for c in choices)
+        progress(done, f"{choice.label.replace('_', ' ')} kernel, q = {choice.q}")
+        candidate, row = next(scored)
+        rows[choice], row["reproducible"] = row, bool(choice.q <= most)
+        if reproducibility is not None and choice.q <= len(reproducibility):
+            row["reproducibility"] = float(reproducibility[choice.q - 1])
+        leader = leaders.setdefault(choice.kernels, (candidate, row))[1]
+        if (_rank(row, criterion), choice.q) <= (_rank(leader, criterion), leader["n_latent"]):
+            leaders[choice.kernels] = candidate, row
+        elif stop_early and _is_hopeless(row, leader):
+            break
+    else:
+        next(scored, None)  # lets the pool finish
+    # 3. Choose among the kernels.
+    finalists = [leaders[kernels] for kernels in dict.fromkeys(c.kernels for c in choices)]
+    if held_out and criterion == "reproducibility" and len(finalists) > 1 and not hold_out_all:
+        for candidate, row in finalists:
+            row |= held_out(candidate)
+    best, row = finalists[best_row(pd.DataFrame([row for _, row in finalists]), criterion)]
+    if criterion == "bic":  # only the winner needs its evidence
+        row |= scorer.finish(best)
+    return best, row, _table([rows[choice] for choice in choices if choice in rows])
+
+
+def _fit_and_score(
+    scorer: Scorer[Candidate],
+    finish: bool,
+    held_out: Callable[[Candidate], Row] | None,
+    choice: Choice,
+) -> tuple[Candidate, Row]:
+    candidate, row = scorer.start(choice)
+    row |= {"kernel": choice.label, "n_latent": choice.q}
+    if finish:
+        row |= scorer.finish(candidate)
+    if held_out is not None:
+        row |= held_out(candidate)
+    return candidate, row
+
+
+def _is_hopeless(row: Row, leader: Row) -> bool:
+    return leader["converged"] and leader["log_evidence"] - row["log_evidence"] > _HOPELESS
 
 
 def best_row(table: pd.DataFrame, criterion: str, suffix: str = "") -> int:
-    """The position of the best candidate. A `suffix` of "_views" leaves survival out of the
-    evidence. One that did not converge wins only if none did.
+    """Return the position of the best candidate. One that did not converge wins only if none did.
 
-    By reproducibility, each kernel's q is the one with most evidence among those that reproduce,
-    and the kernel is `predicts_best`.
+    A `suffix` of "_views" leaves survival out of the evidence. By reproducibility, each kernel's q
+    is the one with most evidence among those that reproduce, and the kernel is `predicts_best`.
     """
-    order = sorted(
-        range(len(table)),
-        key=[_rank(row, criterion, suffix) for row in table.to_dict("records")].__getitem__,
-    )
+    ranks = [_rank(row, criterion, suffix) for row in table.to_dict("records")]
+    order = sorted(range(len(table)), key=ranks.__getitem__)
     if criterion != "reproducibility":
         return order[0]
     winners = np.array(order)[~table["kernel"].iloc[order].duplicated().to_numpy()]
@@ -82,19 +181,17 @@ def best_row(table: pd.DataFrame, criterion: str, suffix: str = "") -> int:
 
 
 def _rank(row: Row, criterion: str, suffix: str = "") -> tuple[float, ...]:
-    """Lowest for the best."""
+    """Return a key that sorts the best candidate first."""
     if criterion == "bic":
         return (row["bic" + suffix],)
-    evidence, beyond = (
-        row["log_evidence" + suffix],
-        criterion == "reproducibility" and not row["reproducible"],
-    )
-    return beyond, not row["converged" + suffix], np.inf if np.isnan(evidence) else -evidence
+    evidence = row["log_evidence" + suffix]
+    too_many = criterion == "reproducibility" and not row["reproducible"]
+    return too_many, not row["converged" + suffix], np.inf if np.isnan(evidence) else -evidence
 
 
 def predicts_best(table: pd.DataFrame) -> int:
-    """Among one row for each kernel, the position of the linear one, unless another orders
-    held-out patients clearly better.
+    """Return the position of the linear kernel's row, unless another kernel's orders held-out
+    patients clearly better. The table has one row for each kernel.
     """
     simplest = int(np.argmax(table["kernel"] == "linear"))
     if len(table) == 1 or "fold_c" not in table:
@@ -105,99 +202,6 @@ def predicts_best(table: pd.DataFrame) -> int:
     return int(gains.mean(axis=1)[clear].idxmax()) if clear.any() else simplest
 
 
-class Candidate(Protocol):
-    """One choice of kernels and q, fitted as far as has been asked for."""
-
-    def bic(self) -> Row:
-        """`bic` and `bic_views`."""
-
-    def evidence(self) -> Row:
-        """The rest of COLUMNS, after `kernel` and `n_latent`."""
-
-    def held_out(self) -> Row:
-        """`fold_c`, the C of each fold of a cross-fit, if the variant has one."""
-
-
-Chosen = TypeVar("Chosen", bound=Candidate)
-# A kernel for each view, and q.
-Try = tuple[tuple[str, ...], int]
-_HOPELESS = 100  # nats
-
-
-class Purpose(Enum):
-    """What a fit is for, and so what it can skip."""
-
-    PREDICTION = auto()  # a fold of a cross-validation: no hopeless candidate, no cross-fitting
-    USUAL = auto()
-    SELECTION = auto()  # the table alone, with every measure for every candidate
-
-
-purpose = ContextVar("purpose", default=Purpose.USUAL)
-
-
-@contextmanager
-def fitting_for(wanted: Purpose) -> Iterator[None]:
-    token = purpose.set(wanted)
-    try:
-        yield
-    finally:
-        purpose.reset(token)
-
-
-def search(
-    make: Callable[[tuple[str, ...], int], Chosen],
-    tries: list[Try],
-    criterion: str,
-    progress: Progress,
-    n_jobs: int = 1,
-    reproducibility: Array | None = None,
-) -> tuple[Chosen, pd.DataFrame]:
-    """The best candidate, and a row for each. With BIC only the best needs its evidence.
-
-    With linear kernels, each further dimension adds less evidence than the last. So once it has
-    fallen far on the way down from the largest q, no smaller q can win.
-    """
-    largest = max(q for _, q in tries)
-    if reproducibility is not None:
-        largest = max(count_reproducible(reproducibility), 1)
-    hurried = purpose.get() is Purpose.PREDICTION
-    if hurried and criterion == "reproducibility":
-        tries = [own for own in tries if own[1] <= largest]
-    stop_early = hurried and all(set(k) == {"linear"} for k, _ in tries) and criterion != "bic"
-    costs = {(k, q): (1 if set(k) == {"linear"} else 8) * (q + 3) for k, q in tries}
-    # With the longest first, no core is left working alone at the end.
-    queue = tries if n_jobs == 1 and not stop_early else sorted(tries, key=lambda own: -costs[own])
-    work = partial(_assess, make, criterion, purpose.get() is Purpose.SELECTION)
-    assessed, rows = in_order(work, queue, n_jobs), dict[Try, Row]()
-    winners: dict[tuple[str, ...], tuple[Chosen, Row]] = {}  # of each kernel
-    for kernels, q in queue:
-        done = sum(costs[own] for own in rows) / sum(costs.values())
-        progress(done, f"{_label(kernels).replace('_', ' ')} kernel, q = {q}")
-        candidate, row = next(assessed)
-        rows[kernels, q] = row
-        row["reproducible"] = q <= largest
-        if reproducibility is not None and q <= len(reproducibility):
-            row["reproducibility"] = float(reproducibility[q - 1])
-        best = winners.setdefault(kernels, (candidate, row))[1]
-        if (_rank(row, criterion), q) <= (_rank(best, criterion), best["n_latent"]):
-            winners[kernels] = candidate, row
-        elif (
-            stop_early
-            and best["converged"]
-            and best["log_evidence"] - row["log_evidence"] > _HOPELESS
-        ):
-            break
-    else:
-        next(assessed, None)  # lets the pool finish
-    finalists = [winners[kernels] for kernels in dict.fromkeys(k for k, _ in tries)]
-    if criterion == "reproducibility" and len(finalists) > 1:
-        for candidate, row in finalists:
-            row |= candidate.held_out()
-    chosen, row = finalists[best_row(pd.DataFrame([row for _, row in finalists]), criterion)]
-    row |= chosen.evidence()
-    return chosen, _table([rows[own] for own in tries if own in rows])
-
-
 def _table(rows: list[Row]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=[*COLUMNS, "reproducibility", "reproducible"])
     if any("fold_c" in row for row in rows):
@@ -205,17 +209,3 @@ def _table(rows: list[Row]) -> pd.DataFrame:
         table["held_out_c"] = pd.DataFrame(by_fold, dtype=float).mean(axis=1)
         table["fold_c"] = by_fold
     return table
-
-
-def _label(kernels: tuple[str, ...]) -> str:
-    return kernels[0] if len(set(kernels)) == 1 else "mixed"
-
-
-def _assess(
-    make: Callable[[tuple[str, ...], int], Chosen], criterion: str, held_out: bool, own: Try
-) -> tuple[Chosen, Row]:
-    candidate = make(*own)
-    row = {"kernel": _label(own[0]), "n_latent": own[1]} | candidate.bic()
-    if criterion != "bic":
-        row |= candidate.evidence()
-    return candidate, row | candidate.held_out() if held_out else row

@@ -31,6 +31,11 @@ def has_gaps(values: Array) -> bool:
     return bool(np.isnan(values).any())
 
 
+def has_values(views: Sequence[Array]) -> Array:
+    """Tell for each row whether any of the views has a known value in it."""
+    return np.any([~np.isnan(view).all(axis=1) for view in views], axis=0)
+
+
 def outer_rows(x: Array) -> Array:
     """x_r x_rᵀ for each row: (n, q, q)."""
     return x[:, :, None] * x[:, None, :]
@@ -164,6 +169,17 @@ class Blocked:
             by_row[rows] += np.einsum("ij,ij->i", block, block)
             by_column[columns] += np.einsum("ij,ij->j", block, block)
         return by_row, by_column
+
+
+def known_sums(slab: Slab, moves: Array) -> tuple[Array, Array]:
+    """Return Σ move · value and Σ move² over each column's known cells. Both are (q, d)."""
+    matrix, squares = Blocked([slab]), np.zeros((moves.shape[1], slab.values.shape[1]))
+    if has_gaps(slab.values):
+        for rows, columns in matrix.tiles():
+            squares[:, columns] += moves[rows].T ** 2 @ ~np.isnan(slab.values[rows, columns])
+    else:
+        squares += np.sum(moves**2, axis=0)[:, None]
+    return matrix.transposed_times(moves).T, np.maximum(squares, 1e-12 * len(moves))
 
 
 class Submatrix:

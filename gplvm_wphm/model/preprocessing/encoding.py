@@ -1,5 +1,6 @@
 """One view's raw features as standardised columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -142,6 +143,19 @@ class ViewEncoder:
                     coding[row] = [label == self.levels[j] for j in columns]
             result[:, columns] = coding[which[rows]]
         return result
+
+
+def feature_names(encoders: Sequence[ViewEncoder]) -> pd.MultiIndex:
+    """Return the (view, feature) of each encoded column, so a category's name is repeated."""
+    views = np.repeat([view.name for view in encoders], [len(view.features) for view in encoders])
+    features = [feature for view in encoders for feature in view.features]
+    return pd.MultiIndex.from_arrays([views, features], names=["view", "feature"])
+
+
+def column_names(encoders: Sequence[ViewEncoder]) -> pd.MultiIndex:
+    """Return the (view, feature) of each encoded column, where a category reads `feature=level`."""
+    names = [(view.name, label) for view in encoders for label in view.column_labels]
+    return pd.MultiIndex.from_tuples(names, names=["view", "feature"])
 
 
 def _text(value: object) -> str:

@@ -1,8 +1,5 @@
 """Checks on the outcomes that a hazard is fitted to."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from ..._types import Array
@@ -12,25 +9,29 @@ from ..survival.grid import find_grid
 from ..survival.priors import Priors
 from ..survival.weibull import Weibull
 
-_LONGEST_PLAUSIBLE_YEARS = 100
-_FEW_EVENTS = 10
+_LONGEST_PLAUSIBLE_YEARS = 100  # a lifetime
+_FEW_EVENTS = 10  # the usual least for one coefficient
 
 
-def named_time_unit(setting: str | None, X: Any) -> str:
-    """For a model that only repeats the unit's name."""
-    unit = setting or getattr(X, "attrs", {}).get("time_unit")
+def unit_name(setting: str | None, cohort_unit: str | None) -> str:
+    """Return the name of the time unit, for a model whose numbers do not depend on it."""
+    unit = setting or cohort_unit
     return "time units" if unit is None else check_time_unit(unit)
 
 
-def resolve_time_unit(setting: str | None, X: Any, y: Array, warned: list[str]) -> str:
-    """For the paper's priors: years unless told otherwise, but times that cannot be years take
-    their cohort's unit.
+def resolve_time_unit(
+    setting: str | None, cohort_unit: str | None, y: Array, warned: list[str]
+) -> str:
+    """Return the time unit for the paper's priors.
+
+    It is years unless a `setting` says otherwise, but times that cannot be years take the unit of
+    their cohort.
     """
     if setting is not None:
         unit = check_time_unit(setting)
     else:
         unit = "years"
-        cohort_unit = check_time_unit(getattr(X, "attrs", {}).get("time_unit", unit))
+        cohort_unit = check_time_unit(cohort_unit or unit)
         if y["time"].max() > _LONGEST_PLAUSIBLE_YEARS:
             unit = cohort_unit
         elif cohort_unit != unit:
@@ -46,26 +47,32 @@ def resolve_time_unit(setting: str | None, X: Any, y: Array, warned: list[str]) 
     return unit
 
 
-def check_design(y: Array, settings: Mapping[str, Any], notes: list[str]) -> None:
-    """The paper's likelihood is for one kind of event, one baseline, and entry at time zero."""
-    if len(causes(y)) > 1 and settings.get("cause") is None:
+def note_causes(y: Array, cause: str | None, notes: list[str]) -> None:
+    """Say so if events have several causes and none was chosen."""
+    if len(causes(y)) > 1 and cause is None:
         notes.append(
             f"Events of every cause count alike. To model one, set cause to one of: "
             f"{some(causes(y), 6)}."
         )
-    if settings.get("variant") == "extended":
-        if (first := entry_times(y).min()) > 0:
-            notes.append(
-                f"Patients count from their entry times. Nobody entered before {first:.4g}, so "
-                "survival from time zero is an extrapolation: give each patient's entry."
-            )
-        elif entry_times(y).any():
-            notes.append("Patients count from their entry times.")
-        return
+
+
+def note_entry(y: Array, notes: list[str]) -> None:
+    """Say so if patients entered late, and whether anyone was seen from time zero."""
+    if (first := entry_times(y).min()) > 0:
+        notes.append(
+            f"Patients count from their entry times. Nobody entered before {first:.4g}, so "
+            "survival from time zero is an extrapolation: give each patient's entry."
+        )
+    elif entry_times(y).any():
+        notes.append("Patients count from their entry times.")
+
+
+def refuse_designs(y: Array, cause: str | None, strata: str | None) -> None:
+    """Refuse all but the paper's design: one kind of event, one baseline, entry at time zero."""
     designs = {
         "delayed entry": entry_times(y).any(),
-        "competing risks": settings.get("cause") is not None,
-        "strata": settings.get("strata") is not None or has_field(y, "stratum"),
+        "competing risks": cause is not None,
+        "strata": strata is not None or has_field(y, "stratum"),
     }
     if asked := [name for name, used in designs.items() if used]:
         raise InputError(
@@ -77,6 +84,7 @@ def check_design(y: Array, settings: Mapping[str, Any], notes: list[str]) -> Non
 def check_fittable(
     y: Array, notes: list[str], warned: list[str], takes_grids: bool = False
 ) -> None:
+    """Refuse outcomes that no hazard can be fitted to, and note ties and other trouble."""
     n_events = int(y["event"].sum())
     if not n_events or not y["time"].any():
         raise InputError(
@@ -111,4 +119,5 @@ def check_fittable(
 
 
 def survival_term(y: Array, unit: str, priors: Priors) -> Weibull:
+    """Return the paper's likelihood and priors for outcomes whose times are in this `unit`."""
     return Weibull.of(y["event"], y["time"] / UNITS_PER_YEAR[unit], priors)

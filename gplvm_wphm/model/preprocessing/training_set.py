@@ -1,8 +1,8 @@
 """The training patients as a fit needs them: checked, standardised, and in an order of our own."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,9 @@ from ..._types import Array
 from ...cohort.cohort import CLINICAL
 from ...cohort.outcome import cause_specific, has_field, with_fields
 from ...errors import InputError, counted, some
-from ..patients import has_values
+from ..numerics.blocks import has_values
 from .encoding import ViewEncoder
 from .frames import canonical_order, merged_view_warnings
-from .outcomes import check_design, check_fittable
 from .preprocessor import Preprocessor, one_view
 from .same_patient import patient_groups
 from .strata import Strata
@@ -29,7 +28,7 @@ class TrainingSet:
     y: Array | None
     preprocessor: Preprocessor
     strata: Strata | None
-    names: list[str]  # of the latent views
+    latent_views: list[str]  # the names of `views`
     views: list[Array]
     covariate_encoder: ViewEncoder | None
     covariates: Array
@@ -40,40 +39,47 @@ class TrainingSet:
         cls,
         frame: pd.DataFrame,
         y: Array | None,
-        settings: dict[str, Any],
         notes: list[str],
         warned: list[str],
+        *,
+        robust: bool = False,
+        clinical_as_covariates: bool = False,
+        screen: int | None = None,
+        cause: str | None = None,
+        strata: str | None = None,
+        adjust_for: Sequence[str] | None = None,
     ) -> "TrainingSet":
-        """In the extended variant the clinical view holds covariates. If there is no other view,
-        it draws the map as well.
+        """Sort the rows, learn the preprocessing, and leave out patients who have no value.
+
+        With `clinical_as_covariates` the clinical view is no latent view, unless it is the only
+        one, when it draws the map as well.
         """
-        extended, strata, own = settings.get("variant") == "extended", None, None
-        order = canonical_order(frame, y)
+        order, levels, cause_y = canonical_order(frame, y), None, None
         warned += merged_view_warnings(frame)
         if y is not None:
-            check_design(y, settings, notes)
-            if settings["strata"] is not None:
-                strata = Strata.learn(frame, settings["strata"])
-                y = with_fields(y, stratum=np.array(strata.labels)[strata.codes(frame, [])])
+            if strata is not None:
+                levels = Strata.learn(frame, strata)
+                y = with_fields(y, stratum=np.array(levels.labels)[levels.codes(frame, [])])
             elif has_field(y, "stratum"):
                 raise InputError(
                     "For strata, put their column in the clinical view, and set strata to its name."
                 )
             y = y[order]
-            own = cause_specific(y, settings["cause"])
+            cause_y = cause_specific(y, cause)
         preprocessor, encoded = Preprocessor.fit_transform(
             frame,
             notes,
-            own,
-            settings.get("screen"),
-            extended,
+            cause_y,
+            screen,
+            robust,
             order,
-            strata=settings.get("strata"),
-            adjust_for=settings.get("adjust_for"),
+            strata=strata,
+            adjust_for=adjust_for,
             warned=warned,
         )
-        by_name = dict(zip((view.name for view in preprocessor.views), encoded, strict=True))
-        encoder = next((v for v in preprocessor.views if extended and v.name == CLINICAL), None)
+        encoders = {view.name: view for view in preprocessor.views}
+        by_name = dict(zip(encoders, encoded, strict=True))
+        encoder = encoders.get(CLINICAL) if clinical_as_covariates else None
         names = [name for name in by_name if not (encoder and name == CLINICAL)] or [CLINICAL]
         if encoder and names == [CLINICAL]:
             notes.append(
@@ -88,14 +94,12 @@ class TrainingSet:
                 "of the map."
             )
             by_name = {name: values[usable] for name, values in by_name.items()}
-        if own is not None:
-            check_fittable(own[usable], notes, warned, takes_grids=extended)
         return cls(
             frame,
             order[usable],
             None if y is None else y[usable],
             preprocessor,
-            strata,
+            levels,
             names,
             [by_name[name] for name in names],
             encoder,
@@ -103,14 +107,31 @@ class TrainingSet:
             _gap_notes(preprocessor, encoded),
         )
 
+    @property
+    def outcomes(self) -> Array:
+        """`y`, for a fit that has outcomes."""
+        assert self.y is not None
+        return self.y
+
+    def rescaled(self, scales: Sequence[Array]) -> "TrainingSet":
+        """Return a copy whose preprocessor also divides each latent view by its `scales`."""
+        by_view = dict(zip(self.latent_views, scales, strict=True))
+        return replace(self, preprocessor=self.preprocessor.rescaled(by_view))
+
+    def in_callers_order(self, values: Array, otherwise: float) -> Array:
+        """Put the patients' values in the frame's order, with `otherwise` for those left out."""
+        result = np.full((len(self.frame), *values.shape[1:]), otherwise)
+        result[self.rows] = values
+        return result
+
     @cached_property
     def placed(self) -> Array:
-        """Who has a latent view."""
+        """Whether each patient has a latent view."""
         return has_values(self.views)
 
     @property
     def has_omics(self) -> bool:
-        return self.names != [CLINICAL]
+        return self.latent_views != [CLINICAL]
 
     @property
     def screened(self) -> bool:
@@ -123,13 +144,13 @@ class TrainingSet:
         return self.covariate_encoder.raw(one_view(self.frame, CLINICAL), [], self.rows)
 
     def covariate_quantiles(self) -> Array:
-        """(4, columns): the extremes and quartiles, in the original units."""
+        """Return the covariates' extremes and quartiles in their own units: (4, columns)."""
         if self.covariate_encoder is None:
             return np.empty((4, 0))
         return np.nanquantile(self.raw_covariates, [0, 0.25, 0.75, 1], axis=0, method="nearest")
 
     def patient_codes(self, groups: Array | None, notes: list[str]) -> Array:
-        """Equal for the rows of one patient, and the same in whatever order the rows were given."""
+        """Number the patients, in a way that does not depend on the caller's order of rows."""
         assert self.y is not None
         given = None if groups is None else groups[self.rows]
         if len(self.rows) <= _LARGEST_SEARCHED:

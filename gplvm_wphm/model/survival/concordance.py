@@ -81,6 +81,11 @@ def uno_c(
     return _concordance(for_cause(y_test, cause), risk, uncensored, horizon)
 
 
+def concordance_by_fold(y: Array, risk: Array, folds: Array) -> list[float]:
+    """Return Harrell's C within each fold. Patients of two folds each saw the other's outcome."""
+    return [harrell_c(y[folds == fold], risk[folds == fold]) for fold in np.unique(folds)]
+
+
 def inverse_chance(uncensored: KaplanMeier, follow_up: Array) -> Array:
     """The weight of a patient seen at this length of follow-up; zero if none could have been."""
     chance = uncensored.at(follow_up)

@@ -82,6 +82,10 @@ class UncertainPrognosis(Prognosis):
     def given_entry(self, entry: Array) -> "UncertainPrognosis":
         return replace(self, entry=entry, uncertainty=lambda: self._uncertainty)
 
+    def against(self, competing: Prognosis) -> "CompetingPrognosis":
+        assert isinstance(competing, UncertainPrognosis)
+        return CompetingPrognosis(self, competing)
+
     def log_time_range(self) -> Array:
         """(2, n): log times between which each curve from time zero makes nearly all its fall."""
         edges = np.array([[self.baseline.first_event, np.log(self.follow_up)]])

@@ -34,32 +34,32 @@ class Derivatives(NamedTuple):
     mixed: Array  # (n, m)
 
 
-class _Term(NamedTuple):
+class _Expansion(NamedTuple):
     """A value for each patient, with its gradient and Hessian in (a + r, ν₁, ν₂, ...)."""
 
     value: Array
     gradient: Array
     hessian: Array
 
-    def through(self, value: Array, slope: Array, bend: Array) -> "_Term":
+    def through(self, value: Array, slope: Array, bend: Array) -> "_Expansion":
         """A function of this term, given the function's value and first two derivatives."""
         hessian = slope[:, None, None] * self.hessian
         hessian += outer_rows(self.gradient) * bend[:, None, None]
-        return _Term(value, slope[:, None] * self.gradient, hessian)
+        return _Expansion(value, slope[:, None] * self.gradient, hessian)
 
-    def take(self, rows: Array) -> "_Term":
-        return _Term(*(part[rows] for part in self))
+    def take(self, rows: Array) -> "_Expansion":
+        return _Expansion(*(part[rows] for part in self))
 
-    def minus(self, other: "_Term") -> "_Term":
-        return _Term(*(own - theirs for own, theirs in zip(self, other, strict=True)))
+    def minus(self, other: "_Expansion") -> "_Expansion":
+        return _Expansion(*(own - theirs for own, theirs in zip(self, other, strict=True)))
 
-    def log_one_less_exp(self) -> "_Term":
+    def log_one_less_exp(self) -> "_Expansion":
         """log(1 - e^-value)"""
         gap = np.clip(self.value, 1e-12, 600)
         odds = 1 / np.expm1(gap)
         return self.through(np.log(-np.expm1(-gap)), odds, -odds * (1 + odds))
 
-    def add_to(self, total: "_Term", rows: Array, sign: int = 1) -> None:
+    def add_to(self, total: "_Expansion", rows: Array, sign: int = 1) -> None:
         for whole, part in zip(total, self, strict=True):
             whole[rows] += sign * part
 
@@ -106,12 +106,12 @@ class FollowUp:
         spans = {k: self.baseline.spans(np.log(np.maximum(t, 1e-300))) for k, t in times.items()}
         return {name: np.insert(own, 0, 1, axis=1) for name, own in spans.items()}
 
-    def _log_cumulative(self, local: Array, time: str, rows: Array) -> _Term:
+    def _log_cumulative(self, local: Array, time: str, rows: Array) -> _Expansion:
         design = self._designs[time][rows]
         flat = np.zeros((*design.shape, design.shape[1]))
-        return _Term(np.einsum("ij,ij->i", design, local[rows]), design, flat)
+        return _Expansion(np.einsum("ij,ij->i", design, local[rows]), design, flat)
 
-    def _loss(self, local: Array, variance: Array, time: str, rows: Array) -> _Term:
+    def _loss(self, local: Array, variance: Array, time: str, rows: Array) -> _Expansion:
         """Of lasting from entry until `time`, and of any exact event then, less its factor ν."""
         u, exact = self._log_cumulative(local, time, rows), self._exact[rows]
         if (late := self.entry[rows] > 0).any():
@@ -136,7 +136,7 @@ class FollowUp:
         if rows.all():
             total = self._loss(local, variance, "free_until", rows)
         else:
-            total = _Term(np.zeros(n), np.zeros((n, width)), np.zeros((n, width, width)))
+            total = _Expansion(np.zeros(n), np.zeros((n, width)), np.zeros((n, width, width)))
             if rows.any():
                 self._loss(local, variance, "free_until", rows).add_to(total, rows)
         if (rows := self.in_interval).any():

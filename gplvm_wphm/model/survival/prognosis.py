@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from ...errors import InputError
 class Prognosis(ABC):
     risk: Array
     follow_up: float  # the longest in training
+    takes_entry: ClassVar[bool] = True  # whether it has `given_entry`
 
     @abstractmethod
     def survival(self, times: Array) -> Array:
@@ -40,6 +42,10 @@ class Prognosis(ABC):
         """For patients known to be free of the event until their (n,) `entry` times."""
         raise InputError("Only the extended variant takes entry times.")
 
+    def against(self, competing: "Prognosis") -> "Prognosis":
+        """Return the prognosis when events of another cause may come first."""
+        raise InputError("Only the extended variant takes competing causes.")
+
     def summary(self) -> pd.DataFrame:
         mean, median, sd = self.event_time()
         return pd.DataFrame(
@@ -62,6 +68,8 @@ class WeibullPrognosis(Prognosis):
     shape: float
     scale: float
     follow_up: float
+
+    takes_entry = False
 
     def survival(self, times: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):

@@ -1,1 +1,1 @@
-"""The paper's model, and our extension of it."""
+"""The paper's model and our extension of it, each a pipeline from data to a fitted model."""

@@ -88,7 +88,7 @@ class Projector:
         n, q = len(views[0]), self.latent.shape[1]
         width = max(max(fitted.weights.shape) for fitted in self.maps)
         x, covariance = np.empty((n, q)), np.empty((n, q, q))
-        for rows in spans(n, width // 2, 64 if start is not None or self._is_linear else 32):
+        for rows in spans(n, width // 2, 64 if start is not None or self.is_linear else 32):
             cells = [
                 Cells.of(values[rows] / scales[index] if scales else values[rows], fitted)
                 for index, (values, fitted) in enumerate(zip(views, self.maps, strict=True))
@@ -98,18 +98,18 @@ class Projector:
         return Placement(x, covariance)
 
     @property
-    def _is_linear(self) -> bool:
+    def is_linear(self) -> bool:
         return all(fitted.kernel.name == "linear" for fitted in self.maps)
 
     @cached_property
     def _is_quadratic(self) -> bool:
         """Whether every κ² is constant and every m linear, so that one Newton step is exact."""
         identity = np.eye(self.latent.shape[1])
-        return self._is_linear and all(np.array_equal(m.precision, identity) for m in self.maps)
+        return self.is_linear and all(np.array_equal(m.precision, identity) for m in self.maps)
 
     def _project(self, cells: list[Cells], start: Array | None) -> Array:
         n, n_starts = len(cells[0].values), 1
-        if self._is_linear:
+        if self.is_linear:
             x = np.tile(self.prior_mean, (n, 1))
         elif start is not None:
             x = start

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...evaluation.comparators.methods import MODEL
 from ...evaluation.comparators.shared.fold import Fold
-from ...evaluation.validation.folds import Split
+from ...evaluation.folds import Split
 from ...evaluation.validation.plan import FoldResult, attempt
 from ...progress import Progress, silent
 from ..analysis import HELD_OUT, Analysis

@@ -12,6 +12,7 @@ from ...._types import Array
 from ....cohort.cohort import CLINICAL
 from ....model.estimator import GPLVMWPHM
 from ....model.preprocessing.preprocessor import Preprocessor, mean_filled
+from ....model.settings import VARIANTS
 from ....model.survival.grid import TimeGrid
 from ...scores.design import Curves, from_entry, strata_column
 from .features import Features
@@ -54,7 +55,7 @@ class Fold:
             [],
             self.outcome,
             self.model.screen,
-            robust and self.model.variant == "extended",
+            robust and VARIANTS[self.model.variant].is_robust,
             strata=strata_column(self.model, self.train),
             adjust_for=None if clinical_only else self.model.adjust_for,
         )

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from ...._types import Array
 from ....model.survival.cox import RiskSets
-from ...validation.folds import stratified_folds
+from ...folds import stratified_folds
 from .cox_curves import predict_cox
 from .features import Features, principal_axes
 from .fold import Fold, Prediction

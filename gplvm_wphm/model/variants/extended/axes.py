@@ -5,22 +5,24 @@ uncorrelated with it. Each has unit variance, and they are turned so that each b
 views as it can.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from ...._types import Array
-from ...numerics.blocks import Blocked, Slab
+from ...fitted.axes import Axes
+from ...fitted.hazard import Hazard
+from ...fitted.patients import Patients
+from ...numerics.blocks import Blocked, Slab, known_sums
 from ...views.projection import Placement, Projector
-from ...views.variance import known_sums
+from .problem import PlacedCohort
 
 _UNUSED = 1e-3  # of the prior's variance; everyone stands at zero on so thin a dimension
 
 
 @dataclass(frozen=True)
-class Axes:
+class RiskAxes(Axes):
     risk_unit: float  # the log hazard ratio of one unit of dimension 1
     is_whole_risk: bool  # a cohort with no omics shows the covariates' risk there
     origin: Array  # (q,) the cohort's mean x
@@ -31,11 +33,19 @@ class Axes:
     view_variances: Array  # of dimension 1, what each view says of it beyond x
     loadings: Array  # (all d, q): each feature's correlation with each dimension
 
+    is_prognostic = True
+
     def positions(self, x: Array, risk: Array) -> Array:
         return np.column_stack([risk / self.risk_unit, (x - self.origin) @ self.others])
 
-    def place(self, latent: Placement, risk: Array, slopes: Array, missing: Array) -> Placement:
-        """`slopes` are the risk's in x, and `missing` is the share of each view that is unknown."""
+    def shown_risk(self, whole: Array, omics: Array) -> Array:
+        return whole if self.is_whole_risk else omics
+
+    def place(self, patients: Patients, hazard: Hazard | None) -> Placement:
+        assert hazard is not None
+        latent, slopes = patients.placement, hazard.latent_slopes(patients)
+        risk = hazard.risk(patients) if self.is_whole_risk else hazard.omics_risk(patients)
+        missing = np.column_stack([np.isnan(view).mean(axis=1) for view in patients.views])
         others = np.broadcast_to(self.others, (len(risk), *self.others.shape))
         turn = np.concatenate([slopes[:, :, None] / self.risk_unit, others], axis=2)
         covariance = turn.mT @ latent.covariance @ turn
@@ -43,18 +53,27 @@ class Axes:
         covariance += 1e-6 * np.eye(slopes.shape[1])
         return Placement(self.positions(latent.x, risk), covariance)
 
+    def coef(self, hazard: Hazard) -> Array:
+        return self.risk_unit * np.eye(len(self.origin))[0]
 
-def learn_axes(
-    projector: Projector,
-    views: Sequence[Array],
-    scales: Sequence[Array],
-    x: Array,
-    risk: Array,
-    risk_unit: float,
-    is_whole_risk: bool,
-    direct_coefs: list[tuple[Array, Array]],
-) -> Axes:
-    """From the training patients' positions and fitted risks."""
+    def correlations(self, projector: Projector) -> Array:
+        """Return the correlations that the training patients show."""
+        return self.loadings
+
+    def deviations(self) -> Array:
+        return np.ones(len(self.origin))
+
+    def x_moves(self) -> Array:
+        return self.latent_slopes
+
+    def residual_moves(self, view: int) -> Array:
+        return self.residual_slopes[view]
+
+
+def learn_axes(cohort: PlacedCohort, hazard: Hazard, risk: Array, risk_unit: float) -> RiskAxes:
+    """Find the dimensions, given the fitted `risk` of the training patients who are placed."""
+    problem, projector = cohort.problem, cohort.projector
+    x, views = cohort.placement.x[problem.placed], problem.data.views
     origin = x.mean(axis=0)
     centred = x - origin
     uncorrelated = np.linalg.svd((risk @ centred)[None])[2][1:].T
@@ -68,17 +87,18 @@ def learn_axes(
 
     moves = np.column_stack([(risk - risk.mean()) / risk_unit, centred @ others])
     latent_slopes = _slopes(Slab(centred), moves)
-    pairs = list(zip(projector.maps, views, scales, strict=True))
-    residual_slopes = [_slopes(own.residuals(x, view, scale), moves) for own, view, scale in pairs]
     loadings = np.hstack([_correlations(view, moves) for view in views]).T
-    beyond = [
-        Blocked([own.residuals(x, view, scale)]).times(u + c).var()
-        for (own, view, scale), (u, c) in zip(pairs, direct_coefs, strict=True)
-    ]
-    view_variances = np.array(beyond) / max(risk.var(), 1e-18)
-    return Axes(
+    residual_slopes, beyond_x = [], []
+    for index, view_map in enumerate(projector.maps):
+        scale = cohort.scales[index]
+        residuals = view_map.residuals(x, views[index], scale)
+        direct = np.zeros(len(scale)) + hazard.residual_slopes(index) + hazard.feature_slopes(index)
+        residual_slopes.append(_slopes(residuals, moves))
+        beyond_x.append(Blocked([residuals]).times(direct).var())
+    view_variances = np.array(beyond_x) / max(risk.var(), 1e-18)
+    return RiskAxes(
         risk_unit,
-        is_whole_risk,
+        not problem.has_omics,
         origin,
         others,
         latent_slopes,
@@ -99,22 +119,24 @@ def _correlations(view: Array, moves: Array) -> Array:
 
 
 def _explained(view: Array, moves: Array) -> Array:
-    """The matrix M for which a unit combination t of the moves explains the share tᵀMt."""
+    """Return the matrix M for which a unit combination t of the moves explains the share tᵀMt."""
     products, squares = known_sums(Slab(view), moves)
     scaled = products / np.sqrt(squares)
     return scaled @ scaled.T / Blocked([Slab(view)]).squares()[1].sum()
 
 
 def _by_view(shares: list[Array]) -> Array:
-    """The rotation that makes every view's matrix as nearly diagonal as it can, by Jacobi's plane
-    rotations, with the strongest dimension first. For one view it gives the principal axes.
+    """Return the rotation that makes every view's matrix as nearly diagonal as it can be.
+
+    It uses Jacobi's plane rotations, and puts the strongest dimension first. For one view it gives
+    the principal axes.
     """
     turn = np.linalg.eigh(sum(shares))[1]
     for _ in range(50):
         largest = 0.0
         for pair in map(list, combinations(range(len(turn)), 2)):
-            own = turn[:, pair].T @ np.array(shares) @ turn[:, pair]
-            gaps = own[:, 0, 0] - own[:, 1, 1] + 2j * own[:, 0, 1]
+            in_plane = turn[:, pair].T @ np.array(shares) @ turn[:, pair]
+            gaps = in_plane[:, 0, 0] - in_plane[:, 1, 1] + 2j * in_plane[:, 0, 1]
             angle = np.angle(np.sum(gaps**2)) / 4
             turn[:, pair] @= [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
             largest = max(largest, abs(angle))

@@ -44,15 +44,28 @@ class Factors:
     def scales(self) -> tuple[Array, ...]:
         return tuple(np.sqrt(fitted.noise) for fitted in self.loadings)
 
-    def projector(self, axes: Array) -> Projector:
-        """With the positions turned onto `axes`."""
-        positions, q = self.positions, len(axes)
+    def bic(self) -> float:
+        """Return -2 log likelihood + log N for each latent coordinate and each view's amplitude."""
+        n, q = self.positions.x.shape
+        n_parameters = n * q - q * (q - 1) // 2 + len(self.views)
+        return float(n_parameters * np.log(n) - 2 * self.log_likelihood)
+
+    def settled(self, data: Observations) -> "Factors":
+        return self
+
+    def notes(self, view_names: list[str]) -> list[str]:
+        return []
+
+    def projector(self, turn: Array) -> Projector:
+        """Return what places new patients, with the positions rotated by `turn`."""
+        positions, identity = self.positions, np.eye(len(turn))
         maps = [
-            ViewMap(KERNELS["linear"], np.zeros(1), np.eye(q), axes.T @ own.mean / scale, np.eye(q))
-            for own, scale in zip(self.loadings, self.scales, strict=True)
+            ViewMap(KERNELS["linear"], np.zeros(1), identity, turn.T @ w.mean / scale, identity)
+            for w, scale in zip(self.loadings, self.scales, strict=True)
         ]
-        spread = axes.T @ positions.moment() @ axes / len(positions.x)
-        return Projector(tuple(maps), positions.x @ axes, np.zeros(q), np.linalg.inv(spread))
+        spread = turn.T @ positions.moment() @ turn / len(positions.x)
+        centre = np.zeros(len(turn))
+        return Projector(tuple(maps), positions.x @ turn, centre, np.linalg.inv(spread))
 
 
 class _State(NamedTuple):

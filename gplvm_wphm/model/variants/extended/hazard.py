@@ -1,19 +1,21 @@
 """The fitted extended hazard: a risk, a baseline for each stratum, and their uncertainty."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from ...._types import Array
-from ...numerics.blocks import zero_filled
-from ...patients import Patients
+from ...fitted.hazard import Hazard
+from ...fitted.patients import Patients
 from ...survival.baseline import Baseline
 from ...survival.curves import UncertainPrognosis
 from ...survival.likelihood import strata_matrices
 from ...survival.prognosis import Prognosis
-from ..base import Hazard
-from .risk_function import RiskFunction
-from .terms import ResidualSpace
+from .risk import RiskFunction
+from .terms.bends import CovariateBends
+from .terms.covariates import CovariateTerm
+from .terms.latent import LatentTerm
 
 
 @dataclass(frozen=True)
@@ -21,45 +23,51 @@ class ExtendedHazard(Hazard):
     baseline: Baseline
     n_strata: int
     theta: Array  # the baseline's parameters, then each stratum's departures from them
-    risk: RiskFunction
-    bend_variances: Array  # over the cohort, of each covariate's bend
-    residuals: list[ResidualSpace]
-    residual_variances: Array
-    effect_weights: list[Array]  # (d, k) for each view: the features of each single effect
-    effect_coef: Array
-    # Of θ, b, γ, the ramps, each u along its axes, and the single effects, in that order.
-    covariance: Array
+    function: RiskFunction
+    covariance: Array  # of θ, and then of each term's coefficients
     follow_up: float
+
+    is_additive = True
 
     def weibull(self) -> tuple[float, float]:
         log_scale = self.baseline.log_time_at(self.theta[: self.baseline.size], np.zeros(1))[0]
         return float(np.exp(self.theta[1])), float(np.exp(min(log_scale, 300)))
 
     def latent_coef(self) -> Array:
-        return self.risk.coef
+        return cast(LatentTerm, self.function.terms["latent"]).coef
 
-    def direct_coefs(self) -> list[tuple[Array, Array]]:
-        return list(zip(self.risk.residual_coefs, self.risk.feature_coefs, strict=True))
-
-    def latent_slopes(self, patients: Patients) -> Array:
-        return self.risk.latent_slopes(patients)
+    def risk(self, patients: Patients) -> Array:
+        return self.function.whole(patients)
 
     def covariate_risks(self, patients: Patients) -> Array:
-        return self.risk.by_covariate(patients)
+        return self.function.by_covariate(patients)
 
-    def covariate_curve(self, column: int, values: Array) -> tuple[Array, Array]:
-        """The log hazard at these standardised values of one covariate: its mean and covariance."""
-        q, width = len(self.risk.coef), len(self.risk.covariate_coef)
-        table = np.full((len(values), q + width), np.nan)
-        table[:, q + column] = values
-        design = np.hstack([np.nan_to_num(table[:, q:]), self.risk.ramps.heights(table)])
-        own = len(self.theta) + q + np.arange(design.shape[1])
-        mean = design @ np.append(self.risk.covariate_coef, self.risk.ramp_coef)
-        return mean, design @ self.covariance[np.ix_(own, own)] @ design.T
+    def latent_slopes(self, patients: Patients) -> Array:
+        slopes = sum(term.latent_slopes(patients) for term in self.function.terms.values())
+        return np.zeros(patients.placement.x.shape) + slopes
+
+    def residual_slopes(self, view: int) -> Array | float:
+        return sum(term.residual_slopes(view) for term in self.function.terms.values())
+
+    def feature_slopes(self, view: int) -> Array | float:
+        return sum(term.feature_slopes(view) for term in self.function.terms.values())
+
+    def bent_covariates(self) -> dict[int, tuple[Array, Array, Array]]:
+        straight = cast(CovariateTerm, self.function.terms["covariates"])
+        bends = cast(CovariateBends, self.function.terms["covariate_bends"])
+        spans, ramps, curves = self.function.spans(len(self.theta)), bends.ramps, {}
+        used = np.r_[spans["covariates"], spans["covariate_bends"]]
+        for column in np.unique(ramps.source):
+            knots = np.unique(np.array([ramps.low, ramps.high])[:, ramps.source == column])
+            values = np.full((len(knots), straight.size), np.nan)
+            values[:, column] = knots
+            design = np.hstack([np.nan_to_num(values), ramps.heights(values)])
+            covariance = design @ self.covariance[np.ix_(used, used)] @ design.T
+            curves[column] = knots, design @ np.append(straight.coef, bends.coef), covariance
+        return curves
 
     def prognosis(self, patients: Patients) -> Prognosis:
-        risk = self.risk.whole(patients)
-        m = len(self.theta)
+        risk, m = self.risk(patients), len(self.theta)
         to_strata = strata_matrices(self.baseline.size, self.n_strata)
         of_strata = to_strata @ self.covariance[:m, :m] @ to_strata.mT
 
@@ -78,33 +86,17 @@ class ExtendedHazard(Hazard):
         )
 
     def _uncertainty(self, patients: Patients) -> tuple[Array, Array]:
-        """The variance of each risk, and its covariance with θ."""
-        m, q, (x, of_x) = len(self.theta), len(self.risk.coef), patients.placement
-        covariates = self.risk.covariates.fill(patients.covariates)
-        pairs = zip(self.residuals, patients.residuals, strict=True)
-        along, unseen = zip(*(space.coordinates(own) for space, own in pairs), strict=True)
-        effects = sum(map(np.matmul, map(zero_filled, patients.views), self.effect_weights))
-        ramps = self.risk.heights(patients)
-        design = np.hstack([x, covariates.values, ramps, *along, effects])
+        """Return the variance of each risk, and its covariance with θ."""
+        m = len(self.theta)
+        by_term = [
+            self.function.terms[name].uncertainty(patients, self.covariance[span, span])
+            for name, span in self.function.spans(m).items()
+        ]
+        design = np.hstack([term.columns for term in by_term])
         spread = design @ self.covariance[m:]
         variance = np.einsum("ij,ij->i", spread[:, m:], design)
-
         # The rest is what is not known of the patient: their position, and any missing values.
-        variance += self.residual_variances @ np.array(unseen)
-        b, gamma = slice(m, m + q), slice(m + q, m + q + len(self.risk.covariate_coef))
         slopes = self.latent_slopes(patients)
-        variance += np.einsum("ni,nij,nj->n", slopes, of_x, slopes)
-        variance += np.tensordot(of_x, self.covariance[b, b])
-        moment = (
-            np.outer(self.risk.covariate_coef, self.risk.covariate_coef)
-            + self.covariance[gamma, gamma]
-        )
-        variance += (
-            covariates.variance(moment) + np.isnan(patients.covariates) @ self.bend_variances
-        )
-        for view, weights in zip(patients.views, self.effect_weights, strict=True):
-            lost = (
-                np.isnan(view) @ np.abs(weights) / np.maximum(np.abs(weights).sum(axis=0), 1e-300)
-            )
-            variance += lost @ self.effect_coef**2
+        variance += np.einsum("ni,nij,nj->n", slopes, patients.placement.covariance, slopes)
+        variance += sum(term.unknown_variance for term in by_term)
         return variance, spread[:, :m].copy()

@@ -1,82 +1,89 @@
 """The extended model's training data."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ...._types import Array
 from ....cohort.outcome import cause_specific, has_field, stratum_codes
 from ...inference.starts import Observations
-from ...survival.grid import TimeGrid
+from ...preprocessing.imputation import Covariates, Filled
+from ...preprocessing.training_set import TrainingSet
+from ...survival.grid import TimeGrid, find_grid
 from ...survival.likelihood import FollowUp
-from .terms import Covariates, Filled
+from ...views.projection import Placement, Projector
 
 
 @dataclass(frozen=True)
 class ExtendedProblem:
-    """`data` holds those of the patients who are `placed`: the others have only covariates.
-    `views` holds them all.
-    """
+    """All that the candidates, causes and folds of one fit share."""
 
-    data: Observations
-    views: list[Array]
-    y: Array
-    covariates: Array
-    placed: Array
-    cause: str | None
-    grid: TimeGrid | None
-    folds: Array  # for cross-fitting; they do not depend on the outcomes
+    data: Observations  # the views of the patients who are `placed`
+    views: list[Array]  # of everyone
+    placed: Array  # who has a latent view; the others have only covariates
     has_omics: bool  # if not, the one view is the covariates over again, and only draws the map
+    view_weights: Array
+    covariates: Array
+    covariate_model: Covariates
+    filled: Filled  # the covariates, with unknown ones at their conditional means
+    y: Array  # with events of every cause
+    cause_y: Array  # with events of other causes censored
+    grid: TimeGrid | None
+    n_strata: int
+    follow_up: FollowUp  # everyone's, for the cause of interest
+    folds: Array  # for cross-fitting; they do not depend on the outcomes
 
-    @cached_property
-    def own_outcomes(self) -> Array:
-        """With events of other causes censored."""
-        return cause_specific(self.y, self.cause)
+    @classmethod
+    def of(
+        cls, training: TrainingSet, data: Observations, cause: str | None, folds: Array
+    ) -> "ExtendedProblem":
+        y, covariate_model = training.outcomes, Covariates.learn(training.covariates)
+        cause_y, grid, strata = cause_specific(y, cause), find_grid(y), stratum_codes(y)
+        n_strata = int(strata.max() + 1) if has_field(y, "stratum") else 0
+        # A view counts as the square root of its total variance: of its width, unless it is of
+        # rare 0/1 features. So a wide one cannot swamp the rest.
+        weights = np.sqrt([squares.sum() for squares in data.mean_squares])
+        return cls(
+            data,
+            training.views,
+            training.placed,
+            training.has_omics,
+            weights / weights.sum(),
+            training.covariates,
+            covariate_model,
+            covariate_model.fill(training.covariates),
+            y,
+            cause_y,
+            grid,
+            n_strata,
+            FollowUp(cause_y, grid, strata, n_strata),
+            folds,
+        )
 
-    def follow_up(self, rows: Array, competing: bool = False) -> FollowUp:
-        if len(rows) == len(self.y) and not competing:
-            return self._everyones
-        return self._follow_up(rows, competing)
+    def follow_up_of(self, rows: Array) -> FollowUp:
+        """Return the likelihood of these rows' outcomes, for the cause of interest."""
+        return FollowUp(self.cause_y[rows], self.grid, stratum_codes(self.y)[rows], self.n_strata)
 
-    @cached_property
-    def _everyones(self) -> FollowUp:
-        """Every candidate in a search asks for it."""
-        return self._follow_up(np.arange(len(self.y)), False)
-
-    def _follow_up(self, rows: Array, competing: bool) -> FollowUp:
-        y, strata = self.own_outcomes[rows], stratum_codes(self.y)
-        if competing:
-            y["event"] = self.y["event"][rows] & ~y["event"]
-        return FollowUp(y, self.grid, strata[rows], self.n_strata)
-
-    @cached_property
-    def n_strata(self) -> int:
-        return int(stratum_codes(self.y).max() + 1) if has_field(self.y, "stratum") else 0
-
-    @property
-    def has_competing_events(self) -> bool:
-        return bool((self.y["event"] & ~self.own_outcomes["event"]).any())
-
-    @cached_property
-    def covariate_model(self) -> Covariates:
-        return Covariates.learn(self.covariates)
-
-    @cached_property
-    def filled(self) -> Filled:
-        return self.covariate_model.fill(self.covariates)
-
-    @cached_property
-    def view_weights(self) -> Array:
-        """A view counts as the square root of its total variance: of its width, unless it is of
-        rare 0/1 features. So a wide one cannot swamp the rest.
-        """
-        weights = np.sqrt([own.sum() for own in self.data.mean_squares])
-        return weights / weights.sum()
+    def competing_follow_up(self) -> FollowUp | None:
+        """Return the likelihood of all the other causes together, or None if no one had any."""
+        y = self.cause_y.copy()
+        y["event"] = self.y["event"] & ~y["event"]
+        return FollowUp(y, self.grid, stratum_codes(y), self.n_strata) if y["event"].any() else None
 
     def for_everyone(self, values: Array, otherwise: Array | float) -> Array:
+        """Extend the placed patients' `values` to everyone, giving the others `otherwise`."""
         if len(values) == len(self.y):
             return values
         result = np.broadcast_to(otherwise, (len(self.y), *values.shape[1:])).copy()
         result[self.placed] = values
         return result
+
+
+@dataclass(frozen=True)
+class PlacedCohort:
+    """The training patients in one latent space, from which the risk's terms are designed."""
+
+    problem: ExtendedProblem
+    projector: Projector
+    placement: Placement  # of everyone
+    scales: tuple[Array, ...]  # by which each view's columns are divided

@@ -1,0 +1,74 @@
+"""Telling when a patient is unlike the training cohort, or was in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import chdtri
+
+from ..._types import Array
+from ..numerics.blocks import Blocked, Slab
+
+_RARE = 1e-3
+_OUT_OF_SAMPLE = 1.5  # new patients are fitted less closely than those trained on
+_SIGNATURE = 6  # numbers
+
+
+@dataclass(frozen=True)
+class Novelty:
+    misfit: Array  # for each view, a high mean squared residual among the training patients
+    centre: Array
+    precision: Array
+    reach: float  # the largest usual squared distance from the centre
+    spread: Array  # the standard deviations of the training patients' projections
+    signatures: list[Array]  # for each view, by which its training patients are recognised
+
+    @classmethod
+    def learn(
+        cls, x: Array, views: Sequence[Array], scales: Sequence[Array], squares: list[Array]
+    ) -> "Novelty":
+        """`squares` are each patient's sums of squared residuals, of the views over `scales`."""
+        misfit, signatures = [], []
+        for view, scale, own in zip(views, scales, squares, strict=True):
+            count = view.shape[1] - np.isnan(view).sum(axis=1)
+            misfit.append(np.quantile(own[count > 0] / count[count > 0], 0.95))
+            signatures.append(_signatures(view, scale)[count > 0])
+        covariance = np.atleast_2d(np.cov(x.T))
+        precision = np.linalg.pinv(covariance, rcond=1e-6, hermitian=True)
+        centre = x.mean(axis=0)
+        distance = np.sum((x - centre) @ precision * (x - centre), axis=1)
+        reach = max(np.quantile(distance, 0.99), chdtri(x.shape[1], _RARE))
+        return cls(np.array(misfit), centre, precision, float(reach), x.std(axis=0), signatures)
+
+    def poorly_explained(self, residuals: list[Array]) -> Array:
+        """(n, views). With few known cells a mean square is noisy, so the bar is higher."""
+        columns = []
+        for (mean, count), usual in zip(map(_mean_square, residuals), self.misfit, strict=True):
+            count = np.maximum(count, 1)
+            columns.append(
+                mean > usual * np.maximum(chdtri(count, _RARE) / count / 1.5, _OUT_OF_SAMPLE)
+            )
+        return np.column_stack(columns)
+
+    def remote(self, x: Array) -> Array:
+        return np.sum((x - self.centre) @ self.precision * (x - self.centre), axis=1) > self.reach
+
+    def already_seen(self, views: list[Array]) -> Array:
+        """Who has a training patient's values, to rounding, in a view that tells patients apart."""
+        seen = np.zeros(len(views[0]), dtype=bool)
+        for view, known in zip(views, self.signatures, strict=True):
+            if view.shape[1] >= _SIGNATURE and len(np.unique(known, axis=0)) == len(known):
+                seen |= KDTree(known).query(_signatures(view))[0] < 0.01
+        return seen
+
+
+def _signatures(view: Array, scale: Array | float = 1.0) -> Array:
+    d = view.shape[1]
+    waves = np.cos(np.outer(np.arange(1, _SIGNATURE + 1), np.arange(1, d + 1) ** 2))
+    return Blocked([Slab(view)]).times((waves / scale).T) / np.sqrt(d)
+
+
+def _mean_square(residuals: Array) -> tuple[Array, Array]:
+    count = np.sum(~np.isnan(residuals), axis=1)
+    return np.nansum(residuals**2, axis=1) / np.maximum(count, 1), count

@@ -1,0 +1,280 @@
+"""The pipeline of the extended model, which is the default."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...._types import Array
+from ....cohort.leaks.detection import leak_warnings
+from ....cohort.outcome import cause_specific, with_fields
+from ....errors import InputError
+from ....progress import portion, silent
+from ...fitted.cross_fit import CrossFit
+from ...fitted.model import FittedModel
+from ...fitted.patients import Patients
+from ...inference.approximations import sampled_halves
+from ...inference.reproducibility import LARGEST_SAMPLE, reproducibility
+from ...inference.search import Choice, search
+from ...preprocessing import outcomes
+from ...preprocessing.training_set import TrainingSet
+from ...reporting.hazard_ratios import cox_effects
+from ...reporting.omics_value import OmicsValue
+from ...survival.likelihood import FollowUp
+from ..base import FOR_PREDICTION, FitRequest, Variant
+from ..description import describe
+from ..steps import cores_for_starts, lay_out_search, note_search, shared_fields
+from .axes import learn_axes
+from .candidate import ExtendedScorer, place_as_new
+from .cross_fitting import HeldOutRisks, assign_folds, cross_fit
+from .factors import FactorModel
+from .hazard import ExtendedHazard
+from .problem import ExtendedProblem, PlacedCohort
+from .risk import RiskDesign
+
+# Of the best explained view. Below this, the simulations of docs/validation.md found a curved
+# map's bands too narrow.
+_WELL_EXPLAINED = 0.75
+_NOISY_CURVE = (
+    "The views are noisy, so a nonlinear map may have missed a fold. The bands cannot allow for "
+    "risk that the features do not show."
+)
+_PRIORS_UNUSED = "The extended model learns its own shrinkage; priors apply to variant='published'."
+
+
+class Extended(Variant):
+    """Our extension: the outcomes do not shape x, and the risk has more terms than b·x."""
+
+    is_robust = takes_coarse_times = has_bands = True
+
+    def criterion(self, asked: str) -> str:
+        return asked
+
+    def working_cells(self, n: int, d: int, q: int, nonlinear: bool) -> int:
+        return n * d * nonlinear
+
+    def fit(self, request: FitRequest) -> FittedModel:
+        notes, unit = request.notes, outcomes.unit_name(request.time_unit, request.cohort_time_unit)
+        # 1. Check the outcomes, standardise the features, and find each patient's rows.
+        training, problem, choices, patient = _prepare(request, unit)
+        # 2. Count the dimensions that reproduce, fit each q and kernel, and keep the best.
+        scorer = _scorer(request, problem, choices)
+        best, row, selection = search(
+            scorer,
+            choices,
+            request.criterion,
+            portion(request.progress, 0, 0.8),
+            request.n_jobs,
+            skip_hopeless=request.options.skip_hopeless,
+            reproducibility=_reproducibility(request, problem, choices),
+            held_out=scorer.held_out,
+            hold_out_all=request.options.score_every_candidate,
+        )
+        space = best.space
+        del scorer, best  # their copies of the views make room for the risk's design
+        # 3. Place the patients as new ones would be, and design the terms of the risk.
+        request.progress(0.8, "the hazard")
+        cohort = place_as_new(problem, space)
+        design = RiskDesign.of(cohort)
+        # 4. Fit the risk without each fold, so that no patient is drawn by their own outcome.
+        x = cohort.placement.x[problem.placed]
+        held_out, held_out_x, without_omics = None, x, None
+        if request.options.cross_fit:
+            if training.screened:
+                held_out, held_out_x = _screen_each_fold(request, training, cohort)
+            else:
+                held_out = cross_fit(design)
+            if problem.has_omics and problem.covariates.size:
+                without_omics = cross_fit(design.without_omics()).whole
+        # 5. Fit the hazard of the cause of interest, and that of any other causes.
+        cause = _fit_hazard(design, problem.follow_up)
+        others = problem.competing_follow_up()
+        competing = None if others is None else _fit_hazard(design, others)
+        converged = space.converged and all(fit.converged for fit in (cause, competing) if fit)
+        note_search(request, selection, row, converged)
+        # 6. Turn the latent space so that dimension 1 is the risk, and describe the cohort on it.
+        risk = drawn_risk = cause.shown_risk[problem.placed]
+        if held_out is not None:
+            shown = held_out.omics if problem.has_omics else held_out.whole
+            drawn_risk = (shown * held_out.stretches[problem.folds])[problem.placed]
+        axes = learn_axes(cohort, cause.hazard, risk, max(float(drawn_risk.std()), 1e-9))
+        positions = problem.for_everyone(axes.positions(held_out_x, drawn_risk), 0.0)
+        projector, views, scales = cohort.projector, problem.data.views, cohort.scales
+        description = describe(projector, views, scales, x, axes, axes.positions(x, risk), notes)
+        if (
+            not projector.is_linear
+            and description.variance_explained[:, -1].max() < _WELL_EXPLAINED
+        ):
+            notes.append(_NOISY_CURVE)
+        # 7. Report the hazard ratios, and what the omics add.
+        y, reported = problem.cause_y, ~description.idle & problem.has_omics
+        effects = cox_effects(
+            y, positions, reported, held_out is not None, training, patient, notes
+        )
+        value = None
+        if held_out is not None and problem.has_omics:
+            value = OmicsValue.of(
+                y,
+                held_out.omics,
+                held_out.whole,
+                without_omics,
+                problem.folds,
+                problem.placed,
+                effects,
+                patient,
+            )
+        names = training.latent_views
+        term_notes = [note for term in design.terms.values() for note in term.notes(names)]
+        return FittedModel(
+            **shared_fields(request, training, projector, scales, description, row),
+            axes=axes,
+            latent=training.in_callers_order(positions, 0.0),
+            cause=request.cause,
+            hazard=cause.hazard,
+            competing=competing.hazard if competing else None,
+            effects=effects,
+            omics_value=value,
+            cross_fit=_kept(training, problem, held_out) if held_out else None,
+            time_unit=unit,
+            converged=bool(converged),
+            selection=selection,
+            notes=[*request.warned, *notes, *training.gap_notes, *space.notes(names), *term_notes],
+        )
+
+
+def _prepare(
+    request: FitRequest, unit: str
+) -> tuple[TrainingSet, ExtendedProblem, list[Choice], Array]:
+    """Return the standardised patients, the problem that they pose, and the choices to try."""
+    frame, y, notes, warned = request.frame, request.y, request.notes, request.warned
+    assert y is not None
+    outcomes.note_causes(y, request.cause, notes)
+    outcomes.note_entry(y, notes)
+    training = TrainingSet.of(
+        frame,
+        y,
+        notes,
+        warned,
+        robust=True,
+        clinical_as_covariates=True,
+        screen=request.screen,
+        cause=request.cause,
+        strata=request.strata,
+        adjust_for=request.adjust_for,
+    )
+    of_cause = cause_specific(training.outcomes, request.cause)
+    outcomes.check_fittable(of_cause, notes, warned, takes_grids=True)
+    if request.options.look_for_leaks:
+        warned += leak_warnings(frame, y)
+    # A lone feature has no latent structure, but the hazard can use it directly.
+    data, choices = lay_out_search(request, training, least_width=2, spare_components=0)
+    patient = np.arange(len(training.rows))
+    if request.options.look_for_same_patient:
+        patient = training.patient_codes(request.groups, notes)
+    folds = assign_folds(patient, request.random_state)
+    problem = ExtendedProblem.of(training, data, request.cause, folds)
+    notes += [problem.grid.note(unit)] if problem.grid else []
+    warned += [_PRIORS_UNUSED] if request.priors is not None else []
+    return training, problem, choices, patient
+
+
+def _reproducibility(
+    request: FitRequest, problem: ExtendedProblem, choices: list[Choice]
+) -> Array | None:
+    """Return how well q = 1, 2, ... reproduce, or None if nothing depends on that."""
+    is_wanted = request.criterion == "reproducibility" or request.options.score_every_candidate
+    if not is_wanted or len({choice.q for choice in choices}) == 1:
+        return None
+    request.progress(0.0, "which dimensions reproduce")
+    request.notes.extend([sampled_halves(LARGEST_SAMPLE)] * (problem.data.n > LARGEST_SAMPLE))
+    return reproducibility(problem.data, request.random_state)
+
+
+def _scorer(request: FitRequest, problem: ExtendedProblem, choices: list[Choice]) -> ExtendedScorer:
+    linear = FactorModel(problem.data) if any(choice.is_linear for choice in choices) else None
+    n_jobs = cores_for_starts(request, choices)
+    return ExtendedScorer(problem, linear, request.n_starts, request.random_state, n_jobs)
+
+
+class _FittedHazard(NamedTuple):
+    hazard: ExtendedHazard
+    shown_risk: Array  # of each training patient: the omics', or with no omics the covariates'
+    converged: bool
+
+
+def _fit_hazard(design: RiskDesign, follow_up: FollowUp) -> _FittedHazard:
+    """Fit the risk and the baseline to everyone's follow-up."""
+    problem, fit = design.cohort.problem, design.fit(follow_up)
+    hazard = ExtendedHazard(
+        fit.baseline,
+        problem.n_strata,
+        fit.theta,
+        design.function(fit),
+        fit.covariance(),
+        float(problem.y["time"].max()),
+    )
+    omics, clinical = design.risks(fit)
+    return _FittedHazard(hazard, omics if problem.has_omics else clinical, fit.converged)
+
+
+def _screen_each_fold(
+    request: FitRequest, training: TrainingSet, cohort: PlacedCohort
+) -> tuple[HeldOutRisks, Array]:
+    """Return held-out risks and x where the outcomes chose the features, and so shaped x too.
+
+    Each fold is screened and fitted from the start, and its latent space is matched to the whole
+    fit's by least squares over its training patients.
+    """
+    problem, frame = cohort.problem, training.frame.iloc[training.rows]
+    x = problem.for_everyone(cohort.placement.x[problem.placed], 0.0)
+    # Screening may leave another set of views in a fold, so every view is given a kernel.
+    kernels = dict.fromkeys(frame.columns.unique(level=0), "linear")
+    kernels |= zip(
+        training.latent_views, (m.kernel.name for m in cohort.projector.maps), strict=True
+    )
+    request = replace(request, n_latent=x.shape[1], kernel=kernels, options=FOR_PREDICTION)
+    y, risks, held_out_x = with_fields(problem.y, stratum=None), HeldOutRisks.blank(len(x)), 0 * x
+    for fold in np.unique(problem.folds):
+        request.progress(0.8 + 0.2 * fold / (problem.folds.max() + 1), "screening each fold anew")
+        test = problem.folds == fold
+        without_fold = replace(
+            request,
+            frame=frame[~test],
+            y=y[~test],
+            groups=None,
+            progress=silent,
+            notes=[],
+            warned=[],
+        )
+        try:
+            fold_x, omics, whole = _fit_and_place(without_fold, frame)
+        except InputError:  # too few patients or events are left, so nothing is known of these
+            continue
+        risks.omics[test], risks.whole[test] = omics[test], whole[test]
+        risks.spreads[fold] = omics.std()
+        design = np.column_stack([np.ones(len(x)), fold_x])
+        held_out_x[test] = design[test] @ np.linalg.lstsq(design[~test], x[~test], 1e-6)[0]
+    return risks, held_out_x[problem.placed]
+
+
+def _fit_and_place(request: FitRequest, frame: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """Fit the latent space and the risk, and return `frame`'s x, omics risks and whole risks."""
+    training, problem, choices, _ = _prepare(request, "time units")
+    candidate, _ = _scorer(request, problem, choices).start(choices[0])  # there is only one
+    cohort = place_as_new(problem, candidate.space.settled(problem.data))
+    design = RiskDesign.of(cohort)
+    function = design.function(design.fit(problem.follow_up))
+    patients = Patients.from_raw(frame, training.rescaled(cohort.scales), cohort.projector, [])
+    return patients.placement.x, function.omics(patients), function.whole(patients)
+
+
+def _kept(training: TrainingSet, problem: ExtendedProblem, held_out: HeldOutRisks) -> CrossFit:
+    """Return what the model keeps of its cross-fitting."""
+    count = 0 if training.screened else problem.folds.max() + 1
+    return CrossFit(
+        training.in_callers_order(problem.folds, -1),
+        training.in_callers_order(held_out.whole, 0.0),
+        held_out.stretches,
+        [held_out.functions.get(fold) for fold in range(count)],
+    )

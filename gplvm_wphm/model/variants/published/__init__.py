@@ -1,0 +1,1 @@
+"""The paper's model: one Weibull hazard on latent positions that the outcomes help to shape."""
