@@ -6,6 +6,8 @@ where the study has them, it also has:
     entry    when the patient came under observation, on the clock of `time`
     cause    a label for each event; empty where follow-up was censored
     stratum  a label for each patient; each stratum has a baseline hazard of its own
+
+Where a patient has several rows, the package itself adds `row_weight`, each row's share of them.
 """
 
 from collections.abc import Mapping
@@ -13,13 +15,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.lib.recfunctions import append_fields
 
 from .._types import Array
 from ..errors import InputError, some
 
 Outcomes: TypeAlias = Array | pd.DataFrame
 
-DESIGN_FIELDS = ("entry", "cause", "stratum")
+DESIGN_FIELDS = ("entry", "cause", "stratum", "row_weight")
 UNITS_PER_YEAR = {"days": 365.25, "weeks": 365.25 / 7, "months": 12.0, "years": 1.0}
 
 
@@ -30,9 +33,14 @@ def check_time_unit(unit: object) -> str:
 
 
 def make_outcome(
-    event: Any, time: Any, entry: Any = None, cause: Any = None, stratum: Any = None
+    event: Any,
+    time: Any,
+    entry: Any = None,
+    cause: Any = None,
+    stratum: Any = None,
+    row_weight: Any = None,
 ) -> Array:
-    """A checked structured array with fields `event` and `time`, as in scikit-survival."""
+    """Return a checked structured array with fields `event` and `time`, as in scikit-survival."""
     if np.asarray(time).dtype.kind in "mM":
         raise InputError(
             "Times are dates or durations. Give numbers, such as (end - start).dt.days."
@@ -60,7 +68,9 @@ def make_outcome(
         fields["cause"] = np.where(fields["event"], _labels("cause", cause, fields["event"]), "")
     if stratum is not None:
         fields["stratum"] = _labels("stratum", stratum, np.ones(len(time), bool))
-    outcome = np.empty(len(time), dtype=[(name, own.dtype) for name, own in fields.items()])
+    if row_weight is not None:
+        fields["row_weight"] = np.asarray(row_weight, dtype=float)
+    outcome = np.empty(len(time), dtype=[(name, values.dtype) for name, values in fields.items()])
     for name, values in fields.items():
         outcome[name] = values
     return outcome
@@ -100,24 +110,49 @@ def has_field(y: Array, name: str) -> bool:
 
 
 def with_fields(y: Array, **changed: Any) -> Array:
-    """A copy with these fields set, or taken away where None is given."""
+    """Return a copy with these fields set, or taken away where None is given."""
     return make_outcome(**{name: y[name] for name in _field_names(y)} | changed)
 
 
+def without_field(y: Array, name: str) -> Array:
+    """Return a view of the outcomes that lacks this field."""
+    return y[[kept for kept in _field_names(y) if kept != name]]
+
+
+def with_row_weights(y: Array, weights: Array) -> Array:
+    """Return a copy of the outcomes in which the rows have these weights."""
+    return append_fields(without_field(y, "row_weight"), "row_weight", weights, usemask=False)
+
+
+def row_weights(y: Array) -> Array:
+    """Return each row's share of its patient: 1, unless a patient has several rows."""
+    return y["row_weight"] if has_field(y, "row_weight") else np.ones(len(y))
+
+
+def count_patients(y: Array, which: Array | slice = slice(None)) -> int:
+    """Count the patients in all or some rows, taking a patient's several rows as one."""
+    return round(row_weights(y)[which].sum())
+
+
+def count_events(y: Array) -> int:
+    """Count the events, taking a patient's several rows as one."""
+    return count_patients(y, y["event"])
+
+
 def entry_times(y: Array) -> Array:
-    """A patient is at risk after their entry, and up to and including their time."""
+    """Return the entry times. A patient is at risk after entry, up to and including their time."""
     return y["entry"] if has_field(y, "entry") else np.zeros(len(y))
 
 
 def stratum_codes(y: Array) -> Array:
-    """From 0, in the order of the labels; all 0 where there are no strata."""
+    """Number the strata from 0, in the order of their labels; all 0 where there are none."""
     if has_field(y, "stratum"):
         return np.unique(y["stratum"], return_inverse=True)[1]
     return np.zeros(len(y), int)
 
 
 def causes(y: Array) -> list[str]:
-    """The commonest first; none where events have no cause."""
+    """List the events' causes, the commonest first; none where events have no cause."""
     if not has_field(y, "cause"):
         return []
     labels, counts = np.unique(y["cause"][y["event"]], return_counts=True)
@@ -125,8 +160,9 @@ def causes(y: Array) -> list[str]:
 
 
 def cause_specific(y: Array, cause: str | None) -> Array:
-    """Events of other causes count as censored, which is right for a cause-specific hazard and
-    wrong for a chance. With no `cause`, every event counts.
+    """Return the outcomes with events of other causes censored; with no `cause`, every event stays.
+
+    That is right for a cause-specific hazard, and wrong for a chance.
     """
     if cause is not None and cause not in causes(y):
         known = f"Use one of: {some(causes(y), 10)}" if causes(y) else "Give y a field named cause"
@@ -163,14 +199,14 @@ def row_labels(X: Any) -> pd.Index | None:
 
 
 def check_same_patients(X: Any, y: Any) -> None:
-    """Rows are paired by position, so an id that stands at two different positions is a mistake."""
-    ours, theirs = row_labels(X), row_labels(y)
-    if ours is None or theirs is None or len(ours) != len(theirs):
+    """Refuse an id that stands at different positions in X and y: rows are paired by position."""
+    of_x, of_y = row_labels(X), row_labels(y)
+    if of_x is None or of_y is None or len(of_x) != len(of_y):
         return
-    unlabelled = pd.RangeIndex(len(ours))
-    if set(ours) != set(theirs) and (ours.equals(unlabelled) or theirs.equals(unlabelled)):
+    unlabelled = pd.RangeIndex(len(of_x))
+    if set(of_x) != set(of_y) and (of_x.equals(unlabelled) or of_y.equals(unlabelled)):
         return
-    if (ours.isin(theirs) & (ours.to_numpy(object) != theirs.to_numpy(object))).any():
+    if (of_x.isin(of_y) & (of_x.to_numpy(object) != of_y.to_numpy(object))).any():
         raise InputError("X and y list the patients in different orders. Use y.loc[X.index].")
 
 

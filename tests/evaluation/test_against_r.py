@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from gplvm_wphm.cohort.outcome import make_outcome, with_fields
-from gplvm_wphm.evaluation import harrell_c
+from gplvm_wphm.cohort.outcome import make_outcome, with_fields, with_row_weights
+from gplvm_wphm.evaluation import harrell_c, uno_c
 from gplvm_wphm.evaluation.comparators.shared.cox_curves import cox_curves
 from gplvm_wphm.evaluation.scores.checks import drift_test, schoenfeld_residuals
 from gplvm_wphm.model.survival.cox import RiskSets, fit_cox
@@ -70,6 +70,25 @@ def test_observed_curves(start):
     # With delayed entry, R's jackknife is another estimate than the delta method.
     slack = 0.05 if start == "entry" else 1e-6
     assert_allclose(first.standard_error[steps], R[f"{start} incidence_error"], slack)
+
+
+def test_tied_times_are_weighted_as_in_r():
+    assert_allclose(uno_c(outcome(), outcome(), STUDY["risk"]), R["uno_c"], 1e-6)
+    assert [KaplanMeier.of(make_outcome(np.ones(4), [1, 2, 4, 7])).median] == R[
+        "median_on_a_plateau"
+    ]
+
+
+def test_a_patients_rows_are_weighted_and_clustered_as_in_r():
+    row = np.arange(1, len(STUDY) + 1)
+    patient = pd.factorize(np.minimum(row, 80 + row % 13))[0]
+    share = 1 / np.bincount(patient)[patient]
+    y = with_row_weights(for_cause(outcome("entry", "strata"), "1"), share)
+    fit = fit_cox(Z, y, clusters=patient)
+    assert_allclose(fit.coef, R["clustered_coef"], 1e-5)
+    assert_allclose(fit.covariance.ravel(), R["clustered_covariance"], 1e-4)
+    curve = KaplanMeier.of(with_row_weights(outcome(), share))
+    assert_allclose(curve.at(TIMES), R["weighted_km"], 1e-6)
 
 
 def test_competing_risks():

@@ -26,6 +26,7 @@ def test_against_all_pairs_and_scikit_survival(seed):
     assert harrell_c(test, risk) == pytest.approx(
         concordance_index_censored(test["event"], test["time"], risk)[0]
     )
+    train["time"][~train["event"]] += 0.25  # its weights are wrong where censorings tie with events
     assert uno_c(train, test, risk, 6) == pytest.approx(
         concordance_index_ipcw(train, test, risk, 6)[0]
     )

@@ -14,6 +14,8 @@ from tests.helpers import tied_outcome
 def test_against_scikit_survival_and_lifelines(seed):
     rng, times = np.random.default_rng(seed), np.array([2, 3.5, 5, 6])
     train, test = tied_outcome(rng, 90, latest=11), tied_outcome(rng, 50, latest=9)
+    for y in (train, test):  # scikit-survival's weights are wrong where censorings tie with events
+        y["time"][~y["event"]] += 0.25
     risk, survival = rng.integers(0, 9, 50).astype(float), rng.random((50, 4))
     brier = metrics.brier_scores(train, test, survival, times)
     assert_allclose(brier, brier_score(train, test, survival, times)[1])
@@ -27,6 +29,22 @@ def test_against_scikit_survival_and_lifelines(seed):
     assert_allclose(auc, expected)
     assert metrics.mean_auc(test, auc, times) == pytest.approx(mean)
     assert_allclose(metrics.kaplan_meier_at(train, times), KaplanMeier.of(train).at(times))
+
+
+def test_censoring_in_whole_years_biases_no_score():
+    rng, times = np.random.default_rng(0), np.array([1.0, 3, 5])
+    risk = rng.normal(size=40_000)
+    rate = 0.15 * np.exp(risk)
+    event, lost = np.ceil(rng.exponential(1 / rate)), np.ceil(rng.exponential(5, len(rate)))
+    censored, whole = (
+        metrics.all_scores(y, y, risk, np.exp(-rate[:, None] * times), times)
+        for y in (
+            make_outcome(event <= lost, np.minimum(event, lost)),
+            make_outcome(event > 0, event),
+        )
+    )
+    for metric in ("brier", "uno_c", "auc"):
+        assert censored[metric] == pytest.approx(whole[metric], abs=0.003), metric
 
 
 def test_a_test_patient_may_outlast_the_training_follow_up():

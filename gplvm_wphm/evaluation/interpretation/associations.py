@@ -10,7 +10,7 @@ from scipy.stats import false_discovery_control
 from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
 from ...errors import InputError, some
-from ..validation.comparison import one_row_each
+from ...model.reporting.patient_rows import PatientRows
 
 FDR = 0.05  # a finding is anything at or below this
 
@@ -55,7 +55,5 @@ def design_matrix(columns: pd.DataFrame) -> Array:
 
 
 def independent_rows(cohort: Cohort) -> Array:
-    """(n,) the first row of each patient, for tests that take the rows to be independent."""
-    if cohort.groups is None:
-        return np.ones(len(cohort.y), bool)
-    return one_row_each(pd.DataFrame({"group": pd.factorize(cohort.groups)[0]}))
+    """Mark the first row of each patient, for methods that can take no weights."""
+    return PatientRows.of(cohort.groups, cohort.y).first

@@ -94,7 +94,9 @@ def observed_to_expected(y: Array, survival: Array, horizon: float) -> Check:
         return Check("No event was seen or expected by the horizon, so there is no ratio.", True)
     # The delta method for the log ratio, whose two parts rise and fall together with the case mix.
     error = curve.standard_error[np.searchsorted(curve.time, horizon, side="right") - 1]
-    had_it = (y["event"] & (y["time"] <= horizon)) * inverse_chance(censoring_curve(y), y["time"])
+    had_it = (y["event"] & (y["time"] <= horizon)) * inverse_chance(
+        censoring_curve(y).just_before(y["time"])
+    )
     mix = np.mean((chance / expected - 1) * (chance / expected - 2 * had_it / observed)) / len(y)
     variance = max((error / observed) ** 2 + mix, (error / observed) ** 2 / 4)
     ratio, lower, upper = observed / expected * np.exp(Z * np.sqrt(variance) * np.array([0, -1, 1]))

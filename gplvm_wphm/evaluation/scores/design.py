@@ -16,6 +16,7 @@ from ...cohort.outcome import causes, has_field, stratum_codes, with_fields
 from ...errors import InputError, counted, some
 from ...model.estimator import GPLVMWPHM
 from ...model.preprocessing.encoding import labels_of
+from ...model.reporting.patient_rows import PatientRows
 from ...model.survival.grid import TimeGrid, find_grid
 from ...model.survival.kaplan_meier import competing_events, for_cause
 from ...model.survival.prognosis import Prognosis
@@ -41,13 +42,15 @@ def strata_column(model: GPLVMWPHM, X: pd.DataFrame) -> str | None:
 
 
 def scored_outcome(cohort: Cohort, cause: str | None = None, strata: str | None = None) -> Array:
-    """The cohort's outcomes with their strata, and with events of other causes as competing."""
+    """Return the cohort's outcomes with their strata, with events of other causes as competing,
+    and with a patient's several rows sharing their weight.
+    """
     y, strata = cohort.y, strata or cohort.strata
     if has_field(y, "entry") and not y["entry"].any():
         y = with_fields(y, entry=None)
     if strata is not None:
         y = with_fields(y, stratum=clinical_labels(cohort, strata, "strata"))
-    return for_cause(y, cause)
+    return PatientRows.of(cohort.groups, y).weighted(for_cause(y, cause))
 
 
 def outcome_for(model: GPLVMWPHM, cohort: Cohort) -> Array:

@@ -6,19 +6,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._types import Array
-from ...cohort.outcome import Outcomes, as_outcome, causes, entry_times, has_field, stratum_codes
+from ...cohort.outcome import (
+    Outcomes,
+    as_outcome,
+    causes,
+    entry_times,
+    has_field,
+    row_weights,
+    stratum_codes,
+)
 from ...errors import InputError
 from ..numerics.blocks import spans
 from .cox import at_risk_after
 from .kaplan_meier import KaplanMeier, censoring_curve, competing_events, for_cause
 
-TIED = 1e-8  # risks this close count as equal
+TIED = 1e-8  # risks this close count as equal, as in scikit-survival
 
 Weight = Callable[[Array], Array]  # of a patient seen at each length of follow-up
 
 
 def harrell_c(y: Outcomes, risk: ArrayLike, *, cause: str | None = None) -> float:
-    """The share of comparable pairs in which the patient with the higher risk had the event first.
+    """Return the share of comparable pairs in which the higher risk had the event first.
 
     Each event is compared with every patient of its stratum who had entered by then, and whose
     follow-up ended later or was censored at that same time. Risks within 1e-8 count a half.
@@ -50,11 +58,12 @@ def uno_c(
     *,
     cause: str | None = None,
 ) -> float:
-    """`harrell_c` as it would be if nobody were censored before the horizon (Uno et al., 2011).
+    """Estimate `harrell_c` as if nobody were censored before the horizon (Uno et al., 2011).
 
     Each pair is weighted by one over the chance that both remained uncensored for as long as the
     comparison needs. That chance is the training patients' reverse Kaplan-Meier estimate, over all
-    strata. Times at which it is zero count as past the horizon.
+    strata, and taken just before the event as in R. Times at which it is zero count as past the
+    horizon.
 
     Parameters
     ----------
@@ -86,16 +95,16 @@ def concordance_by_fold(y: Array, risk: Array, folds: Array) -> list[float]:
     return [harrell_c(y[folds == fold], risk[folds == fold]) for fold in np.unique(folds)]
 
 
-def inverse_chance(uncensored: KaplanMeier, follow_up: Array) -> Array:
-    """The weight of a patient seen at this length of follow-up; zero if none could have been."""
-    chance = uncensored.at(follow_up)
+def inverse_chance(chance: Array) -> Array:
+    """Return the weight of a patient who had this chance of being seen; zero if it was none."""
     return np.divide(1, chance, out=np.zeros_like(chance), where=chance > 0)
 
 
 def _weight(uncensored: KaplanMeier | None, horizon: float) -> Weight:
     if uncensored is None:
         return np.ones_like
-    return lambda follow_up: (follow_up < horizon) * inverse_chance(uncensored, follow_up)
+    # An event at t is seen even if follow-up was to end at t, so G is taken just before.
+    return lambda time: (time < horizon) * inverse_chance(uncensored.just_before(time))
 
 
 def _concordance(
@@ -104,21 +113,27 @@ def _concordance(
     risk, weight = np.asarray(risk, dtype=float), _weight(uncensored, horizon)
     if risk.shape != y.shape or not np.isfinite(risk).all():
         raise InputError("Give one finite risk for each patient.")
-    if has_field(y, "entry") or has_field(y, "competing"):
+    if is_counted_by_pairs(y):
         agreeing, total = pairs_by_patient(y, risk, uncensored, horizon).sum(axis=1)
     else:
         stratum = stratum_codes(y)
         strata = (stratum == code for code in np.unique(stratum))
-        counts = [_count_by_rank(y[own], risk[own], weight) for own in strata]
+        counts = [_count_by_rank(y[rows], risk[rows], weight) for rows in strata]
         agreeing, total = np.sum([(0, 0), *counts], axis=0)
     return float(agreeing / total) if total else np.nan
+
+
+def is_counted_by_pairs(y: Array) -> bool:
+    """Tell whether C must be counted pair by pair, which costs n² and not n log² n."""
+    return any(has_field(y, name) for name in ("entry", "competing", "row_weight"))
 
 
 def pairs_by_patient(
     y: Array, risk: Array, uncensored: KaplanMeier | None = None, horizon: float = np.inf
 ) -> Array:
-    """(2, n): the weight of each patient's pairs that are in the right order, and of all their
-    comparable pairs. They are Uno's weights given a `censoring_curve`, and otherwise Harrell's.
+    """Return the weight of each row's rightly ordered pairs, and of all its comparable pairs.
+
+    The result is (2, n). The weights are Uno's given a `censoring_curve`, and otherwise Harrell's.
     """
     time, entry, entered, stratum = y["time"], entry_times(y), at_risk_after(y), stratum_codes(y)
     weight, competing = _weight(uncensored, horizon), competing_events(y)
@@ -132,23 +147,26 @@ def pairs_by_patient(
         needed = weight(np.maximum(now - entry, 0) if entry.any() else now)
         pairs = np.where(followed, needed, (needed > 0) * (competing * at_end))
         pairs *= at_end[cases, None] * ((entered < now) & (stratum == stratum[cases, None]))
+        if has_field(y, "row_weight"):
+            pairs *= np.outer(row_weights(y)[cases], row_weights(y))
         gap = risk[cases, None] - risk
         agreeing = pairs * np.where(np.abs(gap) <= TIED, 0.5, gap > 0)
-        for total, own in zip(sums, (agreeing, pairs), strict=True):
-            total += own.sum(axis=0)
-            total[cases] += own.sum(axis=1)
+        for total, weights in zip(sums, (agreeing, pairs), strict=True):
+            total += weights.sum(axis=0)
+            total[cases] += weights.sum(axis=1)
     return sums
 
 
 def influence_on_c(pairs: Array) -> Array:
-    """(n,) how far C would rise if each patient counted twice, from `pairs_by_patient`."""
+    """Return how far C would rise if each row counted twice, from `pairs_by_patient`."""
     agreeing, total = pairs / max(pairs[1].sum(), 1e-300)
     return 2 * (agreeing - total * agreeing.sum())
 
 
 def _count_by_rank(y: Array, risk: Array, weight: Weight) -> tuple[float, float]:
-    """The weight of the pairs in the right order, and of all, in n log² n steps. For one
-    stratum, in which all enter at zero and no event competes.
+    """Return the weight of the rightly ordered pairs, and of all, in n log² n steps.
+
+    It is for one stratum, in which all enter at zero and no event competes.
     """
     order = np.lexsort([~y["event"], y["time"]])
     y, risk = y[order], risk[order]
@@ -156,15 +174,17 @@ def _count_by_rank(y: Array, risk: Array, weight: Weight) -> tuple[float, float]
     # In this order, an event is compared with everyone after the last event at its time.
     events, counted = np.flatnonzero(y["event"]), np.flatnonzero(pair)
     first = events[np.searchsorted(y["time"][events], y["time"][counted], "right") - 1] + 1
-    ranked, own = np.sort(risk), risk[counted]
-    bounds = np.array([ranked.searchsorted(own - TIED), ranked.searchsorted(own + TIED, "right")])
+    ranked, case = np.sort(risk), risk[counted]
+    bounds = np.array([ranked.searchsorted(case - TIED), ranked.searchsorted(case + TIED, "right")])
     lower = _count_below(ranked.searchsorted(risk)[::-1], len(y) - first, bounds)
     return pair[counted] @ lower.mean(axis=0), pair[counted] @ (len(y) - first)
 
 
 def _count_below(ranks: Array, lengths: Array, bounds: Array) -> Array:
-    """How many of the first `lengths` ranks are under `bounds`. Each stretch is cut into blocks of
-    1, 2, 4, ... as its binary digits say, and all blocks of one size are searched together.
+    """Count how many of the first `lengths` ranks are under `bounds`.
+
+    Each stretch is cut into blocks of 1, 2, 4, ... as its binary digits say, and all blocks of one
+    size are searched together.
     """
     n, counts = len(ranks), np.zeros_like(bounds)
     for level in range(n.bit_length()):

@@ -57,6 +57,16 @@ out$wolbers_c <- concordance(Surv(ifelse(status == 2, 999, time), status == 1) ~
 both <- coxph(Surv(time, factor(status)) ~ x1 + x2, untied, id = seq_len(n))
 out$cox_incidence <- summary(survfit(both, new), times + 0.5)$pstate[, 1, 2]
 
+# Censoring weights with tied times, and a patient's several rows.
+out$uno_c <- concordance(Surv(time, status > 0) ~ risk, d, reverse = TRUE, timewt = "n/G2")$concordance
+out$median_on_a_plateau <- summary(survfit(Surv(c(1, 2, 4, 7), rep(1, 4)) ~ 1))$table["median"]
+d$patient <- pmin(seq_len(n), 80 + seq_len(n) %% 13)
+d$share <- 1 / ave(d$patient, d$patient, FUN = length)
+clustered <- coxph(Surv(entry, time, status == 1) ~ x1 + x2 + strata(stratum), d, weights = share, cluster = patient)
+out$clustered_coef <- coef(clustered)
+out$clustered_covariance <- vcov(clustered)
+out$weighted_km <- summary(survfit(Surv(time, status > 0) ~ 1, d, weights = share), times)$surv
+
 rows <- sprintf('"%s": [%s]', names(out), sapply(out, function(v) paste(signif(v, 9), collapse = ", ")))
 made <- sprintf('"made_with": "survival %s, cmprsk %s"', packageVersion("survival"), packageVersion("cmprsk"))
 writeLines(c("{", paste(c(made, rows), collapse = ",\n"), "}"), "expected.json")
