@@ -23,6 +23,7 @@ from ..variants.extended.hazard import ExtendedHazard
 from ..variants.extended.risk import TERMS, RiskFunction
 from ..variants.extended.terms.bends import Ramps
 from ..variants.extended.terms.residuals import ResidualSpace
+from ..variants.extended.time_effects import TimeEffects
 from ..variants.published.hazard import WeibullHazard
 from ..views.base import ViewMap
 from ..views.projection import Projector
@@ -64,10 +65,13 @@ RECORDS = {
     "view_map": Record(ViewMap, "kernel theta inducing_points weights precision tempering"),
     "novelty": Record(Novelty, "misfit centre precision reach spread signatures"),
     "published_hazard": Record(WeibullHazard, "coef shape scale follow_up"),
-    "extended_hazard": Record(ExtendedHazard, "baseline n_strata theta risk covariance follow_up"),
+    "extended_hazard": Record(
+        ExtendedHazard, "baseline n_strata time_effects theta risk covariance follow_up"
+    ),
+    "time_effects": Record(TimeEffects, "source low high centre scale"),
     "risk": Record(RiskFunction, "terms"),
     **{term.record: Record(term, term.stored) for term in TERMS},
-    "ramps": Record(Ramps, "source low high mean"),
+    "ramps": Record(Ramps, "source low high mean is_smooth"),
     "baseline": Record(Baseline, "centre knots first_event"),
     "covariates": Record(Covariates, "precision"),
     "residual_space": Record(ResidualSpace, "axes size"),

@@ -15,6 +15,8 @@ def from_version_2(record: Stored) -> Stored:
     kind, fields = record.kind, dict(record.fields)
     if kind == "extended_hazard":
         fields["risk"] = _risk(fields["risk"].fields, fields)
+        none = dict.fromkeys(["low", "high", "centre", "scale"], np.empty(0))
+        fields["time_effects"] = Stored("time_effects", none | {"source": np.empty(0, int)})
     elif kind == "cross_fit":
         fields["functions"] = [fold and _risk(fold.fields, {}) for fold in fields["functions"]]
     elif kind == "model" and fields["axes"] is None:
@@ -30,7 +32,10 @@ def _risk(old: Fields, hazard: Fields) -> Stored:
     def bends(chosen: Array, first_source: int) -> Fields:
         kept = {name: values[chosen] for name, values in ramps.items()}
         kept["source"] = kept["source"] - first_source
-        return {"ramps": Stored("ramps", kept), "coef": old["ramp_coef"][chosen]}
+        return {
+            "ramps": Stored("ramps", kept | {"is_smooth": False}),
+            "coef": old["ramp_coef"][chosen],
+        }
 
     # A fold kept only the sum of its single effects, which serves as one effect.
     weights = hazard.get("effect_weights", [coef[:, None] for coef in old["feature_coefs"]])

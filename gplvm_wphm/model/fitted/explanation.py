@@ -80,7 +80,7 @@ def bent_effects(model: FittedModel, level: float = 0.95) -> dict[str, pd.DataFr
     for column, (knots, mean, covariance) in model.hazard.bent_covariates().items():
         off_line = null_space([np.ones(len(knots)), knots])
         departure, its_covariance = mean @ off_line, off_line.T @ covariance @ off_line
-        if departure @ np.linalg.solve(its_covariance, departure) > _CLEARLY_BENT**2:
+        if departure @ np.linalg.pinv(its_covariance, 1e-9) @ departure > _CLEARLY_BENT**2:
             reach = norm.isf((1 - level) / 2) * np.sqrt(np.diag(covariance))
             standardised = np.outer(knots, np.arange(len(encoder.features)) == column)
             values = encoder.unstandardise(standardised)[:, column]

@@ -59,3 +59,15 @@ class Hazard(ABC):
         A curve is some standardised values, the log hazard ratio at each, and their covariance.
         """
         return {}
+
+    def changing_sources(self) -> list[int]:
+        """List the covariate columns whose effect changes over time; one past the last of them
+        stands for the omics risk.
+        """
+        return []
+
+    def log_ratio_over_time(self, source: int, ends: Array, times: Array) -> tuple[Array, Array]:
+        """Return the log hazard ratio at each time, and its standard error, between the two `ends`
+        of one of the `changing_sources`. A covariate's ends are standardised.
+        """
+        raise LookupError("Every hazard of this model is proportional.")

@@ -48,6 +48,10 @@ class Ridge(ABC):
     def information(self) -> Array:
         """ZᵀPZ"""
 
+    @abstractmethod
+    def fitted_variances(self) -> Array:
+        """Return the posterior variance of each row's Zβ."""
+
     def by_block(self, values: Array) -> Array:
         return np.bincount(self.owner, values, self.n_blocks)
 
@@ -84,6 +88,9 @@ class ByRows(Ridge):
     def information(self) -> Array:
         return self.columns.T @ self._precision @ self.columns
 
+    def fitted_variances(self) -> Array:
+        return (1 - self._precision.diagonal() / self.weights) / self.weights
+
 
 class ByColumns(Ridge):
     _gram: Array | None = None
@@ -110,6 +117,11 @@ class ByColumns(Ridge):
         assert self._gram is not None
         half = self._root @ self._gram
         return self._gram - half.T @ half
+
+    def fitted_variances(self) -> Array:
+        n, p = self.columns.shape
+        blocks = (self.columns[rows] @ self._root.T for rows in spans(n, p, 256))
+        return np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
 
     def precision_times(self, right: Array) -> Array:
         """By Woodbury's identity."""

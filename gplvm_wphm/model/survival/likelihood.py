@@ -7,16 +7,17 @@ a patient contributes
     an event at t            E h₀(t) e^risk exp(-H)
     an event between s, t    E exp(-H(s)) - E exp(-H(t))
 
-Each stratum adds its own departure to the baseline's parameters.
+A patient's baseline has the parameters m·θ. Their modifiers m are 1, an indicator for each stratum,
+and any values that make an effect change over time. A row counts as much as its `row_weight`.
 """
 
-from functools import cached_property
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Array
-from ...cohort.outcome import entry_times
+from ...cohort.outcome import entry_times, row_weights
 from ..numerics.blocks import outer_rows
 from .baseline import Baseline
 from .grid import TimeGrid
@@ -24,7 +25,7 @@ from .weibull import marginal_loss
 
 
 class Derivatives(NamedTuple):
-    """Of the negative log likelihood, in each patient's risk r and the baseline's parameters θ."""
+    """The negative log likelihood, and its derivatives in each risk r and in the baseline's θ."""
 
     value: float
     by_risk: Array  # (n,)
@@ -42,33 +43,34 @@ class _Expansion(NamedTuple):
     hessian: Array
 
     def through(self, value: Array, slope: Array, bend: Array) -> "_Expansion":
-        """A function of this term, given the function's value and first two derivatives."""
+        """Apply a function to this value, given the function's result and first two derivatives."""
         hessian = slope[:, None, None] * self.hessian
         hessian += outer_rows(self.gradient) * bend[:, None, None]
         return _Expansion(value, slope[:, None] * self.gradient, hessian)
 
     def take(self, rows: Array) -> "_Expansion":
-        return _Expansion(*(part[rows] for part in self))
+        return _Expansion(*(array[rows] for array in self))
 
     def minus(self, other: "_Expansion") -> "_Expansion":
-        return _Expansion(*(own - theirs for own, theirs in zip(self, other, strict=True)))
+        return _Expansion(*map(np.subtract, self, other))
 
     def log_one_less_exp(self) -> "_Expansion":
-        """log(1 - e^-value)"""
+        """Return log(1 - e^-value)."""
         gap = np.clip(self.value, 1e-12, 600)
         odds = 1 / np.expm1(gap)
         return self.through(np.log(-np.expm1(-gap)), odds, -odds * (1 + odds))
 
     def add_to(self, total: "_Expansion", rows: Array, sign: int = 1) -> None:
-        for whole, part in zip(total, self, strict=True):
-            whole[rows] += sign * part
+        for of_total, addition in zip(total, self, strict=True):
+            of_total[rows] += sign * addition
 
 
 class FollowUp:
-    """`strata` counts from 0, up to `n_strata`; with none, it is all zero."""
+    """The likelihood of some outcomes. `strata` counts from 0; with none, it is all zero."""
 
     def __init__(self, y: Array, grid: TimeGrid | None, strata: Array, n_strata: int) -> None:
-        self.event, self.strata, self.n_strata = y["event"], strata, n_strata
+        self.event, self.weight = y["event"], row_weights(y)
+        self.modifiers = strata_modifiers(strata, n_strata)
         self.entry, time = entry_times(y), y["time"]
         self.in_interval = np.zeros(len(y), bool)
         self.free_until = self.end = time
@@ -88,23 +90,25 @@ class FollowUp:
         middle = np.log(np.maximum(self.free_until + self.end, 1e-300) / 2)
         self.baseline = Baseline.for_events(middle[self.event], middle[~self.event])
 
-    @cached_property
-    def to_strata(self) -> Array:
-        return strata_matrices(self.baseline.size, self.n_strata)
+        # At each of a patient's three times, the gradient of log H₀ in (a, ν₁, ν₂, ...).
+        times = {"entry": self.entry, "free_until": self.free_until, "end": self.end}
+        self._designs = {
+            name: np.insert(self.baseline.spans(np.log(np.maximum(at, 1e-300))), 0, 1, axis=1)
+            for name, at in times.items()
+        }
 
-    def start(self) -> Array:
-        """θ of a constant hazard."""
-        exposure = np.sum(self.end - self.entry) / np.exp(self.baseline.centre)
-        result = np.zeros(self.to_strata.shape[2])
-        result[0] = np.log(self.event.sum() / exposure)
+    def with_modifiers(self, further: Array) -> "FollowUp":
+        """Return the same likelihood with (n, k) further modifiers of the baseline."""
+        result = copy(self)
+        result.modifiers = np.hstack([self.modifiers, further])
         return result
 
-    @cached_property
-    def _designs(self) -> dict[str, Array]:
-        """At each of a patient's three times, the gradient of log H₀ in (a, ν₁, ν₂, ...)."""
-        times = {"entry": self.entry, "free_until": self.free_until, "end": self.end}
-        spans = {k: self.baseline.spans(np.log(np.maximum(t, 1e-300))) for k, t in times.items()}
-        return {name: np.insert(own, 0, 1, axis=1) for name, own in spans.items()}
+    def start(self) -> Array:
+        """Return the θ of a constant hazard."""
+        exposure = self.weight @ (self.end - self.entry) / np.exp(self.baseline.centre)
+        result = np.zeros(self.modifiers.shape[1] * self.baseline.size)
+        result[0] = np.log(self.weight @ self.event / exposure)
+        return result
 
     def _log_cumulative(self, local: Array, time: str, rows: Array) -> _Expansion:
         design = self._designs[time][rows]
@@ -112,7 +116,9 @@ class FollowUp:
         return _Expansion(np.einsum("ij,ij->i", design, local[rows]), design, flat)
 
     def _loss(self, local: Array, variance: Array, time: str, rows: Array) -> _Expansion:
-        """Of lasting from entry until `time`, and of any exact event then, less its factor ν."""
+        """Return the loss of lasting from entry until `time`, and of any exact event then, but for
+        that event's factor ν.
+        """
         u, exact = self._log_cumulative(local, time, rows), self._exact[rows]
         if (late := self.entry[rows] > 0).any():
             before = self._log_cumulative(local, "entry", rows & (self.entry > 0))
@@ -125,12 +131,13 @@ class FollowUp:
         return loss
 
     def derivatives(self, theta: Array, risk: Array, variance: Array) -> Derivatives:
-        """For risks N(`risk`, `variance`). Event densities are those of log time, so that the
-        unit of time cannot matter.
+        """Return the loss and its derivatives, for risks N(`risk`, `variance`).
+
+        Event densities are those of log time, so that the unit of time cannot matter.
         """
-        own = self.to_strata @ theta
-        shapes = self.baseline.shapes(own)[self.strata]
-        local = np.column_stack([own[self.strata, 0] + risk, shapes])
+        parameters = self.modifiers @ theta.reshape(-1, self.baseline.size)
+        shapes = self.baseline.shapes(parameters)
+        local = np.column_stack([parameters[:, 0] + risk, shapes])
         n, width = local.shape
         exact, rows = self._exact, self.free_until > self.entry
         if rows.all():
@@ -149,26 +156,32 @@ class FollowUp:
         hessian[:, range(1, width), range(1, width)] += gradient[:, 1:]
         cells = np.flatnonzero(exact), np.searchsorted(self.baseline.knots, np.log(self.end[exact]))
         gradient[:, 1:][cells] -= 1
-        value = total.value.sum() - np.log(shapes[cells]).sum()
+        value = self.weight @ total.value - self.weight[exact] @ np.log(shapes[cells])
+        gradient *= self.weight[:, None]
+        hessian *= self.weight[:, None, None]
+        in_theta = self._in_theta(gradient, hessian)
+        return Derivatives(float(value), gradient[:, 0], hessian[:, 0, 0], *in_theta)
 
-        to_local = np.vstack([np.eye(1, self.baseline.size), self.baseline.to_log_shapes])
-        by_theta, twice = np.zeros(len(theta)), np.zeros((len(theta),) * 2)
-        mixed = np.empty((n, len(theta)))
-        for stratum, chain in enumerate(to_local @ self.to_strata):
-            rows = self.strata == stratum
-            by_theta += (rows @ gradient) @ chain
-            twice += chain.T @ (rows @ hessian.reshape(n, -1)).reshape(width, width) @ chain
-            mixed[rows] = hessian[rows, 0] @ chain
-        return Derivatives(float(value), gradient[:, 0], hessian[:, 0, 0], by_theta, twice, mixed)
+    def _in_theta(self, gradient: Array, hessian: Array) -> tuple[Array, Array, Array]:
+        """Turn each patient's derivatives in (a + r, log ν₁, ...) into the last three fields of
+        `Derivatives`.
+        """
+        modifiers, (n, size), k = self.modifiers, gradient.shape, self.modifiers.shape[1]
+        to_local = np.vstack([np.eye(1, size), self.baseline.to_log_shapes])
+        twice = np.empty((k, k, size, size))
+        for index, modifier in enumerate(modifiers.T):
+            rows = slice(None) if modifier.all() else modifier != 0
+            summed = (modifiers[rows].T * modifier[rows]) @ hessian.reshape(n, -1)[rows]
+            twice[index] = to_local.T @ summed.reshape(k, size, size) @ to_local
+        mixed = modifiers[:, :, None] * (hessian[:, 0] @ to_local)[:, None]
+        by_theta = modifiers.T @ gradient @ to_local
+        return by_theta.ravel(), twice.swapaxes(1, 2).reshape(k * size, -1), mixed.reshape(n, -1)
 
 
-def strata_matrices(size: int, n_strata: int) -> Array:
-    """(strata, size, m): for each stratum, the matrix that takes θ to its baseline's parameters.
+def strata_modifiers(strata: Array, n_strata: int) -> Array:
+    """Return each patient's 1, for the shared baseline, and their indicator of each stratum.
 
-    θ is the shared parameters and then each stratum's departures. One more stratum, with no
-    patients, stands for any that is new or unknown.
+    One more stratum, with no patients, stands for any that is new or unknown.
     """
-    if not n_strata:
-        return np.eye(size)[None]
-    picks = np.column_stack([np.ones(n_strata + 1), np.eye(n_strata + 1)])
-    return np.array([np.kron(pick, np.eye(size)) for pick in picks])
+    indicators = strata[:, None] == np.arange(n_strata + 1 if n_strata else 0)
+    return np.column_stack([np.ones(len(strata)), indicators])

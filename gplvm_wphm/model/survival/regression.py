@@ -32,6 +32,7 @@ _LOOKS = (2, 5)  # the iterations at which single effects look for candidates
 _LONGEST_STEP, _LONGEST_STRIDE = 2.0, 4  # of a risk; and of the variances, in MacKay's updates
 _LEAST_WEIGHT, _MOST_LEVERAGE = 1e-6, 50  # for patients whose likelihood is all but flat
 _DAMPINGS = (0, *np.logspace(-2, 4, 7))
+_MOST_OF_A_FIT = 0.9  # a bound on a patient's leverage, which is approximate and might pass 1
 
 
 class Hyperprior(NamedTuple):
@@ -56,11 +57,12 @@ class Block(NamedTuple):
     columns: Slab
     shares: Array  # scaled so that v is the variance of the block's part of the risk
     prior: Hyperprior
+    unseen: Array | float = 0.0  # each patient's share of v that the columns do not show
 
 
-# From each block's coefficients and variance, to the variance in each patient's risk that is left
-# by what is not known about them.
-UnknownVariance = Callable[[Mapping[str, Array], Mapping[str, float]], Array]
+# From each block's coefficients, to any further variance in each patient's risk that is left by
+# what is not known about them.
+UnknownVariance = Callable[[Mapping[str, Array]], Array]
 
 
 class _Quadratic:
@@ -120,8 +122,30 @@ class Regression:
     log_likelihood: float
     log_evidence: float  # only where there are no single effects
     converged: bool
+    theta_precision: Array  # of θ's prior
     _quadratic: _Quadratic
     _roots: Array  # the square roots of every column's share
+    _slopes: Array  # of the loss in each risk
+    _row_weights: Array
+    _unknown_variance: Array
+
+    def as_if_new(self) -> tuple[Array, Array]:
+        """Return how far each patient's log hazard would move if the fit had not seen their
+        outcome, and the variance that it would then have.
+
+        With the posterior variance s², taking out a patient's curvature w and slope g leaves the
+        variance s²/(1 - w s²), and moves the mean by g times that.
+        """
+        quadratic, weights = self._quadratic, self._quadratic.ridge.weights
+        by_theta = quadratic.theta_dual / weights[:, None]
+        posterior = quadratic.ridge.fitted_variances()
+        posterior += np.sum(by_theta @ quadratic.theta_covariance * by_theta, axis=1)
+        if self.effects is not None:
+            by_effect = quadratic.respond(self.effects.columns)[0] / weights[:, None]
+            posterior += np.sum(by_effect @ self.effects.covariance * by_effect, axis=1)
+        leverage = np.minimum(posterior * weights / self._row_weights, _MOST_OF_A_FIT)
+        variance = np.maximum(posterior, 0) / (1 - leverage)
+        return variance * self._slopes / self._row_weights, variance + self._unknown_variance
 
     def covariance(self) -> Array:
         """Return the covariance of θ, the blocks' coefficients and any single effects, in turn."""
@@ -155,7 +179,7 @@ def regress(
 
     `follow_up` is that of the blocks' `rows`, by default all.
     """
-    roots, design = _scaled_design(blocks, rows)
+    roots, design, unseen = _scaled_design(blocks, rows)
     widths = [len(block.shares) for block in blocks.values()]
     ridge, ends = Ridge.of(design, widths), np.cumsum(widths)[:-1]
     theta, coef, risk = follow_up.start(), np.zeros(len(roots)), np.zeros(ridge.columns.shape[0])
@@ -168,8 +192,7 @@ def regress(
     for iteration in range(_MOST_ITERATIONS):
         # 1. Expand the loss at the present point.
         variances, precision = priors.of_blocks(), priors.theta_precision()
-        named_variances = dict(zip(blocks, variances.tolist(), strict=True))
-        unknown = unknown_variance(by_block(coef), named_variances)
+        unknown = unknown_variance(by_block(coef)) + variances @ unseen
         loss = follow_up.derivatives(theta, risk, unknown)
         ridge.factorise(np.maximum(loss.by_risk_twice, _LEAST_WEIGHT), variances)
         quadratic = _Quadratic(ridge, loss, theta, precision)
@@ -179,7 +202,8 @@ def regress(
         # 3. Solve for θ and β, given those effects.
         step = _newton_step(quadratic, variances, response - sparse_risk, risk - sparse_risk)
         # 4. Work out where the evidence would have the variances go.
-        log_ratios = priors.mackay_update(quadratic, step.coef, theta + step.theta_move)
+        by_unseen = variances * (unseen @ _by_variance(loss, follow_up.weight))
+        log_ratios = priors.mackay_update(quadratic, step.coef, theta + step.theta_move, by_unseen)
         # 5. Move, as far as the expansion can be trusted.
         length = line_search.length(step, ridge.weights, iteration)
         coef, risk = coef + length * (step.coef - coef), risk + length * step.risk_move
@@ -190,7 +214,8 @@ def regress(
             break
         if _is_near_the_mode(step, ridge.weights):
             priors.move(log_ratios)
-    log_likelihood = -follow_up.derivatives(theta, risk, unknown).value
+    loss = follow_up.derivatives(theta, risk, unknown)
+    log_likelihood = -loss.value
     # 7. Laplace's evidence: likelihood, less the priors' penalty and the Occam factor.
     penalty = coef**2 @ (1 / variances[ridge.owner]) + precision @ theta**2
     log_det = ridge.log_det + 2 * np.log(quadratic.factor.diagonal()).sum()
@@ -200,23 +225,39 @@ def regress(
         follow_up.baseline,
         theta,
         by_block(coef),
-        named_variances,
+        dict(zip(blocks, variances.tolist(), strict=True)),
         effects,
         log_likelihood,
         log_evidence,
         converged,
+        precision,
         quadratic,
         roots,
+        loss.by_risk,
+        follow_up.weight,
+        unknown,
     )
 
 
-def _scaled_design(blocks: Mapping[str, Block], rows: Array | None) -> tuple[Array, Submatrix]:
-    """Return the square roots of the columns' shares, and Z with its columns times those, so that
-    all the coefficients of a block have one variance.
+def _scaled_design(
+    blocks: Mapping[str, Block], rows: Array | None
+) -> tuple[Array, Submatrix, Array]:
+    """Return the square roots of the columns' shares; Z with its columns times those, so that all
+    the coefficients of a block have one variance; and each block's `unseen` for these rows.
     """
     roots = np.sqrt(np.concatenate([block.shares for block in blocks.values()]))
     matrix = Blocked([block.columns for block in blocks.values()])
-    return roots, Submatrix(matrix, np.arange(matrix.n) if rows is None else rows, roots)
+    rows = np.arange(matrix.n) if rows is None else rows
+    unseen = [np.broadcast_to(block.unseen, matrix.n)[rows] for block in blocks.values()]
+    return roots, Submatrix(matrix, rows, roots), np.array(unseen)
+
+
+def _by_variance(loss: Derivatives, row_weights: Array) -> Array:
+    """Return the loss's slope in the variance of each risk.
+
+    A Gaussian mean's slope in the variance is half its curvature in the mean.
+    """
+    return (loss.by_risk_twice - loss.by_risk**2 / row_weights) / 2
 
 
 def _newton_step(
@@ -313,12 +354,16 @@ class _Variances:
         v, typical = self._values, self._typical
         return self._firmness @ np.log(4 * v * typical / (v + typical) ** 2)
 
-    def mackay_update(self, quadratic: _Quadratic, coef: Array, theta: Array) -> Array:
+    def mackay_update(
+        self, quadratic: _Quadratic, coef: Array, theta: Array, by_unseen: Array
+    ) -> Array:
         """Return log(v_new / v) for each variance, where with firmness f
 
-        v_new / v = (|β|²/v + 2f) / (γ + 4f v/(v + typical))
+        v_new / v = (|β|²/v + 2f) / (γ + 4f v/(v + typical) + 2g)
 
-        and γ is the number of its coefficients that the data determine.
+        γ is the number of its coefficients that the data determine. g is `by_unseen`, the loss's
+        slope in log v through what is unseen; a negative one goes above the line. Without it, v
+        and the baseline's shape can feed each other for ever where most values are missing.
         """
         ridge, precision, count = quadratic.ridge, self.theta_precision(), len(self._values)
         covariance, of_blocks = quadratic.theta_covariance, self.of_blocks()
@@ -329,7 +374,9 @@ class _Variances:
         determined[: self._n_blocks] = ridge.determined - lost_to_theta
         squares[: self._n_blocks] = ridge.by_block(coef**2) / of_blocks
         prior_pull = 4 * self._firmness * self._values / (self._values + self._typical)
-        return np.log(squares + 2 * self._firmness) - np.log(np.maximum(determined, 0) + prior_pull)
+        slope = np.pad(2 * by_unseen, (0, count - self._n_blocks))
+        up = squares + 2 * self._firmness + np.maximum(-slope, 0)
+        return np.log(up) - np.log(np.maximum(determined, 0) + prior_pull + np.maximum(slope, 0))
 
     def move(self, log_ratios: Array) -> None:
         self._values = self._values * np.exp(self._secant.step(log_ratios))

@@ -1,7 +1,6 @@
 """The pipeline of the extended model, which is the default."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,6 @@ from ...preprocessing import outcomes
 from ...preprocessing.training_set import TrainingSet
 from ...reporting.hazard_ratios import cox_effects
 from ...reporting.omics_value import OmicsValue
-from ...survival.likelihood import FollowUp
 from ..base import FOR_PREDICTION, FitRequest, Variant
 from ..description import describe
 from ..steps import cores_for_starts, lay_out_search, note_search, shared_fields
@@ -29,7 +27,7 @@ from .axes import learn_axes
 from .candidate import ExtendedScorer, place_as_new
 from .cross_fitting import HeldOutRisks, assign_folds, cross_fit
 from .factors import FactorModel
-from .hazard import ExtendedHazard
+from .hazard import fit_hazard
 from .problem import ExtendedProblem, PlacedCohort
 from .risk import RiskDesign
 
@@ -88,9 +86,9 @@ class Extended(Variant):
             if problem.has_omics and problem.covariates.size:
                 without_omics = cross_fit(design.without_omics()).whole
         # 5. Fit the hazard of the cause of interest, and that of any other causes.
-        cause = _fit_hazard(design, problem.follow_up)
+        cause = fit_hazard(design, problem.follow_up)
         others = problem.competing_follow_up()
-        competing = None if others is None else _fit_hazard(design, others)
+        competing = None if others is None else fit_hazard(design, others)
         converged = space.converged and all(fit.converged for fit in (cause, competing) if fit)
         note_search(request, selection, row, converged)
         # 6. Turn the latent space so that dimension 1 is the risk, and describe the cohort on it.
@@ -195,27 +193,6 @@ def _scorer(request: FitRequest, problem: ExtendedProblem, choices: list[Choice]
     linear = FactorModel(problem.data) if any(choice.is_linear for choice in choices) else None
     n_jobs = cores_for_starts(request, choices)
     return ExtendedScorer(problem, linear, request.n_starts, request.random_state, n_jobs)
-
-
-class _FittedHazard(NamedTuple):
-    hazard: ExtendedHazard
-    shown_risk: Array  # of each training patient: the omics', or with no omics the covariates'
-    converged: bool
-
-
-def _fit_hazard(design: RiskDesign, follow_up: FollowUp) -> _FittedHazard:
-    """Fit the risk and the baseline to everyone's follow-up."""
-    problem, fit = design.cohort.problem, design.fit(follow_up)
-    hazard = ExtendedHazard(
-        fit.baseline,
-        problem.n_strata,
-        fit.theta,
-        design.function(fit),
-        fit.covariance(),
-        float(problem.y["time"].max()),
-    )
-    omics, clinical = design.risks(fit)
-    return _FittedHazard(hazard, omics if problem.has_omics else clinical, fit.converged)
 
 
 def _screen_each_fold(

@@ -81,8 +81,8 @@ class RiskDesign:
         n, terms = len(self.cohort.problem.y), self.terms.values()
         fitted_rows = np.arange(n) if rows is None else rows
 
-        def unknown_variance(coefs: Mapping[str, Array], variances: Mapping[str, float]) -> Array:
-            total = np.zeros(n) + sum(term.unknown_variance(coefs, variances) for term in terms)
+        def unknown_variance(coefs: Mapping[str, Array]) -> Array:
+            total = np.zeros(n) + sum(term.unknown_variance(coefs) for term in terms)
             return total[fitted_rows]
 
         blocks = {name: block for term in terms for name, block in term.blocks.items()}

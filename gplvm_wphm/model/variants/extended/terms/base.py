@@ -78,9 +78,7 @@ class TermDesign(ABC):
         """Return what the term adds to every training patient's risk, seen by the fit or not."""
         return sum(block.columns.times(fit.coefs[name]) for name, block in self.blocks.items())
 
-    def unknown_variance(
-        self, coefs: Mapping[str, Array], variances: Mapping[str, float]
-    ) -> Array | float:
+    def unknown_variance(self, coefs: Mapping[str, Array]) -> Array | float:
         """Return the variance in each training patient's risk from what is unknown about them."""
         return 0.0
 

@@ -1,11 +1,12 @@
 """Bent effects: what a covariate, or a nonlinear latent dimension, adds to its straight line.
 
-A bend is a sum of ramps, each rising from 0 to 1 between two quantiles. Independent Gaussian
-heights make it a random walk in the rank, which can form a U or a threshold. Each bend is a block
-with a variance of its own, which stays near zero unless the evidence asks for it.
+A bend is a sum of smooth ramps from 0 to 1, which overlap and are evenly spaced over the values'
+range, wherever the values cluster. Independent Gaussian heights make it a smoothed random walk,
+which can form a U or a soft threshold. Each bend is a block with a variance of its own, which stays
+near zero unless the evidence asks for it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +17,10 @@ from ..problem import PlacedCohort
 from .base import Term, TermDesign, TermUncertainty, even_block
 
 _PRIOR = Hyperprior(0.03, 1, 0.1)  # small, as most effects in the development cohorts are straight
-_MOST_RAMPS, _EVENTS_A_RAMP, _FEWEST_RAMPS = 12, 8, 2
+# Judgements. Each ramp rises over three of eight steps of the range, so nothing sharper than about
+# a fifth of the range can be drawn, and one ramp takes over where the last leaves off.
+_STEPS, _STEPS_A_RAMP = 8, 3
+_RANGE = (0.01, 0.99)  # quantiles, so that a few outliers do not stretch the steps
 
 
 @dataclass(frozen=True)
@@ -25,32 +29,46 @@ class Ramps:
     low: Array
     high: Array
     mean: Array  # over the training patients
+    is_smooth: bool  # a ramp of a model file of version 2 is straight
 
     @classmethod
-    def learn(cls, values: Array, n_events: int) -> "Ramps":
+    def learn(cls, values: Array) -> "Ramps":
         """Lay ramps over each column of `values` that has three or more distinct values."""
-        count = int(np.clip(n_events // _EVENTS_A_RAMP, 4, _MOST_RAMPS))
-        shares, ramps = np.linspace(0.01, 0.99, count + 1), [np.empty((0, 3))]
-        for column in range(values.shape[1]):
-            knots = np.unique(np.nanquantile(values[:, column], shares, method="nearest"))
-            if len(knots) > _FEWEST_RAMPS:
-                ramps.append(
-                    np.column_stack([np.full(len(knots) - 1, column), knots[:-1], knots[1:]])
-                )
+        # The outermost ramps are at their steepest at the ends of the range.
+        starts = (np.arange(_STEPS + 1) - _STEPS_A_RAMP / 2) / _STEPS
+        ramps = [np.empty((0, 3))]
+        for index, column in enumerate(values.T):
+            least, most = np.nanquantile(column, _RANGE, method="nearest")
+            if ((least < column) & (column < most)).any():
+                low = least + (most - least) * starts
+                high = low + (most - least) * _STEPS_A_RAMP / _STEPS
+                ramps.append(np.column_stack([np.full(len(low), index), low, high]))
         source, low, high = np.vstack(ramps).T
-        heights = cls(source.astype(int), low, high, np.zeros(len(low))).heights(values)
-        known = np.sum(~np.isnan(values), axis=0)[source.astype(int)]
-        return cls(source.astype(int), low, high, heights.sum(axis=0) / known)
+        uncentred = cls(source.astype(int), low, high, np.zeros(len(low)), True)
+        n_known = np.sum(~np.isnan(values), axis=0)[uncentred.source]
+        return replace(uncentred, mean=uncentred.heights(values).sum(axis=0) / n_known)
+
+    def _along(self, values: Array) -> Array:
+        return (values[:, self.source] - self.low) / (self.high - self.low)
 
     def heights(self, values: Array) -> Array:
         """Return the (n, k) heights, centred, and so zero where the value is unknown."""
-        along = (values[:, self.source] - self.low) / (self.high - self.low)
-        return np.nan_to_num(np.clip(along, 0, 1) - self.mean)
+        t = np.clip(self._along(values), 0, 1)
+        return np.nan_to_num((t * t * (3 - 2 * t) if self.is_smooth else t) - self.mean)
 
     def slopes(self, values: Array) -> Array:
         """Return the (n, k) slopes of the heights."""
-        read = values[:, self.source]
-        return ((self.low <= read) & (read < self.high)) / (self.high - self.low)
+        t = self._along(values)
+        rising = ((t >= 0) & (t < 1)) / (self.high - self.low)
+        return rising * 6 * t * (1 - t) if self.is_smooth else rising
+
+    def grid(self, column: int, count: int) -> Array:
+        """Return values over a column's range at which to draw its bend: `count` even ones, or
+        the corners of straight ramps.
+        """
+        ends = np.array([self.low, self.high])[:, self.source == column]
+        least, most = ends.mean(axis=0)[[0, -1]]
+        return np.linspace(least, most, count) if self.is_smooth else np.unique(ends)
 
     def by_source(self, by_ramp: Array, width: int) -> Array:
         """Sum (n, k) values over the ramps of each of `width` columns."""
@@ -104,9 +122,9 @@ class CovariateBends(Term):
 
 
 class _BendsDesign(TermDesign):
-    def _lay_ramps(self, values: Array, cohort: PlacedCohort) -> None:
+    def _lay_ramps(self, values: Array) -> None:
         """Make a block of ramps for each column of `values` that can bend."""
-        self._ramps = ramps = Ramps.learn(values, int(cohort.problem.y["event"].sum()))
+        self._ramps = ramps = Ramps.learn(values)
         self._heights = ramps.heights(values)
         self.blocks = {
             f"{self.name} {column}": even_block(self._heights[:, ramps.source == column], _PRIOR)
@@ -124,7 +142,7 @@ class LatentBendsDesign(_BendsDesign):
 
     def __init__(self, cohort: PlacedCohort) -> None:
         is_curved = cohort.problem.has_omics and not cohort.projector.is_linear
-        self._lay_ramps(cohort.placement.x if is_curved else cohort.placement.x[:, :0], cohort)
+        self._lay_ramps(cohort.placement.x if is_curved else cohort.placement.x[:, :0])
 
     def fitted(self, fit: Regression) -> LatentBends:
         return LatentBends(self._ramps, self._coef(fit))
@@ -135,7 +153,7 @@ class CovariateBendsDesign(_BendsDesign):
 
     def __init__(self, cohort: PlacedCohort) -> None:
         self._width = cohort.problem.covariates.shape[1]
-        self._lay_ramps(cohort.problem.covariates, cohort)
+        self._lay_ramps(cohort.problem.covariates)
 
     def fitted(self, fit: Regression) -> CovariateBends:
         coef = self._coef(fit)

@@ -48,5 +48,5 @@ class CovariateDesign(TermDesign):
     def fitted(self, fit: Regression) -> CovariateTerm:
         return CovariateTerm(self._model, fit.coefs[self.name])
 
-    def unknown_variance(self, coefs: Mapping[str, Array], variances: Mapping[str, float]) -> Array:
+    def unknown_variance(self, coefs: Mapping[str, Array]) -> Array:
         return self._filled.variance(np.outer(coefs[self.name], coefs[self.name]))

@@ -65,5 +65,5 @@ class LatentDesign(TermDesign):
     def fitted(self, fit: Regression) -> LatentTerm:
         return LatentTerm(fit.coefs[self.name])
 
-    def unknown_variance(self, coefs: Mapping[str, Array], variances: Mapping[str, float]) -> Array:
+    def unknown_variance(self, coefs: Mapping[str, Array]) -> Array:
         return self._of_x @ coefs[self.name] @ coefs[self.name]

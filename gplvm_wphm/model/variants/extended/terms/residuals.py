@@ -1,6 +1,5 @@
 """u·residual for each view: many small effects in what the latent position leaves unexplained."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,7 +90,7 @@ class ResidualDesign(TermDesign):
     def __init__(self, cohort: PlacedCohort) -> None:
         problem, n_events = cohort.problem, cohort.problem.y["event"].sum()
         self._has_omics, self.blocks = problem.has_omics, {}
-        self._spaces, self._unseen = list[ResidualSpace](), dict[str, Array]()
+        self._spaces = list[ResidualSpace]()
         for index, view_map in enumerate(cohort.projector.maps):
             view, scale, name = problem.views[index], cohort.scales[index], f"residual {index}"
             residuals = view_map.residuals(cohort.placement.x, view, scale)
@@ -103,9 +102,8 @@ class ResidualDesign(TermDesign):
             firmness = max(_PRIOR.firmness * correlated, _VAGUE)
             prior = Hyperprior(largest * correlated, firmness, start)
             shares = np.full(space.axes.shape[1], problem.has_omics / space.size)
-            self.blocks[name] = Block(along, shares, prior)
+            self.blocks[name] = Block(along, shares, prior, unseen * problem.has_omics)
             self._spaces.append(space)
-            self._unseen[name] = unseen * problem.has_omics
 
     def fitted(self, fit: Regression) -> ResidualTerm:
         pairs = zip(self._spaces, self.blocks, strict=True)
@@ -113,9 +111,6 @@ class ResidualDesign(TermDesign):
         return ResidualTerm(
             [space.axes @ fit.coefs[name] for space, name in pairs], self._spaces, variances
         )
-
-    def unknown_variance(self, coefs: Mapping[str, Array], variances: Mapping[str, float]) -> Array:
-        return np.sum([variances[name] * unseen for name, unseen in self._unseen.items()], axis=0)
 
     def notes(self, view_names: list[str]) -> list[str]:
         pairs = zip(view_names, self._spaces, strict=True)
