@@ -15,8 +15,11 @@ LARGE = 1000  # patients; a cohort this large needs no repeats
 RIVAL = "block_ridge_cox"  # the comparator that the targets name
 
 
+CALIBRATION = ("observed_to_expected", "calibration_slope")  # the model's, in the first repeat
+
+
 def scores(folder: Path, method: str, repeats: int, keep: Path | None) -> pd.DataFrame | None:
-    """One method's score on each fold of one cohort; None if it does not apply there.
+    """Return one method's score on each fold of one cohort; None if it does not apply there.
 
     A repeat's folds do not depend on how many follow it, so a kept run serves any shorter one.
     """
@@ -27,15 +30,22 @@ def scores(folder: Path, method: str, repeats: int, keep: Path | None) -> pd.Dat
     if COMPARATORS[method].lacks(cohort, GPLVMWPHM()):
         return None
     start = time.process_time()
-    table = cross_validate(
+    result = cross_validate(
         cohort, methods=[method], n_repeats=1 if len(cohort.y) > LARGE else repeats
-    ).scores
-    seconds = (time.process_time() - start) / len(table)
-    table = table.assign(cohort=folder.name, asked=repeats, seconds=seconds)
+    )
+    seconds = (time.process_time() - start) / len(result.scores)
+    table = result.scores.assign(cohort=folder.name, asked=repeats, seconds=seconds)
+    if method == MODEL:
+        table = table.assign(**result.checks["estimate"][list(CALIBRATION)])
     if kept:
         table.to_csv(draft := kept.with_suffix(".part"), index=False)
         draft.replace(kept)
     return table
+
+
+def print_with_mean(title: str, by_cohort: pd.DataFrame) -> None:
+    table = pd.concat([by_cohort, by_cohort.mean(skipna=False).to_frame("mean").T])
+    print(f"\n{title}\n{table.to_string(float_format='{:.4f}'.format, na_rep='-')}")
 
 
 def report(table: pd.DataFrame) -> None:
@@ -46,9 +56,12 @@ def report(table: pd.DataFrame) -> None:
         )
         for metric in titles
     }
-    for metric, own in means.items():
-        own = pd.concat([own, own.mean(skipna=False).to_frame("mean").T])
-        print(f"\n{titles[metric]}\n{own.to_string(float_format='{:.4f}'.format, na_rep='-')}")
+    for metric, by_cohort in means.items():
+        print_with_mean(titles[metric], by_cohort)
+    if len(of_model := table[table["method"] == MODEL]):
+        print_with_mean(
+            "The model's calibration", of_model.groupby("cohort")[[*CALIBRATION]].mean()
+        )
     print(f"\nFolds on which a method failed: {(table['failure'].fillna('') != '').sum()}")
     c, brier = means["uno_c"], means["brier"]
     if MODEL not in c or len(c.columns) < 2:
@@ -86,12 +99,12 @@ def main() -> None:
         parser.error(f"{options.folder} has no cohort named {', '.join(sorted(unknown))}")
     if options.keep:
         options.keep.mkdir(parents=True, exist_ok=True)
-    parts = Parallel(options.jobs, batch_size=1)(
+    tables = Parallel(options.jobs, batch_size=1)(
         delayed(scores)(options.folder / name, method, options.repeats, options.keep)
         for method in options.methods
         for name in options.cohorts or present
     )
-    report(pd.concat(parts))
+    report(pd.concat(tables))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """The model under each study design, and the coverage of its hazard ratios, by simulation."""
 
-import argparse
 from collections.abc import Callable
 
 import numpy as np
@@ -8,14 +7,14 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 
 from benchmarks.regimes import SCALE, SHAPE, as_table, censored, event_times, genes, true_survival
+from benchmarks.runner import Study, run_studies
 from gplvm_wphm import GPLVMWPHM
 from gplvm_wphm._types import Array
 from gplvm_wphm.cohort.outcome import make_outcome
-from gplvm_wphm.errors import collected_warnings
+from gplvm_wphm.model.fitted.explanation import changing_effects
 
 N, NEW, TIMES = 300, 100, np.array([1.0, 3.0, 6.0])
 Generator = np.random.Generator
-Result = dict[str, float]
 
 
 def _patients(rng: Generator, n: int) -> tuple[pd.DataFrame, Array]:
@@ -34,15 +33,15 @@ def _survival(model: GPLVMWPHM, X: pd.DataFrame, truth: Array) -> Result:
 
 
 def competing_risks(rng: Generator) -> Result:
-    """Of the first cause's cumulative incidence."""
+    """Check the cumulative incidence of the first of two causes."""
     X, z = _patients(rng, N + NEW)
-    own, other = 0.8 * z[:, 0], 0.5 * z[:, 1] - 0.4 * z[:, 0]
-    first, second = event_times(rng, own), rng.exponential(8 * np.exp(-other))
+    of_cause, other = 0.8 * z[:, 0], 0.5 * z[:, 1] - 0.4 * z[:, 0]
+    first, second = event_times(rng, of_cause), rng.exponential(8 * np.exp(-other))
     time, end = np.minimum(first, second), rng.uniform(0, 15, N + NEW)
     y = make_outcome(time <= end, np.minimum(time, end), cause=np.where(first < second, "a", "b"))
     model, grid = GPLVMWPHM(2, cause="a").fit(X[:N], y[:N]), np.linspace(0, TIMES[-1], 601)
-    free = true_survival(own[N:], grid) * np.exp(-np.outer(np.exp(other[N:]), grid / 8))
-    hazard = np.outer(np.exp(own[N:]), SHAPE / SCALE * (grid / SCALE) ** (SHAPE - 1))
+    free = true_survival(of_cause[N:], grid) * np.exp(-np.outer(np.exp(other[N:]), grid / 8))
+    hazard = np.outer(np.exp(of_cause[N:]), SHAPE / SCALE * (grid / SCALE) ** (SHAPE - 1))
     truth = cumulative_trapezoid(free * hazard, grid, initial=0)[:, np.searchsorted(grid, TIMES)]
     new = X[N:]
     return _against(
@@ -67,7 +66,7 @@ def whole_years(rng: Generator) -> Result:
 
 
 def strata(rng: Generator) -> Result:
-    """Three centres, whose baselines differ in shape as well as level."""
+    """Fit three centres, whose baselines differ in shape as well as level."""
     X, z = _patients(rng, N + NEW)
     X["clinical", "centre"] = centre = rng.integers(3, size=N + NEW)
     shape, scale = np.array([0.7, 1.2, 2.0])[centre], np.array([4.0, 9.0, 6.0])[centre]
@@ -81,7 +80,7 @@ def strata(rng: Generator) -> Result:
 
 
 def cured_fraction(rng: Generator) -> Result:
-    """The cumulative hazard levels off by time 2; curves are checked at 1, 4 and 12."""
+    """Fit a cumulative hazard that levels off by time 2, and check curves at 1, 4 and 12."""
     X, z = _patients(rng, N + NEW)
     limit, times = 0.7 * np.exp(0.6 * z[:, 0]), np.array([1.0, 4.0, 12.0])
     share = rng.exponential(size=N + NEW) / limit
@@ -92,15 +91,45 @@ def cured_fraction(rng: Generator) -> Result:
     return _against(truth, model.predict_survival(X[N:], times), model.predict_band(X[N:], times))
 
 
-def _treatment(confounding: float) -> Callable[[Generator], Result]:
+def repeated_rows(rng: Generator) -> Result:
+    """Give each of 100 patients one to five samples, which differ by noise."""
+    z, patient = rng.normal(size=(200, 2)), np.repeat(np.arange(100), rng.integers(1, 6, 100))
+    treated, rows = rng.integers(2, size=200), np.append(patient, np.arange(100, 200))
+    X = as_table({"rna": genes(rng, z[rows], 20, 1.0), "clinical": treated[rows, None]})
+    risk, n = 0.8 * z[:, 0] + np.log(0.4) * (treated - 0.5), len(patient)
+    model = GPLVMWPHM(2).fit(X[:n], censored(rng, risk)[patient], groups=patient)
+    lower, upper = model.hazard_ratios().iloc[2][["lower", "upper"]]
+    result = _survival(model, X[n:], true_survival(risk[100:], TIMES))
+    return result | {"effect covered": lower <= 0.4 <= upper}
+
+
+def _marker(shape: float) -> Callable[[Generator], Result]:
     def study(rng: Generator) -> Result:
-        """A hazard ratio of 0.4 among 15 covariates; the sicker may be treated more often."""
-        z, clinical = rng.normal(size=(N, 2)), rng.normal(size=(N, 15))
+        """Give carriers of one of ten markers this Weibull shape, and check the carriers' curves."""
+        z, markers = rng.normal(size=(N + NEW, 2)), 1.0 * (rng.random((N + NEW, 10)) < 0.3)
+        markers[N:, 0] = 1
+        X = as_table({"rna": genes(rng, z, 20, 1.0), "clinical": markers})
+        shapes, risk = np.where(markers[:, 0], shape, SHAPE), 0.6 * z[:, 0] + 0.3 * markers[:, 0]
+        time = SCALE * (rng.exponential(size=N + NEW) / np.exp(risk)) ** (1 / shapes)
+        end = rng.uniform(0, 15, N + NEW)
+        model = GPLVMWPHM(2).fit(X[:N], make_outcome(time <= end, np.minimum(time, end))[:N])
+        truth = np.exp(-np.outer(np.exp(risk[N:]), (TIMES / SCALE) ** shape))
+        return _survival(model, X[N:], truth) | {
+            "a change is found": bool(changing_effects(model.fitted_))
+        }
+
+    return study
+
+
+def _treatment(confounding: float, n_covariates: int = 15) -> Callable[[Generator], Result]:
+    def study(rng: Generator) -> Result:
+        """Hide a hazard ratio of 0.4 among the covariates. The sicker may be treated more often."""
+        z, clinical = rng.normal(size=(N, 2)), rng.normal(size=(N, n_covariates))
         clinical[:, 0] = clinical[:, 0] + confounding * z[:, 0] > 0
         y = censored(rng, 0.6 * z[:, 0] + np.log(0.4) * (clinical[:, 0] - 0.5), 10)
         X = as_table({"rna": genes(rng, z, 100), "clinical": clinical})
         ratios = GPLVMWPHM(2).fit(X, y).hazard_ratios().iloc[2:]
-        truth = np.append(0.4, np.ones(14))
+        truth = np.append(0.4, np.ones(n_covariates - 1))
         covers = ((ratios["lower"] <= truth) & (truth <= ratios["upper"])).to_numpy()
         return {"effect covered": covers[0], "nulls covered": covers[1:].mean()}
 
@@ -118,33 +147,37 @@ def _noise(screen: int | None) -> Callable[[Generator], Result]:
     return study
 
 
-STUDIES: dict[str, Callable[[Generator], Result]] = {
-    "competing_risks": competing_risks,
-    "delayed_entry": delayed_entry,
-    "whole_years": whole_years,
-    "strata": strata,
-    "cured_fraction": cured_fraction,
-    "treatment": _treatment(0),
-    "confounded_treatment": _treatment(1),
-    "noise": _noise(None),
-    "screened_noise": _noise(20),
+def bends_and_no_omics(rng: Generator) -> Result:
+    """Let a covariate's effect be a U, which the omics only echo."""
+    age = rng.normal(size=(N, 1))
+    X = as_table({"rna": genes(rng, np.hstack([age, age**2 - 1]), 50, 4.0), "clinical": age})
+    value = GPLVMWPHM(2).fit(X, censored(rng, 0.5 * (age[:, 0] ** 2 - 1))).fitted_.omics_value
+    assert value is not None
+    return {"the omics are said to add": value.adds_to_covariates}
+
+
+def _seeded(cases: dict[str, Callable[[Generator], Result]]) -> Study:
+    def draw(case: Callable[[Generator], Result]) -> Callable[[int], Result]:
+        return lambda seed: case(np.random.default_rng(seed))
+
+    return Study({name: draw(case) for name, case in cases.items()}, 200)
+
+
+_CURVES = (competing_risks, delayed_entry, whole_years, strata, cured_fraction, repeated_rows)
+STUDIES = {
+    "curves": _seeded({case.__name__: case for case in _CURVES}),
+    "time_effects": _seeded({"fading": _marker(0.6), "proportional": _marker(SHAPE)}),
+    "hazard_ratios": _seeded(
+        {
+            "treatment": _treatment(0, 8),
+            "among 15": _treatment(0),
+            "confounded": _treatment(1),
+            "noise": _noise(None),
+            "screened noise": _noise(20),
+            "bends": bends_and_no_omics,
+        }
+    ),
 }
 
-
-def mean_result(study: str, data_sets: int) -> pd.Series:
-    with collected_warnings():
-        results = [STUDIES[study](np.random.default_rng(seed)) for seed in range(data_sets)]
-    return pd.DataFrame(results, dtype=float).mean()
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
-    parser.add_argument("--data-sets", type=int, default=200)
-    options = parser.parse_args()
-    for study in options.studies:
-        print(study, mean_result(study, options.data_sets).round(3).to_dict(), flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    run_studies(STUDIES, __doc__)

@@ -28,7 +28,7 @@ def censored(rng: np.random.Generator, risk: Array, longest: float = 15) -> Arra
 
 def as_table(views: Views) -> pd.DataFrame:
     return pd.concat(
-        {name: pd.DataFrame(own).rename(columns=str) for name, own in views.items()}, axis=1
+        {name: pd.DataFrame(view).rename(columns=str) for name, view in views.items()}, axis=1
     )
 
 
@@ -45,6 +45,11 @@ def _sparse(rng: np.random.Generator, n: int) -> tuple[Views, Array]:
 def _sparse_correlated(rng: np.random.Generator, n: int) -> tuple[Views, Array]:
     x = genes(rng, rng.normal(size=(n, 60)) / np.sqrt(np.arange(1, 61)), 2000)
     return {"rna": x}, 0.6 * (x / x.std(axis=0))[:, :5].sum(axis=1)
+
+
+def _mostly_missing(rng: np.random.Generator, n: int) -> tuple[Views, Array]:
+    z = rng.normal(size=(n, 2))
+    return {"rna": np.where(rng.random((n, 40)) < 0.8, np.nan, genes(rng, z, 40, 1.0))}, z[:, 0]
 
 
 def _bent(effect: Callable[[Array], Array]) -> Regime:
@@ -92,4 +97,5 @@ REGIMES: dict[str, Regime] = {
     "mutations that follow a dimension": _mutations("latent"),
     "4 driver mutations of 200": _mutations("drivers"),
     "mutation burden": _mutations("burden"),
+    "80% of values missing": _mostly_missing,
 }

@@ -1,18 +1,16 @@
 """Simulations in which the truth is known, against the project's targets."""
 
-import argparse
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from scipy.stats import spearmanr
 
 from benchmarks import regimes
+from benchmarks.runner import Measures, Study, run_studies
 from gplvm_wphm import GPLVMWPHM, Cohort, SimulatedView, simulate_cohort
 from gplvm_wphm.cohort.outcome import make_outcome
-from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import harrell_c
 
 SHAPE, SCALE, TRAINING, TESTING = 1.5, 5.0, 200, 300
@@ -37,7 +35,7 @@ BAND_CASES = {
 def unequal_cohort(
     views: list[tuple[int, float, bool]], n: int, q: int, seed: int
 ) -> tuple[Cohort, np.ndarray]:
-    """A cohort and its true risks. Noise variances differ ninefold; about a third are censored."""
+    """Draw a cohort with its true risks. Noise variances differ ninefold; a third are censored."""
     rng = np.random.default_rng(seed)
     latent, tables = rng.normal(size=(n, q)), {}
     for number, (d, noise, informative) in enumerate(views):
@@ -69,7 +67,7 @@ def calibration(scenario: str, seed: int) -> dict[str, float]:
 
 
 def nonlinear_bands(case: str, seed: int) -> dict[str, float]:
-    """Each kernel on data drawn from it; and the nonlinear ones on linear data."""
+    """Fit a nonlinear kernel to data drawn from it, or to linear data."""
     kernel, q, d, noise, drawn_with = BAND_CASES[case]
     latent = np.random.default_rng([seed, 1]).normal(size=(400, q))
     coef, view = (-1.0) ** np.arange(q) / np.sqrt(q), SimulatedView(d, noise, drawn_with)
@@ -88,7 +86,7 @@ def nonlinear_bands(case: str, seed: int) -> dict[str, float]:
 
 
 def regime(name: str, seed: int) -> dict[str, float]:
-    """300 patients train, and 1,000 test."""
+    """Fit 300 patients whose risk has an unusual form, and test on 1,000."""
     rng, times = np.random.default_rng(seed), np.array([2.0, 4.0, 7.0])
     views, risk = regimes.REGIMES[name](rng, 1300)
     X, y = regimes.as_table(views), regimes.censored(rng, risk)
@@ -117,7 +115,7 @@ def papers_dimension(noise: str, seed: int) -> dict[str, float]:
 
 
 def curve(variant: str, seed: int) -> dict[str, float]:
-    """One dimension, wound through six features by a draw from the squared exponential kernel."""
+    """Recover one dimension that a squared exponential kernel wound through six features."""
     along = np.random.default_rng([seed, 1]).uniform(-3, 3, (150, 1))
     cohort = simulate_cohort(
         along, [SimulatedView(6, 0.01, "squared_exponential")], shape=2, random_state=seed
@@ -132,38 +130,18 @@ def curve(variant: str, seed: int) -> dict[str, float]:
     return result
 
 
-Study = Callable[[str, int], dict[str, float]]
-STUDIES: dict[str, tuple[Study, list[str], int]] = {
-    "calibration": (calibration, list(SCENARIOS), 30),
-    "nonlinear_bands": (nonlinear_bands, list(BAND_CASES), 12),
-    "regimes": (regime, list(regimes.REGIMES), 10),
-    "dimension": (dimension, list(SCENARIOS), 30),
-    "papers_dimension": (papers_dimension, ["0.01", "0.1", "0.5", "1.0"], 40),
-    "curve": (curve, ["published", "extended"], 20),
+def _each(study: Callable[[str, int], Measures], cases: Iterable[str], data_sets: int) -> Study:
+    return Study({case: partial(study, case) for case in cases}, data_sets)
+
+
+STUDIES = {
+    "calibration": _each(calibration, SCENARIOS, 30),
+    "nonlinear_bands": _each(nonlinear_bands, BAND_CASES, 12),
+    "regimes": _each(regime, regimes.REGIMES, 30),
+    "dimension": _each(dimension, SCENARIOS, 30),
+    "papers_dimension": _each(papers_dimension, ["0.01", "0.1", "0.5", "1.0"], 40),
+    "curve": _each(curve, ["published", "extended"], 20),
 }
 
-
-def quietly(study: Callable[..., Any], *arguments: Any) -> Any:
-    with collected_warnings():
-        return study(*arguments)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
-    parser.add_argument("--data-sets", type=int, help="for each case, in place of its usual number")
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
-    for name in options.studies:
-        study, cases, usual = STUDIES[name]
-        seeds, run = range(options.data_sets or usual), Parallel(options.jobs)
-        means = {
-            case: pd.DataFrame(run(delayed(quietly)(study, case, s) for s in seeds)).mean()
-            for case in cases
-        }
-        print(f"\n{name}: means over {len(seeds)} data sets")
-        print(pd.DataFrame(means).T.to_string(float_format="{:.3f}".format), flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    run_studies(STUDIES, __doc__)

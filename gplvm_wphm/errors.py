@@ -17,11 +17,11 @@ class FitWarning(UserWarning):
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
-def warn(messages: Iterable[str]) -> None:
+def warn(messages: Iterable[str], category: type[Warning] = FitWarning) -> None:
     collector = _collector.get()
     for message in messages:
         if collector is None:
-            warnings.warn(message, FitWarning, stacklevel=3)
+            warnings.warn(message, category, stacklevel=3)
         elif message not in collector:
             collector.append(message)
 

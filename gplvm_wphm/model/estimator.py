@@ -156,7 +156,8 @@ class GPLVMWPHM(SurvivalPredictions, LatentEstimator):
             Called with the fraction done and a message.
         groups : array-like of shape (n_patients,), optional
             The patient of each row, where a patient has several. Rows with one id, or with nearly
-            the same values, are taken to be one patient in any case.
+            the same values, are taken to be one patient in any case. In the extended variant a
+            patient's rows share one patient's weight.
 
         Returns
         -------
@@ -190,7 +191,7 @@ class GPLVMWPHM(SurvivalPredictions, LatentEstimator):
     def predict_band(
         self, X: Features, times: ArrayLike, level: float = 0.9, *, entry: ArrayLike | None = None
     ) -> tuple[Array, Array]:
-        """A pointwise credible band around `predict_survival`. Extended variant only.
+        """Give a pointwise credible band around `predict_survival`. Extended variant only.
 
         Parameters
         ----------
@@ -225,7 +226,7 @@ class GPLVMWPHM(SurvivalPredictions, LatentEstimator):
     def predict_incidence_band(
         self, X: Features, times: ArrayLike, level: float = 0.9, *, entry: ArrayLike | None = None
     ) -> tuple[Array, Array]:
-        """A pointwise credible band around `predict_incidence`. Extended variant only.
+        """Give a pointwise credible band around `predict_incidence`. Extended variant only.
 
         Parameters
         ----------
@@ -257,7 +258,7 @@ class GPLVMWPHM(SurvivalPredictions, LatentEstimator):
         return labelled(self._assess(X).summary(), X)
 
     def explain(self, X: Features) -> pd.DataFrame:
-        """What each feature adds to each patient's risk, against the cohort's mean.
+        """Say what each feature adds to each patient's risk, against the cohort's mean.
 
         Parameters
         ----------
@@ -272,15 +273,20 @@ class GPLVMWPHM(SurvivalPredictions, LatentEstimator):
         """
         return labelled(self._assess(X).contributions(), X)
 
-    def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
-        """The effect of each dimension and clinical covariate, with the others held fixed.
+    def hazard_ratios(self, level: float = 0.95, *, full: bool = False) -> pd.DataFrame:
+        """Give the effect of each dimension and clinical covariate, with the others held fixed.
 
         In the extended variant they come from an ordinary Cox model on `latent_` and the
-        covariates, and are not shrunk as predictions are.
+        covariates, and are not shrunk as predictions are. With under 10 events a term they have
+        Firth's penalty, and with under 5 the covariates' adjusted ratios are withheld.
 
         Parameters
         ----------
         level : float, default=0.95
+        full : bool, default=False
+            Add each ratio's `p` and `method`; the same columns ending in `_alone`, for the term by
+            itself; and the `patients` and `events` behind it. For a category those are of its
+            level, beside `reference_patients` and `reference_events`.
 
         Returns
         -------
@@ -290,7 +296,7 @@ class GPLVMWPHM(SurvivalPredictions, LatentEstimator):
             if they are ordered and otherwise the commonest. NaN where the data cannot tell.
         """
         check_is_fitted(self)
-        return with_intervals(self.fitted_.effects, _check_level(level))
+        return with_intervals(self.fitted_.effects, _check_level(level), full)
 
 
 def fit_with(

@@ -15,6 +15,7 @@ from .._types import Array
 from ..errors import warn
 from ..progress import Progress, silent
 from .file.archive import File, read_model, write_model
+from .file.version_2 import EARLIER_RELEASE
 from .fitted.assessment import Assessment, assess
 from .fitted.model import FittedModel
 from .limits import check_room
@@ -160,11 +161,13 @@ class LatentEstimator(TransformerMixin, BaseEstimator):
 
         Returns
         -------
-        The fitted estimator, which gives the numbers that it gave when it was saved.
+        The fitted estimator, which gives the numbers that it gave when it was saved. If a refit
+        would correct them, a `UserWarning` and the first of its `notes_` say how.
         """
         settings, fitted = read_model(path, cls.__name__)
         model = cls(**settings)
         model._adopt(fitted)
+        warn((note for note in fitted.notes if note.startswith(EARLIER_RELEASE)), UserWarning)
         return model
 
     def __sklearn_tags__(self) -> Tags:

@@ -40,7 +40,7 @@ def predict(method: str, fold: Fold, progress: Progress) -> Prediction:
 def choose_methods(
     cohort: Cohort, model: GPLVMWPHM, outcome: Array, asked: Sequence[str] | None, notes: list[str]
 ) -> list[str]:
-    """Those asked for, checked; by default, all that suit. `outcome` is as it will be scored."""
+    """Check the methods asked for, or list all that suit. `outcome` is as it will be scored."""
     if asked is not None and (not len(asked) or set(asked) - COMPARATORS.keys()):
         raise InputError(f"Cannot compare [{some(asked)}]. Choose from: {', '.join(COMPARATORS)}.")
     chosen, left_out, designs = [], dict[str, list[str]](), designs_of(outcome)

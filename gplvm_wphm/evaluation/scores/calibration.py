@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
+from ...cohort.outcome import count_patients, row_weights
 from ...model.survival.kaplan_meier import KaplanMeier, is_censored, since_entry
 
-_MOST_GROUPS, _PATIENTS_A_GROUP = 5, 25
+_MOST_GROUPS, _PATIENTS_A_GROUP = 5, 25  # fifths, as is usual, unless each would be too noisy
 
 
 def observed_at(y: Array, time: float) -> Array:
-    """The observed survival at this length of follow-up, and its lower and upper 95% limits.
+    """Return the observed survival at this length of follow-up, and its two 95% limits.
     NaN if follow-up ends sooner, unless it ends in events.
     """
     curve = KaplanMeier.of(y := since_entry(y))
@@ -21,18 +22,22 @@ def observed_at(y: Array, time: float) -> Array:
 
 
 def calibration_table(y: Array, predicted: Array, time: float) -> pd.DataFrame:
-    """For each group, the mean prediction and what `observed_at` gives."""
-    n_groups = int(np.clip(len(y) // _PATIENTS_A_GROUP, 2, _MOST_GROUPS))
+    """Group the patients by prediction, and give each group's mean beside `observed_at`."""
+    n_groups = int(np.clip(count_patients(y) // _PATIENTS_A_GROUP, 2, _MOST_GROUPS))
     group = np.searchsorted(np.quantile(predicted, np.arange(1, n_groups) / n_groups), predicted)
     rows = [
-        [int(members.sum()), predicted[members].mean(), *observed_at(y[members], time)]
+        [
+            count_patients(y, members),
+            np.average(predicted[members], weights=row_weights(y)[members]),
+            *observed_at(y[members], time),
+        ]
         for members in (group == g for g in np.unique(group))
     ]
     return pd.DataFrame(rows, columns=["patients", "predicted", "observed", "lower", "upper"])
 
 
 def calibration_over_time(y: Array, survival: Array, times: Array) -> pd.DataFrame:
-    """At a third, two thirds and the whole of the horizon."""
-    columns = [len(times) * part // 3 - 1 for part in (1, 2, 3)]
+    """Return `calibration_table` at a third, two thirds and the whole of the horizon."""
+    columns = [len(times) * thirds // 3 - 1 for thirds in (1, 2, 3)]
     tables = {times[j]: calibration_table(y, survival[:, j], times[j]) for j in columns}
     return pd.concat(tables, names=["time"]).reset_index(level=0).reset_index(drop=True)

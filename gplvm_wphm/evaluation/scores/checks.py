@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.stats import chi2
 
 from ..._types import Array
-from ...cohort.outcome import entry_times, make_outcome
+from ...cohort.outcome import count_events, entry_times, make_outcome, row_weights
 from ...errors import counted, some
-from ...model.reporting.corrections import Z, noise_share
-from ...model.survival.concordance import inverse_chance
+from ...model.reporting.corrections import Z
+from ...model.reporting.cox_tables import ENOUGH_EVENTS
 from ...model.survival.cox import CoxFit, RiskSets, fit_cox
-from ...model.survival.kaplan_meier import KaplanMeier, censoring_curve, since_entry
+from ...model.survival.kaplan_meier import KaplanMeier, since_entry
 from .calibration import observed_at
 
 CHECKS = {
@@ -22,7 +22,8 @@ CHECKS = {
     "observed_to_expected": "Observed to expected",
     "net_benefit": "Net benefit",
 }
-_ENOUGH_EVENTS, _EVENTS_A_TERM, _EVENTS_A_FOLD, _EVENTS_A_STRATUM = 100, 10, 3, 5
+# The first two are the usual rules of thumb. The others are judgements of the least that can work.
+_ENOUGH_EVENTS, _EVENTS_A_TERM, _EVENTS_A_FOLD, _EVENTS_A_STRATUM = 100, ENOUGH_EVENTS, 3, 5
 _LEVEL = 0.05
 
 
@@ -41,8 +42,8 @@ def check_table(checks: dict[str, Check]) -> pd.DataFrame:
 
 
 def enough_events(y: Array, n_terms: int = 0, n_folds: int = 1, n_thin_strata: int = 0) -> Check:
-    """By the usual rules of thumb. `n_terms` counts the clinical covariates' coefficients."""
-    events = int(y["event"].sum())
+    """Check the count of events by rules of thumb. `n_terms` counts the clinical coefficients."""
+    events = count_events(y)
     short = {
         f"to judge calibration, which takes about {_ENOUGH_EVENTS}": events < _ENOUGH_EVENTS,
         f"to estimate {counted(n_terms, 'clinical effect')}, at about {_EVENTS_A_TERM} each": (
@@ -63,16 +64,17 @@ def enough_events(y: Array, n_terms: int = 0, n_folds: int = 1, n_thin_strata: i
 
 
 def thin_strata(y: Array, stratum: Array) -> int:
-    return int(np.sum(np.bincount(stratum, y["event"]) < _EVENTS_A_STRATUM))
+    """Count the strata that have too few events for a baseline."""
+    return int(
+        np.sum(np.bincount(stratum, y["event"] * row_weights(y)).round() < _EVENTS_A_STRATUM)
+    )
 
 
-def calibration_slope(fit: CoxFit, cross_validated: bool) -> Check:
-    """From a Cox model of the outcomes on the risks, which are log hazard ratios."""
+def calibration_slope(fit: CoxFit) -> Check:
+    """Judge the slope of a Cox model of the outcomes on the risks, which are log hazard ratios."""
     slope, error = fit.coef[0], fit.standard_error[0]
     if not _usable(fit):
         return Check("The risks vary too little, or events are too few, to estimate it.", True)
-    if cross_validated:
-        error *= np.sqrt(1 + noise_share(slope / error))
     lower, upper = slope - Z * error, slope + Z * error
     if upper < 1:
         meaning = "below 1, so the model overstates the differences between patients"
@@ -87,18 +89,15 @@ def calibration_slope(fit: CoxFit, cross_validated: bool) -> Check:
 
 
 def observed_to_expected(y: Array, survival: Array, horizon: float) -> Check:
-    """The observed chance of the event by the horizon, over the mean of those predicted."""
-    curve, chance = KaplanMeier.of(y := since_entry(y)), 1 - survival
-    observed, expected = 1 - observed_at(y, horizon)[0], chance.mean()
+    """Compare the observed chance of the event by the horizon with the mean of those predicted."""
+    curve, chance, weights = KaplanMeier.of(y := since_entry(y)), 1 - survival, row_weights(y)
+    observed, expected = 1 - observed_at(y, horizon)[0], np.average(chance, weights=weights)
     if not (observed > 0 and expected > 0):
         return Check("No event was seen or expected by the horizon, so there is no ratio.", True)
-    # The delta method for the log ratio, whose two parts rise and fall together with the case mix.
-    error = curve.standard_error[np.searchsorted(curve.time, horizon, side="right") - 1]
-    had_it = (y["event"] & (y["time"] <= horizon)) * inverse_chance(
-        censoring_curve(y).just_before(y["time"])
-    )
-    mix = np.mean((chance / expected - 1) * (chance / expected - 2 * had_it / observed)) / len(y)
-    variance = max((error / observed) ** 2 + mix, (error / observed) ** 2 / 4)
+    # Each row's influence on the log ratio, whose two parts rise and fall with the case mix.
+    influence = -curve.influence(horizon) / observed
+    influence -= weights * (chance / expected - 1) / weights.sum()
+    variance = np.sum(influence**2 / weights)  # as if a patient's rows were exact copies
     ratio, lower, upper = observed / expected * np.exp(Z * np.sqrt(variance) * np.array([0, -1, 1]))
     meaning = "consistent with 1"
     if not lower <= 1 <= upper:
@@ -111,29 +110,29 @@ def observed_to_expected(y: Array, survival: Array, horizon: float) -> Check:
 
 
 def schoenfeld_residuals(z: Array, y: Array, fit: CoxFit) -> tuple[Array, Array]:
-    """Each event's time, and its (events, p) scaled Schoenfeld residuals. Their mean near a time
-    estimates the coefficients at that time (Grambsch and Therneau, 1994).
+    """Return each event's time, and its (events, p) scaled Schoenfeld residuals.
+
+    Their mean near a time estimates the coefficients at that time (Grambsch and Therneau, 1994).
     """
     sets = RiskSets(y, efron=True)
     z, time = z[sets.order], y["time"][sets.order][sets.event]
     residuals = z[sets.event] - sets.mean_over_ties(sets.means(z, z @ fit.coef))
     order = np.argsort(time, kind="stable")
-    return time[order], fit.coef + len(time) * residuals[order] @ fit.covariance
+    return time[order], fit.coef + sets.observed.sum() * residuals[order] @ fit.covariance
 
 
 def drift_test(z: Array, y: Array, fit: CoxFit, columns: slice) -> tuple[float, Array]:
-    """The score test that these columns' coefficients are constant in time, as in R's `cox.zph`.
+    """Test whether these columns' coefficients are constant in time, as R's `cox.zph` does.
 
     The alternative is a trend in 1 less the Kaplan-Meier curve. Returns p, and each trend's score.
     """
-    sets, curve = (
-        RiskSets(y, efron=True),
-        KaplanMeier.of(make_outcome(y["event"], y["time"], entry_times(y))),
-    )
+    pooled = make_outcome(y["event"], y["time"], entry_times(y), row_weight=row_weights(y))
+    sets, curve = RiskSets(y, efron=True), KaplanMeier.of(pooled)
     z, time = z[sets.order], y["time"][sets.order][sets.event]
-    risk, trend = z @ fit.coef, 1 - curve.at(np.maximum(np.nextafter(time, 0), 0))
-    trend -= trend.mean()
-    score = (trend @ (z[sets.event] - sets.means(z, risk)))[columns]
+    risk, trend = z @ fit.coef, 1 - curve.just_before(time)
+    trend -= np.average(trend, weights=sets.event_weight)
+    observed = (trend * sets.observed[sets.event]) @ z[sets.event]
+    score = (observed - (trend * sets.event_weight) @ sets.means(z, risk))[columns]
     cross = sets.information(z, risk, trend)
     variance = (sets.information(z, risk, trend**2) - cross @ fit.covariance @ cross)[
         columns, columns
@@ -154,11 +153,11 @@ def proportional_hazards(risk: Array, y: Array, fit: CoxFit, covariates: dict[st
     others = {}
     for name, z in covariates.items():
         # The test is unreliable for a category with few events.
-        rarer = [np.sum(own != np.median(own)) for own in z[y["event"]].T]
+        rarer = [np.sum(column != np.median(column)) for column in z[y["event"]].T]
         z = np.column_stack([risk, z[:, np.array(rarer) >= _EVENTS_A_TERM]])
-        if z.shape[1] > 1 and _usable(own := fit_cox(z, y)):
-            others[name] = drift_test(z, y, own, slice(1, None))[0]
-    drifting = [name for name, own in others.items() if own * len(others) < _LEVEL]
+        if z.shape[1] > 1 and _usable(with_covariate := fit_cox(z, y)):
+            others[name] = drift_test(z, y, with_covariate, slice(1, None))[0]
+    drifting = [name for name, p_value in others.items() if p_value * len(others) < _LEVEL]
     shown = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
     if p < _LEVEL:
         change = "fades" if score[0] * fit.coef[0] < 0 else "grows"
@@ -180,16 +179,15 @@ def check_predictions(
     survival: Array,
     horizon: float,
     covariates: dict[str, Array],
-    cross_validated: bool,
 ) -> tuple[dict[str, Check], pd.DataFrame]:
-    """The checks of one model's risks and its survival at the horizon; and the risk's residuals."""
+    """Check one model's risks and its survival at the horizon, and return the risk's residuals."""
     fit, residuals = fit_cox(risk[:, None], y), pd.DataFrame(columns=["time", "residual"])
     if _usable(fit):
         time, scaled = schoenfeld_residuals(risk[:, None], y, fit)
         residuals = pd.DataFrame({"time": time, "residual": scaled[:, 0]})
     checks = {
         "proportional_hazards": proportional_hazards(risk, y, fit, covariates),
-        "calibration_slope": calibration_slope(fit, cross_validated),
+        "calibration_slope": calibration_slope(fit),
         "observed_to_expected": observed_to_expected(y, survival, horizon),
     }
     return checks, residuals

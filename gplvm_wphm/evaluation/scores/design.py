@@ -12,7 +12,14 @@ from numpy.lib.recfunctions import append_fields
 
 from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
-from ...cohort.outcome import causes, has_field, stratum_codes, with_fields
+from ...cohort.outcome import (
+    causes,
+    count_patients,
+    has_field,
+    stratum_codes,
+    with_fields,
+    without_field,
+)
 from ...errors import InputError, counted, some
 from ...model.estimator import GPLVMWPHM
 from ...model.preprocessing.encoding import labels_of
@@ -37,7 +44,7 @@ Curves = Callable[[Array], tuple[Array, Array]]
 
 
 def strata_column(model: GPLVMWPHM, X: pd.DataFrame) -> str | None:
-    """The clinical column that defines strata: the model's choice, or else the cohort's."""
+    """Return the clinical column that defines strata: the model's choice, or else the cohort's."""
     return model.strata or X.attrs.get("strata")
 
 
@@ -54,13 +61,13 @@ def scored_outcome(cohort: Cohort, cause: str | None = None, strata: str | None 
 
 
 def outcome_for(model: GPLVMWPHM, cohort: Cohort) -> Array:
-    """`scored_outcome` for the model's cause and strata."""
+    """Return `scored_outcome` for the model's cause and strata."""
     return scored_outcome(cohort, model.cause, strata_column(model, cohort.X))
 
 
 def design_notes(outcome: Array, y: Array, cause: str | None) -> list[str]:
-    """How the scores of `outcome`, which `scored_outcome` made from `y`, allow for its design."""
-    n_competing = int(competing_events(outcome).sum())
+    """Say how the scores allow for the design of `outcome`, which `scored_outcome` made of `y`."""
+    n_competing = count_patients(outcome, competing_events(outcome))
     notes = {
         f"Scores are for the cause {cause}. The {counted(n_competing, 'patient')} with an event of "
         "another cause count as never having it, not as censored.": n_competing,
@@ -72,6 +79,8 @@ def design_notes(outcome: Array, y: Array, cause: str | None) -> list[str]:
             outcome
         ),
         "C and the AUC compare patients only within their stratum.": stratum_codes(outcome).any(),
+        "A patient's several rows share one patient's weight in the model and in every score. The "
+        "other methods are fitted to every row alike.": has_field(outcome, "row_weight"),
     }
     return [note for note, applies in notes.items() if applies]
 
@@ -79,7 +88,7 @@ def design_notes(outcome: Array, y: Array, cause: str | None) -> list[str]:
 def clinical_labels(
     cohort: Cohort, column: str, setting: str, unknown: str | None = "unknown"
 ) -> Array:
-    """A clinical column that a setting names, as text. An empty cell becomes `unknown`."""
+    """Return the clinical column that a setting names, as text. An empty cell is `unknown`."""
     known = [name for view, name in cohort.X.columns if view == CLINICAL]
     if not isinstance(column, str) or column not in known:
         choices = f": {some(known, 10)}" if known else ", which this cohort lacks"
@@ -88,50 +97,47 @@ def clinical_labels(
     return np.array([*labels, unknown])[which]
 
 
-def within(y: Array, part: Array) -> Array:
-    """The outcomes with each stratum divided by whole-numbered parts, such as folds."""
-    kept = [name for name in y.dtype.names or () if name != "stratum"]
-    stratum = stratum_codes(y) * (part.max() + 1) + part
-    return append_fields(y[kept], "stratum", stratum, usemask=False)
+def within(y: Array, folds: Array) -> Array:
+    """Return the outcomes with each stratum divided into these whole-numbered folds."""
+    stratum = stratum_codes(y) * (folds.max() + 1) + folds
+    return append_fields(without_field(y, "stratum"), "stratum", stratum, usemask=False)
 
 
 def coarse_grid(y: Array) -> TimeGrid | None:
-    """The grid on which follow-up was recorded, if its steps are long enough to bias a score."""
+    """Return the grid of the recorded times, if its steps are long enough to bias a score."""
     grid = None if has_field(y, "entry") else find_grid(y)
     return grid if grid and grid.step > _COARSE * np.median(y["time"]) else None
 
 
 def designs_of(y: Array) -> list[str]:
-    """Those of DESIGNS that these scored outcomes have."""
-    found = [design for design in DESIGNS if has_field(y, design)]
-    return found + ["coarse"] * (coarse_grid(y) is not None)
+    """List those of DESIGNS that these scored outcomes have."""
+    by_field = [design for design in DESIGNS if has_field(y, design)]
+    return by_field + ["coarse"] * (coarse_grid(y) is not None)
 
 
 def model_curves(
     prognosis: Prognosis, entry: Array | None, grid: TimeGrid | None, to_model_unit: float = 1.0
 ) -> Curves:
-    """On a grid, a recorded time stands for all times up to the end of its step."""
+    """Return a model's curves as they are scored: on a grid, at the end of each time's step."""
     lag = 0 if grid is None else (1 - grid.before) * grid.step
     if entry is not None and prognosis.takes_entry:
         prognosis = prognosis.given_entry(entry * to_model_unit)
 
     def curves(times: Array) -> tuple[Array, Array]:
-        own = (times + lag) * to_model_unit
-        return prognosis.survival(own), prognosis.incidence(own)
+        on_models_clock = (times + lag) * to_model_unit
+        return prognosis.survival(on_models_clock), prognosis.incidence(on_models_clock)
 
     return curves
 
 
 def from_entry(curves: Curves, entry: Array | None, follow_up: Array) -> Array:
-    """(n, follow_up): 1 - (F(entry + u) - F(entry)) / S(entry), for each length of follow-up u."""
+    """Return 1 - (F(entry + u) - F(entry)) / S(entry) by patient and length of follow-up u."""
     if entry is None:
         return 1 - curves(follow_up)[1]
     grid = np.linspace(entry.min(), entry.max() + follow_up[-1], _POINTS)
     event_free, incidence = curves(grid)
-    event_free[:, grid == 0], incidence[:, grid == 0] = (
-        1,
-        0,
-    )  # entry precedes events at zero
+    # Entry precedes events at zero.
+    event_free[:, grid == 0], incidence[:, grid == 0] = 1, 0
     position = (entry[:, None] + np.append(0, follow_up) - grid[0]) / (grid[1] - grid[0])
     left = np.minimum(position.astype(int), _POINTS - 2)
 

@@ -7,11 +7,15 @@ import pandas as pd
 
 from ..._types import Array
 from ...errors import InputError, counted
-from ...model.reporting.corrections import FEWEST_FOLDS, concordance_limits, corrected_mean
+from ...model.reporting.corrections import (
+    FEWEST_FOLDS,
+    Z,
+    concordance_limits,
+    corrected_mean,
+    paired_error,
+)
 from ..comparators.methods import MODEL, WITHOUT, method_name
 from ..scores.metrics import METRICS
-
-_MOST_SAMPLES = 10  # of one patient
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +52,8 @@ class Comparison:
     residuals : pandas.DataFrame
         Each event's `time`, and the scaled Schoenfeld `residual` of the model's held-out risk.
     decision_curves : pandas.DataFrame
-        Net benefit at the horizon by threshold, with a column for the model, for any clinical
-        model and for "treat_everyone".
+        Net benefit at the horizon by threshold, with a column for the model, for any
+        "without_omics" and "clinical_cox", and for "treat_everyone".
     standard_errors : pandas.DataFrame
         By method, those of the two mean Cs over patients, as if the folds' models were fixed.
         They are too small to report: use `intervals`.
@@ -57,6 +61,8 @@ class Comparison:
         The cause that was scored, and the clinical columns that gave the strata and the folds.
     pending : list of str
         The methods that are still to be scored. Empty but for the dashboard's first verdict.
+    influence : pandas.DataFrame
+        How far each row of `held_out` moves each mean C, under columns such as "uno_c:ridge_cox".
     """
 
     scores: pd.DataFrame
@@ -75,9 +81,10 @@ class Comparison:
     strata: str | None = None
     leave_out: str | None = None
     pending: list[str] = field(default_factory=list)
+    influence: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def summary(self) -> pd.DataFrame:
-        """Each method's mean scores over the folds.
+        """Average each method's scores over the folds.
 
         Returns
         -------
@@ -88,7 +95,7 @@ class Comparison:
         return by_method[list(METRICS)].mean().assign(folds=by_method["uno_c"].count())
 
     def intervals(self, metric: str = "uno_c") -> pd.DataFrame:
-        """Each method's mean score, with a 95% interval that allows for shared training patients.
+        """Give each method's mean score a 95% interval that allows for shared training patients.
 
         Parameters
         ----------
@@ -115,8 +122,15 @@ class Comparison:
             raise InputError(f"metric is {metric!r}. Use one of: {', '.join(METRICS)}.")
         return self.scores.pivot(index=["repeat", "fold"], columns="method", values=metric)
 
+    def _patients_influence(self, metric: str, method: str) -> Array | None:
+        """Return each patient's influence on a method's mean score, if that was kept."""
+        if (by_row := self.influence.get(f"{metric}:{method}")) is None:
+            return None
+        groups = self.held_out.get("group")
+        return by_row.to_numpy() if groups is None else np.bincount(groups, by_row)
+
     def differences(self, metric: str = "uno_c") -> pd.DataFrame:
-        """The model's score less each other method's, on the folds that both completed.
+        """Take each other method's score from the model's, on the folds that both completed.
 
         Parameters
         ----------
@@ -125,20 +139,17 @@ class Comparison:
         Returns
         -------
         pandas.DataFrame
-            Indexed by method: `difference`, the `lower` and `upper` limits of Nadeau and Bengio's
-            95% interval, and the number of `folds`. Empty if the model was not run.
+            Indexed by method: `difference`, the `lower` and `upper` limits of its 95% interval,
+            and the number of `folds`. Empty if the model was not run. A C's interval comes from the
+            patients' paired influence, and any other from the folds, as Nadeau and Bengio's.
         """
-        wide, n_folds = self._by_fold(metric), self.scores["fold"].nunique()
-        rows = {
-            method: corrected_mean(wide[MODEL] - wide[method], n_folds)
-            for method in (self.scores["method"].unique() if MODEL in wide else [])
-        }
-        rows.pop(MODEL, None)
+        methods = list(self.scores["method"].unique()) if MODEL in self._by_fold(metric) else []
+        rows = {m: _difference(metric, (self, MODEL), (self, m)) for m in methods if m != MODEL}
         columns = ["difference", "lower", "upper", "folds"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("method")
 
     def view_contributions(self, metric: str = "uno_c") -> pd.DataFrame:
-        """What each view adds: the `differences` from the model refitted without it.
+        """Say what each view adds: the `differences` from the model refitted without it.
 
         Parameters
         ----------
@@ -150,13 +161,11 @@ class Comparison:
             Indexed by view. Empty unless `cross_validate` was given `each_view=True`.
         """
         table = self.differences(metric)
-        own = [method for method in table.index if method.startswith(WITHOUT)]
-        return (
-            table.loc[own].rename(lambda method: method.removeprefix(WITHOUT)).rename_axis("view")
-        )
+        table = table.loc[[method for method in table.index if method.startswith(WITHOUT)]]
+        return table.rename(lambda method: method.removeprefix(WITHOUT)).rename_axis("view")
 
     def verdict(self, metric: str = "uno_c", against: str | None = None) -> str:
-        """One sentence on the model against another method.
+        """Compare the model with another method, in one sentence.
 
         Parameters
         ----------
@@ -197,19 +206,24 @@ class Comparison:
         )
 
 
-def one_row_each(held_out: pd.DataFrame) -> Array:
-    """(n,) the rows to use in a test that takes patients to be independent: one of each patient's.
-
-    Large groups are centres or batches, not patients, and keep all their rows.
+def _difference(
+    metric: str, first: tuple[Comparison, str], second: tuple[Comparison, str]
+) -> tuple[float, float, float, int]:
+    """Return the first (comparison, method)'s mean score less the second's, its 95% limits, and the
+    number of folds that both completed.
     """
-    if "group" not in held_out:
-        return np.ones(len(held_out), bool)
-    group = held_out["group"].to_numpy()
-    return ~pd.Series(group).duplicated().to_numpy() | (np.bincount(group)[group] > _MOST_SAMPLES)
+    one, other = (comparison._by_fold(metric)[method] for comparison, method in (first, second))
+    mean, lower, upper, folds = corrected_mean(one - other, first[0].scores["fold"].nunique())
+    of_one, of_other = (c._patients_influence(metric, method) for c, method in (first, second))
+    shared = one.index.intersection(other.index)
+    is_paired = folds >= FEWEST_FOLDS and one[shared].isna().equals(other[shared].isna())
+    if is_paired and of_one is not None and of_other is not None:
+        lower, upper = mean + Z * paired_error(of_one, of_other) * np.array([-1, 1])
+    return mean, lower, upper, folds
 
 
 def describe_folds(comparison: Comparison) -> str:
-    """Such as "8 stratified folds, 3 repeats"."""
+    """Describe the folds, as in "8 stratified folds, 3 repeats"."""
     n_folds, n_repeats = (int(comparison.scores[name].max()) for name in ("fold", "repeat"))
     text = f"{n_folds} stratified folds, {counted(n_repeats, 'repeat')}"
     if comparison.leave_out:
@@ -220,14 +234,13 @@ def describe_folds(comparison: Comparison) -> str:
 def paired_difference(
     first: Comparison, second: Comparison, metric: str
 ) -> tuple[float, float, float, int] | None:
-    """The second's model less the first's, for two cross-validations of one cohort with one seed.
+    """Take the first's model from the second's, for two cross-validations of one cohort.
     None unless they share their folds, horizon and outcome. Only repeats that both made count.
     """
-    one, other = (comparison._by_fold(metric)[MODEL] for comparison in (first, second))
     same_folds = first.held_out["fold"].equals(second.held_out["fold"])
     same_outcome = all(
         getattr(first, n) == getattr(second, n) for n in ("horizon", "cause", "strata")
     )
     if not (same_folds and same_outcome):
         return None
-    return corrected_mean(other - one, first.scores["fold"].nunique())
+    return _difference(metric, (second, MODEL), (first, MODEL))

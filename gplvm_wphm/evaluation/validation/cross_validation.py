@@ -18,6 +18,7 @@ from ...model.limits import check_room
 from ...model.numerics.parallel import cores, in_order
 from ...model.preprocessing.frames import as_frame, canonical_order
 from ...model.preprocessing.same_patient import patient_groups
+from ...model.reporting.patient_rows import PatientRows
 from ...model.settings import check_setting, check_settings
 from ...progress import Progress, portion, silent
 from ..comparators.methods import COMPARATORS, MODEL, WITHOUT, choose_methods
@@ -116,12 +117,12 @@ def cross_validate(
 def work_here(
     plan: Plan, keep_models: bool, n_jobs: int, splits: list[Split], progress: Progress
 ) -> Iterator[FoldResult]:
-    """The splits' results, computed on this machine, `n_jobs` at a time."""
+    """Compute the splits' results on this machine, `n_jobs` at a time."""
     if n_jobs > 1:
         progress(0.0, f"{len(splits)} folds, {n_jobs} at a time")
     ends = np.linspace(0, 1, len(splits) + 1)
-    parts = [silent if n_jobs > 1 else portion(progress, *own) for own in pairwise(ends)]
-    jobs = list(zip(splits, parts, strict=True))
+    reporters = [silent if n_jobs > 1 else portion(progress, *span) for span in pairwise(ends)]
+    jobs = list(zip(splits, reporters, strict=True))
     results = in_order(partial(_fold, plan, keep_models), jobs, n_jobs)
     for split, end, result in zip(splits, ends[1:], results, strict=True):
         progress(float(end), f"{split.name}: done")
@@ -159,6 +160,7 @@ def make_plan(
     order = canonical_order(frame, cohort.y)
     frame, outcome, given = frame.iloc[order], outcome[order], _given_groups(cohort, groups)
     patients = patient_groups(frame, outcome, None if given is None else given[order], notes)
+    outcome = PatientRows.of(patients, outcome).weighted(outcome)
     if leave_out is None:
         splits = random_splits(outcome, n_folds, most, seed, patients)
     else:
@@ -186,7 +188,7 @@ def make_plan(
 
 
 def for_cohort(model: GPLVMWPHM | None, cohort: Cohort) -> GPLVMWPHM:
-    """An unfitted copy of the model that knows the cohort's time unit."""
+    """Return an unfitted copy of the model that knows the cohort's time unit."""
     if not isinstance(cohort, Cohort):
         raise InputError("Give a Cohort: read_cohort(folder), or Cohort(X, y, time_unit).")
     if model is not None and model.time_unit not in (None, cohort.time_unit):

@@ -12,7 +12,8 @@ from ...cohort.transforms import check_same_transforms
 from ...errors import InputError, collected_warnings, counted, some
 from ...model.estimator import GPLVMWPHM
 from ...model.fitted.assessment import assess
-from ...model.survival.concordance import influence_on_c, pairs_by_patient
+from ...model.reporting.patient_rows import PatientRows
+from ...model.survival.concordance import influence_on_c, is_counted_by_pairs, pairs_by_patient
 from ...model.survival.kaplan_meier import censoring_curve
 from ...progress import Progress, silent
 from ..scores.calibration import calibration_over_time
@@ -27,8 +28,9 @@ from ..scores.metrics import (
     scoring_times,
 )
 from .rescaling import rescaled
+from .reviewing import clinical_terms
 
-_RESAMPLES = 200
+_RESAMPLES = 200  # a judgement: the limits then move by about a tenth of the interval with the seed
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,13 +141,13 @@ def validate(
             f"{counted(n_seen, 'patient')} also trained this model, so these scores flatter it."
         )
 
-    patient = np.arange(len(y)) if cohort.groups is None else pd.factorize(cohort.groups)[0]
+    patient = PatientRows.of(cohort.groups, y).patient
     scores = _bootstrap(y, risk, survival, times, patient, random_state, progress)
     reference = integrated(brier_scores(y, y, kaplan_meier_at(y, times), times), times)
     calibration = calibration_over_time(y, survival, times)
-    one, horizon = np.unique(patient, return_index=True)[1], float(times[-1])
-    checks, _ = check_predictions(y[one], risk[one], survival[one, -1], horizon, {}, False)
-    table = check_table({"events": enough_events(y[one])} | checks)
+    horizon, covariates = float(times[-1]), clinical_terms(cohort.X, strata or cohort.strata)
+    checks, _ = check_predictions(y, risk, survival[:, -1], horizon, covariates)
+    table = check_table({"events": enough_events(y)} | checks)
     return Validation(scores.rename_axis("metric"), reference, calibration, horizon, notes, table)
 
 
@@ -158,13 +160,13 @@ def _bootstrap(
     seed: int | None,
     progress: Progress,
 ) -> pd.DataFrame:
-    """Each score with its percentile interval. A patient's rows are resampled together.
+    """Return each score with its percentile interval. A patient's rows are resampled together.
 
-    With delayed entry or competing events C is counted pair by pair, which is too slow to repeat.
-    A sample's C is then taken to first order, from the influence of the patients in it.
+    Where C is counted pair by pair, it is too slow to repeat. A sample's C is then taken to first
+    order, from the influence of the patients in it.
     """
     estimates, influence = all_scores(y, y, risk, survival, times), {}
-    if has_field(y, "entry") or has_field(y, "competing"):
+    if is_counted_by_pairs(y):
         for metric, uncensored in (("uno_c", censoring_curve(y)), ("harrell_c", None)):
             influence[metric] = influence_on_c(pairs_by_patient(y, risk, uncensored, times[-1]))
     score = curve_scores if influence else all_scores
@@ -173,7 +175,7 @@ def _bootstrap(
         progress(number / _RESAMPLES, "resampling patients")
         counts = np.bincount(rng.integers(n, size=n), minlength=n)[patient]
         rows = np.repeat(np.arange(len(y)), counts)
-        linear = {name: estimates[name] + counts @ own for name, own in influence.items()}
+        linear = {name: estimates[name] + counts @ by_row for name, by_row in influence.items()}
         samples.append(linear | score(y[rows], y[rows], risk[rows], survival[rows], times))
     lower, upper = pd.DataFrame(samples).quantile([0.025, 0.975]).clip(0, 1).to_numpy()
     return pd.DataFrame({"estimate": estimates}).assign(lower=lower, upper=upper)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
+from ...cohort.outcome import count_events, count_patients
 from ...errors import InputError, some
 from ...model.survival.concordance import influence_on_c, pairs_by_patient, uno_c
 from ...model.survival.kaplan_meier import censoring_curve
@@ -50,9 +51,9 @@ class Ledger:
 
     def record(self, split: Split, result: FoldResult) -> None:
         test, details, y = split.test, result.details, self._plan.outcome
-        place, events = {"repeat": split.at[0], "fold": split.at[1]}, int(y["event"][test].sum())
+        place, events = {"repeat": split.at[0], "fold": split.at[1]}, count_events(y[test])
         for method, (outcome, warned) in result.outcomes.items():
-            row = {"method": method, **place, "patients": int(test.sum()), "events": events}
+            row = {"method": method, **place, "patients": count_patients(y, test), "events": events}
             if isinstance(outcome, str):
                 self._scores.append(row | dict.fromkeys(METRICS, np.nan) | {"failure": outcome})
                 warned = [f"{method_name(method)} failed, and its means leave this out. {outcome}"]
@@ -87,8 +88,15 @@ class Ledger:
                 self._pairs[method, metric][:, test] += pairs / total
         return all_scores(y_train, y_test, risk, survival, times)
 
+    def influence(self) -> pd.DataFrame:
+        """Return each row's influence on each mean C, under columns that read `metric:method`."""
+        pairs = self._pairs.items()
+        return pd.DataFrame(
+            {f"{metric}:{method}": influence_on_c(p) for (method, metric), p in pairs}
+        )
+
     def standard_errors(self) -> pd.DataFrame:
-        """Of each mean C, from each patient's influence on it: the infinitesimal jackknife."""
+        """Return each mean C's error from the patients' influence: the infinitesimal jackknife."""
         errors, groups = defaultdict[str, dict[str, float]](dict), self._plan.groups
         for (method, metric), pairs in self._pairs.items():
             influence = influence_on_c(pairs)
@@ -120,6 +128,11 @@ class Ledger:
         )
         if plan.groups is not None:
             held_out["group"] = plan.groups
+        # Centres differ by more than their patients do, which only the folds' scatter shows.
+        errors = influence = pd.DataFrame()
+        if not plan.leave_out and self._pairs:
+            errors = self.standard_errors()
+            influence = self.influence().iloc[np.argsort(plan.order)].reset_index(drop=True)
         at_horizon = {method: curves[:, -1] for method, curves in self._curves.items()}
         return Comparison(
             self.scores,
@@ -129,8 +142,8 @@ class Ledger:
             pd.DataFrame(self._fits, columns=["repeat", "fold", *_FIT_DETAILS]),
             horizon,
             [*suspicious_columns(plan.frame, plan.y, self.scores), *notes, *self._notes()],
-            # Centres differ by more than their patients do, which only the folds' scatter shows.
-            standard_errors=pd.DataFrame() if plan.leave_out else self.standard_errors(),
+            standard_errors=errors,
+            influence=influence,
             cause=plan.model.cause,
             strata=strata,
             leave_out=plan.leave_out,

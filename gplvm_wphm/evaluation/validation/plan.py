@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from ...cohort.outcome import has_field
+from ...cohort.outcome import has_field, without_field
 from ...errors import InputError, collected_warnings
 from ...model.estimator import GPLVMWPHM
 from ...model.numerics.threads import one_thread
@@ -60,7 +60,7 @@ class Plan:
         return FoldResult(outcomes, fold.details)
 
     def each_method(self, split: Split, progress: Progress) -> Iterator[tuple[str, Progress]]:
-        """The methods, each with a reporter for its part of the fold."""
+        """Yield each method, with a reporter for its share of the fold."""
         count = len(self.methods)
         for done, method in enumerate(self.methods):
             doing = f"{split.name}: {method_name(method)}"
@@ -68,7 +68,7 @@ class Plan:
             yield method, portion(progress, done / count, (done + 1) / count, f"{doing}, ")
 
     def fold_of(self, split: Split) -> Fold:
-        """What the methods see. Those that are given the same one share its features."""
+        """Return what the methods see. Those that are given one `Fold` share its features."""
         test = split.test
         entry, stratum = (
             self.outcome[name][test] if has_field(self.outcome, name) else None
@@ -77,7 +77,7 @@ class Plan:
         return Fold(
             self.frame[~test],
             self.y[~test],
-            self.outcome[~test],
+            without_field(self.outcome[~test], "row_weight"),  # the comparators count every row
             self.frame[test],
             entry,
             stratum,
@@ -90,6 +90,7 @@ class Plan:
 
 
 def attempt(fold: Fold, method: str, progress: Progress) -> Outcome:
+    """Run one method on a fold, and return its prediction or its failure, with its warnings."""
     with one_thread(), collected_warnings() as warned:
         return _predict_or_explain(fold, method, progress), warned
 
@@ -99,5 +100,5 @@ def _predict_or_explain(fold: Fold, method: str, progress: Progress) -> Predicti
         prediction = predict(method, fold, progress)
     except (ValueError, ArithmeticError, LookupError, RuntimeError, MemoryError) as error:
         return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    finite = all(np.isfinite(part).all() for part in prediction)
+    finite = all(np.isfinite(values).all() for values in prediction)
     return prediction if finite else "Its predictions were not finite."

@@ -6,14 +6,16 @@ import pandas as pd
 from ..comparators.methods import MODEL
 
 MOST_REPEATS = 20
-TARGET = 0.015  # the standard deviation over seeds of the mean Uno's C
+# The standard deviation over seeds of the mean Uno's C. A judgement: well within the error over
+# patients of the small cohorts that need repeats.
+TARGET = 0.015
 # One repeat cannot show how repeats vary, and two or three show it badly. So start from a guess,
 # worth a few degrees of freedom: this share of the first repeat's variance over patients.
 _GUESS, _GUESS_WEIGHT = 0.4, 3
 
 
 def seed_deviation(scores: pd.DataFrame, first_errors: pd.DataFrame) -> float:
-    """The estimated standard deviation over seeds of the model's mean Uno's C, or without the
+    """Estimate the standard deviation over seeds of the model's mean Uno's C, or without the
     model the largest of any method's. `first_errors` are the first repeat's standard errors.
     """
     errors, variances = dict(first_errors.get("uno_c", pd.Series()).dropna()), [0.0]
@@ -25,7 +27,7 @@ def seed_deviation(scores: pd.DataFrame, first_errors: pd.DataFrame) -> float:
 
 
 def repeats_needed(done: int, deviation: float) -> int:
-    """In all, as far as those so far can tell."""
+    """Estimate how many repeats are needed in all, from those that are done."""
     return int(min(np.ceil(done * (deviation / TARGET) ** 2), MOST_REPEATS))
 
 

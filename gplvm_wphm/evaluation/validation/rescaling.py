@@ -13,7 +13,7 @@ _FEWEST_PATIENTS, _FEW_VALUES = 20, 10
 
 
 def rescaled(model: GPLVMWPHM, X: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Each measured feature becomes its normal scores, with the training mean and deviation.
+    """Turn each measured feature into its normal scores, with the training mean and deviation.
 
     That undoes any increasing change of scale, logarithms included. Clinical covariates, and
     features with few values such as mutations, stay as they are.

@@ -11,14 +11,14 @@ from ...model.numerics.blocks import zero_filled
 from ...model.preprocessing.preprocessor import Preprocessor
 from ..comparators.clinical_cox import ClinicalCox
 from ..comparators.methods import MODEL
+from ..comparators.without_omics import WithoutOmics
 from ..scores import checks
 from ..scores.decision_curves import compare_benefit, decision_curves
 from ..scores.design import within
-from .comparison import one_row_each
 
 
 def clinical_terms(frame: pd.DataFrame, strata: str | None) -> dict[str, Array]:
-    """Each clinical covariate's standardised (n, columns), with unknown values at the mean."""
+    """Return each clinical covariate's standardised columns, with unknown values at the mean."""
     columns = frame.columns
     wanted = (columns.get_level_values(0) == CLINICAL) & ~columns.isin([(CLINICAL, strata)])
     if not wanted.any():
@@ -38,30 +38,29 @@ def review(
     horizon: float,
     covariates: dict[str, Array],
 ) -> dict[str, pd.DataFrame]:
-    """`Comparison`'s `checks`, `residuals` and `decision_curves`.
+    """Return `Comparison`'s `checks`, `residuals` and `decision_curves`.
 
-    `survival` is each method's at the horizon. A patient with several rows counts once.
+    `survival` is each method's at the horizon.
     """
-    rows = one_row_each(held_out)
     stratum, n_terms = stratum_codes(y), sum(z.shape[1] for z in covariates.values())
-    thin = checks.thin_strata(y[rows], stratum[rows]) if stratum.any() else 0
-    found = {"events": checks.enough_events(y[rows], n_terms, held_out["fold"].nunique(), thin)}
+    thin = checks.thin_strata(y, stratum) if stratum.any() else 0
+    results = {"events": checks.enough_events(y, n_terms, held_out["fold"].nunique(), thin)}
     if MODEL not in survival:
-        return {"checks": checks.check_table(found)}
-    rows = rows & np.isfinite(survival[MODEL])
+        return {"checks": checks.check_table(results)}
+    rows = np.isfinite(survival[MODEL])
     chances = {
         method: 1 - survival[method][rows]
-        for method in (MODEL, ClinicalCox.name)
+        for method in (MODEL, WithoutOmics.name, ClinicalCox.name)
         if method in survival and np.isfinite(survival[method][rows]).all()
     }
-    own, residuals = checks.check_predictions(
+    of_predictions, residuals = checks.check_predictions(
         within(y[rows], held_out["fold"].to_numpy(int)[rows]),  # each fold's risks have an origin
         held_out[MODEL].to_numpy()[rows],
         survival[MODEL][rows],
         horizon,
         {name: z[rows] for name, z in covariates.items()},
-        cross_validated=True,
     )
     curves = decision_curves(y[rows], chances, horizon)
-    found |= own | {"net_benefit": compare_benefit(curves, MODEL, chances[MODEL])}
-    return {"checks": checks.check_table(found), "residuals": residuals, "decision_curves": curves}
+    benefit = compare_benefit(curves, MODEL, WithoutOmics.name, chances[MODEL])
+    table = checks.check_table(results | of_predictions | {"net_benefit": benefit})
+    return {"checks": table, "residuals": residuals, "decision_curves": curves}

@@ -4,19 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2, norm
+from scipy.stats import chi2
 
 from ..._types import Array
 from ...cohort.cohort import Cohort
+from ...cohort.outcome import count_patients
+from ...model.reporting.corrections import held_out_log_rank
+from ...model.reporting.patient_rows import PatientRows
 from ...model.survival.kaplan_meier import KaplanMeier, censoring_curve, log_rank
 from ..scores.design import scored_outcome
-from .comparison import Comparison, one_row_each
+from .comparison import Comparison
 
 GROUP_NAMES = {2: ("Lower risk", "Higher risk"), 3: ("Low risk", "Middle risk", "High risk")}
 
 
 def median_follow_up(y: Array) -> float:
-    """From entry, by the reverse Kaplan-Meier method; infinite if too few were censored to tell."""
+    """Return the reverse Kaplan-Meier median, from entry; infinite if too few were censored."""
     return censoring_curve(y).median
 
 
@@ -36,17 +39,13 @@ class RiskGroups:
     def named(
         cls, y: Array, group: Array, names: tuple[str, ...], held_out: bool = False
     ) -> "RiskGroups":
-        """Groups numbered from 0, which were formed without the outcomes, or from `held_out` risks.
-
-        With held-out risks, each outcome helped to rank the other folds' patients, so under the
-        null every pair of patients enters the score twice. That adds to the χ²'s mean the share of
-        a normal risk's variance that the grouping keeps, so the statistic is scaled back.
+        """Compare groups numbered from 0, which were formed without the outcomes, or from
+        `held_out` risks.
         """
         curves = {names[g]: KaplanMeier.of(y[group == g]) for g in np.unique(group)}
         statistic, degrees = log_rank(y, group)
         if held_out and degrees:
-            density = norm.pdf(norm.ppf(np.linspace(0, 1, degrees + 2)))
-            statistic /= 1 + (degrees + 1) * np.sum(np.diff(density) ** 2) / degrees
+            statistic = held_out_log_rank(statistic, degrees)
         return cls(curves, statistic, degrees)
 
     @property
@@ -57,10 +56,9 @@ class RiskGroups:
 def held_out_groups(
     cohort: Cohort, comparison: Comparison, n_groups: int
 ) -> tuple[RiskGroups, int]:
-    """The risk groups, and how many patients are in none because their fold was not fitted.
-    A patient with several rows counts once.
-    """
+    """Return the risk groups, and how many patients are in none as their fold was not fitted."""
     y, held_out = scored_outcome(cohort, comparison.cause, comparison.strata), comparison.held_out
-    rows, scored = one_row_each(held_out), held_out["percentile"].notna().to_numpy()
-    groups = RiskGroups.of(y[rows & scored], held_out["percentile"][rows & scored], n_groups)
-    return groups, int(np.sum(rows & ~scored))
+    y = PatientRows.of(held_out["group"].to_numpy() if "group" in held_out else None, y).weighted(y)
+    scored = held_out["percentile"].notna().to_numpy()
+    groups = RiskGroups.of(y[scored], held_out["percentile"][scored], n_groups)
+    return groups, count_patients(y, ~scored)

@@ -15,14 +15,14 @@ _MOST_LEVELS = 10
 
 
 def suspicious_columns(X: pd.DataFrame, y: Array, scores: pd.DataFrame) -> list[str]:
-    """Notes for a comparison, whose `scores` have a row for each method and fold."""
+    """Name any column that leaks the outcome, or that alone gives most of a very high C."""
     best, suspects = scores.groupby("method")["harrell_c"].mean().max(), suspects_in(X, y)
     if leaks := find_leaks(suspects, y):
         names = some(f"{suspects[at].name} ({leak.reason})" for at, leak in sorted(leaks.items()))
         return [f"{SUSPECT} They may rest on {names}. Leave out what was not known at time zero."]
     if not best >= _HIGH or not suspects:
         return []
-    alone, strongest = max((_concordance(own, y), own.name) for own in suspects)
+    alone, strongest = max((_concordance(column, y), column.name) for column in suspects)
     if alone - 0.5 < _MOST_OF_IT * (best - 0.5):
         return []
     return [
@@ -32,7 +32,7 @@ def suspicious_columns(X: pd.DataFrame, y: Array, scores: pd.DataFrame) -> list[
 
 
 def _concordance(column: Suspect, y: Array) -> float:
-    """Of the column as a risk, whichever way round. A category's risk is its rate of events."""
+    """Return a column's C, whichever way round. A category's risk is its rate of events."""
     risk = pd.Series(column.values)
     if column.is_label:
         if risk.nunique() > _MOST_LEVELS:

@@ -59,7 +59,7 @@ RECORDS = {
         "loadings",
     ),
     "latent_axes": Record(LatentAxes, "spread"),
-    "omics_value": Record(OmicsValue, "c_alone c_covariates c_together p_alone p_added"),
+    "omics_value": Record(OmicsValue, "p_alone p_added"),
     "cross_fit": Record(CrossFit, "folds risk stretches functions"),
     "projector": Record(Projector, "maps latent prior_mean prior_precision"),
     "view_map": Record(ViewMap, "kernel theta inducing_points weights precision tempering"),

@@ -8,6 +8,7 @@ from ..._types import Array
 from .stored import Stored
 
 Fields = dict[str, Any]
+EARLIER_RELEASE = "This model was fitted by an earlier release, and keeps its numbers."
 
 
 def from_version_2(record: Stored) -> Stored:
@@ -19,9 +20,27 @@ def from_version_2(record: Stored) -> Stored:
         fields["time_effects"] = Stored("time_effects", none | {"source": np.empty(0, int)})
     elif kind == "cross_fit":
         fields["functions"] = [fold and _risk(fold.fields, {}) for fold in fields["functions"]]
-    elif kind == "model" and fields["axes"] is None:
-        fields["axes"] = Stored("latent_axes", {"spread": fields["novelty"].fields["spread"]})
+    elif kind == "model":
+        if fields["axes"] is None:
+            fields["axes"] = Stored("latent_axes", {"spread": fields["novelty"].fields["spread"]})
+        if fields["hazard"] is not None and fields["hazard"].kind == "extended_hazard":
+            fields["notes"] = [_what_a_refit_brings(fields), *fields["notes"]]
     return Stored(kind, fields)
+
+
+def _what_a_refit_brings(model: Fields) -> str:
+    """Name the corrections since version 2 that apply to an extended model."""
+    terms, notes = model["hazard"].fields["risk"].fields["terms"], " ".join(model["notes"])
+    applies = {
+        "correct its absolute risks, which run about a fifth too high": True,
+        "let effects change over time": True,
+        "smooth its covariates' bends": len(terms["covariate_bends"].fields["coef"]),
+        "shrink more where values are missing": "integrated out" in notes,
+        "count a patient's several rows once": "several rows" in notes,
+        "guard its hazard ratios against too few events": True,
+    }
+    corrections = "; ".join(correction for correction, holds in applies.items() if holds)
+    return f"{EARLIER_RELEASE} A refit would {corrections}."
 
 
 def _risk(old: Fields, hazard: Fields) -> Stored:

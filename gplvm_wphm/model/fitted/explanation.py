@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 from ..._types import Array
 from ..preprocessing.preprocessor import one_view
+from ..reporting.hazard_ratios import compared_values, comparison_words
 from .model import FittedModel
 from .patients import Patients
 
@@ -14,6 +15,7 @@ REMAINDER = ("(other)", "curvature of the map")
 # Posterior standard deviations from the nearest straight line. A judgement: it only decides which
 # curves are drawn, and a lower bar would draw noise.
 _CLEARLY_BENT = 3
+_DRAWN_TIMES = (0.02, 0.9)  # quantiles of the training times; outside them a curve rests on few
 _BEYOND_THE_RANGE = 0.1  # of a covariate's range in training; a judgement
 
 
@@ -88,6 +90,35 @@ def bent_effects(model: FittedModel, level: float = 0.95) -> dict[str, pd.DataFr
                 np.column_stack([values, np.exp([mean, mean - reach, mean + reach]).T]),
                 columns=["value", "hazard_ratio", "lower", "upper"],
             )
+    return curves
+
+
+def changing_effects(model: FittedModel, level: float = 0.95) -> dict[str, pd.DataFrame]:
+    """Return the curve of each effect that changes over time, under the words for what it compares.
+
+    A curve has the model's `hazard_ratio` at each `time`, with `lower` and `upper` limits.
+    """
+    hazard, encoder, curves = model.hazard, model.covariate_encoder, dict[str, pd.DataFrame]()
+    if hazard is None or not (sources := hazard.changing_sources()):
+        return curves
+    first, last = np.quantile(model.times[model.times > 0], _DRAWN_TIMES)
+    times = np.linspace(first, last, 100)
+    raw_ends = compared_values(model.covariate_quantiles)
+    for source in sources:
+        if encoder is None or source == len(encoder.features):
+            name = "Dimension 1, per standard deviation"
+            ends = np.array([-0.5, 0.5]) * model.axes.coef(hazard)[0]
+        else:
+            words = comparison_words(encoder, source, *raw_ends[:, source])
+            name = f"{encoder.features[source]}, {words}"
+            # A category's other columns stay at zero, which is their average.
+            ends = encoder.standardise(raw_ends)[:, source]
+        middle, error = hazard.log_ratio_over_time(source, ends, times)
+        reach = norm.isf((1 - level) / 2) * error
+        ratio, lower, upper = np.exp([middle, middle - reach, middle + reach])
+        curves[name] = pd.DataFrame(
+            {"time": times, "hazard_ratio": ratio, "lower": lower, "upper": upper}
+        )
     return curves
 
 

@@ -12,6 +12,7 @@ from ...errors import InputError, some
 from ...progress import Progress
 from ..kernels import KERNELS
 from ..numerics.parallel import in_order
+from ..reporting.corrections import paired_error
 from .reproducibility import count_reproducible
 
 COLUMNS = [
@@ -196,10 +197,25 @@ def predicts_best(table: pd.DataFrame) -> int:
     simplest = int(np.argmax(table["kernel"] == "linear"))
     if len(table) == 1 or "fold_c" not in table:
         return simplest
-    by_fold = pd.DataFrame(table["fold_c"].tolist(), dtype=float)
-    gains = by_fold - by_fold.iloc[simplest]
-    clear = (gains.mean(axis=1) > _CLEARLY * gains.sem(axis=1)) & table["converged"].to_numpy(bool)
-    return int(gains.mean(axis=1)[clear].idxmax()) if clear.any() else simplest
+    gain, error = gains_over(table, table.iloc[simplest])
+    clear = (gain > _CLEARLY * error) & table["converged"].to_numpy(bool)
+    return int(np.argmax(np.where(clear, gain, -np.inf))) if clear.any() else simplest
+
+
+def gains_over(table: pd.DataFrame, reference: pd.Series) -> tuple[Array, Array]:
+    """Return how far each row's cross-fitted C lies above the reference's, and its standard error.
+
+    A table of an earlier release has no patients' influence, and takes its error from the folds.
+    """
+    by_fold = pd.DataFrame(table["fold_c"].tolist(), dtype=float) - np.array(
+        reference["fold_c"], float
+    )
+    errors = by_fold.sem(axis=1).to_numpy()
+    if "c_influence" in table:
+        errors = np.array(
+            [paired_error(row, reference["c_influence"]) for row in table["c_influence"]]
+        )
+    return by_fold.mean(axis=1).to_numpy(), errors
 
 
 def _table(rows: list[Row]) -> pd.DataFrame:
@@ -208,4 +224,5 @@ def _table(rows: list[Row]) -> pd.DataFrame:
         by_fold = [row.get("fold_c", []) for row in rows]
         table["held_out_c"] = pd.DataFrame(by_fold, dtype=float).mean(axis=1)
         table["fold_c"] = by_fold
+        table["c_influence"] = [row.get("c_influence", []) for row in rows]
     return table

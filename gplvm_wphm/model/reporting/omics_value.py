@@ -1,4 +1,4 @@
-"""What the omics say about the survival of patients whose outcomes the fit had not seen."""
+"""Whether the omics say anything of survival, in patients whose outcomes the fit had not seen."""
 
 from dataclasses import dataclass
 
@@ -6,57 +6,25 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from ..._types import Array
-from ..survival.concordance import concordance_by_fold
-from ..survival.cox import fit_cox
-from .hazard_ratios import CROSS_FITTED_ERROR
-
-_SIGNIFICANT = 0.05
+_SIGNIFICANT = 0.05  # the usual level
 
 
 @dataclass(frozen=True)
 class OmicsValue:
-    """Harrell's C of cross-fitted risks, and two-sided p-values that are 1 if dimension 1 points
-    the wrong way. What involves the covariates is NaN if there are none.
+    """The p-values of dimension 1's hazard ratios, which are 1 if it points the wrong way.
+
+    How much the omics add to a C is for cross-validation to say, and is not repeated here.
     """
 
-    c_alone: float  # of dimension 1
-    c_covariates: float
-    c_together: float
     p_alone: float
-    p_added: float  # to the covariates
+    p_added: float  # to the same model without the omics; NaN if there are no covariates
 
     @classmethod
-    def of(
-        cls,
-        y: Array,
-        omics: Array,
-        whole: Array,
-        without_omics: Array | None,
-        folds: Array,
-        placed: Array,
-        effects: pd.DataFrame,
-        patient: Array,
-    ) -> "OmicsValue":
-        """Score held-out risks. There are none `without_omics` if there are no covariates."""
-        adjusted, repetition = effects.iloc[0], np.bincount(patient)[patient].mean()
-
-        def c(risk: Array, rows: Array | slice) -> float:
-            return float(pd.Series(concordance_by_fold(y[rows], risk[rows], folds[rows])).mean())
-
-        fit, everyone = fit_cox(omics[placed, None], y[placed]), slice(None)
-        p_alone = _p_value(
-            fit.coef[0], np.sqrt(repetition) * CROSS_FITTED_ERROR * fit.standard_error[0]
-        )
-        if without_omics is None:
-            return cls(c(omics, placed), np.nan, np.nan, p_alone, np.nan)
-        return cls(
-            c(omics, placed),
-            c(without_omics, everyone),
-            c(whole, everyone),
-            p_alone,
-            _p_value(adjusted["log_ratio"], adjusted["error"]),
-        )
+    def of(cls, effects: pd.DataFrame, has_covariates: bool) -> "OmicsValue":
+        """Read both from dimension 1's row of a model's effects."""
+        row = effects.iloc[0]
+        added = _p_value(row["log_ratio"], row["error"]) if has_covariates else np.nan
+        return cls(_p_value(row["log_ratio_alone"], row["error_alone"]), added)
 
     @property
     def is_prognostic(self) -> bool:
@@ -67,21 +35,23 @@ class OmicsValue:
         return self.p_added < _SIGNIFICANT
 
     def sentences(self) -> list[str]:
-        """The verdict first."""
-        alone = f"orders held-out patients with a C of {self.c_alone:.2f}, where 0.50 is chance"
-        said = [f"Dimension 1 {alone} ({_in_words(self.p_alone)})."]
+        """Say what was found, the verdict first."""
+        link = "is linked" if self.p_alone < _SIGNIFICANT else "is not clearly linked"
+        sentences = [
+            f"Dimension 1 alone {link} to survival in patients whose outcomes it had not seen "
+            f"({_in_words(self.p_alone)})."
+        ]
         if not self.is_prognostic:
-            said.insert(
+            sentences.insert(
                 0, "These omics show no reliable link to survival, so do not interpret dimension 1."
             )
-        if np.isfinite(self.c_covariates):
+        if np.isfinite(self.p_added):
             verdict = "is evidence" if self.adds_to_covariates else "is no clear evidence"
-            said.append(
-                f"The clinical covariates alone reach {self.c_covariates:.2f}, and with the omics "
-                f"{self.c_together:.2f}. There {verdict} that dimension 1 says more than they do "
+            sentences.append(
+                f"There {verdict} that it says more than the same model without the omics "
                 f"({_in_words(self.p_added)})."
             )
-        return said
+        return sentences
 
 
 def _p_value(coef: float, error: float) -> float:
@@ -89,4 +59,6 @@ def _p_value(coef: float, error: float) -> float:
 
 
 def _in_words(p: float) -> str:
+    if p == 1:
+        return "its hazard ratio is not above 1"
     return "p < 0.001" if p < 0.001 else f"p = {p:.{3 if p < 0.1 else 2}f}"

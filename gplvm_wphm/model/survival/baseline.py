@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._types import Array
 
-_MOST_PIECES, _EVENTS_A_PIECE = 4, 10
+_MOST_PIECES, _EVENTS_A_PIECE = 4, 10  # as the usual few knots of a flexible parametric model
 _LONG_SURVIVORS = 10  # followed well past the last event
 
 
@@ -25,8 +25,10 @@ class Baseline:
 
     @classmethod
     def for_events(cls, log_time: Array, log_censoring: Array) -> "Baseline":
-        """Knots share out the events evenly. Where many outlast the events, further knots among
-        the last of these let the curve level off.
+        """Place knots that share out the events evenly.
+
+        Where many outlast the events, further knots among the last of these let the curve level
+        off.
         """
         pieces = int(np.clip(len(log_time) // _EVENTS_A_PIECE, 1, _MOST_PIECES))
         shares = np.arange(1, pieces) / pieces
@@ -51,26 +53,26 @@ class Baseline:
         return np.column_stack([np.zeros(pieces), np.ones(pieces), walk - walk.mean(axis=0)])
 
     def shapes(self, parameters: Array) -> Array:
-        """ν: (..., pieces), for parameters (..., size)."""
+        """Return each piece's ν: (..., pieces), for parameters (..., size)."""
         return np.exp(np.clip(parameters @ self.to_log_shapes.T, -20, 20))
 
     def spans(self, log_time: Array) -> Array:
-        """B: (..., pieces)."""
+        """Return B, the way from the centre to each log time in each piece: (..., pieces)."""
         edges = np.append(-np.inf, self.knots), np.append(self.knots, np.inf)
         return np.clip(log_time[..., None], *edges) - np.clip(self.centre, *edges)
 
     def log_cumulative(self, parameters: Array, log_time: Array) -> Array:
-        """log H₀. The leading axes of `parameters` broadcast against those of `log_time`."""
+        """Return log H₀. The leading axes of `parameters` broadcast against `log_time`."""
         return parameters[..., 0] + np.sum(self.spans(log_time) * self.shapes(parameters), axis=-1)
 
     def gradient(self, parameters: Array, log_time: Array) -> Array:
-        """Of log H₀ in the parameters: (..., size)."""
+        """Return the gradient of log H₀ in the parameters: (..., size)."""
         result = (self.spans(log_time) * self.shapes(parameters)) @ self.to_log_shapes
         result[..., 0] = 1
         return result
 
     def log_time_at(self, parameters: Array, log_cumulative: Array) -> Array:
-        """The inverse of `log_cumulative`."""
+        """Return the log times at which log H₀ reaches these values."""
         at_knots = self.log_cumulative(parameters[..., None, :], self.knots)
         end = np.full((*at_knots.shape[:-1], 1), np.inf)
         edges = np.concatenate([-end, at_knots], axis=-1), np.concatenate([at_knots, end], axis=-1)

@@ -90,9 +90,18 @@ def uno_c(
     return _concordance(for_cause(y_test, cause), risk, uncensored, horizon)
 
 
-def concordance_by_fold(y: Array, risk: Array, folds: Array) -> list[float]:
-    """Return Harrell's C within each fold. Patients of two folds each saw the other's outcome."""
-    return [harrell_c(y[folds == fold], risk[folds == fold]) for fold in np.unique(folds)]
+def concordance_by_fold(y: Array, risk: Array, folds: Array) -> tuple[list[float], Array]:
+    """Return Harrell's C within each fold, and each row's influence on the mean of those.
+
+    Patients of two folds are not compared, as each saw the other's outcome.
+    """
+    by_fold, shares = [], np.zeros((2, len(y)))
+    for rows in (folds == fold for fold in np.unique(folds)):
+        pairs = pairs_by_patient(y[rows], risk[rows])
+        agreeing, total = pairs.sum(axis=1)
+        by_fold.append(float(agreeing / total) if total else np.nan)
+        shares[:, rows] = pairs / (total or 1)
+    return by_fold, influence_on_c(shares)
 
 
 def inverse_chance(chance: Array) -> Array:

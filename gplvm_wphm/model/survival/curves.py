@@ -41,19 +41,21 @@ class UncertainPrognosis(Prognosis):
         return self.uncertainty()
 
     def log_cumulative(self, log_time: Array, hold_after: float) -> tuple[Array, Array]:
-        """The mean and standard deviation of u at (1 or n, times) log times. The baseline's
+        """Return the mean and standard deviation of u at (1 or n, times) log times. The baseline's
         uncertainty stops growing at `hold_after`.
         """
-        baseline, own = self.baseline, self.parameters[:, None]
+        baseline, parameters = self.baseline, self.parameters[:, None]
         if self.entry is not None:  # nothing happens before it
             log_time = np.maximum(log_time, _log(self.entry).T)
-        mean = baseline.log_cumulative(own, log_time)
-        gradient = baseline.gradient(own, np.clip(log_time, baseline.first_event, hold_after))
+        mean = baseline.log_cumulative(parameters, log_time)
+        gradient = baseline.gradient(
+            parameters, np.clip(log_time, baseline.first_event, hold_after)
+        )
         if self.entry is not None:
             start = _log(self.entry).T
-            gap = np.clip(mean - baseline.log_cumulative(own, start), 1e-300, 600)
+            gap = np.clip(mean - baseline.log_cumulative(parameters, start), 1e-300, 600)
             rise = gradient - baseline.gradient(
-                own, np.clip(start, baseline.first_event, hold_after)
+                parameters, np.clip(start, baseline.first_event, hold_after)
             )
             mean, gradient = (
                 mean + np.log(-np.expm1(-gap)),
@@ -87,12 +89,14 @@ class UncertainPrognosis(Prognosis):
         return CompetingPrognosis(self, competing)
 
     def log_time_range(self) -> Array:
-        """(2, n): log times between which each curve from time zero makes nearly all its fall."""
+        """Return the (2, n) log times between which each curve makes nearly all its fall."""
         edges = np.array([[self.baseline.first_event, np.log(self.follow_up)]])
         sd = self.log_cumulative(edges, np.inf)[1].max(axis=1, keepdims=True)
         levels = np.hstack([-8 - 3 * sd, 4.5 + 6 * sd]) - self.risk[:, None]
-        own = self.parameters[:, None]
-        return np.clip(self.baseline.log_time_at(own, levels), -_LOG_TIME_RANGE, _LOG_TIME_RANGE).T
+        parameters = self.parameters[:, None]
+        return np.clip(
+            self.baseline.log_time_at(parameters, levels), -_LOG_TIME_RANGE, _LOG_TIME_RANGE
+        ).T
 
     def event_time(self) -> tuple[Array, Array, Array]:
         return _event_time(self.survival_at, *self.log_time_range())
@@ -100,37 +104,39 @@ class UncertainPrognosis(Prognosis):
 
 @dataclass
 class CompetingPrognosis(Prognosis):
-    """Cause-specific hazards: `own` for the cause of interest, `other` for all the rest. Their
+    """Cause-specific hazards: one for the `cause` of interest, and `other` for all the rest. Their
     uncertainties are taken to be independent. Survival means no event of any cause.
     """
 
-    own: UncertainPrognosis
+    cause: UncertainPrognosis
     other: UncertainPrognosis
 
     def __post_init__(self) -> None:
-        self.risk, self.follow_up = self.own.risk, self.own.follow_up
+        self.risk, self.follow_up = self.cause.risk, self.cause.follow_up
 
     def given_entry(self, entry: Array) -> "CompetingPrognosis":
-        return CompetingPrognosis(self.own.given_entry(entry), self.other.given_entry(entry))
+        return CompetingPrognosis(self.cause.given_entry(entry), self.other.given_entry(entry))
 
     def survival(self, times: Array) -> Array:
-        return self.own.survival(times) * self.other.survival(times)
+        return self.cause.survival(times) * self.other.survival(times)
 
     def band(self, times: Array, level: float) -> tuple[Array, Array]:
         (u, of_u), (v, of_v) = (
-            p.log_cumulative(_log(times), np.inf) for p in (self.own, self.other)
+            p.log_cumulative(_log(times), np.inf) for p in (self.cause, self.other)
         )
         share = expit(u - v)
         sd = np.hypot(share * of_u, (1 - share) * of_v)
         return _band(np.logaddexp(u, v), sd, self.survival(times), times, level)
 
     def event_time(self) -> tuple[Array, Array, Array]:
-        low, high = np.minimum(self.own.log_time_range(), self.other.log_time_range())
-        return _event_time(lambda t: self.own.survival_at(t) * self.other.survival_at(t), low, high)
+        low, high = np.minimum(self.cause.log_time_range(), self.other.log_time_range())
+        return _event_time(
+            lambda t: self.cause.survival_at(t) * self.other.survival_at(t), low, high
+        )
 
     def _grid(self, times: Array) -> tuple[Array, Array]:
-        """Log times to integrate over, and the place of each of `times` among them."""
-        first = min(self.own.baseline.first_event, self.other.baseline.first_event)
+        """Return log times to integrate over, and the place of each of `times` among them."""
+        first = min(self.cause.baseline.first_event, self.other.baseline.first_event)
         late = np.log(self.follow_up) + np.linspace(0, 8, _INCIDENCE_STEPS // 3)
         steps = np.linspace(0, self.follow_up, _INCIDENCE_STEPS)
         early = np.linspace(first - 2, late[0], _INCIDENCE_STEPS // 3)
@@ -141,18 +147,18 @@ class CompetingPrognosis(Prognosis):
 
     def incidence(self, times: Array) -> Array:
         grid, places = self._grid(times)
-        return _incidence(self.own.survival_at(grid), self.other.survival_at(grid))[:, places] * (
+        return _incidence(self.cause.survival_at(grid), self.other.survival_at(grid))[:, places] * (
             times > 0
         )
 
     def incidence_band(self, times: Array, level: float) -> tuple[Array, Array]:
-        """Each hazard is moved to its own limit in turn, and the two moves add in quadrature."""
+        """Move each hazard to its limit in turn, and add the two moves in quadrature."""
         (grid, places), z = self._grid(times), norm.isf((1 - level) / 2)
         hold = np.log(self.follow_up)
-        (u, of_u), (v, of_v) = (p.log_cumulative(grid, hold) for p in (self.own, self.other))
+        (u, of_u), (v, of_v) = (p.log_cumulative(grid, hold) for p in (self.cause, self.other))
 
-        def log_odds(own: float, other: float) -> Array:
-            chance = _incidence(_survival(u + own * of_u), _survival(v + other * of_v))
+        def log_odds(cause: float, other: float) -> Array:
+            chance = _incidence(_survival(u + cause * of_u), _survival(v + other * of_v))
             return logit(np.clip(chance[:, places], 1e-15, 1 - 1e-15))
 
         middle, centre = log_odds(0, 0), self.incidence(times)
@@ -187,7 +193,7 @@ class SinceEntry(Prognosis):
         return self._given.incidence_band(times + self.entry, level)
 
     def event_time(self) -> tuple[Array, Array, Array]:
-        """On a grid of its own: the fall can be brief beside the entry time itself."""
+        """Integrate on a grid from entry, as the fall can be brief beside the entry time itself."""
         log_time = np.log(self.whole.follow_up) + np.linspace(-12, 8, 400)
         curves, start = self.survival(np.exp(log_time)), np.full(len(self.risk), log_time[0])
 
@@ -199,16 +205,20 @@ class SinceEntry(Prognosis):
         return _event_time(survival_at, start, start + np.ptp(log_time))
 
 
-def _incidence(own: Array, other: Array) -> Array:
-    """From each cause's exp(-H) on a grid. Each step's fall in their product is shared out in
-    proportion to the two hazards, so that the incidences and survival sum to one.
+def _incidence(cause: Array, other: Array) -> Array:
+    """Return the first cause's cumulative incidence, given each cause's exp(-H) on a grid.
+
+    Each step's fall in their product is shared out in proportion to the two hazards, so that the
+    incidences and survival sum to one.
     """
-    own, other = (
-        np.pad(np.maximum(s, 1e-300), ((0, 0), (1, 0)), constant_values=1) for s in (own, other)
+    cause, other = (
+        np.pad(np.maximum(s, 1e-300), ((0, 0), (1, 0)), constant_values=1) for s in (cause, other)
     )
-    mine, theirs = (np.maximum(-np.diff(np.log(curve)), 0) for curve in (own, other))
-    fall = np.maximum(-np.diff(own * other), 0)
-    return np.minimum(np.cumsum(fall * mine / np.maximum(mine + theirs, 1e-300), axis=1), 1)
+    of_cause, of_other = (np.maximum(-np.diff(np.log(curve)), 0) for curve in (cause, other))
+    fall = np.maximum(-np.diff(cause * other), 0)
+    return np.minimum(
+        np.cumsum(fall * of_cause / np.maximum(of_cause + of_other, 1e-300), axis=1), 1
+    )
 
 
 def _band(mean: Array, sd: Array, centre: Array, times: Array, level: float) -> tuple[Array, Array]:
@@ -220,7 +230,7 @@ def _band(mean: Array, sd: Array, centre: Array, times: Array, level: float) -> 
 def _event_time(
     survival_at: Callable[[Array], Array], low: Array, high: Array
 ) -> tuple[Array, Array, Array]:
-    """The mean and standard deviation by quadrature in log time, and the median by bisection."""
+    """Return the event time's mean, median and deviation, by quadrature and bisection."""
     log_time = np.linspace(low, high, 200, axis=1)
     curve = survival_at(log_time)
     mean, square = (

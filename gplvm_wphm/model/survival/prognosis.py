@@ -20,18 +20,18 @@ class Prognosis(ABC):
 
     @abstractmethod
     def survival(self, times: Array) -> Array:
-        """(n, times): the chance of no event by each time."""
+        """Return the chance of no event by each time: (n, times)."""
 
     @abstractmethod
     def event_time(self) -> tuple[Array, Array, Array]:
-        """Mean, median and standard deviation."""
+        """Return the mean, median and standard deviation of each patient's event time."""
 
     def band(self, times: Array, level: float) -> tuple[Array, Array] | None:
-        """None where the model gives a best estimate only."""
+        """Return survival's lower and upper limits; None if the model gives no uncertainty."""
         return None
 
     def incidence(self, times: Array) -> Array:
-        """(n, times): the chance of an event of the model's cause by each time."""
+        """Return the chance of an event of the model's cause by each time: (n, times)."""
         return 1 - self.survival(times)
 
     def incidence_band(self, times: Array, level: float) -> tuple[Array, Array] | None:
@@ -39,7 +39,7 @@ class Prognosis(ABC):
         return None if band is None else (1 - band[1], 1 - band[0])
 
     def given_entry(self, entry: Array) -> "Prognosis":
-        """For patients known to be free of the event until their (n,) `entry` times."""
+        """Return the prognosis of patients known to be free of events until their `entry` times."""
         raise InputError("Only the extended variant takes entry times.")
 
     def against(self, competing: "Prognosis") -> "Prognosis":

@@ -28,6 +28,9 @@ from .single_effects import SingleEffects
 # These steer the iteration, and do not move the point at which it ends.
 _MOST_ITERATIONS, _PATIENCE = 200, 20
 _SETTLED_GAIN, _SETTLED_LOG_VARIANCE = 5e-3, 0.02  # the gain is in nats
+# Until this iteration the variances are held low, so that single effects get the first claim. A
+# ridge that starts high soaks up a few strong features as many weak ones, and does not let go.
+_HEAD_START = 3
 _LOOKS = (2, 5)  # the iterations at which single effects look for candidates
 _LONGEST_STEP, _LONGEST_STRIDE = 2.0, 4  # of a risk; and of the variances, in MacKay's updates
 _LEAST_WEIGHT, _MOST_LEVERAGE = 1e-6, 50  # for patients whose likelihood is all but flat
@@ -212,7 +215,9 @@ def regress(
         converged = _has_converged(quadratic, step, log_ratios)
         if converged and sparse.has_looked(iteration):
             break
-        if _is_near_the_mode(step, ridge.weights):
+        if effects is not None and iteration <= _HEAD_START:
+            priors.restart(low=iteration < _HEAD_START)
+        elif _is_near_the_mode(step, ridge.weights):
             priors.move(log_ratios)
     loss = follow_up.derivatives(theta, risk, unknown)
     log_likelihood = -loss.value
@@ -336,12 +341,16 @@ class _Variances:
         priors, size = [*of_blocks, *_BASELINE, *_STRATA], follow_up.baseline.size
         self._n_blocks, self._secant = len(of_blocks), _Secant()
         self._typical, self._firmness = np.array([prior[:2] for prior in priors]).T
-        self._values = np.array([prior.start or prior.typical for prior in priors])
+        self._values = self._starts = np.array([prior.start or prior.typical for prior in priors])
         index = np.arange(len(follow_up.start()))
         # For each of θ, which variance it has.
         self._of_theta = (
             len(of_blocks) + np.minimum(index % size, 2) + len(_BASELINE) * (index >= size)
         )
+
+    def restart(self, low: bool) -> None:
+        """Put the variances at their starts; if `low`, at no more than their typical values."""
+        self._values = np.minimum(self._starts, self._typical) if low else self._starts
 
     def of_blocks(self) -> Array:
         return self._values[: self._n_blocks]

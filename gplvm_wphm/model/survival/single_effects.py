@@ -1,9 +1,10 @@
 """A few features with large effects of their own: the sum of single effects (SuSiE).
 
 Each of ten effects is absent, or belongs to one feature with a log hazard ratio N(0, 0.4²) for
-each of its standard deviations. Its posterior weighs the features by their Bayes factors, so correlated features share the credit,
-and with no standout feature the effects come to nothing. See Wang, Sarkar, Carbonetto and
-Stephens (2020), "A simple new approach to variable selection in regression".
+each of its standard deviations. Its posterior weighs the features by their Bayes factors, so
+correlated features share the credit, and with no standout feature the effects come to nothing. See
+Wang, Sarkar, Carbonetto and Stephens (2020), "A simple new approach to variable selection in
+regression".
 """
 
 from collections.abc import Sequence

@@ -46,10 +46,10 @@ class Fold:
         return self.standardised()
 
     def standardised(self, clinical_only: bool = False, robust: bool = True) -> Features:
-        """Features with the model's screening and, if `robust`, its treatment of skew and
+        """Return features with the model's screening and, if `robust`, its treatment of skew and
         outliers. Unknown values take the training mean. A column that defines strata is left out.
         """
-        train, test = (own[[CLINICAL]] if clinical_only else own for own in (self.train, self.test))
+        train, test = (X[[CLINICAL]] if clinical_only else X for X in (self.train, self.test))
         preprocessor, views = Preprocessor.fit_transform(
             train,
             [],
@@ -68,17 +68,17 @@ class Fold:
         return Features(mean_filled(views, []), z_test, columns)
 
     def prediction(self, risk: Array, curves: Curves) -> Prediction:
-        """From the held-out patients' risks, and their curves on the clock of `y["time"]`."""
+        """Make a prediction of the held-out risks, and their curves on the clock of `y["time"]`."""
         return Prediction(risk, from_entry(curves, self.test_entry, self.times))
 
     def without(self, view: str) -> "Fold":
-        """The same fold with a view left out, but for columns that strata or adjusting need."""
+        """Return the fold without a view, but for columns that strata or adjusting need."""
         columns, model = self.train.columns, clone(self.model)
         kept = columns.get_level_values(0) != view
         needed = [strata_column(model, self.train), *(model.adjust_for or ())]
         kept |= columns.isin([(CLINICAL, name) for name in needed])
         if not isinstance(model.kernel, str):
-            model.kernel = {name: own for name, own in model.kernel.items() if name != view}
+            model.kernel = {name: k for name, k in model.kernel.items() if name != view}
         return replace(
             self, train=self.train.loc[:, kept], test=self.test.loc[:, kept], model=model
         )

@@ -24,6 +24,8 @@ from .factors import FactorModel
 from .problem import ExtendedProblem, PlacedCohort
 from .risk import RiskDesign
 
+_POOLS = 200  # of patients, whose influence is added up so that a table stays small at any size
+
 
 class LatentSpace(Protocol):
     """The views' latent space, in which the outcomes have no say."""
@@ -134,11 +136,15 @@ class ExtendedScorer:
         }
 
     def held_out(self, candidate: ExtendedCandidate) -> Row:
-        """Score the candidate's whole risk by its C in each fold of a cross-fit."""
+        """Score the candidate's whole risk by its C in each fold of a cross-fit, with the patients'
+        influence on the mean of those.
+        """
         self._settle(candidate)
         problem = self.problem
         risks = cross_fit(RiskDesign.of(place_as_new(problem, candidate.space)))
-        return {"fold_c": concordance_by_fold(problem.cause_y, risks.whole, problem.folds)}
+        by_fold, influence = concordance_by_fold(problem.cause_y, risks.whole, problem.folds)
+        pooled = np.bincount(problem.rows.patient % _POOLS, influence)
+        return {"fold_c": by_fold, "c_influence": pooled.tolist()}
 
     def _settle(self, candidate: ExtendedCandidate) -> None:
         if (space := candidate.space.settled(self.problem.data)) is not candidate.space:

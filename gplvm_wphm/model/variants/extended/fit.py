@@ -20,6 +20,7 @@ from ...preprocessing import outcomes
 from ...preprocessing.training_set import TrainingSet
 from ...reporting.hazard_ratios import cox_effects
 from ...reporting.omics_value import OmicsValue
+from ...reporting.patient_rows import PatientRows
 from ..base import FOR_PREDICTION, FitRequest, Variant
 from ..description import describe
 from ..steps import cores_for_starts, lay_out_search, note_search, shared_fields
@@ -38,6 +39,10 @@ _NOISY_CURVE = (
     "The views are noisy, so a nonlinear map may have missed a fold. The bands cannot allow for "
     "risk that the features do not show."
 )
+_REPEATED = (
+    "Some patients have several rows. These share one patient's weight, in the predictions, the "
+    "bands and the hazard ratios."
+)
 _PRIORS_UNUSED = "The extended model learns its own shrinkage; priors apply to variant='published'."
 
 
@@ -55,7 +60,7 @@ class Extended(Variant):
     def fit(self, request: FitRequest) -> FittedModel:
         notes, unit = request.notes, outcomes.unit_name(request.time_unit, request.cohort_time_unit)
         # 1. Check the outcomes, standardise the features, and find each patient's rows.
-        training, problem, choices, patient = _prepare(request, unit)
+        training, problem, choices = _prepare(request, unit)
         # 2. Count the dimensions that reproduce, fit each q and kernel, and keep the best.
         scorer = _scorer(request, problem, choices)
         best, row, selection = search(
@@ -77,14 +82,11 @@ class Extended(Variant):
         design = RiskDesign.of(cohort)
         # 4. Fit the risk without each fold, so that no patient is drawn by their own outcome.
         x = cohort.placement.x[problem.placed]
-        held_out, held_out_x, without_omics = None, x, None
-        if request.options.cross_fit:
-            if training.screened:
-                held_out, held_out_x = _screen_each_fold(request, training, cohort)
-            else:
-                held_out = cross_fit(design)
-            if problem.has_omics and problem.covariates.size:
-                without_omics = cross_fit(design.without_omics()).whole
+        held_out, held_out_x = None, x
+        if request.options.cross_fit and training.screened:
+            held_out, held_out_x = _screen_each_fold(request, training, cohort)
+        elif request.options.cross_fit:
+            held_out = cross_fit(design)
         # 5. Fit the hazard of the cause of interest, and that of any other causes.
         cause = fit_hazard(design, problem.follow_up)
         others = problem.competing_follow_up()
@@ -106,22 +108,20 @@ class Extended(Variant):
         ):
             notes.append(_NOISY_CURVE)
         # 7. Report the hazard ratios, and what the omics add.
-        y, reported = problem.cause_y, ~description.idle & problem.has_omics
+        has_both, clinical_risk = problem.has_omics and problem.covariates.size > 0, None
+        if held_out is not None and has_both:
+            clinical_risk = cross_fit(design.without_omics()).whole
         effects = cox_effects(
-            y, positions, reported, held_out is not None, training, patient, notes
+            problem.cause_y,
+            problem.rows,
+            training,
+            positions,
+            ~description.idle & problem.has_omics,
+            clinical_risk,
+            held_out is not None,
+            notes,
         )
-        value = None
-        if held_out is not None and problem.has_omics:
-            value = OmicsValue.of(
-                y,
-                held_out.omics,
-                held_out.whole,
-                without_omics,
-                problem.folds,
-                problem.placed,
-                effects,
-                patient,
-            )
+        value = OmicsValue.of(effects, has_both) if held_out and problem.has_omics else None
         names = training.latent_views
         term_notes = [note for term in design.terms.values() for note in term.notes(names)]
         return FittedModel(
@@ -141,9 +141,7 @@ class Extended(Variant):
         )
 
 
-def _prepare(
-    request: FitRequest, unit: str
-) -> tuple[TrainingSet, ExtendedProblem, list[Choice], Array]:
+def _prepare(request: FitRequest, unit: str) -> tuple[TrainingSet, ExtendedProblem, list[Choice]]:
     """Return the standardised patients, the problem that they pose, and the choices to try."""
     frame, y, notes, warned = request.frame, request.y, request.notes, request.warned
     assert y is not None
@@ -167,14 +165,16 @@ def _prepare(
         warned += leak_warnings(frame, y)
     # A lone feature has no latent structure, but the hazard can use it directly.
     data, choices = lay_out_search(request, training, least_width=2, spare_components=0)
-    patient = np.arange(len(training.rows))
+    groups = None if request.groups is None else request.groups[training.rows]
     if request.options.look_for_same_patient:
-        patient = training.patient_codes(request.groups, notes)
-    folds = assign_folds(patient, request.random_state)
-    problem = ExtendedProblem.of(training, data, request.cause, folds)
+        groups = training.patient_codes(request.groups, notes)
+    rows = PatientRows.of(groups, training.outcomes)
+    folds = assign_folds(rows.patient if groups is None else groups, request.random_state)
+    problem = ExtendedProblem.of(training, data, request.cause, rows, folds)
+    notes += [_REPEATED] * rows.is_repeated
     notes += [problem.grid.note(unit)] if problem.grid else []
     warned += [_PRIORS_UNUSED] if request.priors is not None else []
-    return training, problem, choices, patient
+    return training, problem, choices
 
 
 def _reproducibility(
@@ -211,7 +211,11 @@ def _screen_each_fold(
         training.latent_views, (m.kernel.name for m in cohort.projector.maps), strict=True
     )
     request = replace(request, n_latent=x.shape[1], kernel=kernels, options=FOR_PREDICTION)
-    y, risks, held_out_x = with_fields(problem.y, stratum=None), HeldOutRisks.blank(len(x)), 0 * x
+    y, risks, held_out_x = (
+        with_fields(training.outcomes, stratum=None),
+        HeldOutRisks.blank(len(x)),
+        0 * x,
+    )
     for fold in np.unique(problem.folds):
         request.progress(0.8 + 0.2 * fold / (problem.folds.max() + 1), "screening each fold anew")
         test = problem.folds == fold
@@ -219,7 +223,7 @@ def _screen_each_fold(
             request,
             frame=frame[~test],
             y=y[~test],
-            groups=None,
+            groups=problem.rows.patient[~test],
             progress=silent,
             notes=[],
             warned=[],
@@ -237,7 +241,7 @@ def _screen_each_fold(
 
 def _fit_and_place(request: FitRequest, frame: pd.DataFrame) -> tuple[Array, Array, Array]:
     """Fit the latent space and the risk, and return `frame`'s x, omics risks and whole risks."""
-    training, problem, choices, _ = _prepare(request, "time units")
+    training, problem, choices = _prepare(request, "time units")
     candidate, _ = _scorer(request, problem, choices).start(choices[0])  # there is only one
     cohort = place_as_new(problem, candidate.space.settled(problem.data))
     design = RiskDesign.of(cohort)

@@ -9,6 +9,7 @@ from ....cohort.outcome import cause_specific, has_field, stratum_codes
 from ...inference.starts import Observations
 from ...preprocessing.imputation import Covariates, Filled
 from ...preprocessing.training_set import TrainingSet
+from ...reporting.patient_rows import PatientRows
 from ...survival.grid import TimeGrid, find_grid
 from ...survival.likelihood import FollowUp
 from ...views.projection import Placement, Projector
@@ -31,13 +32,19 @@ class ExtendedProblem:
     grid: TimeGrid | None
     n_strata: int
     follow_up: FollowUp  # everyone's, for the cause of interest
+    rows: PatientRows  # whose weights the outcomes carry
     folds: Array  # for cross-fitting; they do not depend on the outcomes
 
     @classmethod
     def of(
-        cls, training: TrainingSet, data: Observations, cause: str | None, folds: Array
+        cls,
+        training: TrainingSet,
+        data: Observations,
+        cause: str | None,
+        rows: PatientRows,
+        folds: Array,
     ) -> "ExtendedProblem":
-        y, covariate_model = training.outcomes, Covariates.learn(training.covariates)
+        y, covariate_model = rows.weighted(training.outcomes), Covariates.learn(training.covariates)
         cause_y, grid, strata = cause_specific(y, cause), find_grid(y), stratum_codes(y)
         n_strata = int(strata.max() + 1) if has_field(y, "stratum") else 0
         # A view counts as the square root of its total variance: of its width, unless it is of
@@ -57,6 +64,7 @@ class ExtendedProblem:
             grid,
             n_strata,
             FollowUp(cause_y, grid, strata, n_strata),
+            rows,
             folds,
         )
 

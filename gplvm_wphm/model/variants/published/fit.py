@@ -18,6 +18,7 @@ from ...inference.starts import Observations
 from ...preprocessing import outcomes
 from ...preprocessing.training_set import TrainingSet
 from ...reporting.hazard_ratios import weibull_effects
+from ...reporting.patient_rows import PatientRows
 from ...survival.priors import check_priors
 from ...survival.weibull import Weibull
 from ..base import FitRequest, Variant
@@ -27,6 +28,12 @@ from .candidate import PublishedScorer
 from .hazard import WeibullHazard
 
 _SPARE_COMPONENTS = 50  # for the low-rank Hessian, whose error docs/development.md measures
+
+
+_ROWS_AS_PATIENTS = (
+    "The published model takes each row for a different patient, so those with several count too "
+    "much, and its intervals are too narrow. The extended variant counts each patient once."
+)
 
 
 class Published(Variant):
@@ -51,6 +58,7 @@ class Published(Variant):
             frame, y, notes, warned, screen=request.screen, adjust_for=request.adjust_for
         )
         outcomes.check_fittable(training.outcomes, notes, warned)
+        warned += [_ROWS_AS_PATIENTS] if PatientRows.of(request.groups, y).is_repeated else []
         if request.options.look_for_leaks:
             warned += leak_warnings(frame, y)
         unit = outcomes.resolve_time_unit(request.time_unit, request.cohort_time_unit, y, warned)
@@ -69,7 +77,7 @@ class Published(Variant):
         staged = fit_staged_hazard(winner.views.embedding, survival)
         covariance = turn.T @ np.linalg.inv(staged.hessian)[:-2, :-2] @ turn
         effects = weibull_effects(
-            staged.phi[:-2] @ turn, covariance, spread, training.screened, notes
+            training.outcomes, staged.phi[:-2] @ turn, covariance, spread, training.screened, notes
         )
         all_notes = [*warned, *notes, *training.gap_notes, *winner.notes]
         return FittedModel(

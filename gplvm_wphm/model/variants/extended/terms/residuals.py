@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....._types import Array
+from .....cohort.outcome import count_events
 from ....fitted.patients import Patients
 from ....inference.approximations import strongest_residuals
 from ....numerics.blocks import Blocked, Slab, zero_filled
@@ -88,7 +89,7 @@ class ResidualDesign(TermDesign):
     name, position, is_omics = "residuals", 40, True
 
     def __init__(self, cohort: PlacedCohort) -> None:
-        problem, n_events = cohort.problem, cohort.problem.y["event"].sum()
+        problem, n_events = cohort.problem, count_events(cohort.problem.y)
         self._has_omics, self.blocks = problem.has_omics, {}
         self._spaces = list[ResidualSpace]()
         for index, view_map in enumerate(cohort.projector.maps):
