@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 
 from benchmarks.regimes import SCALE, SHAPE, as_table, censored, event_times, genes, true_survival
-from benchmarks.runner import Study, run_studies
+from benchmarks.runner import Measures, Study, run_studies
 from gplvm_wphm import GPLVMWPHM
 from gplvm_wphm._types import Array
 from gplvm_wphm.cohort.outcome import make_outcome
@@ -22,17 +22,17 @@ def _patients(rng: Generator, n: int) -> tuple[pd.DataFrame, Array]:
     return as_table({"rna": genes(rng, z, 20, 1.0)}), z
 
 
-def _against(truth: Array, curves: Array, band: tuple[Array, Array]) -> Result:
+def _against(truth: Array, curves: Array, band: tuple[Array, Array]) -> Measures:
     errors = np.mean(curves - truth, axis=0)
     result = {f"error at time {k + 1}": error for k, error in enumerate(errors)}
     return result | {"90% band covers": float(np.mean((band[0] <= truth) & (truth <= band[1])))}
 
 
-def _survival(model: GPLVMWPHM, X: pd.DataFrame, truth: Array) -> Result:
+def _survival(model: GPLVMWPHM, X: pd.DataFrame, truth: Array) -> Measures:
     return _against(truth, model.predict_survival(X, TIMES), model.predict_band(X, TIMES))
 
 
-def competing_risks(rng: Generator) -> Result:
+def competing_risks(rng: Generator) -> Measures:
     """Check the cumulative incidence of the first of two causes."""
     X, z = _patients(rng, N + NEW)
     of_cause, other = 0.8 * z[:, 0], 0.5 * z[:, 1] - 0.4 * z[:, 0]
@@ -49,7 +49,7 @@ def competing_risks(rng: Generator) -> Result:
     )
 
 
-def delayed_entry(rng: Generator) -> Result:
+def delayed_entry(rng: Generator) -> Measures:
     X, z = _patients(rng, 4 * N)
     time, entry = event_times(rng, 0.8 * z[:, 0]), rng.uniform(0, 5, 4 * N)
     end, seen = entry + rng.uniform(1, 10, 4 * N), np.flatnonzero(time > entry)[:N]
@@ -58,14 +58,14 @@ def delayed_entry(rng: Generator) -> Result:
     return _survival(model, X[-NEW:], true_survival(0.8 * z[-NEW:, 0], TIMES))
 
 
-def whole_years(rng: Generator) -> Result:
+def whole_years(rng: Generator) -> Measures:
     X, z = _patients(rng, N + NEW)
     y = censored(rng, 0.8 * z[:N, 0], 25)
     y["time"] = np.ceil(y["time"])
     return _survival(GPLVMWPHM(2).fit(X[:N], y), X[N:], true_survival(0.8 * z[N:, 0], TIMES))
 
 
-def strata(rng: Generator) -> Result:
+def strata(rng: Generator) -> Measures:
     """Fit three centres, whose baselines differ in shape as well as level."""
     X, z = _patients(rng, N + NEW)
     X["clinical", "centre"] = centre = rng.integers(3, size=N + NEW)
@@ -79,7 +79,7 @@ def strata(rng: Generator) -> Result:
     return _survival(model, X[N:], truth[N:])
 
 
-def cured_fraction(rng: Generator) -> Result:
+def cured_fraction(rng: Generator) -> Measures:
     """Fit a cumulative hazard that levels off by time 2, and check curves at 1, 4 and 12."""
     X, z = _patients(rng, N + NEW)
     limit, times = 0.7 * np.exp(0.6 * z[:, 0]), np.array([1.0, 4.0, 12.0])
@@ -91,7 +91,7 @@ def cured_fraction(rng: Generator) -> Result:
     return _against(truth, model.predict_survival(X[N:], times), model.predict_band(X[N:], times))
 
 
-def repeated_rows(rng: Generator) -> Result:
+def repeated_rows(rng: Generator) -> Measures:
     """Give each of 100 patients one to five samples, which differ by noise."""
     z, patient = rng.normal(size=(200, 2)), np.repeat(np.arange(100), rng.integers(1, 6, 100))
     treated, rows = rng.integers(2, size=200), np.append(patient, np.arange(100, 200))
@@ -103,9 +103,9 @@ def repeated_rows(rng: Generator) -> Result:
     return result | {"effect covered": lower <= 0.4 <= upper}
 
 
-def _marker(shape: float) -> Callable[[Generator], Result]:
-    def study(rng: Generator) -> Result:
-        """Give carriers of one of ten markers this Weibull shape, and check the carriers' curves."""
+def _marker(shape: float) -> Callable[[Generator], Measures]:
+    def study(rng: Generator) -> Measures:
+        """Give carriers of one of ten markers this Weibull shape, and check their curves."""
         z, markers = rng.normal(size=(N + NEW, 2)), 1.0 * (rng.random((N + NEW, 10)) < 0.3)
         markers[N:, 0] = 1
         X = as_table({"rna": genes(rng, z, 20, 1.0), "clinical": markers})
@@ -121,8 +121,8 @@ def _marker(shape: float) -> Callable[[Generator], Result]:
     return study
 
 
-def _treatment(confounding: float, n_covariates: int = 15) -> Callable[[Generator], Result]:
-    def study(rng: Generator) -> Result:
+def _treatment(confounding: float, n_covariates: int = 15) -> Callable[[Generator], Measures]:
+    def study(rng: Generator) -> Measures:
         """Hide a hazard ratio of 0.4 among the covariates. The sicker may be treated more often."""
         z, clinical = rng.normal(size=(N, 2)), rng.normal(size=(N, n_covariates))
         clinical[:, 0] = clinical[:, 0] + confounding * z[:, 0] > 0
@@ -136,8 +136,8 @@ def _treatment(confounding: float, n_covariates: int = 15) -> Callable[[Generato
     return study
 
 
-def _noise(screen: int | None) -> Callable[[Generator], Result]:
-    def study(rng: Generator) -> Result:
+def _noise(screen: int | None) -> Callable[[Generator], Measures]:
+    def study(rng: Generator) -> Measures:
         X, y = genes(rng, rng.normal(size=(120, 3)), 400), censored(rng, np.zeros(120))
         model = GPLVMWPHM(3, screen=screen).fit(X, y)
         ratios = model.hazard_ratios()
@@ -147,7 +147,7 @@ def _noise(screen: int | None) -> Callable[[Generator], Result]:
     return study
 
 
-def bends_and_no_omics(rng: Generator) -> Result:
+def bends_and_no_omics(rng: Generator) -> Measures:
     """Let a covariate's effect be a U, which the omics only echo."""
     age = rng.normal(size=(N, 1))
     X = as_table({"rna": genes(rng, np.hstack([age, age**2 - 1]), 50, 4.0), "clinical": age})
@@ -156,8 +156,8 @@ def bends_and_no_omics(rng: Generator) -> Result:
     return {"the omics are said to add": value.adds_to_covariates}
 
 
-def _seeded(cases: dict[str, Callable[[Generator], Result]]) -> Study:
-    def draw(case: Callable[[Generator], Result]) -> Callable[[int], Result]:
+def _seeded(cases: dict[str, Callable[[Generator], Measures]]) -> Study:
+    def draw(case: Callable[[Generator], Measures]) -> Callable[[int], Measures]:
         return lambda seed: case(np.random.default_rng(seed))
 
     return Study({name: draw(case) for name, case in cases.items()}, 200)

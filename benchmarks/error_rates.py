@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.runner import Study, run_studies
+from benchmarks.runner import Measures, Study, run_studies
 from gplvm_wphm import GPLVMWPHM, Cohort
 from gplvm_wphm._types import Array
 from gplvm_wphm.cohort.outcome import make_outcome
@@ -42,7 +42,7 @@ def true_c(result: Comparison, new: Cohort, risks: list[Array]) -> float:
     return float(np.mean([uno_c(new.y, new.y, risk, result.horizon) for risk in risks]))
 
 
-def coverage(result: Comparison, truth: float) -> Result:
+def coverage(result: Comparison, truth: float) -> Measures:
     estimate, lower, upper, _ = result.intervals().iloc[0]
     return {
         "true C": truth,
@@ -63,7 +63,7 @@ def block_ridge_risks(result: Comparison, cohort: Cohort, new: Cohort) -> list[A
     return risks
 
 
-def the_model(size: int, signal: float, seed: int) -> Result:
+def the_model(size: int, signal: float, seed: int) -> Measures:
     (cohort, new), risks = cohorts(signal, seed, size), []
     result = cross_validate(
         cohort,
@@ -81,12 +81,12 @@ def the_model(size: int, signal: float, seed: int) -> Result:
     pooled = within(np.tile(new.y, 8), np.repeat(np.arange(8), NEW))
     slope = fit_cox(np.concatenate(risks)[:, None], pooled).coef[0]
     lower, upper = checks.loc["calibration_slope", ["lower", "upper"]]
-    found["slope's interval covers"] = lower <= slope <= upper
-    found["proportional hazards p < 0.05"] = checks.loc["proportional_hazards", "p"] < 0.05
-    return found
+    measures["slope's interval covers"] = lower <= slope <= upper
+    measures["proportional hazards p < 0.05"] = checks.loc["proportional_hazards", "p"] < 0.05
+    return measures
 
 
-def risk_groups(seed: int) -> Result:
+def risk_groups(seed: int) -> Measures:
     cohort = cohorts(0.0, seed)[0]
     result = cross_validate(cohort, GPLVMWPHM(2), methods=[MODEL])
     return {
@@ -95,7 +95,7 @@ def risk_groups(seed: int) -> Result:
     }
 
 
-def one_seed(seed: int) -> Result:
+def one_seed(seed: int) -> Measures:
     cohort = example("tcga_acc")
     scores = cross_validate(cohort, n_repeats="auto", methods=[MODEL], random_state=seed).scores
     first = scores[scores["repeat"] == 1]
@@ -106,7 +106,7 @@ def one_seed(seed: int) -> Result:
     }
 
 
-def automatic_repeats(signal: float, seed: int) -> Result:
+def automatic_repeats(signal: float, seed: int) -> Measures:
     """Repeat automatically with block-ridge Cox, which is quick enough to repeat this often."""
     cohort, new = cohorts(signal, seed)
     result = cross_validate(cohort, n_repeats="auto", methods=[BLOCK_RIDGE])
@@ -114,7 +114,7 @@ def automatic_repeats(signal: float, seed: int) -> Result:
     return coverage(result, truth) | {"repeats": result.scores["repeat"].max()}
 
 
-def fixed_predictions(design: str, seed: int) -> Result:
+def fixed_predictions(design: str, seed: int) -> Measures:
     """Check the true risks and curves of 200 patients, and a covariate that has no effect."""
     rng, n, horizon = np.random.default_rng(seed), 200, 1.0
     risk, idle = rng.normal(size=(2, n))
@@ -129,9 +129,11 @@ def fixed_predictions(design: str, seed: int) -> Result:
     survival = 1 - rate / total * -np.expm1(-total * horizon)
     checks, _ = check_predictions(y, risk, survival, horizon, {"idle": idle[:, None]})
     groups = RiskGroups.named(y, (idle > 0).astype(int), ("A", "B"))
-    found: Result = {f"{name} raises a concern": check.concern for name, check in checks.items()}
-    found["proportional hazards of the risk: p < 0.05"] = checks["proportional_hazards"].p < 0.05
-    found["log-rank p < 0.05"] = groups.p_value < 0.05
+    measures: Measures = {
+        f"{name} raises a concern": check.concern for name, check in checks.items()
+    }
+    measures["proportional hazards of the risk: p < 0.05"] = checks["proportional_hazards"].p < 0.05
+    measures["log-rank p < 0.05"] = groups.p_value < 0.05
     if design in ("plain", "competing"):
         curve, z = KaplanMeier.of(y), np.linspace(-6, 6, 241)
         of_cause = 0.6 * np.exp(z)
@@ -140,8 +142,8 @@ def fixed_predictions(design: str, seed: int) -> Result:
             of_cause / both * -np.expm1(-both * horizon), weights=np.exp(-(z**2) / 2)
         )
         step = np.searchsorted(curve.time, horizon, side="right") - 1
-        found["observed curve covers"] = curve.lower[step] <= truth <= curve.upper[step]
-    return found
+        measures["observed curve covers"] = curve.lower[step] <= truth <= curve.upper[step]
+    return measures
 
 
 SIGNALS = {"no signal": 0.0, "weak": 0.6, "strong": 1.5}

@@ -12,7 +12,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from lifelines.statistics import logrank_test
 
-from benchmarks.simulations import quietly
+from benchmarks.runner import quietly
 from gplvm_wphm import (
     GPLVM,
     GPLVMWPHM,

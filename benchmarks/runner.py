@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 from joblib import Parallel, delayed
@@ -18,9 +18,9 @@ class Study(NamedTuple):
     with_deviations: bool = False
 
 
-def quietly(case: Callable[[int], Measures], seed: int) -> Measures:
+def quietly(case: Callable[..., Any], *arguments: Any) -> Any:
     with collected_warnings():
-        return case(seed)
+        return case(*arguments)
 
 
 def run_studies(studies: dict[str, Study], description: str | None) -> None:

@@ -144,7 +144,7 @@ def _covariate_effects(
     for feature in dict.fromkeys(encoder.features):
         columns = np.flatnonzero(features == feature).tolist()
         known = np.flatnonzero(~np.isnan(raw[:, columns]).any(axis=1))
-        values, outcomes = raw[np.ix_(known, columns)], y[known]
+        values, outcomes = raw[known][:, columns], y[known]
         alone, is_reference = cox_table(values, outcomes, rows.take(known)), values == low[columns]
         for k, column in enumerate(columns):
             step, is_level = high[column] - low[column], values[:, k] == high[column]

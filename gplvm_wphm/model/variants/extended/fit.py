@@ -8,7 +8,7 @@ import pandas as pd
 from ...._types import Array
 from ....cohort.leaks.detection import leak_warnings
 from ....cohort.outcome import cause_specific, with_fields
-from ....errors import InputError
+from ....errors import InputError, some
 from ....progress import portion, silent
 from ...fitted.cross_fit import CrossFit
 from ...fitted.model import FittedModel
@@ -93,6 +93,7 @@ class Extended(Variant):
         competing = None if others is None else fit_hazard(design, others)
         converged = space.converged and all(fit.converged for fit in (cause, competing) if fit)
         note_search(request, selection, row, converged)
+        notes += _changing_effects(training, cause.hazard.changing_sources())
         # 6. Turn the latent space so that dimension 1 is the risk, and describe the cohort on it.
         risk = drawn_risk = cause.shown_risk[problem.placed]
         if held_out is not None:
@@ -193,6 +194,18 @@ def _scorer(request: FitRequest, problem: ExtendedProblem, choices: list[Choice]
     linear = FactorModel(problem.data) if any(choice.is_linear for choice in choices) else None
     n_jobs = cores_for_starts(request, choices)
     return ExtendedScorer(problem, linear, request.n_starts, request.random_state, n_jobs)
+
+
+def _changing_effects(training: TrainingSet, sources: list[int]) -> list[str]:
+    """Return a note that names the effects that change over time, if any do."""
+    encoder = training.covariate_encoder
+    names = [*(encoder.features if encoder else []), "the omics"]
+    changing = some(dict.fromkeys(names[source] for source in sources))
+    note = (
+        f"The effect of {changing} changes over time, and the curves follow that. A single risk or "
+        "hazard ratio is then an average over follow-up."
+    )
+    return [note] if sources else []
 
 
 def _screen_each_fold(
