@@ -38,7 +38,7 @@ def build_cohort(reading: Reading, said: Recipe) -> None:
             problem = f"there is no view called {name} to transform"
             raise Refusal(problem, f"The views are: {some(views, 12)}.", file=FILE)
     for name, view in views.items():
-        if name not in said.get("views", {}) and name != CLINICAL and not reading.is_saved:
+        if name not in (*said.get("views", {}), CLINICAL) and reading.rules.guess_transforms:
             choose_transform(view, reading.recipe, reading.findings)
     if not views:
         if reading.failed:

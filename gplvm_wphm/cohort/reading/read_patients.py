@@ -19,11 +19,12 @@ from .ids.roster import UNMATCHED, Roster, SampleIndex, is_barcode
 from .layout.feature_names import undated
 from .layout.panels import Panel, check_ids, id_columns, patients_in_columns, patients_in_rows
 from .listing import opened
+from .old_recipes import Rules
 from .predictors.assembly import PlannedColumn, ViewPlan, assemble
 from .predictors.roles import assign
 from .predictors.values import MatchedTable, check_numbers
-from .recipe import FILE, FORMAT_VERSION, Recipe, read_recipe
-from .sources import OUTCOME, Source, find_sources, load, name_lone_sheets
+from .recipe import FILE, OUTCOME, Recipe, read_recipe
+from .sources import Source, find_sources, load, name_lone_sheets
 
 _LEAST_OF_LIBRARY = 0.95  # of the model's genes
 
@@ -70,7 +71,7 @@ def read_patients(
     with opened(path, findings) as (files, toml):
         recipe = read_recipe(toml, findings)
         # The model decides what is read, whichever version the folder has.
-        sources = find_sources(files, recipe | {"version": FORMAT_VERSION}, findings, {})
+        sources = find_sources(files, recipe, Rules(), findings, {})
         sources = _worth_reading(sources, wanted, findings)
         load(sources, findings, {})
     raise_errors(findings)
@@ -158,7 +159,7 @@ def _place(
     """The model's view and name for each column."""
     columns = range(len(panel.names))
     if "columns" in source.settings:
-        guessed = assign(source, panel, columns, False, False)[1]
+        guessed = assign(source, panel, columns, False, Rules())[1]
     elif own := wanted.view_called(source.settings.get("view", source.stem)):
         guessed = dict.fromkeys(columns, own)
     elif is_alone and len(wanted.views) == 1 and not wanted.exact:
@@ -166,7 +167,7 @@ def _place(
     elif wanted.exact and (is_alone or wanted.count(panel.names) > len(columns) / 2):
         return _by_feature(panel, wanted)
     else:
-        guessed = assign(source, panel, columns, is_alone, False)[1]
+        guessed = assign(source, panel, columns, is_alone, Rules())[1]
     views = {name: wanted.view_called(name) for name in set(guessed.values())}
     placed = {}
     for column, guess in guessed.items():

@@ -15,6 +15,7 @@ from ..transforms import TRANSFORMS
 
 FILE = "cohort.toml"
 FORMAT_VERSION = 3
+OUTCOME = "outcome"  # the name, without its suffix, of a table that needs no setting to be found
 NO_COLUMN = "none"  # for a setting whose column would otherwise be guessed
 Recipe = dict[str, Any]
 
@@ -130,16 +131,6 @@ def _checked(
         else:
             raise Refusal(f"{name} is {value!r}", f"Give {_KINDS[kind]}.", file=FILE)
     return result
-
-
-def is_first_format(recipe: Recipe) -> bool:
-    return recipe.get("version", 1) == 1 and recipe.keys() <= {"version", "time_unit"}
-
-
-def was_saved_before_version_3(recipe: Recipe) -> bool:
-    """Whether it spells out every choice, as the Import page did. Later guesses leave it alone."""
-    laid_out = any("patients" in own for own in recipe.get("tables", {}).values())
-    return recipe.get("version") == 2 and "table" in recipe.get("outcome", {}) and laid_out
 
 
 def value_at(recipe: Recipe, setting: Sequence[str], default: Any = None) -> Any:

@@ -1,6 +1,5 @@
 """A cohort's tables: finding them among its files, and loading them."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,15 +15,10 @@ from .cbioportal import PortalStudy
 from .conventions import NotPredictors, reshaped
 from .layout.row_kinds import chosen_rows
 from .listing import is_description, is_hidden, known_formats
-from .recipe import FILE, FORMAT_VERSION, Recipe, is_first_format, was_saved_before_version_3
+from .old_recipes import Rules
+from .recipe import FILE, OUTCOME, Recipe
 
-OUTCOME = "outcome"
 UNREADABLE = "it cannot be read"
-_FIRST_FORMAT = re.compile(r"(.*)\.[ct]sv(\.gz)?", re.IGNORECASE)
-_SECOND_FORMAT = re.compile(  # the names of the tables that version 2 read
-    r"(?!data_mutations)(.*(?i:\.(csv|tsv|txt|tab|dat|xls[xm]?|parquet|pq|(?<!maf\.)gz))"
-    r"|.*clinicalMatrix|(HiSeqV2|RPPA|Gistic2|HumanMethylation).*)"
-)
 _RESHAPING = ("rows", "reshape", "feature", "value", "repeats")
 # Files and tables that are parsed already, for a caller who reads repeatedly.
 Loaded = dict[tuple[Any, ...], Any]
@@ -50,36 +44,26 @@ class Source:
         return self.file.path
 
 
-def in_first_format(files: list[Path], recipe: Recipe) -> bool:
-    """Whether this is a folder of version 1, which must go on meaning what it did."""
-    stems = [found[1].lower() for file in files if (found := _FIRST_FORMAT.fullmatch(file.name))]
-    return is_first_format(recipe) and OUTCOME in stems and len(stems) > 1
-
-
 def find_sources(
-    files: list[Path], recipe: Recipe, findings: list[Finding], loaded: Loaded
+    files: list[Path], recipe: Recipe, rules: Rules, findings: list[Finding], loaded: Loaded
 ) -> list[Source]:
     """Every file that gives no source gets a finding, apart from descriptions such as a README."""
     sources: list[Source] = []
-    is_plain, tables = in_first_format(files, recipe), recipe.get("tables", {})
-    study = None if is_plain else PortalStudy.of(files, findings)
+    tables = recipe.get("tables", {})
+    study = PortalStudy.of(files, findings) if rules.detect_cbioportal else None
     for path in files:
         name = path.name
         if name == FILE or is_hidden(name) or (is_description(name) and name not in tables):
             continue
-        found = format_of(path)
-        if objection := _objection(name, found is not None, is_plain, recipe):
-            findings.append(objection)
+        if (recognised := format_of(path)) is None or name in rules.unread:
+            findings.append(rules.unread[name] if recognised else _not_a_table(name))
             continue
-        assert found is not None
+        stem, file_format = recognised
         stamp = (path, path.stat().st_mtime_ns, path.stat().st_size)
-        file = loaded.get(stamp) or found[1](path)
-        source = Source(name, found[0], file, tables.get(name, {}), stamp, optional=bool(study))
+        file = loaded.get(stamp) or file_format(path)
+        source = Source(name, stem, file, tables.get(name, {}), stamp, optional=bool(study))
         if study:
-            source.stem, source.may_fail = (
-                found[0].removeprefix("data_"),
-                study.lists_mutations(name),
-            )
+            source.stem, source.may_fail = stem.removeprefix("data_"), study.lists_mutations(name)
             if study.is_clinical(name) and CLINICAL not in source.stem:
                 source.stem = f"{CLINICAL}_{source.stem}"
             if "use" not in source.settings:
@@ -100,20 +84,11 @@ def _not_read(source: Source) -> Finding:
     return Finding("note", f"it was not read, because {source.unused}", file=source.name)
 
 
-def _objection(name: str, is_table: bool, is_plain: bool, recipe: Recipe) -> Finding | None:
+def _not_a_table(name: str) -> Finding:
     problem = f"{name} was not read"
-    if not is_table and unpacking.is_archive(name):
+    if unpacking.is_archive(name):
         return Finding("warning", problem, "It is an archive.", "To use its tables, unpack it.")
-    if not is_table:
-        return Finding("warning", problem, "It is not a table in a known format.", known_formats())
-    remedy = f"To use it, put version = {2 if is_plain else FORMAT_VERSION} at the top of {FILE}."
-    if is_plain and not _FIRST_FORMAT.fullmatch(name):
-        consequence = "A folder of version 1 holds only .csv and .tsv tables."
-        return Finding("warning", problem, consequence, remedy)
-    is_listed = any(key.partition(":")[0] == name for key in recipe.get("tables", {}))
-    if was_saved_before_version_3(recipe) and not is_listed and not _SECOND_FORMAT.fullmatch(name):
-        return Finding("warning", problem, "The cohort was saved without it.", remedy)
-    return None
+    return Finding("warning", problem, "It is not a table in a known format.", known_formats())
 
 
 def sheets_of(book: Source, tables: Recipe, findings: list[Finding]) -> list[Source]:
@@ -150,12 +125,12 @@ def _spelled(stem: str) -> str:
 
 
 def load(
-    sources: list[Source], findings: list[Finding], loaded: Loaded, as_written: bool = False
+    sources: list[Source], findings: list[Finding], loaded: Loaded, reshape: bool = True
 ) -> None:
     """Give each source its table, or the reason why it has none."""
     current: Loaded = {source.stamp: source.file for source in sources}
     for source in (source for source in sources if not source.unused):
-        settings: dict[str, Any] = source.settings | ({"reshape": False} if as_written else {})
+        settings: dict[str, Any] = source.settings | ({} if reshape else {"reshape": False})
         request = TableRequest(
             source.name, source.sheet, *map(settings.get, ("encoding", "decimal"))
         )

@@ -16,17 +16,10 @@ from .follow_up.units import assumed_unit, time_unit
 from .ids.any_column import ColumnFinder
 from .ids.locating import find_patients, find_patients_elsewhere
 from .listing import is_description, known_formats
+from .old_recipes import translate
 from .predictors.collecting import read_predictors
-from .recipe import Recipe, was_saved_before_version_3
-from .sources import (
-    OUTCOME,
-    Loaded,
-    Source,
-    find_sources,
-    in_first_format,
-    load,
-    sheets_of,
-)
+from .recipe import OUTCOME, Recipe
+from .sources import Loaded, Source, find_sources, load, sheets_of
 from .workings import Reading, describe_outcome
 
 
@@ -39,8 +32,9 @@ def read_files(
     outcome_only: bool = False,
 ) -> Reading:
     """`files` may also be an object in memory that stands for a file."""
-    reading = Reading(name, copy.deepcopy(recipe), findings)
-    reading.is_saved = was_saved_before_version_3(recipe)
+    names = [] if isinstance(files, FileFormat) else [file.name for file in files]
+    recipe, rules = translate(recipe, names)
+    reading = Reading(name, copy.deepcopy(recipe), findings, rules)
     with recording(findings):
         if isinstance(files, FileFormat):
             tables = recipe.get("tables", {})
@@ -48,11 +42,10 @@ def read_files(
                 Source(name, name, files, tables.get(name, {})), tables, findings
             )
         else:
-            reading.is_plain = in_first_format(files, recipe)
-            reading.sources = find_sources(files, recipe, findings, loaded)
-            names = {file.name for file in files} - {s.path.name for s in reading.sources}
-            reading.descriptions = sorted(filter(is_description, names))
-        load(reading.sources, findings, loaded, as_written=reading.is_saved)
+            reading.sources = find_sources(files, recipe, rules, findings, loaded)
+            others = set(names) - {source.path.name for source in reading.sources}
+            reading.descriptions = sorted(filter(is_description, others))
+        load(reading.sources, findings, loaded, rules.reshape_layouts)
         if not any(source.table for source in reading.sources) and not reading.failed:
             raise Refusal(f"{name} holds no table that can be read", known_formats())
         lost = [s for s in reading.sources if s.stem == OUTCOME and not s.table]
@@ -74,7 +67,7 @@ def read_outcome(reading: Reading) -> None:
     reading.finder = finder = ColumnFinder(list(reading.panels.values()), reading.roster)
     with recording(findings):
         recipe["outcome"] = chosen = choose_columns(table, recipe.get("outcome", {}), findings)
-        if not reading.is_saved:
+        if reading.rules.join_split_times:
             join_split_times(panel, chosen)
         reading.outcome_columns = at = column_positions(panel, chosen)
         if unit := time_unit(panel, at, recipe.get("time_unit"), findings):
@@ -82,7 +75,7 @@ def read_outcome(reading: Reading) -> None:
         else:
             reading.assumed_unit = assumed_unit(panel, at, findings)
         reading.follow_up = follow_up = read_follow_up(
-            finder, at, chosen, reading.column_unit, reading.is_saved, findings
+            finder, at, chosen, reading.column_unit, reading.rules, findings
         )
         columns = (chosen.get("time"), chosen.get("event"), chosen.get("event_values"))
         if columns != ("time", "event", ["1"]) or follow_up.design:

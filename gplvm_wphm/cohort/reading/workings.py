@@ -15,6 +15,7 @@ from .ids.matching import IdTally
 from .ids.roster import Roster
 from .ids.several_rows import CohortRows
 from .layout.panels import Panel
+from .old_recipes import Rules
 from .predictors.assembly import ViewPlan
 from .predictors.screening import ScreenedTable, SecondEndpoint
 from .recipe import Recipe
@@ -28,8 +29,7 @@ class Reading:
     name: str
     recipe: Recipe
     findings: list[Finding]
-    is_plain: bool = False  # a folder of version 1
-    is_saved: bool = False  # by the Import page of a release that made fewer guesses
+    rules: Rules = field(default_factory=Rules)
     descriptions: list[str] = field(default_factory=list)  # files such as a README
     sources: list[Source] = field(default_factory=list)
     outcome: OutcomeTable | None = None

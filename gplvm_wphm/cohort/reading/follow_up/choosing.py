@@ -9,8 +9,8 @@ from ...categories import spelling_key
 from ...findings import Finding, Question, Refusal
 from ..ids.id_column import outcome_id_column
 from ..layout.panels import Panel, id_columns, is_row_counter, patients_in_columns, patients_in_rows
-from ..recipe import FILE, OUTCOME_COLUMNS
-from ..sources import OUTCOME, Source
+from ..recipe import FILE, OUTCOME, OUTCOME_COLUMNS
+from ..sources import Source
 from .by_content import only_likely, possible_pairs, which_pair
 from .endpoints import OVERALL, PLAIN, Endpoint, find_endpoints, whole_endpoints
 

@@ -14,6 +14,7 @@ from ..ids.any_column import ColumnFinder, LinedColumn
 from ..ids.roster import Roster
 from ..layout.panels import Panel
 from ..layout.row_kinds import which_rows
+from ..old_recipes import Rules
 from ..recipe import DESIGN_COLUMNS, NO_COLUMN
 from .causes import guess_cause, relabelled, with_causes, with_competing_event
 from .dates import date_order, read_dates
@@ -42,14 +43,14 @@ def read_follow_up(
     at: dict[str, int],
     chosen: dict[str, Any],
     unit: str,
-    is_saved: bool,
+    rules: Rules,
     findings: list[Finding],
 ) -> PatientOutcomes:
     """What was settled on the way is added to `chosen`."""
     panel, roster = finder.panels[0], finder.roster
     line, codes, endings = _read_timeline(panel, at, chosen, unit, findings)
     _check_negatives(panel, endings, line.time, "time" in at, chosen, findings)
-    line, design = _with_design(line, finder, chosen, is_saved, findings)
+    line, design = _with_design(line, finder, chosen, rules, findings)
     event, time, unit = line.event, line.time, line.unit
     entry = np.zeros(len(time)) if line.entry is None else line.entry
     rows = _one_row_each(panel, roster, (time >= entry) & ~np.isnan(event), event, time)
@@ -133,11 +134,11 @@ def _with_design(
     line: Timeline,
     finder: ColumnFinder,
     chosen: dict[str, Any],
-    is_saved: bool,
+    rules: Rules,
     findings: list[Finding],
 ) -> tuple[Timeline, dict[str, LinedColumn]]:
     """Add causes and entry times. Also returns the columns that they came from, by setting."""
-    if "cause" not in chosen and not is_saved and (guess := guess_cause(finder, chosen, line)):
+    if "cause" not in chosen and (guess := guess_cause(finder, chosen, line)):
         chosen["cause"] = guess
     is_entry_guessed = "entry" not in chosen
     if is_entry_guessed and (guess := guess_entry(finder, chosen)):
@@ -162,7 +163,7 @@ def _with_design(
         try:
             line = with_entry(line, design["entry"], chosen, findings)
         except Refusal as refusal:
-            if not (is_saved and is_entry_guessed):
+            if rules.refuse_bad_guessed_entry or not is_entry_guessed:
                 raise
             consequence = "Entry times are not used, which flatters survival if entry was delayed."
             findings.append(replace(refusal.finding, level="warning", consequence=consequence))

@@ -9,12 +9,8 @@ from ..follow_up.choosing import (
     with_pair_named,
 )
 from ..layout.panels import ROW_NUMBER, Panel, check_ids, orient, patients_in_rows
-from ..recipe import FILE
-from ..sources import (
-    OUTCOME,
-    Source,
-    name_lone_sheets,
-)
+from ..recipe import FILE, OUTCOME
+from ..sources import Source, name_lone_sheets
 from ..workings import Reading
 from .id_column import column_of_patients, link_by_part_of_id, link_by_second_ids
 from .roster import BARCODE_RULE, SAMPLE_RULE, Roster, SampleIndex, is_barcode
@@ -26,7 +22,7 @@ def find_patients(reading: Reading) -> None:
     if "outcome" in recipe:
         recipe["outcome"] = with_pair_named(recipe["outcome"], reading.sources)
     reading.outcome = table = find_outcome_table(reading.sources, recipe.get("outcome", {}))
-    if reading.is_plain:
+    if not reading.rules.prefer_named_ids:
         keep_first_column(table, reading.sources)
     reading.panels[table.source.name] = panel = table.panel
     check_ids(panel)
@@ -36,14 +32,13 @@ def find_patients(reading: Reading) -> None:
         problem = f"'{panel.id_name}' was taken as the patients' ids"
         remedy = f"If it is a covariate and there are no ids, set {setting}."
         reading.findings.append(Finding("note", problem, remedy=remedy, file=panel.file))
-    is_plain = table.source.stem == OUTCOME
     samples = SampleIndex(exact=recipe.get("ids") == "exact")
     if all(samples.resolve(name).is_normal for name in panel.ids):  # a study of normal tissue
         samples.exact = True
     for source in reading.sources:
         if source.table:
             samples.learn(source.table)
-    reading.roster = Roster(panel.ids, samples, as_written=is_plain)
+    reading.roster = Roster(panel.ids, samples, as_written=table.source.stem == OUTCOME)
 
 
 def find_patients_elsewhere(reading: Reading) -> None:
@@ -74,7 +69,11 @@ def find_patients_elsewhere(reading: Reading) -> None:
 def _orient(reading: Reading, source: Source, roster: Roster, id_name: str) -> None:
     assert source.table is not None
     panel = orient(source.table, source.settings, roster.count, id_name)
-    if not roster.count(panel.ids) and not roster.samples.exact and not reading.is_saved:
+    if (
+        not roster.count(panel.ids)
+        and not roster.samples.exact
+        and reading.rules.match_ids_by_content
+    ):
         panel = _matched_otherwise(reading, source, roster, id_name) or panel
     if roster.count(panel.ids):
         reading.panels[source.name] = panel

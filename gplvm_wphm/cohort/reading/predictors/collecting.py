@@ -10,11 +10,8 @@ from ..follow_up.times import PatientOutcomes
 from ..ids.matching import match
 from ..ids.roster import Roster
 from ..ids.several_rows import CohortRows
-from ..recipe import NO_COLUMN
-from ..sources import (
-    OUTCOME,
-    Source,
-)
+from ..recipe import NO_COLUMN, OUTCOME
+from ..sources import Source
 from ..workings import Reading
 from .counted_views import settle_absent
 from .objections import merely_labels
@@ -27,7 +24,7 @@ from .values import MatchedTable
 def read_predictors(reading: Reading, follow_up: PatientOutcomes) -> None:
     assert reading.roster is not None and reading.finder is not None
     recipe, sources = reading.recipe, [s for s in reading.sources if s.name in reading.panels]
-    if "strata" not in recipe and not reading.is_saved and (guess := guess_strata(reading)):
+    if "strata" not in recipe and (guess := guess_strata(reading)):
         recipe["strata"] = guess
     roles = {
         key: reading.finder.find(key, recipe[key])
@@ -112,9 +109,9 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: PatientOut
         return
     view, views = CLINICAL, dict[int, str]()
     if columns:
-        view, views = assign(source, panel, columns, has_outcome, reading.is_plain)
+        view, views = assign(source, panel, columns, has_outcome, reading.rules)
         labelled = {panel.position.get(name) for name in reading.recipe.get("categorical", ())}
-        if has_outcome and not reading.is_saved:
+        if has_outcome and reading.rules.clinical_if_categorical:
             views |= {column: CLINICAL for column in views if column in labelled}
     if (
         view == CLINICAL
@@ -123,7 +120,7 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: PatientOut
         and not has_outcome
     ):
         findings.append(Finding("note", "it was read as clinical covariates", file=source.name))
-    predictors = screen(part, view, dict(views), reading.is_plain)
+    predictors = screen(part, view, dict(views), reading.rules.leave_out_paperwork)
     reading.predictors[source.name] = predictors
     if "strata" in here:
         predictors.views[here["strata"]] = CLINICAL

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -12,6 +12,7 @@ from ...findings import Refusal, table_setting
 from ...formats.parsing.cells import PLACEHOLDERS
 from ...formats.parsing.headings import names_covariate, names_id, words
 from ..layout.panels import Panel
+from ..old_recipes import Rules
 from ..sources import Source
 from .values import is_categorical, is_mutation
 
@@ -32,13 +33,21 @@ REST = "features"
 
 
 def assign(
-    source: Source, panel: Panel, columns: Sequence[int], has_outcome: bool, is_plain: bool
+    source: Source, panel: Panel, columns: Sequence[int], has_outcome: bool, rules: Rules
 ) -> tuple[str, dict[int, str]]:
     """The table's own view, and each column's. In a plain folder a table is simply its view."""
     settings = source.settings
     wordy = [c for c in columns if panel.all_text[c] and not names_id(panel.names[c])]
-    view = settings.get("view") or _guess_view(source, panel, columns, wordy, has_outcome, is_plain)
-    view = _spelled(view)
+    is_clinical = bool(_CLINICAL_TABLE.search(words(source.stem)))
+    if settings.get("view"):
+        view = _spelled(settings["view"])
+    elif has_outcome:
+        view = CLINICAL if is_clinical or len(columns) <= _MOST_COVARIATES else REST
+    elif is_clinical and (wordy or rules.clinical_by_table_name):
+        view = CLINICAL
+    else:
+        has_many_words = wordy and len(wordy) >= len(columns) / 4 and len(panel.ids) > 1
+        view = CLINICAL if has_many_words else _spelled(source.stem)
     views = dict.fromkeys(columns, view)
     if view != CLINICAL and (has_outcome or "columns" in settings):
         views |= dict.fromkeys(wordy, CLINICAL)
@@ -46,7 +55,7 @@ def assign(
         views |= {
             c: name for c, name in _selected(panel, settings["columns"]).items() if c in views
         }
-    elif has_outcome and "view" not in settings and not _is_named_clinical(source):
+    elif has_outcome and "view" not in settings and not is_clinical:
         views = _split_wide(panel, columns, set(wordy))
         view = REST if REST in views.values() else CLINICAL
     return view, views
@@ -54,26 +63,6 @@ def assign(
 
 def _spelled(view: str) -> str:
     return CLINICAL if view.strip().lower() == CLINICAL else view
-
-
-def _is_named_clinical(source: Source) -> bool:
-    return bool(_CLINICAL_TABLE.search(words(source.stem)))
-
-
-def _guess_view(
-    source: Source,
-    panel: Panel,
-    columns: Sequence[int],
-    wordy: Collection[int],
-    has_outcome: bool,
-    is_plain: bool,
-) -> str:
-    if has_outcome:
-        return CLINICAL if _is_named_clinical(source) or len(columns) <= _MOST_COVARIATES else REST
-    if _is_named_clinical(source) and (wordy or not is_plain):
-        return CLINICAL
-    mostly_words = len(wordy) >= len(columns) / 4 and len(panel.ids) > 1
-    return CLINICAL if wordy and mostly_words else source.stem
 
 
 def _split_wide(panel: Panel, columns: Sequence[int], wordy: set[int]) -> dict[int, str]:

@@ -52,7 +52,7 @@ class SecondEndpoint(NamedTuple):
 
 
 def screen(
-    part: MatchedTable, own_view: str, views: dict[int, str], is_plain: bool
+    part: MatchedTable, own_view: str, views: dict[int, str], leave_out_paperwork: bool
 ) -> ScreenedTable:
     """Object to columns by their names and kinds."""
     panel, objections = part.panel, {}
@@ -64,7 +64,7 @@ def screen(
             reason = reason or rules.ENDPOINT
         if is_clinical or panel.all_text[column] or column == 0 or rules.is_total(panel, column):
             reason = reason or rules.reason_by_kind(panel, column)
-        if is_clinical and not is_plain and rules.is_paperwork(name):
+        if is_clinical and leave_out_paperwork and rules.is_paperwork(name):
             reason = reason or "it describes the study's paperwork, not the patient"
         if reason:
             objections[column] = reason

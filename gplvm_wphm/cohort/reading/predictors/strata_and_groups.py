@@ -9,7 +9,7 @@ from ...cohort import CLINICAL
 from ...findings import Finding
 from ..follow_up.times import PatientOutcomes
 from ..ids.several_rows import CohortRows
-from ..sources import OUTCOME
+from ..recipe import OUTCOME
 from ..workings import Reading
 
 UNKNOWN_STRATUM = "unknown"
