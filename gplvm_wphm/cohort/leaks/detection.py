@@ -1,6 +1,5 @@
 """Putting the tests to a cohort's columns, at a cost that is small next to a fit."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,13 +10,13 @@ from ..._types import Array
 from ...errors import some
 from ..cohort import CLINICAL
 from ..outcome import entry_times
+from ..vocabulary import SECOND_TIME_HINT
 from .by_event import EventTests, chance_of_overlap
 from .by_time import FEWEST, Clock, SecondTime, correlation
 
 GIVES_AWAY = "so it gives away the outcome"
 NARROW = 40  # columns; a view with no more is tested whole
 _SHORTLISTED = 12  # columns of a wider view, for each way of resembling the outcome
-_TIME_NAME = re.compile(r"time|days|months|duration", re.IGNORECASE)
 _MOST_LEVELS = 30
 _MOST_PAIRED = 150  # columns among which sums are sought
 _STRIP_CELLS = 250_000
@@ -147,7 +146,7 @@ def _is_nearer(values: Array, time: Array, entry: Array) -> bool:
 
 
 def _by_time(suspect: Suspect, levels: list[Array], clocks: list[Clock]) -> SecondTime | str | None:
-    known, is_named = ~np.isnan(suspect.values), bool(_TIME_NAME.search(suspect.name))
+    known, is_named = ~np.isnan(suspect.values), bool(SECOND_TIME_HINT.search(suspect.name))
     for clock in clocks:
         if not suspect.is_label and (second := clock.second_time(suspect.values, 0, is_named)):
             return second

@@ -1,20 +1,15 @@
 """Finding the outcome's columns from their values, where their names are not enough."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...findings import Question, Refusal
 from ...formats.parsing.headings import names_covariate, names_id, tokens, unit_in, words
+from ...vocabulary import EVENT_HINT, LAST_SEEN_HINT, TIME_HINT
 from ..layout.panels import Panel
 from .event_codes import are_event_codes, code, read_events, word_meaning
 
-_TIME_HINT = re.compile(r"time|\bdays?\b|month|\byears\b|week|surv|follow|\b(fu|os|t|tte|dur\w*)\b")
-_EVENT_HINT = re.compile(
-    r"event|dea(d|th)|died|decease|cens|vital|\b(os|\w?stat|mortality)\b|^status$"
-)
-_LAST_SEEN = re.compile(r"\b(last|follow ?up|fu)\b")
 _WIDEST = 400  # columns searched at each end of a table
 _MOST_LISTED = 5
 
@@ -55,14 +50,14 @@ def possible_pairs(panel: Panel) -> list[ColumnPair]:
         if {word_meaning(value) for value in values} == {0, 1}:
             flags.append((column, 1))
         elif 2 <= len(values) <= 3:
-            is_hinted = bool(_EVENT_HINT.search(name))
+            is_hinted = bool(EVENT_HINT.search(name))
             is_coded = values <= {"0", "1", "2"} or are_event_codes(values)
             if is_hinted or (is_coded and not names_covariate(name)):
                 flags.append((column, int(is_hinted)))
         elif _is_duration(panel, column, 0.2):
             # Follow-up times spread from near zero, as few measurements do.
             spread = min(1, float(np.nanstd(numbers) / (abs(np.nanmean(numbers)) + 1e-300)))
-            if (is_hinted := bool(_TIME_HINT.search(name))) or not names_covariate(name):
+            if (is_hinted := bool(TIME_HINT.search(name))) or not names_covariate(name):
                 times.append((column, int(is_hinted), float(spread)))
     pairs = [
         ColumnPair(a + b, spread + 0.5 * (abs(t - e) == 1), panel.names[t], panel.names[e])
@@ -110,7 +105,7 @@ def join_split_times(panel: Panel, chosen: dict[str, Any]) -> None:
             both = ~np.isnan(own + other)
             agrees = both.sum() >= 5 and np.mean(own[both] == other[both]) >= 0.8
             lacks_all = lacking.sum() >= 0.9 * np.sum(event == side)
-            is_last = bool(_LAST_SEEN.search(words(name)))
+            is_last = bool(LAST_SEEN_HINT.search(words(name)))
             units = {unit_in(name), unit_in(chosen["time"])} - {None}
             if lacks_all:
                 is_other = both.mean() <= 0.05 or (agrees if side else is_last)

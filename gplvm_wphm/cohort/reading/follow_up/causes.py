@@ -12,12 +12,12 @@ from ...categories import label_key
 from ...findings import Finding, Refusal
 from ...formats.parsing.headings import unit_in, words
 from ...outcome import UNITS_PER_YEAR
+from ...vocabulary import CAUSE
 from ..ids.any_column import ColumnFinder, LinedColumn
 from .event_codes import code, read_events, word_meaning
 from .timeline import Timeline, read_durations
 
 UNKNOWN_CAUSE = "unknown"
-_NAMED = re.compile(r"(event |death )?cause( of (death|event|failure))?|(event|failure) type")
 _MOST_CAUSES = 30
 
 
@@ -35,7 +35,7 @@ def guess_cause(finder: ColumnFinder, chosen: dict[str, Any], line: Timeline) ->
     for reference, panel, position in finder.references():
         name = words(panel.names[position])
         in_causes = "cause" in panel.file.lower() and panel is not finder.panels[0]
-        if _NAMED.fullmatch(name) or (in_causes and panel.all_text[position]):
+        if CAUSE.fullmatch(name) or (in_causes and panel.all_text[position]):
             labels = _labels(finder.find("cause", reference))
             given, spare = labels[line.event == 1], labels[line.event == 0]
             known = given[given != ""]

@@ -7,12 +7,13 @@ from typing import Any
 from ....errors import some
 from ...categories import spelling_key
 from ...findings import Finding, Question, Refusal
+from ...vocabulary import OVERALL
 from ..ids.id_column import outcome_id_column
 from ..layout.panels import Panel, id_columns, is_row_counter, patients_in_columns, patients_in_rows
 from ..recipe import FILE, OUTCOME, OUTCOME_COLUMNS
 from ..sources import Source
 from .by_content import only_likely, possible_pairs, which_pair
-from .endpoints import OVERALL, PLAIN, Endpoint, find_endpoints, whole_endpoints
+from .endpoints import PLAIN, Endpoint, find_endpoints, whole_endpoints
 
 _MOST_ROWS_IF_FLIPPED = 100_000
 _PAIR = ("time", "event")

@@ -8,43 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from ... import vocabulary
 from ...formats.parsing.cells import is_unknown
-from ...formats.parsing.headings import ENDPOINTS, names_covariate, tokens, words
+from ...formats.parsing.headings import names_covariate, tokens, words
+from ...vocabulary import ENDPOINTS, EVENT, EXIT, OF_DEATH, OUTCOME_WORDS, OVERALL, SURVIVAL, TIME
 from ..layout.panels import Panel
 from .event_codes import are_event_codes, code
 
-PLAIN, OVERALL = "", "os"  # the endpoint of columns that name none, and the default
-_TIME = {"time", "days", "weeks", "months", "years", "yrs", "futime", "survtime", "duration"}
-_TIME_IN_CONTEXT = {"day", "week", "month", "mo", "mos", "year", "follow", "followup", "fu"}
-_EVENT = {
-    *("event", "status", "ind", "indicator", "dead", "death", "died", "deceased", "fustat"),
-    *(
-        "censored",
-        "censor",
-        "cens",
-        "censoring",
-        "censorship",
-        "cnsr",
-        "alive",
-        "living",
-        "survived",
-        "delta",
-        "outcome",
-    ),
-}
-_DEATH = {OVERALL, "dead", "death", "died", "deceased", "vital", "alive", "living", "survived"}
-_EXIT = {"exit", "stop", "tstop"}  # the end of follow-up, where there is also an entry
-_FILLER = {"to", "of", "in", "up", "is", "or", "at", "vital", "survival", "surv", "last", "patient"}
-_FILLER |= {"contact", "demographic", "diagnoses", "observed", "known", "donor", "interval"}
-_VOCABULARY = _TIME | _TIME_IN_CONTEXT | _EVENT | _FILLER | ENDPOINTS
-_HINT = re.compile("|".join(sorted(_VOCABULARY - _FILLER | {"surv", "free", "relaps", "recur"})))
-_TIME_WORD = re.compile("|".join(_TIME), re.IGNORECASE)
-_STATUS = {"status", "event", "ind", "indicator", "flag"}
-_DATES = {
-    "start": re.compile(r"diagnos|\bdx\b|start|entry|surgery|enrol|baseline|randomi|inclusion"),
-    "last_seen": re.compile(r"last|follow|censor|\bfu\b"),
-    "end": re.compile(r"death|died|\bdod\b|\bend\b|exit|stop|event"),
-}
+PLAIN = ""  # the endpoint of columns that name none
+_TIME_WORD = re.compile("|".join(TIME), re.IGNORECASE)
+_STATUS = vocabulary.STATUS | {"flag"}
 _DATE_LIKE = re.compile(
     r"\d{1,4}[-/. ]+(\d\d?|[A-Za-z]{3,9})[-/. ]+\d{2,4}\b|[A-Za-z]{3,9}\.? \d\d?,"
 )
@@ -74,23 +47,21 @@ def _role(panel: Panel, column: int) -> tuple[str, str] | None:
     name = panel.names[column]
     own = tokens(name)
     endpoint = min(own & ENDPOINTS, default=PLAIN)
-    for role, pattern in _DATES.items():
+    for role, pattern in vocabulary.DATE_ROLES.items():
         if pattern.search(words(name)) and (own & {"date", "dt"} or holds_dates(panel, column)):
             return endpoint, "end" if role == "last_seen" and "death" in own else role
-    if own & _EXIT and own <= _EXIT | _TIME | _FILLER | {"age"}:
+    if own & EXIT and own <= EXIT | TIME | vocabulary.FILLER | {"age"}:
         return endpoint, "exit"
     if endpoint and len(own) == 2 and own & {"t", "e"}:  # t.dmfs and e.dmfs
         return endpoint, "time" if "t" in own else "event"
-    if not own or not own <= _VOCABULARY:
+    if not own or not own <= OUTCOME_WORDS:
         return None
-    counts_time = own & _TIME or (
-        own & _TIME_IN_CONTEXT and (endpoint or own & {"survival", "surv"})
-    )
-    if counts_time or (own & {"follow", "followup"} and not own & _EVENT):
-        return endpoint, "last_seen" if "last" in own and not own & _EVENT else "time"
-    if own & _EVENT and not own & {"year", "month", "day"}:
+    in_context = own & vocabulary.TIME_IN_CONTEXT and (endpoint or own & SURVIVAL)
+    if own & TIME or in_context or (own & vocabulary.FOLLOW_UP and not own & EVENT):
+        return endpoint, "last_seen" if "last" in own and not own & EVENT else "time"
+    if own & EVENT and not own & {"year", "month", "day"}:
         return endpoint, "event"
-    if endpoint or own <= {"survival", "surv"}:  # Xena's OS is the event, but its _OS the time
+    if endpoint or own <= SURVIVAL:  # Xena's OS is the event, but its _OS the time
         numbers = panel.column(column)[0]
         is_code = np.isin(numbers[~np.isnan(numbers)], (0, 1, 2)).all()
         return endpoint, "event" if is_code else "time"
@@ -103,8 +74,8 @@ def _own_pairs(panel: Panel) -> dict[str, tuple[str, str]]:
     pairs = {}
     for name in filter(_TIME_WORD.search, panel.names):
         own = words(name).split()
-        rest = " ".join(word for word in own if word not in _TIME | {"to", "in"})
-        if set(own) & _TIME and not tokens(rest) <= _VOCABULARY and not names_covariate(rest):
+        rest = " ".join(word for word in own if word not in TIME | {"to", "in"})
+        if set(own) & TIME and not tokens(rest) <= OUTCOME_WORDS and not names_covariate(rest):
             times.setdefault(rest.replace(" ", "_"), name)
     starts = tuple({stem[:2] for stem in times})
     for name in panel.names if times else ():
@@ -132,11 +103,8 @@ def endpoint_columns(panel: Panel) -> set[str]:
 def find_endpoints(panel: Panel) -> dict[str, Endpoint]:
     found: dict[str, Endpoint] = defaultdict(Endpoint)
     for column, name in enumerate(panel.names):
-        lower = name.casefold()
-        hinted = _HINT.search(lower) or re.search(
-            "progress|specific|dat|dt|start|end|dx|diag|exit|stop", lower
-        )
-        if (hinted or len(panel.names) < 500) and (guess := _role(panel, column)):
+        is_candidate = len(panel.names) < 500 or vocabulary.OUTCOME_HINT.search(name.casefold())
+        if is_candidate and (guess := _role(panel, column)):
             found[guess[0]].columns[guess[1]].append(name)
     plain = found[PLAIN].columns
     for role in ("time", "event"):
@@ -169,14 +137,14 @@ def is_death(chosen: Mapping[str, Any]) -> bool:
     values = [tokens(value) for value in chosen.get("event_values", ())]
     if (
         "competing_time" in chosen
-        or named - _VOCABULARY - {"date"}
+        or named - OUTCOME_WORDS - {"date"}
         or named & ENDPOINTS - {OVERALL}
     ):
         return False
     worded = [own for own in values if any(word.isalpha() for word in own)]
-    if any(not own & _DEATH and not own & {"yes", "true", "y"} for own in worded):
+    if any(not own & OF_DEATH and not own & {"yes", "true", "y"} for own in worded):
         return False
-    return bool(named & _DEATH or (values and all(own & _DEATH for own in values)))
+    return bool(named & OF_DEATH or (values and all(own & OF_DEATH for own in values)))
 
 
 def whole_endpoints(panel: Panel) -> dict[str, Endpoint]:

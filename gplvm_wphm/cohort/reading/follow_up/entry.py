@@ -1,6 +1,5 @@
 """Delayed entry: when each patient came under observation."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,26 +9,18 @@ from ...._types import Array
 from ...findings import Finding, Question, Refusal
 from ...formats.parsing.headings import unit_in, words
 from ...outcome import UNITS_PER_YEAR
+from ...vocabulary import AROUND_ENTRY, ENTRY, START, STOP
 from ..ids.any_column import ColumnFinder, LinedColumn
 from ..recipe import DESIGN_COLUMNS, NO_COLUMN, OUTCOME_COLUMNS
 from .dates import date_order, read_dates
 from .endpoints import holds_dates
 from .timeline import Timeline, read_durations
 
-_FILLER = re.compile(
-    r"\b(time|t|to|at|of|in|study|delayed|left|days?|weeks?|months?|years?|dt|date)\b"
-)
-_ENTRY = {"entry", "enter", "entrytime", "tentry", "tstart", "truncation", "trunc"}
-_START = {"start", "t0", "begin", "enrolment", "enrollment", "recruitment", "baseline", ""}
-_EXIT = {"stop", "tstop", "exit", "end", "t1", "out"}
-CLOCKS = {
-    "origin": "From time zero",
-    "entry": "From entry",
-}
+CLOCKS = {"origin": "From time zero", "entry": "From entry"}
 
 
 def _core(name: str) -> set[str]:
-    return set(_FILLER.sub("", words(name)).split())
+    return set(AROUND_ENTRY.sub("", words(name)).split())
 
 
 def guess_entry(finder: ColumnFinder, chosen: dict[str, Any]) -> str | None:
@@ -44,7 +35,7 @@ def guess_entry(finder: ColumnFinder, chosen: dict[str, Any]) -> str | None:
         if reference in taken or not core or ("age" in core) != ("age" in time):
             continue
         rest = " ".join(core - {"age"})
-        if rest in _ENTRY or (rest in _START and (time & _EXIT or "age" in time)):
+        if rest in ENTRY or (rest in (*START, "") and (time & STOP or "age" in time)):
             is_dated = holds_dates(panel, position)
             if is_dated if "start" in chosen else not panel.all_text[position]:
                 return reference

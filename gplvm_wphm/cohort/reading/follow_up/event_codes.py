@@ -9,19 +9,13 @@ import numpy as np
 
 from ...._types import Array
 from ....errors import some
+from ... import vocabulary
 from ...findings import Finding, Question, Refusal
 from ...formats.parsing.cells import PLACEHOLDERS, is_unknown, looks_numeric, written
-from ...formats.parsing.headings import ENDPOINTS, LEGEND, tokens, words
+from ...formats.parsing.headings import LEGEND, tokens, words
+from ...vocabulary import ENDPOINTS, EVENT_LABELS, FLAGS, STATUS, SURVIVAL, VITAL_LABELS
 from ..layout.panels import Panel
 
-_DEATH = {"dead": 1, "deceased": 1, "died": 1, "death": 1, "alive": 0, "living": 0}
-_WORDS = _DEATH | {
-    **dict.fromkeys(("event", "relapse", "relapsed", "recurred", "recurrence"), 1),
-    **dict.fromkeys(("progressed", "progression", "recurred progressed"), 1),
-    **dict.fromkeys(("censored", "no event", "disease free", "diseasefree"), 0),
-    **dict.fromkeys(("lost to follow up", "no relapse", "no recurrence", "not recurred"), 0),
-}
-_FLAGS = {"1": 1, "true": 1, "yes": 1, "y": 1, "t": 1, "0": 0, "false": 0, "no": 0, "n": 0, "f": 0}
 _MOST_CODES = 12
 
 
@@ -36,23 +30,21 @@ def code(cell: str) -> str:
 def _may_mean_survival(name: str) -> bool:
     """Whether 1 under this name could well stand for the patients with no event."""
     own = set(words(name).split())
-    if any(
-        word.startswith(("cens", "cnsr", "alive", "living", "survived", "survivor")) for word in own
-    ):
+    if any(word.startswith(vocabulary.NO_EVENT_PREFIXES) for word in own):
         return True
-    says_event = own & {"status", "event", "ind", "indicator", "death", "dead"}
-    return bool(own & {"survival", "surv", "free", "outcome"} and not says_event) or own == {
-        "event",
-        "free",
-    }
+    says_event = own & {*STATUS, "death", "dead"}
+    says_survival = own & {*SURVIVAL, "free", "outcome"}
+    return bool(says_survival and not says_event) or own == {"event", "free"}
 
 
 def word_meaning(value: str) -> int | None:
     """1 for a label that spells out an event, 0 for one that spells out none, otherwise None."""
     text = words(value)
-    if text in _WORDS:
-        return _WORDS[text]
-    said = {_DEATH[word] for word in text.split() if word in _DEATH}  # as in "cancer death"
+    if text in EVENT_LABELS:
+        return EVENT_LABELS[text]
+    said = {
+        VITAL_LABELS[word] for word in text.split() if word in VITAL_LABELS
+    }  # as in "cancer death"
     is_negated = re.search(r"\b(no|not|or)\b", text)
     return said.pop() if len(said) == 1 and not is_negated else None
 
@@ -85,14 +77,14 @@ def are_event_codes(cells: Iterable[str]) -> bool:
 def _meaning(value: str, name: str) -> int | None:
     if labelled := re.fullmatch(r"([01]) ?: ?(.+)", value):  # cBioPortal's 1:DECEASED
         flag = int(labelled[1])
-        return flag if _WORDS.get(words(labelled[2]), flag) == flag else None
-    if value in _FLAGS:
+        return flag if EVENT_LABELS.get(words(labelled[2]), flag) == flag else None
+    if value in FLAGS:
         # Under "vital status", 1 is dead by convention, but yes could as well be alive.
         is_vague = value.isalpha() and set(words(name).split()) & {"vital", "survival"}
-        return None if is_vague or _may_mean_survival(name) else _FLAGS[value]
+        return None if is_vague or _may_mean_survival(name) else FLAGS[value]
     meaning = word_meaning(value)
     # For an endpoint such as disease-specific survival, only some deaths are events.
-    is_general = words(value) in _WORDS or not tokens(name) & ENDPOINTS - {"os"}
+    is_general = words(value) in EVENT_LABELS or not tokens(name) & ENDPOINTS - {"os"}
     return meaning if is_general else None
 
 
@@ -135,7 +127,7 @@ def read_events(
         if doubtful := [value for value, meaning in meanings.items() if meaning is None]:
             problem = (
                 "could mean an event or no event, under this column's name"
-                if set(doubtful) <= _FLAGS.keys()
+                if set(doubtful) <= FLAGS.keys()
                 else "is not an event code whose meaning is certain"
             )
             place = panel.cases(np.isin(codes, doubtful), column)
@@ -149,7 +141,7 @@ def read_events(
                 problem, remedy, reversal, file=panel.file, column=name, question=question
             )
         findings.append(Finding("warning", problem, reversal, remedy, panel.file, column=name))
-    if chosen and (odd := [v for v in counts if _WORDS.get(words(v)) == (v not in happened)]):
+    if chosen and (odd := [v for v in counts if EVENT_LABELS.get(words(v)) == (v not in happened)]):
         problem = f"event_values goes against the usual meaning of {some(odd)}"
         findings.append(Finding("warning", problem, reversal, remedy, panel.file, column=name))
     return event, happened, labels
@@ -160,7 +152,7 @@ def _contradiction(panel: Panel, column: int, event: Array) -> str | None:
     for other in np.flatnonzero(panel.all_text).tolist():
         if other != column and tokens(panel.names[other]) & {"vital", "status", "os"}:
             said = np.array(
-                [_DEATH.get(words(c.split(":")[-1]), np.nan) for c in panel.text(other)]
+                [VITAL_LABELS.get(words(c.split(":")[-1]), np.nan) for c in panel.text(other)]
             )
             both = ~np.isnan(said + event)
             if len(set(said[both])) == 2 and np.mean(said[both] != event[both]) > 0.9:

@@ -4,25 +4,17 @@ import re
 
 import numpy as np
 
-from ...formats.parsing.headings import ENDPOINTS, names_id, tokens, words
+from ...formats.parsing.headings import names_id, tokens, words
+from ...vocabulary import BARE_OUTCOME, BEFOREHAND, BESIDE_ENDPOINT, ENDPOINTS, LATER, SURELY_LATER
 from ..follow_up.endpoints import holds_dates
 from ..layout.panels import Panel, is_row_counter
 
 _AFTERWARDS = "it is known only after follow-up began, so it gives away the outcome"
 ENDPOINT = "it is an endpoint or its time, so it gives away the outcome"
 IDENTIFIER = "it is an identifier"
-_LATER = re.compile(
-    r"\b(death|dead|died|deceased|vital status|alive|living|censor\w*|cnsr|fustat|futime|survtime"
-    r"|follow ?up|last (contact|known|seen|visit|alive|news)|survival|survived|surv|mortality"
-    r"|new (tumou?r|neoplasm)|(neoplasm|cancer|tumou?r|disease) status|time to|outcome|response"
-    r"|(after|post) (initial )?(treatment|therapy)|remission|recur|recurred|progressed)\b"
-)
-_BEFOREHAND = re.compile(r"\b(prior|previous|history|baseline|family|score|predicted|signature)\b")
-_BARE = {"time", "event", "status"}
-_OF_ENDPOINT = {"time", "days", "months", "years", "status", "event", "ind", "censor"}
 _PAPERWORK = re.compile(r"consent|\bform\b|freeze|collection indicator|source site|staging edition")
 _TOTAL = re.compile(r"(?i:total|sum)|__.*|N_(unmapped|multimapping|noFeature|ambiguous)")
-_HINT = re.compile(r"[ _.]|^(time|event|status|id|dead|death|censored|futime|fustat)$", re.I)
+_HINT = re.compile(rf"[ _.]|^(id|{'|'.join(BARE_OUTCOME)}|{SURELY_LATER.pattern})$", re.I)
 _FEWEST = 20  # patients, among whom all values could differ by chance
 
 
@@ -33,18 +25,17 @@ def reason_by_name(name: str, is_clinical: bool) -> str | None:
     text, own = words(name), tokens(name)
     if names_id(name) or (is_clinical and own & {"id", "uuid", "barcode", "mrn", "identifier"}):
         return IDENTIFIER
-    if own and own <= _BARE:
+    if own and own <= BARE_OUTCOME:
         return ENDPOINT
     if not is_clinical:
-        if own & ENDPOINTS and own & _OF_ENDPOINT and own <= ENDPOINTS | _OF_ENDPOINT:
+        if own & ENDPOINTS and own & BESIDE_ENDPOINT and own <= ENDPOINTS | BESIDE_ENDPOINT:
             return ENDPOINT
-        unmistakable = r"vital status|days to (death|last .*)|dead|death|censored|fu(time|stat)"
-        return _AFTERWARDS if re.fullmatch(unmistakable, text) else None
-    if _BEFOREHAND.search(text):
+        return _AFTERWARDS if SURELY_LATER.fullmatch(text) else None
+    if BEFOREHAND.search(text):
         return None
     if own & ENDPOINTS:
         return ENDPOINT
-    return _AFTERWARDS if _LATER.search(text) else None
+    return _AFTERWARDS if LATER.search(text) else None
 
 
 def is_paperwork(name: str) -> bool:
