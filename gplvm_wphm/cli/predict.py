@@ -59,7 +59,7 @@ def predict(options: argparse.Namespace) -> Output:
 def new_patients(model: GPLVMWPHM, path: str) -> tuple[pd.DataFrame, list[str]]:
     """Their features, read as the model's cohort was, and the reader's notes."""
     features, categorical = model.fitted_.columns, model.fitted_.clinical_categories
-    return read_patients(path, list(features.unique(level=0)), categorical, features)
+    return read_patients(path, features.unique(level=0), categorical, features)
 
 
 def _predictions(

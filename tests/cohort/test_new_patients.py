@@ -50,6 +50,33 @@ def test_samples_follow_the_cohorts_rule(tmp_path):
     assert "1 sample of normal tissue" in " ".join(notes)
 
 
-def test_a_file_with_no_ids_is_refused(tmp_path):
-    with pytest.raises(InputError, match="is a feature and not an id"):
-        read_patients(write(tmp_path, mrna_csv="TP53,MYC\n3,7\n"), VIEWS, [], FEATURES)
+@pytest.mark.parametrize(
+    ("text", "patient"),
+    [
+        ("TP53,MYC\n3,7\n", "Patient 1"),
+        ("TP53,3\nMYC,7\nward,B\n", "Patient 1"),
+        ("TP53,id,MYC\n3,x,7\n", "x"),
+        ("TP53\tMYC\nx\t3\t7\n", "x"),  # R gives the ids no heading
+        ("x,,,3,7", "x"),
+    ],
+)
+def test_a_lone_table_may_be_short_of_ids_or_headings(tmp_path, text, patient):
+    X, _ = read_patients(write(tmp_path, new_txt=text), VIEWS, [], FEATURES)
+    assert X[VIEWS[1]].to_dict("index") == {patient: {"TP53": 2, "MYC": 3}}
+
+
+def test_a_number_that_is_taken_for_an_unheaded_id_gets_a_note(tmp_path):
+    X, notes = read_patients(write(tmp_path, new_txt="age\n61,5\n"), VIEWS, [], FEATURES)
+    assert X[FEATURES[0]].to_dict() == {"61": 5}
+    assert "the first is the id" in notes[0]
+
+
+def test_a_feature_as_written_comes_before_another_spelling(tmp_path):
+    X, _ = read_patients(write(tmp_path, new_txt="id,AGE,age\nx,1,2\n"), VIEWS, [], FEATURES)
+    assert X[FEATURES[0]].tolist() == [2]
+
+
+def test_rows_with_no_ids_are_never_paired_with_another_tables(tmp_path):
+    write(tmp_path, mrna_csv="TP53,MYC\n3,7\n", clinical_csv="id,age\nx,61\n")
+    with pytest.raises(InputError, match="'TP53', is a feature"):
+        read_patients(tmp_path, VIEWS, [], FEATURES)

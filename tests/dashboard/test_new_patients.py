@@ -1,10 +1,17 @@
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from gplvm_wphm import GPLVMWPHM, Cohort, InputError
+from gplvm_wphm.cli import main
+from gplvm_wphm.cli.predict import new_patients
 from gplvm_wphm.dashboard.lookup import Names
-from gplvm_wphm.dashboard.patient import horizons, pasted
+from gplvm_wphm.dashboard.patient import horizons
+from gplvm_wphm.dashboard.patient.given import read_pasted, read_uploaded
 from gplvm_wphm.errors import collected_warnings
+from tests.cohort.writing import write
 from tests.helpers import small_cohort
 from tests.workspace.analysed import FORMULA, untidy_cohort
 
@@ -18,39 +25,52 @@ def model():
         return GPLVMWPHM(2).fit(cohort.X, cohort.y)
 
 
-def read(model, folder, text):
-    (folder / "pasted.txt").write_text(text, "utf-8")
-    return pasted.read(model, folder)
+@pytest.fixture(scope="module")
+def saved_model(model, tmp_path_factory):
+    model.save(path := tmp_path_factory.mktemp("model") / "model.npz")
+    return path
 
 
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("id,age,stage\nA,61,II\n", {AGE: 61, STAGE: "II"}),
+        ("id,age,stage,ward\nA,61,II,B\n", {AGE: 61, STAGE: "II"}),
         ("age\tstage\r\n61\tii\r\n", {AGE: 61, STAGE: "II"}),
         ("age\t61\nstage\tII", {AGE: 61, STAGE: "II"}),
+        ("age\n61", {AGE: 61}),
         ("age;view_2:feature_1\n61,5;0,25", {AGE: 61.5, ("view_2", "feature_1"): 0.25}),
         (f"id,age,'{FORMULA}\nA,,2", {("view_2", FORMULA): 2}),
     ],
 )
-def test_the_forms_that_people_paste(model, tmp_path, text, expected):
-    table, _ = read(model, tmp_path, text)
-    assert len(table) == 1
-    assert table.iloc[0].dropna().to_dict() == expected
+def test_a_patient_is_the_same_pasted_uploaded_and_on_the_command_line(
+    model, saved_model, tmp_path, capsys, text, expected
+):
+    pasted, notes = read_pasted(model, text, write(tmp_path / "pasted"))
+    assert [row.dropna().to_dict() for _, row in pasted.iterrows()] == [expected]
+    folder = write(tmp_path / "uploaded", clinic_csv=text)
+    uploaded, upload_notes = read_uploaded(model, folder)
+    pd.testing.assert_frame_equal(uploaded, pasted)
+    pd.testing.assert_frame_equal(new_patients(model, folder / "clinic.csv")[0], pasted)
+    assert main(["predict", str(saved_model), str(folder / "clinic.csv"), "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    with collected_warnings():
+        assert [row["risk"] for row in printed["patients"]] == pytest.approx(model.predict(pasted))
+    notes = {note.replace("The pasted text", "clinic.csv") for note in notes}
+    assert notes == set(upload_notes) == set(printed["notes"])
 
 
 def test_a_bare_row_is_in_the_templates_order_with_a_note(model, tmp_path):
-    table, notes = read(model, tmp_path, ",".join(["61", "II", *map(str, range(23))]))
-    assert list(table.iloc[0][untidy_cohort().X.columns]) == [61, "II", *range(23)]
+    table, notes = read_pasted(model, ",".join(["61", "II", *map(str, range(23))]), tmp_path)
+    assert list(table.iloc[0][model.fitted_.columns]) == [61, "II", *range(23)]
     assert "template's order" in notes[0]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "is empty"),
-        ("age,stage", "headings only"),
-        ("age,stage\n61", "line 2: 1 value under 2 headings"),
+        ("", "no data"),
+        ("age,stage", "no data"),
+        ("age,stage\n61", "line 2: 1 cell under a header of 2"),
         ("id,feature_1\nA,1", "several"),
         ("view_1:feature_2,feature_1\n1,1", "view_2:feature_1"),
         ("id,height\nA,2", "none of the model's views"),
@@ -58,7 +78,7 @@ def test_a_bare_row_is_in_the_templates_order_with_a_note(model, tmp_path):
 )
 def test_mistakes_are_named_without_the_servers_paths(model, tmp_path, text, message):
     with pytest.raises(InputError, match=message) as refusal:
-        read(model, tmp_path, text)
+        read_pasted(model, text, tmp_path)
     assert tmp_path.name not in str(refusal.value)
 
 

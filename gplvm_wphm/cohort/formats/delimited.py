@@ -44,7 +44,9 @@ _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in rang
 _NO_TABLE = re.compile(
     r".*(\.(md|py|r|sh|log|json|html?|xml|toml|ya?ml|gtf|gff3?|bed|gmt)|~)$|.*\.(csv|tsv|txt)\.\w+$"
 )
-Edit = Callable[[Iterator[Row]], Iterator[Row]]
+# From a file's first lines and its other lines, to a plain table's rows and their separator. It
+# returns None, without taking any of the other lines, to have them split as usual.
+Split = Callable[[list[str], Iterator[str]], tuple[Iterator[Row], str] | None]
 
 
 class Delimited(FileFormat):
@@ -70,8 +72,8 @@ class Delimited(FileFormat):
         return read_delimited(self.path, request)
 
 
-def read_delimited(path: Path, request: TableRequest, edit: Edit | None = None) -> RawTable:
-    """`edit` turns the rows of a tab-separated format into those of a plain table."""
+def read_delimited(path: Path, request: TableRequest, split: Split | None = None) -> RawTable:
+    """Read a text table in any encoding. A format with lines of its own kind gives `split`."""
     encoding = request.encoding
     name, remarks = request.name, []
     try:
@@ -83,12 +85,12 @@ def read_delimited(path: Path, request: TableRequest, edit: Edit | None = None) 
         with open_plain(path) as stream:
             marked = _marked_encoding(stream.read(400))
         try:
-            table = _read(path, marked or encoding or "utf-8", request, edit)
+            table = _read(path, marked or encoding or "utf-8", request, split)
         except UnicodeError:
             if marked or encoding:
                 raise
             remarks.append(_guess_code_page(path))
-            table = _read(path, None, request, edit)
+            table = _read(path, None, request, split)
     except UnicodeError as error:
         raise Refusal(
             f"it is damaged, or is not {marked or encoding or 'UTF-8'} text",
@@ -161,7 +163,7 @@ def _mended(raw: str) -> str:
     )
 
 
-def _read(path: Path, encoding: str | None, request: TableRequest, edit: Edit | None) -> RawTable:
+def _read(path: Path, encoding: str | None, request: TableRequest, split: Split | None) -> RawTable:
     with io.TextIOWrapper(open_plain(path), encoding or "latin-1", newline="") as text:
         lines, sample = _lines(path.name, text), []
         lines = lines if encoding else map(_mended, lines)
@@ -169,15 +171,21 @@ def _read(path: Path, encoding: str | None, request: TableRequest, edit: Edit | 
             sample.append(line)
             if len(sample) >= 2 * SAMPLE_ROWS or (len(sample) > 8 and len(line) > 50_000):
                 break
-        if edit:
-            separator = "\t"
-        elif declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0] if sample else ""):
-            separator, sample[0] = declared[1], "\n"
-        else:
-            separator = _separator(sample)
-        rows = _rows(path.name, chain(sample, lines), separator)
-        reader = NumberReader(request.decimal, separator == ";")
-        return table_from_rows(request.name, edit(rows) if edit else rows, reader)
+        rows, separator = (split and split(sample, lines)) or _split(path.name, sample, lines)
+        return table_from_rows(request.name, rows, NumberReader(request.decimal, separator == ";"))
+
+
+def _split(name: str, sample: list[str], rest: Iterator[str]) -> tuple[Iterator[Row], str]:
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0] if sample else ""):
+        separator, sample[0] = declared[1], "\n"
+    else:
+        separator = _separator(sample)
+    return split_rows(name, chain(sample, rest), separator), separator
+
+
+def tab_separated(name: str, edit: Callable[[Iterator[Row]], Iterator[Row]]) -> Split:
+    """Return a `Split` for a format with tabs, whose rows `edit` turns into a plain table's."""
+    return lambda sample, rest: (edit(split_rows(name, chain(sample, rest), "\t")), "\t")
 
 
 def _lines(name: str, text: IO[str]) -> Iterator[str]:
@@ -198,7 +206,7 @@ def _lines(name: str, text: IO[str]) -> Iterator[str]:
         yield line.lstrip("\ufeff")
 
 
-def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
+def split_rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
     mark, number = " " if separator == _BLANKS else separator, 1
     lines = iter(lines)
     if separator == _BLANKS:
@@ -232,7 +240,7 @@ def _separator(sample: list[str]) -> str:
 
     def fit(separator: str) -> tuple[float, int]:
         try:
-            widths = [row.count(JOINT) + 1 for _, row in _rows("", lines, separator)]
+            widths = [row.count(JOINT) + 1 for _, row in split_rows("", lines, separator)]
         except (csv.Error, Refusal):  # a fault that the reading itself will report
             widths = [line.count(separator) + 1 for line in lines]
         usual = Counter(width for width in reversed(widths) if width > 1).most_common(1)

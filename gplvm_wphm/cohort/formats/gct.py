@@ -7,7 +7,7 @@ from itertools import islice
 from ...errors import some
 from ..findings import Finding, Refusal
 from .base import MATRIX, FileFormat, TableRequest
-from .delimited import read_delimited
+from .delimited import read_delimited, tab_separated
 from .parsing.compression import first_bytes
 from .parsing.raw_table import JOINT, RawTable, Row
 
@@ -48,7 +48,7 @@ class Gct(FileFormat):
                     values = _MISSING.sub("", values) if "-666" in values else values
                     yield line, f"{label}{JOINT}{values}"
 
-        table = read_delimited(self.path, request, edit)
+        table = read_delimited(self.path, request, tab_separated(self.path.name, edit))
         stated = (n_covariates if request.sheet == "clinical" else n_features, n_samples)
         if (found := (len(table.lines), len(table.header) - 1)) != stated:
             raise Refusal(

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from ..findings import Refusal
 from .base import FileFormat, TableRequest
-from .delimited import read_delimited
+from .delimited import read_delimited, tab_separated
 from .parsing import size_limits
 from .parsing.compression import open_plain
 from .parsing.raw_table import RawTable, Row
@@ -56,7 +56,7 @@ class SeriesMatrix(FileFormat):
             return table_from_cells(
                 request.name, {"geo_accession": columns["geo_accession"]} | columns
             )
-        table = read_delimited(self.path, request, self._values)
+        table = read_delimited(self.path, request, tab_separated(self.path.name, self._values))
         table.hints["patients"] = "columns"
         return table
 

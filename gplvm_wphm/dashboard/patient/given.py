@@ -12,12 +12,12 @@ import pandas as pd
 from dash import Dash
 from flask import current_app, request
 
+from ...cohort.reading.read_patients import read_patients
 from ...errors import InputError, collected_warnings
 from ...model.estimator import GPLVMWPHM
 from ...workspace.analysis import FIT, Analysis
 from ..context import analysis_at, workspace
 from ..lookup import Names
-from . import pasted
 
 _KEPT = 16
 _SCRATCH = "given-"
@@ -66,22 +66,39 @@ def _scratch(analysis: Analysis) -> "tempfile.TemporaryDirectory[str]":
     return tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=analysis.workspace.cache)
 
 
-def _shelve(model: GPLVMWPHM, folder: str) -> str:
+def read_uploaded(model: GPLVMWPHM, folder: Path) -> tuple[pd.DataFrame, list[str]]:
+    """Return the patients in a folder's files, and notes that name none of the server's paths."""
+
+    def without_paths(message: str) -> str:
+        message = message.replace(f"{folder}/", "").replace(folder.name, "What was given")
+        return message.replace(f"{_PASTED}.txt", _PASTED)
+
+    files, features = list(folder.iterdir()), model.fitted_.columns
+    source, views = files[0] if len(files) == 1 else folder, features.unique(level=0)
     try:
-        table, notes = pasted.read(model, Path(folder))
+        table, notes = read_patients(source, views, model.fitted_.clinical_categories, features)
     except InputError as error:
-        raise InputError(str(error).replace(f"{_PASTED}.txt", _PASTED)) from error
-    notes = [note.replace(f"{_PASTED}.txt", _PASTED) for note in notes]
+        raise InputError(without_paths(str(error))) from error
     with collected_warnings() as unusable:
         model.fitted_.assess(table)  # refuses or notes what the model cannot use
+    return table, [*map(without_paths, notes), *unusable]
+
+
+def read_pasted(model: GPLVMWPHM, text: str, folder: Path) -> tuple[pd.DataFrame, list[str]]:
+    """Save the text in an empty folder, and read it as an uploaded file."""
+    (folder / f"{_PASTED}.txt").write_text(text, "utf-8", "replace")
+    return read_uploaded(model, folder)
+
+
+def _shelve(table: pd.DataFrame, notes: list[str]) -> str:
     workspace().log("give new patients")
-    return shelf().put(table, notes + unusable)
+    return shelf().put(table, notes)
 
 
 def from_text(analysis: Analysis, model: GPLVMWPHM, text: str) -> str:
+    """Put pasted patients on the user's shelf, and return their token."""
     with _scratch(analysis) as folder:
-        (Path(folder) / f"{_PASTED}.txt").write_text(text, "utf-8", "replace")
-        return _shelve(model, folder)
+        return _shelve(*read_pasted(model, text, Path(folder)))
 
 
 def _receive() -> tuple[dict[str, Any], int]:
@@ -99,7 +116,7 @@ def _receive() -> tuple[dict[str, Any], int]:
                 if path.exists():
                     raise InputError(f"Two files are called {path.name}. Send one of them.")
                 upload.save(path)
-            return {"token": _shelve(model, folder)}, 200
+            return {"token": _shelve(*read_uploaded(model, Path(folder)))}, 200
     except InputError as error:
         return {"problem": str(error)}, 200
     except (OSError, ValueError) as error:

@@ -6,13 +6,14 @@ import pandas as pd
 from dash import Dash, Input, Output, State, ctx, no_update
 
 from ...cohort.cohort import Cohort
+from ...cohort.reading.model_features import template_headings
 from ...errors import InputError
 from ...spreadsheets import as_csv
 from ...workspace.analysis import INTERPRETATION
 from .. import components as ui
 from ..context import QUERY, fitted_at
 from ..lookup import Names
-from . import batch, form, horizons, pasted
+from . import batch, form, horizons
 from .given import from_text, shelf
 from .scenario import TYPICAL
 
@@ -50,7 +51,7 @@ def _paste(_clicks: int, text: str | None, query: str) -> tuple[Any, Any]:
 
 
 def _template(_clicks: int, query: str) -> None:
-    headings = pasted.headings(fitted_at(query)[1])
+    headings = template_headings(fitted_at(query)[1].fitted_.columns)
     ui.send(as_csv(pd.DataFrame(columns=["id", *headings])), "new-patients.csv")
 
 

@@ -180,15 +180,7 @@ def _blocks(name: str, rows: Iterator[Row], width: int, lines: list[int]) -> Ite
             if lines and len(cells) < width and cells[0].startswith("# "):
                 continue
             if len(cells) < width or extent(cells) > width:
-                raise Refusal(
-                    f"{counted(len(cells), 'cell')} under a header of {width}",
-                    "Give every row one cell for each column, empty where unknown, and put quotes "
-                    "round text that holds the separator. If this is the last line, the file may "
-                    "have been cut short.",
-                    "Values would land in the wrong columns.",
-                    file=name,
-                    line=line,
-                )
+                raise ragged_row(name, line, len(cells), width)
             row = JOINT.join(cells[:width])
         block.append(row)
         lines.append(line)
@@ -199,6 +191,17 @@ def _blocks(name: str, rows: Iterator[Row], width: int, lines: list[int]) -> Ite
     size_limits.check_shape(name, len(lines), width)
     if block:
         yield _cells(block)
+
+
+def ragged_row(name: str, line: int, n_cells: int, width: int) -> Refusal:
+    return Refusal(
+        f"{counted(n_cells, 'cell')} under a header of {width}",
+        "Give every row one cell for each column, empty where unknown, and put quotes round text "
+        "that holds the separator. If this is the last line, the file may have been cut short.",
+        "Values would land in the wrong columns.",
+        file=name,
+        line=line,
+    )
 
 
 def _cells(rows: list[str]) -> pa.Array:

@@ -34,7 +34,7 @@ def widened(table: RawTable, settings: dict[str, Any]) -> RawTable | None:
     if not is_said and (not 3 <= len(table.header) <= _WIDEST or settings.get("repeats")):
         return None
     owners = [c for c in id_columns(table, settings) if c >= 0 and c not in (feature, value)]
-    owner = next((c for c in owners if not _names_feature(table.header[c])), None)
+    owner = next((c for c in owners if not names_feature(table.header[c])), None)
     if owner is None or (not is_said and 2 * _codes(table, owner).max() + 2 > len(table.lines)):
         return None
     if feature is None and (feature := _feature_column(table, owner)) is None:
@@ -65,7 +65,7 @@ def _is_constant(table: RawTable, column: int, within: Array) -> bool:
     return _n_pairs(within, _codes(table, column)) == within.max() + 1
 
 
-def _names_feature(title: str) -> bool:
+def names_feature(title: str) -> bool:
     return names_annotation(title) or bool(_FEATURE.fullmatch(words(title)))
 
 
@@ -73,7 +73,7 @@ def _feature_column(table: RawTable, owner: int) -> int | None:
     """Text that a patient has once and that patients share, and that is not a visit or the like."""
     patients, n_rows, found = _codes(table, owner), len(table.lines), []
     for column, title in enumerate(table.header):
-        is_named = _names_feature(title)
+        is_named = names_feature(title)
         if column == owner or not (is_named or table.is_text[:, column].mean() > 0.9):
             continue
         features = _codes(table, column)
@@ -100,7 +100,7 @@ def _value_column(table: RawTable, owner: int, feature: int) -> int | None:
     named = [column for column in varying if _VALUE.fullmatch(words(table.header[column]))]
     if len(likely := named or varying) == 1:
         return likely[0]
-    if not likely or not _names_feature(table.header[feature]):
+    if not likely or not names_feature(table.header[feature]):
         return None
     answers = {table.header[column]: table.header[column] for column in likely}
     raise Refusal(
