@@ -16,7 +16,7 @@ from gplvm_wphm.cohort.outcome import make_outcome
 
 
 def simulate(rng: np.random.Generator, n: int) -> tuple[pd.DataFrame, pd.DataFrame, Array]:
-    """True predictors, leaked columns and the outcome."""
+    """Return a made-up cohort's true predictors, its leaked columns and its outcome."""
     stage, marker, age = rng.integers(1, 5, n), rng.normal(size=n), rng.integers(35, 85, n)
     spread, year = rng.random(n) < rng.uniform(0.1, 0.5), rng.uniform(0, 8, n)
     effects = np.log([3, 4, 2, 20]) * rng.random(4)  # the largest hazard ratios
@@ -55,20 +55,20 @@ def simulate(rng: np.random.Generator, n: int) -> tuple[pd.DataFrame, pd.DataFra
         "flag for 70% of deaths": event & (rng.random(n) < 0.7),
         "filled in for 70% of the dead": np.where(event & (rng.random(n) < 0.7), marker, np.nan),
     }
-    frames = (pd.DataFrame(own).astype(float) for own in (honest, leaked))
+    frames = (pd.DataFrame(columns).astype(float) for columns in (honest, leaked))
     return next(frames), next(frames), make_outcome(event, stated(years))
 
 
 def rates(n: int, n_sets: int, seed: int = 0) -> tuple[Counter[str], Counter[str]]:
-    """How often each leak was found, and how often each true predictor was blamed."""
-    rng, found, blamed = np.random.default_rng([seed, n]), Counter[str](), Counter[str]()
+    """Count how often each leak was caught, and how often each true predictor was blamed."""
+    rng, caught, blamed = np.random.default_rng([seed, n]), Counter[str](), Counter[str]()
     for _ in range(n_sets):
         honest, leaked, y = simulate(rng, n)
         X = pd.concat({"clinical": honest.join(leaked)}, axis=1)
         names = {name for _, name in leaks_in(X, y)}
-        found.update({name: name in names for name in leaked})
+        caught.update({name: name in names for name in leaked})
         blamed.update(names & {*honest})
-    return found, blamed
+    return caught, blamed
 
 
 def main() -> None:
@@ -77,8 +77,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     options, table = parser.parse_args(), {}
     for n in (60, 200, 1000):
-        found, blamed = rates(n, options.sets, options.seed)
-        table[n] = {name: f"{count / options.sets:.0%}" for name, count in found.items()}
+        caught, blamed = rates(n, options.sets, options.seed)
+        table[n] = {name: f"{count / options.sets:.0%}" for name, count in caught.items()}
         print(f"{n} patients: {blamed.total()} of {10 * options.sets} blamed", dict(blamed))
     print(pd.DataFrame(table))
     honest, _, y = simulate(np.random.default_rng(0), 500)

@@ -144,7 +144,8 @@ def draw(token: str | None, _changed: Any) -> tuple[Any, dict[str, Any], Any, bo
     prevent_initial_call=True,
 )
 def choose(_values: list[Any], shown: dict[str, Any] | None, token: str | None) -> None:
-    now = {own["id"]["import-setting"]: own.get("value") for own in ctx.inputs_list[0]}
+    """Store the settings whose controls now differ from what they were drawn with."""
+    now = {control["id"]["import-setting"]: control.get("value") for control in ctx.inputs_list[0]}
     altered = {
         k: old for k, old in (shown or {}).items() if k in now and (now[k] or None) != (old or None)
     }
@@ -171,7 +172,7 @@ def choose(_values: list[Any], shown: dict[str, Any] | None, token: str | None) 
 def act(_clicks: list[int | None], _entries: list[Any], token: str | None) -> None:
     if len(ctx.triggered) != 1 or not ctx.triggered[0]["value"]:  # buttons have merely appeared
         return
-    entries = {own["id"]["import-entry"]: own.get("value") or "" for own in ctx.states_list[0]}
+    entries = {box["id"]["import-entry"]: box.get("value") or "" for box in ctx.states_list[0]}
     try:
         verb, subject = unpacked(ctx.triggered_id["import-action"])
         _finish(_perform(verb, subject, entries, token or ""))

@@ -30,14 +30,14 @@ def predict(options: argparse.Namespace) -> Output:
     arguments.check_destination(options.output)
     model = GPLVMWPHM.load(options.model)
     X, notes = new_patients(model, options.patients)
-    parts = []
+    chunks = []
     with progress_bar() as progress:
         for start in range(0, len(X), 500):
             progress(start / len(X), f"patient {start + 1:,} of {len(X):,}")
-            parts.append(
+            chunks.append(
                 _predictions(model, X.iloc[start : start + 500], options.times, options.entry)
             )
-    table = pd.concat(parts).reset_index()
+    table = pd.concat(chunks).reset_index()
     if options.output:
         write_csv(table, options.output)
     if any(time > model.follow_up_ for time in options.times):
@@ -57,7 +57,7 @@ def predict(options: argparse.Namespace) -> Output:
 
 
 def new_patients(model: GPLVMWPHM, path: str) -> tuple[pd.DataFrame, list[str]]:
-    """Their features, read as the model's cohort was, and the reader's notes."""
+    """Return new patients' features, read as the model's cohort was, and the reader's notes."""
     features, categorical = model.fitted_.columns, model.fitted_.clinical_categories
     return read_patients(path, features.unique(level=0), categorical, features)
 

@@ -21,7 +21,7 @@ from .formats.parsing.cells import (
 )
 
 T = TypeVar("T")
-MOST_CODES = 10  # a column with more different numbers than this measures something
+MOST_CODES = 10  # a judgement: scores of 1 to 10 pass as codes, and ages do not
 
 _ROMAN = {"0": 0, "i": 1, "ii": 2, "iii": 3, "iv": 4, "v": 5}
 _GRADED = re.compile(
@@ -42,7 +42,7 @@ _UNRANKED = re.compile(r"([cpy]{0,2}[tnmgr]|stage |grade )x|unknown|unkown|other
 
 
 def spelling_key(name: str) -> str:
-    """The same for `Rna A`, `rna_A` and `rna.a`.
+    """Return a key that is the same for `Rna A`, `rna_A` and `rna.a`.
 
     A mark at either end is kept: `ER+` is not `ER-`, and R writes `miR-21*` as `miR.21.`.
     """
@@ -55,7 +55,7 @@ def _bare(label: str) -> str:
 
 
 def label_key(label: str) -> str:
-    """The same for `Female.` and `female`. Case counts in short labels: Aa may be a genotype."""
+    """Return one key for `Female.` and `female`. Case counts in short labels, such as Aa."""
     is_word = len(key := _bare(label)) > 2 or key in ("m", "f", "y", "n", "no")
     return key if is_word and not looks_numeric(label) else label
 
@@ -66,7 +66,7 @@ def respelled(
     levels: Mapping[tuple[str, str], Collection[str]],
     notes: list[str],
 ) -> pd.DataFrame:
-    """X with a model's spelling of its (view, feature) columns and of their categories' levels.
+    """Return X with a model's spelling of its columns and of their categories' levels.
 
     A name is changed only if just one of the model's differs from it in spelling alone.
     """
@@ -80,9 +80,9 @@ def respelled(
     for column, known in levels.items():
         given = X[column].dropna().unique() if column in X.columns else ()
         unseen = [label for label in given if isinstance(label, str) and label not in known]
-        if labels := {k: v for own in unseen for k, v in _matches([own], known, _bare).items()}:
+        if labels := {k: v for new in unseen for k, v in _matches([new], known, _bare).items()}:
             X = X.copy(deep=False)
-            X[column] = X[column].astype(object).map({own: own for own in given} | labels)
+            X[column] = X[column].astype(object).map({label: label for label in given} | labels)
             changes |= labels
     if changes:
         listed = some(f"'{old}' as '{new}'" for old, new in changes.items())
@@ -91,19 +91,19 @@ def respelled(
 
 
 def _matches(given: Iterable[T], known: Iterable[T], key: Callable[[T], object]) -> dict[T, T]:
-    ours: dict[object, list[T]] = defaultdict(list)
-    theirs: dict[object, list[T]] = defaultdict(list)
-    for names, index in ((given, ours), (known, theirs)):
+    """Pair each given name with the known name of the same key, where both are the only one."""
+    by_key: dict[object, tuple[list[T], list[T]]] = defaultdict(lambda: ([], []))
+    for side, names in enumerate((given, known)):
         for name in names:
-            index[key(name)].append(name)
-    return {own[0]: theirs[k][0] for k, own in ours.items() if len(own) == len(theirs[k]) == 1}
+            by_key[key(name)][side].append(name)
+    return {old[0]: new[0] for old, new in by_key.values() if len(old) == len(new) == 1}
 
 
 def are_categories(n_numbers: int, n_distinct_numbers: int, words: Collection[str]) -> bool:
-    """Whether a column of so many numbers, and these cells of other text, holds categories.
+    """Return whether a column with these counts of numbers, and these words, holds categories.
 
-    If not, it measures something and its text is at fault: one age written ">89" must not turn
-    ages into fifty categories.
+    If not, it measures something and its text is at fault: one age written ">89" must not turn ages
+    into fifty categories.
     """
     if n_distinct_numbers > MOST_CODES and len(words) < n_numbers:
         return False
@@ -114,7 +114,7 @@ def are_categories(n_numbers: int, n_distinct_numbers: int, words: Collection[st
 
 
 def holds_categories(column: pd.Series) -> bool:
-    """`are_categories`, for a data frame's column of text or mixed objects."""
+    """Return whether a data frame's column of text or mixed objects holds categories."""
     cells = column.dropna().astype(str).str.strip()
     numbers = pd.to_numeric(cells, errors="coerce")
     words = [cell for cell in cells[numbers.isna()] if not is_unknown(cell)]
@@ -122,7 +122,7 @@ def holds_categories(column: pd.Series) -> bool:
 
 
 def without_placeholders(table: pd.DataFrame, view: str, notes: list[str]) -> pd.DataFrame:
-    """Columns of measurements, with NaN for text such as "NA" or "?" that means unknown."""
+    """Return the measurements with NaN for text that means unknown, such as "NA" or "?"."""
     textual = table.select_dtypes(["object", "string"])
     for name, column in textual.items():
         words = [cell for cell in column.dropna().unique() if isinstance(cell, str)]
@@ -136,7 +136,7 @@ def without_placeholders(table: pd.DataFrame, view: str, notes: list[str]) -> pd
 
 
 def natural_order(labels: Iterable[str]) -> list[str] | None:
-    """Lowest first, for stages, grades, ranges and scales such as low to high; otherwise None.
+    """Sort stages, grades, ranges or scales such as low to high, lowest first; else return None.
 
     Labels with no rank, such as GX or "unknown", come last.
     """
@@ -156,22 +156,22 @@ def _as_grades(keys: list[str]) -> list[tuple[float, str]] | None:
     for key in keys:
         if re.fullmatch(r"[cpy]{0,2}t(is|a)", key):  # in situ, between T0 and T1
             ranks.append((0.5, key))
-        elif found := _GRADED.fullmatch(key):
-            rank = found["rank"]
-            ranks.append((_ROMAN[rank] if rank in _ROMAN else int(rank), found["rest"] or ""))
+        elif grade := _GRADED.fullmatch(key):
+            rank = grade["rank"]
+            ranks.append((_ROMAN[rank] if rank in _ROMAN else int(rank), grade["rest"] or ""))
             # Bare numbers may be codes for hospitals, but bare Roman numerals are ranks.
-            scales.add(found["scale"][-1:] or ("roman" if rank in _ROMAN else None))
+            scales.add(grade["scale"][-1:] or ("roman" if rank in _ROMAN else None))
         else:
             return None
     return ranks if len(scales) == 1 and None not in scales else None
 
 
 def _as_ranges(keys: list[str]) -> list[tuple[float, str]] | None:
-    found = [own for key in keys if (own := _RANGE.fullmatch(key))]
-    if len(found) < len(keys) or not any(own["sign"] or own["rest"] for own in found):
+    spans = [span for key in keys if (span := _RANGE.fullmatch(key))]
+    if len(spans) < len(keys) or not any(span["sign"] or span["rest"] for span in spans):
         return None
     sides = {"<": "a", "≤": "a", "": "b", "≥": "c", ">": "c"}
-    return [(float(own["low"]), sides[own["sign"]]) for own in found]
+    return [(float(span["low"]), sides[span["sign"]]) for span in spans]
 
 
 def _as_words(keys: list[str]) -> list[tuple[float, str]] | None:

@@ -24,7 +24,7 @@ class Question:
 
 @dataclass(frozen=True)
 class Finding:
-    """`count` is how many cases it stands for; the place and value are those of the first."""
+    """An error, warning or note. It stands for `count` cases, and gives the place of the first."""
 
     level: Level
     problem: str
@@ -69,11 +69,22 @@ class Refusal(InputError):
 
 @contextmanager
 def recording(findings: list[Finding]) -> Iterator[None]:
-    """A refusal ends this block and becomes a finding, so that reading can go on."""
+    """Turn a refusal within the block into a finding, so that reading can go on after it."""
     try:
         yield
     except Refusal as refusal:
         findings.append(refusal.finding)
+
+
+def add_warning(
+    findings: list[Finding],
+    problem: str,
+    consequence: str = "",
+    remedy: str = "",
+    file: str | None = None,
+    **place: Any,
+) -> None:
+    findings.append(Finding("warning", problem, consequence, remedy, file, **place))
 
 
 def shortened(text: str) -> str:
@@ -82,11 +93,12 @@ def shortened(text: str) -> str:
 
 
 def raise_errors(findings: list[Finding], most: int = 5) -> None:
+    """Raise an InputError that lists the first errors, if there are any."""
     if errors := [str(finding) for finding in findings if finding.level == "error"]:
         rest = [f"gplvm-wphm check lists {len(errors) - most} more."] if len(errors) > most else []
         raise InputError("\n".join(errors[:most] + rest))
 
 
 def table_setting(table: str, setting: str) -> str:
-    """How to write a table's setting, for a remedy."""
+    """Return the words by which a remedy names one table's setting."""
     return f'{setting} under [tables."{table}"] in cohort.toml'

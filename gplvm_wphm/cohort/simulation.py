@@ -19,19 +19,19 @@ _LINES = (slice(36, 66), slice(66, 96))
 
 
 def circles_and_lines() -> Array:
-    """The paper's pattern of true latent positions.
+    """Return the paper's pattern of true latent positions.
 
     Returns
     -------
     ndarray of shape (96, 2)
         Circles of 20 and 16 points (radii 2 and 1), then two diagonals of 30.
     """
-    parts = []
+    circles = []
     for rows, radius in zip(_CIRCLES, (2.0, 1.0), strict=True):
         angle = np.linspace(0, 2 * np.pi, rows.stop - rows.start, endpoint=False)
-        parts.append(radius * np.column_stack([np.cos(angle), np.sin(angle)]))
+        circles.append(radius * np.column_stack([np.cos(angle), np.sin(angle)]))
     along = np.linspace(-1.8, 1.8, 30)[:, None]
-    return np.vstack([*parts, along * [1, 1], along * [1, -1]])
+    return np.vstack([*circles, along * [1, 1], along * [1, -1]])
 
 
 class Misalignment(NamedTuple):
@@ -41,7 +41,7 @@ class Misalignment(NamedTuple):
 
 
 def misalignment(latent: ArrayLike) -> Misalignment:
-    """How far an embedding of `circles_and_lines()` is from the pattern: 0 is perfect.
+    """Measure how far an embedding of `circles_and_lines()` is from the pattern: 0 is perfect.
 
     The embedding is first turned onto the pattern, without stretching, because the paper's linear
     error grows without bound as a line approaches an axis.

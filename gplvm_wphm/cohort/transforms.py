@@ -1,5 +1,6 @@
-"""A view's transform. It becomes part of the view's name, as in `log2(mrna+1)`, so every model,
-figure and file made from the view says which scale it is on, and raw values cannot pass for it.
+"""A view's transform, which becomes part of the view's name, as in `log2(mrna+1)`.
+
+Every model, figure and file then says which scale it is on, and raw values cannot pass for it.
 """
 
 from collections.abc import Callable, Iterable
@@ -28,12 +29,7 @@ class Transform(NamedTuple):
 TRANSFORMS = {
     NONE: Transform("None", "", "", -np.inf, lambda x: x),
     LOG_CPM: Transform(
-        "Log counts per million, for reads",
-        "log2(cpm(",
-        ")+1)",
-        0,
-        lambda x: np.log2(x + 1),
-        True,
+        "Log counts per million, for reads", "log2(cpm(", ")+1)", 0, lambda x: np.log2(x + 1), True
     ),
     "log2": Transform("log2(x + 1)", "log2(", "+1)", 0, lambda x: np.log2(x + 1)),
     "sqrt": Transform("Square root", "sqrt(", ")", 0, np.sqrt),
@@ -44,7 +40,7 @@ TRANSFORMS = {
 
 
 def split_view_name(view: str) -> tuple[str, str]:
-    """`log2(mrna+1)` is `mrna` under `log2`."""
+    """Split a view's name into its raw name and transform: `log2(mrna+1)` is `mrna`, `log2`."""
     for key, transform in TRANSFORMS.items():
         if key != NONE and view.startswith(transform.before) and view.endswith(transform.after):
             return view[len(transform.before) : -len(transform.after)], key
@@ -52,15 +48,15 @@ def split_view_name(view: str) -> tuple[str, str]:
 
 
 def check_same_transforms(model_views: Iterable[str], cohort_views: Iterable[str]) -> None:
-    """Only its owner knows whether a second cohort's values are raw, so nothing is assumed."""
+    """Refuse a cohort with a view on another scale than the model's: it may not hold raw values."""
     given = list(cohort_views)
-    theirs = dict(map(split_view_name, given))
+    applied = dict(map(split_view_name, given))
     for view in model_views:
         name, transform = split_view_name(view)
-        if view not in given and name in theirs:
+        if view not in given and name in applied:
             raise InputError(
                 f"The model was fitted to {view}, but this cohort has "
-                f"{TRANSFORMS[theirs[name]].view_name(name)}, so its predictions would be wrong. "
+                f"{TRANSFORMS[applied[name]].view_name(name)}, so its predictions would be wrong. "
                 f'If the cohort\'s file holds raw values, set transform = "{transform}" under '
                 f'[views."{name}"] in its cohort.toml, or on the Import page. If they are already '
                 f"on the model's scale, name the view {view} and give it no transform."

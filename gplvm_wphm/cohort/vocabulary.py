@@ -52,6 +52,7 @@ EVENT = STATUS | _DEAD | _ALIVE | _CENSORED | {"survived", "fustat", "delta", "o
 OF_DEATH = _DEAD | _ALIVE | {"survived", "vital", OVERALL}
 NO_EVENT_PREFIXES = (*_CENSORED, *_ALIVE, "survived", "survivor")  # under these, 1 may be no event
 CAUSE = re.compile(r"(event |death )?cause( of (death|event|failure))?|(event|failure) type")
+OTHER_CAUSE = re.compile(r"\b(other|non|unrelated)\b")
 
 # An event column's cells: 1 for an event, 0 for none
 VITAL_LABELS = dict.fromkeys(_DEAD, 1) | dict.fromkeys(_ALIVE, 0)

@@ -17,7 +17,7 @@ from .context import workspace
 _routes = Blueprint("cohort_files", __name__)
 # A form on another site cannot set a header, and a script there would need permission that is
 # never given.
-_OWN_PAGE = "X-Cohort-Upload"
+_UPLOAD_HEADER = "X-Cohort-Upload"
 
 
 def register(app: Dash) -> None:
@@ -31,7 +31,7 @@ def export_address(name: str) -> str:
 
 @_routes.before_request
 def _only_from_our_page() -> None:
-    if request.method not in ("GET", "HEAD") and _OWN_PAGE not in request.headers:
+    if request.method not in ("GET", "HEAD") and _UPLOAD_HEADER not in request.headers:
         abort(403)
 
 
@@ -89,8 +89,11 @@ def _zipped(folder: Path) -> Iterator[bytes]:
     outbox = _Outbox()
     with zipfile.ZipFile(outbox, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for path in sorted(filter(Path.is_file, folder.glob("[!.]*"))):
-            with path.open("rb") as source, archive.open(path.name, "w", force_zip64=True) as entry:
+            with (
+                path.open("rb") as source,
+                archive.open(path.name, "w", force_zip64=True) as member,
+            ):
                 while block := source.read(1 << 20):
-                    entry.write(block)
+                    member.write(block)
                     yield outbox.collect()
     yield outbox.collect()

@@ -15,7 +15,7 @@ from .parsing import size_limits
 from .parsing.raw_table import RawTable
 from .parsing.typed_columns import table_from_frame
 
-_OTHER_PARTS = ("layers", "obsm")
+_UNREAD_SLOTS = ("layers", "obsm")
 
 
 class Annotated(Protocol):
@@ -41,29 +41,29 @@ class AnnotatedFile(LibraryFormat):
         import h5py
         from anndata.io import read_elem
 
-        def modality(group: Any) -> _Modality:
+        def read_modality(group: Any) -> _Modality:
             obs, features = read_elem(group["obs"]), read_elem(group["var"]).index
             size_limits.check_shape(self.path.name, len(obs), len(features))
-            unread = [f"{part}/{key}" for part in _OTHER_PARTS for key in group.get(part, ())]
+            unread = [f"{slot}/{key}" for slot in _UNREAD_SLOTS for key in group.get(slot, ())]
             return _Modality(obs, features, read_elem(group["X"]) if "X" in group else None, unread)
 
         with h5py.File(self.path, "r") as file:
             self._check_contents(file)
             if "mod" not in file:
-                return _tables(self.path.name, {MATRIX: modality(file)}, None)
-            modalities = {key: modality(group) for key, group in file["mod"].items()}
+                return _tables(self.path.name, {MATRIX: read_modality(file)}, None)
+            modalities = {key: read_modality(group) for key, group in file["mod"].items()}
             return _tables(self.path.name, modalities, read_elem(file["obs"]))
 
     def _check_contents(self, file: Any) -> None:
-        """HDF5 lets a file take its values from other files, which may be someone else's."""
+        """Refuse an HDF5 file that takes values from other files, which may be someone else's."""
         import h5py
 
         def is_outside(name: str, link: Any) -> bool | None:
             if not isinstance(link, h5py.HardLink):
                 return isinstance(link, h5py.ExternalLink) or None
-            if isinstance(own := file[name], h5py.Dataset):
-                size_limits.check_bytes(self.path.name, own.nbytes, size_limits.COHORT_BYTES)
-                return bool(own.external or own.is_virtual) or None
+            if isinstance(node := file[name], h5py.Dataset):
+                size_limits.check_bytes(self.path.name, node.nbytes, size_limits.COHORT_BYTES)
+                return bool(node.external or node.is_virtual) or None
             return None
 
         if file.visititems_links(is_outside):
@@ -80,7 +80,7 @@ class AnnotatedObject(LibraryFormat):
         super().__init__(Path(type(data).__name__))
         name = self.path.name
         if hasattr(data, "mod"):
-            modalities = {key: _in_memory(name, own) for key, own in data.mod.items()}
+            modalities = {key: _in_memory(name, adata) for key, adata in data.mod.items()}
             self._tables = _tables(name, modalities, data.obs)
         else:
             self._tables = _tables(name, {"features": _in_memory(name, data)}, None)
@@ -88,7 +88,7 @@ class AnnotatedObject(LibraryFormat):
 
 def _in_memory(name: str, data: Any) -> _Modality:
     size_limits.check_shape(name, *data.shape)
-    unread = [f"{part}/{key}" for part in _OTHER_PARTS for key in getattr(data, part) if key]
+    unread = [f"{slot}/{key}" for slot in _UNREAD_SLOTS for key in getattr(data, slot) if key]
     matrix = data.X[:] if data.isbacked else data.X
     return _Modality(data.obs, data.var_names, matrix, unread)
 
@@ -96,20 +96,24 @@ def _in_memory(name: str, data: Any) -> _Modality:
 def _tables(
     name: str, modalities: Mapping[str, _Modality], shared: pd.DataFrame | None
 ) -> dict[str, RawTable]:
-    """A table for each matrix, and one called clinical from every `obs`."""
+    """Return a table for each matrix, and one called clinical that joins every `obs`."""
     # MuData copies each modality's obs into its own, as "rna:age".
-    copies = {f"{key}:{title}" for key, own in modalities.items() for title in own.obs}
+    copies = {f"{key}:{title}" for key, modality in modalities.items() for title in modality.obs}
     clinical = pd.DataFrame() if shared is None else shared.drop(columns=[*copies], errors="ignore")
     tables = {}
-    for key, own in modalities.items():
-        clinical = own.obs if shared is None else _joined(clinical, own.obs)
-        if own.matrix is not None:
-            values = np.asarray(own.matrix.toarray() if issparse(own.matrix) else own.matrix, float)
-            frame = pd.DataFrame(values, own.obs.index.astype(object), own.features, copy=False)
+    for key, modality in modalities.items():
+        clinical = modality.obs if shared is None else _joined(clinical, modality.obs)
+        if modality.matrix is not None:
+            values = np.asarray(
+                modality.matrix.toarray() if issparse(modality.matrix) else modality.matrix, float
+            )
+            frame = pd.DataFrame(
+                values, modality.obs.index.astype(object), modality.features, copy=False
+            )
             tables[key] = table = table_from_frame(name, frame.rename_axis("id", copy=False))
             table.hints |= {"patients": "rows"}
-            if own.unread:
-                problem = f"only X was read, and not {some(own.unread, 12)}"
+            if modality.unread:
+                problem = f"only X was read, and not {some(modality.unread, 12)}"
                 table.findings.append(Finding("note", problem, file=name))
     if len(clinical.columns):
         tables = {"clinical": table_from_frame(name, clinical.rename_axis("id"))} | tables
@@ -117,7 +121,7 @@ def _tables(
 
 
 def _joined(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """A column that both have takes the first's values, and the second's where it has none."""
+    """Join two `obs` tables. In a shared column, the second fills the gaps in the first."""
     if not first.index.is_unique or not second.index.is_unique:
         raise Refusal("its obs_names repeat", "Make them unique, so that rows can be matched.")
     joined = first.join(second.drop(columns=first.columns, errors="ignore"), how="left")

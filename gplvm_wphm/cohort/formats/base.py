@@ -26,7 +26,7 @@ class TableRequest(NamedTuple):
 
 
 class FileFormat:
-    """Turns one file's bytes into tables. It knows nothing of outcomes, or of other files."""
+    """A reader of one file's bytes as tables. It knows nothing of outcomes, or of other files."""
 
     label: str  # completes "the file is not ..."
     suffixes: tuple[str, ...] = ()
@@ -37,11 +37,11 @@ class FileFormat:
 
     @staticmethod
     def recognises(start: bytes) -> bool:
-        """Whether a text file that begins so has this format, whatever it is called."""
+        """Return whether a text file that begins so has this format, whatever its name."""
         return False
 
     def sheets(self) -> list[str]:
-        """The names of the file's tables, in a format whose files can hold several."""
+        """Return the names of the file's tables, in a format whose files can hold several."""
         return []
 
     def read(self, request: TableRequest) -> RawTable:
@@ -72,7 +72,7 @@ class LibraryFormat(FileFormat):
     library: str  # as it is imported and installed
 
     def parse(self) -> dict[str, RawTable]:
-        """Every table, by the name of its sheet."""
+        """Return every table of the file, by the name of its sheet."""
         raise NotImplementedError
 
     @cached_property

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, dropwhile
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from ..findings import Finding, Question, Refusal, table_setting
 from .base import FileFormat, TableRequest
@@ -56,16 +56,17 @@ class Delimited(FileFormat):
 
     @staticmethod
     def could_be(name: str, start: bytes) -> bool:
-        """For a file with no known suffix, as Xena's have: whether it begins with even rows."""
+        """Return whether a file with no known suffix, as Xena's have, begins with even rows."""
         if _NO_TABLE.match(without_compression(name).lower()) or b"\0" in start:
             return False
         lines = [line for line in start.splitlines() if line and not line.startswith(b"#")]
         widths = ([line.count(mark) for line in lines[:3]] for mark in (b"\t", b",", b";"))
         is_packed = name.lower().endswith(".gz")
         return is_packed or any(
-            own[0] > 1000 or (len(own) == 3 and own[1] == own[2] > 0 and own[1] - own[0] in (0, 1))
-            for own in widths
-            if own
+            counts[0] > 1000
+            or (len(counts) == 3 and counts[1] == counts[2] > 0 and counts[1] - counts[0] in (0, 1))
+            for counts in widths
+            if counts
         )
 
     def read(self, request: TableRequest) -> RawTable:
@@ -119,9 +120,12 @@ def _which_encoding(name: str) -> Question:
 
 
 def _guess_code_page(path: Path) -> Finding:
-    """Lone accents within Latin words are taken as Western European; anything else is asked."""
+    """Return a warning that the file is taken as Western European, or refuse it and ask.
+
+    Only lone accents within Latin words are evidence enough for the guess.
+    """
     setting = table_setting(path.name, 'encoding = "cp1251" (or whichever it is)')
-    remedy, found = f"Save it as 'CSV UTF-8', or set {setting}.", None
+    remedy, first_accent = f"Save it as 'CSV UTF-8', or set {setting}.", None
     question = _which_encoding(path.name)
     with io.TextIOWrapper(open_plain(path), "latin-1", newline="") as text:
         for number, raw in enumerate(_lines(path.name, text), 1):
@@ -131,17 +135,11 @@ def _guess_code_page(path: Path) -> Finding:
                 cell = written.encode("latin-1").decode("cp1252", "replace")
                 if re.search(r"[^\x00-\x7f]{3}|\ufffd", cell):
                     problem = "is not UTF-8 text, and the file does not say what it is"
-                    raise Refusal(
-                        problem,
-                        remedy,
-                        "It would be garbled.",
-                        file=path.name,
-                        line=number,
-                        value=cell,
-                        question=question,
-                    )
-                found = found or (number, _mended(written))
-    number, cell = found or (1, "")
+                    place: dict[str, Any] = {"file": path.name, "line": number, "value": cell}
+                    consequence = "It would be garbled."
+                    raise Refusal(problem, remedy, consequence, question=question, **place)
+                first_accent = first_accent or (number, _mended(written))
+    number, cell = first_accent or (1, "")
     return Finding(
         "warning",
         "is not UTF-8, so the file's encoding was taken to be Western European (cp1252)",
@@ -155,12 +153,10 @@ def _guess_code_page(path: Path) -> Finding:
 
 
 def _mended(raw: str) -> str:
-    """A line read byte for byte. Files that were pasted together can mix two encodings."""
-    return (
-        raw
-        if raw.isascii()
-        else raw.encode("latin-1").decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
-    )
+    """Decode a line that was read as Latin-1, allowing a mixture of UTF-8 and cp1252."""
+    if raw.isascii():
+        return raw
+    return raw.encode("latin-1").decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
 
 
 def _read(path: Path, encoding: str | None, request: TableRequest, split: Split | None) -> RawTable:
@@ -199,14 +195,14 @@ def _lines(name: str, text: IO[str]) -> Iterator[str]:
             problem = "it is damaged, or is not a text table"
             raise Refusal(problem, "Export it again.", file=name, line=number)
         if len(line) == size_limits.LINE_BYTES:
-            problem = (
-                f"this line is over the limit of {size_limits.size_label(size_limits.LINE_BYTES)}"
-            )
+            limit = size_limits.size_label(size_limits.LINE_BYTES)
+            problem = f"this line is over the limit of {limit}"
             raise Refusal(problem, "Keep fewer columns.", file=name, line=number)
         yield line.lstrip("\ufeff")
 
 
 def split_rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """Split lines into rows of cells, each with the number of the line on which it starts."""
     mark, number = " " if separator == _BLANKS else separator, 1
     lines = iter(lines)
     if separator == _BLANKS:
@@ -221,7 +217,7 @@ def split_rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]
         reader = csv.reader(chain([line], lines), delimiter=mark, skipinitialspace=separator != " ")
         cells = next(reader)
         inner = cells[-1].splitlines()[1:]
-        if inner and len(cells) > 1 and all(part.count(mark) >= len(cells) - 1 for part in inner):
+        if inner and len(cells) > 1 and all(piece.count(mark) >= len(cells) - 1 for piece in inner):
             raise Refusal(
                 "a quotation mark opens here and is not closed on this line",
                 "Close or remove it.",
@@ -234,7 +230,7 @@ def split_rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]
 
 
 def _separator(sample: list[str]) -> str:
-    """The one that gives most lines the same number of cells."""
+    """Return the separator that gives most lines the same number of cells."""
     lines = [line for line in sample if line.strip()]
     lines = list(dropwhile(lambda line: line.startswith("#"), lines)) or lines
 

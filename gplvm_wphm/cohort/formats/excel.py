@@ -10,15 +10,11 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from ...errors import counted
-from ..findings import Finding
+from ..findings import add_warning
 from .base import FileFormat, TableRequest
 from .parsing import size_limits
 from .parsing.cells import NumberReader, written
-from .parsing.raw_table import (
-    JOINT,
-    RawTable,
-    table_from_rows,
-)
+from .parsing.raw_table import JOINT, RawTable, table_from_rows
 
 
 class Excel(FileFormat):
@@ -29,7 +25,7 @@ class Excel(FileFormat):
         path = self.path
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
-                unpacked = sum(entry.file_size for entry in archive.infolist())
+                unpacked = sum(member.file_size for member in archive.infolist())
             size_limits.check_bytes(path.name, unpacked, size_limits.WORKBOOK_BYTES)
         with CalamineWorkbook.from_path(path) as book:
             return [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
@@ -55,9 +51,7 @@ class Excel(FileFormat):
         if n_errors:
             problem = f"the workbook has {counted(n_errors, 'cell')} with an error such as #DIV/0!"
             remedy = "Correct the formulas if the values are known."
-            table.findings.append(
-                Finding("warning", problem, "They are unknown.", remedy, path.name)
-            )
+            add_warning(table.findings, problem, "They are unknown.", remedy, path.name)
         return table
 
 
@@ -65,9 +59,9 @@ def _survey(path: Path) -> int:
     """Count the cells with errors, and refuse a sheet whose far corner would exhaust memory."""
     n_errors = 0
     with zipfile.ZipFile(path) as archive:
-        for entry in filter(re.compile(r"worksheets/[^/]+$").search, archive.namelist()):
+        for member in filter(re.compile(r"worksheets/[^/]+$").search, archive.namelist()):
             rows, columns, rest = 0, 0, b""
-            with archive.open(entry) as stream:
+            with archive.open(member) as stream:
                 while block := stream.read(1 << 22):
                     text, bracket, rest = (rest + block).rpartition(b">")
                     n_errors += text.count(b' t="e"')

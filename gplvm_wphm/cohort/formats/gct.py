@@ -24,7 +24,7 @@ class Gct(FileFormat):
         return start.removeprefix(b"\xef\xbb\xbf").split(maxsplit=1)[:1] in ([b"#1.2"], [b"#1.3"])
 
     def _sizes(self) -> list[int]:
-        """Features, samples, columns that describe the features, rows that describe the samples."""
+        """Return the counts of features, samples, features' details and samples' covariates."""
         sizes = [int(size) for size in first_bytes(self.path).splitlines()[1].split()]
         return [*sizes, 1, 0] if len(sizes) == 2 else sizes
 
@@ -50,15 +50,11 @@ class Gct(FileFormat):
 
         table = read_delimited(self.path, request, tab_separated(self.path.name, edit))
         stated = (n_covariates if request.sheet == "clinical" else n_features, n_samples)
-        if (found := (len(table.lines), len(table.header) - 1)) != stated:
-            raise Refusal(
-                "it should hold {:,} rows of {:,} samples, but holds {:,} of {:,}".format(
-                    *stated, *found
-                ),
-                "If it was cut short, copy it again. If it was edited, correct its second line.",
-                file=request.name,
-                line=2,
-            )
+        if (actual := (len(table.lines), len(table.header) - 1)) != stated:
+            problem = "it should hold {:,} rows of {:,} samples, but holds {:,} of {:,}"
+            remedy = "If it was cut short, copy it again. "
+            remedy += "If it was edited, correct its second line."
+            raise Refusal(problem.format(*stated, *actual), remedy, file=request.name, line=2)
         table.hints["patients"] = "columns"
         if details and request.sheet != "clinical":
             problem = f"features are named by the first column, and not by {some(details)}"

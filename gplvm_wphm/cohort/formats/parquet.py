@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...errors import counted, some
-from ..findings import Finding
+from ..findings import add_warning
 from .base import FileFormat, TableRequest
 from .parsing import size_limits
 from .parsing.raw_table import BLOCK_CELLS, RawTable
@@ -41,9 +41,7 @@ class Parquet(FileFormat):
         if nested:
             problem = f"left out {counted(len(nested), 'column')} of lists or records"
             remedy = "To use their values, give each a column of its own."
-            table.findings.append(
-                Finding("warning", f"{problem} ({some(nested, 12)})", remedy=remedy, file=name)
-            )
+            add_warning(table.findings, f"{problem} ({some(nested, 12)})", remedy=remedy, file=name)
         return table
 
 
@@ -53,8 +51,8 @@ def _count_leaves(kind: pa.DataType) -> int:
 
 
 def _columns(file: pq.ParquetFile, leaves: list[int]) -> Iterator[pa.Array]:
-    """A few at a time, so that the table is never held twice."""
+    """Yield the columns, read a few at a time so that the table is never held twice."""
     step = max(1, 10 * BLOCK_CELLS // file.metadata.num_rows)
     for start in range(0, len(leaves), step):
-        part = file.reader.read_all(column_indices=leaves[start : start + step], use_threads=False)
-        yield from (column.combine_chunks() for column in part.columns)
+        batch = file.reader.read_all(column_indices=leaves[start : start + step], use_threads=False)
+        yield from (column.combine_chunks() for column in batch.columns)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import some
-from ..findings import Finding, Refusal
+from ..findings import Refusal, add_warning
 from .base import LibraryFormat
 from .parsing import size_limits
 from .parsing.compression import open_plain
@@ -57,12 +57,12 @@ class RObjects(LibraryFormat):
         tables = {key: table_from_frame(name, frame) for key, frame in frames.items()}
         if others:
             problem = f"objects that are not tables were not read ({some(others, 12)})"
-            next(iter(tables.values())).findings.append(Finding("warning", problem, file=name))
+            add_warning(next(iter(tables.values())).findings, problem, file=name)
         return tables
 
 
 def _saved_objects(top: Any, converter: Any) -> Iterator[tuple[str, Any]]:
-    """An .rda file is a chain of named objects, and an .rds file one object with no name."""
+    """Yield each name and object of an .rda file, or an .rds file's one object with no name."""
     if top.info.type.name != "LIST":
         yield "", top
     while top.info.type.name == "LIST":
@@ -71,13 +71,13 @@ def _saved_objects(top: Any, converter: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _data_frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.DataFrame:
-    """Unlike rdata's own, it takes a column that is a matrix, as a Surv object is."""
+    """Convert R's data frame, flattening a column that is a matrix, as a Surv object is."""
     flat: dict[str, Any] = {}
     for title, values in columns.items():
         if getattr(values, "ndim", 1) == 2:
-            parts = getattr(values, "coords", {}).get("dim_1", range(1, values.shape[1] + 1))
+            labels = getattr(values, "coords", {}).get("dim_1", range(1, values.shape[1] + 1))
             flat |= {
-                f"{title}.{p}": np.asarray(values)[:, j] for j, p in enumerate(np.array(parts))
+                f"{title}.{p}": np.asarray(values)[:, j] for j, p in enumerate(np.array(labels))
             }
         else:
             flat[str(title)] = _plain(values)
@@ -94,7 +94,7 @@ def _plain(values: Any) -> Any:
 
 
 def _labelled(codes: Any, attributes: Mapping[str, Any]) -> Any:
-    """haven's vectors, which came from Stata or SPSS."""
+    """Apply the value labels of a haven vector, which came from Stata or SPSS."""
     labels = attributes.get("labels")
     names = {} if labels is None else {code: str(name) for name, code in labels.to_series().items()}
     return with_labels(pd.Series(_plain(codes)), names).array
@@ -114,8 +114,8 @@ _CLASSES = {
 
 def _objects(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
-        for inner, own in value.items():
-            yield from _objects(f"{key}.{inner}" if key else str(inner), own)
+        for inner, element in value.items():
+            yield from _objects(f"{key}.{inner}" if key else str(inner), element)
     else:
         yield key, value
 

@@ -22,5 +22,5 @@ class Sas(LibraryFormat):
                 raise Refusal("it was cut short", "Copy it again.", file=path.name)
             return read_with(pyreadstat.read_xport, path)
         catalogs = (path.with_name(f"{stem}.sas7bcat") for stem in (path.stem, "formats"))
-        catalog = next((str(own) for own in catalogs if own.is_file()), None)
+        catalog = next((str(file) for file in catalogs if file.is_file()), None)
         return read_with(pyreadstat.read_sas7bdat, path, catalog_file=catalog)

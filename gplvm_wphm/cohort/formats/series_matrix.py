@@ -27,7 +27,7 @@ class SeriesMatrix(FileFormat):
 
     @cached_property
     def _preamble(self) -> tuple[dict[str, list[str]], bool]:
-        """The samples' lines under GEOquery's names for them, and whether values follow."""
+        """Return the samples' lines under GEOquery's names, and whether a matrix follows."""
         columns, seen = {}, Counter[str]()
         with io.TextIOWrapper(open_plain(self.path), "utf-8-sig", "replace", newline="") as text:
             lines = iter(lambda: text.readline(size_limits.LINE_BYTES), "")
@@ -47,7 +47,7 @@ class SeriesMatrix(FileFormat):
         return Refusal(problem, "Download it again.", file=self.path.name)
 
     def sheets(self) -> list[str]:
-        """A sequencing study has its values in other files."""
+        """Return the tables' names. A sequencing study has its matrix in other files."""
         return ["clinical", "expression"] if self._preamble[1] else ["clinical"]
 
     def read(self, request: TableRequest) -> RawTable:

@@ -9,12 +9,12 @@ from .by_time import FEWEST, rank_correlation
 
 
 def chance_of_overlap(a: Array, b: Array) -> float:
-    """That two unrelated sets of these sizes would share at least as many patients."""
+    """Return the chance that unrelated sets of these sizes share at least as many patients."""
     return float(hypergeom.sf((a & b).sum() - 1, len(a), a.sum(), b.sum()))
 
 
 def share_above(values: Array, group: Array) -> float:
-    """The share of pairs, one in the group and one not, in which the group's value is larger."""
+    """Return the share of pairs, one in the group and one not, where the group's is the larger."""
     n = group.sum()
     return float((rankdata(values)[group].mean() - (n + 1) / 2) / (len(values) - n))
 
@@ -32,7 +32,7 @@ class EventTests:
         self._exposure = np.cumsum(step)[at] - step[at] * event
 
     def known_on_one_side(self, known: Array, present: Array) -> str | None:
-        """ "with" or "without", if only patients with or without an event have a value."""
+        """Return "with" or "without" if only patients with or without an event have a value."""
         known, event = known[present], self.event[present]
         if known.all() or known.sum() < FEWEST / 2 or min(event.sum(), (~event).sum()) < FEWEST / 4:
             return None
@@ -46,11 +46,13 @@ class EventTests:
         return None
 
     def levels_fix_event(self, levels: list[Array], known: Array) -> bool:
-        """Whether the level tells who had the event, for at least 95% on each side."""
+        """Return whether the level tells who had the event, for at least 95% on each side."""
         n_events, n = int((known & self.event).sum()), int(known.sum())
         if n < FEWEST or min(n_events, n - n_events) < max(FEWEST / 4, len(levels)):
             return False
-        counts = np.array([[(own & self.event).sum(), (own & ~self.event).sum()] for own in levels])
+        counts = np.array(
+            [[self.event[level].sum(), (~self.event[level]).sum()] for level in levels]
+        )
         says_event = counts[:, 0] / n_events > counts[:, 1] / (n - n_events)
         missed, false = counts[~says_event, 0].sum(), counts[says_event, 1].sum()
         if missed + false == 0:
@@ -59,18 +61,21 @@ class EventTests:
         return bool(is_close and n >= 10 * len(levels) and bdtr(missed + false, n, 0.15) < 0.02)
 
     def numbers_fix_event(self, values: Array) -> bool:
-        """A predictor that parted events from the rest so well would order their times too."""
+        """Return whether the values part events from the rest, yet do not order the events' times.
+
+        A true predictor that parted them so well would order the times too.
+        """
         known = ~np.isnan(values)
-        own, event = values[known], self.event[known]
+        values, event = values[known], self.event[known]
         if min(event.sum(), (~event).sum()) < FEWEST / 2:
             return False
-        if abs(own[event].mean() - own[~event].mean()) < own.std():
+        if abs(values[event].mean() - values[~event].mean()) < values.std():
             return False
-        ordering = rank_correlation(own[event], self.time[known][event])
-        return abs(share_above(own, event) - 0.5) > 0.49 and abs(ordering) < 0.35
+        ordering = rank_correlation(values[event], self.time[known][event])
+        return abs(share_above(values, event) - 0.5) > 0.49 and abs(ordering) < 0.35
 
     def marks_only_events(self, level: Array, known: Array, alpha: float | None = None) -> bool:
-        """Whether nobody with this level was censored, although many would have been.
+        """Return whether nobody with this level was censored, although many would have been.
 
         However deadly it is, a fact known at time zero does not stop its patients being censored
         while they live. A flag for one kind of death does.
@@ -82,10 +87,10 @@ class EventTests:
         if censored <= expected / 20 and pdtr(censored, expected) < alpha:
             return True
         # If follow-up closed on one date, such a fact would at least bring events forward.
-        others, own = (known & self.event & ~level).sum(), (level & self.event).sum()
-        if others < FEWEST / 2 or censored:
+        n_outside, n_inside = (known & self.event & ~level).sum(), (level & self.event).sum()
+        if n_outside < FEWEST / 2 or censored:
             return False
         events = known & self.event
-        error = np.sqrt((1 / others + 1 / own) / 12)
+        error = np.sqrt((1 / n_outside + 1 / n_inside) / 12)
         is_no_sooner = share_above(-self.time[events], level[events]) + 3 * error < 0.72
         return is_no_sooner and chance_of_overlap(level[known], self.event[known]) < alpha**2

@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 from ..._types import Array
 from ..outcome import UNITS_PER_YEAR
 
-FEWEST = 20  # patients, below which a perfect agreement could be chance
+FEWEST = 20  # patients; a judgement: among fewer, a perfect agreement could be chance
 _RATIOS = sorted(
     {a / b for a, b in product(UNITS_PER_YEAR.values(), repeat=2)}, key=lambda r: abs(np.log(r))
 )
@@ -28,7 +28,7 @@ class SecondTime(NamedTuple):
 
 
 def rounding(values: Array) -> float:
-    """The power of ten that all are multiples of, or 0 if they have many decimals."""
+    """Return the power of ten that all values are multiples of, or 0 for many decimals."""
     for step in (1, 0.1, 0.01, 0.001):
         if np.allclose(values / step, np.round(values / step), rtol=0, atol=1e-6):
             return step
@@ -58,34 +58,35 @@ class Clock:
     def second_time(
         self, values: Array, slack: float = 0, is_named: bool = False
     ) -> SecondTime | None:
-        """Whether a column, in any unit of time, often equals follow-up or never passes it.
+        """Return the evidence, if any, that a column often equals follow-up or never passes it.
 
-        Chance is what the same values would do against other patients' times. A column that is
-        named as a time may be far shorter than follow-up, as a time to response is.
+        Every unit of time is tried. Chance is what the same values would do against other patients'
+        times. A column that is named as a time may be far shorter than follow-up, as a time to
+        response is.
         """
         known = ~np.isnan(values)
-        own, time = values[known], self.time[known]
-        if len(own) < FEWEST / 2 or np.mean(own < -slack) > 0.02 or len(np.unique(own)) < 5:
+        given, time = values[known], self.time[known]
+        if len(given) < FEWEST / 2 or np.mean(given < -slack) > 0.02 or len(np.unique(given)) < 5:
             return None
-        step, others = max(rounding(own), slack), np.sort(self.time)
-        size = own[own > 0].mean() / max(time.mean(), 1e-300)
+        step, others = max(rounding(given), slack), np.sort(self.time)
+        size = given[given > 0].mean() / max(time.mean(), 1e-300)
         bounded, least = None, 0.01 if is_named else 0.15
         for ratio in (ratio for ratio in _RATIOS if least / 3 < size / ratio < 5):
             if ratio != 1:
-                margin = step / ratio + self._step + _CALENDAR * own / ratio
+                margin = step / ratio + self._step + _CALENDAR * given / ratio
             else:  # a day more or less is no difference, but a year more or less is
                 is_fine = slack or step != self._step or others[-1] > 200 * step
                 margin = 1e-6 * others[-1] + max(step, self._step) * bool(is_fine)
-            low, high = own / ratio - margin, own / ratio + margin
+            low, high = given / ratio - margin, given / ratio + margin
             below, upto = (np.searchsorted(others, edge) / len(others) for edge in (low, high))
             earlier, later = np.zeros((2, len(values)), bool)
             earlier[known], later[known] = high < time, low > time
             n_early, n_late = int(earlier.sum()), int(later.sum())
-            n_equal, by_chance = len(own) - n_early - n_late, float(np.mean(upto - below))
-            share, is_one_sided = n_equal / len(own), min(n_early, n_late) <= 0.03 * len(own)
+            n_equal, by_chance = len(given) - n_early - n_late, float(np.mean(upto - below))
+            share, is_one_sided = n_equal / len(given), min(n_early, n_late) <= 0.03 * len(given)
             if (
                 share >= max(0.2 if is_one_sided else 0.6, min(3 * by_chance, 0.5 + by_chance))
-                and bdtrc(n_equal - 1, len(own), by_chance) < self.alpha / 100
+                and bdtrc(n_equal - 1, len(given), by_chance) < self.alpha / 100
             ):
                 unit = "" if ratio == 1 else ", in another unit"
                 return SecondTime(
@@ -100,23 +101,23 @@ class Clock:
         return bounded
 
     def is_function_of_time(self, values: Array) -> bool:
-        """Whether it ranks patients as their times do.
+        """Return whether a column ranks the patients as their follow-up times do.
 
         A true predictor may order the events almost perfectly, but not the censorings too.
         """
         known = ~np.isnan(values)
-        own, time, event = values[known], self.time[known], self.event[known]
-        if len(own) < FEWEST or abs(correlation(own, time)) < 0.3 or len(np.unique(own)) <= 10:
+        values, time, event = values[known], self.time[known], self.event[known]
+        if len(time) < FEWEST or abs(correlation(values, time)) < 0.3 or len({*values}) <= 10:
             return False
-        if (overall := abs(rank_correlation(own, time))) > 0.99 or overall < 0.9:
+        if (overall := abs(rank_correlation(values, time))) > 0.99 or overall < 0.9:
             return overall > 0.99
         return all(
-            group.sum() >= FEWEST / 2 and abs(rank_correlation(own[group], time[group])) > 0.93
+            group.sum() >= FEWEST / 2 and abs(rank_correlation(values[group], time[group])) > 0.93
             for group in (event, ~event)
         )
 
     def is_cut_from_time(self, level: Array, known: Array) -> bool:
-        """Whether a level is "followed for over five years", "dead by five years" or the like."""
+        """Return whether a level means "followed for five years", "dead by then" or the like."""
         inside, outside = self.time[level], self.time[known & ~level]
         if self.event[level].all() and (known & ~self.event).sum() >= FEWEST / 4:
             outside = self.time[known & ~level & self.event]
@@ -132,7 +133,7 @@ class Clock:
         return bool(is_apart and is_spread and orders > -np.log(self.alpha / 1000))
 
     def sums_with_time(self, values: Array) -> dict[int, int]:
-        """Columns that are another plus the follow-up time, as an age at death is, with that other.
+        """Map each column that is another plus follow-up, as an age at death is, to that other.
 
         `values` is patients by columns.
         """
@@ -149,12 +150,11 @@ class Clock:
             variance = (squares + squares.T - 2 * filled.T @ filled) / n - mean**2
             covariance = (products - products.T) / n - mean * mean_time
             close = covariance / np.sqrt(variance * (total(timed**2) / n - mean_time**2)) > 0.75
-        found: dict[int, int] = {}
+        sums: dict[int, int] = {}
         for later, first in np.argwhere(close & (n >= FEWEST) & (mean > 0))[:200].tolist():
-            own = values[:, later]
-            if later not in found and np.nanstd(values[:, first]) > 0:
+            if later not in sums and np.nanstd(values[:, first]) > 0:
                 step = max(rounding(values[known[:, c] > 0, c]) for c in (later, first))
-                second = self.second_time(own - values[:, first], step)
+                second = self.second_time(values[:, later] - values[:, first], step)
                 if second and (second.earlier | second.later).sum() <= 0.1 * n[later, first]:
-                    found[later] = first
-        return found
+                    sums[later] = first
+        return sums

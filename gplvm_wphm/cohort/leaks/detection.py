@@ -17,9 +17,9 @@ from .by_time import FEWEST, Clock, SecondTime, correlation
 GIVES_AWAY = "so it gives away the outcome"
 NARROW = 40  # columns; a view with no more is tested whole
 _SHORTLISTED = 12  # columns of a wider view, for each way of resembling the outcome
-_MOST_LEVELS = 30
+_MOST_LEVELS = 30  # labels; a judgement: more leave too few patients in each to test
 _MOST_PAIRED = 150  # columns among which sums are sought
-_STRIP_CELLS = 250_000
+_STRIP_CELLS = 250_000  # copied at a time; it bounds memory, and changes no answer
 
 
 class Suspect(NamedTuple):
@@ -41,14 +41,14 @@ class Leak(NamedTuple):
 
 
 def is_wide(view: str, n_columns: int) -> bool:
-    """Whether only a shortlist of the view's columns is tested."""
+    """Return whether a view has so many columns that only a shortlist is tested."""
     return n_columns > NARROW * (10 if view == CLINICAL else 1)
 
 
 def shortlist(strips: Iterable[Array], y: Array) -> list[int]:
-    """The columns of a wide view that most resemble the time or the event, and their neighbours.
+    """Return a wide view's columns that most resemble the time or event, and their neighbours.
 
-    `strips` are its numbers, patients by a few columns at a time.
+    `strips` are the view's numbers, patients by a few columns at a time.
     """
     targets = np.array([y["time"] - entry_times(y), y["time"], y["event"]], float)
     targets -= targets.mean(axis=1, keepdims=True)
@@ -63,7 +63,7 @@ def shortlist(strips: Iterable[Array], y: Array) -> list[int]:
 
 
 def _resemblance(values: Array, targets: Array) -> Array:
-    """Z-scores: of the values against each target, and of their being known against the event."""
+    """Return (4, columns) |z|: values against each target, then being known against the event."""
     n, scores = len(values), np.zeros((4, values.shape[1]))
     with np.errstate(all="ignore"):
         sums, counts = values.sum(axis=0), np.full(values.shape[1], n)
@@ -81,45 +81,42 @@ def _resemblance(values: Array, targets: Array) -> Array:
 
 
 def find_leaks(suspects: Sequence[Suspect], y: Array) -> dict[int, Leak]:
-    """The suspects that give away the outcome, by their position in the list."""
+    """Return the suspects that give away the outcome, by their position in the list."""
     if len(y) < FEWEST / 2 or not suspects:
         return {}
     entry, event = entry_times(y), y["event"]
     duration, leaks, seconds = y["time"] - entry, {}, {}
     clock, events = Clock(duration, event, 1e-4), EventTests(duration, event, 1e-4)
-    own_clock = Clock(y["time"], event, 1e-4) if entry.any() else None
+    origin_clock = Clock(y["time"], event, 1e-4) if entry.any() else None
     levels = [_levels(suspect) for suspect in suspects]
     for index, suspect in enumerate(suspects):
         clocks = [clock]
-        if own_clock and _is_nearer(suspect.values, y["time"], entry):
-            clocks.append(own_clock)
+        if origin_clock and _is_nearer(suspect.values, y["time"], entry):
+            clocks.append(origin_clock)
         events.alpha = min(1e-4, 1e-3 / suspect.among)
-        for own in clocks:
-            own.alpha = events.alpha
-        found = _by_time(suspect, levels[index], clocks) or _by_event(
-            suspect, levels[index], events
-        )
-        if isinstance(found, SecondTime):
-            seconds[index] = found
-            leaks[index] = Leak(f"{found.evidence}, {GIVES_AWAY}", found.ratio)
-        elif found:
-            leaks[index] = Leak(f"{found}, {GIVES_AWAY}")
+        for tested in clocks:
+            tested.alpha = events.alpha
+        sign = _by_time(suspect, levels[index], clocks) or _by_event(suspect, levels[index], events)
+        if isinstance(sign, SecondTime):
+            seconds[index] = sign
+            leaks[index] = Leak(f"{sign.evidence}, {GIVES_AWAY}", sign.ratio)
+        elif sign:
+            leaks[index] = Leak(f"{sign}, {GIVES_AWAY}")
     for index, second in seconds.items():
+        name = suspects[index].name
         for flag in _flags_of(index, second, suspects, levels, events):
             rival = leaks[flag].time if flag in leaks else None
             if flag not in seconds and (rival is None or abs(flag - index) < abs(flag - rival)):
-                reason = f"it is the flag that goes with the time '{suspects[index].name}'"
+                reason = f"it is the flag that goes with the time '{name}'"
                 leaks[flag] = Leak(f"{reason}, {GIVES_AWAY}", time=index)
-        for other, it in enumerate(suspects):
-            if other not in leaks and _is_filled_with(it, second.earlier):
-                reason = (
-                    f"it is filled in only for the event whose time is '{suspects[index].name}'"
-                )
+        for other, suspect in enumerate(suspects):
+            if other not in leaks and _is_filled_with(suspect, second.earlier):
+                reason = f"it is filled in only for the event whose time is '{name}'"
                 leaks[other] = Leak(f"{reason}, {GIVES_AWAY}")
     numeric = [
         index
-        for index, it in enumerate(suspects)
-        if index not in leaks and not it.is_label and len(levels[index]) != 2 and it.among == 1
+        for index, suspect in enumerate(suspects)
+        if not (index in leaks or suspect.is_label or len(levels[index]) == 2 or suspect.among > 1)
     ][:_MOST_PAIRED]
     if len(numeric) > 1:
         values = np.column_stack([suspects[index].values for index in numeric])
@@ -130,14 +127,14 @@ def find_leaks(suspects: Sequence[Suspect], y: Array) -> dict[int, Leak]:
 
 
 def _levels(suspect: Suspect) -> list[Array]:
-    """Who has each value, in a column that has few."""
+    """Return a mask of the patients with each value, or no masks if the values are many."""
     distinct = np.unique(suspect.values[~np.isnan(suspect.values)])
     is_few = 1 < len(distinct) <= (_MOST_LEVELS if suspect.is_label else 10)
     return [suspect.values == value for value in distinct] if is_few else []
 
 
 def _is_nearer(values: Array, time: Array, entry: Array) -> bool:
-    """On the age scale, an age at diagnosis is close to the time only because entry is."""
+    """Return whether a column follows the exit time more than entry, as no age at onset does."""
     known = ~np.isnan(values)
     if known.sum() < 2:
         return False
@@ -167,9 +164,8 @@ def _by_event(suspect: Suspect, levels: list[Array], events: EventTests) -> str 
     if not levels and not suspect.is_label:
         if events.numbers_fix_event(suspect.values):
             return "it tells who had the event"
-        levels = (
-            [known & (suspect.values != 0)] if (suspect.values == 0).sum() >= FEWEST / 2 else []
-        )
+        if (suspect.values == 0).sum() >= FEWEST / 2:
+            levels = [known & (suspect.values != 0)]
     # A year of diagnosis has many values, and does decide when its patients are censored.
     is_flag = suspect.is_label or len(levels) <= 4
     if is_flag and any(events.marks_only_events(level, known) for level in levels):
@@ -184,18 +180,18 @@ def _flags_of(
     levels: list[list[Array]],
     events: EventTests,
 ) -> Iterator[int]:
-    """Columns that say whether the second time ended in an event of its own.
+    """Yield the columns that say whether the second time ended in an event of its own.
 
     Someone censored for the main event had the second one just if its time is earlier.
     """
-    time, event, found = suspects[index], events.event, False
+    time, event, is_proven = suspects[index], events.event, False
     quiet = ~second.earlier & ~second.later & ~event
     beside = []
-    for other, own in enumerate(suspects):
-        known = ~np.isnan(own.values)
+    for other, flag in enumerate(suspects):
+        known = ~np.isnan(flag.values)
         if other == index or not 2 <= len(levels[other]) <= 5:
             continue
-        if own.table == time.table and abs(own.position - time.position) == 1:
+        if flag.table == time.table and abs(flag.position - time.position) == 1:
             beside += [other] * (len(levels[other]) == 2)
         early, late = second.earlier & known, quiet & known
         if min(early.sum(), late.sum()) < FEWEST / 4:
@@ -203,10 +199,10 @@ def _flags_of(
         usual = max(levels[other], key=lambda level: level[late].sum())
         is_clear = usual[late].mean() >= 0.85 and usual[early].mean() <= 0.1
         if is_clear and chance_of_overlap(usual[early | late], late[early | late]) < 1e-6:
-            found = True
+            is_proven = True
             yield other
     # Failing that, the column next to the time needs less proof.
-    for other in () if found else beside:
+    for other in () if is_proven else beside:
         known = ~np.isnan(suspects[other].values)
         either = known & (second.earlier | quiet)
         is_other_time = (second.earlier | second.later).mean() > 0.1
@@ -233,26 +229,27 @@ def _is_mostly_within(level: Array, group: Array, share: float) -> bool:
 
 
 def leaks_in(X: pd.DataFrame, y: Array) -> dict[tuple[str, str], str]:
-    """The (view, feature) columns of X that give away the outcome, each with the reason."""
+    """Return the (view, feature) columns of X that give away the outcome, each with the reason."""
     suspects = suspects_in(X, y)
-    found = sorted(find_leaks(suspects, y).items())
-    return {X.columns[suspects[index].position]: leak.reason for index, leak in found}
+    leaks = sorted(find_leaks(suspects, y).items())
+    return {X.columns[suspects[index].position]: leak.reason for index, leak in leaks}
 
 
 def suspects_in(X: pd.DataFrame, y: Array) -> list[Suspect]:
-    """Every column of X's narrow views, and a shortlist of the others'."""
+    """Return every column of X's narrow views, and a shortlist of each wide view's."""
     views, suspects = np.asarray(X.columns.codes[0]), list[Suspect]()
     kinds = X.dtypes.tolist()
     numeric = {kind for kind in set(kinds) if pd.api.types.is_numeric_dtype(kind)}
     is_numeric = np.array([kind in numeric for kind in kinds], bool)
     for code in np.unique(views):
-        view, own = X.columns.levels[0][code], np.flatnonzero(views == code)
+        view, columns = X.columns.levels[0][code], np.flatnonzero(views == code)
         present, among = None, 1
-        if is_wide(view, len(own)):
-            measured, present, among = own[is_numeric[own]], np.zeros(len(X), bool), len(own)
+        if is_wide(view, len(columns)):
+            present, among = np.zeros(len(X), bool), len(columns)
+            measured = columns[is_numeric[columns]]
             picked = measured[shortlist(_strips(X, measured, present), y)]
-            own = np.union1d(picked, own[~is_numeric[own]][:NARROW])
-        for at, (_, column) in zip(own.tolist(), X.take(own, axis=1).items(), strict=True):
+            columns = np.union1d(picked, columns[~is_numeric[columns]][:NARROW])
+        for at, (_, column) in zip(columns.tolist(), X.take(columns, axis=1).items(), strict=True):
             values, is_label = _as_numbers(column.infer_objects())
             suspects.append(
                 Suspect(view, at, str(X.columns[at][1]), values, is_label, present, among)
@@ -261,12 +258,12 @@ def suspects_in(X: pd.DataFrame, y: Array) -> list[Suspect]:
 
 
 def _strips(X: pd.DataFrame, columns: Array, present: Array) -> Iterator[Array]:
-    """Also marks, in `present`, the patients who have any value."""
+    """Yield X's columns a few at a time, and mark in `present` the patients with any value."""
     step = max(1, _STRIP_CELLS // len(X))
     plain = X.set_axis(pd.RangeIndex(X.shape[1]), axis=1, copy=False)
     for start in range(0, len(columns), step):
-        own = columns[start : start + step]
-        place = slice(own[0], own[-1] + 1) if own[-1] - own[0] == len(own) - 1 else own
+        at = columns[start : start + step]
+        place = slice(at[0], at[-1] + 1) if at[-1] - at[0] == len(at) - 1 else at
         strip = plain.iloc[:, place]
         try:
             values = strip.to_numpy(float)
@@ -286,8 +283,8 @@ def _as_numbers(column: pd.Series) -> tuple[Array, bool]:
 
 
 def leak_warnings(X: pd.DataFrame, y: Array) -> list[str]:
-    """A warning that names the columns of X that give away the outcome, if any do."""
-    found = [f"{name} in {view} ({why})" for (view, name), why in leaks_in(X, y).items()]
-    listed = some((text.replace(f", {GIVES_AWAY}", "") for text in found), 6)
+    """Return a warning that names the columns of X that give away the outcome, if any do."""
+    leaks = [f"{name} in {view} ({why})" for (view, name), why in leaks_in(X, y).items()]
+    listed = some((text.replace(f", {GIVES_AWAY}", "") for text in leaks), 6)
     advice = "Scores are flattered unless it was known when follow-up began. If not, leave it out."
-    return [f"The outcome seems to have leaked into X: {listed}. {advice}"] if found else []
+    return [f"The outcome seems to have leaked into X: {listed}. {advice}"] if leaks else []

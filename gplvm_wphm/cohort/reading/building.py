@@ -2,7 +2,7 @@
 
 from ...errors import some
 from ..cohort import CLINICAL, Cohort
-from ..findings import Finding, Refusal, table_setting
+from ..findings import Refusal, add_warning, table_setting
 from ..transforms import NONE
 from .follow_up.endpoints import is_death
 from .predictors.assembly import PlannedColumn, ViewPlan, assemble
@@ -10,26 +10,25 @@ from .predictors.counted_views import choose_transform
 from .predictors.screening import apply_choices
 from .predictors.strata_and_groups import groups_of, with_strata
 from .recipe import FILE, Recipe
-from .sources import (
-    Source,
-)
+from .sources import Source
 from .workings import Reading
 
 
-def build_cohort(reading: Reading, said: Recipe) -> None:
+def build_cohort(reading: Reading, user_recipe: Recipe) -> None:
+    """Set `reading.cohort`, unless there are errors. `user_recipe` has none of the guesses."""
     patients = reading.patients
     assert reading.rows is not None and patients is not None
-    apply_choices(list(reading.predictors.values()), said, reading.findings)
-    _check_names(reading, said)
+    apply_choices(list(reading.predictors.values()), user_recipe, reading.findings)
+    _check_names(reading, user_recipe)
     views: dict[str, ViewPlan] = {}
     for predictors in reading.predictors.values():
-        part = predictors.part
+        matched = predictors.matched
         for column, name in predictors.views.items():
             if column not in predictors.left_out:
                 view = views.get(name) or views.setdefault(name, ViewPlan(name, []))
-                view.columns.append(PlannedColumn(part, column, part.panel.names[column]))
+                view.columns.append(PlannedColumn(matched, column, matched.panel.names[column]))
     reading.views = list(views.values())
-    for name, settings in said.get("views", {}).items():
+    for name, settings in user_recipe.get("views", {}).items():
         if name == CLINICAL and settings["transform"] != NONE:
             raise Refusal("the clinical view takes no transform", "Remove it.", file=FILE)
         if name in views:
@@ -38,7 +37,7 @@ def build_cohort(reading: Reading, said: Recipe) -> None:
             problem = f"there is no view called {name} to transform"
             raise Refusal(problem, f"The views are: {some(views, 12)}.", file=FILE)
     for name, view in views.items():
-        if name not in (*said.get("views", {}), CLINICAL) and reading.rules.guess_transforms:
+        if name not in (*user_recipe.get("views", {}), CLINICAL) and reading.rules.guess_transforms:
             choose_transform(view, reading.recipe, reading.findings)
     if not views:
         if reading.failed:
@@ -47,8 +46,8 @@ def build_cohort(reading: Reading, said: Recipe) -> None:
         raise Refusal(f"{reading.name} has no views", remedy)
     rows, findings = reading.rows, reading.findings
     strata = reading.grouping["strata"].name if "strata" in reading.grouping else None
-    references = said.get("reference", {})
-    categorical = {*said.get("categorical", ()), *references, *filter(None, [strata])}
+    references = user_recipe.get("reference", {})
+    categorical = {*user_recipe.get("categorical", ()), *references, *filter(None, [strata])}
     X = assemble(reading.views, rows.ids, categorical, findings, references)
     if not reading.failed:
         if strata:
@@ -59,23 +58,21 @@ def build_cohort(reading: Reading, said: Recipe) -> None:
         reading.cohort = Cohort(X, y, reading.time_unit, reading.name, notes, strata, groups, death)
 
 
-def _check_names(reading: Reading, said: Recipe) -> None:
-    """A misspelt name in cohort.toml would otherwise leave a column in, or a choice unmade."""
+def _check_names(reading: Reading, user_recipe: Recipe) -> None:
+    """Refuse two tables of one name, and warn of names in cohort.toml that match nothing."""
     first: dict[str, Source] = {}
     for source in reading.sources:
-        if source.name in reading.predictors and "view" not in source.settings:  # noqa: SIM102
-            if (
-                not (source.sheet and source.stem == CLINICAL)
-                and (other := first.setdefault(source.stem, source)) is not source
-            ):
-                remedy = f"Remove one, or set {table_setting(source.name, 'view')}."
-                raise Refusal(f"{other.name} and {source.name} share a name", remedy)
+        names_view = source.name in reading.predictors and "view" not in source.settings
+        joins_clinical = source.sheet and source.stem == CLINICAL
+        if names_view and not joins_clinical and first.setdefault(source.stem, source) != source:
+            remedy = f"Remove one, or set {table_setting(source.name, 'view')}."
+            raise Refusal(f"{first[source.stem].name} and {source.name} share a name", remedy)
     files = {name for source in reading.sources for name in (source.name, source.path.name)}
     columns = {name for panel in reading.panels.values() for name in panel.names}
     settings = ("tables", "keep", "leave_out", "categorical", "reference")
     for setting in () if reading.failed else settings:
         known = files if setting == "tables" else columns
-        if absent := [name for name in said.get(setting, ()) if name not in known]:
+        if absent := [name for name in user_recipe.get(setting, ()) if name not in known]:
             problem = f"{setting} names {some(absent)}, which no table in use has"
             remedy = "Check the spelling."
-            reading.findings.append(Finding("warning", problem, "It has no effect.", remedy, FILE))
+            add_warning(reading.findings, problem, "It has no effect.", remedy, FILE)

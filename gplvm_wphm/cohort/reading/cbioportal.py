@@ -16,19 +16,21 @@ _LONGEST_META = 100_000
 
 @dataclass
 class PortalStudy:
-    """`facts` are the fields of each data file's meta file, if it has one."""
+    """A study's meta files: `facts` has the fields that describe each data file."""
 
     facts: dict[str, dict[str, str]]
 
     @classmethod
     def of(cls, files: list[Path], findings: list[Finding]) -> "PortalStudy | None":
+        """Return the study that these files make up, or None if they are not cBioPortal's."""
         facts, names = {}, {file.name for file in files}
         for file in files:
             if re.fullmatch(r"meta_.*\.txt", file.name) and file.stat().st_size < _LONGEST_META:
                 lines = file.read_text("utf-8-sig", "replace").splitlines()
-                own = {k.strip(): v.strip() for k, _, v in (line.partition(":") for line in lines)}
-                if "data_filename" in own:
-                    facts[own["data_filename"]] = own
+                fields = (line.partition(":") for line in lines)
+                meta = {key.strip(): value.strip() for key, _, value in fields}
+                if "data_filename" in meta:
+                    facts[meta["data_filename"]] = meta
         if absent := sorted(facts.keys() - names - {name.removesuffix(".gz") for name in names}):
             problem = f"The study's meta files describe tables that are not here ({some(absent)})"
             findings.append(Finding("note", problem))
@@ -45,7 +47,7 @@ class PortalStudy:
         return self._field(name, "datatype") == "MAF" or name.startswith("data_mutations")
 
     def reason_to_skip(self, name: str, others: list[str]) -> str | None:
-        """A study ships lists of events, and one measurement on several scales."""
+        """Return why a file is not read, if it lists events or repeats another as z-scores."""
         kind = self._field(name, "datatype")
         is_list = kind in _LIST_TYPES or self._is_resource(name)
         if is_list or (not kind and _LIST_NAME.match(name)) or "uncalled" in name:
@@ -53,7 +55,7 @@ class PortalStudy:
         if not self._is_zscores(name):
             return None
         same = [other for other in others if self._measure_alike(name, other)]
-        first = min([name, *same], key=lambda own: (self._is_zscores(own), own.partition(".")[0]))
+        first = min([name, *same], key=lambda file: (self._is_zscores(file), file.split(".")[0]))
         return f"it holds the measurements of {first} again, as z-scores" if first != name else None
 
     def _is_resource(self, name: str) -> bool:
@@ -64,10 +66,9 @@ class PortalStudy:
         return kind == "Z-SCORE" if kind else bool(_ZSCORES.search(name))
 
     def _measure_alike(self, zscores: str, other: str) -> bool:
-        """By their names, or else by their meta files: microRNA and mRNA share a type there."""
+        """Return whether two files hold one measurement, by their names or their meta files."""
         bases = [_ZSCORES.sub("", name.partition(".")[0]).lower() for name in (zscores, other)]
         kinds = [self._field(name, "genetic_alteration_type") for name in (zscores, other)]
-        is_typed_alike = kinds[0] == kinds[1] != "" and ("mirna" in bases[0]) == (
-            "mirna" in bases[1]
-        )
+        is_mirna = ["mirna" in base for base in bases]  # it shares a type with mRNA
+        is_typed_alike = kinds[0] == kinds[1] != "" and is_mirna[0] == is_mirna[1]
         return bases[0] == bases[1] or (is_typed_alike and not self._is_zscores(other))

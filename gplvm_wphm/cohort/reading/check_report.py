@@ -9,15 +9,15 @@ import pandas as pd
 from ..._types import Array
 from ...errors import counted, some
 from ..cohort import CLINICAL
-from ..findings import LEVELS, Finding, Level
+from ..findings import LEVELS, Finding, add_warning
 from ..outcome import causes, has_field
 from ..transforms import NONE
 from .predictors.assembly import ViewPlan
 from .workings import Reading
 
-_FEW_EVENTS = 10  # nothing can be estimated
+_FEW_EVENTS = 10  # the usual rule of thumb asks this many for a single coefficient
 _ENOUGH_EVENTS = 50  # below this, a concordance's 95% interval is wider than about ±0.08
-_MOSTLY = 0.5
+_MOSTLY = 0.5  # a feature known for a smaller share of patients gets a warning; a judgement
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class CheckReport:
 
 
 def review(reading: Reading) -> CheckReport:
+    """Return the reading's findings, with those on the cohort's fitness for analysis."""
     findings, patients = list(dict.fromkeys(reading.findings)), {}
     if reading.descriptions:
         problem = f"Taken as descriptions, and not as tables: {some(reading.descriptions, 200)}"
@@ -53,14 +54,12 @@ def review(reading: Reading) -> CheckReport:
             problem = f"No view has any value for {counted(len(blank), 'patient')} ({some(blank)})"
             consequence = "They count in the survival curve, but cannot help to fit a model."
             remedy = "Check their ids in the other tables."
-            findings.append(Finding("warning", problem, consequence, remedy))
+            add_warning(findings, problem, consequence, remedy)
     return CheckReport(sorted(findings, key=lambda finding: LEVELS.index(finding.level)), patients)
 
 
 def design_of(reading: Reading) -> dict[str, Any]:
-    """Events by cause, patients who enter late, rows by stratum, and the numbers of rows and
-    groups: those that the cohort has.
-    """
+    """Return the counts of causes, late entries, strata, rows and groups that the cohort has."""
     facts: dict[str, Any] = {}
     y = None if reading.follow_up is None else reading.follow_up.y
     if y is not None and causes(y):
@@ -75,6 +74,7 @@ def design_of(reading: Reading) -> dict[str, Any]:
 
 
 def describe_design(reading: Reading) -> dict[str, str]:
+    """Return `design_of` in words, by title."""
     facts = design_of(reading)
     lines = {
         title: some((f"{label} ({n:,})" for label, n in facts[key].items()), 8)
@@ -95,45 +95,35 @@ def _outcome_findings(reading: Reading) -> list[Finding]:
     file, column = panel.file, panel.names[at["event"]] if "event" in at else None
     check = "Check the column, and event_values under [outcome] in cohort.toml."
     if not n_events:
-        consequence = "Survival cannot be modelled."
-        findings.append(
-            Finding("error", "there are no events", consequence, check, file, None, column)
-        )
+        problem, consequence = "there are no events", "Survival cannot be modelled."
+        findings.append(Finding("error", problem, consequence, check, file, column=column))
     elif n_events < _ENOUGH_EVENTS:
-        findings.append(
-            Finding(
-                "warning",
-                f"there are only {counted(n_events, 'event')}",
-                "That is too few to trust any model or score."
-                if n_events < _FEW_EVENTS
-                else "That is too few to trust small differences between models or scores.",
-                "Report intervals, and treat the results as exploratory.",
-                file,
-                column=column,
-            )
-        )
+        problem = f"there are only {counted(n_events, 'event')}"
+        consequence = "That is too few to trust small differences between models or scores."
+        if n_events < _FEW_EVENTS:
+            consequence = "That is too few to trust any model or score."
+        remedy = "Report intervals, and treat the results as exploratory."
+        add_warning(findings, problem, consequence, remedy, file, column=column)
     if n_events == len(y) >= _FEW_EVENTS:
         consequence = "If censored patients were dropped or miscoded, survival is understated."
         problem = "every patient had the event"
-        findings.append(Finding("warning", problem, consequence, check, file, None, column))
+        add_warning(findings, problem, consequence, check, file, column=column)
     if (at_zero := y["time"] == 0).any():
         rows = np.isin(np.arange(len(panel.ids)), reading.follow_up.rows[at_zero])
-        findings.append(
-            Finding(
-                "warning",
-                "makes follow-up zero",
-                "These patients are kept. If censored they add nothing about survival; an event "
-                "at zero is moved to half the shortest follow-up when a model is fitted.",
-                "If zero stands for unknown, empty the cell.",
-                **panel.cases(rows, at.get("time", at.get("end"))),
-            )
+        add_warning(
+            findings,
+            "makes follow-up zero",
+            "These patients are kept. If censored they add nothing about survival; an event "
+            "at zero is moved to half the shortest follow-up when a model is fitted.",
+            "If zero stands for unknown, empty the cell.",
+            **panel.cases(rows, at.get("time", at.get("end"))),
         )
     return findings
 
 
 def _view_findings(view: ViewPlan, table: pd.DataFrame, known: Array) -> list[Finding]:
     present, findings = known.any(axis=1), []
-    file = ", ".join(dict.fromkeys(column.part.panel.file for column in view.columns))
+    file = ", ".join(dict.fromkeys(column.matched.panel.file for column in view.columns))
     if view.name == CLINICAL:
         constant = (table.nunique() < 2).to_numpy()
     else:
@@ -141,36 +131,27 @@ def _view_findings(view: ViewPlan, table: pd.DataFrame, known: Array) -> list[Fi
         low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
         constant = ~(high > low)
         is_large = np.fmin.reduce(low) >= 0 and np.mean(high > 100) > 0.25
-        if (
-            view.transform == NONE
-            and is_large
-            and _is_long_tailed(values[np.flatnonzero(present)[:200]])
-        ):
+        sample = np.flatnonzero(present)[:200]
+        if view.transform == NONE and is_large and _is_long_tailed(values[sample]):
             problem = f"the view {view.name} looks like counts or raw intensities"
             remedy = f'Consider transform = "log2" under [views."{view.name}"] in cohort.toml.'
             consequence = "A few large values can dominate."
             findings.append(Finding("note", problem, consequence, remedy, file))
     sparse = ~constant & (known.sum(axis=0) < _MOSTLY * present.sum())
-    for wrong, state, consequence, remedy in (
-        (
-            constant,
-            "constant or empty",
-            "A model leaves them out.",
-            "Check them if they should vary.",
-        ),
-        (
-            sparse,
-            "unknown for most patients who have that view",
-            "Their effects rest on few patients.",
-            "Consider listing them in leave_out in cohort.toml.",
-        ),
-    ):
-        if wrong.any():
-            features = counted(int(wrong.sum()), "feature")
-            problem = f"{features} of {view.name} {'is' if wrong.sum() == 1 else 'are'} {state}"
-            problem += f" ({some(table.columns.get_level_values(1)[wrong])})"
-            level: Level = "note" if wrong is constant else "warning"
-            findings.append(Finding(level, problem, consequence, remedy, file))
+
+    def problem_with(wrong: Array, state: str) -> str:
+        n, names = int(wrong.sum()), some(table.columns.get_level_values(1)[wrong])
+        verb = "is" if n == 1 else "are"
+        return f"{counted(n, 'feature')} of {view.name} {verb} {state} ({names})"
+
+    if constant.any():
+        problem = problem_with(constant, "constant or empty")
+        remedy = "Check them if they should vary."
+        findings.append(Finding("note", problem, "A model leaves them out.", remedy, file))
+    if sparse.any():
+        problem = problem_with(sparse, "unknown for most patients who have that view")
+        remedy = "Consider listing them in leave_out in cohort.toml."
+        add_warning(findings, problem, "Their effects rest on few patients.", remedy, file)
     return findings
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ...errors import some
-from ..findings import Finding, Refusal
+from ..findings import Finding, Refusal, add_warning
 from ..formats import FORMATS, format_of
 from ..formats.parsing import size_limits, unpacking
 from .recipe import FILE
@@ -29,7 +29,7 @@ def is_hidden(name: str) -> bool:
 
 @contextmanager
 def opened(path: Path, findings: list[Finding]) -> Iterator[tuple[list[Path], Path]]:
-    """The files, and where their cohort.toml would be."""
+    """Yield the files of a folder, archive or table, and where their cohort.toml would be."""
     if path.is_dir():
         files = _in_folder(path, findings)
         yield files, next((file for file in files if file.name == FILE), path / FILE)
@@ -48,20 +48,20 @@ def opened(path: Path, findings: list[Finding]) -> Iterator[tuple[list[Path], Pa
 
 
 def known_formats() -> str:
-    suffixes = " ".join(sorted(suffix for own in FORMATS for suffix in own.suffixes))
+    suffixes = " ".join(sorted(suffix for cls in FORMATS for suffix in cls.suffixes))
     return f"To use it, save it as CSV. These are also read: {suffixes}."
 
 
 def _in_folder(path: Path, findings: list[Finding]) -> list[Path]:
-    """Its own files; or, if they include no table, those of the folders inside it."""
-    entries = sorted(own for own in path.iterdir() if not is_hidden(own.name))
-    files = [own for own in entries if own.is_file()]
-    folders = [own for own in entries if own.is_dir() and own.name != "case_lists"]
+    """Return a folder's files or, if they include no table, those of the folders inside it."""
+    children = sorted(child for child in path.iterdir() if not is_hidden(child.name))
+    files = [child for child in children if child.is_file()]
+    folders = [child for child in children if child.is_dir() and child.name != "case_lists"]
     if not folders:
         return files
     if any(not is_description(file.name) and format_of(file) for file in files):
         problem = f"The folders inside it were not read ({some((f.name for f in folders), 12)})"
-        findings.append(Finding("warning", problem, "", "Move any tables that you need up."))
+        add_warning(findings, problem, "", "Move any tables that you need up.")
         return files
     for folder in folders:
         files += _in_folder(folder, findings) if not folder.is_symlink() else []

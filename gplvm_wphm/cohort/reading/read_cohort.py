@@ -61,7 +61,7 @@ def examine(
     settings: Mapping[str, Any] | None = None,
     loaded: Loaded | None = None,
 ) -> Reading:
-    """As `read_cohort`, but faults in the files come back as findings."""
+    """Read as `read_cohort` does, but return faults in the files as findings."""
     findings: list[Finding] = []
     given: AbstractContextManager[tuple[list[Path] | FileFormat, Path | None]]
     if isinstance(source, str | PathLike):
@@ -84,7 +84,9 @@ def examine(
         tables = {} if loaded is None else loaded
         reading = read_files(name, files, recipe, findings, tables)
         try_answers(
-            reading, recipe, lambda own, stop: read_files(name, files, own, [], {**tables}, stop)
+            reading,
+            recipe,
+            lambda trial, stop: read_files(name, files, trial, [], {**tables}, stop),
         )
         return reading
     return Reading(name, {}, findings)

@@ -62,18 +62,18 @@ def read_patients(
         panel, everyone = panels[table], np.ones(len(roster.ids), bool)
         findings += panel.findings
         rows = match(panel, roster, everyone, table.settings.get("repeats"), findings)
-        part = MatchedTable(panel, rows, table.settings)
+        matched = MatchedTable(panel, rows, table.settings)
         for column, (view, name) in columns.items():
             plans[view] = plans.get(view) or _plan(view, table, recipe, findings)
-            plans[view].columns.append(PlannedColumn(part, column, name))
+            plans[view].columns.append(PlannedColumn(matched, column, name))
             is_number = view == CLINICAL and name in model.by_name and name not in categorical
             if is_number and not panel.all_text[column]:
-                check_numbers(part, [column], True, findings)
+                check_numbers(matched, [column], True, findings)
     for plan in plans.values():
         _check_library(plan, model, findings)
     X = assemble(list(plans.values()), roster.ids, categorical, findings)
     for plan in plans.values():
-        if plan.columns and plan.columns[0].part.settings.get("lists_events"):
+        if plan.columns and plan.columns[0].matched.settings.get("lists_events"):
             X = _with_unlisted_genes(X, plan.full_name, model)
     raise_errors(list(dict.fromkeys(findings)))
     notes = list(dict.fromkeys(map(str, findings)))
@@ -230,14 +230,14 @@ def _check_library(plan: ViewPlan, model: ModelFeatures, findings: list[Finding]
     genes = model.names_in(plan.full_name)
     if not TRANSFORMS[plan.transform].per_million or not genes:
         return
-    part, n_given = plan.columns[0].part, len(plan.columns)
+    matched, n_given = plan.columns[0].matched, len(plan.columns)
     plan.columns = [column for column in plan.columns if column.name in genes]
     if n_extra := n_given - len(plan.columns):
         problem = f"ignored {counted(n_extra, 'gene')} that the model does not know"
-        findings.append(Finding("note", problem, file=part.panel.file))
-    known = np.zeros(len(part.match.rows))
-    for _, values in part.strips(
-        [column.position for column in plan.columns if column.part is part]
+        findings.append(Finding("note", problem, file=matched.panel.file))
+    known = np.zeros(len(matched.match.rows))
+    for _, values in matched.strips(
+        [column.position for column in plan.columns if column.matched is matched]
     ):
         known += np.sum(~np.isnan(values), axis=1)
     if (fewest := int(min(known[known > 0], default=len(genes)))) < len(genes):
@@ -248,7 +248,7 @@ def _check_library(plan: ViewPlan, model: ModelFeatures, findings: list[Finding]
                 "Their library size is too small, so all their values are too large.",
                 "Give every gene's count. Or give values that are normalised already, in a table "
                 f"named {plan.full_name}.",
-                part.panel.file,
+                matched.panel.file,
             )
         )
 

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from ...errors import some
-from ..findings import Finding, Refusal
+from ..findings import Finding, Refusal, add_warning
 from ..outcome import UNITS_PER_YEAR
 from ..transforms import TRANSFORMS
 
@@ -94,6 +94,7 @@ def read_recipe(path: Path | None, findings: list[Finding]) -> Recipe:
 
 
 def checked(settings: Mapping[str, Any], findings: list[Finding]) -> Recipe:
+    """Return the settings that the schema knows, and refuse a later version or a wrong value."""
     version = settings.get("version", 1)
     if version not in range(1, FORMAT_VERSION + 1):
         problem = f"it has version {version!r}, and this release reads up to {FORMAT_VERSION}"
@@ -105,7 +106,7 @@ def checked(settings: Mapping[str, Any], findings: list[Finding]) -> Recipe:
         raise Refusal(f"these are not settings: {some(unknown)}", remedy, file=FILE)
     if unknown:  # version 1 let people keep their own remarks here
         problem = f"ignored the unknown settings {some(sorted(unknown))}"
-        findings.append(Finding("warning", problem, file=FILE))
+        add_warning(findings, problem, file=FILE)
     return recipe
 
 
@@ -140,7 +141,7 @@ def value_at(recipe: Recipe, setting: Sequence[str], default: Any = None) -> Any
 
 
 def changed(recipe: Recipe, setting: Sequence[str], value: Any) -> Recipe:
-    """A copy with one setting changed, or removed by None, and without those that rested on it."""
+    """Return a copy with one setting changed, or removed by None, less those that rested on it."""
     result = copy.deepcopy(recipe)
     voided = _VOIDS.get(tuple(setting), [])
     if setting[0] == "tables" and setting[-1] == "patients":

@@ -47,7 +47,7 @@ class ShortForm(Delimited):
         if not is_feature(first[0]) or names_id(first[0]):
             return None
         if sum(len(row) == len(first) + 1 for row in below) > len(below) / 2:  # as R writes ids
-            if looks_numeric(below[0][0]):  # or a decimal comma has split a number
+            if looks_numeric(below[0][0]) and below[0][-1]:  # perhaps split at a decimal comma
                 self._note("its rows have a cell more than its header, so the first is the id")
             return None
         lines = [*sample, *rest]

@@ -47,7 +47,7 @@ class Source:
 def find_sources(
     files: list[Path], recipe: Recipe, rules: Rules, findings: list[Finding], loaded: Loaded
 ) -> list[Source]:
-    """Every file that gives no source gets a finding, apart from descriptions such as a README."""
+    """Return a source for each table, and report every other file except a README or the like."""
     sources: list[Source] = []
     tables = recipe.get("tables", {})
     study = PortalStudy.of(files, findings) if rules.detect_cbioportal else None
@@ -92,7 +92,7 @@ def _not_a_table(name: str) -> Finding:
 
 
 def sheets_of(book: Source, tables: Recipe, findings: list[Finding]) -> list[Source]:
-    """A source for each of the file's tables."""
+    """Return a source for each of the file's tables."""
     try:
         if book.stamp:
             size_limits.check_bytes(book.name, book.path.stat().st_size, size_limits.BYTES)
@@ -167,7 +167,7 @@ def _failure(source: Source, finding: Finding) -> Finding:
 
 
 def name_lone_sheets(sources: list[Source]) -> None:
-    """A workbook with one sheet of data, among notes, is named after the file."""
+    """Name a workbook's only sheet of data after the file, as if its notes were not there."""
     for source in sources:
         used = [other for other in sources if other.path == source.path and not other.unused]
         is_sheet = source.name != source.path.name

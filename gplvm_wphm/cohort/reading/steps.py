@@ -7,10 +7,7 @@ from ..findings import Finding, Refusal, recording
 from ..formats.base import FileFormat
 from .building import build_cohort
 from .follow_up.by_content import join_split_times
-from .follow_up.choosing import (
-    choose_columns,
-    column_positions,
-)
+from .follow_up.choosing import choose_columns, column_positions
 from .follow_up.times import read_follow_up
 from .follow_up.units import assumed_unit, time_unit
 from .ids.any_column import ColumnFinder
@@ -31,7 +28,7 @@ def read_files(
     loaded: Loaded,
     outcome_only: bool = False,
 ) -> Reading:
-    """`files` may also be an object in memory that stands for a file."""
+    """Read a cohort as far as its faults allow. `files` may be an object that stands for a file."""
     names = [] if isinstance(files, FileFormat) else [file.name for file in files]
     recipe, rules = translate(recipe, names)
     reading = Reading(name, copy.deepcopy(recipe), findings, rules)
@@ -61,6 +58,7 @@ def read_files(
 
 
 def read_outcome(reading: Reading) -> None:
+    """Choose the outcome's columns and unit, and read each patient's follow-up."""
     assert reading.outcome is not None and reading.roster is not None
     recipe, findings, table = reading.recipe, reading.findings, reading.outcome
     panel = table.panel

@@ -9,13 +9,14 @@ from ..findings import Finding, Question
 from .recipe import Recipe, changed
 from .workings import Reading
 
-_MOST_QUESTIONS = 3
+_MOST_QUESTIONS = 3  # this and the next are judgements, since each answer costs another reading
 _MOST_CELLS = 5_000_000  # above this, only answers about the outcome are tried
 
 
 def try_answers(reading: Reading, recipe: Recipe, read: Callable[[Recipe, bool], Reading]) -> None:
-    """Rewrite the errors that ask something. `read` takes a recipe, and whether to stop once the
-    outcome is read.
+    """Try the answers to each error's question, and rewrite the error with what each gives.
+
+    `read` takes a recipe, and whether to stop once the outcome is read.
     """
     is_small = sum(s.table.numbers.size for s in reading.sources if s.table) <= _MOST_CELLS
     left = _MOST_QUESTIONS
@@ -36,12 +37,12 @@ def _with_results(finding: Finding, question: Question, trials: dict[str, Readin
     answers = {
         answer: f"{question.answers[answer]}: {_result(trial)}"
         for answer, trial in trials.items()
-        if not any(own == finding for own in trial.findings)
+        if finding not in trial.findings
     }
     key = question.setting[-1]
     if not answers:
         sentences = re.split(r"(?<=\.) (?=[A-Z])", finding.remedy)
-        remedy = " ".join(own for own in sentences if f"{key} =" not in own) or "Correct it."
+        remedy = " ".join(text for text in sentences if f"{key} =" not in text) or "Correct it."
         return replace(finding, remedy=remedy, question=None)
     lines = [f'{key} = "{answer}" ({label})' for answer, label in answers.items()]
     remedy = f"{finding.remedy} Tried, for cohort.toml: {'; '.join(lines)}."

@@ -24,7 +24,7 @@ from .sources import Source
 
 @dataclass(eq=False)
 class Reading:
-    """As much as could be read. `recipe` gains each guess as it is made, so it repeats them."""
+    """As much as could be read. `recipe` gains each guess, so that reading by it repeats them."""
 
     name: str
     recipe: Recipe
@@ -54,7 +54,7 @@ class Reading:
 
     @property
     def patients(self) -> PatientOutcomes | None:
-        """Whom to check the other tables for: everyone, while the outcome's meaning is in doubt."""
+        """Return whom to match other tables to: everyone, while the outcome is in doubt."""
         if self.follow_up is not None:
             return self.follow_up if self.follow_up.kept.any() else None
         if self.roster is None or not self.outcome_columns:
@@ -64,14 +64,14 @@ class Reading:
 
     @property
     def endpoints(self) -> dict[str, str]:
-        """What `endpoint` can be set to, with labels."""
+        """Return the values that `endpoint` can be set to, with labels."""
         named = self.outcome.endpoints if self.outcome else {}
-        labels = {name.upper(): endpoint_label(name, own) for name, own in named.items() if name}
-        return labels | {own.name: f"{own.event} ({own.time})" for own in self.second_endpoints}
+        labels = {name.upper(): endpoint_label(name, named[name]) for name in named if name}
+        return labels | {pair.name: f"{pair.event} ({pair.time})" for pair in self.second_endpoints}
 
     @property
     def time_unit(self) -> str:
-        """The cohort's, which on an age scale need not be that of the time column."""
+        """Return the cohort's unit, which on an age scale need not be that of the time column."""
         return self.follow_up.unit if self.follow_up else self.column_unit
 
     @property
@@ -80,6 +80,7 @@ class Reading:
 
 
 def describe_outcome(reading: Reading) -> str:
+    """Return in words how the time, event, causes and entry were read."""
     chosen = reading.recipe["outcome"]
     time = f"is '{chosen['time']}'" if "time" in chosen else ""
     time = time or f"runs from '{chosen['start']}' to '{chosen['end']}'"
@@ -87,15 +88,18 @@ def describe_outcome(reading: Reading) -> str:
     event = f"'{chosen.get('time', chosen.get('end'))}' is filled in"
     if "event" in chosen:
         event = f"'{chosen['event']}' is {some(chosen['event_values'] or ['1'], 12)}"
-    parts = [f"follow-up {time}{fallback}, in {reading.column_unit}", f"an event is where {event}"]
+    clauses = [
+        f"follow-up {time}{fallback}, in {reading.column_unit}",
+        f"an event is where {event}",
+    ]
     design = reading.follow_up.design if reading.follow_up else {}
     if "cause" in design:
-        parts.append(f"its cause is '{chosen['cause']}'")
+        clauses.append(f"its cause is '{chosen['cause']}'")
     if "competing_time" in design:
         flag, when = chosen["competing_event"], chosen["competing_time"]
-        parts.append(f"the event '{flag}', at '{when}', competes with it")
+        clauses.append(f"the event '{flag}', at '{when}', competes with it")
     if "entry" in design:
         is_added = chosen.get("time_from") == "entry"
         added = f", in {reading.time_unit}, and follow-up is added to that" if is_added else ""
-        parts.append(f"patients enter at '{chosen['entry']}'{added}")
-    return "; ".join(parts)
+        clauses.append(f"patients enter at '{chosen['entry']}'{added}")
+    return "; ".join(clauses)

@@ -14,6 +14,7 @@ SEPARATOR = "; "  # between the columns of a view; names often hold commas
 def changes_for(
     kind: str, setting: list[str], old: Any, new: Any, reading: Reading
 ) -> list[Change]:
+    """Return the changes to settings that follow when a control of this kind gets a new value."""
     if kind == "use":
         return [(setting, bool(new))]
     if kind == "covariates":
@@ -30,6 +31,7 @@ def changes_for(
 
 
 def assignment(table: str, view: str | None, columns: str | None, reading: Reading) -> Change:
+    """Return the change that adds the typed columns of a table to a view."""
     if not (view or "").strip() or not (columns or "").strip():
         raise InputError("Give both the columns and the name of their view.")
     return _assigned(["tables", table, "columns"], str(view).strip(), columns, reading, add=True)
@@ -38,18 +40,18 @@ def assignment(table: str, view: str | None, columns: str | None, reading: Readi
 def _assigned(
     section: list[str], view: str, text: str | None, reading: Reading, add: bool
 ) -> Change:
-    given = [part.strip() for part in (text or "").split(SEPARATOR.strip()) if part.strip()]
+    typed = [*filter(None, map(str.strip, (text or "").split(SEPARATOR.strip())))]
     before = value_at(reading.recipe, section, {})
-    views = {name: [part for part in own if part not in given] for name, own in before.items()}
-    views[view] = (views.get(view, []) if add else []) + given
-    return section, {name: own for name, own in views.items() if own} or None
+    views = {name: [column for column in before[name] if column not in typed] for name in before}
+    views[view] = (views.get(view, []) if add else []) + typed
+    return section, {name: columns for name, columns in views.items() if columns} or None
 
 
 def _covariates(ticked: set[str], unticked: set[str], reading: Reading) -> list[Change]:
     doubtful = {
-        own.part.panel.names[column]
-        for own in reading.predictors.values()
-        for column in own.objections
+        table.matched.panel.names[column]
+        for table in reading.predictors.values()
+        for column in table.objections
     }
     keep = (set(reading.recipe.get("keep", ())) | (ticked & doubtful)) - unticked
     leave_out = (set(reading.recipe.get("leave_out", ())) | unticked) - ticked

@@ -10,9 +10,9 @@ from ...cohort.findings import Question
 from .. import components as ui
 
 
-def packed(*parts: Any) -> str:
-    """Users' names go into component ids, which bear only plain characters."""
-    return json.dumps(parts).encode().hex()
+def packed(*fields: Any) -> str:
+    """Encode values as hexadecimal JSON, since a component's id bears only plain characters."""
+    return json.dumps(fields).encode().hex()
 
 
 def unpacked(text: str) -> list[Any]:
@@ -24,12 +24,13 @@ def action(label: str, verb: str, subject: str = "", **more: Any) -> html.Button
 
 
 class Controls:
-    """Remembers what each control was drawn with, which tells a change from a redrawing."""
+    """A maker of controls, which keeps each one's first value to tell a change from a redrawing."""
 
     def __init__(self) -> None:
         self.shown: dict[str, Any] = {}
 
     def name(self, kind: str, setting: Sequence[str], value: Any) -> Any:
+        """Return the id for a setting's control, and record the value that it is drawn with."""
         key = packed(kind, *setting)
         self.shown[key] = value
         return {"import-setting": key}

@@ -65,20 +65,17 @@ def design_card(reading: Reading, controls: Controls) -> html.Section | None:
         forms = [html.Div(row, className="form") for row in rows if row]
         return html.Details([html.Summary(title), ui.stack(*forms)], open=bool(is_open))
 
-    said = {key for key in DESIGN_COLUMNS if key in chosen}
+    in_use = {key for key in DESIGN_COLUMNS if key in chosen}
     facts = describe_design(reading)
-    summary = (
-        ui.bullets([f"{title}: {text}" for title, text in facts.items()])
-        if facts
-        else ui.caption("One kind of event, one row for each patient, all followed from time zero.")
-    )
-    parts = [
+    usual = ui.caption("One kind of event, one row for each patient, all followed from time zero.")
+    summary = ui.bullets([f"{title}: {text}" for title, text in facts.items()]) if facts else usual
+    children = [
         html.H2("Study design"),
         summary,
-        section("Competing causes", said - {"entry"}, causes, labels),
-        section("Delayed entry", "entry" in said, entry),
+        section("Competing causes", in_use - {"entry"}, causes, labels),
+        section("Delayed entry", "entry" in in_use, entry),
         section(
             "Strata, and several rows for a patient", {"strata", "groups"} & {*recipe}, grouping
         ),
     ]
-    return html.Section(parts, className="card", id="import-design")
+    return html.Section(children, className="card", id="import-design")

@@ -19,18 +19,11 @@ def link_to(workspace: Workspace, name: str, label: str) -> dcc.Link:
 
 
 def file_list(draft: Draft) -> html.Ul:
-    items = [
-        html.Li(
-            [
-                html.Span(name),
-                html.Small(size_label(size)),
-                action(
-                    "×", "remove", name, title=f"Remove {name}", **{"aria-label": f"Remove {name}"}
-                ),
-            ]
-        )
-        for name, size in draft.files().items()
-    ]
+    items = []
+    for name, size in draft.files().items():
+        labels = dict.fromkeys(("title", "aria-label"), f"Remove {name}")
+        remove = action("×", "remove", name, **labels)
+        items.append(html.Li([html.Span(name), html.Small(size_label(size)), remove]))
     return html.Ul(items, className="import-files")
 
 

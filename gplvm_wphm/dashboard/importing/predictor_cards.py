@@ -25,32 +25,32 @@ _MOST_LEVELS = 30
 
 def covariates_card(reading: Reading, controls: Controls) -> html.Section | None:
     columns: dict[str, tuple[ScreenedTable, int]] = {}
-    for own in reading.predictors.values():
-        for column, view in own.views.items():
-            if view == CLINICAL or column in own.objections or column in own.left_out:
-                columns.setdefault(own.part.panel.names[column], (own, column))
+    for table in reading.predictors.values():
+        for column, view in table.views.items():
+            if view == CLINICAL or column in table.objections or column in table.left_out:
+                columns.setdefault(table.matched.panel.names[column], (table, column))
     if not columns:
         return None
     listed = dict(list(columns.items())[:_MOST_LISTED])
     as_labels = reading.recipe.get("categorical", [])
-    parts: list[Any] = [ui.caption("Tick only what was known when follow-up began.")]
+    children: list[Any] = [ui.caption("Tick only what was known when follow-up began.")]
     for group, title in ((False, ""), (True, "Left out unless you tick them")):
         members = {name: at for name, at in listed.items() if (at[1] in at[0].objections) == group}
         labels = {name: _label(*at, name in as_labels) for name, at in members.items()}
-        ticked = [name for name, (own, column) in members.items() if column not in own.left_out]
+        ticked = [name for name, (table, column) in members.items() if column not in table.left_out]
         if members:
             # Dash redraws labels that are components only if the list itself is a new one.
             edition = str(zlib.crc32(repr(labels).encode()))
             ticks = controls.ticks("covariates", (title, edition), labels, ticked)
-            parts.append(html.Fieldset([html.Legend(title) if title else None, ticks]))
+            children.append(html.Fieldset([html.Legend(title) if title else None, ticks]))
     numeric = {
         name: name
-        for name, (own, column) in listed.items()
+        for name, (table, column) in listed.items()
         if name in as_labels
         or (
-            own.views[column] == CLINICAL
-            and column not in own.left_out
-            and not is_categorical(own.part.panel, column)
+            table.views[column] == CLINICAL
+            and column not in table.left_out
+            and not is_categorical(table.matched.panel, column)
         )
     }
     if numeric:
@@ -58,12 +58,14 @@ def covariates_card(reading: Reading, controls: Controls) -> html.Section | None
         field = controls.choice(
             label, ("categorical",), numeric, as_labels, hint, multi=True, placeholder="None"
         )
-        parts.append(html.Div(field, className="toolbar"))
-    parts.append(_references(reading, controls))
+        children.append(html.Div(field, className="toolbar"))
+    children.append(_references(reading, controls))
     if len(columns) > len(listed):
         rest = counted(len(columns) - len(listed), "more column")
-        parts.append(ui.notice(f"{rest} cannot be listed. Give measurements a view of their own."))
-    return ui.card("Clinical covariates", *parts)
+        children.append(
+            ui.notice(f"{rest} cannot be listed. Give measurements a view of their own.")
+        )
+    return ui.card("Clinical covariates", *children)
 
 
 def _references(reading: Reading, controls: Controls) -> html.Details | None:
@@ -73,11 +75,8 @@ def _references(reading: Reading, controls: Controls) -> html.Details | None:
     for name, column in cohort.X[CLINICAL].select_dtypes(exclude="number").items():
         levels = column.astype("category").cat.categories.tolist()
         if 1 < len(levels) <= _MOST_LEVELS and name != cohort.strata:
-            order = (
-                levels
-                if getattr(column.dtype, "ordered", False)
-                else natural_order(map(str, levels))
-            )
+            is_ordered = getattr(column.dtype, "ordered", False)
+            order = levels if is_ordered else natural_order(map(str, levels))
             usual, levels = order[0] if order else "The commonest", order or levels
             fields.append(
                 controls.choice(
@@ -95,9 +94,9 @@ def _references(reading: Reading, controls: Controls) -> html.Details | None:
     return html.Details([summary, body], open=bool(chosen)) if fields else None
 
 
-def _label(own: ScreenedTable, column: int, as_labels: bool) -> html.Span:
-    panel, rows = own.part.panel, own.part.match.rows
-    if reason := own.objections.get(column):
+def _label(table: ScreenedTable, column: int, as_labels: bool) -> html.Span:
+    panel, rows = table.matched.panel, table.matched.match.rows
+    if reason := table.objections.get(column):
         detail = f"{reason[0].upper()}{reason[1:]}."
     else:
         cells, numbers = panel.text(column), panel.column(column)[0][rows]
@@ -109,7 +108,7 @@ def _label(own: ScreenedTable, column: int, as_labels: bool) -> html.Span:
         if len(known) < len(rows):
             detail = f"{detail} · {len(rows) - len(known):,} unknown" if known else "Empty"
     pieces = re.split(r"(?<=_)", shortened(panel.names[column]))
-    name = [part for piece in pieces for part in (piece, html.Wbr())]  # long names break at _
+    name = [child for piece in pieces for child in (piece, html.Wbr())]  # long names break at _
     return html.Span(
         [html.Span(name if len(panel.names[column]) > 28 else "".join(pieces)), html.Small(detail)]
     )
@@ -117,23 +116,14 @@ def _label(own: ScreenedTable, column: int, as_labels: bool) -> html.Span:
 
 def transforms_card(reading: Reading, controls: Controls) -> html.Section | None:
     options = {key: transform.label for key, transform in TRANSFORMS.items()}
-    fields = [
-        controls.choice(
-            view.name,
-            ("views", view.name, "transform"),
-            options,
-            view.transform,
-            f"{counted(len(view.columns), 'feature')}, shown as {view.full_name}",
-        )
-        for view in reading.views
-        if view.name != CLINICAL
-    ]
+    fields = []
+    for view in (view for view in reading.views if view.name != CLINICAL):
+        hint = f"{counted(len(view.columns), 'feature')}, shown as {view.full_name}"
+        setting = ("views", view.name, "transform")
+        fields.append(controls.choice(view.name, setting, options, view.transform, hint))
     how = (
         "A transform becomes part of the view's name. New patients' files hold raw values, and get "
         "the same transform."
     )
-    return (
-        ui.card("Transforms", html.Div(fields, className="form"), ui.caption(how))
-        if fields
-        else None
-    )
+    form = html.Div(fields, className="form")
+    return ui.card("Transforms", form, ui.caption(how)) if fields else None

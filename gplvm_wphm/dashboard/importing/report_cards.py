@@ -27,7 +27,7 @@ _ID_RULES = {"auto": "By patient, allowing for spelling", "exact": "Exactly as w
 
 
 def blockers(report: CheckReport) -> list[Finding]:
-    """What stops a save. Here, unlike on the command line, a time unit is never assumed."""
+    """Return the findings that stop a save: errors, and here also a time unit that was assumed."""
     return [
         finding
         for finding in report.findings
@@ -37,10 +37,10 @@ def blockers(report: CheckReport) -> list[Finding]:
 
 
 def page_remedy(finding: Finding) -> str:
-    """The remedy with each sentence about cohort.toml replaced by the place of its control."""
+    """Return the remedy with its sentences on cohort.toml replaced by the place of the control."""
     sentences = re.split(r"(?<=\.) (?=[A-Z])", finding.remedy)
-    settings = " ".join(own for own in sentences if FILE in own)
-    kept = [own for own in sentences if FILE not in own]
+    settings = " ".join(sentence for sentence in sentences if FILE in sentence)
+    kept = [sentence for sentence in sentences if FILE not in sentence]
     if settings and not finding.question:
         card = next((card for key, card in _CARDS.items() if re.search(key, settings)), "Tables")
         kept.append(f"This can be changed under {card}.")
@@ -48,51 +48,46 @@ def page_remedy(finding: Finding) -> str:
 
 
 def _cause(finding: Finding) -> str:
-    parts = [f"{finding.place}:" if finding.place else "", finding.statement, finding.consequence]
-    return " ".join(filter(None, parts))
+    pieces = [f"{finding.place}:" if finding.place else "", finding.statement, finding.consequence]
+    return " ".join(filter(None, pieces))
 
 
 def questions_card(report: CheckReport, controls: Controls) -> html.Section | None:
-    parts, asked = [], set()
+    children, asked = [], set()
     for finding in blockers(report):
         if finding.question is None or finding.question.setting in asked:
-            parts.append(ui.notice(f"{_cause(finding)} {page_remedy(finding)}", "error"))
+            children.append(ui.notice(f"{_cause(finding)} {page_remedy(finding)}", "error"))
             continue
         asked.add(finding.question.setting)
         why = _cause(finding) if finding.level == "error" else "Nothing in the files says."
         question = [controls.ask(finding.question), ui.caption(why)]
-        parts.append(html.Div(question, className="notice warning import-question"))
-    return (
-        html.Section(
-            [html.H2("Before you can save"), *parts], className="card", id="import-questions"
-        )
-        if parts
-        else None
-    )
+        children.append(html.Div(question, className="notice warning import-question"))
+    body = [html.H2("Before you can save"), *children]
+    return html.Section(body, className="card", id="import-questions") if children else None
 
 
 def report_card(reading: Reading, report: CheckReport, controls: Controls) -> html.Section:
-    parts: list[Any] = [
+    children: list[Any] = [
         html.P(", ".join(counted(report.count(level), level) for level in LEVELS) + ".")
     ]
     grave = [finding for finding in report.findings if finding.level != "note"]
     notes = [finding for finding in report.findings if finding.level == "note"]
     if grave:
-        parts.append(_findings(grave))
-    asked = {own.question.setting for own in blockers(report) if own.question}
-    doubts = {own.question.setting: own.question for own in grave if own.question}
-    parts += [
+        children.append(_findings(grave))
+    asked = {finding.question.setting for finding in blockers(report) if finding.question}
+    doubts = {finding.question.setting: finding.question for finding in grave if finding.question}
+    children += [
         html.Div(controls.ask(question), className="notice warning import-question")
         for setting, question in doubts.items()
         if setting not in asked
     ]
     if notes:
         title = html.Summary("Notes on what was assumed and left out")
-        parts.append(html.Details([title, _findings(notes)], open=len(notes) < 4))
+        children.append(html.Details([title, _findings(notes)], open=len(notes) < 4))
     if report.patients:
         rows = [(account.table, *(f"{n:,}" for n in account[1:])) for account in reading.accounts]
         counts = [(label, f"{n:,}") for label, n in report.patients.items()]
-        parts += [
+        children += [
             html.H3("Every patient accounted for"),
             ui.columns(
                 ui.table(["Patients", "Number"], counts, "import-patients"),
@@ -101,26 +96,18 @@ def report_card(reading: Reading, report: CheckReport, controls: Controls) -> ht
             ),
         ]
     rule = controls.choice("Match ids", ("ids",), _ID_RULES, reading.recipe.get("ids", "auto"))
-    parts += [html.Div(rule, className="toolbar"), ui.caption(reading.id_rule)]
-    return html.Section([html.H2("Check report"), *parts], className="card", id="import-report")
+    children += [html.Div(rule, className="toolbar"), ui.caption(reading.id_rule)]
+    return html.Section([html.H2("Check report"), *children], className="card", id="import-report")
 
 
 def _findings(findings: list[Finding]) -> html.Div:
     titles = ("Kind", "Where", "What", "Consequence", "Remedy")
-    rows = [
-        html.Tr(
-            [
-                html.Td(
-                    html.Span(finding.level.capitalize(), className=f"import-role {finding.level}")
-                ),
-                html.Td(finding.place),
-                html.Td(finding.statement, className="sentence" if finding.place else ""),
-                html.Td(finding.consequence),
-                html.Td(page_remedy(finding)),
-            ]
-        )
-        for finding in findings
-    ]
+    rows = []
+    for finding in findings:
+        kind = html.Span(finding.level.capitalize(), className=f"import-role {finding.level}")
+        what = html.Td(finding.statement, className="sentence" if finding.place else "")
+        rest = html.Td(finding.consequence), html.Td(page_remedy(finding))
+        rows.append(html.Tr([html.Td(kind), html.Td(finding.place), what, *rest]))
     head = html.Thead(html.Tr([html.Th(title, scope="col") for title in titles]))
     return html.Div(
         html.Table([head, html.Tbody(rows)]), className="scrolls import-findings", tabIndex=0

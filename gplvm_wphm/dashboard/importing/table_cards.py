@@ -19,13 +19,6 @@ from .changes import SEPARATOR
 from .controls import Controls, action, packed
 
 _ROWS, _COLUMNS = 4, 40
-_ROLES = {
-    "time": "Time",
-    "event": "Event",
-    "start": "Start",
-    "end": "End",
-    "last_seen": "Last seen",
-}
 _OPTIONS = {
     "encoding": ("Encoding, if not Unicode", {"utf-8": "UTF-8"} | ENCODINGS),
     "decimal": ("Decimal mark", {".": "Point", ",": "Comma"}),
@@ -58,9 +51,9 @@ def _table(source: Source, reading: Reading, controls: Controls) -> html.Div:
     if panel is None and source.table:
         panel = patients_in_rows(source.table, 0)
     state = f"Not used: {source.unused}." if source.unused else _summary(source, reading)
-    parts: list[Any] = [html.Div([tick, html.Small(state)], className="import-table-head")]
+    children: list[Any] = [html.Div([tick, html.Small(state)], className="import-table-head")]
     if not wanted:
-        return html.Div(parts, className="import-table")
+        return html.Div(children, className="import-table")
     fields = []
     if panel is not None:
         way = "columns" if panel.flipped else "rows"
@@ -76,7 +69,7 @@ def _table(source: Source, reading: Reading, controls: Controls) -> html.Div:
             if panel.flipped
             else controls.choice("Patient or sample id", (*section, "id"), ids, panel.id_name),
         ]
-        parts += [html.Div(fields, className="form"), _preview(panel, source, reading)]
+        children += [html.Div(fields, className="form"), _preview(panel, source, reading)]
     options: list[Any] = [
         controls.choice(
             label,
@@ -99,11 +92,11 @@ def _table(source: Source, reading: Reading, controls: Controls) -> html.Div:
     is_reshaped = ["use"] * settings.get("reshape", True)
     options.append(controls.ticks("use", (*section, "reshape"), shape, is_reshaped))
     if panel is not None:
-        parts.append(_assignments(source.name, settings.get("columns", {}), controls))
-    parts.append(
+        children.append(_assignments(source.name, settings.get("columns", {}), controls))
+    children.append(
         html.Details([html.Summary("How the file is read"), html.Div(options, className="form")])
     )
-    return html.Div(parts, className="import-table")
+    return html.Div(children, className="import-table")
 
 
 def _summary(source: Source, reading: Reading) -> str:
@@ -114,26 +107,26 @@ def _summary(source: Source, reading: Reading) -> str:
     ]
     if reading.outcome and reading.outcome.source is source:
         facts.append("holds the outcome")
-    if own := reading.predictors.get(source.name):
-        sizes = Counter(view for column, view in own.views.items() if column not in own.left_out)
+    if table := reading.predictors.get(source.name):
+        sizes = Counter(
+            view for column, view in table.views.items() if column not in table.left_out
+        )
         facts += [f"{counted(n, 'feature')} in {view}" for view, n in sizes.items()]
-        facts += [f"{len(own.left_out):,} left out"] if own.left_out else []
+        facts += [f"{len(table.left_out):,} left out"] if table.left_out else []
     return " · ".join(facts)
 
 
 def _roles(source: Source, reading: Reading) -> dict[int, tuple[str, str]]:
-    """Each column's label and style."""
+    """Return the label and style of each column's role, by position."""
     roles = {}
-    if own := reading.predictors.get(source.name):
-        roles = {column: (view, "view") for column, view in own.views.items()}
-        roles |= dict.fromkeys(own.left_out, ("Left out", "out"))
-    if reading.outcome and reading.outcome.source is source:
-        roles |= {at: (_ROLES[role], "key") for role, at in reading.outcome_columns.items()}
+    if table := reading.predictors.get(source.name):
+        roles = {column: (view, "view") for column, view in table.views.items()}
+        roles |= dict.fromkeys(table.left_out, ("Left out", "out"))
     design = (reading.follow_up.design if reading.follow_up else {}) | reading.grouping
-    for role, column in design.items():
-        if column.panel.file == source.name and roles.get(column.position, "")[1:] != ("key",):
-            roles[column.position] = role.replace("_", " ").capitalize(), "key"
-    return roles
+    keys = [(role, c.position) for role, c in design.items() if c.panel.file == source.name]
+    if reading.outcome and reading.outcome.source is source:
+        keys = [*reading.outcome_columns.items(), *keys]
+    return roles | {at: (role.replace("_", " ").capitalize(), "key") for role, at in keys[::-1]}
 
 
 def _preview(panel: Panel, source: Source, reading: Reading) -> html.Div:
@@ -166,9 +159,9 @@ def _assignments(table: str, views: dict[str, list[str]], controls: Controls) ->
     fields = [
         ui.field(
             f"Columns of {view}",
-            controls.text("columns", ("tables", table, "columns", view), SEPARATOR.join(own)),
+            controls.text("columns", ("tables", table, "columns", view), SEPARATOR.join(names)),
         )
-        for view, own in views.items()
+        for view, names in views.items()
     ]
     new = [
         ui.field("Columns", dcc.Input(id={"import-entry": packed("columns", table)})),

@@ -23,12 +23,10 @@ _SHOWN, _AT_ONCE = 20, 500
 def predictions(
     model: GPLVMWPHM, X: pd.DataFrame, at: Horizons, subtypes: Subtypes | None = None
 ) -> pd.DataFrame:
-    parts = (X.iloc[start : start + _AT_ONCE] for start in range(0, len(X), _AT_ONCE))
-    return (
-        pd.concat([_predict(model, part, at, subtypes) for part in parts])
-        .rename_axis("id")
-        .reset_index()
-    )
+    """Return a row for each patient, with their risk, survival at each horizon and warnings."""
+    chunks = (X.iloc[start : start + _AT_ONCE] for start in range(0, len(X), _AT_ONCE))
+    tables = [_predict(model, chunk, at, subtypes) for chunk in chunks]
+    return pd.concat(tables).rename_axis("id").reset_index()
 
 
 def _predict(
@@ -64,6 +62,7 @@ def _predict(
 
 
 def card(model: GPLVMWPHM, given: Given, at: Horizons, is_death: bool) -> list[Any]:
+    """Return the reader's notes and, for several patients, a card with the first predictions."""
     notes = [ui.notice(ui.bullets(given.notes), "warning")] if given.notes else []
     if (n := len(given.table)) == 1:
         return notes
@@ -85,14 +84,11 @@ def card(model: GPLVMWPHM, given: Given, at: Horizons, is_death: bool) -> list[A
     table = ui.table(
         ["Patient", "Risk", *times, "Median survival", "Warnings"], rows, "predictions"
     )
-    reading = (
-        (f"The first {_SHOWN}; the file has all, with their bands. " if n > _SHOWN else "")
-        + (
-            ""
-            if at.entry is None
-            else f"Times count from {ui.duration(at.entry, model.time_unit_)}. "
-        )
-        + f"Percentages are the chance of being {event_free(is_death)}, a higher risk is worse, "
+    reading = f"The first {_SHOWN}; the file has all, with their bands. " if n > _SHOWN else ""
+    if at.entry is not None:
+        reading += f"Times count from {ui.duration(at.entry, model.time_unit_)}. "
+    reading += (
+        f"Percentages are the chance of being {event_free(is_death)}, a higher risk is worse, "
         "and * is past the follow-up. Choose any of them under “Start from” to see more."
     )
     save = html.Button("Download all predictions (CSV)", id="predictions-csv", className="primary")

@@ -19,7 +19,7 @@ from ...workspace.analysis import FIT, Analysis
 from ..context import analysis_at, workspace
 from ..lookup import Names
 
-_KEPT = 16
+_KEPT = 16  # sets of patients for each user; a judgement, to bound the server's memory
 _SCRATCH = "given-"
 _PASTED = "The pasted text"
 
@@ -54,7 +54,7 @@ class Shelf:
 
 
 def shelf() -> Shelf:
-    """The signed-in user's own."""
+    """Return the signed-in user's shelf of new patients."""
     return current_app.extensions["given patients"].setdefault(workspace().user, Shelf())
 
 
@@ -102,7 +102,10 @@ def from_text(analysis: Analysis, model: GPLVMWPHM, text: str) -> str:
 
 
 def _receive() -> tuple[dict[str, Any], int]:
-    """Streamed to disk and read there: a file sent through a callback can crash the tab."""
+    """Read uploaded patients, and answer with their token or the problem.
+
+    The files are streamed to disk, since one sent through a callback can crash the tab.
+    """
     if "X-Requested-With" not in request.headers:  # which another site's form cannot send
         return {"problem": "Send patients from the Patient page."}, 403
     try:

@@ -51,16 +51,16 @@ def _memory(folder: Path) -> _Memory:
 
 
 def _pinned(reading: Reading) -> Recipe:
-    """With every column that was left out, so that a later release's rules cannot bring it in."""
+    """Return the recipe with every left-out column listed, so later rules cannot bring one in."""
     used = {column.name for view in reading.views for column in view.columns}
     tables = reading.predictors.values()
-    out = [own.part.panel.names[column] for own in tables for column in sorted(own.left_out)]
+    out = [table.matched.panel.names[c] for table in tables for c in sorted(table.left_out)]
     names = [*reading.recipe.get("leave_out", ()), *(name for name in out if name not in used)]
     return reading.recipe | ({"leave_out": list(dict.fromkeys(names))} if names else {})
 
 
 def _make_durable(folder: Path) -> None:
-    """So that a cohort reported saved outlasts a power cut."""
+    """Flush the folder's files to disk, so that a cohort reported saved outlasts a power cut."""
     for path in filter(Path.is_file, folder.iterdir()):
         with path.open("r+b") as file:
             os.fsync(file.fileno())
@@ -79,7 +79,7 @@ class Draft:
 
     @classmethod
     def start(cls, workspace: Workspace, like: str | None = None) -> "Draft":
-        """An empty one, or one with the files and choices of the cohort `like`."""
+        """Start an empty import, or one with the files and choices of the cohort `like`."""
         files = [] if like is None else list(workspace.folder_of(like).iterdir())
         workspace.imports.mkdir(mode=0o700, exist_ok=True)
         token = secrets.token_hex(16)
@@ -99,31 +99,31 @@ class Draft:
         return [cls(workspace, f.parent.name) for f in folders if _TOKEN.fullmatch(f.parent.name)]
 
     def files(self) -> dict[str, int]:
-        """Sizes by name."""
+        """Return the size of each uploaded file, by name."""
         paths = sorted(self.folder.glob("[!.]*"))
         return {path.name: path.stat().st_size for path in paths if path.name != FILE}
 
     def receive(self, name: str, stream: IO[bytes], offset: int, size: int) -> list[Finding]:
-        """Take the part of a file that starts at `offset`. The file appears once it is whole."""
-        part = self.root / f"part-{unpacking.check_name(name)}"
+        """Write the slice of a file that starts at `offset`. The file appears once it is whole."""
+        partial = self.root / f"part-{unpacking.check_name(name)}"
         size_limits.check_bytes(name, size, size_limits.BYTES)
         self._check_room({name: size})
         if offset == 0 and shutil.disk_usage(self.root).free < size:
             raise InputError(f"{name} does not fit on the server's disk. Make room and try again.")
-        if offset and (not part.is_file() or part.stat().st_size != offset):
+        if offset and (not partial.is_file() or partial.stat().st_size != offset):
             raise InputError(f"A part of {name} went missing on the way. Add the file again.")
-        with part.open("ab" if offset else "wb") as target:
+        with partial.open("ab" if offset else "wb") as target:
             while target.tell() <= size and (block := stream.read(1 << 20)):
                 target.write(block)
-        if part.stat().st_size < size:
+        if partial.stat().st_size < size:
             return []
         try:
-            if part.stat().st_size > size:
+            if partial.stat().st_size > size:
                 raise InputError(f"{name} changed while it was being sent. Add the file again.")
             with TemporaryDirectory(dir=self.root) as staging:
-                return self._admit(patiently(part.rename, Path(staging, name)))
+                return self._admit(patiently(partial.rename, Path(staging, name)))
         finally:
-            delete(part)
+            delete(partial)
 
     def _admit(self, file: Path) -> list[Finding]:
         files, findings = [file], []
@@ -148,8 +148,8 @@ class Draft:
     def remove(self, name: str) -> None:
         if name in self.files():
             recipe = self.recipe()
-            own = [key for key in recipe.get("tables", {}) if key.partition(":")[0] == name]
-            for key in own:
+            tables = [key for key in recipe.get("tables", {}) if key.partition(":")[0] == name]
+            for key in tables:
                 del recipe["tables"][key]
             if value_at(recipe, ("outcome", "table"), "").partition(":")[0] == name:
                 recipe = changed(recipe, ("outcome", "table"), None)
@@ -165,7 +165,7 @@ class Draft:
             stream.write(text)
 
     def choose(self, changes: Sequence[tuple[Sequence[str], Any]]) -> None:
-        """Change settings. The guesses beside each stay as the user saw them."""
+        """Change settings, and pin the related guesses so that they stay as the user saw them."""
         with _memory(self.folder).lock:
             recipe, seen = self.recipe(), self.examine()[0].recipe
             if any(setting[0] == "outcome" for setting, _ in changes):
@@ -187,6 +187,7 @@ class Draft:
             self._write(recipe)
 
     def examine(self) -> tuple[Reading, CheckReport]:
+        """Return the reading and its report, made anew only if the files or choices changed."""
         memory = _memory(self.folder)
         with memory.lock:
             recipe = self.recipe()
@@ -194,15 +195,15 @@ class Draft:
             if memory.last is None or memory.last[0] != key:
                 memory.last = None
                 reading = examine(self.folder, settings=recipe, loaded=memory.loaded)
-                names, said = {view.name for view in reading.views}, recipe.get("views", {})
-                if names and said.keys() - names:  # the transform of a view that is switched off
-                    recipe = recipe | {"views": {k: v for k, v in said.items() if k in names}}
+                names, stated = {view.name for view in reading.views}, recipe.get("views", {})
+                if names and stated.keys() - names:  # the transform of a view that is switched off
+                    recipe = recipe | {"views": {k: v for k, v in stated.items() if k in names}}
                     reading = examine(self.folder, settings=recipe, loaded=memory.loaded)
                 memory.last = key, reading, review(reading)
             return memory.last[1:]
 
     def save(self, name: str) -> None:
-        """The cohort appears whole or not at all, and on failure the import stays as it was."""
+        """Save the cohort whole or not at all. On failure the import stays as it was."""
         self.workspace.check_free(name)
         with _memory(self.folder).lock:
             reading, report = self.examine()

@@ -29,12 +29,14 @@ _CODE = hashlib.sha256(b"".join(path.read_bytes() for path in _READER_FILES)).he
 
 
 def key_of(folder: Path) -> str:
+    """Return a hash that changes whenever the folder's files or the reader's code do."""
     stats = {str(p.relative_to(folder)): p.stat() for p in sorted(folder.rglob("*")) if p.is_file()}
     files = [(name, stat.st_mtime_ns, stat.st_size) for name, stat in stats.items()]
     return hashlib.sha256(json.dumps([FORMAT_VERSION, _CODE, files]).encode()).hexdigest()[:32]
 
 
 def cohort(folder: Path, snapshots: Path) -> Cohort:
+    """Return the folder's cohort from its snapshot, or else read it and keep a snapshot."""
     try:
         result = _cohort(folder, snapshots / folder.name, key_of(folder))
     finally:
@@ -47,7 +49,7 @@ def cohort(folder: Path, snapshots: Path) -> Cohort:
 
 @remembered(4)
 def _cohort(folder: Path, place: Path, key: str) -> Cohort | str:
-    """The cohort, or why it cannot be read."""
+    """Return the cohort, or the message that says why it cannot be read."""
     place.mkdir(parents=True, exist_ok=True)
     with FileLock(place / ".lock"):  # a page's callbacks all ask at once, and one reading will do
         with suppress(OSError, ValueError, KeyError, TypeError, EOFError):
@@ -61,7 +63,7 @@ def _cohort(folder: Path, place: Path, key: str) -> Cohort | str:
 
 
 def keep(cohort: Cohort, place: Path, key: str) -> None:
-    """Only speed depends on it, so a full disk is no error."""
+    """Write the cohort's snapshot. Only speed depends on it, so a full disk is no error."""
     X = cohort.X
     is_label = (X.dtypes != np.float64).to_numpy()
     description = {

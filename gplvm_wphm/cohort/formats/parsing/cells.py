@@ -48,19 +48,20 @@ def is_infinite(cell: str) -> bool:
 
 
 def has_doubtful_mark(cell: str) -> bool:
-    """For a cell that was not read as a number: whether another decimal mark would make it one."""
+    """Return whether another decimal mark would make a number of a cell that was read as text."""
     marked = looks_numeric(cell) or any(_GROUPED[mark].fullmatch(cell) for mark in ".,")
     return marked and ("," in cell or "." in cell)
 
 
 def are_numbers_in_doubt(cells: Iterable[str]) -> bool:
-    """Such cells are no categories, though a few codes such as 1,2 and 2,3 may be."""
+    """Return whether text cells are numbers with a doubtful mark, and not codes such as 1,2."""
     distinct = set(cells)
     is_thousand = all(re.match(EITHER_MARK, cell) for cell in distinct)
     return (is_thousand or len(distinct) > 10) and all(map(has_doubtful_mark, distinct))
 
 
 def written(number: float) -> str:
+    """Return a number as a cell's text: 3 for 3.0, and empty for NaN."""
     if number != number:
         return ""
     return str(int(number)) if abs(number) < 1e16 and number == int(number) else repr(float(number))
@@ -68,7 +69,7 @@ def written(number: float) -> str:
 
 @dataclass
 class NumberReader:
-    """Learns a table's decimal mark from the first cells that show it."""
+    """A reader of cells as numbers, which learns the decimal mark from the first that show it."""
 
     decimal: str | None = None
     expects_comma: bool = False  # as with semicolons, where 1.234 is no proof of a decimal point
@@ -76,7 +77,7 @@ class NumberReader:
     grouped: str | None = None  # an example of a number with its thousands marked
 
     def read(self, cells: pa.Array) -> tuple[Array, Array]:
-        """Numbers, and a mask of cells holding anything else. True and false are in both."""
+        """Return the cells' numbers, and a mask of those with text. True and false are in both."""
         self.decimal = self.decimal or self.mark_in(cells)
         plain = pc.match_substring_regex(cells, _PLAIN[self.decimal])
         digits, is_plain = cells.filter(plain), plain.to_numpy(zero_copy_only=False)
@@ -94,6 +95,7 @@ class NumberReader:
         return numbers, is_text
 
     def mark_in(self, cells: pa.Array) -> str | None:
+        """Return the decimal mark that the cells prove, or None."""
         for mark in ",." if self.expects_comma else ".,":
             marked = cells.filter(pc.match_substring(cells, mark))
             digits = rf"(\d*|\d{{1,3}}([^\d{mark}[:alpha:]/-]\d{{3}})+)"

@@ -1,4 +1,4 @@
-"""One compressed file, read as if it were not."""
+"""Reading a compressed file as if it were not compressed."""
 
 import bz2
 import gzip
@@ -13,7 +13,7 @@ from ...findings import Refusal
 from . import size_limits
 
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_GZIP_MOST_RATIO = 1032
+_GZIP_MOST_RATIO = 1032  # DEFLATE's greatest: 258 bytes from two bits
 
 
 def without_compression(name: str) -> str:
@@ -22,11 +22,15 @@ def without_compression(name: str) -> str:
 
 def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     hidden = re.compile(r"(^|/)(\.|__MACOSX)")
-    return [own for own in archive.infolist() if not (own.is_dir() or hidden.search(own.filename))]
+    return [
+        member
+        for member in archive.infolist()
+        if not (member.is_dir() or hidden.search(member.filename))
+    ]
 
 
 def open_plain(path: Path) -> IO[bytes]:
-    """Known by its first bytes, whatever it is called. A zip must hold just one file."""
+    """Open a file, decompressing it as its first bytes require. A zip must hold just one file."""
     size = path.stat().st_size
     with path.open("rb") as stream:
         start = stream.read(10)
@@ -56,7 +60,7 @@ def open_plain(path: Path) -> IO[bytes]:
 
 
 def first_bytes(path: Path) -> bytes:
-    """Empty for a damaged file, whose fault is reported when it is read."""
+    """Return the first 64 kB, unpacked; or nothing for a damaged file, which reading reports."""
     try:
         with open_plain(path) as stream:
             return stream.read(1 << 16)

@@ -7,12 +7,12 @@ import pandas as pd
 from .cells import is_unknown, looks_numeric
 from .headings import names_annotation, names_id
 
-SAMPLE_ROWS = 40
+SAMPLE_ROWS = 40  # searched for the header; a judgement, well above the titles that exports carry
 _SAMPLE_COLUMNS = 30
 
 
 def extent(cells: list[str]) -> int:
-    """The number of cells up to the last that holds something."""
+    """Return the number of cells up to the last that holds something."""
     end = len(cells)
     while end and not cells[end - 1].strip():
         end -= 1
@@ -20,7 +20,7 @@ def extent(cells: list[str]) -> int:
 
 
 def find_header(rows: list[list[str]]) -> int:
-    """Its position among the first rows that are not empty."""
+    """Return the header's position among a table's first rows that are not empty."""
     filled = [sum(map(bool, row)) for row in rows]
     full = max(filled)
     for index, row in enumerate(rows[:-1]):
@@ -44,8 +44,9 @@ def find_header(rows: list[list[str]]) -> int:
 def join_header_rows(
     header: list[str], body: list[list[str]]
 ) -> tuple[list[str], int, dict[str, list[str]]]:
-    """For a header of several rows, as pandas and spreadsheets write: a name for each column, how
-    many rows of `body` belong to it, and each view's columns if its top row is headed "view".
+    """Join a header of several rows, as pandas and spreadsheets write, into one row of names.
+
+    Also returns how many rows of `body` it took, and each view's columns under a row headed "view".
     """
     levels, width, corner = [header], len(header), header[0]
     for row, below in pairwise(body[:4]):
@@ -59,13 +60,14 @@ def join_header_rows(
     else:
         corner = next((level[0] for level in levels if names_id(level[0])), corner)
     names = [level[1:] for level in levels]
-    if unique := [own for own in names if all(own) and len(set(own)) == len(own)]:
+    if unique := [level for level in names if all(level) and len(set(level)) == len(level)]:
         joined = unique[0]
     else:  # a merged cell has its text in the first of its columns
         filled = [
-            pd.Series(own).mask(lambda cells: cells == "").ffill().fillna("") for own in names[:-1]
+            pd.Series(level).mask(lambda cells: cells == "").ffill().fillna("")
+            for level in names[:-1]
         ]
-        joined = ["_".join(filter(None, parts)) for parts in zip(*filled, names[-1], strict=True)]
+        joined = ["_".join(filter(None, titles)) for titles in zip(*filled, names[-1], strict=True)]
     views: dict[str, list[str]] = {}
     for view, name in zip(names[0], joined, strict=True) if header[0] == "view" else ():
         views.setdefault(view, []).append(name)
@@ -98,7 +100,7 @@ def _is_commented_header(rows: list[list[str]], index: int) -> bool:
 
 
 def _heads(rows: list[list[str]]) -> bool:
-    """Whether the first row names the columns of the rest."""
+    """Return whether the first row names the columns of the rest."""
     first, rest = rows[0], [row for row in rows[1:] if len(row) >= len(rows[0])]
     if names_id(first[0]):
         return True

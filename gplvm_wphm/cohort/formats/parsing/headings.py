@@ -34,7 +34,7 @@ LEGEND = re.compile(r"\s*[(\[][^()\[\]]*\d[^()\[\]]*[)\]]\s*$")  # as in "Status
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> str:
-    """`OS.time`, `osTime`, `OStime` and ` OS (time)` are all `os time`.
+    """Split a name into lower-case words: `OS.time`, `osTime` and `OStime` all give `os time`.
 
     Words for follow-up in some other languages come out in English.
     """
@@ -42,12 +42,12 @@ def words(name: str) -> str:
         name = "".join(
             c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
         )
-    own = re.findall(r"[^\W_]+", _CAPITALS.sub(" ", _CHANNEL.sub("", name)).casefold())
-    return _GLUED.sub(r"\1 ", " ".join([ENGLISH.get(word, word) for word in own]))
+    pieces = re.findall(r"[^\W_]+", _CAPITALS.sub(" ", _CHANNEL.sub("", name)).casefold())
+    return _GLUED.sub(r"\1 ", " ".join([ENGLISH.get(word, word) for word in pieces]))
 
 
 def tokens(name: str) -> set[str]:
-    """The name's words, with an endpoint that is spelled out replaced by its initials."""
+    """Return the set of a name's words, with a spelled-out endpoint replaced by its initials."""
     text = words(LEGEND.sub("", name) if re.search("[=:]", name) else name)
     for short, phrase in ENDPOINT_PHRASES.items():
         text = re.sub(rf"\b({phrase})\b", short, text)
@@ -55,8 +55,9 @@ def tokens(name: str) -> set[str]:
 
 
 def unit_in(name: str) -> str | None:
-    found = [unit for unit, spellings in UNITS.items() if spellings & set(words(name).split())]
-    return found[0] if len(found) == 1 else None
+    """Return the unit of time that a name mentions, if it mentions just one."""
+    units = [unit for unit, spellings in UNITS.items() if spellings & set(words(name).split())]
+    return units[0] if len(units) == 1 else None
 
 
 def _is_called(name: str, *patterns: re.Pattern[str]) -> bool:
@@ -81,7 +82,7 @@ def names_id(name: str) -> bool:
 
 
 def names_annotation(name: str) -> bool:
-    """Whether it heads a column of features' names or details, as when patients are columns."""
+    """Return whether a heading is that of features' names or details, such as `Gene symbol`."""
     return bool(_ANNOTATION.fullmatch(words(name)))
 
 

@@ -11,7 +11,7 @@ from typing import TypeVar
 from ...findings import Finding, Refusal
 
 T = TypeVar("T")
-SECONDS, SECONDS_PER_MB = 40, 5
+SECONDS, SECONDS_PER_MB = 40, 5  # a judgement: generous, since it only has to end an endless loop
 # The package's __init__ imports the model, which would take longer than most files do.
 _START = """
 import importlib, sys, types
@@ -22,25 +22,18 @@ importlib.import_module(sys.argv[3]).serve()
 
 
 def run_apart(parse: Callable[[], T], path: Path) -> T:
-    """What passes between the two processes is written by this module, never taken from `path`."""
-    package, limit = (
-        __name__.partition(".")[0],
-        SECONDS + SECONDS_PER_MB * path.stat().st_size / 1e6,
-    )
+    """Call `parse` in another process, with a time limit set by the size of the file at `path`.
+
+    The pickles that pass between the processes are written here, and never come from the file.
+    """
+    package = __name__.partition(".")[0]
+    limit = SECONDS + SECONDS_PER_MB * path.stat().st_size / 1e6
     # -P keeps the working folder, which may be the cohort's, off the path of imports.
-    command = [
-        sys.executable,
-        "-P",
-        "-c",
-        _START,
-        package,
-        *sys.modules[package].__path__,
-        __name__,
-    ]
+    command = [sys.executable, "-P", "-c", _START, package, *sys.modules[package].__path__]
     with TemporaryFile() as answer:
         try:
             subprocess.run(
-                command,
+                [*command, __name__],
                 input=pickle.dumps(parse),
                 stdout=answer,
                 stderr=subprocess.DEVNULL,
@@ -58,7 +51,7 @@ def run_apart(parse: Callable[[], T], path: Path) -> T:
 
 
 def serve() -> None:
-    """The other process: run the parser that arrives, and send back its result or its refusal."""
+    """Run the parser that arrives on stdin, and write its result or refusal to stdout."""
     answer, sys.stdout = sys.stdout.buffer, sys.stderr
     try:
         result = pickle.load(sys.stdin.buffer)()

@@ -23,7 +23,7 @@ from .headings import names_id
 Row = tuple[int, str]
 JOINT = "\0"
 _FILLED = re.compile(r"[^\s\0]")
-BLOCK_CELLS = 1_000_000
+BLOCK_CELLS = 1_000_000  # parsed at a time, to bound memory
 LABEL_COLUMNS = 3  # ids and names stand here, and must stay as written even if they are numbers
 
 
@@ -37,7 +37,7 @@ class TextBlock(NamedTuple):
 
 @dataclass(eq=False)
 class RawTable:
-    """`numbers` is NaN where a cell is unknown or `is_text`."""
+    """A table as its file has it. `numbers` is NaN where a cell is unknown or `is_text`."""
 
     name: str
     header: list[str]
@@ -60,14 +60,14 @@ class RawTable:
                 self.numbers[text, column] = np.nan
 
     def take(self, rows: Array, columns: Sequence[int]) -> "RawTable":
-        """A table of these rows and columns, each in rising order."""
+        """Return a table of these rows and columns, which must each be in rising order."""
         at, words = np.array(columns, int), []
         for run, kept, text in self.words:
             start, stop = np.searchsorted(rows, [run.start, run.stop]).tolist()
-            own = np.flatnonzero(np.isin(kept, at))
-            cells = ((rows[start:stop, None] - run.start) * len(kept) + own).ravel()
+            inside = np.flatnonzero(np.isin(kept, at))
+            cells = ((rows[start:stop, None] - run.start) * len(kept) + inside).ravel()
             words.append(
-                TextBlock(range(start, stop), np.searchsorted(at, kept[own]), text.take(cells))
+                TextBlock(range(start, stop), np.searchsorted(at, kept[inside]), text.take(cells))
             )
         grid = np.ix_(rows, at)
         return replace(
@@ -91,7 +91,7 @@ class RawTable:
         return cells
 
     def text_at(self, rows: Array, columns: Array) -> Array:
-        """Many cells at once, each of which must be marked in `is_text`."""
+        """Return the text at each (row, column) pair. Each must be marked in `is_text`."""
         cells = np.empty(len(rows), object)
         for run, kept, text in self.words:
             if (inside := (run.start <= rows) & (rows < run.stop)).any():
@@ -102,13 +102,14 @@ class RawTable:
     def row_text(self, row: int) -> list[str]:
         cells = [*map(written, self.numbers[row].tolist())]
         rows, kept, text = next(words for words in self.words if row in words.rows)
-        own = text.slice((row - rows.start) * len(kept), len(kept)).to_pylist()
-        for column, cell in zip(kept, own, strict=True):
+        texts = text.slice((row - rows.start) * len(kept), len(kept)).to_pylist()
+        for column, cell in zip(kept, texts, strict=True):
             cells[column] = cell
         return cells
 
 
 def table_from_rows(name: str, rows: Iterable[Row], reader: NumberReader) -> RawTable:
+    """Find the header among the rows, and read the cells beneath it a block at a time."""
     filled = (row for row in rows if _FILLED.search(row[1]))
     header_line, header, body, findings, hints = _split(name, filled)
     width, start = len(header), 0
@@ -116,7 +117,7 @@ def table_from_rows(name: str, rows: Iterable[Row], reader: NumberReader) -> Raw
     lines: list[int] = []
     blocks, words = [], []
     for cells in _blocks(name, body, width, lines):
-        numbers, is_text = (part.reshape(-1, width) for part in reader.read(cells))
+        numbers, is_text = (flat.reshape(-1, width) for flat in reader.read(cells))
         wordy |= is_text.any(axis=0)
         if not start:
             padded = pc.match_substring_regex(cells, r"^0\d").to_numpy(zero_copy_only=False)
@@ -139,6 +140,7 @@ def table_from_rows(name: str, rows: Iterable[Row], reader: NumberReader) -> Raw
 def _split(
     name: str, rows: Iterator[Row]
 ) -> tuple[int, list[str], Iterator[Row], list[Finding], dict[str, Any]]:
+    """Return the header's line, the header, the rows beneath it, findings and hints."""
     sample: list[tuple[int, list[str]]] = []
     for line, row in islice(rows, SAMPLE_ROWS):
         size_limits.check_shape(name, 1, row.count(JOINT) + 1)
@@ -172,7 +174,7 @@ def _split(
 
 
 def _blocks(name: str, rows: Iterator[Row], width: int, lines: list[int]) -> Iterator[pa.Array]:
-    """Trimmed cells, whole rows at a time. Each row's line is added to `lines`."""
+    """Yield trimmed cells, many whole rows at a time, and add each row's line to `lines`."""
     block: list[str] = []
     for line, row in rows:
         if row.count(JOINT) + 1 != width:
@@ -211,6 +213,7 @@ def _cells(rows: list[str]) -> pa.Array:
 
 
 def number_findings(name: str, reader: NumberReader) -> list[Finding]:
+    """Return notes on the unknown words, decimal commas and thousands that the reader met."""
     problems = []
     if reader.unknown_words:
         cells = counted(reader.unknown_words.total(), "cell")

@@ -18,6 +18,7 @@ _MEANS_UNKNOWN = re.compile(r"missing|unknown|refused|n/?a|(not|don.?t) (known?|
 
 
 def read_with(reader: Callable[..., Any], path: Path, **options: Any) -> dict[str, RawTable]:
+    """Read a file with one of pyreadstat's functions, and apply its value labels."""
     facts = reader(str(path), metadataonly=True, **options)[1]
     size_limits.check_shape(path.name, facts.number_rows or 0, facts.number_columns)
     frame, read = reader(str(path), row_limit=size_limits.ROWS + 1, **options)
@@ -35,8 +36,9 @@ def read_with(reader: Callable[..., Any], path: Path, **options: Any) -> dict[st
 
 
 def with_labels(codes: pd.Series, labels: Mapping[Any, str], is_ordinal: bool = False) -> pd.Series:
-    """Codes become their labels, and NaN if labelled unknown. A measurement with a label or two,
-    such as 999 for unknown, stays a measurement.
+    """Replace codes by their labels, or by NaN where the label means unknown.
+
+    A measurement with only a label or two, such as 999 for unknown, stays a measurement.
     """
     blank = [code for code, text in labels.items() if _MEANS_UNKNOWN.fullmatch(text.lower())]
     codes = codes.mask(codes.isin(blank))

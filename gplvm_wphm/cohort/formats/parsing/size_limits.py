@@ -1,4 +1,7 @@
-"""How much the reader takes. Past a limit it stops at once, before memory or disk runs out."""
+"""How much the reader takes. Past a limit it stops at once, before memory or disk runs out.
+
+The limits are judgements. docs/data.md gives the time and memory that large files need.
+"""
 
 from ...findings import Refusal
 

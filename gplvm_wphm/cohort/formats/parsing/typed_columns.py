@@ -18,7 +18,7 @@ from .raw_table import LABEL_COLUMNS, RawTable, TextBlock, number_findings
 def table_from_columns(
     name: str, header: list[str], n_rows: int, columns: Iterable[pa.Array], decimal: str | None
 ) -> RawTable:
-    """`columns` are taken one at a time, so the data need never be held twice."""
+    """Build a table from typed columns, taken one at a time so that none is held twice."""
     size_limits.check_shape(name, n_rows, len(header))
     orders = {}
     if not n_rows or len(header) < 2:
@@ -50,7 +50,7 @@ def table_from_columns(
 def table_from_matrix(
     name: str, corner: str, labels: Sequence[str], titles: Sequence[str], values: Array
 ) -> RawTable:
-    """Finite numbers or NaN, with a label for each row and a title for each column."""
+    """Build a table from finite numbers or NaN, with a label for each row and column."""
     size_limits.check_shape(name, len(labels), len(titles) + 1)
     numbers = np.empty((len(labels), len(titles) + 1))
     is_text, cells = np.zeros(numbers.shape, bool), pa.array(labels, pa.string())
@@ -62,13 +62,13 @@ def table_from_matrix(
 
 
 def table_from_cells(name: str, columns: Mapping[str, Sequence[str] | Array]) -> RawTable:
-    """Columns of text, by their titles, read as a file's cells are."""
+    """Build a table from columns of text, by their titles, read as a file's cells are."""
     arrays = [pa.array(cells, pa.string()) for cells in columns.values()]
     return table_from_columns(name, list(columns), len(arrays[0]), arrays, None)
 
 
 def table_from_frame(name: str, frame: pd.DataFrame, decimal: str | None = None) -> RawTable:
-    """An index that is more than a count of the rows becomes the first column."""
+    """Build a table from a data frame. An index other than a count becomes the first column."""
     header = [str(title).strip() for title in frame.columns]
     is_matrix = all(kind.kind == "f" and isinstance(kind, np.dtype) for kind in set(frame.dtypes))
     if is_matrix and frame.size and frame.index.dtype == object:

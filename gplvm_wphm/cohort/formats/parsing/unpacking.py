@@ -16,12 +16,12 @@ from ...findings import Finding, Refusal, shortened
 from . import size_limits
 
 SUFFIXES = (".zip", ".tar.gz", ".tgz", ".tar")
-_MOST_ENTRIES = 10_000
+_MOST_MEMBERS = 10_000
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, EOFError, OSError)
 _RESERVED = {"con", "prn", "aux", "nul", *(f"{p}{n}" for p in ("com", "lpt") for n in range(10))}
 
 
-class _Entry(NamedTuple):
+class _Member(NamedTuple):
     path: PurePosixPath
     size: int
     open: Callable[[], Any]
@@ -32,7 +32,7 @@ def is_archive(name: str) -> bool:
 
 
 def check_name(name: str, what: str = "a file") -> str:
-    """A name that stays inside its folder, and that every system can store."""
+    """Return the name, or refuse one that could leave its folder or that a system cannot store."""
     if (
         not 0 < len(name.encode(errors="replace")) <= 200
         or name.startswith(".")
@@ -52,9 +52,9 @@ def unpack(archive: Path, folder: Path) -> list[Finding]:
     try:
         if archive.suffix.lower() == ".zip":
             with zipfile.ZipFile(archive) as zipped:
-                return _extract(archive.name, _zip_entries(zipped), folder)
+                return _extract(archive.name, _zip_members(zipped), folder)
         with tarfile.open(archive) as tarred:
-            return _extract(archive.name, _tar_entries(archive.name, tarred), folder)
+            return _extract(archive.name, _tar_members(archive.name, tarred), folder)
     except InputError:
         raise
     except (*_DAMAGE, RuntimeError, ValueError) as error:
@@ -65,52 +65,56 @@ def unpack(archive: Path, folder: Path) -> list[Finding]:
         ) from error
 
 
-def _zip_entries(archive: zipfile.ZipFile) -> Iterator[_Entry]:
-    for entry in archive.infolist():
-        if not entry.is_dir():  # a link comes out as a small ordinary file
-            path = PurePosixPath(entry.filename.replace("\\", "/"))
-            yield _Entry(path, entry.file_size, partial(archive.open, entry))
+def _zip_members(archive: zipfile.ZipFile) -> Iterator[_Member]:
+    for member in archive.infolist():
+        if not member.is_dir():  # a link comes out as a small ordinary file
+            path = PurePosixPath(member.filename.replace("\\", "/"))
+            yield _Member(path, member.file_size, partial(archive.open, member))
 
 
-def _tar_entries(name: str, archive: tarfile.TarFile) -> Iterator[_Entry]:
-    for entry in archive:
-        if entry.isfile():
-            yield _Entry(PurePosixPath(entry.name), entry.size, partial(archive.extractfile, entry))
-        elif not entry.isdir():
-            raise Refusal("is a link or a device", "Pack plain files.", file=name, value=entry.name)
+def _tar_members(name: str, archive: tarfile.TarFile) -> Iterator[_Member]:
+    for member in archive:
+        if member.isfile():
+            path = PurePosixPath(member.name)
+            yield _Member(path, member.size, partial(archive.extractfile, member))
+        elif not member.isdir():
+            raise Refusal(
+                "is a link or a device", "Pack plain files.", file=name, value=member.name
+            )
 
 
-def _extract(name: str, listing: Iterator[_Entry], folder: Path) -> list[Finding]:
-    entries, total = [], 0
-    for number, entry in enumerate(listing):
-        total += entry.size
+def _extract(name: str, listing: Iterator[_Member], folder: Path) -> list[Finding]:
+    members, total = [], 0
+    for number, member in enumerate(listing):
+        total += member.size
         size_limits.check_bytes(name, total, size_limits.COHORT_BYTES)
-        if number >= _MOST_ENTRIES:
+        if number >= _MOST_MEMBERS:
             raise _too_many(name)
-        if entry.path.is_absolute() or ".." in entry.path.parts:
+        if member.path.is_absolute() or ".." in member.path.parts:
             remedy = "Pack the cohort's folder again."
-            raise Refusal("points outside the archive", remedy, file=name, value=str(entry.path))
-        if entry.path.parts and not any(p.startswith((".", "__MACOSX")) for p in entry.path.parts):
-            entries.append(entry)
-    tables = [e for e in entries if not e.path.name.lower().startswith(("readme", "licen"))]
-    depth = min((len(entry.path.parts) for entry in tables), default=0)
-    tops = sorted({entry.path.parent for entry in tables if len(entry.path.parts) == depth})
-    wanted = [entry for entry in entries if entry.path.parent in tops]
-    wanted += [entry for entry in entries if entry.path.match("case_lists/cases_sequenced.txt")]
-    if not tops or len({entry.path.name for entry in wanted}) < len(set(wanted)):
+            raise Refusal("points outside the archive", remedy, file=name, value=str(member.path))
+        is_hidden = any(step.startswith((".", "__MACOSX")) for step in member.path.parts)
+        if member.path.parts and not is_hidden:
+            members.append(member)
+    tables = [m for m in members if not m.path.name.lower().startswith(("readme", "licen"))]
+    depth = min((len(member.path.parts) for member in tables), default=0)
+    tops = sorted({member.path.parent for member in tables if len(member.path.parts) == depth})
+    wanted = [member for member in members if member.path.parent in tops]
+    wanted += [member for member in members if member.path.match("case_lists/cases_sequenced.txt")]
+    if not tops or len({member.path.name for member in wanted}) < len(set(wanted)):
         problem = f"it holds several folders ({some(tops)})" if tops else "it holds no tables"
         raise Refusal(problem, "Pack one cohort's files in one folder.", file=name)
     wanted = list(dict.fromkeys(wanted))
     if len(wanted) > size_limits.FILES:
         raise _too_many(name)
-    for entry in wanted:
-        size_limits.check_bytes(f"{name}: {entry.path.name}", entry.size, size_limits.BYTES)
-    for entry in wanted:
-        source: IO[bytes] = entry.open()  # both formats stop reading at the stated size
-        with source, (folder / check_name(entry.path.name)).open("xb") as target:
+    for member in wanted:
+        size_limits.check_bytes(f"{name}: {member.path.name}", member.size, size_limits.BYTES)
+    for member in wanted:
+        source: IO[bytes] = member.open()  # both formats stop reading at the stated size
+        with source, (folder / check_name(member.path.name)).open("xb") as target:
             shutil.copyfileobj(source, target)
     if deeper := sorted(
-        {entry.path.parent.name for entry in tables} - {*(top.name for top in tops), "case_lists"}
+        {member.path.parent.name for member in tables} - {*(top.name for top in tops), "case_lists"}
     ):
         problem = f"the folders inside it were not read ({some(deeper)})"
         return [Finding("warning", problem, "", "Move any tables that you need up.", name)]

@@ -12,10 +12,11 @@ from ...formats.parsing.raw_table import RawTable
 from ..layout.long_form import widened
 from ._shared import NotPredictors
 
-_RESHAPERS = [own.reshape for own in import_modules(__name__) if hasattr(own, "reshape")]
+_RESHAPERS = [module.reshape for module in import_modules(__name__) if hasattr(module, "reshape")]
 
 
 def reshaped(table: RawTable, path: Path, settings: dict[str, Any]) -> RawTable:
+    """Return the table in plain form if its layout is a known one, or else as it is."""
     if settings.get("reshape") is False:
         return table
     for reshape in _RESHAPERS:

@@ -13,13 +13,13 @@ class NotPredictors(Exception):
 
 
 def column_called(table: RawTable, *names: str) -> int | None:
-    """The first of these that the table has, however it is spelled."""
+    """Return the position of the first of these names that the table has, in any spelling."""
     titles = [spelling_key(title) for title in table.header[:400]]
     return next((titles.index(key) for key in map(spelling_key, names) if key in titles), None)
 
 
 def noted(result: RawTable, source: RawTable, what: str, unused: Iterable[str] = ()) -> RawTable:
-    """`result` with a note of what was done to `source`, and of the columns not used."""
+    """Return `result` with a note of what was done to `source`, and of the columns not used."""
     left = list(unused)
     rest = f"Not used: {counted(len(left), 'column')} ({some(left, 200)})." if left else ""
     grave = [finding for finding in source.findings if finding.level != "note"]

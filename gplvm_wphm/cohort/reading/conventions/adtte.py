@@ -39,15 +39,14 @@ def reshape(table: RawTable, path: Path) -> RawTable | None:
     rows["CNSR"] = np.where(flags == 0, "1:event", np.where(flags > 0, "0:censored", rows["CNSR"]))
     subjects = rows.drop_duplicates("USUBJID")
     columns = {"USUBJID": subjects["USUBJID"].tolist()}
-    for code, own in rows.groupby("PARAMCD", sort=False):
-        lined = own.set_index("USUBJID").reindex(columns["USUBJID"], fill_value="")
-        for ending, title in ((_unit(own) or "time", "AVAL"), ("status", "CNSR")):
+    for code, endpoint in rows.groupby("PARAMCD", sort=False):
+        lined = endpoint.set_index("USUBJID").reindex(columns["USUBJID"], fill_value="")
+        for ending, title in ((_unit(endpoint) or "time", "AVAL"), ("status", "CNSR")):
             columns[f"{code}_{ending.upper()}".lstrip("_")] = lined[title].tolist()
     unused = []
     for title in rows.columns.drop("USUBJID"):
-        if _OF_ENDPOINT.fullmatch(title) or len(rows.drop_duplicates(["USUBJID", title])) > len(
-            subjects
-        ):
+        varies = len(rows.drop_duplicates(["USUBJID", title])) > len(subjects)
+        if varies or _OF_ENDPOINT.fullmatch(title):
             unused += [title] * (title not in ("AVAL", "CNSR", "PARAMCD"))
         else:
             columns[title] = subjects[title].tolist()
@@ -58,7 +57,7 @@ def reshape(table: RawTable, path: Path) -> RawTable | None:
 
 
 def _unit(rows: pd.DataFrame) -> str | None:
-    """As the table states it, or days if the times are the differences of its dates."""
+    """Return the unit that the rows state, or days if AVAL is the difference of their dates."""
     stated = (unit_in(rows[title].iloc[0]) for title in ("AVALU", "PARAM") if title in rows)
     if (unit := next(filter(None, stated), None)) or not {"ADT", "STARTDT"} <= {*rows}:
         return unit

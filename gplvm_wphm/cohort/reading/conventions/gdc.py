@@ -54,7 +54,10 @@ def reshape(table: RawTable, path: Path) -> RawTable | None:
 
 
 def _differs_within(ids: np.ndarray, cells: np.ndarray, title: str) -> bool:
-    """A few cases have two primary diagnoses, and must not cost everyone their stage."""
+    """Return whether a column varies among the rows of one case, in more than a few cases.
+
+    A few cases have two primary diagnoses, and must not cost everyone their stage.
+    """
     n_cases = len(set(ids))
     is_diagnosis = title.startswith("diagnoses.") or "days_to" in title
     return not is_diagnosis and len(set(zip(ids, cells, strict=True))) > 1.05 * n_cases

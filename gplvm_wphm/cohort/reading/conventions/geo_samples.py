@@ -43,9 +43,9 @@ def reshape(table: RawTable, path: Path) -> RawTable | None:
 
 
 def _pairs(cell: str, title: str) -> list[tuple[str, str]]:
-    """Older series put all of a sample's characteristics in one cell, with semicolons between."""
-    parts = [_PAIR.fullmatch(part) for part in re.split(r";(?![^(]*\))", cell) if part.strip()]
-    found = [(own[1], own[2].strip()) for own in parts if own]
-    if len(found) == len(parts):
-        return found
+    """Split a cell into (key, value) pairs. Older series put several in one, with semicolons."""
+    matches = [_PAIR.fullmatch(piece) for piece in re.split(r";(?![^(]*\))", cell) if piece.strip()]
+    pairs = [(pair[1], pair[2].strip()) for pair in matches if pair]
+    if len(pairs) == len(matches):
+        return pairs
     return [(whole[1], whole[2])] if (whole := _PAIR.fullmatch(cell)) else [(title, cell)]

@@ -40,7 +40,7 @@ def reshape(table: RawTable, path: Path) -> RawTable | None:
     silent = np.zeros(len(genes), bool)
     if effect is not None:
         kinds = pd.Series(table.column_text(effect))
-        silent = kinds.isin([own for own in kinds.unique() if _SILENT.fullmatch(own)]).to_numpy()
+        silent = kinds.isin([kind for kind in kinds.unique() if _SILENT.fullmatch(kind)]).to_numpy()
     unnamed = [name for name in set(genes) if is_unknown(name) or name in ("Unknown", ".")]
     counts = ~silent & ~pd.Series(genes).isin(unnamed).to_numpy()
     if not counts.any():
@@ -67,8 +67,8 @@ def reshape(table: RawTable, path: Path) -> RawTable | None:
 
 
 def _sequenced(path: Path) -> list[str]:
-    """Every sample that was sequenced, where cBioPortal's files say."""
+    """Return every sample that was sequenced, where cBioPortal's files list them."""
     lists = (path.parent / folder / "cases_sequenced.txt" for folder in ("case_lists", "."))
-    text = next((own.read_bytes() for own in lists if own.is_file()), first_bytes(path))
-    found = re.search(rb"^(?:case_list_ids|#sequenced_samples):(.*)", text, re.MULTILINE)
-    return found[1].decode(errors="replace").split() if found else []
+    text = next((file.read_bytes() for file in lists if file.is_file()), first_bytes(path))
+    listed = re.search(rb"^(?:case_list_ids|#sequenced_samples):(.*)", text, re.MULTILINE)
+    return listed[1].decode(errors="replace").split() if listed else []

@@ -10,8 +10,8 @@ from ...vocabulary import EVENT_HINT, LAST_SEEN_HINT, TIME_HINT
 from ..layout.panels import Panel
 from .event_codes import are_event_codes, code, read_events, word_meaning
 
-_WIDEST = 400  # columns searched at each end of a table
-_MOST_LISTED = 5
+_WIDEST = 400  # columns searched at each end of a table; a judgement, for speed
+_MOST_LISTED = 5  # pairs offered; a judgement, since each is tried by another reading
 
 
 class ColumnPair(NamedTuple):
@@ -39,7 +39,7 @@ def _is_duration(panel: Panel, column: int, least_known: float) -> bool:
 
 
 def possible_pairs(panel: Panel) -> list[ColumnPair]:
-    """The likeliest first."""
+    """Return the pairs of columns whose values could be a time and an event, likeliest first."""
     times, flags = [], []
     for column in _searched(panel):
         name, (numbers, is_text) = words(panel.names[column]), panel.column(column)
@@ -61,13 +61,14 @@ def possible_pairs(panel: Panel) -> list[ColumnPair]:
                 times.append((column, int(is_hinted), float(spread)))
     pairs = [
         ColumnPair(a + b, spread + 0.5 * (abs(t - e) == 1), panel.names[t], panel.names[e])
-        for t, a, spread in sorted(times, key=lambda own: own[1:], reverse=True)[:20]
+        for t, a, spread in sorted(times, key=lambda time: time[1:], reverse=True)[:20]
         for e, b in flags
     ]
     return sorted(pairs, reverse=True)
 
 
 def only_likely(pairs: list[ColumnPair]) -> ColumnPair | None:
+    """Return the pair whose time and event are both marked as such, if there is just one."""
     likely = [pair for pair in pairs if pair.hints == 2]
     return likely[0] if len(likely) == 1 else None
 
@@ -82,28 +83,28 @@ def which_pair(pairs: list[ColumnPair]) -> Question | None:
 
 
 def join_split_times(panel: Panel, chosen: dict[str, Any]) -> None:
-    """Where the time column lacks the living or the dead, find the column that has them.
+    """Add to `chosen` a second time column, where the first lacks the living or the dead.
 
-    It must be filled in for just those patients, or be named for the last follow-up.
+    The second must be filled in for just those patients, or be named for the last follow-up.
     """
     time, flag = (panel.position.get(chosen.get(role, "")) for role in ("time", "event"))
     if time is None or flag is None or "last_seen" in chosen:
         return
-    own = panel.column(time)[0]
+    times = panel.column(time)[0]
     try:
         event = read_events(panel, flag, chosen.get("event_values"), [])[0]
     except Refusal:  # it is reported when the outcome is read
         return
     for side in (0, 1):
-        lacking = np.isnan(own) & (event == side)
+        lacking = np.isnan(times) & (event == side)
         if not lacking.any() or (side and lacking.sum() < 0.9 * np.sum(event == 1)):
             continue
         for column in _searched(panel):
             name, other = panel.names[column], panel.column(column)[0]
             if column in (time, flag) or np.isnan(other[lacking]).mean() > 0.2:
                 continue
-            both = ~np.isnan(own + other)
-            agrees = both.sum() >= 5 and np.mean(own[both] == other[both]) >= 0.8
+            both = ~np.isnan(times + other)
+            agrees = both.sum() >= 5 and np.mean(times[both] == other[both]) >= 0.8
             lacks_all = lacking.sum() >= 0.9 * np.sum(event == side)
             is_last = bool(LAST_SEEN_HINT.search(words(name)))
             units = {unit_in(name), unit_in(chosen["time"])} - {None}

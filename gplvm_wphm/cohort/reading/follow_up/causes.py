@@ -1,6 +1,5 @@
 """Competing risks: the cause of each event."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -9,26 +8,26 @@ import numpy as np
 
 from ....errors import counted, some
 from ...categories import label_key
-from ...findings import Finding, Refusal
+from ...findings import Finding, Refusal, add_warning
 from ...formats.parsing.headings import unit_in, words
 from ...outcome import UNITS_PER_YEAR
-from ...vocabulary import CAUSE
+from ...vocabulary import CAUSE, OTHER_CAUSE
 from ..ids.any_column import ColumnFinder, LinedColumn
 from .event_codes import code, read_events, word_meaning
 from .timeline import Timeline, read_durations
 
 UNKNOWN_CAUSE = "unknown"
-_MOST_CAUSES = 30
+_MOST_CAUSES = 30  # a judgement: more is probably free text, with too few events for each cause
 
 
 def guess_cause(finder: ColumnFinder, chosen: dict[str, Any], line: Timeline) -> str | None:
-    """The event column if its words tell events apart; or else a column, or the status in a
+    """Return the column that gives each event's cause, or None.
+
+    That is the event column if its words tell events apart; or else a column, or the status in a
     table, that is named for causes and gives most events one.
     """
     kinds = [value for value in chosen.get("event_values", ()) if word_meaning(value) == 1]
-    if sum(bool(re.search(r"\b(other|non|unrelated)\b", words(kind))) for kind in kinds) and (
-        len(kinds) > 1
-    ):
+    if len(kinds) > 1 and any(OTHER_CAUSE.search(words(kind)) for kind in kinds):
         return str(chosen["event"])
     if chosen.get("endpoint", "OS").upper() != "OS":
         return None
@@ -47,7 +46,7 @@ def guess_cause(finder: ColumnFinder, chosen: dict[str, Any], line: Timeline) ->
 
 
 def _labels(column: LinedColumn) -> np.ndarray:
-    """One spelling for each cause, and none for cells that say "alive" or "censored"."""
+    """Return each row's cause in one spelling, and empty for cells such as "alive"."""
     cells, usual = column.cells(), dict[str, str]()
     labels = {}
     for cell, _ in Counter(cells).most_common():
@@ -61,6 +60,7 @@ def _labels(column: LinedColumn) -> np.ndarray:
 def with_causes(
     line: Timeline, column: LinedColumn, findings: list[Finding], is_event_column: bool
 ) -> Timeline:
+    """Return the timeline with each event's cause, and warn of missing or spare causes."""
     labels, happened = _labels(column), line.event == 1
     if is_event_column:  # the user may have said that 0 is an event
         labels = np.where(labels == "", np.array(column.cells(), object), labels)
@@ -69,60 +69,56 @@ def with_causes(
         problem = f"it holds {n_causes:,} different causes, too few events each to model"
         raise Refusal(problem, f"Group them into at most {_MOST_CAUSES}.", **place)
     if (unknown := happened & (labels == "")).any():
-        findings.append(
-            Finding(
-                "warning",
-                f"it gives no cause for {counted(int(unknown.sum()), 'event')}",
-                f"They count as a cause of their own, '{UNKNOWN_CAUSE}', so the chance of each "
-                "named cause is understated.",
-                "Fill in the causes that are known.",
-                **place,
-            )
+        add_warning(
+            findings,
+            f"it gives no cause for {counted(int(unknown.sum()), 'event')}",
+            f"They count as a cause of their own, '{UNKNOWN_CAUSE}', so the chance of each "
+            "named cause is understated.",
+            "Fill in the causes that are known.",
+            **place,
         )
     spare = (line.event == 0) & (labels != "") & np.isin(labels, labels[happened])
     if spare.any() and not is_event_column:
         problem, consequence = "is a cause, for a patient with no event", "They stay censored."
         remedy = "If they had the event, correct the event column."
-        findings.append(Finding("warning", problem, consequence, remedy, **column.cases(spare)))
+        add_warning(findings, problem, consequence, remedy, **column.cases(spare))
     return replace(line, cause=np.where(unknown, UNKNOWN_CAUSE, np.where(happened, labels, "")))
 
 
 def with_competing_event(
-    line: Timeline, time: LinedColumn, flag: LinedColumn, own_name: str, findings: list[Finding]
+    line: Timeline, time: LinedColumn, flag: LinedColumn, main_name: str, findings: list[Finding]
 ) -> Timeline:
-    """Follow-up ends at the first of two events, each with a time and a flag.
+    """Return the timeline ended at the earlier of the main event and a competing one.
 
     On a tie the competing event comes first, as a relapse found at death does.
     """
     try:
         other = flag.lined(read_events(flag.panel, flag.position, None, findings)[0])
     except Refusal as refusal:  # its question would set the codes of the main event
-        own = refusal.finding
+        fault = refusal.finding
         remedy = "Code the competing event 1 where it happened and 0 where it did not."
-        place = {key: getattr(own, key) for key in ("file", "line", "column", "value", "count")}
-        raise Refusal(own.problem, remedy, own.consequence, **place) from refusal
+        place = {key: getattr(fault, key) for key in ("file", "line", "column", "value", "count")}
+        raise Refusal(fault.problem, remedy, fault.consequence, **place) from refusal
     ratio = UNITS_PER_YEAR[line.unit] / UNITS_PER_YEAR[unit_in(time.name) or line.unit]
     when = time.lined(read_durations(time.panel, time.position)) * ratio
     if (late := (other == 1) & (when > line.time + max(ratio, 1) * (ratio != 1))).any():
         problem = "is a competing event after the end of follow-up"
         remedy = "Check that both times have the same unit and origin."
-        findings.append(
-            Finding("warning", problem, "It is not counted.", remedy, **time.cases(late))
-        )
+        add_warning(findings, problem, "It is not counted.", remedy, **time.cases(late))
     first = (other == 1) & ~late
-    own_cause = np.where(line.event == 1, own_name, "") if line.cause is None else line.cause
+    main_cause = np.where(line.event == 1, main_name, "") if line.cause is None else line.cause
     return replace(
         line,
         event=np.where(first, 1, line.event + 0 * other),
         time=np.where(first, np.minimum(when, line.time), line.time),
-        cause=np.where(first, flag.name, own_cause.astype(object)),
+        cause=np.where(first, flag.name, main_cause.astype(object)),
     )
 
 
 def relabelled(line: Timeline, names: dict[str, str], findings: list[Finding]) -> Timeline:
-    """Causes under the user's own names. Those given one name become one cause."""
+    """Return the timeline with the user's names for causes. Those given one name are merged."""
     assert line.cause is not None
     if absent := [label for label in names if label not in line.cause]:
         problem = f"cause_labels names {some(absent)}, which is the cause of no event"
-        findings.append(Finding("warning", problem, "It has no effect.", "Check the spelling."))
+        add_warning(findings, problem, "It has no effect.", "Check the spelling.")
     return replace(line, cause=np.array([names.get(c) or c for c in line.cause], object))

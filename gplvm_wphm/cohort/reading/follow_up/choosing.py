@@ -6,7 +6,7 @@ from typing import Any
 
 from ....errors import some
 from ...categories import spelling_key
-from ...findings import Finding, Question, Refusal
+from ...findings import Finding, Question, Refusal, add_warning
 from ...vocabulary import OVERALL
 from ..ids.id_column import outcome_id_column
 from ..layout.panels import Panel, id_columns, is_row_counter, patients_in_columns, patients_in_rows
@@ -15,7 +15,7 @@ from ..sources import Source
 from .by_content import only_likely, possible_pairs, which_pair
 from .endpoints import PLAIN, Endpoint, find_endpoints, whole_endpoints
 
-_MOST_ROWS_IF_FLIPPED = 100_000
+_MOST_ROWS_IF_FLIPPED = 100_000  # a longer table is not tried the other way round, for speed
 _PAIR = ("time", "event")
 
 
@@ -27,6 +27,7 @@ class OutcomeTable:
 
 
 def find_outcome_table(sources: list[Source], settings: dict[str, Any]) -> OutcomeTable:
+    """Return the table that the settings name, or outcome.csv, or one that holds an endpoint."""
     usable = [source for source in sources if source.table]
     if "table" in settings:
         named = [source for source in usable if source.name == settings["table"]]
@@ -41,14 +42,14 @@ def find_outcome_table(sources: list[Source], settings: dict[str, Any]) -> Outco
         remedy = "Add it, or correct table under [outcome]."
         raise Refusal(problem, remedy, file=FILE, question=_which_table(usable))
     wanted = settings.get("endpoint", OVERALL).lower()
-    said = {settings[role] for role in OUTCOME_COLUMNS if role in settings}
+    columns = {settings[role] for role in OUTCOME_COLUMNS if role in settings}
     tables = [_as_outcome(source, settings, usable) for source in usable]
-    fitting = [t for t in tables if (said <= t.panel.position.keys() if said else t.endpoints)]
+    fitting = [t for t in tables if (columns <= {*t.panel.names} if columns else t.endpoints)]
     if not fitting and len(tables) != 1:
         pairs = {table: possible_pairs(table.panel) for table in tables}
-        every = [pair for own in pairs.values() for pair in own]
+        every = [pair for table in tables for pair in pairs[table]]
         if likely := only_likely(every):
-            return next(table for table, own in pairs.items() if likely in own)
+            return next(table for table in tables if likely in pairs[table])
         raise Refusal(
             "There is no outcome.csv, and no other table has columns for a time and an event",
             "Add one with the columns id, time and event. Or name the table and its columns under "
@@ -62,7 +63,7 @@ def find_outcome_table(sources: list[Source], settings: dict[str, Any]) -> Outco
 
 
 def with_pair_named(settings: dict[str, Any], sources: list[Source]) -> dict[str, Any]:
-    """An endpoint such as `rtime/recur` is short for that time and event, in whichever table."""
+    """Return the settings with an endpoint such as `rtime/recur` as a table, time and event."""
     endpoint = settings.get("endpoint", "")
     if "/" not in endpoint:
         return settings
@@ -79,17 +80,17 @@ def with_pair_named(settings: dict[str, Any], sources: list[Source]) -> dict[str
 
 
 def keep_first_column(table: OutcomeTable, sources: list[Source]) -> None:
-    """In a folder of version 1 the first column is the id, unless it only counts the rows."""
-    own, panel = table.panel.table, table.panel
-    others = [source.table for source in sources if source.table and source.table is not own]
-    first = own.column_text(0)
-    if panel.flipped or first == panel.ids or own.header[0].lower() in ("time", "event"):
+    """Make the outcome's first column its ids, if other tables share it and it is no row count."""
+    raw, panel = table.panel.table, table.panel
+    others = [source.table for source in sources if source.table and source.table is not raw]
+    first = raw.column_text(0)
+    if panel.flipped or first == panel.ids or raw.header[0].lower() in ("time", "event"):
         return
     leading = {name for other in others for name in other.column_text(0)}
     named = {name for other in others for name in other.column_text(id_columns(other, {})[0])}
     is_counter = is_row_counter(first) and not named.isdisjoint(panel.ids)
     if len(set(first)) == len(first) and not leading.isdisjoint(first) and not is_counter:
-        table.panel = patients_in_rows(own, 0)
+        table.panel = patients_in_rows(raw, 0)
 
 
 def _which_table(sources: list[Source]) -> Question | None:
@@ -99,16 +100,16 @@ def _which_table(sources: list[Source]) -> Question | None:
 
 
 def _as_outcome(source: Source, settings: dict[str, Any], sources: list[Source]) -> OutcomeTable:
-    table, said = source.table, source.settings.get("patients")
+    table, layout = source.table, source.settings.get("patients")
     assert table is not None
     others = [other.table for other in sources if other.table and other is not source]
     panel = patients_in_rows(table, outcome_id_column(table, source.settings, others))
     endpoints = whole_endpoints(panel)
     named = {settings[role] for role in OUTCOME_COLUMNS if role in settings}
-    if said == "columns" or not (said or endpoints or len(table.lines) > _MOST_ROWS_IF_FLIPPED):
+    if layout == "columns" or not (layout or endpoints or len(table.lines) > _MOST_ROWS_IF_FLIPPED):
         flipped = patients_in_columns(table)
         across = whole_endpoints(flipped)
-        if said or across or (named and named <= flipped.position.keys()):
+        if layout or across or (named and named <= flipped.position.keys()):
             return OutcomeTable(source, flipped, across)
     return OutcomeTable(source, panel, endpoints)
 
@@ -123,7 +124,7 @@ def endpoint_label(name: str, endpoint: Endpoint) -> str:
 def choose_columns(
     table: OutcomeTable, settings: dict[str, Any], findings: list[Finding]
 ) -> dict[str, Any]:
-    """The settings under [outcome], with the endpoint and columns filled in where they can be."""
+    """Return the settings under [outcome], with the endpoint and columns filled in if possible."""
     panel, endpoints = table.panel, table.endpoints
     chosen = settings | {"table": table.source.name}
     wanted = settings.get("endpoint", next(iter(endpoints), PLAIN)).lower()
@@ -132,7 +133,7 @@ def choose_columns(
         return chosen
     unasked = "endpoint" not in settings and wanted not in (PLAIN, OVERALL) and len(endpoints) > 1
     if (wanted not in endpoints and wanted != PLAIN) or unasked:
-        labels = {name: endpoint_label(name, own) for name, own in endpoints.items()}
+        labels = {name: endpoint_label(name, endpoint) for name, endpoint in endpoints.items()}
         listed = ", ".join(name.upper() for name in endpoints if name) or "none by name"
         raise Refusal(
             f"it has no {'overall survival' if unasked else f'endpoint {wanted.upper()}'}",
@@ -159,14 +160,12 @@ def choose_columns(
     for role, names in guessed.items():
         chosen[role] = names[0]
         if len(names) > 1 and names[0].lower() != role:
-            findings.append(
-                Finding(
-                    "warning",
-                    f"'{names[0]}' was taken as the outcome's {role.replace('_', ' ')}, though "
-                    f"{some(names[1:])} could also be",
-                    remedy=f"To choose, set {role} under [outcome] in cohort.toml.",
-                    file=panel.file,
-                )
+            add_warning(
+                findings,
+                f"'{names[0]}' was taken as the outcome's {role.replace('_', ' ')}, though "
+                f"{some(names[1:])} could also be",
+                remedy=f"To choose, set {role} under [outcome] in cohort.toml.",
+                file=panel.file,
             )
     if not ({"time", "event"} <= chosen.keys() or chosen.keys() & {"start", "end"}) and (
         pair := _by_content(panel, settings, findings)
@@ -180,7 +179,7 @@ def choose_columns(
 
 
 def _by_content(panel: Panel, settings: dict[str, Any], findings: list[Finding]) -> dict[str, str]:
-    """The time and event, if only one pair of columns is marked as such."""
+    """Return settings for the time and event, if only one pair of columns is marked as such."""
     pairs = [
         pair
         for pair in possible_pairs(panel)
@@ -191,11 +190,12 @@ def _by_content(panel: Panel, settings: dict[str, Any], findings: list[Finding])
     problem = f"'{likely.time}' and '{likely.event}' were taken as the follow-up time and the event"
     remedy = "To choose others, set time and event under [outcome] in cohort.toml."
     consequence = "They are the only columns that look like them."
-    findings.append(Finding("warning", problem, consequence, remedy, panel.file))
+    add_warning(findings, problem, consequence, remedy, panel.file)
     return {"time": likely.time, "event": likely.event}
 
 
 def column_positions(panel: Panel, chosen: dict[str, Any]) -> dict[str, int]:
+    """Return the position of each chosen column by its role, or refuse an incomplete choice."""
     at = {}
     folded = {spelling_key(name): column for name, column in reversed(panel.position.items())}
     for role in (role for role in OUTCOME_COLUMNS if role in chosen):

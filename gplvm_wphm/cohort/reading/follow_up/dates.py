@@ -19,19 +19,22 @@ _YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d)(?!\d)")
 ORDERS = {"day first": "The day: 03/04 is 3 April", "month first": "The month: 03/04 is March 4"}
 
 
-def date_order(panel: Panel, columns: Sequence[int], said: str | None) -> str | None:
-    """From a date such as 25/03/2020, which can be read one way only. None if it cannot matter."""
+def date_order(panel: Panel, columns: Sequence[int], stated: str | None) -> str | None:
+    """Return the stated order, or the one that a date such as 25/03/2020 proves, or else ask.
+
+    Returns None if the order cannot matter.
+    """
     proofs, doubt = set(), None
     for column in columns:
         for row, cell in enumerate(panel.text(column)):
-            if found := _YEAR_LAST.match(cell):
-                first, second = int(found[1]), int(found[2])
+            if date := _YEAR_LAST.match(cell):
+                first, second = int(date[1]), int(date[2])
                 if max(first, second) > 12:
                     proofs.add("day first" if first > 12 else "month first")
                 if first != second:
                     doubt = doubt or (row, column)
-    if said or not doubt or len(proofs) == 1:
-        return said or next(iter(proofs), None)
+    if stated or not doubt or len(proofs) == 1:
+        return stated or next(iter(proofs), None)
     raise Refusal(
         "is among dates written both day first and month first"
         if proofs
@@ -45,6 +48,7 @@ def date_order(panel: Panel, columns: Sequence[int], said: str | None) -> str | 
 
 
 def read_dates(panel: Panel, column: int, order: str | None) -> Array:
+    """Return a column's dates as a spreadsheet's day numbers, NaN where unknown."""
     cells = panel.text(column)
     days = {cell: _day(cell, order == "day first") for cell in set(cells)}
     if (wrong := np.array([days[cell] is None for cell in cells])).any():

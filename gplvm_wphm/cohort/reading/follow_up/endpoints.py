@@ -44,38 +44,39 @@ def holds_dates(panel: Panel, column: int) -> bool:
 
 
 def _role(panel: Panel, column: int) -> tuple[str, str] | None:
+    """Return the endpoint and the role, such as time or event, that a column's name implies."""
     name = panel.names[column]
-    own = tokens(name)
-    endpoint = min(own & ENDPOINTS, default=PLAIN)
+    terms = tokens(name)
+    endpoint = min(terms & ENDPOINTS, default=PLAIN)
     for role, pattern in vocabulary.DATE_ROLES.items():
-        if pattern.search(words(name)) and (own & {"date", "dt"} or holds_dates(panel, column)):
-            return endpoint, "end" if role == "last_seen" and "death" in own else role
-    if own & EXIT and own <= EXIT | TIME | vocabulary.FILLER | {"age"}:
+        if pattern.search(words(name)) and (terms & {"date", "dt"} or holds_dates(panel, column)):
+            return endpoint, "end" if role == "last_seen" and "death" in terms else role
+    if terms & EXIT and terms <= EXIT | TIME | vocabulary.FILLER | {"age"}:
         return endpoint, "exit"
-    if endpoint and len(own) == 2 and own & {"t", "e"}:  # t.dmfs and e.dmfs
-        return endpoint, "time" if "t" in own else "event"
-    if not own or not own <= OUTCOME_WORDS:
+    if endpoint and len(terms) == 2 and terms & {"t", "e"}:  # t.dmfs and e.dmfs
+        return endpoint, "time" if "t" in terms else "event"
+    if not terms or not terms <= OUTCOME_WORDS:
         return None
-    in_context = own & vocabulary.TIME_IN_CONTEXT and (endpoint or own & SURVIVAL)
-    if own & TIME or in_context or (own & vocabulary.FOLLOW_UP and not own & EVENT):
-        return endpoint, "last_seen" if "last" in own and not own & EVENT else "time"
-    if own & EVENT and not own & {"year", "month", "day"}:
+    in_context = terms & vocabulary.TIME_IN_CONTEXT and (endpoint or terms & SURVIVAL)
+    if terms & TIME or in_context or (terms & vocabulary.FOLLOW_UP and not terms & EVENT):
+        return endpoint, "last_seen" if "last" in terms and not terms & EVENT else "time"
+    if terms & EVENT and not terms & {"year", "month", "day"}:
         return endpoint, "event"
-    if endpoint or own <= SURVIVAL:  # Xena's OS is the event, but its _OS the time
+    if endpoint or terms <= SURVIVAL:  # Xena's OS is the event, but its _OS the time
         numbers = panel.column(column)[0]
         is_code = np.isin(numbers[~np.isnan(numbers)], (0, 1, 2)).all()
         return endpoint, "event" if is_code else "time"
     return None
 
 
-def _own_pairs(panel: Panel) -> dict[str, tuple[str, str]]:
-    """A study's own endpoints, such as DRFS_MONTHS with DRFS_STATUS or with DRFS, by their stem."""
+def _custom_endpoints(panel: Panel) -> dict[str, tuple[str, str]]:
+    """Return the time and event of unlisted endpoints, such as DRFS_MONTHS with DRFS, by stem."""
     times: dict[str, str] = {}
     pairs = {}
     for name in filter(_TIME_WORD.search, panel.names):
-        own = words(name).split()
-        rest = " ".join(word for word in own if word not in TIME | {"to", "in"})
-        if set(own) & TIME and not tokens(rest) <= OUTCOME_WORDS and not names_covariate(rest):
+        terms = words(name).split()
+        rest = " ".join(word for word in terms if word not in TIME | {"to", "in"})
+        if set(terms) & TIME and not tokens(rest) <= OUTCOME_WORDS and not names_covariate(rest):
             times.setdefault(rest.replace(" ", "_"), name)
     starts = tuple({stem[:2] for stem in times})
     for name in panel.names if times else ():
@@ -87,7 +88,7 @@ def _own_pairs(panel: Panel) -> dict[str, tuple[str, str]]:
 
 
 def _is_pair(panel: Panel, time: str, event: str) -> bool:
-    """Everyone has a follow-up time, whereas only diabetics have years of diabetes."""
+    """Return whether a flag's patients have times on both sides, unlike years of diabetes."""
     cells, times = panel.text(panel.position[event]), panel.column(panel.position[time])[0]
     if not are_event_codes(cells):
         return False
@@ -96,17 +97,18 @@ def _is_pair(panel: Panel, time: str, event: str) -> bool:
 
 
 def endpoint_columns(panel: Panel) -> set[str]:
-    """Those of the table's own endpoints, which no list of names would find."""
-    return {name for pair in _own_pairs(panel).values() for name in pair}
+    """Return the names of the columns that make up the table's unlisted endpoints."""
+    return {name for pair in _custom_endpoints(panel).values() for name in pair}
 
 
 def find_endpoints(panel: Panel) -> dict[str, Endpoint]:
-    found: dict[str, Endpoint] = defaultdict(Endpoint)
+    """Return the candidate columns of each endpoint that the table's names suggest."""
+    endpoints: dict[str, Endpoint] = defaultdict(Endpoint)
     for column, name in enumerate(panel.names):
         is_candidate = len(panel.names) < 500 or vocabulary.OUTCOME_HINT.search(name.casefold())
         if is_candidate and (guess := _role(panel, column)):
-            found[guess[0]].columns[guess[1]].append(name)
-    plain = found[PLAIN].columns
+            endpoints[guess[0]].columns[guess[1]].append(name)
+    plain = endpoints[PLAIN].columns
     for role in ("time", "event"):
         plain[role].sort(key=lambda name: (name.lower() != role, "vital" not in name.lower()))
     plain["time"] = plain["time"] or plain["exit"]
@@ -114,42 +116,40 @@ def find_endpoints(panel: Panel) -> dict[str, Endpoint]:
         plain["time"], plain["last_seen"] = plain["last_seen"], []
     elif not (plain["time"] and "death" in tokens(plain["time"][0])) and plain["time"]:
         plain["last_seen"] = []
-    if OVERALL in found:  # OS_MONTHS beside vital_status
-        own = found[OVERALL].columns
-        own["time"] = own["time"] or [n for n in plain["time"] if "death" not in tokens(n)]
-        own["event"] = own["event"] or plain["event"]
-        if not own["time"] and not own["end"]:  # OS_STATUS beside dates, or days to death
-            own |= {role: plain[role] for role in ("time", "start", "end", "last_seen")}
-    for stem, (time, event) in _own_pairs(panel).items():
-        if stem not in found:
-            found[stem].columns |= {"time": [time], "event": [event]}
-    for endpoint in found.values():
+    if OVERALL in endpoints:  # OS_MONTHS beside vital_status
+        overall = endpoints[OVERALL].columns
+        overall["time"] = overall["time"] or [n for n in plain["time"] if "death" not in tokens(n)]
+        overall["event"] = overall["event"] or plain["event"]
+        if not overall["time"] and not overall["end"]:  # OS_STATUS beside dates, or days to death
+            overall |= {role: plain[role] for role in ("time", "start", "end", "last_seen")}
+    for stem, (time, event) in _custom_endpoints(panel).items():
+        if stem not in endpoints:
+            endpoints[stem].columns |= {"time": [time], "event": [event]}
+    for endpoint in endpoints.values():
         if endpoint.columns["end"]:
             endpoint.columns["start"] = plain["start"]
-    return found
+    return endpoints
 
 
 def is_death(chosen: Mapping[str, Any]) -> bool:
-    """Whether the settings under [outcome] describe overall survival. If in doubt, they do not."""
+    """Return whether the settings under [outcome] clearly describe overall survival."""
     if "event_is" in chosen:
         return chosen["event_is"] == "death"
     named = tokens(" ".join(chosen.get(role, "") for role in ("time", "end", "event")))
     values = [tokens(value) for value in chosen.get("event_values", ())]
-    if (
-        "competing_time" in chosen
-        or named - OUTCOME_WORDS - {"date"}
-        or named & ENDPOINTS - {OVERALL}
-    ):
+    unknown_words, other_endpoints = named - OUTCOME_WORDS - {"date"}, named & ENDPOINTS - {OVERALL}
+    if "competing_time" in chosen or unknown_words or other_endpoints:
         return False
-    worded = [own for own in values if any(word.isalpha() for word in own)]
-    if any(not own & OF_DEATH and not own & {"yes", "true", "y"} for own in worded):
+    worded = [terms for terms in values if any(word.isalpha() for word in terms)]
+    if any(not terms & OF_DEATH and not terms & {"yes", "true", "y"} for terms in worded):
         return False
-    return bool(named & OF_DEATH or (values and all(own & OF_DEATH for own in values)))
+    return bool(named & OF_DEATH or (values and all(terms & OF_DEATH for terms in values)))
 
 
 def whole_endpoints(panel: Panel) -> dict[str, Endpoint]:
-    """The default first: columns called just time and event, then overall survival."""
-    found = {name: own for name, own in find_endpoints(panel).items() if own.is_whole}
+    """Return the complete endpoints, led by plain `time` and `event` or else overall survival."""
+    endpoints = find_endpoints(panel)
+    whole = {name: endpoint for name, endpoint in endpoints.items() if endpoint.is_whole}
     is_explicit = {"time", "event"} <= {name.lower() for name in panel.names}
     order = [PLAIN, OVERALL] if is_explicit else [OVERALL, PLAIN]
-    return {name: found[name] for name in [*order, *found] if name in found}
+    return {name: whole[name] for name in [*order, *whole] if name in whole}

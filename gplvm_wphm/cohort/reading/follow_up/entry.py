@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...._types import Array
-from ...findings import Finding, Question, Refusal
+from ...findings import Finding, Question, Refusal, add_warning
 from ...formats.parsing.headings import unit_in, words
 from ...outcome import UNITS_PER_YEAR
 from ...vocabulary import AROUND_ENTRY, ENTRY, START, STOP
@@ -24,15 +24,15 @@ def _core(name: str) -> set[str]:
 
 
 def guess_entry(finder: ColumnFinder, chosen: dict[str, Any]) -> str | None:
-    """A column named for entry. An age at entry is a covariate, unless time is an age too."""
+    """Return a column named for entry, or None. An age at entry counts only if time is an age."""
     time = _core(chosen.get("time", ""))
-    taken = {chosen.get(key) for key in (*OUTCOME_COLUMNS, *DESIGN_COLUMNS)}
+    in_use = {chosen.get(key) for key in (*OUTCOME_COLUMNS, *DESIGN_COLUMNS)}
     for reference, panel, position in finder.references():
         name = panel.names[position]
         if name[-1:].isdigit() and name.lower() != "t0":
             continue
         core = _core(name)
-        if reference in taken or not core or ("age" in core) != ("age" in time):
+        if reference in in_use or not core or ("age" in core) != ("age" in time):
             continue
         rest = " ".join(core - {"age"})
         if rest in ENTRY or (rest in (*START, "") and (time & STOP or "age" in time)):
@@ -45,7 +45,7 @@ def guess_entry(finder: ColumnFinder, chosen: dict[str, Any]) -> str | None:
 def with_entry(
     line: Timeline, column: LinedColumn, chosen: dict[str, Any], findings: list[Finding]
 ) -> Timeline:
-    """Entry and time on one clock. What was settled on the way is added to `chosen`."""
+    """Return the timeline with entry and time on one clock, and add any guess to `chosen`."""
     panel, position, unit = column.panel, column.position, line.unit
     if holds_dates(panel, position):
         if line.start is None:
@@ -65,7 +65,7 @@ def with_entry(
     if (early := entry < 0).any():
         problem, consequence = "puts entry before time zero", "They count as at risk from zero."
         remedy = "If it stands for unknown, empty the cell."
-        findings.append(Finding("warning", problem, consequence, remedy, **column.cases(early)))
+        add_warning(findings, problem, consequence, remedy, **column.cases(early))
         entry = np.maximum(entry, 0)
     if chosen.get("time_from") == "entry":
         time = np.where(line.time < 0, line.time, np.nan_to_num(entry) + line.time / ratio)

@@ -10,17 +10,17 @@ import numpy as np
 from ...._types import Array
 from ....errors import some
 from ... import vocabulary
-from ...findings import Finding, Question, Refusal
+from ...findings import Finding, Question, Refusal, add_warning
 from ...formats.parsing.cells import PLACEHOLDERS, is_unknown, looks_numeric, written
 from ...formats.parsing.headings import LEGEND, tokens, words
 from ...vocabulary import ENDPOINTS, EVENT_LABELS, FLAGS, STATUS, SURVIVAL, VITAL_LABELS
 from ..layout.panels import Panel
 
-_MOST_CODES = 12
+_MOST_CODES = 12  # a judgement: room for a status with several causes, but not for a measurement
 
 
 def code(cell: str) -> str:
-    """One spelling for `1`, `1.0` and `1,0`, or for `Dead` and `DEAD.`; empty if unknown."""
+    """Return one spelling for `1`, `1.0` and `1,0`, or for `Dead` and `DEAD.`; empty if unknown."""
     cell = unicodedata.normalize("NFKC", cell).strip().casefold()
     if is_unknown(cell) or cell in PLACEHOLDERS - {"none", "-"}:
         return ""
@@ -28,31 +28,31 @@ def code(cell: str) -> str:
 
 
 def _may_mean_survival(name: str) -> bool:
-    """Whether 1 under this name could well stand for the patients with no event."""
-    own = set(words(name).split())
-    if any(word.startswith(vocabulary.NO_EVENT_PREFIXES) for word in own):
+    """Return whether 1 under this column's name could stand for the patients with no event."""
+    terms = set(words(name).split())
+    if any(word.startswith(vocabulary.NO_EVENT_PREFIXES) for word in terms):
         return True
-    says_event = own & {*STATUS, "death", "dead"}
-    says_survival = own & {*SURVIVAL, "free", "outcome"}
-    return bool(says_survival and not says_event) or own == {"event", "free"}
+    says_event = terms & {*STATUS, "death", "dead"}
+    says_survival = terms & {*SURVIVAL, "free", "outcome"}
+    return bool(says_survival and not says_event) or terms == {"event", "free"}
 
 
 def word_meaning(value: str) -> int | None:
-    """1 for a label that spells out an event, 0 for one that spells out none, otherwise None."""
+    """Return 1 for a label that spells out an event, 0 for one that spells out none, or None."""
     text = words(value)
     if text in EVENT_LABELS:
         return EVENT_LABELS[text]
-    said = {
+    meanings = {
         VITAL_LABELS[word] for word in text.split() if word in VITAL_LABELS
     }  # as in "cancer death"
     is_negated = re.search(r"\b(no|not|or)\b", text)
-    return said.pop() if len(said) == 1 and not is_negated else None
+    return meanings.pop() if len(meanings) == 1 and not is_negated else None
 
 
 def _legend(name: str) -> dict[str, str]:
-    """The label of each code, from a name such as `Censor (alive=0; dead=1)`."""
-    found = LEGEND.search(name)
-    text = found[0].strip(" ()[]") if found else ""
+    """Return the label of each code, from a name such as `Censor (alive=0; dead=1)`."""
+    legend = LEGEND.search(name)
+    text = legend[0].strip(" ()[]") if legend else ""
     if re.match(r"\d", text):
         return dict(re.findall(r"(\d+) ?[=:] ?([^\d=:,;/]+)", text))
     return {value: label for label, value in re.findall(r"([^\d=:,;/]+)[=:] ?(\d+)", text)}
@@ -69,7 +69,7 @@ def _meanings(values: Collection[str], name: str) -> dict[str, int | None]:
 
 
 def are_event_codes(cells: Iterable[str]) -> bool:
-    """Whether these are two values that usually mean an event and none."""
+    """Return whether the cells hold two values that usually mean an event and none."""
     values = {code(cell) for cell in set(cells)} - {""}
     return len(values) == 2 and {_meaning(value, "event") for value in values} == {0, 1}
 
@@ -95,7 +95,7 @@ def read_events(
     findings: list[Finding],
     holds_causes: bool = False,
 ) -> tuple[Array, list[str], dict[str, str]]:
-    """1, 0 or NaN for each row; the codes that mean an event; and every code, with a label."""
+    """Return 1, 0 or NaN for each row; the codes that mean an event; and every code's label."""
     name, cells = panel.names[column], panel.text(column)
     spelled = {cell: code(cell) for cell in dict.fromkeys(cells)}
     codes = [spelled[cell] for cell in cells]
@@ -125,11 +125,9 @@ def read_events(
         if holds_causes and (none := [v for v in counts if v == "0" or word_meaning(v) == 0]):
             meanings = {value: int(value not in none) for value in counts}
         if doubtful := [value for value, meaning in meanings.items() if meaning is None]:
-            problem = (
-                "could mean an event or no event, under this column's name"
-                if set(doubtful) <= FLAGS.keys()
-                else "is not an event code whose meaning is certain"
-            )
+            problem = "is not an event code whose meaning is certain"
+            if set(doubtful) <= FLAGS.keys():
+                problem = "could mean an event or no event, under this column's name"
             place = panel.cases(np.isin(codes, doubtful), column)
             raise Refusal(problem, remedy, reversal, question=question, **place)
         happened = sorted(value for value, meaning in meanings.items() if meaning)
@@ -140,21 +138,21 @@ def read_events(
             raise Refusal(
                 problem, remedy, reversal, file=panel.file, column=name, question=question
             )
-        findings.append(Finding("warning", problem, reversal, remedy, panel.file, column=name))
+        add_warning(findings, problem, reversal, remedy, panel.file, column=name)
     if chosen and (odd := [v for v in counts if EVENT_LABELS.get(words(v)) == (v not in happened)]):
         problem = f"event_values goes against the usual meaning of {some(odd)}"
-        findings.append(Finding("warning", problem, reversal, remedy, panel.file, column=name))
+        add_warning(findings, problem, reversal, remedy, panel.file, column=name)
     return event, happened, labels
 
 
 def _contradiction(panel: Panel, column: int, event: Array) -> str | None:
-    """Another column that spells out dead and alive, the other way round."""
+    """Return the name of a column that spells out dead and alive the other way round, if any."""
     for other in np.flatnonzero(panel.all_text).tolist():
         if other != column and tokens(panel.names[other]) & {"vital", "status", "os"}:
-            said = np.array(
+            is_dead = np.array(
                 [VITAL_LABELS.get(words(c.split(":")[-1]), np.nan) for c in panel.text(other)]
             )
-            both = ~np.isnan(said + event)
-            if len(set(said[both])) == 2 and np.mean(said[both] != event[both]) > 0.9:
+            both = ~np.isnan(is_dead + event)
+            if len(set(is_dead[both])) == 2 and np.mean(is_dead[both] != event[both]) > 0.9:
                 return panel.names[other]
     return None

@@ -13,7 +13,7 @@ from ..predictors.values import text_advice
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Numbers are NaN where unknown, and causes empty."""
+    """Each row's event, time and design. Where unknown, numbers are NaN and causes empty."""
 
     event: Array
     time: Array
@@ -25,7 +25,7 @@ class Timeline:
 
 
 def read_durations(panel: Panel, column: int, what: str = "a follow-up time") -> Array:
-    """An infinity is unknown: R writes -Inf for the latest of no visits."""
+    """Return a column of times. An infinity is unknown: R writes -Inf for the last of no visits."""
     numbers, is_text = panel.column(column)
     cells = [cell.casefold() for cell in panel.text(column)]
     wrong = is_text & np.array([c not in PLACEHOLDERS and not is_infinite(c) for c in cells])

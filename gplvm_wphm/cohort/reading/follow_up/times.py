@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._types import Array
 from ....errors import counted, some
-from ...findings import Finding, Question, Refusal, table_setting
+from ...findings import Finding, Question, Refusal, add_warning, table_setting
 from ...outcome import UNITS_PER_YEAR, make_outcome
 from ..ids.any_column import ColumnFinder, LinedColumn
 from ..ids.roster import Roster
@@ -26,7 +26,7 @@ from .units import LONGEST_YEARS
 
 @dataclass(eq=False)
 class PatientOutcomes:
-    """`kept` marks the roster's patients who have an outcome; `y` and `rows` are theirs."""
+    """The outcomes `y`, and the table's `rows`, of the roster's patients whom `kept` marks."""
 
     y: Array
     kept: Array
@@ -46,7 +46,7 @@ def read_follow_up(
     rules: Rules,
     findings: list[Finding],
 ) -> PatientOutcomes:
-    """What was settled on the way is added to `chosen`."""
+    """Return each patient's outcome and who was left out, and add any guesses to `chosen`."""
     panel, roster = finder.panels[0], finder.roster
     line, codes, endings = _read_timeline(panel, at, chosen, unit, findings)
     _check_negatives(panel, endings, line.time, "time" in at, chosen, findings)
@@ -69,10 +69,10 @@ def read_follow_up(
         ("a negative time", time < 0, in_ending, "makes follow-up negative"),
         ("no event status", np.isnan(event), in_status, "is not an event status"),
     ]
-    if own := design.get("entry"):
+    if entered := design.get("entry"):
         faults += [
-            ("no entry time", np.isnan(entry), own.cases, "is not an entry time"),
-            ("entry after the end", entry > time, own.cases, "is after the end of follow-up"),
+            ("no entry time", np.isnan(entry), entered.cases, "is not an entry time"),
+            ("entry after the end", entry > time, entered.cases, "is after the end of follow-up"),
         ]
     unexplained = ~kept
     for reason, wrong, locate, problem in faults:
@@ -95,7 +95,7 @@ def read_follow_up(
     if kept.any() and y["time"].max() / UNITS_PER_YEAR[unit] > LONGEST_YEARS:
         problem = f"follow-up reaches {y['time'].max():,.0f} {unit}, which is longer than a life"
         remedy = "Check time_unit in cohort.toml, and look for a code such as 9999 for unknown."
-        findings.append(Finding("warning", problem, remedy=remedy, file=panel.file))
+        add_warning(findings, problem, remedy=remedy, file=panel.file)
     return PatientOutcomes(
         y, kept, rows[kept], left_out, codes, unit, design, line.causes_as_written
     )
@@ -104,7 +104,7 @@ def read_follow_up(
 def _read_timeline(
     panel: Panel, at: dict[str, int], chosen: dict[str, Any], unit: str, findings: list[Finding]
 ) -> tuple[Timeline, dict[str, str], Array]:
-    """Also the event column's codes, and for each row the column that ended its follow-up."""
+    """Return the timeline, the event's codes, and the column that ends each row's follow-up."""
     columns = [at[role] for role in ("time", "end", "last_seen") if role in at]
     if "time" in at:
         start, ends = None, [read_durations(panel, column) for column in columns]
@@ -137,7 +137,7 @@ def _with_design(
     rules: Rules,
     findings: list[Finding],
 ) -> tuple[Timeline, dict[str, LinedColumn]]:
-    """Add causes and entry times. Also returns the columns that they came from, by setting."""
+    """Add causes and entry times, and also return the columns that they came from, by setting."""
     if "cause" not in chosen and (guess := guess_cause(finder, chosen, line)):
         chosen["cause"] = guess
     is_entry_guessed = "entry" not in chosen
@@ -156,7 +156,7 @@ def _with_design(
         raise Refusal("a competing event needs both its time and its flag", remedy)
     if pair:
         line = with_competing_event(line, pair[0], pair[1], chosen.get("event", "event"), findings)
-    found = [] if line.cause is None else sorted(set(line.cause) - {""})
+    written = [] if line.cause is None else sorted(set(line.cause) - {""})
     if line.cause is not None:
         line = relabelled(line, chosen.get("cause_labels", {}), findings)
     if "entry" in design:
@@ -168,7 +168,7 @@ def _with_design(
             consequence = "Entry times are not used, which flatters survival if entry was delayed."
             findings.append(replace(refusal.finding, level="warning", consequence=consequence))
             del design["entry"], chosen["entry"]
-    return replace(line, causes_as_written=found), design
+    return replace(line, causes_as_written=written), design
 
 
 def _check_negatives(
@@ -197,13 +197,13 @@ def _check_negatives(
 
 
 def _one_row_each(panel: Panel, roster: Roster, usable: Array, event: Array, time: Array) -> Array:
-    """Each patient's first usable row, or -1."""
+    """Return each patient's first usable row, or -1. Refuse a patient whose rows disagree."""
     rows, candidates = np.full(len(roster.ids), -1), np.flatnonzero(usable)
     patients, first = np.unique(roster.of_row[candidates], return_index=True)
     rows[patients] = candidates[first]
-    own = rows[roster.of_row]
-    if (clash := usable & ((event != event[own]) | (time != time[own]))).any():
-        earlier = panel.place(own[np.argmax(clash)])
+    used = rows[roster.of_row]
+    if (clash := usable & ((event != event[used]) | (time != time[used]))).any():
+        earlier = panel.place(used[np.argmax(clash)])
         remedy = "Keep one row for each patient. If they are different people, set ids = "
         remedy, question = f'{remedy}"exact" in cohort.toml.', which_rows(panel)
         if question:

@@ -17,7 +17,7 @@ from .roster import Roster
 
 @dataclass(eq=False)
 class LinedColumn:
-    """`rows[i]` is the row of `panel` for row i of the outcome's table, or -1 if it has none."""
+    """A column in which row i of the outcome's table is at `rows[i]`, or -1 if it is absent."""
 
     reference: str  # as cohort.toml names it
     panel: Panel
@@ -29,15 +29,16 @@ class LinedColumn:
         return self.panel.names[self.position]
 
     def lined(self, values: Array) -> Array:
+        """Return the column's `values` in the order of the outcome's rows, NaN where absent."""
         return np.where(self.rows >= 0, values[self.rows], np.nan)
 
     def cells(self) -> list[str]:
-        """Empty where unknown."""
+        """Return the text for each of the outcome's rows, empty where unknown."""
         text = [*("" if is_unknown(cell) else cell for cell in self.panel.text(self.position)), ""]
         return [text[row] for row in self.rows]
 
     def cases(self, wrong: Array) -> dict[str, Any]:
-        """The place of the first row marked wrong, and how many are."""
+        """Return the place of the first row marked wrong, and how many are marked."""
         if (row := self.rows[np.argmax(wrong)]) < 0:
             return {"file": self.panel.file, "column": self.name}
         return self.panel.place(row, self.position) | {"count": int(wrong.sum())}
@@ -45,14 +46,14 @@ class LinedColumn:
 
 @dataclass(eq=False)
 class ColumnFinder:
-    """A setting names a column as `COLUMN`, or as `FILE:COLUMN` where that is not enough."""
+    """A finder of the column that a setting names as `COLUMN` or `FILE:COLUMN`."""
 
     panels: list[Panel]  # the outcome's first
     roster: Roster
     _rows: dict[str, Array] = field(default_factory=dict)
 
     def references(self, widest: int = 500) -> Iterator[tuple[str, Panel, int]]:
-        """The columns of the outcome's table, and of the others that are not very wide."""
+        """Yield the reference, table and position of each column, except in wide side tables."""
         seen: set[str] = set()
         for panel in self.panels:
             if panel is self.panels[0] or len(panel.names) <= widest:
@@ -74,8 +75,8 @@ class ColumnFinder:
         if panel is self.panels[0]:
             return np.arange(len(panel.ids))
         if panel.file not in self._rows:
-            found, first = self.roster.find(panel.ids)[0], np.full(len(self.roster.ids), -1)
-            known = np.flatnonzero(found >= 0)[::-1]
-            first[found[known]] = known
+            patients, first = self.roster.find(panel.ids)[0], np.full(len(self.roster.ids), -1)
+            known = np.flatnonzero(patients >= 0)[::-1]
+            first[patients[known]] = known
             self._rows[panel.file] = first[self.roster.of_row]
         return self._rows[panel.file]

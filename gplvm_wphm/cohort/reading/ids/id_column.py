@@ -34,25 +34,25 @@ def _may_identify(table: RawTable, column: int, is_alone: bool) -> bool:
 
 
 def _distinct_columns(table: RawTable) -> Iterator[tuple[int, list[str]]]:
-    """Those of text or whole numbers in which nearly every row differs."""
+    """Yield the columns of text or whole numbers in which nearly every row differs."""
     for column in range(min(len(table.header), _WIDEST)):
         if not np.any(table.numbers[:, column] % 1 > 0):
             cells = table.column_text(column)
             known = [cell for cell in cells if cell]
-            if len(set(known)) >= max(0.9 * len(known), 0.2 * len(cells)) and not is_row_counter(
-                cells
-            ):
+            is_distinct = len(set(known)) >= max(0.9 * len(known), 0.2 * len(cells))
+            if is_distinct and not is_row_counter(cells):
                 yield column, cells
 
 
 def outcome_id_column(table: RawTable, settings: dict[str, Any], others: list[RawTable]) -> int:
-    """The likeliest by name and place that can be ids; or else the one that most overlaps the other
-    tables; or else, for a table on its own, NO_ID.
+    """Return the position of the ids in the outcome's table, or NO_ID for a lone table without.
+
+    The likeliest column by name and place comes first, then the one most shared with `others`.
     """
     usual = id_columns(table, settings)
     if "id" in settings or _may_identify(table, usual[0], not others):
         return usual[0]
-    elsewhere = {name for own in others for name in (*own.header, *own.column_text(0))}
+    elsewhere = {name for other in others for name in (*other.header, *other.column_text(0))}
     overlaps = {
         column: len(elsewhere.intersection(cells))
         for column, cells in _distinct_columns(table)
@@ -64,26 +64,25 @@ def outcome_id_column(table: RawTable, settings: dict[str, Any], others: list[Ra
 
 
 def column_of_patients(table: RawTable, roster: Roster) -> int | None:
-    """A column of any name and place that lists the patients."""
+    """Return a column of any name and place that lists the patients, or None."""
     for column, cells in _distinct_columns(table):
-        if (
-            table.is_text[:, column].any()
-            and roster.count(cells) >= min(len(cells), len(roster.ids)) / 2
-        ):
+        enough = min(len(cells), len(roster.ids)) / 2
+        if table.is_text[:, column].any() and roster.count(cells) >= enough:
             return column
     return None
 
 
 def link_by_second_ids(table: RawTable, panels: list[Panel], roster: Roster) -> Finding | None:
-    """Teach the roster the table's ids, from a column of a matched table that lists them too."""
+    """Link a table's ids to patients through a matched table's column that lists them too."""
     choices = [table.header[1:], *(table.column_text(c) for c in id_columns(table, {}))]
     for panel in (panel for panel in panels if not panel.flipped):
         patients = roster.find(panel.ids)[0]
         for column, cells in _distinct_columns(panel.table):
-            is_text, own = panel.table.is_text[:, column].any(), set(cells) - {""}
+            is_text, aliases = panel.table.is_text[:, column].any(), set(cells) - {""}
+            title = panel.table.header[column]
             share = 0.5 if is_text else 0.9  # whole numbers overlap by chance
-            if (is_text or not names_covariate(panel.table.header[column])) and any(
-                len(own.intersection(ids)) >= max(2, share * min(len(own), len(set(ids))))
+            if (is_text or not names_covariate(title)) and any(
+                len(aliases.intersection(ids)) >= max(2, share * min(len(aliases), len(set(ids))))
                 for ids in choices
             ):
                 pairs = set(zip(cells, patients.tolist(), strict=True))
@@ -91,26 +90,24 @@ def link_by_second_ids(table: RawTable, panels: list[Panel], roster: Roster) -> 
                 for cell, patient in pairs:
                     if cell and patient >= 0 and n_owners[cell] == 1:
                         roster.link(cell, patient)
-                problem = (
-                    f"its ids were matched through '{panel.table.header[column]}' in {panel.file}"
-                )
+                problem = f"its ids were matched through '{title}' in {panel.file}"
                 return Finding("note", problem, file=table.name)
     return None
 
 
 def link_by_part_of_id(table: RawTable, roster: Roster) -> Finding | None:
-    """Teach the roster names that hold a patient's id, such as `aln/Q101.bam` or `Q101_tumour`."""
+    """Link ids that contain a patient's id, such as `aln/Q101.bam`, to that patient."""
     known = {name: at for at, name in enumerate(roster.ids) if len(name) > 3 or not name.isdigit()}
     for names in (table.header[1:], table.column_text(id_columns(table, {})[0])):
-        found = {name: own for name in names[:100_000] if (own := _id_within(name, known))}
-        if len(found) >= max(2, min(len(names), len(known)) / 2) and len(set(found.values())) > 1:
-            for name, own in found.items():
-                rest = _PIECE.findall(name.replace(own, " ").lower())
-                roster.link(name, known[own], not _NORMAL.isdisjoint(rest))
-            name, own = next(iter(found.items()))
+        ids = {name: inner for name in names[:100_000] if (inner := _id_within(name, known))}
+        if len(ids) >= max(2, min(len(names), len(known)) / 2) and len(set(ids.values())) > 1:
+            for name, inner in ids.items():
+                rest = _PIECE.findall(name.replace(inner, " ").lower())
+                roster.link(name, known[inner], not _NORMAL.isdisjoint(rest))
+            name, inner = next(iter(ids.items()))
             return Finding(
                 "warning",
-                f"its ids were matched by the part that is a patient's id ('{name}' is '{own}')",
+                f"its ids were matched by the part that is a patient's id ('{name}' is '{inner}')",
                 "If that is wrong, values go to the wrong patients.",
                 "Then use the same ids in every table.",
                 table.name,
@@ -119,7 +116,8 @@ def link_by_part_of_id(table: RawTable, roster: Roster) -> Finding | None:
 
 
 def _id_within(name: str, known: dict[str, int]) -> str | None:
+    """Return the known id inside a name, unless the name holds two unrelated ones."""
     pieces: Sequence[re.Match[str]] = list(_PIECE.finditer(name))[:12]
     runs = {name[a.start() : b.end()] for i, a in enumerate(pieces) for b in pieces[i:]}
-    found = sorted(runs & known.keys(), key=len)
-    return found[-1] if found and all(own in found[-1] for own in found) else None
+    ids = sorted(runs & known.keys(), key=len)
+    return ids[-1] if ids and all(run in ids[-1] for run in ids) else None

@@ -1,13 +1,9 @@
 """Finding the patients: in the outcome's table, and then in each of the others."""
 
 from ....errors import some
-from ...findings import Finding, Refusal, recording, table_setting
+from ...findings import Finding, Refusal, add_warning, recording, table_setting
 from ...formats.parsing.headings import names_id
-from ..follow_up.choosing import (
-    find_outcome_table,
-    keep_first_column,
-    with_pair_named,
-)
+from ..follow_up.choosing import find_outcome_table, keep_first_column, with_pair_named
 from ..layout.panels import ROW_NUMBER, Panel, check_ids, orient, patients_in_rows
 from ..recipe import FILE, OUTCOME
 from ..sources import Source, name_lone_sheets
@@ -17,7 +13,7 @@ from .roster import BARCODE_RULE, SAMPLE_RULE, Roster, SampleIndex, is_barcode
 
 
 def find_patients(reading: Reading) -> None:
-    """The outcome's table defines them."""
+    """Find the outcome's table, and make the roster of patients from its ids."""
     recipe = reading.recipe
     if "outcome" in recipe:
         recipe["outcome"] = with_pair_named(recipe["outcome"], reading.sources)
@@ -42,7 +38,7 @@ def find_patients(reading: Reading) -> None:
 
 
 def find_patients_elsewhere(reading: Reading) -> None:
-    """Where each other table has its patients."""
+    """Find the layout and ids by which each other table matches the roster."""
     assert reading.roster is not None and reading.outcome is not None
     roster, tables = reading.roster, {s: s.table for s in reading.sources if s.table}
     # Those that plainly list patients come first, since they may link the others' ids.
@@ -55,7 +51,7 @@ def find_patients_elsewhere(reading: Reading) -> None:
     for file in samples.doubtful:
         problem = "its sample ids repeat or coincide with other patients' ids, so they cannot link"
         remedy = "Check that every table's ids are of the same kind as the outcome table's."
-        reading.findings.append(Finding("warning", f"{problem} tables", "", remedy, file))
+        add_warning(reading.findings, f"{problem} tables", "", remedy, file)
     rules = [f"Samples belong to the patients that {file} gives." for file in samples.files]
     ids = {name for panel in reading.panels.values() for name in panel.ids}
     if not samples.exact and any(map(is_barcode, ids)):
@@ -69,11 +65,8 @@ def find_patients_elsewhere(reading: Reading) -> None:
 def _orient(reading: Reading, source: Source, roster: Roster, id_name: str) -> None:
     assert source.table is not None
     panel = orient(source.table, source.settings, roster.count, id_name)
-    if (
-        not roster.count(panel.ids)
-        and not roster.samples.exact
-        and reading.rules.match_ids_by_content
-    ):
+    may_guess = reading.rules.match_ids_by_content and not roster.samples.exact
+    if may_guess and not roster.count(panel.ids):
         panel = _matched_otherwise(reading, source, roster, id_name) or panel
     if roster.count(panel.ids):
         reading.panels[source.name] = panel
@@ -87,7 +80,7 @@ def _orient(reading: Reading, source: Source, roster: Roster, id_name: str) -> N
     remedy = f"Use the same ids in every table. Or set {table_setting(source.name, 'use = false')}."
     if not source.optional:
         raise Refusal(problem, remedy, file=source.name)
-    reading.findings.append(Finding("warning", problem, "It was not used.", remedy, source.name))
+    add_warning(reading.findings, problem, "It was not used.", remedy, source.name)
 
 
 def _matched_otherwise(

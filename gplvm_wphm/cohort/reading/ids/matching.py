@@ -9,12 +9,12 @@ import numpy as np
 
 from ...._types import Array
 from ....errors import counted, some
-from ...findings import Finding, Question, Refusal, table_setting
+from ...findings import Finding, Question, Refusal, add_warning, table_setting
 from ..layout.panels import Panel, check_ids
 from ..layout.row_kinds import which_rows
 from .roster import NORMAL, UNMATCHED, Roster
 
-_MOST_SAMPLES = 6  # for the average patient; more rows are something else
+_MOST_SAMPLES = 6  # for the average patient; a judgement: more rows list events, not samples
 REPEATS = {
     "all": "Keep every row, with a patient's rows in one fold",
     "first": "Use the first",
@@ -47,7 +47,7 @@ TALLY_LABELS = {
 
 @dataclass(eq=False)
 class Match:
-    """Patient `patients[i]` of the cohort is row `rows[i]`, or the mean of `averaged[i]`."""
+    """A table's rows by patient: `patients[i]` has row `rows[i]`, or the mean of `averaged[i]`."""
 
     patients: Array
     rows: Array
@@ -63,14 +63,17 @@ def match(
     findings: list[Finding],
     ignored: Collection[int] = (),
 ) -> Match:
-    """`kept` marks the roster's patients who are in the cohort. Repeats may differ in `ignored`."""
+    """Choose the table's row for each patient, and report the rows that are not used.
+
+    `kept` marks the roster's patients who are in the cohort. Repeats may differ in `ignored`.
+    """
     check_ids(panel)
-    found, loose = roster.find(panel.ids)
+    owners, loose = roster.find(panel.ids)
     groups = defaultdict(list)
-    for row, patient in enumerate(found.tolist()):
+    for row, patient in enumerate(owners.tolist()):
         if patient >= 0 and kept[patient]:
             groups[patient].append(row)
-    rows, averaged, spare = [], {}, np.zeros(len(found), bool)
+    rows, averaged, spare = [], {}, np.zeros(len(owners), bool)
     for position, group in enumerate(groups.values()):
         if len(group) > 1:
             group.sort(key=lambda row: (roster.preference(panel.ids[row]), panel.ids[row]))
@@ -81,7 +84,7 @@ def match(
             elif repeats is None:
                 _check_agreement(panel, group, loose, ignored)
         rows.append(group[0])
-    normal, strangers = found == NORMAL, found == UNMATCHED
+    normal, strangers = owners == NORMAL, owners == UNMATCHED
     counts = [len(rows), *(int(mask.sum()) for mask in (normal, spare, strangers))]
     ids = np.array(panel.ids, object)
     fate = {"all": "kept", "mean": "averaged or set aside"}.get(repeats or "", "set aside")
@@ -95,25 +98,18 @@ def match(
     if strangers.any():
         place: dict[str, Any] = panel.cases(strangers) | {"value": None}
         who = counted(counts[3], "patient")
-        findings.append(
-            Finding(
-                "warning",
-                f"left out {who} with no outcome ({some(ids[strangers])})",
-                remedy="If they belong, spell their ids as the outcome table does.",
-                **place,
-            )
-        )
+        problem = f"left out {who} with no outcome ({some(ids[strangers])})"
+        remedy = "If they belong, spell their ids as the outcome table does."
+        add_warning(findings, problem, remedy=remedy, **place)
     if loose.any():
-        findings.append(
-            Finding(
-                "warning",
-                f"was taken to be the patient '{roster.ids[found[np.argmax(loose)]]}'",
-                "Such ids differ only in letter case, punctuation, leading zeros or R's added X.",
-                'If they are different people, set ids = "exact" in cohort.toml.',
-                **panel.cases(loose),
-            )
+        add_warning(
+            findings,
+            f"was taken to be the patient '{roster.ids[owners[np.argmax(loose)]]}'",
+            "Such ids differ only in letter case, punctuation, leading zeros or R's added X.",
+            'If they are different people, set ids = "exact" in cohort.toml.',
+            **panel.cases(loose),
         )
-    account = IdTally._make([panel.file, len(found), *counts, len(found) - sum(counts)])
+    account = IdTally._make([panel.file, len(owners), *counts, len(owners) - sum(counts)])
     patients = (np.cumsum(kept) - 1)[np.array([*groups], int)]
     return Match(patients, np.array(rows, int), averaged, account)
 
@@ -121,7 +117,7 @@ def match(
 def _check_agreement(
     panel: Panel, group: list[int], loose: Array, ignored: Collection[int]
 ) -> None:
-    """Rows under the very same id can be told apart by no rule, so they must say the same."""
+    """Refuse rows that differ under the very same id, since no rule could choose among them."""
     first = group[0]
     same = [r for r in group if panel.ids[r] == panel.ids[first] or loose[r] or loose[first]]
     if len(same) < 2:
@@ -152,14 +148,11 @@ def _check_agreement(
             question=kinds,
             **panel.place(same[1]),
         )
+    prompt = f"{panel.file} lists some patients more than once. What should be done?"
     raise Refusal(
         "repeats a patient id, with different values",
         remedy,
         "A patient can count only once.",
-        question=Question(
-            ("tables", panel.file, "repeats"),
-            f"{panel.file} lists some patients more than once. What should be done?",
-            answers,
-        ),
+        question=Question(("tables", panel.file, "repeats"), prompt, answers),
         **panel.place(same[1]),
     )

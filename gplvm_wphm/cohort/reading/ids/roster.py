@@ -13,7 +13,7 @@ from ...formats.parsing.headings import names_patient, names_sample, names_sampl
 from ...formats.parsing.raw_table import RawTable
 
 _BARCODE = re.compile(r"TCGA[-._](\w\w)[-._]([A-Z0-9]{4})(?:[-._](\d\d)[A-Z]?(?:[-._].*)?)?", re.I)
-_PRIMARY_CODES = (1, 3, 9)
+_PRIMARY_CODES = (1, 3, 9)  # TCGA's sample types for primary solid, blood and marrow tumours
 UNMATCHED, NORMAL = -1, -2
 
 BARCODE_RULE = (
@@ -36,28 +36,28 @@ def is_barcode(name: str) -> bool:
 
 
 def sample_of(name: str) -> str:
-    """A barcode up to its sample type, since each assay has its own aliquot; any other id whole."""
-    found = _BARCODE.fullmatch(name)
-    return f"TCGA-{found[1]}-{found[2]}-{found[3]}".upper() if found and found[3] else name
+    """Cut a barcode after its sample type, since each assay has its own aliquot. Keep other ids."""
+    barcode = _BARCODE.fullmatch(name)
+    return "-".join(["TCGA", *barcode.groups()]).upper() if barcode and barcode[3] else name
 
 
 def loosely(name: str) -> str:
-    """What is left of an id after R or a spreadsheet has been at it."""
+    """Return an id without what R or a spreadsheet may change: case, zeros, dots and a first X."""
     name = re.sub(r"^x(?=\d)|(?<=\d)\.0$", "", name.casefold())
     return name.lstrip("0") if name.isdigit() else re.sub(r"[-._ ]", "-", name)
 
 
 def identifies(samples: list[str], patients: list[str]) -> bool:
-    """Whether each sample's id leads to one patient, and cannot be mistaken for another."""
+    """Return whether each sample's id leads to one patient, and is no other patient's id."""
     pairs = {pair for pair in zip(samples, patients, strict=True) if all(pair)}
     owners = set(patients)
     is_distinct = len(pairs) == len({sample for sample, _ in pairs})
-    return is_distinct and all(sample == own or sample not in owners for sample, own in pairs)
+    return is_distinct and all(sample == owner or sample not in owners for sample, owner in pairs)
 
 
 @dataclass
 class SampleIndex:
-    """From sample to patient: by the tables that list both, and by TCGA's barcodes."""
+    """A map from sample to patient, by the tables that list both and by TCGA's barcodes."""
 
     exact: bool = False
     listed: dict[str, Sample] = field(default_factory=dict)
@@ -65,6 +65,7 @@ class SampleIndex:
     doubtful: list[str] = field(default_factory=list)  # tables whose list cannot be used
 
     def learn(self, table: RawTable) -> None:
+        """Record each sample's patient and kind, if the table lists both samples and patients."""
         sample, patient, kind = (
             next((table.column_text(c) for c, name in enumerate(table.header) if test(name)), None)
             for test in (names_sample, names_patient, names_sample_type)
@@ -85,9 +86,9 @@ class SampleIndex:
     def resolve(self, name: str) -> Sample:
         if self.exact:
             return Sample(name)
-        if found := _BARCODE.fullmatch(name):
-            code = int(found[3] or 1)
-            patient = f"TCGA-{found[1]}-{found[2]}".upper()
+        if barcode := _BARCODE.fullmatch(name):
+            code = int(barcode[3] or 1)
+            patient = f"TCGA-{barcode[1]}-{barcode[2]}".upper()
             return Sample(patient, 10 <= code < 30, code in _PRIMARY_CODES)
         return self.listed.get(name) or Sample(name)
 
@@ -96,7 +97,7 @@ class Roster:
     """The patients that some ids stand for, in order of first mention."""
 
     def __init__(self, written: Sequence[str], samples: SampleIndex, as_written: bool) -> None:
-        """`as_written` keeps the ids' own spelling if each patient has only one."""
+        """Index the ids. `as_written` keeps their spelling if each patient has only one."""
         self.samples = samples
         owners = [samples.resolve(name).patient for name in written]
         self._index = {owner: index for index, owner in enumerate(dict.fromkeys(owners))}
@@ -111,27 +112,27 @@ class Roster:
         self._loose = {key: index for index, key in enumerate(spellings) if counts[key] == 1}
 
     def find(self, names: Iterable[str]) -> tuple[Array, Array]:
-        """Each id's patient, UNMATCHED or NORMAL; and which were matched only loosely."""
+        """Return each id's patient, UNMATCHED or NORMAL, and a mask of the loose matches."""
         samples = [self.samples.resolve(name) for name in names]
-        found = np.array([self._index.get(sample.patient, UNMATCHED) for sample in samples], int)
-        loose, taken = np.zeros(len(found), bool), set(found.tolist())
-        for row in () if self.samples.exact else np.flatnonzero(found == UNMATCHED):
+        patients = np.array([self._index.get(sample.patient, UNMATCHED) for sample in samples], int)
+        loose, claimed = np.zeros(len(patients), bool), set(patients.tolist())
+        for row in () if self.samples.exact else np.flatnonzero(patients == UNMATCHED):
             guess = self._loose.get(loosely(samples[row].patient), UNMATCHED)
-            if samples[row].patient and guess not in taken:
-                found[row], loose[row] = guess, True
-        found[[sample.is_normal for sample in samples]] = NORMAL
-        return found, loose
+            if samples[row].patient and guess not in claimed:
+                patients[row], loose[row] = guess, True
+        patients[[sample.is_normal for sample in samples]] = NORMAL
+        return patients, loose
 
     def link(self, name: str, patient: int, is_normal: bool = False) -> None:
-        """From now on, `name` stands for a sample of this patient."""
+        """Make `name` stand for a sample of this patient."""
         if name not in self._index:
             self.samples.listed[name] = Sample(self._owners[patient], is_normal)
 
     def count(self, names: Sequence[str]) -> int:
-        """How many different patients these ids name."""
-        found = self.find(names)[0]
-        return len(set(found[found >= 0].tolist()))
+        """Return how many different patients these ids name."""
+        patients = self.find(names)[0]
+        return len(set(patients[patients >= 0].tolist()))
 
     def preference(self, name: str) -> tuple[bool, bool]:
-        """Lowest for the best of a patient's samples."""
+        """Return a sort key that is lowest for the best of a patient's samples."""
         return name not in self._named_samples, not self.samples.resolve(name).is_primary

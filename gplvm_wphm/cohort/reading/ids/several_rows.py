@@ -1,7 +1,7 @@
 """A cohort that keeps several rows for a patient, one for each of their samples."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,7 @@ SampleKey = tuple[str, int]  # a sample's id, and how many rows above it have th
 
 @dataclass(eq=False)
 class CohortRows:
-    """Row i of the cohort is the sample `keys[i]` of its `patients[i]`-th patient."""
+    """The cohort's rows: row i is the sample `keys[i]` of its `patients[i]`-th patient."""
 
     ids: list[str]
     patients: Array
@@ -23,7 +23,7 @@ class CohortRows:
 
     @classmethod
     def of(cls, panels: list[Panel], roster: Roster, kept: Array) -> "CohortRows":
-        """A row for each sample in the `panels` whose repeats are all to be kept."""
+        """Make a row for each sample in `panels`, the tables whose repeats are all to be kept."""
         samples: dict[int, dict[SampleKey, int]] = defaultdict(dict)
         for panel in panels:
             for patient, rows in _rows_by_patient(panel, roster, kept).items():
@@ -32,24 +32,24 @@ class CohortRows:
         names = [name for name, is_kept in zip(roster.ids, kept, strict=True) if is_kept]
         ids, patients, keys = [], [], list[SampleKey | None]()
         for patient, name in enumerate(names):
-            own = list(samples.get(patient, ()))
-            ids += [f"{sample} ({n + 1})" if n else sample for sample, n in own] or [name]
-            patients += [patient] * max(len(own), 1)
-            keys += own or [None]
+            repeats = list(samples.get(patient, ()))
+            ids += [f"{sample} ({n + 1})" if n else sample for sample, n in repeats] or [name]
+            patients += [patient] * max(len(repeats), 1)
+            keys += repeats or [None]
         return cls(ids, np.array(patients, int), keys)
 
     def spread(self, match: Match, panel: Panel, roster: Roster, kept: Array) -> Match:
-        """A table's row goes to the sample that it names, or else to all of the patient's."""
+        """Match a table's row to the sample that it names, or else to all of its patient's rows."""
         if not any(self.keys):
             return match
-        own = _rows_by_patient(panel, roster, kept)
+        by_patient = _rows_by_patient(panel, roster, kept)
         best = {patient: at for at, patient in enumerate(match.patients.tolist())}
         samples = set(zip(self.patients.tolist(), self.keys, strict=True))
         targets, rows, averaged = list[int](), [], {}
         for target, (patient, key) in enumerate(
             zip(self.patients.tolist(), self.keys, strict=True)
         ):
-            named = own.get(patient, {})
+            named = by_patient.get(patient, {})
             is_by_sample = any(
                 (patient, other) in samples
                 and (len(named) > 1 or roster.samples.resolve(other[0]).patient != other[0])
@@ -66,20 +66,14 @@ class CohortRows:
             targets.append(target)
         tally, used = match.account, len(set(rows))
         tally = tally._replace(used=used, repeats=tally.repeats + tally.used - used)
-        return replace(
-            match,
-            patients=np.array(targets, int),
-            rows=np.array(rows, int),
-            averaged=averaged,
-            account=tally,
-        )
+        return Match(np.array(targets, int), np.array(rows, int), averaged, tally)
 
 
 def _rows_by_patient(panel: Panel, roster: Roster, kept: Array) -> dict[int, dict[SampleKey, int]]:
-    found, position = roster.find(panel.ids)[0], np.cumsum(kept) - 1
+    owners, position = roster.find(panel.ids)[0], np.cumsum(kept) - 1
     seen: Counter[str] = Counter()
     rows: dict[int, dict[SampleKey, int]] = defaultdict(dict)
-    for row, patient in enumerate(found.tolist()):
+    for row, patient in enumerate(owners.tolist()):
         if patient >= 0 and kept[patient]:
             sample = sample_of(panel.ids[row])
             rows[int(position[patient])][sample, seen[sample]] = row

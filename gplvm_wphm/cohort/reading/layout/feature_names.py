@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from ....errors import counted, some
-from ...findings import Finding
+from ...findings import Finding, add_warning
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(
@@ -23,18 +23,20 @@ _GENES = {
 
 
 def _as_date(name: str) -> tuple[str, int] | None:
-    if not (found := _DATE.fullmatch(name)):
+    if not (date := _DATE.fullmatch(name)):
         return None
-    month = found["month"] or found["month_first"] or _MONTHS[int(found["iso_month"]) - 1]
-    return month.lower(), int(found["day"] or found["day_last"] or found["iso_day"])
+    month = date["month"] or date["month_first"] or _MONTHS[int(date["iso_month"]) - 1]
+    return month.lower(), int(date["day"] or date["day_last"] or date["iso_day"])
 
 
 def undated(name: str) -> str:
+    """Return the gene that a spreadsheet turned into this date if it is certain, or the name."""
     date = _as_date(name)
     return _GENES.get(date, name) if date else name
 
 
 def feature_names(names: list[str], file: str, findings: list[Finding]) -> list[str]:
+    """Return the names with dates turned back into genes, and repeats numbered."""
     dated = {name: date for name in names if (date := _as_date(name))}
     months = {month for month, _ in dated.values()}
     if 0 < len(dated) < len(set(names)) and months <= {"feb", "mar", "apr", "sep", "oct", "dec"}:
@@ -44,14 +46,12 @@ def feature_names(names: list[str], file: str, findings: list[Finding]) -> list[
     if len(counts) == len(names):
         return names
     repeated = [name for name, count in counts.items() if count > 1]
-    findings.append(
-        Finding(
-            "warning",
-            f"it repeats {counted(len(repeated), 'feature name')} ({some(repeated)})",
-            f"All are kept, numbered in the file's order: {repeated[0]}, {repeated[0]} (2).",
-            "Keep that order in new patients' files, or rename the repeats.",
-            file,
-        )
+    add_warning(
+        findings,
+        f"it repeats {counted(len(repeated), 'feature name')} ({some(repeated)})",
+        f"All are kept, numbered in the file's order: {repeated[0]}, {repeated[0]} (2).",
+        "Keep that order in new patients' files, or rename the repeats.",
+        file,
     )
     seen: Counter[str] = Counter()
     distinct = []
@@ -69,14 +69,12 @@ def _date_findings(dated: list[str], file: str) -> list[Finding]:
         problem = f"gene names that a spreadsheet turned into dates were restored ({some(mended)})"
         findings.append(Finding("note", problem, file=file))
     if doubtful := [name for name in dated if undated(name) == name]:
-        findings.append(
-            Finding(
-                "warning",
-                f"{some(doubtful)} may be gene names that a spreadsheet turned into dates",
-                "More than one gene could have become each (1-Mar is MARCH1 or MARC1), so the "
-                "names stay as they are. Their values are used.",
-                "Correct the names, in a column formatted as text.",
-                file,
-            )
+        add_warning(
+            findings,
+            f"{some(doubtful)} may be gene names that a spreadsheet turned into dates",
+            "More than one gene could have become each (1-Mar is MARCH1 or MARC1), so the "
+            "names stay as they are. Their values are used.",
+            "Correct the names, in a column formatted as text.",
+            file,
         )
     return findings

@@ -15,7 +15,7 @@ from ...formats.parsing.raw_table import RawTable
 from ...formats.parsing.typed_columns import table_from_cells, table_from_matrix
 from .panels import id_columns
 
-_WIDEST = 40  # columns
+_WIDEST = 40  # columns; a judgement: a wider table is taken to have a column for each feature
 _FEATURE = re.compile(
     r"(assay|analyte|variable|marker|biomarker|metabolite|compound|target|test|param(cd|eter)?|key"
     r"|measure|name|olink|uni ?prot|lbtest(cd)?|cpg|peptide)( (id|name))?"
@@ -24,18 +24,18 @@ _OCCASION = re.compile(r"visit|time|day|week|month|cycle|sample|replicate|tissue
 _VALUE = re.compile(
     r"npx|values?|expr(ession)?|counts?|abundance|intensity|aval|result|level|tpm|beta"
 )
-_SPARE = 0.05  # the share of rows that may repeat a patient and feature, as controls do
+_SPARE = 0.05  # of rows may repeat a patient and feature, as controls do; a judgement
 
 
 def widened(table: RawTable, settings: dict[str, Any]) -> RawTable | None:
-    """None if the table is not in long form."""
-    feature, value = (_said(table, settings, key) for key in ("feature", "value"))
-    is_said = feature is not None or value is not None
-    if not is_said and (not 3 <= len(table.header) <= _WIDEST or settings.get("repeats")):
+    """Return a table in long form with a row for each patient, or None for any other table."""
+    feature, value = (_stated_column(table, settings, key) for key in ("feature", "value"))
+    is_stated = feature is not None or value is not None
+    if not is_stated and (not 3 <= len(table.header) <= _WIDEST or settings.get("repeats")):
         return None
     owners = [c for c in id_columns(table, settings) if c >= 0 and c not in (feature, value)]
     owner = next((c for c in owners if not names_feature(table.header[c])), None)
-    if owner is None or (not is_said and 2 * _codes(table, owner).max() + 2 > len(table.lines)):
+    if owner is None or (not is_stated and 2 * _codes(table, owner).max() + 2 > len(table.lines)):
         return None
     if feature is None and (feature := _feature_column(table, owner)) is None:
         return None
@@ -44,7 +44,7 @@ def widened(table: RawTable, settings: dict[str, Any]) -> RawTable | None:
     return _pivot(table, owner, feature, value)
 
 
-def _said(table: RawTable, settings: dict[str, Any], key: str) -> int | None:
+def _stated_column(table: RawTable, settings: dict[str, Any], key: str) -> int | None:
     if key in settings and settings[key] not in table.header:
         remedy = f"Correct {table_setting(table.name, key)}; it has {some(table.header, 12)}."
         raise Refusal(f"it has no column '{settings[key]}'", remedy, file=table.name)
@@ -70,8 +70,8 @@ def names_feature(title: str) -> bool:
 
 
 def _feature_column(table: RawTable, owner: int) -> int | None:
-    """Text that a patient has once and that patients share, and that is not a visit or the like."""
-    patients, n_rows, found = _codes(table, owner), len(table.lines), []
+    """Return the column of text that each patient has once and patients share, visits aside."""
+    patients, n_rows, candidates = _codes(table, owner), len(table.lines), []
     for column, title in enumerate(table.header):
         is_named = names_feature(title)
         if column == owner or not (is_named or table.is_text[:, column].mean() > 0.9):
@@ -80,14 +80,16 @@ def _feature_column(table: RawTable, owner: int) -> int | None:
         n_features, n_pairs = features.max() + 1, _n_pairs(patients, features)
         is_grid = n_pairs >= max((1 - _SPARE) * n_rows, 0.3 * n_features * (patients.max() + 1))
         if is_grid and (is_named or (n_features >= 4 and not _OCCASION.search(words(title)))):
-            found.append((n_pairs, is_named, "id" not in words(title).split(), -column))
-    return -max(found)[-1] if found else None
+            candidates.append((n_pairs, is_named, "id" not in words(title).split(), -column))
+    return -max(candidates)[-1] if candidates else None
 
 
 def _value_column(table: RawTable, owner: int, feature: int) -> int | None:
-    """Numbers that vary both within a patient and within a feature."""
+    """Return the column of numbers that vary both within a patient and within a feature."""
     groups = [
-        own for own in (_codes(table, owner), _codes(table, feature)) if own.max() + 1 < len(own)
+        codes
+        for codes in (_codes(table, owner), _codes(table, feature))
+        if codes.max() + 1 < len(codes)
     ]
     varying = [
         column

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._types import Array
 from ....errors import some
-from ...findings import Finding, Question, Refusal, table_setting
+from ...findings import Finding, Question, Refusal, add_warning, table_setting
 from ...formats.parsing.cells import are_numbers_in_doubt, is_infinite, is_unknown
 from ...formats.parsing.headings import (
     names_annotation,
@@ -30,8 +30,9 @@ ORIENTATIONS = {"rows": "One patient to a row", "columns": "One patient to a col
 
 @dataclass(eq=False)
 class Panel:
-    """Row i is `ids[i]` and column j is `names[j]`. In the table they lie at `patient_at[i]` and
-    `feature_at[j]`, on swapped axes if `flipped`.
+    """A table as patients by features: row i is `ids[i]`, and column j is `names[j]`.
+
+    In the file they lie at `patient_at[i]` and `feature_at[j]`, on swapped axes if `flipped`.
     """
 
     table: RawTable
@@ -61,7 +62,7 @@ class Panel:
         return grid[np.ix_(patients, features)]
 
     def column(self, column: int) -> tuple[Array, Array]:
-        """Its numbers, and which cells hold text."""
+        """Return a column's numbers, and a mask of its cells that hold text."""
         everyone = slice(None)
         return self.numbers(everyone, [column])[:, 0], self.is_text(everyone, [column])[:, 0]
 
@@ -84,7 +85,7 @@ class Panel:
 
     @cached_property
     def all_text(self) -> Array:
-        """Which columns hold text and no number."""
+        """Return a mask of the columns that hold text and no number."""
         result = self.has_text.copy()
         for column in np.flatnonzero(result).tolist():
             numbers, is_text = self.column(column)
@@ -95,7 +96,7 @@ class Panel:
         return result
 
     def place(self, row: int, column: int | None = None) -> dict[str, Any]:
-        """Where a cell, or with no column a patient's id, stands in the file."""
+        """Return where a cell, or with no column a patient's id, stands in the file."""
         value = self.ids[row] if column is None else self.text(column)[row]
         if self.flipped:
             lines = self.table.lines
@@ -107,11 +108,12 @@ class Panel:
         return {"file": self.file, "line": int(line), "column": title, "value": value}
 
     def cases(self, wrong: Array, column: int | None = None) -> dict[str, Any]:
-        """The place of the first row marked wrong, and how many are."""
+        """Return the place of the first row marked wrong, and how many are marked."""
         return self.place(int(np.argmax(wrong)), column) | {"count": int(np.sum(wrong))}
 
 
 def patients_in_rows(table: RawTable, id_column: int) -> Panel:
+    """Return the table as a panel with a patient in each row, numbered if `id_column` is NO_ID."""
     findings: list[Finding] = []
     at = [
         column
@@ -131,6 +133,7 @@ def patients_in_rows(table: RawTable, id_column: int) -> Panel:
 
 
 def patients_in_columns(table: RawTable, recognise: Recognise | None = None) -> Panel:
+    """Return the table as a panel with a patient in each column, whose heading is their id."""
     findings: list[Finding] = []
     labels = _label_columns(table, recognise or (lambda _: 0))
     names = ["" if is_unknown(name) else name for name in table.column_text(labels[0])]
@@ -151,7 +154,7 @@ def patients_in_columns(table: RawTable, recognise: Recognise | None = None) -> 
 
 
 def _label_columns(table: RawTable, recognise: Recognise) -> list[int]:
-    """Those that name or describe the features, when patients are columns."""
+    """Return the columns that name or describe the features, when patients are columns."""
     header, wordy = table.header, table.is_text.mean(axis=0) > 0.5
     if recognise(header[:1]):
         if recognise(header[-1:]) or not (wordy[-1] or names_annotation(header[-1])):
@@ -171,7 +174,7 @@ def is_row_counter(cells: Sequence[str]) -> bool:
 
 
 def id_columns(table: RawTable, settings: dict[str, Any]) -> list[int]:
-    """The columns that may hold the ids, likeliest first."""
+    """Return the columns that may hold the ids, likeliest first."""
     header = table.header
     if settings.get("id") == ROW_NUMBER:
         return [NO_ID]
@@ -183,8 +186,8 @@ def id_columns(table: RawTable, settings: dict[str, Any]) -> list[int]:
     named = [column for column, title in enumerate(header) if names_id(title)]
     samples = [column for column in named if names_sample(header[column])]
     if samples and names_patient(header[named[0]]):
-        own = table.column_text(samples[0])
-        if all(own) and identifies(own, table.column_text(named[0])):
+        sample_ids = table.column_text(samples[0])
+        if all(sample_ids) and identifies(sample_ids, table.column_text(named[0])):
             named.insert(0, samples[0])  # it tells a tumour from the same patient's normal tissue
     first = table.column_text(0)
     is_counter = header[0] in ("", "X", "index", "Unnamed: 0") and is_row_counter(first)
@@ -195,11 +198,9 @@ def id_columns(table: RawTable, settings: dict[str, Any]) -> list[int]:
 
 
 def orient(table: RawTable, settings: dict[str, Any], recognise: Recognise, id_name: str) -> Panel:
-    """The way round, and the column of ids, that matches most patients. `id_name` heads the
-    outcome's ids.
-    """
-    said = settings.get("patients")
-    if said == "columns":
+    """Return the panel whose layout and ids match most patients. `id_name` heads the outcome's."""
+    layout = settings.get("patients")
+    if layout == "columns":
         return patients_in_columns(table, recognise)
     if settings.get("id") == ROW_NUMBER:
         return patients_in_rows(table, NO_ID)
@@ -212,7 +213,7 @@ def orient(table: RawTable, settings: dict[str, Any], recognise: Recognise, id_n
         best = next(
             (c for c, n in matches.items() if n and words(table.header[c]) == words(id_name)), best
         )
-    down, across = matches[best], 0 if said else recognise(table.header[1:])
+    down, across = matches[best], 0 if layout else recognise(table.header[1:])
     if names_annotation(table.header[0]):
         flipped = across > 0 and 2 * across >= down
     else:
@@ -222,20 +223,15 @@ def orient(table: RawTable, settings: dict[str, Any], recognise: Recognise, id_n
     if min(down, across) > 0 and not names_id(table.header[best]):
         way, other = ("columns", "rows") if flipped else ("rows", "columns")
         setting = table_setting(table.name, f'patients = "{other}"')
-        panel.findings.append(
-            Finding(
-                "warning",
-                f"both its header and its first column hold patients' ids; patients were taken to "
-                f"be in {way}",
-                "If that is wrong, so is every value.",
-                f"Then set {setting}.",
-                table.name,
-                question=Question(
-                    ("tables", table.name, "patients"),
-                    f"Where are the patients in {table.name}?",
-                    ORIENTATIONS,
-                ),
-            )
+        prompt = f"Where are the patients in {table.name}?"
+        add_warning(
+            panel.findings,
+            "both its header and its first column hold patients' ids; patients were taken to be "
+            f"in {way}",
+            "If that is wrong, so is every value.",
+            f"Then set {setting}.",
+            table.name,
+            question=Question(("tables", table.name, "patients"), prompt, ORIENTATIONS),
         )
     return panel
 

@@ -13,7 +13,7 @@ from ...._types import Array
 from ....errors import counted, some
 from ...categories import label_key, natural_order, spelling_key
 from ...cohort import CLINICAL
-from ...findings import Finding, Question
+from ...findings import Finding, Question, add_warning
 from ...formats.parsing import size_limits
 from ...transforms import NONE, TRANSFORMS
 from .values import MatchedTable, categories, check_numbers, is_categorical
@@ -22,7 +22,7 @@ Labels: TypeAlias = Array | pd.Categorical
 
 
 class PlannedColumn(NamedTuple):
-    part: MatchedTable
+    matched: MatchedTable
     position: int
     name: str
 
@@ -41,7 +41,7 @@ class ViewPlan:
 def frame_of(
     numbers: Array, labels: Mapping[int, Labels], ids: Sequence[str], columns: pd.MultiIndex
 ) -> pd.DataFrame:
-    """`labels` are the categorical columns by position; `numbers`, the rest, are not copied."""
+    """Build a frame from `numbers`, uncopied, with the categorical `labels` put in by position."""
     frame = pd.DataFrame(numbers, copy=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
@@ -58,40 +58,43 @@ def assemble(
     findings: list[Finding],
     references: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """Given `references`, categories that have an order or a reference level come out ordered."""
+    """Return the views' values, transformed, under (view, feature) columns.
+
+    Given `references`, categories that have an order or a reference level come out ordered.
+    """
     names: list[tuple[str, str]] = []
     labels: dict[int, Labels] = {}
     numeric: dict[tuple[ViewPlan, MatchedTable], list[tuple[int, int]]] = defaultdict(list)
     for view in views:
         full_name = view.full_name
-        for part, column, name in _distinct(view, findings):
+        for matched, column, name in _distinct(view, findings):
             if view.name == CLINICAL and (
-                name in categorical or is_categorical(part.panel, column)
+                name in categorical or is_categorical(matched.panel, column)
             ):
                 labels[len(names)] = values = np.full(len(ids), np.nan, object)
-                values[part.match.patients] = categories(part, column, findings)
+                values[matched.match.patients] = categories(matched, column, findings)
                 if references is not None:
-                    stored = part.panel.table.orders.get(name)
+                    stored = matched.panel.table.orders.get(name)
                     labels[len(names)] = _ordered(name, values, stored, references, findings)
             else:
-                numeric[view, part].append((column, len(names) - len(labels)))
+                numeric[view, matched].append((column, len(names) - len(labels)))
             names.append((full_name, name))
     size_limits.check_shape("The cohort", len(ids), len(names), 2 * size_limits.CELLS)
     numbers = np.full((len(ids), len(names) - len(labels)), np.nan, order="F")
-    for (view, part), pairs in numeric.items():
-        columns, targets = (list(own) for own in zip(*pairs, strict=True))
-        meant = check_numbers(part, columns, view.name == CLINICAL, findings)
-        if not _can_transform(view, part, columns, findings):
+    for (view, matched), pairs in numeric.items():
+        columns, targets = map(list, zip(*pairs, strict=True))
+        meant = check_numbers(matched, columns, view.name == CLINICAL, findings)
+        if not _can_transform(view, matched, columns, findings):
             continue
-        transform, totals = TRANSFORMS[view.transform], np.zeros((len(part.match.rows), 1))
-        if part.settings.get("absent") == "zero":
+        transform, totals = TRANSFORMS[view.transform], np.zeros((len(matched.match.rows), 1))
+        if matched.settings.get("absent") == "zero":
             numbers[:, targets] = 0
-        for _, values in part.strips(columns, meant) if transform.per_million else ():
+        for _, values in matched.strips(columns, meant) if transform.per_million else ():
             totals += np.nansum(values, axis=1, keepdims=True)
-        for strip, values in part.strips(columns, meant):
+        for strip, values in matched.strips(columns, meant):
             if transform.per_million:  # a sample with no reads tells nothing
                 values = values * 1e6 / np.where(totals > 0, totals, np.nan)
-            numbers[np.ix_(part.match.patients, targets[strip])] = transform.apply(values)
+            numbers[np.ix_(matched.match.patients, targets[strip])] = transform.apply(values)
     header = pd.MultiIndex.from_tuples(names, names=["view", "feature"])
     return frame_of(numbers, labels, ids, header)
 
@@ -103,10 +106,10 @@ def _ordered(
     references: Mapping[str, str],
     findings: list[Finding],
 ) -> Labels:
-    """The first level is the reference. `stored` is an order that the file itself states."""
+    """Order a column's categories, reference first. `stored` is an order that the file states."""
     present = sorted(set(values[pd.notna(values)]))
     is_stored = stored is not None and set(present) <= set(stored)
-    order = [own for own in stored or () if own in present] if is_stored else natural_order(present)
+    order = sorted(present, key=stored.index) if stored and is_stored else natural_order(present)
     if name in references:
         order, wanted = order or present, label_key(references[name])
         if not (first := [label for label in order if label_key(label) == wanted]):
@@ -133,28 +136,26 @@ def _distinct(view: ViewPlan, findings: list[Finding]) -> list[PlannedColumn]:
     if alike := [f"'{a}' and '{b}'" for a, b in pairs if a != b]:
         problem = f"{view.name} has names that differ only in spelling ({some(alike, 3)})"
         remedy = "If they are one feature, join their columns."
-        findings.append(Finding("warning", problem, "They are read as different features.", remedy))
+        add_warning(findings, problem, "They are read as different features.", remedy)
     if again:
-        findings.append(
-            Finding(
-                "warning",
-                f"left out {counted(len(again), 'column')} that the view {view.name} already has "
-                f"from {first[again[0].name].part.panel.file} ({some(c.name for c in again)})",
-                remedy="If they hold other patients, join the tables. If not, rename them.",
-                file=again[0].part.panel.file,
-            )
+        add_warning(
+            findings,
+            f"left out {counted(len(again), 'column')} that the view {view.name} already has "
+            f"from {first[again[0].name].matched.panel.file} ({some(c.name for c in again)})",
+            remedy="If they hold other patients, join the tables. If not, rename them.",
+            file=again[0].matched.panel.file,
         )
     return list(first.values())
 
 
 def _can_transform(
-    view: ViewPlan, part: MatchedTable, columns: list[int], findings: list[Finding]
+    view: ViewPlan, matched: MatchedTable, columns: list[int], findings: list[Finding]
 ) -> bool:
-    least, rows = TRANSFORMS[view.transform].least, part.rows_used
+    least, rows = TRANSFORMS[view.transform].least, matched.rows_used
     if least == -np.inf:
         return True
-    below = part.panel.table.numbers < least
-    if not (below := part.panel.cut(below, rows, columns)).any():
+    below = matched.panel.table.numbers < least
+    if not (below := matched.panel.cut(below, rows, columns)).any():
         return True
     row, column = np.unravel_index(np.argmax(below), below.shape)
     findings.append(
@@ -165,7 +166,7 @@ def _can_transform(
             f'Give raw values, or change transform under [views."{view.name}"] in cohort.toml. '
             f"If they are on this scale already, name the table {view.full_name}.",
             count=int(below.sum()),
-            **part.panel.place(rows[row], columns[column]),
+            **matched.panel.place(rows[row], columns[column]),
         )
     )
     return False

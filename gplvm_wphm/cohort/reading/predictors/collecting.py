@@ -22,6 +22,7 @@ from .values import MatchedTable
 
 
 def read_predictors(reading: Reading, follow_up: PatientOutcomes) -> None:
+    """Match every table to the cohort's rows, and screen its columns by name and by value."""
     assert reading.roster is not None and reading.finder is not None
     recipe, sources = reading.recipe, [s for s in reading.sources if s.name in reading.panels]
     if "strata" not in recipe and (guess := guess_strata(reading)):
@@ -44,23 +45,23 @@ def read_predictors(reading: Reading, follow_up: PatientOutcomes) -> None:
     if reading.follow_up is not None:
         y = follow_up.y[reading.rows.patients]
         named = reading.outcome.endpoints.values() if reading.outcome else ()
-        known = {name for own in named for name in own.columns["event"][:1]}
-        found = screen_values(list(reading.predictors.values()), y)
-        reading.second_endpoints = [own for own in found if own.event not in known]
-        reading.findings += [_offer(own, reading) for own in reading.second_endpoints]
+        known = {name for endpoint in named for name in endpoint.columns["event"][:1]}
+        pairs = screen_values(list(reading.predictors.values()), y)
+        reading.second_endpoints = [pair for pair in pairs if pair.event not in known]
+        reading.findings += [_offer(pair, reading) for pair in reading.second_endpoints]
 
 
-def _offer(own: SecondEndpoint, reading: Reading) -> Finding:
-    per_year = own.ratio * UNITS_PER_YEAR[reading.time_unit]
+def _offer(pair: SecondEndpoint, reading: Reading) -> Finding:
+    per_year = pair.ratio * UNITS_PER_YEAR[reading.time_unit]
     unit = min(UNITS_PER_YEAR, key=lambda unit: abs(UNITS_PER_YEAR[unit] / per_year - 1))
-    in_unit = f' and time_unit = "{unit}"' * (own.ratio != 1)
+    in_unit = f' and time_unit = "{unit}"' * (pair.ratio != 1)
     return Finding(
         "note",
-        f"'{own.time}' and '{own.event}' look like the time and flag of another endpoint",
+        f"'{pair.time}' and '{pair.event}' look like the time and flag of another endpoint",
         "It can be analysed instead, or as a competing event.",
-        f'Under [outcome] in cohort.toml, set endpoint = "{own.name}"{in_unit}, or name them as '
+        f'Under [outcome] in cohort.toml, set endpoint = "{pair.name}"{in_unit}, or name them as '
         "competing_time and competing_event.",
-        own.table,
+        pair.table,
     )
 
 
@@ -69,12 +70,12 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: PatientOut
     has_outcome = reading.outcome is not None and source is reading.outcome.source
     assert reading.rows is not None
     here = {
-        role: own.position
-        for role, own in (follow_up.design | reading.grouping).items()
-        if own.panel is panel
+        role: column.position
+        for role, column in (follow_up.design | reading.grouping).items()
+        if column.panel is panel
     }
-    taken = {*(reading.outcome_columns.values() if has_outcome else ()), *here.values()}
-    columns = [column for column in range(len(panel.names)) if column not in taken]
+    in_use = {*(reading.outcome_columns.values() if has_outcome else ()), *here.values()}
+    columns = [column for column in range(len(panel.names)) if column not in in_use]
     asked = settings.keys() & {"view", "columns"}
     if has_outcome and source.stem == OUTCOME and len(reading.panels) > 1 and not asked:
         if columns:
@@ -91,20 +92,19 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: PatientOut
     )
     findings += panel.findings if columns else []
     is_asked_about = has_outcome and any(
-        own.question and own.question.setting[-1] == "rows" for own in findings
+        finding.question and finding.question.setting[-1] == "rows" for finding in findings
     )
     repeats = settings.get("repeats") or (None if columns and not is_asked_about else "first")
     # Rows of one patient that differ only in a slide's id, say, are the same row.
     is_repeated = len(set(panel.ids)) < len(panel.ids)
     labels = [c for c in columns if is_repeated and merely_labels(panel, c)]
-    matched = match(panel, roster, follow_up.kept, repeats, findings, labels)
-    part = MatchedTable(
-        panel, reading.rows.spread(matched, panel, roster, follow_up.kept), settings
-    )
-    reading.accounts.append(part.match.account)
+    rows = match(panel, roster, follow_up.kept, repeats, findings, labels)
+    rows = reading.rows.spread(rows, panel, roster, follow_up.kept)
+    matched = MatchedTable(panel, rows, settings)
+    reading.accounts.append(matched.match.account)
     if settings.get("lists_events"):
-        part.settings = settings | {"absent": settle_absent(part, len(reading.rows.ids), findings)}
-        pinned["absent"] = part.settings["absent"]
+        pinned["absent"] = settle_absent(matched, len(reading.rows.ids), findings)
+        matched.settings = settings | {"absent": pinned["absent"]}
     if not columns and "strata" not in here:
         return
     view, views = CLINICAL, dict[int, str]()
@@ -113,14 +113,9 @@ def _use(reading: Reading, source: Source, roster: Roster, follow_up: PatientOut
         labelled = {panel.position.get(name) for name in reading.recipe.get("categorical", ())}
         if has_outcome and reading.rules.clinical_if_categorical:
             views |= {column: CLINICAL for column in views if column in labelled}
-    if (
-        view == CLINICAL
-        and "view" not in settings
-        and CLINICAL not in source.stem
-        and not has_outcome
-    ):
+    if view == CLINICAL and not ("view" in settings or CLINICAL in source.stem or has_outcome):
         findings.append(Finding("note", "it was read as clinical covariates", file=source.name))
-    predictors = screen(part, view, dict(views), reading.rules.leave_out_paperwork)
+    predictors = screen(matched, dict(views), reading.rules.leave_out_paperwork)
     reading.predictors[source.name] = predictors
     if "strata" in here:
         predictors.views[here["strata"]] = CLINICAL

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ....errors import counted
-from ...findings import Finding, Question, table_setting
+from ...findings import Finding, Question, add_warning, table_setting
 from ...formats.parsing.headings import words
 from ...transforms import LOG_CPM, NONE, split_view_name
 from ..recipe import Recipe
@@ -14,19 +14,18 @@ from .values import MatchedTable
 
 ABSENT = {"zero": "They have no mutation", "unknown": "They were not sequenced"}
 _NAMED = re.compile(r"(raw |gene |read |rna ?(seq )?|mrna |mirna |feature ?)*counts?|.*\bhtseq\b.*")
-_SAMPLED = 1000  # columns
+_SAMPLED = 1000  # columns looked at first, for speed
 
 
 def choose_transform(view: ViewPlan, recipe: Recipe, findings: list[Finding]) -> None:
     """Give a view of raw read counts or intensities its transform, and say so."""
-    part = view.columns[0].part
-    if split_view_name(view.name)[1] != NONE or any(own.part is not part for own in view.columns):
+    matched = view.columns[0].matched
+    if split_view_name(view.name)[1] != NONE or any(c.matched is not matched for c in view.columns):
         return
-    columns = [own.position for own in view.columns]
+    columns = [column.position for column in view.columns]
     is_named = bool(_NAMED.fullmatch(words(view.name)))
-    if not (transform := part.settings.get("transform")) and _are_read_counts(
-        part, columns, is_named
-    ):
+    transform = matched.settings.get("transform")
+    if not transform and _are_read_counts(matched, columns, is_named):
         transform = LOG_CPM
     if transform:
         view.transform = transform
@@ -40,17 +39,17 @@ def choose_transform(view: ViewPlan, recipe: Recipe, findings: list[Finding]) ->
                 "Each patient's values are used alone, and new patients' files get the same.",
                 f'To use them as they are, set transform = "none" under [views."{view.name}"] in '
                 "cohort.toml.",
-                part.panel.file,
+                matched.panel.file,
             )
         )
 
 
-def _are_read_counts(part: MatchedTable, columns: list[int], is_named: bool) -> bool:
-    """Whole numbers, with genes of very different abundance or samples of different depth."""
-    if len(columns) < (10 if is_named else 50) or len(part.match.rows) < 2:
+def _are_read_counts(matched: MatchedTable, columns: list[int], is_named: bool) -> bool:
+    """Return whether values are whole numbers that vary by gene or sample as read counts do."""
+    if len(columns) < (10 if is_named else 50) or len(matched.match.rows) < 2:
         return False
     sampled = columns[:: max(1, len(columns) // _SAMPLED)]
-    values = part.panel.numbers(part.match.rows[:500], sampled)
+    values = matched.panel.numbers(matched.match.rows[:500], sampled)
     values = values[~np.isnan(values).all(axis=1)]
     if not values.size or np.isnan(values).mean() > 0.05:
         return False
@@ -62,37 +61,35 @@ def _are_read_counts(part: MatchedTable, columns: list[int], is_named: bool) -> 
     by_depth = totals.std() > 0.1 * totals.mean() and all(half.std() > 0 for half in halves)
     if not (is_named or common > 5 * rare or (by_depth and np.corrcoef(*halves)[0, 1] > 0.9)):
         return False
-    totals = np.zeros(len(part.match.rows))
-    for _, strip in part.strips(columns):
+    totals = np.zeros(len(matched.match.rows))
+    for _, strip in matched.strips(columns):
         if (strip < 0).any():
             return False
         totals += np.nansum(strip, axis=1)
     return bool(totals[totals > 0].std() > 0.005 * totals.mean())  # rounded TPM all sum alike
 
 
-def settle_absent(part: MatchedTable, n_patients: int, findings: list[Finding]) -> str:
-    """Whether patients who are not in a list of mutations have none, or were not sequenced.
+def settle_absent(matched: MatchedTable, n_patients: int, findings: list[Finding]) -> str:
+    """Return "zero" if patients missing from a list of mutations have none, or else "unknown".
 
     If many of those listed have only one or two, others will have none.
     """
-    n_absent = n_patients - len(part.match.patients)
-    if "absent" in part.settings or not n_absent:
-        return part.settings.get("absent", "unknown")
-    burden = np.nansum(part.panel.table.numbers[part.match.rows, 1:], axis=1)
+    n_absent = n_patients - len(matched.match.patients)
+    if "absent" in matched.settings or not n_absent:
+        return matched.settings.get("absent", "unknown")
+    burden = np.nansum(matched.panel.table.numbers[matched.match.rows, 1:], axis=1)
     absent = "zero" if np.mean(burden <= 2) > 0.1 else "unknown"
-    file, setting = part.panel.file, 'absent = "zero" or "unknown"'
-    findings.append(
-        Finding(
-            "warning",
-            f"it does not list {counted(n_absent, 'patient')}",
-            "They count as having no mutation, since many who are listed have very few."
-            if absent == "zero"
-            else "They count as not sequenced, since those who are listed have many mutations.",
-            f"To choose, set {table_setting(file, setting)}.",
-            file,
-            question=Question(
-                ("tables", file, "absent"), f"What of the patients who are not in {file}?", ABSENT
-            ),
-        )
+    file, setting = matched.panel.file, 'absent = "zero" or "unknown"'
+    add_warning(
+        findings,
+        f"it does not list {counted(n_absent, 'patient')}",
+        "They count as having no mutation, since many who are listed have very few."
+        if absent == "zero"
+        else "They count as not sequenced, since those who are listed have many mutations.",
+        f"To choose, set {table_setting(file, setting)}.",
+        file,
+        question=Question(
+            ("tables", file, "absent"), f"What of the patients who are not in {file}?", ABSENT
+        ),
     )
     return absent

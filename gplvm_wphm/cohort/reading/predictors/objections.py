@@ -15,25 +15,28 @@ IDENTIFIER = "it is an identifier"
 _PAPERWORK = re.compile(r"consent|\bform\b|freeze|collection indicator|source site|staging edition")
 _TOTAL = re.compile(r"(?i:total|sum)|__.*|N_(unmapped|multimapping|noFeature|ambiguous)")
 _HINT = re.compile(rf"[ _.]|^(id|{'|'.join(BARE_OUTCOME)}|{SURELY_LATER.pattern})$", re.I)
-_FEWEST = 20  # patients, among whom all values could differ by chance
+_FEWEST = 20  # patients; a judgement: among fewer, all values could differ by chance
 
 
 def reason_by_name(name: str, is_clinical: bool) -> str | None:
-    """Outside the clinical table a name must be unmistakable: EFS and DSS1 are genes."""
+    """Return why a column's name bars it as a predictor, or None.
+
+    Outside the clinical view a name must be unmistakable: EFS and DSS1 are genes.
+    """
     if not is_clinical and not _HINT.search(name):
         return None
-    text, own = words(name), tokens(name)
-    if names_id(name) or (is_clinical and own & {"id", "uuid", "barcode", "mrn", "identifier"}):
+    text, terms = words(name), tokens(name)
+    if names_id(name) or (is_clinical and terms & {"id", "uuid", "barcode", "mrn", "identifier"}):
         return IDENTIFIER
-    if own and own <= BARE_OUTCOME:
+    if terms and terms <= BARE_OUTCOME:
         return ENDPOINT
     if not is_clinical:
-        if own & ENDPOINTS and own & BESIDE_ENDPOINT and own <= ENDPOINTS | BESIDE_ENDPOINT:
+        if terms & ENDPOINTS and terms & BESIDE_ENDPOINT and terms <= ENDPOINTS | BESIDE_ENDPOINT:
             return ENDPOINT
         return _AFTERWARDS if SURELY_LATER.fullmatch(text) else None
     if BEFOREHAND.search(text):
         return None
-    if own & ENDPOINTS:
+    if terms & ENDPOINTS:
         return ENDPOINT
     return _AFTERWARDS if LATER.search(text) else None
 
@@ -43,7 +46,7 @@ def is_paperwork(name: str) -> bool:
 
 
 def is_total(panel: Panel, column: int) -> bool:
-    """A spreadsheet's totals, or the counter's own lines such as __no_feature."""
+    """Return whether a feature is a spreadsheet's total, or a counter's line like __no_feature."""
     name = panel.names[column]
     return panel.flipped and bool(_TOTAL.fullmatch(name))
 
@@ -54,6 +57,7 @@ def _counts_rows(panel: Panel, column: int) -> bool:
 
 
 def reason_by_kind(panel: Panel, column: int) -> str | None:
+    """Return why a column of row numbers, totals, dates or identifiers is barred, or None."""
     if _counts_rows(panel, column):
         return "it only numbers the rows"
     if is_total(panel, column):
@@ -64,13 +68,12 @@ def reason_by_kind(panel: Panel, column: int) -> str | None:
         return "it holds dates, which can give away the length of follow-up"
     known = np.array(panel.text(column), object)[panel.column(column)[1]]
     is_distinct = len(known) >= _FEWEST and len(set(known)) > 0.9 * len(known)
-    return (
-        "nearly every patient has a different value, as with an identifier" if is_distinct else None
-    )
+    reason = "nearly every patient has a different value, as with an identifier"
+    return reason if is_distinct else None
 
 
 def merely_labels(panel: Panel, column: int) -> bool:
-    """Whether it names or numbers the rows, so that two rows of one patient may differ in it."""
+    """Return whether a column only names or numbers rows, so a patient's rows may differ in it."""
     if panel.flipped or not (column < 3 or panel.all_text[column]):
         return False
     return reason_by_name(panel.names[column], True) == IDENTIFIER or _counts_rows(panel, column)

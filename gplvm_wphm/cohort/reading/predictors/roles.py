@@ -21,21 +21,20 @@ _CLINICAL_TABLE = re.compile(
 )
 _PREFIX = re.compile(r"^([^\W\d_]\w*?)[_:.|]")
 _SUFFIX = re.compile(r"[_:.|]([^\W\d_][^\W_]*)$")
-_PROBE_ENDING = re.compile(
-    r"at|st|[35]p|x|y", re.IGNORECASE
-)  # as probes and microRNAs end, or a merge leaves
+# As probes and microRNAs end, or as a merge of tables leaves names.
+_PROBE_ENDING = re.compile(r"at|st|[35]p|x|y", re.IGNORECASE)
 _ASSAY = re.compile(
     r"mut(ation)?s?|cn[va]?|(m|mi)?rna(seq)?|expr?(ession)?|meth(yl(ation)?)?|prot(ein)?|rppa", re.I
 )
-_MOST_COVARIATES = 30  # more unexplained numeric columns than this are measurements
-_SMALLEST_GROUP = 3
+_MOST_COVARIATES = 30  # a judgement: more unexplained numeric columns are taken for measurements
+_SMALLEST_GROUP = 3  # a judgement: two columns may share a prefix by chance
 REST = "features"
 
 
 def assign(
     source: Source, panel: Panel, columns: Sequence[int], has_outcome: bool, rules: Rules
 ) -> tuple[str, dict[int, str]]:
-    """The table's own view, and each column's. In a plain folder a table is simply its view."""
+    """Return the table's default view, and the view of each column."""
     settings = source.settings
     wordy = [c for c in columns if panel.all_text[c] and not names_id(panel.names[c])]
     is_clinical = bool(_CLINICAL_TABLE.search(words(source.stem)))
@@ -66,8 +65,9 @@ def _spelled(view: str) -> str:
 
 
 def _split_wide(panel: Panel, columns: Sequence[int], wordy: set[int]) -> dict[int, str]:
-    """Columns that share a prefix or a suffix, as in rna_TP53 or TP53_mut, are a view. Words and
-    ages are clinical.
+    """Group columns into views by a shared prefix or suffix, as in rna_TP53 or TP53_mut.
+
+    Words and names such as age are clinical.
     """
     views = dict.fromkeys(columns, CLINICAL)
     numeric = [c for c in columns if c not in wordy and not names_covariate(panel.names[c])]
@@ -78,36 +78,34 @@ def _split_wide(panel: Panel, columns: Sequence[int], wordy: set[int]) -> dict[i
         assays = {c: name for c, name in by_suffix.items() if _ASSAY.fullmatch(name)}
         is_wide = len(by_suffix) > _MOST_COVARIATES
         grouped = (_if_most(by_suffix, numeric) if is_wide else {}) or assays
-    rest = [c for c in numeric if c not in grouped and not _has_own_labels(panel, c)]
+    rest = [c for c in numeric if c not in grouped and not _has_recurring_labels(panel, c)]
     return views | grouped | dict.fromkeys(rest, REST if len(rest) > _MOST_COVARIATES else CLINICAL)
 
 
 def _groups(panel: Panel, columns: list[int], affix: re.Pattern[str]) -> dict[int, str]:
-    """Each column's affix, if enough columns share it. `Rna A` joins `rna_B` and `rna_C`."""
+    """Return each column's affix, if enough share it. `Rna A` joins `rna_B` and `rna_C`."""
     groups, spellings, loose = defaultdict(list), Counter[str](), []
     for column in columns:
-        if found := affix.search(panel.names[column]):
-            groups[found[1].casefold()].append(column)
-            spellings[found[1]] += 1
+        if match := affix.search(panel.names[column]):
+            groups[match[1].casefold()].append(column)
+            spellings[match[1]] += 1
         else:
             loose.append(column)
     for column in loose:
-        if (found := affix.search(panel.names[column].replace(" ", "_"))) and (
-            found[1].casefold() in groups
-        ):
-            groups[found[1].casefold()].append(column)
+        match = affix.search(panel.names[column].replace(" ", "_"))
+        if match and match[1].casefold() in groups:
+            groups[match[1].casefold()].append(column)
     usual = {name.casefold(): name for name, _ in reversed(spellings.most_common())}
-    return {
-        c: usual[key] for key, own in groups.items() if len(own) >= _SMALLEST_GROUP for c in own
-    }
+    large = {usual[key]: group for key, group in groups.items() if len(group) >= _SMALLEST_GROUP}
+    return {column: name for name, group in large.items() for column in group}
 
 
 def _if_most(grouped: dict[int, str], columns: list[int]) -> dict[int, str]:
     return grouped if len(grouped) >= len(columns) / 2 and len(set(grouped.values())) <= 10 else {}
 
 
-def _has_own_labels(panel: Panel, column: int) -> bool:
-    """Whether its few codes include words that recur, as clusters 3, 4a and 4b do."""
+def _has_recurring_labels(panel: Panel, column: int) -> bool:
+    """Return whether a column's few codes include words that recur, as 3, 4a and 4b do."""
     if not panel.has_text[column] or not is_categorical(panel, column):
         return False
     cells = np.array(panel.text(column), object)[panel.column(column)[1]]
@@ -116,7 +114,7 @@ def _has_own_labels(panel: Panel, column: int) -> bool:
 
 
 def select(names: dict[str, int], selector: str) -> list[int]:
-    """A column's name, a range `first..last`, or a pattern such as `rna_*`."""
+    """Return the columns meant by a name, a range `first..last`, or a pattern such as `rna_*`."""
     if selector in names:
         return [names[selector]]
     for dots in re.finditer(r"(?=\.\.)", selector):
@@ -129,10 +127,10 @@ def select(names: dict[str, int], selector: str) -> list[int]:
 
 
 def _selected(panel: Panel, chosen: dict[str, list[str]]) -> dict[int, str]:
-    """The narrower of two selectors wins, so one column can be taken out of a range."""
-    found = [(select(panel.position, s), s, view) for view, own in chosen.items() for s in own]
+    """Return each selected column's view. The narrower selector wins, so a range can have gaps."""
+    picks = [(select(panel.position, s), s, view) for view in chosen for s in chosen[view]]
     views: dict[int, str] = {}
-    for columns, selector, view in sorted(found, key=lambda entry: -len(entry[0])):
+    for columns, selector, view in sorted(picks, key=lambda pick: -len(pick[0])):
         if not columns:
             remedy = f"Correct {table_setting(panel.file, 'columns')}."
             raise Refusal(f"no column matches '{selector}'", remedy, file=panel.file)
@@ -140,17 +138,17 @@ def _selected(panel: Panel, chosen: dict[str, list[str]]) -> dict[int, str]:
     return views
 
 
-def selectors(panel: Panel, views: dict[int, str], own_view: str) -> dict[str, list[str]]:
-    """The assignment written briefly, as patterns where they are exact and otherwise as ranges."""
+def selectors(panel: Panel, views: dict[int, str], default_view: str) -> dict[str, list[str]]:
+    """Return the other views' columns in brief: as patterns if exact, or else as ranges."""
     members = defaultdict(list)
     for column, view in views.items():
-        if view != own_view:
+        if view != default_view:
             members[view].append(column)
     result = {}
     for view, columns in members.items():
-        prefix, suffix = (own.search(panel.names[columns[0]]) for own in (_PREFIX, _SUFFIX))
+        prefix, suffix = (affix.search(panel.names[columns[0]]) for affix in (_PREFIX, _SUFFIX))
         patterns = [prefix and f"{prefix[0]}*", suffix and f"*{suffix[0]}"] * (len(columns) > 1)
-        if exact := [own for own in patterns if own and select(panel.position, own) == columns]:
+        if exact := [glob for glob in patterns if glob and select(panel.position, glob) == columns]:
             result[view] = exact[:1]
             continue
         result[view] = []

@@ -6,7 +6,7 @@ import pandas as pd
 from ...._types import Array
 from ....errors import counted, some
 from ...cohort import CLINICAL
-from ...findings import Finding
+from ...findings import Finding, add_warning
 from ..follow_up.times import PatientOutcomes
 from ..ids.several_rows import CohortRows
 from ..recipe import OUTCOME
@@ -16,24 +16,22 @@ UNKNOWN_STRATUM = "unknown"
 
 
 def guess_strata(reading: Reading) -> str | None:
-    """Only a column so named in outcome.csv: elsewhere it may be meant as a covariate."""
+    """Return the column called stratum in outcome.csv. Elsewhere it may be meant as a covariate."""
     assert reading.outcome is not None
     names = reading.outcome.panel.names if reading.outcome.source.stem == OUTCOME else []
     return next((name for name in names if name.lower() in ("stratum", "strata")), None)
 
 
 def with_strata(X: pd.DataFrame, name: str, findings: list[Finding]) -> None:
-    """Every patient needs a stratum, so those with none get one of their own, in place."""
+    """Give the patients with no stratum one of their own, changing X in place."""
     column = X[CLINICAL, name]
     if (unknown := column.isna()).any():
-        findings.append(
-            Finding(
-                "warning",
-                f"{name} is unknown for {counted(int(unknown.sum()), 'patient')} "
-                f"({some(X.index[unknown])})",
-                f"They form a stratum of their own, '{UNKNOWN_STRATUM}'.",
-                "Fill in the values that are known.",
-            )
+        add_warning(
+            findings,
+            f"{name} is unknown for {counted(int(unknown.sum()), 'patient')} "
+            f"({some(X.index[unknown])})",
+            f"They form a stratum of their own, '{UNKNOWN_STRATUM}'.",
+            "Fill in the values that are known.",
         )
         X[CLINICAL, name] = column = column.astype(object).mask(unknown, UNKNOWN_STRATUM)
     strata = counted(column.nunique(), "level")
@@ -41,7 +39,7 @@ def with_strata(X: pd.DataFrame, name: str, findings: list[Finding]) -> None:
 
 
 def groups_of(reading: Reading, follow_up: PatientOutcomes, rows: CohortRows) -> Array | None:
-    """Each row's group: as the `groups` column says, or else its patient, if any has several."""
+    """Return each row's group: by the `groups` column, or its patient if any has several rows."""
     assert reading.roster is not None
     groups = np.array(reading.roster.ids, object)[follow_up.kept]
     if column := reading.grouping.get("groups"):

@@ -12,7 +12,7 @@ import pandas as pd
 from ...._types import Array
 from ....errors import counted, some
 from ...categories import are_categories, label_key
-from ...findings import Finding, Level, Question, table_setting
+from ...findings import Finding, Level, Question, add_warning, table_setting
 from ...formats.parsing.cells import (
     PLACEHOLDERS,
     has_doubtful_mark,
@@ -45,13 +45,13 @@ class MatchedTable:
     def strips(
         self, columns: Sequence[int], meant: TextAsNumbers | None = None
     ) -> Iterator[tuple[slice, Array]]:
-        """The matched patients' numbers, a few columns at a time."""
+        """Yield the matched patients' numbers a few columns at a time, reading text as `meant`."""
 
-        def numbers(rows: Any, own: Sequence[int]) -> Array:
-            values = self.panel.numbers(rows, own)
+        def numbers(rows: Any, strip: Sequence[int]) -> Array:
+            values = self.panel.numbers(rows, strip)
             if meant:
-                down, across = np.nonzero(self.panel.is_text(rows, own))
-                words = self.panel.text_at(np.asarray(rows)[down], np.asarray(own)[across])
+                down, across = np.nonzero(self.panel.is_text(rows, strip))
+                words = self.panel.text_at(np.asarray(rows)[down], np.asarray(strip)[across])
                 values[down, across] = [meant.get(word, np.nan) for word in words]
             return values
 
@@ -71,30 +71,28 @@ class MatchedTable:
 
 
 def text_advice(file: str, value: str) -> tuple[str | None, Question | None]:
-    """For a number whose decimal mark is in doubt."""
+    """Return a remedy and a question if a cell is a number whose decimal mark is in doubt."""
     if not has_doubtful_mark(value):
         return None, None
     setting = table_setting(file, 'decimal = "." or ","')
     question = Question(("tables", file, "decimal"), f"What is the decimal mark in {file}?", _MARKS)
-    return (
-        f"Its mark could be for decimals or thousands. Use one kind, and set {setting}.",
-        question,
-    )
+    remedy = f"Its mark could be for decimals or thousands. Use one kind, and set {setting}."
+    return remedy, question
 
 
 def is_mutation(word: str) -> bool:
-    """Such as V600E, or several with spaces between."""
+    """Return whether a cell names a mutation such as V600E, or several."""
     return all(map(_PROTEIN_CHANGE.fullmatch, re.split(r"[ ;,]+", word)))
 
 
 def check_numbers(
-    part: MatchedTable, columns: Sequence[int], is_clinical: bool, findings: list[Finding]
+    matched: MatchedTable, columns: Sequence[int], is_clinical: bool, findings: list[Finding]
 ) -> TextAsNumbers:
-    """Report the text in columns that must be numbers, and return that which stands for one.
+    """Report the text in columns of numbers, and return the words that stand for a number.
 
-    One finding stands for all of a kind.
+    One finding stands for all cells of a kind.
     """
-    panel, rows = part.panel, part.rows_used
+    panel, rows = matched.panel, matched.rows_used
     down, across = np.nonzero(panel.is_text(rows, columns))
     down, across = rows[down], np.array(columns, int)[across]
     codes, words = pd.factorize(panel.text_at(down, across))
@@ -122,8 +120,8 @@ def check_numbers(
     meant |= {word: 0.0 for word in words if meant and _WILD_TYPE.fullmatch(word)}
     report("note", cells_with(meant), "names a mutation, so it was read as 1, or as 0 if wild type")
     bounds = {word: float(b[1] or b[2]) for word in words if (b := _BOUND.fullmatch(word))}
-    said = part.settings.get("text")
-    if said == "limit":
+    text_rule = matched.settings.get("text")
+    if text_rule == "limit":
         meant |= bounds
         report(
             "warning", cells_with(bounds), "was read as its limit", "The true value is beyond it."
@@ -132,34 +130,28 @@ def check_numbers(
     wrong = ~blank & ~cells_with(meant)
     word = words[codes[np.argmax(wrong)]] if wrong.any() else ""
     remedy, question = text_advice(panel.file, word)
-    if said == "unknown" and not question:
+    if text_rule == "unknown" and not question:
         blank, wrong = blank | wrong, wrong & False
     advice = "If it stands for zero or a detection limit, write that number."
     report("warning", blank, "is not a number, and was read as unknown", "", advice)
     if wrong.any():
         if not question:
             is_bounded = bool(cells_with(bounds)[wrong].all())
-            remedy, question = _text_remedy(part, across[wrong], is_bounded)
+            remedy, question = _text_remedy(matched, across[wrong], is_bounded)
         cause = "An infinity often comes from the log of zero. " * is_infinite(word)
         is_plain = is_clinical and not is_infinite(word)
         problem = "is in a column of numbers" if is_plain else "is not a finite number"
-        report(
-            "error",
-            wrong,
-            problem,
-            f"{cause}It cannot be modelled.",
-            remedy or "",
-            question=question,
-        )
+        report("error", wrong, problem, f"{cause}It cannot be modelled.", remedy or "", question)
     return meant
 
 
-def _text_remedy(part: MatchedTable, at: Array, is_bounded: bool) -> tuple[str, Question | None]:
-    """`at` is the column of each cell of text. Blanking them is offered only if it leaves those
-    columns something to say.
+def _text_remedy(matched: MatchedTable, at: Array, is_bounded: bool) -> tuple[str, Question | None]:
+    """Return a remedy and a question for cells of text, whose columns `at` gives.
+
+    Reading them as unknown is offered only if those columns would still vary.
     """
-    panel, (columns, counts) = part.panel, np.unique(at, return_counts=True)
-    left = panel.numbers(part.rows_used, columns)
+    panel, (columns, counts) = matched.panel, np.unique(at, return_counts=True)
+    left = panel.numbers(matched.rows_used, columns)
     is_emptied = ~(np.fmax.reduce(left, axis=0) > np.fmin.reduce(left, axis=0)) & (counts > 2)
     answers = {"limit": "Read each as its limit, such as 89 for >89"} if is_bounded else {}
     remedy = "Correct it, or leave it empty."
@@ -187,25 +179,25 @@ def is_categorical(panel: Panel, column: int) -> bool:
     return are_categories(len(known), len(np.unique(known)), cells[is_text].tolist())
 
 
-def categories(part: MatchedTable, column: int, findings: list[Finding]) -> Array:
-    """The matched patients' labels, NaN where unknown."""
-    cells = part.panel.text(column)
-    labels = [cells[row] for row in part.match.rows]
+def categories(matched: MatchedTable, column: int, findings: list[Finding]) -> Array:
+    """Return the matched patients' labels in one spelling each, NaN where unknown."""
+    cells = matched.panel.text(column)
+    labels = [cells[row] for row in matched.match.rows]
     counts = Counter(label for label in labels if not is_unknown(label))
     usual: dict[str, str] = {}
     spelling = {}
     for label in sorted(counts, key=lambda label: (-counts[label], label)):
         spelling[label] = usual.setdefault(label_key(label), label)
-    place: dict[str, Any] = {"file": part.panel.file, "column": part.panel.names[column]}
+    place: dict[str, Any] = {"file": matched.panel.file, "column": matched.panel.names[column]}
     if merged := [f"{label} as {new}" for label, new in spelling.items() if label != new]:
         problem = (
             f"labels that differ only in letter case, spacing or dots were merged ({some(merged)})"
         )
         findings.append(Finding("note", problem, **place))
     if counts and all(map(looks_numeric, counts)) and (marked := [c for c in counts if "," in c]):
-        remedy, question = text_advice(part.panel.file, marked[0])
+        remedy, question = text_advice(matched.panel.file, marked[0])
         problem = f"it was read as categories ({some(marked)}), but they may be numbers"
-        findings.append(Finding("warning", problem, "", remedy or "", question=question, **place))
+        add_warning(findings, problem, "", remedy or "", question=question, **place)
     odd = [label for label in counts if not looks_numeric(label)]
     if 0 < len(odd) < len(counts) / 2 and sum(counts[label] for label in odd) < counts.total() / 10:
         problem = (
@@ -213,5 +205,5 @@ def categories(part: MatchedTable, column: int, findings: list[Finding]) -> Arra
             f"({some(odd)})"
         )
         remedy = "If it should be numbers, correct or empty those cells."
-        findings.append(Finding("warning", problem, "", remedy, **place))
+        add_warning(findings, problem, "", remedy, **place)
     return np.array([spelling.get(label, np.nan) for label in labels], object)
