@@ -1,5 +1,7 @@
 """The field's layouts and names, with made-up values, and what is asked when they fall short."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import pytest
 from gplvm_wphm import WPHM, InputError, read_cohort
 from gplvm_wphm.cohort.reading.read_cohort import examine
 from gplvm_wphm.cohort.reading.read_patients import read_patients
-from tests.cohort.writing import findings, write
+from tests.cohort.writing import findings, noted, write
 
 OUTCOME = "id,time_days,event\na,1,1\nb,2,0\nc,3,1\n"
 
@@ -75,8 +77,10 @@ def test_years_of_a_condition_are_no_endpoint(tmp_path, table):
 
 @pytest.mark.parametrize("named", [0, 1])
 def test_times_split_between_the_dead_and_the_living(tmp_path, table, named):
-    mine = table["E"] == named
-    split = table.assign(time=table["T"].where(mine), other=table["T"].mask(mine), event=table["E"])
+    has_time = table["E"] == named
+    split = table.assign(
+        time=table["T"].where(has_time), other=table["T"].mask(has_time), event=table["E"]
+    )
     cohort = read_cohort(saved(tmp_path, split.drop(columns=["T", "E"])))
     assert cohort.y.tolist() == outcomes(table)
     assert list(cohort.view("clinical")) == ["age", "marker"]
@@ -95,7 +99,7 @@ def test_ids_by_content(tmp_path, table):
 def test_a_row_for_each_endpoint_is_one_question(tmp_path):
     rows = "id,age,time,status,kind", "a,50,2,1,1", "a,50,9,0,2", "b,60,4,1,1", "b,60,4,1,2"
     folder = write(tmp_path, study_tsv=tabs(*rows))
-    (error,) = (found for found in findings(folder) if found.level == "error")
+    (error,) = (finding for finding in findings(folder) if finding.level == "error")
     assert "2 patients, 1 event" in error.question.answers["kind = 2"]
     cohort = read_cohort(folder, settings={"tables": {"study.tsv": {"rows": "kind = 2"}}})
     assert (cohort.y.tolist(), cohort.X.shape) == ([(False, 9), (True, 4)], (2, 1))
@@ -119,9 +123,8 @@ def test_gdc(tmp_path):
     cohort = read_cohort(write(tmp_path, clinical_tsv=text, follow_up_tsv=visits))
     assert (cohort.y.tolist(), cohort.time_unit) == ([(False, 380), (True, 491)], "days")
     assert cohort.X["clinical", "diagnoses.stage"].tolist() == ["III", "I"]
-    notes = " ".join(cohort.notes)
-    assert "treatments.treatment_type" in notes
-    assert "follow_up.tsv: it was not read" in notes
+    assert noted(cohort, "treatments.treatment_type")
+    assert noted(cohort, "follow_up.tsv", "not read")
 
 
 def test_adtte(tmp_path):
@@ -163,7 +166,7 @@ def test_mutations(tmp_path):
     folder = beside_outcome(tmp_path, calls_maf=MAF)
     cohort = read_cohort(folder)
     assert cohort.view("calls").to_dict("list") == {"KRAS": [0, 1, 0], "TP53": [1, 0, 0]}
-    assert "They count as having no mutation" in " ".join(cohort.notes)
+    assert noted(cohort, "calls.maf", "1 patient", "no mutation")
     write(folder / "case_lists", cases_sequenced_txt="case_list_ids: a\tb\n")
     assert read_cohort(folder).X.loc["c"].isna().all()
     features = [("calls", gene) for gene in ("EGFR", "KRAS", "TP53")]
@@ -185,9 +188,7 @@ def test_meta_files_say_what_each_table_is(tmp_path):
         files |= {f"{name}_txt": matrix, f"meta_{name}_txt": meta(name, kind, datatype)}
     cohort = read_cohort(beside_outcome(tmp_path, **files))
     assert cohort.views == ["levels", "rna"]
-    assert "scaled.txt: it was not read, because it holds the measurements of levels" in str(
-        cohort.notes
-    )
+    assert noted(cohort, "scaled.txt", "levels.txt", "z-scores")
 
 
 def test_max_quant(tmp_path):
@@ -227,7 +228,7 @@ def test_counts_are_normalised_and_so_are_new_patients(tmp_path):
         return read_patients(folder, cohort.views, [], cohort.X.columns)[0]
 
     np.testing.assert_allclose(new((7 * counts[1:2]).assign(unknown_gene=10**6)), expected[1:2])
-    with pytest.raises(InputError, match="only 10 of the model's 60 genes"):
+    with pytest.raises(InputError, match=r"10 of .* 60 genes"):
         new(counts.iloc[:, :10])
 
 
@@ -249,15 +250,14 @@ def test_a_remedy_says_its_cost_and_one_that_would_erase_a_column_is_not_offered
     table.loc[3, "age"] = ">89"
     answers = findings(saved(tmp_path, table))[0].question.answers
     assert "80 values" in answers["limit"]
-    assert "lose 1 value in 1 column: 40 patients" in answers["unknown"]
+    assert all(cost in answers["unknown"] for cost in ("1 value", "1 column", "40 patients"))
     cohort = read_cohort(tmp_path, settings={"tables": {"study.csv": {"text": "limit"}}})
     assert cohort.X.loc["p3", ("clinical", "age")] == 89
     calls = table[["id"]].assign(g=["0", "0", "0", "gain"] * 10)
-    error = findings(write(tmp_path, cnv_csv=calls.assign(h=0, i=1, j=2, k=3).to_csv(index=False)))[
-        0
-    ]
+    write(tmp_path, cnv_csv=calls.assign(h=0, i=1, j=2, k=3).to_csv(index=False))
+    error = findings(tmp_path)[0]
     assert (error.value, error.question) == ("gain", None)
-    assert "would erase all that varies in g" in error.remedy
+    assert re.search(r"erase .* g\.", error.remedy)
 
 
 def test_spelling_is_matched_in_files_and_for_a_model(tmp_path, table):

@@ -8,7 +8,7 @@ from gplvm_wphm import WPHM, InputError, read_cohort
 from gplvm_wphm.cohort.categories import natural_order
 from gplvm_wphm.cohort.reading.read_cohort import examine
 from gplvm_wphm.workspace.store import snapshots
-from tests.cohort.writing import findings, write
+from tests.cohort.writing import findings, noted, write
 
 GENES = "id,g\na,1\nb,2\nc,3\nd,4\n"
 
@@ -33,9 +33,10 @@ def read(folder, **outcome):
     ],
 )
 def test_entry_is_found(tmp_path, header):
-    cohort = read_cohort(study(tmp_path, header, "1,5,1", "0,2,0", ",3,1"))
-    assert cohort.y.tolist() == [(True, 5, 1), (False, 2, 0)]
-    assert "1 patient with no entry time (c)" in " ".join(cohort.notes)
+    reading = examine(study(tmp_path, header, "1,5,1", "0,2,0", ",3,1"))
+    assert reading.cohort.y.tolist() == [(True, 5, 1), (False, 2, 0)]
+    assert reading.follow_up.left_out == {"no entry time": ["c"]}
+    assert noted(reading.cohort, "1 patient", "(c)")
 
 
 def test_entry_in_another_table_is_no_covariate_but_an_age_at_entry_is(tmp_path):
@@ -54,7 +55,17 @@ def test_entry_after_the_end_is_asked_about(tmp_path):
     assert read(folder, entry="none").y.dtype.names == ("event", "time")
     saved = {"version": 2, "outcome": {"table": "outcome.csv"}}
     saved["tables"] = {"genes.csv": {"patients": "rows"}}
-    assert "Entry times are not used" in " ".join(read_cohort(folder, settings=saved).notes)
+    cohort = read_cohort(folder, settings=saved)
+    assert cohort.y.tolist() == [(True, 5), (False, 2)]
+    assert noted(cohort, "'entry'", "not used")
+
+
+def test_a_cohort_saved_by_version_2_gains_no_cause_or_strata(tmp_path):
+    folder = study(tmp_path, "time,event,cause,stratum", "1,0,,x", "2,1,cancer,x", "3,1,other,y")
+    saved = {"outcome": {"table": "outcome.csv"}, "tables": {"genes.csv": {"patients": "rows"}}}
+    old, new = (read_cohort(folder, settings=saved | {"version": version}) for version in (2, 3))
+    assert (old.y.dtype.names, old.strata) == (("event", "time"), None)
+    assert (new.y.dtype.names, new.strata) == (("event", "time", "cause"), "stratum")
 
 
 def test_the_age_scale(tmp_path):
@@ -69,7 +80,7 @@ def test_entry_as_a_date(tmp_path):
 
 def test_a_status_of_three_codes(tmp_path):
     folder = study(tmp_path, "time,status", "1,0", "2,1", "3,2")
-    with pytest.raises(InputError, match='also set cause = "status"'):
+    with pytest.raises(InputError, match='cause = "status"'):
         read_cohort(folder)
     y = read(folder, cause="status", cause_labels={"1": "transplant"}).y
     assert y.tolist() == [(False, 1, ""), (True, 2, "transplant"), (True, 3, "2")]
@@ -94,7 +105,7 @@ def test_causes_in_a_table_of_their_own(tmp_path):
     cohort = read(folder, cause="deaths.csv:status")
     assert cohort.y["cause"].tolist() == ["", "cancer", "other", "unknown"]
     assert cohort.views == ["genes"]
-    assert "no cause for 1 event" in " ".join(cohort.notes)
+    assert noted(cohort, "deaths.csv", "1 event")
 
 
 def test_the_first_of_two_events_counts(tmp_path):
@@ -102,7 +113,7 @@ def test_the_first_of_two_events_counts(tmp_path):
     folder = study(tmp_path, "futime,death,pt,pstat", *rows)
     y = read(folder, competing_time="pt", competing_event="pstat").y
     assert y.tolist() == [(1, 4, "pstat"), (1, 9, "death"), (0, 9, ""), (1, 9, "pstat")]
-    with pytest.raises(InputError, match="both its time and its flag"):
+    with pytest.raises(InputError, match="competing_event"):
         read(folder, competing_time="pt")
 
 
@@ -111,7 +122,7 @@ def test_strata(tmp_path):
     cohort = read_cohort(folder, settings={"strata": "site"})
     assert cohort.strata == "site"
     assert cohort.X["clinical", "site"].tolist() == ["1", "2", "unknown"]
-    with pytest.raises(InputError, match="strata is 'ward', but no table"):
+    with pytest.raises(InputError, match=r"strata.*'ward'"):
         read_cohort(folder, settings={"strata": "ward"})
 
 
@@ -178,7 +189,7 @@ def test_references_and_the_whole_design_outlast_a_snapshot(tmp_path):
     orders = [cohort.X["clinical", name].cat.categories.tolist() for name in ("stage", "arm")]
     assert orders == [["II", "I", "III"], ["y", "x"]]
     assert cohort.fingerprint != plain.fingerprint
-    with pytest.raises(InputError, match="no patient has 'IV'"):
+    with pytest.raises(InputError, match=r"'IV'.*stage"):
         read_cohort(folder, settings=settings | {"reference": {"stage": "IV"}})
     snapshots.keep(cohort, tmp_path / "cache" / "s", snapshots.key_of(folder))
     again = snapshots.cohort(folder, tmp_path / "cache")
@@ -194,7 +205,7 @@ def test_text_among_ages_is_read_in_python_as_from_a_file(tmp_path):
     ages.loc[3, "age"] = "?"
     model = WPHM().fit({"clinical": ages}, y)
     assert len(model.coef_) == 1
-    assert "1 cell read as unknown" in " ".join(model.notes_)
+    assert any("age: 1 cell" in note and "'?'" in note for note in model.notes_)
     ages.loc[5, "age"] = ">89"
     y.join(ages).to_csv(tmp_path / "study.csv", index_label="id")
     for attempt in (

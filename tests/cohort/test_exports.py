@@ -7,7 +7,7 @@ import pytest
 from gplvm_wphm import InputError, read_cohort
 from gplvm_wphm.cohort.reading.check_report import review
 from gplvm_wphm.cohort.reading.read_cohort import examine
-from tests.cohort.writing import findings, write
+from tests.cohort.writing import findings, noted, write
 
 COMMENTS = "".join(f"#{word}\t{word}\t{word}\t{word}\n" for word in ("Name", "Text", "STRING", "1"))
 
@@ -43,7 +43,7 @@ def test_a_cbioportal_study(tmp_path):
         [60, "Primary", "G1", 2, 6],
         [50, "Metastasis", "G2", 4, 8],
     ]
-    assert "data_mrna_zscores_ref_all_samples.txt: it was not read" in " ".join(cohort.notes)
+    assert noted(cohort, "data_mrna_zscores_ref_all_samples.txt", "not read")
 
 
 @pytest.mark.parametrize("names", ["OS OS.time", "_OS_IND _OS"])
@@ -63,7 +63,7 @@ def test_xena_tables_and_the_account_of_every_sample(tmp_path, names):
     assert cohort.X["rppa", "A"].fillna(-1).to_dict() == {"TCGA-AA-0001": 4, "TCGA-AA-0002": -1}
     assert reading.accounts[0] == ("rppa.txt", 7, 1, 2, 2, 1, 1)
     assert list(review(reading).patients.values()) == [3, 1, 2, 1]
-    assert "first three parts" in " ".join(cohort.notes)
+    assert noted(cohort, "TCGA barcode")
 
 
 def test_ids_are_matched_loosely_only_where_that_is_safe(tmp_path):
@@ -71,7 +71,7 @@ def test_ids_are_matched_loosely_only_where_that_is_safe(tmp_path):
     write(tmp_path, outcome_csv=outcome, genes_csv="id,g\n7,1\n1,2\nX12.A,3\n")
     cohort = read_cohort(tmp_path)
     assert cohort.X.dropna()["genes", "g"].to_dict() == {"007": 1, "12-a": 3}
-    assert "'7' was taken to be the patient '007'" in " ".join(cohort.notes)
+    assert noted(cohort, "'7'", "'007'")
     with pytest.raises(InputError, match="no id in"):
         read_cohort(tmp_path, settings={"ids": "exact"})
 
@@ -108,11 +108,10 @@ def test_what_gives_away_the_outcome_is_left_out_and_nothing_else(tmp_path, wide
     wide.assign(**leaks).to_csv(tmp_path / "study.csv")
     cohort = read_cohort(tmp_path / "study.csv")
     assert list(cohort.X.columns.get_level_values(1)) == list(wide.columns[2:])
-    notes = " ".join(note for note in cohort.notes if "left out" in note)
-    assert all(name in notes for name in leaks)
+    assert all(noted(cohort, "left out", name) for name in leaks)
     kept = read_cohort(tmp_path / "study.csv", settings={"keep": ["t2"]})
     assert ("features", "t2") in kept.X
-    assert "Scores may be flattered" in " ".join(kept.notes)
+    assert noted(kept, "'t2'", "flattered")
 
 
 def test_leaving_out_a_covariate_spares_the_protein_of_that_name(tmp_path):
@@ -129,9 +128,9 @@ def test_the_report_on_a_cohort_that_reads(tmp_path, wide):
     wide["event"], wide["G1"] = 0, 5
     wide.loc["p3", "time"], wide.loc["p5":, "G2"] = 0, np.nan
     wide.to_csv(tmp_path / "study.csv")
-    found = findings(tmp_path / "study.csv")
-    assert (found[0].level, found[0].problem) == ("error", "there are no events")
-    text = " ".join(map(str, found))
-    assert "line 5, column 'time': '0.0' makes follow-up zero" in text
-    assert "constant or empty (G1)" in text
-    assert "unknown for most patients who have that view (G2)" in text
+    report = findings(tmp_path / "study.csv")
+    assert (report[0].level, report[0].column) == ("error", "event")
+    assert "no events" in report[0].problem
+    assert ("warning", 5, "time", "0.0") in [(f.level, f.line, f.column, f.value) for f in report]
+    assert any("constant" in f.problem and "(G1)" in f.problem for f in report)
+    assert any("unknown" in f.problem and "(G2)" in f.problem for f in report)

@@ -22,19 +22,19 @@ from gplvm_wphm.cohort.formats import base
 from gplvm_wphm.cohort.formats.parsing import isolation
 from gplvm_wphm.cohort.reading.check_report import review
 from gplvm_wphm.cohort.reading.read_cohort import examine
-from tests.cohort.writing import write
+from tests.cohort.writing import noted, write
 
 SEEDS = range(int(os.environ.get("READER_SEEDS", 100)) // 50 + 1)
 
 
 @pytest.fixture
 def in_this_process(monkeypatch):
-    """Starting a process for each file would take most of the time."""
+    """Parse without a process for each file, which would take most of the time."""
     monkeypatch.setattr(base, "run_apart", lambda parse, path: parse())
 
 
 def made_up(seed):
-    """A clinical table with the outcome, and a matrix."""
+    """Return a clinical table with the outcome, and a matrix."""
     rng = np.random.default_rng(seed)
     n, d = rng.integers(8, 18), rng.integers(4, 8)
     ids = pd.Index([f"GSM{100 + i}" for i in rng.permutation(n)], name="id")
@@ -47,7 +47,7 @@ def made_up(seed):
 
 
 def beside(writer):
-    """For a form that holds only the matrix."""
+    """Wrap the writer of a form that holds only the matrix, to write the clinical table too."""
 
     def both(clinical, matrix, folder):
         clinical.to_csv(folder / "clinical.csv")
@@ -199,8 +199,8 @@ def assert_equal(cohort, clinical, matrix):
     assert cohort.y.tolist() == list(zip(clinical["os_event"], clinical["os_days"], strict=True))
     assert (cohort.time_unit, len(cohort.views)) == ("days", 2)
     expected = clinical[["age", "sex"]].join(matrix)
-    found = cohort.X.droplevel(0, axis=1)
-    pd.testing.assert_frame_equal(found, expected, check_names=False, check_like=True)
+    read = cohort.X.droplevel(0, axis=1)
+    pd.testing.assert_frame_equal(read, expected, check_names=False, check_like=True)
     assert set(cohort.view("clinical")) == {"age", "sex"}
 
 
@@ -235,7 +235,7 @@ def test_files_that_r_wrote(name, in_this_process):
     assert cohort.X.loc["p1"].tolist() == [61, "b", "côlon", "Male", 0.25, 0.5]
     assert cohort.X.isna().sum().tolist() == [1, 1, 1, 0, 0, 0]
     assert cohort.X["clinical", "grade"].cat.categories.tolist() == ["c", "b", "a"]
-    assert ("(helper)" in " ".join(cohort.notes)) == name.endswith("rda")
+    assert noted(cohort, "helper") == name.endswith("rda")
 
 
 def test_a_library_runs_in_its_own_process_and_within_a_time(tmp_path, monkeypatch):
@@ -279,4 +279,4 @@ def test_a_cohort_saved_by_version_2_gains_nothing(tmp_path):
         tmp_path, settings=saved | {"tables": {"clinical.csv": {"patients": "rows"}}}
     )
     assert cohort.views == ["clinical"]
-    assert "rna.gct was not read" in " ".join(cohort.notes)
+    assert noted(cohort, "rna.gct", "version = 3")

@@ -10,11 +10,12 @@ from gplvm_wphm.cohort.leaks.detection import leaks_in
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.cohort.reading.read_cohort import examine
 from gplvm_wphm.evaluation import cross_validate
+from tests.cohort.writing import noted
 
 
 @pytest.fixture
 def study():
-    """Death, relapse, and a marker with a hazard ratio of 3."""
+    """Return a cohort with death, relapse, and a marker with a hazard ratio of 3."""
     rng, n = np.random.default_rng(0), 150
     marker = rng.normal(size=n)
     death, end = 900 * rng.exponential(size=n) / 3**marker, rng.uniform(100, 3000, n)
@@ -35,10 +36,10 @@ def genes(table, d):
 
 
 def test_each_kind_of_leak_is_found_and_no_true_predictor_is_blamed():
-    found, blamed = rates(400, 15)
+    caught, blamed = rates(400, 15)
     assert not blamed
-    assert len(found) == 10
-    assert min(found.values()) >= 12
+    assert len(caught) == 10
+    assert min(caught.values()) >= 12
 
 
 def test_a_pair_is_left_out_offered_as_an_endpoint_and_can_be_put_back(tmp_path, study):
@@ -46,13 +47,13 @@ def test_a_pair_is_left_out_offered_as_an_endpoint_and_can_be_put_back(tmp_path,
     reading = examine(tmp_path)
     assert list(reading.cohort.view("clinical")) == ["marker"]
     assert list(reading.endpoints) == ["a/b"]
-    assert "(b): it is the flag that goes with the time 'a'" in " ".join(reading.cohort.notes)
+    assert noted(reading.cohort, "(b)", "flag", "'a'")
     other = read_cohort(tmp_path, endpoint="a/b")
     assert other.y.tolist() == list(zip(study["b"] == 1, study["a"], strict=True))
     assert list(other.view("clinical")) == ["marker"]
     kept = read_cohort(tmp_path, settings={"keep": ["a"]})
     assert list(kept.view("clinical")) == ["marker", "a"]
-    assert "Scores may be flattered" in " ".join(kept.notes)
+    assert noted(kept, "'a'", "flattered")
 
 
 def test_a_time_in_months_among_genes_and_its_flag_in_another_table(tmp_path, study):
@@ -75,7 +76,7 @@ def test_on_the_age_scale_ages_are_no_leak_but_the_age_at_exit_is():
 @pytest.mark.parametrize("model", [WPHM(screen=5, time_unit="days"), GPLVMWPHM(1)])
 def test_a_fit_warns(study, model):
     X = {"clinical": study[["marker"]], "rna": genes(study, 60).assign(g3=study["a"])}
-    with pytest.warns(FitWarning, match=r"g3 in rna \(it often equals the follow-up time\)"):
+    with pytest.warns(FitWarning, match=r"g3 in rna .*equals"):
         model.fit(X, outcome(study))
     assert "leaked" in " ".join(model.notes_)
 

@@ -2,7 +2,7 @@ import pytest
 
 from gplvm_wphm import InputError, read_cohort
 from gplvm_wphm.cohort.reading.read_cohort import examine
-from tests.cohort.writing import findings, write
+from tests.cohort.writing import findings, noted, write
 
 GENES = "id,g\na,1\nb,2\nc,3\n"
 
@@ -43,9 +43,10 @@ def test_codes_whose_meaning_is_certain(tmp_path, name, event, censored):
 )
 def test_doubtful_codes_are_asked_about_and_the_answer_is_obeyed(tmp_path, name, first, second):
     folder = study(tmp_path, f"time,{name}", f"1,{first}", f"2,{second}", f"3,{second}")
-    with pytest.raises(InputError, match=rf"line \d, column '{name}'.*event_values"):
-        read_cohort(folder)
-    assert findings(folder)[0].question.setting == ("outcome", "event_values")
+    error = findings(folder)[0]
+    assert (error.level, error.column, error.line in (2, 3)) == ("error", name, True)
+    assert error.question.setting == ("outcome", "event_values")
+    assert "event_values" in error.remedy
     for answer, events in ((first, [True, False, False]), (second, [False, True, True])):
         settings = {"outcome": {"event_values": [answer]}}
         assert read_cohort(folder, settings=settings).y["event"].tolist() == events
@@ -53,12 +54,12 @@ def test_doubtful_codes_are_asked_about_and_the_answer_is_obeyed(tmp_path, name,
 
 def test_an_open_question_hides_no_other_error(tmp_path):
     folder = write(study(tmp_path, "time,censored", "1,0", "2,1"), genes_csv="id,g\na,1\nb,low\n")
-    assert [found.value for found in findings(folder) if found.level == "error"] == ["0", "low"]
+    assert [error.value for error in findings(folder) if error.level == "error"] == ["0", "low"]
 
 
 def test_an_event_column_that_another_contradicts_is_refused(tmp_path):
     folder = study(tmp_path, "time,event,vital_status", "1,1,Alive", "2,0,Dead")
-    with pytest.raises(InputError, match="'vital_status' says that the patient is alive"):
+    with pytest.raises(InputError, match=r"'event'.*'vital_status'"):
         read_cohort(folder)
 
 
@@ -81,7 +82,7 @@ def test_two_dates(tmp_path, start, end):
 
 def test_day_or_month_first_is_asked_about(tmp_path):
     folder = study(tmp_path, "start,end,event", "01/02/2021,01/03/2021,1")
-    with pytest.raises(InputError, match=r"'01/02/2021' could have the day or.*date_order"):
+    with pytest.raises(InputError, match=r"'01/02/2021'.*date_order"):
         read_cohort(folder)
     for order, days in (("day first", 28), ("month first", 1)):
         assert read_cohort(folder, settings={"outcome": {"date_order": order}}).y["time"] == days
@@ -90,7 +91,7 @@ def test_day_or_month_first_is_asked_about(tmp_path):
 @pytest.mark.parametrize("end", ["03/25/2021", "March 2021", "31/02/2021"])
 def test_a_date_is_never_bent_to_fit(tmp_path, end):
     folder = study(tmp_path, "start_date,end_date,event", f"01/02/2021,{end},1")
-    with pytest.raises(InputError, match="is not a whole date with the day first"):
+    with pytest.raises(InputError, match=f"'{end}'.*day first"):
         read_cohort(folder, settings={"outcome": {"date_order": "day first"}})
 
 
@@ -98,7 +99,7 @@ def test_a_last_sighting_serves_only_the_censored(tmp_path):
     header = "vital_status,days_to_death,days_to_last_follow_up"
     cohort = read_cohort(study(tmp_path, header, "Dead,30,10", "Alive,'--,50", "Dead,,70"))
     assert (cohort.y.tolist(), cohort.time_unit) == ([(True, 30), (False, 50)], "days")
-    assert "1 patient with no follow-up time (c)" in " ".join(cohort.notes)
+    assert noted(cohort, "no follow-up time", "(c)")
 
 
 def test_a_date_of_death_is_an_event(tmp_path):
@@ -132,5 +133,5 @@ def test_endpoints(tmp_path):
 
 def test_one_patient_cannot_have_two_outcomes(tmp_path):
     folder = write(tmp_path, outcome_csv="id,time,event\na,1,1\nb,2,0\na,3,1\n", genes_csv=GENES)
-    with pytest.raises(InputError, match=r"line 4.*line 2\) with a different outcome"):
+    with pytest.raises(InputError, match=r"line 4.*line 2.*different outcome"):
         read_cohort(folder)

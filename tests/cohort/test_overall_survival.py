@@ -29,5 +29,5 @@ def test_only_overall_survival_is_taken_for_death(time, event, values, expected)
 
 def test_the_example_says_so_and_is_the_cohort_that_was_released():
     released = json.loads((Path(__file__).parents[1] / "fixtures" / "v1-run.json").read_text())
-    assert example("tcga_acc").event_is_death
-    assert example("tcga_acc").fingerprint == released["data"]
+    cohort = example("tcga_acc")
+    assert (cohort.event_is_death, cohort.fingerprint) == (True, released["data"])

@@ -6,6 +6,7 @@ import pytest
 
 from gplvm_wphm import InputError, read_cohort
 from gplvm_wphm.files import bundled
+from tests.cohort.writing import noted
 from tests.helpers import messy_cohort, write_cohort
 
 OUTCOME = "id,time,event\n007,1.5,1\n7,0,0\nNA,3,1\n"
@@ -48,12 +49,10 @@ def test_tabs_gzip_and_byte_order_marks(tmp_path):
 
 
 def test_what_is_left_out_or_assumed_is_noted(tmp_path):
-    notes = " ".join(
-        read_cohort(folder(tmp_path, **{"genes.csv": VIEW + "x,1,2\n", "more.xlsx": "?"})).notes
-    )
-    assert "1 patient with no outcome (x)" in notes
-    assert "more.xlsx was not read" in notes
-    assert "taken to be in years" in notes
+    cohort = read_cohort(folder(tmp_path, **{"genes.csv": VIEW + "x,1,2\n", "more.xlsx": "?"}))
+    assert noted(cohort, "no outcome", "(x)")
+    assert noted(cohort, "more.xlsx", "not read")
+    assert noted(cohort, "years", "time_unit")
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pytest
 
 from gplvm_wphm import InputError, read_cohort
 from gplvm_wphm.cohort.formats.parsing import size_limits
-from tests.cohort.writing import write
+from tests.cohort.writing import noted, write
 
 OUTCOME = "id,time,event\na,1,1\nb,2,0\n"
 
@@ -108,7 +108,7 @@ def test_repeated_and_dated_gene_names(tmp_path):
         "TP53 (2)": 5,
         "1-Mar": 7,
     }
-    assert "MARCH1 or MARC1" in " ".join(cohort.notes)
+    assert noted(cohort, "1-Mar", "dates")
 
 
 def workbook(path, **sheets):
@@ -128,7 +128,7 @@ def test_sheets_are_tables_and_one_can_be_chosen(tmp_path):
     book = workbook(tmp_path / "all.xlsx", Outcome=outcome, raw=raw, scaled=[["id", "z"], ["a", 9]])
     cohort = read_cohort(book)
     assert list(cohort.X) == [("raw", "MYC"), ("raw", "SEPT7"), ("scaled", "z")]
-    assert "1 cell with an error" in " ".join(cohort.notes)
+    assert noted(cohort, "1 cell", "error")
     assert list(read(tmp_path, {"all.xlsx": {"sheet": "scaled"}}).X) == [("all", "z")]
     with pytest.raises(InputError, match="Choose one of: Outcome, raw, scaled"):
         read(tmp_path, {"all.xlsx": {"sheet": "other"}})

@@ -24,7 +24,7 @@ ID_FORMS = ("{:03d}", "P-{}", "pat {}", "TCGA-AB-{:04d}", "=Ü{}")
 
 
 def write(folder, **files):
-    """`genes_csv="…"` is genes.csv."""
+    """Write files into the folder, and return it: `genes_csv="…"` is genes.csv."""
     folder.mkdir(exist_ok=True)
     for key, content in files.items():
         name = ".".join(key.rsplit("_", 1))
@@ -36,12 +36,17 @@ def findings(folder, **options):
     return review(examine(folder, **options)).findings
 
 
+def noted(cohort, *phrases):
+    """Return whether one of the cohort's notes has all of these names or key phrases."""
+    return any(all(phrase in note for phrase in phrases) for note in cohort.notes)
+
+
 def pick(rng, options):
     return options[rng.integers(len(options))]
 
 
 def random_cohort(rng):
-    """Each view's frame, and the outcomes."""
+    """Return each view's frame, and the outcomes."""
     n, form = rng.integers(6, 19), pick(rng, ID_FORMS)
     ids = [form.format(i + 1) for i in rng.permutation(n)]
     outcome = pd.DataFrame(
@@ -113,7 +118,7 @@ def _save_text(rng, rows, stem):
 
 
 def save_cohort(rng, views, outcome, folder):
-    """In a form drawn at random. Returns the path to read."""
+    """Save a cohort in a form drawn at random, and return the path to read."""
     write(folder, cohort_toml='version = 2\ntime_unit = "months"')
     names = pick(rng, (("time", "event"), ("OS_MONTHS", "OS_STATUS"), ("Survival time", "Status")))
     codes = np.array(pick(rng, CODINGS), object)[outcome["event"].astype(int)]

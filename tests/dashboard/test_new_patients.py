@@ -45,9 +45,9 @@ def saved_model(model, tmp_path_factory):
 def test_a_patient_is_the_same_pasted_uploaded_and_on_the_command_line(
     model, saved_model, tmp_path, capsys, text, expected
 ):
-    pasted, notes = read_pasted(model, text, write(tmp_path / "pasted"))
+    pasted, notes = read_pasted(model, text, write(tmp_path / "given-1"))
     assert [row.dropna().to_dict() for _, row in pasted.iterrows()] == [expected]
-    folder = write(tmp_path / "uploaded", clinic_csv=text)
+    folder = write(tmp_path / "given-2", clinic_csv=text)
     uploaded, upload_notes = read_uploaded(model, folder)
     pd.testing.assert_frame_equal(uploaded, pasted)
     pd.testing.assert_frame_equal(new_patients(model, folder / "clinic.csv")[0], pasted)
