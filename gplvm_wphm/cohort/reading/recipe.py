@@ -9,12 +9,13 @@ from typing import Any
 import tomli_w
 
 from ...errors import some
-from ..findings import Finding, Refusal
+from ..findings import Finding, Refusal, add_warning
 from ..outcome import UNITS_PER_YEAR
 from ..transforms import TRANSFORMS
 
 FILE = "cohort.toml"
 FORMAT_VERSION = 3
+OUTCOME = "outcome"  # the name, without its suffix, of a table that needs no setting to be found
 NO_COLUMN = "none"  # for a setting whose column would otherwise be guessed
 Recipe = dict[str, Any]
 
@@ -93,6 +94,7 @@ def read_recipe(path: Path | None, findings: list[Finding]) -> Recipe:
 
 
 def checked(settings: Mapping[str, Any], findings: list[Finding]) -> Recipe:
+    """Return the settings that the schema knows, and refuse a later version or a wrong value."""
     version = settings.get("version", 1)
     if version not in range(1, FORMAT_VERSION + 1):
         problem = f"it has version {version!r}, and this release reads up to {FORMAT_VERSION}"
@@ -104,7 +106,7 @@ def checked(settings: Mapping[str, Any], findings: list[Finding]) -> Recipe:
         raise Refusal(f"these are not settings: {some(unknown)}", remedy, file=FILE)
     if unknown:  # version 1 let people keep their own remarks here
         problem = f"ignored the unknown settings {some(sorted(unknown))}"
-        findings.append(Finding("warning", problem, file=FILE))
+        add_warning(findings, problem, file=FILE)
     return recipe
 
 
@@ -132,16 +134,6 @@ def _checked(
     return result
 
 
-def is_first_format(recipe: Recipe) -> bool:
-    return recipe.get("version", 1) == 1 and recipe.keys() <= {"version", "time_unit"}
-
-
-def was_saved_before_version_3(recipe: Recipe) -> bool:
-    """Whether it spells out every choice, as the Import page did. Later guesses leave it alone."""
-    laid_out = any("patients" in own for own in recipe.get("tables", {}).values())
-    return recipe.get("version") == 2 and "table" in recipe.get("outcome", {}) and laid_out
-
-
 def value_at(recipe: Recipe, setting: Sequence[str], default: Any = None) -> Any:
     for key in setting[:-1]:
         recipe = recipe.get(key, {})
@@ -149,7 +141,7 @@ def value_at(recipe: Recipe, setting: Sequence[str], default: Any = None) -> Any
 
 
 def changed(recipe: Recipe, setting: Sequence[str], value: Any) -> Recipe:
-    """A copy with one setting changed, or removed by None, and without those that rested on it."""
+    """Return a copy with one setting changed, or removed by None, less those that rested on it."""
     result = copy.deepcopy(recipe)
     voided = _VOIDS.get(tuple(setting), [])
     if setting[0] == "tables" and setting[-1] == "patients":

@@ -12,15 +12,15 @@ import pandas as pd
 from dash import Dash
 from flask import current_app, request
 
+from ...cohort.reading.read_patients import read_patients
 from ...errors import InputError, collected_warnings
 from ...model.estimator import GPLVMWPHM
 from ...model.fitted.assessment import assess
 from ...workspace.analysis import FIT, Analysis
 from ..context import analysis_at, workspace
 from ..lookup import Names
-from . import pasted
 
-_KEPT = 16
+_KEPT = 16  # sets of patients for each user; a judgement, to bound the server's memory
 _SCRATCH = "given-"
 _PASTED = "The pasted text"
 
@@ -55,7 +55,7 @@ class Shelf:
 
 
 def shelf() -> Shelf:
-    """The signed-in user's own."""
+    """Return the signed-in user's shelf of new patients."""
     return current_app.extensions["given patients"].setdefault(workspace().user, Shelf())
 
 
@@ -67,26 +67,46 @@ def _scratch(analysis: Analysis) -> "tempfile.TemporaryDirectory[str]":
     return tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=analysis.workspace.cache)
 
 
-def _shelve(model: GPLVMWPHM, folder: str) -> str:
+def read_uploaded(model: GPLVMWPHM, folder: Path) -> tuple[pd.DataFrame, list[str]]:
+    """Return the patients in a folder's files, and notes that name none of the server's paths."""
+
+    def without_paths(message: str) -> str:
+        message = message.replace(f"{folder}/", "").replace(folder.name, "What was given")
+        return message.replace(f"{_PASTED}.txt", _PASTED)
+
+    files, features = list(folder.iterdir()), model.fitted_.columns
+    source, views = files[0] if len(files) == 1 else folder, features.unique(level=0)
     try:
-        table, notes = pasted.read(model, Path(folder))
+        table, notes = read_patients(source, views, model.fitted_.clinical_categories, features)
     except InputError as error:
-        raise InputError(str(error).replace(f"{_PASTED}.txt", _PASTED)) from error
-    notes = [note.replace(f"{_PASTED}.txt", _PASTED) for note in notes]
+        raise InputError(without_paths(str(error))) from error
     with collected_warnings() as unusable:
         assess(model.fitted_, table)  # refuses or notes what the model cannot use
+    return table, [*map(without_paths, notes), *unusable]
+
+
+def read_pasted(model: GPLVMWPHM, text: str, folder: Path) -> tuple[pd.DataFrame, list[str]]:
+    """Save the text in an empty folder, and read it as an uploaded file."""
+    (folder / f"{_PASTED}.txt").write_text(text, "utf-8", "replace")
+    return read_uploaded(model, folder)
+
+
+def _shelve(table: pd.DataFrame, notes: list[str]) -> str:
     workspace().log("give new patients")
-    return shelf().put(table, notes + unusable)
+    return shelf().put(table, notes)
 
 
 def from_text(analysis: Analysis, model: GPLVMWPHM, text: str) -> str:
+    """Put pasted patients on the user's shelf, and return their token."""
     with _scratch(analysis) as folder:
-        (Path(folder) / f"{_PASTED}.txt").write_text(text, "utf-8", "replace")
-        return _shelve(model, folder)
+        return _shelve(*read_pasted(model, text, Path(folder)))
 
 
 def _receive() -> tuple[dict[str, Any], int]:
-    """Streamed to disk and read there: a file sent through a callback can crash the tab."""
+    """Read uploaded patients, and answer with their token or the problem.
+
+    The files are streamed to disk, since one sent through a callback can crash the tab.
+    """
     if "X-Requested-With" not in request.headers:  # which another site's form cannot send
         return {"problem": "Send patients from the Patient page."}, 403
     try:
@@ -100,7 +120,7 @@ def _receive() -> tuple[dict[str, Any], int]:
                 if path.exists():
                     raise InputError(f"Two files are called {path.name}. Send one of them.")
                 upload.save(path)
-            return {"token": _shelve(model, folder)}, 200
+            return {"token": _shelve(*read_uploaded(model, Path(folder)))}, 200
     except InputError as error:
         return {"problem": str(error)}, 200
     except (OSError, ValueError) as error:

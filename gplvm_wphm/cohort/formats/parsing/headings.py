@@ -4,23 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
-_ENDPOINT_PHRASES = {
-    "os": "overall surv(ival)?",
-    "dss": "(disease|cancer) specific( survival)?",
-    "dfs": "disease free( survival)?",
-    "pfs": "progress(ion)? free( survival)?|progression",
-    "rfs": "(relapse|recurrence) free( survival)?|relapsed?|recurrence",
-    "efs": "event free( survival)?",
-    "dmfs": "(distant )?metastasis free( survival)?",
-}
-ENDPOINTS = {*_ENDPOINT_PHRASES, "pfi", "dfi", "css", "bcss", "mfs", "ttp", "ttr"}
-_UNITS = {
-    "days": {"days", "day"},
-    "weeks": {"weeks", "week", "wks"},
-    "months": {"months", "month", "mos", "mo"},
-    "years": {"years", "year", "yrs", "yr"},
-}
-_OF_OUTCOME = {"time", "futime", "event", "death", "days", "months", "years", *ENDPOINTS}
+from ...vocabulary import ENDPOINT_PHRASES, ENGLISH, GLUED_END, GLUED_START, MARKS_OUTCOME, UNITS
+
 _PATIENT = re.compile(
     r"(bcr |icgc )?(patient|case|subject|participant|person|donor) ?(id|identifier|barcode)?"
     r"|(patients|cases?|cases submitter|case submitter) id"
@@ -40,37 +25,16 @@ _CLINICAL = re.compile(
     r"|nodes?|histology|treatment|therapy|chemotherapy|arm|menopaus\w+|status)\b"
 )
 
-
-_TRANSLATIONS = {  # French, German, Spanish, Italian, Portuguese and Dutch, without accents
-    "days": "jours jour tage tagen dias giorni dagen",
-    "weeks": "semaines wochen semanas settimane weken",
-    "months": "mois monate monaten meses mesi maanden",
-    "years": "annees ans jahre jahren anos anni jaren",
-    "time": "duree delai temps zeit dauer tiempo tempo tijd duur",
-    "survival": "survie uberleben ueberleben supervivencia sopravvivenza sobrevida overleving",
-    "survival time": "uberlebenszeit ueberlebenszeit overlevingsduur",
-    "followup": "suivi recul nachbeobachtung seguimiento seguimento",
-    "death": "deces tod muerte defuncion decesso morte obito overlijden",
-    "dead": "decede decedee mort verstorben fallecido muerto deceduto morto overleden",
-    "alive": "vivant vivante lebend lebt vivo levend",
-    "event": "evenement ereignis evento",
-    "status": "statut etat estado stato",
-    "relapse": "rechute recidive rezidiv recaida recidiva",
-}
-_ENGLISH = {word: ours for ours, theirs in _TRANSLATIONS.items() for word in theirs.split()}
-_ENDING = r"(?=(?:months?|days?|years?|weeks?|time|event|status|cens(?:or|ored)?)(?![a-z]))"
+_ENDING = rf"(?=(?:{GLUED_END})(?![a-z]))"
 _CAPITALS = re.compile(rf"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{{2}})(?:{_ENDING}|(?=[A-Z][a-z]{{3}}))")
-_GLUED = re.compile(
-    rf"\b(?!futime|survtime)({'|'.join(ENDPOINTS)}|surv|survival|fu|followup|vital|death|event|time)"
-    + _ENDING
-)
+_GLUED = re.compile(rf"\b(?!futime|survtime)({GLUED_START}){_ENDING}")
 _CHANNEL = re.compile(r"[:.]ch\d$")  # GEOquery ends each characteristic's name with it
 LEGEND = re.compile(r"\s*[(\[][^()\[\]]*\d[^()\[\]]*[)\]]\s*$")  # as in "Status (1 = dead)"
 
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> str:
-    """`OS.time`, `osTime`, `OStime` and ` OS (time)` are all `os time`.
+    """Split a name into lower-case words: `OS.time`, `osTime` and `OStime` all give `os time`.
 
     Words for follow-up in some other languages come out in English.
     """
@@ -78,21 +42,22 @@ def words(name: str) -> str:
         name = "".join(
             c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
         )
-    own = re.findall(r"[^\W_]+", _CAPITALS.sub(" ", _CHANNEL.sub("", name)).casefold())
-    return _GLUED.sub(r"\1 ", " ".join([_ENGLISH.get(word, word) for word in own]))
+    pieces = re.findall(r"[^\W_]+", _CAPITALS.sub(" ", _CHANNEL.sub("", name)).casefold())
+    return _GLUED.sub(r"\1 ", " ".join([ENGLISH.get(word, word) for word in pieces]))
 
 
 def tokens(name: str) -> set[str]:
-    """The name's words, with an endpoint that is spelled out replaced by its initials."""
+    """Return the set of a name's words, with a spelled-out endpoint replaced by its initials."""
     text = words(LEGEND.sub("", name) if re.search("[=:]", name) else name)
-    for short, phrase in _ENDPOINT_PHRASES.items():
+    for short, phrase in ENDPOINT_PHRASES.items():
         text = re.sub(rf"\b({phrase})\b", short, text)
     return set(text.split())
 
 
 def unit_in(name: str) -> str | None:
-    found = [unit for unit, spellings in _UNITS.items() if spellings & set(words(name).split())]
-    return found[0] if len(found) == 1 else None
+    """Return the unit of time that a name mentions, if it mentions just one."""
+    units = [unit for unit, spellings in UNITS.items() if spellings & set(words(name).split())]
+    return units[0] if len(units) == 1 else None
 
 
 def _is_called(name: str, *patterns: re.Pattern[str]) -> bool:
@@ -117,7 +82,7 @@ def names_id(name: str) -> bool:
 
 
 def names_annotation(name: str) -> bool:
-    """Whether it heads a column of features' names or details, as when patients are columns."""
+    """Return whether a heading is that of features' names or details, such as `Gene symbol`."""
     return bool(_ANNOTATION.fullmatch(words(name)))
 
 
@@ -126,4 +91,4 @@ def names_covariate(name: str) -> bool:
 
 
 def names_outcome(name: str) -> bool:
-    return bool(tokens(name) & _OF_OUTCOME)
+    return bool(tokens(name) & MARKS_OUTCOME)
