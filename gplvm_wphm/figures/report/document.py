@@ -3,7 +3,6 @@
 import json
 import platform
 from datetime import UTC, datetime
-from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
@@ -15,6 +14,7 @@ from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL
 from ...evaluation.interpretation.atlas import riskiest_dimensions
 from ...evaluation.scores.curves import held_out_groups, median_follow_up
+from ...libraries import library_versions
 from ...model.survival.kaplan_meier import KaplanMeier
 from .. import checks, tables
 from .. import comparison as compared
@@ -30,7 +30,6 @@ from .study import Study
 from .summary import DISTRUST, has_rivals, statements
 
 _WIDTH = 680  # pixels: fits A4 and Letter
-_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn")
 Item = dict[str, Any]
 
 
@@ -169,7 +168,7 @@ def _validation(study: Study, comparison: Comparison) -> list[Item]:
 def _record(study: Study) -> dict[str, str]:
     settings = study.model.get_params()
     arguments = ", ".join(f"{k}={value!r}" for k, value in settings.items() if value is not None)
-    used = {n: version(n) for n in _LIBRARIES} if study.libraries is None else study.libraries
+    used = library_versions() if study.libraries is None else study.libraries
     libraries = ", ".join(f"{name} {number}" for name, number in used.items())
     earlier, python = study.earlier_release, f", Python {platform.python_version()}"
     later = f"; this report was written later, by {__version__}"

@@ -11,8 +11,6 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 from zipfile import BadZipFile, ZipFile
@@ -28,6 +26,7 @@ from ...evaluation.interpretation.pathways import Pathways
 from ...evaluation.interpretation.scan import Scan
 from ...evaluation.validation.external import Validation
 from ...files import delete, replacing
+from ...libraries import library_versions
 from ...model.estimator import GPLVMWPHM
 from .folder import Workspace
 from .memory import forget_all, remembered
@@ -57,13 +56,10 @@ Result = (
 Keep = Callable[[str, Result | Encoded], None]
 MAIN = "result"
 FIRST_REPEAT = ".fold-first"  # after a key: its result so far, which goes once the result is whole
-LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn")
 _CLASSES = {
     kind.__name__: kind
     for kind in (Comparison, Validation, Selection, Atlas, Pathways, Subtypes, Scan, dict)
 }
-
-_installed = cache(version)  # looking one up takes longer than writing a fold
 
 
 class Results:
@@ -136,8 +132,7 @@ def writing(path: Path) -> Iterator[Keep]:
             with bundle.open(f"{part}.{result.kind}", "w", force_zip64=True) as stream:
                 stream.write(result.content)
 
-        libraries = {name: _installed(name) for name in LIBRARIES}
-        keep("format", {"version": FORMAT_VERSION, "libraries": libraries})
+        keep("format", {"version": FORMAT_VERSION, "libraries": library_versions()})
         yield keep
 
 
