@@ -25,11 +25,12 @@ from gplvm_wphm import SimulatedView, simulate_cohort
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import cross_validate
 from gplvm_wphm.progress import silent
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.results import MAIN, Results
 from gplvm_wphm.workspace.store.runs import Runs
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT
 
 SIZES = {"tall": (20_000, 500), "wide": (500, 50_000)}
 REPEATS = 5

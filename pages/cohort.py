@@ -19,9 +19,10 @@ from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.missing import coverage
 from gplvm_wphm.figures.survival import observed_survival
 from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
-from gplvm_wphm.workspace.analysis import FIT, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.examples import EXAMPLES
+from gplvm_wphm.workspace.tasks import FIT
 
 dash.register_page(__name__, path="/", name="Cohort", title="Cohort · GPLVM-WPHM", order=0)
 _MOST_CAUSES = 3

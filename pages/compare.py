@@ -20,9 +20,10 @@ from gplvm_wphm.evaluation.validation.suspicion import SUSPECT
 from gplvm_wphm.figures import checks, tables
 from gplvm_wphm.figures import comparison as figures
 from gplvm_wphm.figures.theme import interval
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, SECOND, VERDICT, VIEWS, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.second import Second
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, SECOND, VERDICT, VIEWS
 
 dash.register_page(__name__, path="/compare", name="Compare", title="Compare · GPLVM-WPHM", order=3)
 

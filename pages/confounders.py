@@ -14,7 +14,8 @@ from gplvm_wphm.dashboard.settings_form import ADJUST, adjustment_choice, checke
 from gplvm_wphm.evaluation.interpretation.associations import clinical_names
 from gplvm_wphm.evaluation.interpretation.overview import Interpretation
 from gplvm_wphm.figures.interpretation.confounding import confounder_warnings, heat_map
-from gplvm_wphm.workspace.analysis import INTERPRETATION, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
+from gplvm_wphm.workspace.tasks import INTERPRETATION
 
 dash.register_page(
     __name__,

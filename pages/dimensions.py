@@ -11,8 +11,8 @@ from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
 from gplvm_wphm.evaluation import Selection
 from gplvm_wphm.figures.dimensions import evidence_curves, held_out_curves, reproducibility_curve
 from gplvm_wphm.figures.tables import all_fits
-from gplvm_wphm.workspace.analysis import SELECTIONS
 from gplvm_wphm.workspace.settings import Settings
+from gplvm_wphm.workspace.tasks import SELECTIONS
 
 dash.register_page(
     __name__, path="/dimensions", name="Dimensions", title="Dimensions · GPLVM-WPHM", order=1

@@ -13,11 +13,13 @@ from gplvm_wphm.dashboard.downloads import link
 from gplvm_wphm.dashboard.interpreted import SECTION, coloured_map
 from gplvm_wphm.dashboard.lookup import lookup
 from gplvm_wphm.evaluation.interpretation.associations import clinical_names
+from gplvm_wphm.evaluation.interpretation.scan import run_scan
 from gplvm_wphm.figures.interpretation import single_features
 from gplvm_wphm.figures.names import feature_label, readable
 from gplvm_wphm.figures.survival import observed_survival
 from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
-from gplvm_wphm.workspace.analysis import FIT, SCAN, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
+from gplvm_wphm.workspace.tasks import FIT, SCAN
 
 dash.register_page(
     __name__,
@@ -123,10 +125,11 @@ def _ratios(analysis: Analysis, column: int, covariates: list[str]) -> list[Any]
     others = [name for name in covariates if ("clinical", name) != itself]
     models: dict[str, list[str]] = {"Alone": []}
     models |= {f"Adjusted for {', '.join(map(readable, others))}": others} if others else {}
+    cause, strata = analysis.settings.cause, analysis.settings.strata
     tables, notes = {}, []
     for name, adjust_for in models.items():
         try:
-            scan = analysis.scan(adjust_for, only=column)
+            scan = run_scan(analysis.whole_cohort, adjust_for, cause, strata, only=column)
         except InputError as error:
             notes.append(str(error))
         else:

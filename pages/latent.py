@@ -13,7 +13,7 @@ from gplvm_wphm.dashboard.latent import fit_summary, group, maps
 from gplvm_wphm.figures.explanations import top_features
 from gplvm_wphm.figures.tables import strongest
 from gplvm_wphm.spreadsheets import as_csv
-from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, INTERPRETATION
+from gplvm_wphm.workspace.tasks import FIT, HELD_OUT, INTERPRETATION
 
 dash.register_page(
     __name__, path="/latent", name="Latent space", title="Latent space · GPLVM-WPHM", order=2

@@ -16,8 +16,9 @@ from gplvm_wphm.evaluation.interpretation.associations import FDR
 from gplvm_wphm.evaluation.interpretation.gene_sets import BUILT_IN, CREDIT
 from gplvm_wphm.evaluation.interpretation.overview import Interpretation
 from gplvm_wphm.figures.interpretation import enrichment
-from gplvm_wphm.workspace.analysis import FIT, INTERPRETATION, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.store.gmt_files import GmtFiles
+from gplvm_wphm.workspace.tasks import FIT, INTERPRETATION
 
 dash.register_page(
     __name__,

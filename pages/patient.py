@@ -32,7 +32,7 @@ from gplvm_wphm.dashboard.patient.scenario import (
     start_of,
 )
 from gplvm_wphm.errors import InputError
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT
 
 dash.register_page(__name__, path="/patient", name="Patient", title="Patient · GPLVM-WPHM", order=4)
 

@@ -8,9 +8,8 @@ from dash import Output, callback, html
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
 from gplvm_wphm.dashboard.downloads import link
-from gplvm_wphm.dashboard.labels import TASK_LABELS
-from gplvm_wphm.workspace.analysis import FIT, TASKS
 from gplvm_wphm.workspace.script import script
+from gplvm_wphm.workspace.tasks import FIT, RUN_TASKS, TASKS
 
 dash.register_page(__name__, path="/report", name="Report", title="Report · GPLVM-WPHM", order=5)
 
@@ -30,7 +29,7 @@ def layout(**_query: str) -> html.Div:
     return ui.page("Report", lead, ui.loading("report-body"))
 
 
-@callback(Output("report-body", "children"), QUERY, changes(*TASKS))
+@callback(Output("report-body", "children"), QUERY, changes(*RUN_TASKS))
 @ui.explains_errors
 def draw(query: str, *_states: str) -> list[Any]:
     analysis = analysis_at(query)
@@ -38,7 +37,7 @@ def draw(query: str, *_states: str) -> list[Any]:
     missing = [task for task in analysis.usual_tasks() if not analysis.has(task)]
     if FIT in missing:
         return [ui.pending(analysis, missing, "The report", "Analyse this cohort")]
-    named = "; ".join(TASK_LABELS[task] for task in missing)
+    named = "; ".join(TASKS[task].label for task in missing)
     lacking = [
         ui.notice(
             f"Not computed yet, so not in the report: {named}.",

@@ -13,7 +13,8 @@ from gplvm_wphm.evaluation import Subtypes
 from gplvm_wphm.evaluation.interpretation.overview import Interpretation
 from gplvm_wphm.figures.interpretation import clusters
 from gplvm_wphm.figures.interpretation.enrichment import dot_plot
-from gplvm_wphm.workspace.analysis import INTERPRETATION, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
+from gplvm_wphm.workspace.tasks import INTERPRETATION
 
 dash.register_page(
     __name__,

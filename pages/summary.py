@@ -11,8 +11,9 @@ from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
 from gplvm_wphm.dashboard.interpreted import SECTION
 from gplvm_wphm.dashboard.so_far import caveat
 from gplvm_wphm.figures.report.summary import DISTRUST, Statement, statements
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, INTERPRETATION, TASKS, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.study import study_of
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, INTERPRETATION, RUN_TASKS
 
 dash.register_page(
     __name__,
@@ -29,7 +30,7 @@ def layout(**_query: str) -> html.Div:
     return ui.page("Summary", lead, ui.loading("summary-body"))
 
 
-@callback(Output("summary-body", "children"), QUERY, changes(*TASKS))
+@callback(Output("summary-body", "children"), QUERY, changes(*RUN_TASKS))
 @ui.explains_errors
 def draw(query: str, *_states: str) -> list[Any]:
     analysis = analysis_at(query)

@@ -9,9 +9,10 @@ from flask import g
 
 from ..errors import InputError
 from ..model.estimator import GPLVMWPHM
-from ..workspace.analysis import FIT, Analysis
+from ..workspace.analysis import Analysis
 from ..workspace.settings import Settings
 from ..workspace.store.folder import Workspace
+from ..workspace.tasks import FIT
 
 QUERY = State("url", "search")
 

@@ -12,13 +12,13 @@ from ..cohort.outcome import DESIGN_FIELDS, has_field
 from ..errors import InputError, collected_warnings
 from ..figures.report import report
 from ..spreadsheets import as_csv
-from ..workspace.analysis import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, Analysis
+from ..workspace.analysis import Analysis
 from ..workspace.script import script
 from ..workspace.settings import Settings
 from ..workspace.store.results import Results
 from ..workspace.study import study_of
+from ..workspace.tasks import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, TASKS
 from .context import analysis_at
-from .labels import TASK_LABELS
 from .latent.fit_summary import loadings
 
 
@@ -85,7 +85,7 @@ def _download(name: str) -> Response:
         kind, task, make = _FILES[name]
         if not analysis.has(task):
             raise InputError(
-                f"Not computed for these settings yet: {TASK_LABELS[task].lower()}. Analyse the "
+                f"Not computed for these settings yet: {TASKS[task].label.lower()}. Analyse the "
                 "cohort, then try again."
             )
         response = Response(make(analysis), mimetype=kind)

@@ -12,7 +12,8 @@ from ..figures.interpretation.enrichment import axis_labels
 from ..figures.latent import Space, flat_map
 from ..figures.points import Points
 from ..figures.theme import Chart
-from ..workspace.analysis import FIT, INTERPRETATION, Analysis
+from ..workspace.analysis import Analysis
+from ..workspace.tasks import FIT, INTERPRETATION
 from . import components as ui
 from .context import analysis_at
 from .latent.fit_summary import fit_warnings

@@ -1,34 +1,13 @@
-"""Tasks and settings in words."""
+"""Settings in words."""
 
 from dataclasses import asdict
 
 from ..figures.names import readable, view_name
 from ..figures.theme import kernel_label
-from ..workspace.analysis import (
-    COMPARE,
-    FIT,
-    HELD_OUT,
-    INTERPRETATION,
-    SCAN,
-    SECOND,
-    SELECTIONS,
-    VERDICT,
-    VIEWS,
-)
 from ..workspace.settings import FROM_COHORT, LABELS, Settings
 from ..workspace.store.gmt_files import GmtFiles
 from .context import workspace
 
-TASK_LABELS = {
-    FIT: "Model fit",
-    INTERPRETATION: "Pathways, confounders, subtypes",
-    SCAN: "Scan of single features",
-    HELD_OUT: "Held-out risks",
-    VERDICT: "First verdict",
-    COMPARE: "Comparison of methods",
-    SECOND: "Validation on a second cohort",
-    VIEWS: "What each view adds",
-} | {kernel: f"Dimensions: {kernel_label(kernel).lower()}" for kernel in SELECTIONS}
 WHEN_EMPTY = {
     "n_latent": "Automatic",
     "screen": "Keep all",

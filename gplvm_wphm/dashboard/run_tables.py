@@ -12,14 +12,15 @@ from ..evaluation.scores.metrics import METRICS
 from ..evaluation.validation.comparison import paired_difference
 from ..figures.tables import Table
 from ..figures.theme import interval
-from ..workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
+from ..workspace.analysis import Analysis
 from ..workspace.queue.job import Status
 from ..workspace.store.results import Results
 from ..workspace.store.runs import Run, Runs
+from ..workspace.tasks import COMPARE, FIT, HELD_OUT, TASKS
 from . import components as ui
 from .context import workspace
 from .downloads import link
-from .labels import TASK_LABELS, cohort_name, describe, listed
+from .labels import cohort_name, describe, listed
 
 
 def started(run: Run) -> str:
@@ -38,11 +39,11 @@ def state(statuses: dict[str, Status]) -> str:
         if not any(status.state == "running" for status in asked.values()):
             return f"{waiting[0]} ({done} of {len(asked)} parts done)"
         return f"Running: {done} of {len(asked)} parts done"
-    stopped = [f"{TASK_LABELS[t]} {s.state}" for t, s in asked.items() if s.state != "done"]
+    stopped = [f"{TASKS[t].label} {s.state}" for t, s in asked.items() if s.state != "done"]
     if stopped or not done:
         return "; ".join(stopped) or "No results are kept: open it to run it again"
     whole = all(statuses[task].state == "done" for task in (FIT, HELD_OUT, COMPARE))
-    return "Done" if whole else f"Done in part: {', '.join(TASK_LABELS[t].lower() for t in asked)}"
+    return "Done" if whole else f"Done in part: {', '.join(TASKS[t].label.lower() for t in asked)}"
 
 
 def _score(run: Run) -> str:

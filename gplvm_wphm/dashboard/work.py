@@ -22,33 +22,33 @@ from dash import (
 )
 
 from ..errors import InputError
-from ..workspace.analysis import JOBS, Analysis, with_prerequisites
+from ..workspace.analysis import Analysis
 from ..workspace.queue import dispatch
 from ..workspace.queue.job import Status
 from ..workspace.queue.schedule import Jobs
 from ..workspace.store.folder import Workspace
 from ..workspace.store.runs import Runs
+from ..workspace.tasks import TASKS, with_prerequisites
 from . import problems
 from .background import BackgroundCall, Manager
 from .context import QUERY, clicked, start, workspace
-from .labels import TASK_LABELS
 
 Snapshot = dict[str, Any]
 _PACE_SECONDS, _SHARED_PACE_SECONDS = 0.25, 1.5  # twenty tabs at the first pace would take a core
-_CANCELS = {f"cancel-{task}": task for task in JOBS}
+_CANCELS = {f"cancel-{task}": task for task in TASKS}
 
 
 def layout() -> list[Any]:
     stores = ("asked", "followed", "following", "work-seen", "work-progress", "work-result")
     return [
         dcc.Interval(id="poll", interval=500, disabled=True),  # switch it on for one more look
-        *(dcc.Store(id=name) for name in (*stores, *(f"state-{task}" for task in JOBS))),
-        html.Div([_row(task) for task in JOBS], id="jobs"),
+        *(dcc.Store(id=name) for name in (*stores, *(f"state-{task}" for task in TASKS))),
+        html.Div([_row(task) for task in TASKS], id="jobs"),
     ]
 
 
 def _row(task: str) -> html.Div:
-    label = TASK_LABELS[task]
+    label = TASKS[task].label
     return html.Div(
         [
             html.Strong(label),
@@ -72,7 +72,7 @@ def _snapshot(users: Workspace, address: str, with_reasons: bool) -> Snapshot:
     except InputError:  # the page says what is wrong
         pass
     rows = {}
-    for task in JOBS:
+    for task in TASKS:
         status = statuses.get(task, Status("absent"))
         phase = f"active, {analysis.has_first_repeat(task)}" if status.active else status.state
         message = "Cancelled." if status.state == "cancelled" else status.message
@@ -190,8 +190,8 @@ def register(app: Dash, users: Workspace, signs_in: bool) -> None:
     )
     app.clientside_callback(
         ClientsideFunction("work", "show"),
-        *(Output(f"state-{task}", "data") for task in JOBS),
+        *(Output(f"state-{task}", "data") for task in TASKS),
         Input("work-seen", "data"),
         Input("work-progress", "data"),
-        *(State(f"state-{task}", "data") for task in JOBS),
+        *(State(f"state-{task}", "data") for task in TASKS),
     )

@@ -2,8 +2,9 @@
 
 from .. import __version__
 from ..files import bundled
-from .analysis import SELECTIONS, Analysis
+from .analysis import Analysis
 from .store.gmt_files import GmtFiles
+from .tasks import SELECTIONS
 
 _SIMULATION = "simulate_cohort(views=[SimulatedView(10, 0.1), SimulatedView(100, 1.0)])"
 

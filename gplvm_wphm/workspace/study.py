@@ -1,9 +1,10 @@
 """Gathering a run's results for its summary and its report."""
 
 from ..figures.report.study import Study
-from .analysis import FIT, SCAN, VIEWS, Analysis
+from .analysis import Analysis
 from .store.results import Results
 from .store.runs import Runs
+from .tasks import FIT, SCAN, VIEWS
 
 
 def study_of(analysis: Analysis) -> Study:

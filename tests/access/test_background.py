@@ -5,12 +5,13 @@ import pytest
 
 from gplvm_wphm.dashboard import background, work
 from gplvm_wphm.workspace.access.accounts import Accounts
-from gplvm_wphm.workspace.analysis import FIT, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.queue import dispatch, worker
 from gplvm_wphm.workspace.queue.job import Status
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.tasks import FIT
 from tests.access.visitors import PASSWORD, callbacks, calls_of, request_for, signed_in
 from tests.helpers import small_cohort, write_cohort
 from tests.workspace.queueing import until

@@ -12,13 +12,14 @@ from gplvm_wphm.cli import main
 from gplvm_wphm.workspace.access import audit
 from gplvm_wphm.workspace.access.accounts import Accounts
 from gplvm_wphm.workspace.access.sessions import Sessions
-from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.examples import EXAMPLES
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.imports import Draft
 from gplvm_wphm.workspace.store.runs import Runs
+from gplvm_wphm.workspace.tasks import FIT, HELD_OUT
 from tests.access.visitors import PASSWORD
 from tests.helpers import small_cohort, write_cohort
 from tests.workspace.analysed import analysed

@@ -19,12 +19,13 @@ from gplvm_wphm import Cohort
 from gplvm_wphm.dashboard import downloads
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.progress import silent
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.imports import Draft
 from gplvm_wphm.workspace.store.runs import Runs
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN
 from tests.access.visitors import Visitor, callbacks, request_for, signed_in, text_of
 from tests.helpers import small_cohort, write_cohort
 

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT
 from tests.browser.steps import serving
 from tests.chromium import installed
 from tests.workspace.analysed import analysed

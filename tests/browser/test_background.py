@@ -3,9 +3,9 @@
 import psutil
 from playwright.sync_api import expect
 
-from gplvm_wphm.workspace.analysis import VERDICT
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.tasks import VERDICT
 from tests.browser.steps import drawn, go, serving
 from tests.helpers import small_cohort, write_cohort
 from tests.services import free_port

@@ -8,7 +8,7 @@ from lifelines.statistics import logrank_test
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
-from gplvm_wphm.workspace.analysis import COMPARE, FIT
+from gplvm_wphm.workspace.tasks import COMPARE, FIT
 from tests.browser.steps import choose, drawn, go, saved, saved_table, serious_findings, trace
 from tests.helpers import small_cohort
 from tests.workspace.analysed import FORMULA, analysed

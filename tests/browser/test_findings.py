@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from gplvm_wphm.evaluation import scan_features
-from gplvm_wphm.workspace.analysis import FIT, INTERPRETATION, SCAN
+from gplvm_wphm.workspace.tasks import FIT, INTERPRETATION, SCAN
 from tests.browser.steps import choose, drawn, go, saved_table, serious_findings, trace
 from tests.interpretation.expression import GENES, HARMFUL, MODULES, expression_cohort
 from tests.workspace.analysed import FORMULA, MARKUP, analysed

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from sklearn.base import clone
 
 from gplvm_wphm.errors import collected_warnings
-from gplvm_wphm.workspace.analysis import FIT, HELD_OUT
+from gplvm_wphm.workspace.tasks import FIT, HELD_OUT
 from tests.browser.steps import choose, go, saved, saved_table, trace
 
 ROW = 20

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from gplvm_wphm import GPLVMWPHM
 from gplvm_wphm.errors import collected_warnings
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT
 from tests.browser.steps import choose, saved, saved_table, serious_findings
 from tests.helpers import small_cohort
 from tests.workspace.analysed import MARKUP, analysed

@@ -19,7 +19,6 @@ from gplvm_wphm.cli import main
 from gplvm_wphm.cli.printing import progress_bar
 from gplvm_wphm.dashboard.server import create_app
 from gplvm_wphm.workspace.access.accounts import Accounts
-from gplvm_wphm.workspace.analysis import FIT
 from gplvm_wphm.workspace.queue import dispatch
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work
@@ -28,6 +27,7 @@ from gplvm_wphm.workspace.store.folder import ENVIRONMENT_VARIABLE, Workspace
 from gplvm_wphm.workspace.store.imports import Draft
 from gplvm_wphm.workspace.store.memory import forget_all
 from gplvm_wphm.workspace.store.results import Results
+from gplvm_wphm.workspace.tasks import FIT
 from tests.deployment.running import ROOT
 from tests.helpers import small_cohort, write_cohort
 from tests.workspace.queueing import own_analysis

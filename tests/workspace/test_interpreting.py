@@ -3,12 +3,13 @@ from dataclasses import replace
 import pytest
 
 from gplvm_wphm import InputError
-from gplvm_wphm.workspace.analysis import FIT, INTERPRETATION, SCAN, TASKS, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.gmt_files import GmtFiles
+from gplvm_wphm.workspace.tasks import FIT, INTERPRETATION, RUN_TASKS, SCAN
 from tests.helpers import small_cohort
 from tests.workspace.analysed import analysed
 
@@ -36,11 +37,11 @@ def test_gene_sets_and_covariates_change_only_their_own_results(tmp_path):
     def changed(**settings):
         other = Analysis(first.workspace, replace(first.settings, **settings))
         assert Settings.from_query(other.settings.query()) == other.settings
-        return {task for task in TASKS if other.key(task) != first.key(task)}
+        return {task for task in RUN_TASKS if other.key(task) != first.key(task)}
 
     assert changed(gene_sets="a" * 24) == {INTERPRETATION}
     assert changed(scan_adjust_for=("a&b", "c")) == {SCAN}
-    assert changed(seed=3) == set(TASKS) - {SCAN}
+    assert changed(seed=3) == set(RUN_TASKS) - {SCAN}
 
 
 def test_a_gmt_file_is_listed_for_those_who_added_it_and_goes_with_the_last(tmp_path):

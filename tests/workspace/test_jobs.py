@@ -7,11 +7,12 @@ from gplvm_wphm import InputError
 from gplvm_wphm.evaluation.comparators import methods
 from gplvm_wphm.evaluation.comparators.methods import MODEL
 from gplvm_wphm.workspace import analysis as analysis_module
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.tasks import COMPARE, FIT
 from tests.helpers import small_cohort, write_cohort
 
 

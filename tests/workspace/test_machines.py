@@ -12,13 +12,13 @@ import psutil
 from gplvm_wphm.cli import main
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.progress import silent
-from gplvm_wphm.workspace.analysis import COMPARE, FIT
 from gplvm_wphm.workspace.queue import dispatch
 from gplvm_wphm.workspace.queue.broker import call_for_a_worker
 from gplvm_wphm.workspace.queue.job import is_held
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work_here
 from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.tasks import COMPARE, FIT
 from tests.services import redis_server
 from tests.workspace.queueing import assert_same_comparison, finished_folds, own_analysis, until
 

@@ -11,7 +11,7 @@ from gplvm_wphm import InputError
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation.validation.plan import Plan
 from gplvm_wphm.progress import silent
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.config import Config
 from gplvm_wphm.workspace.queue import dispatch, processes
 from gplvm_wphm.workspace.queue.job import ATTEMPTS
@@ -21,6 +21,7 @@ from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.cohort_changes import delete_cohort, rename_cohort
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.runs import Runs
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT
 from tests.workspace.queueing import (
     assert_same_comparison,
     finished_folds,

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation.validation import plan
-from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, SCAN, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.script import script
 from gplvm_wphm.workspace.settings import UNSTATED, Settings
 from gplvm_wphm.workspace.store.cohort_changes import rename_cohort
@@ -18,6 +18,7 @@ from gplvm_wphm.workspace.store.examples import example
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.results import MAIN, Results
 from gplvm_wphm.workspace.store.runs import Runs
+from gplvm_wphm.workspace.tasks import FIT, HELD_OUT, SCAN
 from tests.helpers import designed_cohort, small_cohort, write_cohort
 from tests.workspace.analysed import analysed
 

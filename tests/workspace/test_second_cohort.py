@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 from gplvm_wphm import InputError
 from gplvm_wphm.evaluation import validate
-from gplvm_wphm.workspace.analysis import FIT, SECOND, Analysis, with_prerequisites
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.second import Second
@@ -15,6 +15,7 @@ from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.cohort_changes import delete_cohort, rename_cohort
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.runs import Runs
+from gplvm_wphm.workspace.tasks import FIT, SECOND, with_prerequisites
 from tests.helpers import small_cohort, write_cohort
 
 

@@ -12,11 +12,11 @@ from gplvm_wphm.evaluation.comparators import methods
 from gplvm_wphm.evaluation.comparators.methods import MODEL
 from gplvm_wphm.evaluation.validation import plan
 from gplvm_wphm.progress import silent
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, VERDICT, VIEWS, with_prerequisites
 from gplvm_wphm.workspace.queue import time_left
 from gplvm_wphm.workspace.queue.folds import Folds
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT, VERDICT, VIEWS, with_prerequisites
 from tests.workspace.queueing import assert_same_comparison, own_analysis
 
 QUICK = (MODEL, "block_ridge_cox", "clinical_cox", "pca_cox", "kaplan_meier")

@@ -12,13 +12,14 @@ from numpy.testing import assert_allclose
 from gplvm_wphm import InputError
 from gplvm_wphm.dashboard import downloads
 from gplvm_wphm.workspace import settings as settings_module
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, SCAN, SECOND, Analysis, result_key
+from gplvm_wphm.workspace.analysis import Analysis, result_key
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.settings import UNSTATED, Settings
 from gplvm_wphm.workspace.store import result_versions, runs
 from gplvm_wphm.workspace.store.folder import FORMAT_VERSION, Workspace
 from gplvm_wphm.workspace.store.gmt_files import GmtFiles
 from gplvm_wphm.workspace.store.results import MAIN, Results
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT, SCAN, SECOND
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

@@ -28,7 +28,8 @@ from ...figures.tables import Table
 from ...figures.theme import Chart
 from ...figures.time_axes import readable_unit
 from ...model.estimator import GPLVMWPHM
-from ...workspace.analysis import INTERPRETATION, Analysis
+from ...workspace.analysis import Analysis
+from ...workspace.tasks import INTERPRETATION
 from .. import components as ui
 from ..lookup import Option, lookup, patient_link
 from .fit_summary import dimension_options

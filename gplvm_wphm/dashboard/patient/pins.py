@@ -10,7 +10,8 @@ from ...figures.names import event_free
 from ...figures.survival import PIN_STYLES
 from ...figures.tables import Table
 from ...figures.theme import percent
-from ...workspace.analysis import FIT, Analysis
+from ...workspace.analysis import Analysis
+from ...workspace.tasks import FIT
 from .. import components as ui
 from .horizons import Horizons
 from .result import ASSOCIATIONS, BAND, median_time

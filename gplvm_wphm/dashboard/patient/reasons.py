@@ -18,7 +18,8 @@ from ...figures.points import MOST_IN_CROWD, Crowd
 from ...figures.tables import Table, strongest
 from ...figures.theme import Chart, amount, percent
 from ...model.estimator import GPLVMWPHM
-from ...workspace.analysis import INTERPRETATION, Analysis
+from ...workspace.analysis import Analysis
+from ...workspace.tasks import INTERPRETATION
 from .. import components as ui
 from ..lookup import lookup, patient_link
 from .scenario import Outlook, Scenario, shown

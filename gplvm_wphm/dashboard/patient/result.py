@@ -14,7 +14,8 @@ from ...figures.icons import icon_array, in_a_hundred
 from ...figures.names import event_free, view_name
 from ...figures.survival import Predicted, patient_curve
 from ...figures.theme import Chart, percent
-from ...workspace.analysis import FIT, HELD_OUT, Analysis
+from ...workspace.analysis import Analysis
+from ...workspace.tasks import FIT, HELD_OUT
 from .. import components as ui
 from ..lookup import lookup
 from . import horizons

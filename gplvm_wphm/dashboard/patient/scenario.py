@@ -17,8 +17,9 @@ from ...model.assessment import Assessment
 from ...model.estimator import GPLVMWPHM
 from ...model.survival.curves import SinceEntry
 from ...model.survival.prognosis import Prognosis
-from ...workspace.analysis import FIT, Analysis, Predictor
+from ...workspace.analysis import Analysis, Predictor
 from ...workspace.store.memory import remembered
+from ...workspace.tasks import FIT
 from ..lookup import lookup
 from .given import Given, shelf
 from .horizons import usual_entry

@@ -8,7 +8,7 @@ from dash import Dash, Input, Output, State, ctx, no_update
 from ...cohort.cohort import Cohort
 from ...errors import InputError
 from ...spreadsheets import as_csv
-from ...workspace.analysis import INTERPRETATION
+from ...workspace.tasks import INTERPRETATION
 from .. import components as ui
 from ..context import QUERY, fitted_at
 from ..lookup import Names

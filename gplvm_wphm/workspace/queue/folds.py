@@ -13,9 +13,10 @@ from ...evaluation.comparators.shared.fold import Fold
 from ...evaluation.validation.folds import Split
 from ...evaluation.validation.plan import FoldResult, attempt
 from ...progress import Progress, silent
-from ..analysis import HELD_OUT, Analysis
+from ..analysis import Analysis
 from ..store.fold_results import FoldResults, name_of
 from ..store.results import Results
+from ..tasks import HELD_OUT, TASKS
 from .job import Job, if_free, is_held
 from .time_left import TimeLeft
 
@@ -42,6 +43,7 @@ def wants_help(job: Job, results: Results) -> bool:
 class Folds:
     def __init__(self, job: Job, analysis: Analysis, task: str) -> None:
         self._job, self._analysis, self._task = job, analysis, task
+        self._keeps_models = TASKS[task].keeps_models
         self._plan = plan = analysis.plan(task)
         self._key = analysis.key(HELD_OUT)  # it has all the settings that fix a fold's results
         self._kept = FoldResults(Results(analysis.workspace).folds(self._key), job.folder)
@@ -52,7 +54,7 @@ class Folds:
     def lead(self, progress: Progress) -> None:
         """See the job through, and keep its result."""
         self._analysis.cross_validate(self._task, self._plan, self._ask, progress, self._expect)
-        if self._task == HELD_OUT:
+        if self._keeps_models:
             self._kept.forget_models()  # its result has them now
 
     def help(self) -> None:
@@ -84,10 +86,10 @@ class Folds:
                 report(0.0, f"{split.name}: with another worker")
                 self._work(split, report, _UNTIL_FREE)
         report(1.0, "Scoring the folds")
-        return (self._kept.read(own.position, self._plan, self._task == HELD_OUT) for own in splits)
+        return (self._kept.read(own.position, self._plan, self._keeps_models) for own in splits)
 
     def _has(self, split: Split, method: str) -> bool:
-        return self._kept.has(split.position, self._names[method], self._task == HELD_OUT)
+        return self._kept.has(split.position, self._names[method], self._keeps_models)
 
     def _is_finished(self, split: Split) -> bool:
         return all(self._has(split, method) for method in reversed(self._plan.methods))
@@ -112,5 +114,5 @@ class Folds:
 
     def _serves_held_out(self, split: Split) -> bool:
         """Whether the fold's model is wanted by HELD_OUT, now or if it is asked for later."""
-        alike = self._task == HELD_OUT or self._analysis.settings.horizon is None
+        alike = self._keeps_models or self._analysis.settings.horizon is None
         return alike and split.at[0] == 1 and not self._analysis.has(HELD_OUT)

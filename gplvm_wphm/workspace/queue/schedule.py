@@ -12,10 +12,11 @@ from filelock import FileLock
 
 from ...errors import InputError
 from ...files import delete
-from ..analysis import NEEDS, SECOND, Analysis
+from ..analysis import Analysis
 from ..config import Config
 from ..store.folder import Workspace
 from ..store.results import Results
+from ..tasks import FIT, SECOND, TASKS
 from .job import Job, Status, if_free
 
 FORMAT_VERSION = 3  # adds `second`
@@ -69,7 +70,8 @@ class Jobs:
             return Status("absent") if status.state == "done" else status
         message = status.message
         if status.state == "queued" and self._is_held_up(job):
-            message = self.trouble() or "Waiting for the model fit"
+            needed = TASKS[job.read("request").get("task", FIT)].needs or FIT
+            message = self.trouble() or f"Waiting for the {TASKS[needed].label.lower()}"
         elif status.state == "queued":
             place = 1 + sum(name < job.folder.name for name in waiting())
             message = self.trouble() or message or f"Waiting: number {place} in the queue"
@@ -106,7 +108,8 @@ class Jobs:
             request = {"version": FORMAT_VERSION, "task": task, "settings": settings}
             if task == SECOND and analysis.second is not None:
                 request["second"] = asdict(analysis.second)
-            job.write("request", request | {"after": task in NEEDS and analysis.key(NEEDS[task])})
+            needed = TASKS[task].needs
+            job.write("request", request | {"after": needed is not None and analysis.key(needed)})
             job.wish_of(user).touch()
             if not self._is_held_up(job):  # or workers would leave their folds for it in vain
                 (job.folder / "waiting").touch()

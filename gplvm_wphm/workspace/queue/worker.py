@@ -17,13 +17,14 @@ import psutil
 from ...errors import InputError, collected_warnings
 from ...files import delete
 from ...model.numerics.threads import one_thread
-from ..analysis import CROSS_VALIDATIONS, JOBS, Analysis
+from ..analysis import Analysis
 from ..config import Config
 from ..second import Second
 from ..settings import Settings
 from ..store.folder import Workspace
 from ..store.memory import forget_all
 from ..store.results import Results
+from ..tasks import TASKS
 from .folds import Folds, wants_help
 from .job import Job, Status, if_free
 from .schedule import Jobs
@@ -108,11 +109,13 @@ def _goes_before(running: Job, waiting: Job) -> bool:
 
     Only a first repeat does, and only before the later tasks of its own analysis.
     """
-    one, other = running.read("request"), waiting.read("request")
+    running_request, waiting_request = running.read("request"), waiting.read("request")
+    task, order = running_request.get("task"), list(TASKS)
     return (
-        one.get("task") in CROSS_VALIDATIONS
-        and one["settings"] == other.get("settings")
-        and other["task"] in JOBS[JOBS.index(one["task"]) + 1 :]
+        task in TASKS
+        and TASKS[task].plan is not None
+        and running_request["settings"] == waiting_request.get("settings")
+        and waiting_request["task"] in order[order.index(task) + 1 :]
         and running.read("folds").get("first", True)
     )
 
@@ -159,7 +162,7 @@ def _lead(workspace: Workspace, job: Job) -> None:
             analysis, task = _asked(workspace, job)
             if job.key in Results(workspace):
                 pass  # the last worker was killed just after it finished
-            elif task in CROSS_VALIDATIONS:
+            elif TASKS[task].plan is not None:
                 Folds(job, analysis, task).lead(reporter.note)
             else:
                 analysis.compute(task, reporter.note)

@@ -13,12 +13,13 @@ from filelock import FileLock
 from ... import __version__
 from ...errors import InputError
 from ...files import delete, patiently, replacing
-from ..analysis import FIT, TASKS, Analysis, result_key
+from ..analysis import Analysis, result_key
 from ..computation import COMPUTATION_VERSION
 from ..queue.job import Status
 from ..queue.schedule import Jobs
 from ..second import Second
 from ..settings import Settings
+from ..tasks import FIT, RUN_TASKS
 from .examples import EXAMPLES
 from .folder import Workspace
 from .results import Results
@@ -71,7 +72,7 @@ class Runs:
                     COMPUTATION_VERSION,
                     data,
                     self._files(settings.cohort),
-                    {task: analysis.key(task) for task in TASKS},
+                    {task: analysis.key(task) for task in RUN_TASKS},
                 )
             if analysis.second is not None and analysis.second not in run.seconds:
                 run = replace(run, seconds=(*run.seconds, analysis.second))
@@ -217,7 +218,7 @@ def _moved(run: Run, cohort: str, new_id: str) -> Run:
     owner, keys = Workspace.owner_of(new_id), run.keys
     settings = replace(run.settings, cohort=new_id)
     if owner != Workspace.owner_of(cohort):
-        keys = {task: result_key(task, settings, run.data) for task in TASKS}
+        keys = {task: result_key(task, settings, run.data) for task in RUN_TASKS}
     return replace(run, settings=settings, user=run.user or owner, keys=keys)
 
 
@@ -229,7 +230,7 @@ def _read(path: Path) -> Run:
             settings = Settings.from_record(record["settings"] | {"code": earlier})
             keys = {  # a task may be newer than the record
                 task: str(record["keys"].get(task) or result_key(task, settings, record["data"]))
-                for task in TASKS
+                for task in RUN_TASKS
             }
             return Run(
                 path.stem,
