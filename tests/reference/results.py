@@ -13,8 +13,8 @@ import numpy as np
 
 from gplvm_wphm.evaluation import enrich_gene_sets, find_confounders, find_subtypes
 from gplvm_wphm.model.numerics.threads import one_thread
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, SCAN, SELECTIONS
 from gplvm_wphm.workspace.computation import COMPUTATION_VERSION
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, SCAN, SELECTIONS
 from tests.interpretation.expression import MODULES, expression_cohort, fitted
 from tests.workspace.analysed import analysed
 
