@@ -8,17 +8,14 @@ import pandas as pd
 from dash import Input, Output, callback, get_relative_path, html, no_update
 
 from gplvm_wphm import InputError
-from gplvm_wphm.cohort.outcome import causes
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, start, workspace
 from gplvm_wphm.dashboard.lookup import lookup
 from gplvm_wphm.dashboard.settings_form import FORM, cause_field, read_form, settings_form
 from gplvm_wphm.errors import counted
-from gplvm_wphm.evaluation.scores.curves import median_follow_up
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.missing import coverage
 from gplvm_wphm.figures.survival import observed_survival
-from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
 from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.examples import EXAMPLES
@@ -73,22 +70,22 @@ def draw(query: str) -> list[Any]:
 
 
 def _overview(analysis: Analysis) -> list[Any]:
-    cohort = analysis.whole_cohort
-    n, unit, found = len(cohort.y), cohort.time_unit, lookup(cohort)
-    curve, known = KaplanMeier.of(analysis.outcome), found.known
+    cohort, outcome = analysis.whole_cohort, analysis.outcome
+    unit, found, known = outcome.unit, lookup(cohort), lookup(cohort).known
     widths = pd.Series({view: own.sum() for view, own in found.view_of.items()})
-    at_zero = int((cohort.y["time"] == 0).sum())
+    at_zero = int(np.sum(outcome.y["time"] == 0))
     remarks = [
         *cohort.notes,
         *([f"Follow-up is zero for {counted(at_zero, 'patient')}."] if at_zero else []),
     ]
-    by_cause = causes(cohort.y)[:_MOST_CAUSES] if len(causes(cohort.y)) > 1 else []
+    by_cause = list(outcome.events_by_cause.items())[:_MOST_CAUSES]
+    median = {"Median survival": ui.duration(outcome.curve.median, unit)}
     summary = {
-        "Patients": f"{n:,}",
-        "Events": f"{cohort.y['event'].sum():,}",
-        **{f"Of them, {own}": f"{np.sum(cohort.y['cause'] == own):,}" for own in by_cause},
-        "Median follow-up": ui.duration(median_follow_up(cohort.y), unit),
-        **({} if curve.has_competing else {"Median survival": ui.duration(curve.median, unit)}),
+        "Patients": f"{outcome.n_patients:,}",
+        "Events": f"{outcome.n_events + outcome.n_competing:,}",
+        **{f"Of them, {cause}": f"{count:,}" for cause, count in by_cause},
+        "Median follow-up": ui.duration(outcome.median_follow_up, unit),
+        **({} if outcome.has_competing else median),
         "Features": f"{cohort.X.shape[1]:,} in {counted(len(widths), 'view')}",
     }
     return [
@@ -96,10 +93,7 @@ def _overview(analysis: Analysis) -> list[Any]:
         ui.columns(
             ui.card(
                 "Survival",
-                ui.chart(
-                    observed_survival({"Everyone": curve}, unit, cohort.event_is_death),
-                    "cohort-survival",
-                ),
+                ui.chart(observed_survival(outcome), "cohort-survival"),
                 ui.caption("Median follow-up is by the reverse Kaplan-Meier method."),
             ),
             ui.card(
@@ -110,7 +104,7 @@ def _overview(analysis: Analysis) -> list[Any]:
         ),
         ui.folded(
             "The patients' characteristics",
-            ui.data_table(tables.characteristics(cohort), "characteristics"),
+            ui.data_table(tables.characteristics(cohort, outcome), "characteristics"),
             kind="card",
         ),
         ui.notes("About these data", remarks),

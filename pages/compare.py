@@ -14,6 +14,7 @@ from gplvm_wphm.dashboard.so_far import caveat
 from gplvm_wphm.errors import InputError
 from gplvm_wphm.evaluation import Comparison
 from gplvm_wphm.evaluation.comparators.methods import method_name
+from gplvm_wphm.evaluation.outcome import AnalysedOutcome
 from gplvm_wphm.evaluation.scores.metrics import METRICS
 from gplvm_wphm.evaluation.validation.comparison import describe_folds
 from gplvm_wphm.evaluation.validation.suspicion import SUSPECT
@@ -77,7 +78,7 @@ def draw(metric: str, query: str, *_states: str) -> Any:
     method = (
         f"Means with 95% intervals, from {describe_folds(comparison)}. All methods share the folds "
         "and learn everything inside them. Apart from Harrell's C, scores stop at "
-        f"{ui.duration(comparison.horizon, analysis.cohort.time_unit)}."
+        f"{analysis.outcome.up_to(comparison.horizon).describe_horizon(ui.duration)}."
     )
     gaps = figures.rivals(comparison, metric)
     against = tables.differences(gaps, list(map(method_name, gaps.index)), "Against")
@@ -118,11 +119,11 @@ def _comparison(query: str) -> tuple[Analysis, Comparison] | None:
 def draw_checks(query: str, *_states: str) -> Any:
     if (found := _comparison(query)) is None or found[1].checks.empty:
         return None
-    comparison, unit, charts = found[1], found[0].cohort.time_unit, []
+    comparison, outcome, charts = found[1], found[0].outcome, []
     if len(comparison.residuals):
-        charts.append(ui.chart(checks.residuals(comparison, unit), "residuals"))
+        charts.append(ui.chart(checks.residuals(comparison, outcome), "residuals"))
     if len(comparison.decision_curves):
-        charts.append(ui.chart(checks.decision_curves(comparison, unit), "decision-curves"))
+        charts.append(ui.chart(checks.decision_curves(comparison, outcome), "decision-curves"))
     reading = "Of the GPLVM-WPHM's predictions for held-out patients, in the first repeat."
     return ui.card(
         "Checks that reviewers ask for",
@@ -159,13 +160,13 @@ def offer_curves(query: str, *_states: str) -> Any:
 def draw_curves(method: str, metric: str, query: str) -> Any:
     if (found := _comparison(query)) is None:
         return None
-    comparison, unit = found[1], found[0].cohort.time_unit
+    comparison, outcome = found[1], found[0].outcome
     table = comparison.calibration[comparison.calibration["method"] == method]
     course = figures.over_time(
-        comparison.over_time, "auc" if metric == "auc" else "brier", method, unit
+        comparison.over_time, "auc" if metric == "auc" else "brier", method, outcome
     )
     return ui.columns(
-        ui.chart(figures.calibration(table, unit, comparison.cause), "calibration"),
+        ui.chart(figures.calibration(table, outcome), "calibration"),
         ui.chart(course, "over-time"),
     )
 
@@ -248,8 +249,9 @@ def draw_second_cohort(name: str | None, rescale: list[str], query: str, *_state
     reference = (
         f"This cohort's own Kaplan-Meier curve has a Brier score of {result.reference_brier:.3f}."
     )
-    reading = f"Up to {ui.duration(result.horizon, cohort.time_unit)}. {reference}"
-    calibration = figures.calibration(result.calibration, cohort.time_unit, analysis.settings.cause)
+    outcome = AnalysedOutcome.of(cohort, analysis.settings.cause, horizon=result.horizon)
+    reading = f"Up to {outcome.describe_horizon(ui.duration)}. {reference}"
+    calibration = figures.calibration(result.calibration, outcome)
     return [
         *(ui.notice(note, "warning") for note in result.notes),
         ui.columns(

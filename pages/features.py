@@ -17,7 +17,6 @@ from gplvm_wphm.evaluation.interpretation.scan import run_scan
 from gplvm_wphm.figures.interpretation import single_features
 from gplvm_wphm.figures.names import feature_label, readable
 from gplvm_wphm.figures.survival import observed_survival
-from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
 from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.tasks import FIT, SCAN
 
@@ -92,8 +91,7 @@ def draw_feature(
     if values.nunique() < 2:
         return ui.notice(f"{values.name} does not vary between patients.", "warning")
     groups = single_features.groups_of(values, parts)
-    curves = {name: KaplanMeier.of(analysis.outcome[own]) for name, own in groups.items()}
-    chart = observed_survival(curves, cohort.time_unit, cohort.event_is_death)
+    chart = observed_survival(analysis.outcome, analysis.outcome.curves(groups))
     cuts = (
         "Groups are the feature's commonest values or its quantiles, never the cut that looks best."
     )
@@ -110,10 +108,7 @@ def draw_feature(
 
 
 def _design(analysis: Analysis) -> str:
-    cause, strata = (
-        analysis.settings.cause,
-        analysis.settings.strata or analysis.whole_cohort.strata,
-    )
+    cause, strata = analysis.outcome.cause, analysis.outcome.strata
     text = f" Hazard ratios are specific to the cause {cause}." if cause else ""
     return text + (
         f" Patients are compared within each {readable(strata).lower()}." if strata else ""

@@ -173,10 +173,10 @@ def draw_survival(rows: Any, n_groups: str, query: str, *_states: str) -> tuple[
     analysis, model = fitted_at(query)
     cohort, comparison = analysis.cohort, analysis.result(HELD_OUT)
     if (chosen := group.members(cohort, rows)) is not None:
-        return group.survival(cohort, model, chosen), True
+        return group.survival(analysis.outcome, model, chosen), True
     if comparison is None:
         return ui.pending(analysis, [HELD_OUT], "Survival by risk group", "Cross-validate"), True
-    chart, test = group.by_risk(cohort, comparison, int(n_groups))
+    chart, test = group.by_risk(cohort, analysis.outcome, comparison, int(n_groups))
     return [ui.chart(chart, "risk-groups"), html.P(test, id="log-rank")], False
 
 

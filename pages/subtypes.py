@@ -52,8 +52,9 @@ def _portraits(analysis: Analysis, subtypes: Subtypes) -> list[Any]:
     cohort, dots = analysis.whole_cohort, dot_plot(subtypes.pathways, "subtype")
     reading = "On the two dimensions that separate the subtypes most."
     on_map = coloured_map(analysis, clusters.as_colours(subtypes), reading, subtypes.axes)
-    curves, test = clusters.survival(subtypes, analysis.outcome, cohort)
-    markers, make_up = clusters.markers_table(subtypes), clusters.make_up(subtypes, cohort)
+    curves, test = clusters.survival(subtypes, analysis.outcome)
+    markers = clusters.markers_table(subtypes)
+    make_up = clusters.make_up(subtypes, cohort, analysis.outcome)
     no_sets = "No gene set marks a subtype." if len(subtypes.pathways) else "None can be tested."
     return [
         ui.columns(

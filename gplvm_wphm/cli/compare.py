@@ -4,6 +4,7 @@ import argparse
 
 from .. import evaluation
 from ..evaluation.comparators.methods import MODEL
+from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.checks import CHECKS
 from ..evaluation.scores.metrics import METRICS
 from ..evaluation.validation.comparison import describe_folds
@@ -25,9 +26,8 @@ def compare(options: argparse.Namespace) -> Output:
     with progress_bar() as progress:
         result = evaluation.cross_validate(cohort, model, **settings, progress=progress)
     summary, differences = result.summary().reset_index(), result.differences().reset_index()
-    lines = [
-        f"{describe_folds(result)}; scored up to {result.horizon:,.5g} {cohort.time_unit}",
-    ]
+    outcome = AnalysedOutcome.for_model(model, cohort, result.horizon)
+    lines = [f"{describe_folds(result)}; scored up to {outcome.describe_horizon()}"]
     facts = {"horizon": result.horizon, "time_unit": cohort.time_unit, "summary": summary}
     facts |= {
         name: getattr(result, name) for name in ("scores", "over_time", "calibration", "fits")

@@ -2,8 +2,8 @@
 
 import argparse
 
-import numpy as np
-
+from ..errors import counted
+from ..evaluation.outcome import AnalysedOutcome
 from . import arguments
 from .printing import Output, progress_bar
 
@@ -35,13 +35,9 @@ def fit(options: argparse.Namespace) -> Output:
         "time_unit",
         "hyperparameters",
     )
+    outcome = AnalysedOutcome.for_model(model, cohort)
     lines = [
-        f"{cohort.name}: {len(cohort.y):,} patients, {cohort.y['event'].sum():,} events"
-        + (
-            f", {np.sum(cohort.y['cause'] == model.cause):,} of them {model.cause}"
-            if model.cause
-            else ""
-        ),
+        f"{cohort.name}: {counted(outcome.n_patients, 'patient')}, {outcome.describe_events()}",
         *(model.fitted_.omics_value.sentences() if model.fitted_.omics_value else ()),
         f"q = {model.n_latent_}, {model.estimate_} estimate, "
         f"{'converged' if model.converged_ else 'NOT converged'}",
@@ -55,7 +51,7 @@ def fit(options: argparse.Namespace) -> Output:
     facts = {name: getattr(model, f"{name}_") for name in names}
     facts |= {
         **{name: getattr(model, name) for name in ("variant", "cause", "adjust_for")},
-        "strata": model.strata or cohort.strata,
+        "strata": outcome.strata,
         "variance_explained": explained,
         "hazard_ratios": model.hazard_ratios(),
     }

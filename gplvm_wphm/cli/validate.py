@@ -3,6 +3,7 @@
 import argparse
 
 from .. import evaluation
+from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.checks import CHECKS
 from ..model.estimator import GPLVMWPHM
 from . import arguments
@@ -25,8 +26,9 @@ def validate(options: argparse.Namespace) -> Output:
         result = evaluation.validate(
             model, cohort, horizon=options.horizon, rescale=options.rescale, progress=progress
         )
+    outcome = AnalysedOutcome.of(cohort, model.cause, horizon=result.horizon)
     lines = [
-        f"{cohort.name}: scored up to {result.horizon:,.5g} {cohort.time_unit}, with 95% intervals",
+        f"{cohort.name}: scored up to {outcome.describe_horizon()}, with 95% intervals",
         f"Its own Kaplan-Meier curve has an integrated Brier score of {result.reference_brier:.3f}",
     ]
     scores = result.scores.reset_index()

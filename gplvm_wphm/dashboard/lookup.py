@@ -12,7 +12,6 @@ from ..cohort.cohort import Cohort
 from ..evaluation.interpretation.groups import FeatureMatrix
 from ..figures.explanations import feature_labels
 from ..figures.theme import plain
-from ..model.survival.kaplan_meier import KaplanMeier, since_entry
 from ..workspace.analysis import Analysis
 from ..workspace.store.memory import remembered
 
@@ -86,11 +85,6 @@ class Lookup:
         """For each patient and view, how many values are known."""
         known = self._cohort.X.notna().to_numpy()
         return pd.DataFrame({view: known[:, own].sum(axis=1) for view, own in self.view_of.items()})
-
-    @cached_property
-    def survival(self) -> KaplanMeier:
-        """Free of events of every cause, against the time since entry."""
-        return KaplanMeier.of(since_entry(self._cohort.y))
 
     @cached_property
     def numbers(self) -> FeatureMatrix:

@@ -85,14 +85,16 @@ def listing(runs: list[Run]) -> html.Div:
 
 
 def _results(analysis: Analysis) -> dict[str, str]:
-    model, comparison, cohort = analysis.result(FIT), analysis.validation(), analysis.cohort
-    found = {"Patients, events": f"{len(cohort.y):,}, {cohort.y['event'].sum():,}"}
+    model, comparison, outcome = analysis.result(FIT), analysis.validation(), analysis.outcome
+    found = {
+        "Patients, events": f"{outcome.n_patients:,}, {outcome.n_events + outcome.n_competing:,}"
+    }
     if model is not None:
         found["Dimensions fitted"] = str(model.n_latent_)
         found["Converged"] = "Yes" if model.converged_ else "No"
     if comparison is not None:
         repeats = comparison.scores["repeat"].max()
-        found["Scored up to"] = ui.duration(comparison.horizon, cohort.time_unit)
+        found["Scored up to"] = outcome.up_to(comparison.horizon).describe_horizon(ui.duration)
         found["Folds scored"] = f"{comparison.summary()['folds'][MODEL]} (repeats: {repeats})"
         for metric, name in METRICS.items():
             found[name] = interval(*comparison.intervals(metric).loc[MODEL].iloc[:3])

@@ -5,10 +5,11 @@ import pandas as pd
 
 from ..evaluation import Comparison
 from ..evaluation.comparators.methods import MODEL, method_name
+from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.checks import CHECKS
 from ..evaluation.scores.decision_curves import EVERYONE
 from .tables import Table
-from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, duration, faded, figure
+from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, duration, faded, figure, plain
 from .time_axes import with_time_axis
 
 _MOST_POINTS, _BANDWIDTH = 1_000, 0.15  # the second as a share of the events
@@ -22,7 +23,7 @@ def check_rows(checks: pd.DataFrame) -> Table:
     return Table(["Check", "Result", "What it says"], rows, checks.reset_index())
 
 
-def residuals(comparison: Comparison, unit: str) -> Chart:
+def residuals(comparison: Comparison, outcome: AnalysedOutcome) -> Chart:
     """Scaled Schoenfeld residuals, smoothed over the order of the events."""
     time, residual = comparison.residuals[["time", "residual"]].to_numpy().T
     rank, at = np.linspace(0, 1, len(time)), np.linspace(0, 1, 60)
@@ -52,18 +53,20 @@ def residuals(comparison: Comparison, unit: str) -> Chart:
     )
     result.add_hline(residual.mean(), line=DOTTED | {"color": INK})
     return Chart(
-        with_time_axis(result, time.max(), unit).update_layout(showlegend=False),
+        with_time_axis(result, time.max(), outcome.unit).update_layout(showlegend=False),
         "A level line means proportional hazards: the risk matters as much late as early. Dots are "
         "the scaled Schoenfeld residuals of held-out risks, and the band is 95%.",
     )
 
 
-def decision_curves(comparison: Comparison, unit: str) -> Chart:
+def decision_curves(comparison: Comparison, outcome: AnalysedOutcome) -> Chart:
+    """Draw the net benefit of acting on each method's predictions, against the threshold."""
+    horizon = outcome.up_to(comparison.horizon).describe_horizon(duration)
     curves = comparison.decision_curves
     top = max(curves.to_numpy().max(), 0.01)
     useful = curves.index.to_numpy()[curves.max(axis=1) > top / 50].max(initial=0)
     result = figure(
-        f"Act when the chance of the event within {duration(comparison.horizon, unit)} passes",
+        plain(f"Act when the chance of {outcome.event_name} within {horizon} passes"),
         "Net benefit",
         height=420,
         xaxis={"tickformat": ".0%", "range": [0, min(useful + 0.1, curves.index.max())]},

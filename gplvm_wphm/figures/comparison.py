@@ -6,6 +6,7 @@ import plotly.graph_objects as go
 
 from ..evaluation import Comparison
 from ..evaluation.comparators.methods import MODEL, WITHOUT, method_name
+from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.metrics import METRICS
 from .explanations import add_intervals, rows_figure
 from .names import readable
@@ -132,11 +133,11 @@ def view_contributions(comparison: Comparison, metric: str) -> Chart:
     )
 
 
-def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Chart:
-    """For one cause of several, survival would mislead, so it shows the chance of that cause."""
+def calibration(table: pd.DataFrame, outcome: AnalysedOutcome) -> Chart:
+    """Draw observed against predicted survival, or with competing causes the chance of one."""
     result = figure("Predicted survival", "Observed survival", height=420)
-    if cause is not None:
-        chance = f"chance of the event ({plain(cause)})"
+    if outcome.has_competing:
+        chance = plain(f"chance of {outcome.event_name}")
         result = figure(f"Predicted {chance}", f"Observed {chance}", height=420)
         flipped = 1 - table[["predicted", "observed", "upper", "lower"]].to_numpy()
         table = table.assign(
@@ -152,7 +153,7 @@ def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Cha
         result.add_scatter(
             x=rows["predicted"].tolist(),
             y=rows["observed"].tolist(),
-            name=f"At {duration(time, unit)}",
+            name=f"At {duration(time, outcome.unit)}",
             mode="lines+markers",
             line={"color": colour, "width": 1.5},
             marker={"symbol": symbol, "size": 8},
@@ -164,7 +165,7 @@ def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Cha
             },
             hovertemplate="Predicted %{x:.0%}, observed %{y:.0%}<extra></extra>",
         )
-    top = 1.0 if cause is None else min(1.1 * table[["predicted", "upper"]].max(axis=None), 1)
+    top = min(1.1 * table[["predicted", "upper"]].max(axis=None), 1) if outcome.has_competing else 1
     axis = {"range": [-0.02 * top, 1.02 * top], "tickformat": ".0%"}
     return Chart(
         result.update_xaxes(**axis).update_yaxes(**axis),
@@ -173,7 +174,7 @@ def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Cha
     )
 
 
-def over_time(table: pd.DataFrame, column: str, chosen: str, unit: str) -> Chart:
+def over_time(table: pd.DataFrame, column: str, chosen: str, outcome: AnalysedOutcome) -> Chart:
     """The chosen method beside the model and Kaplan-Meier."""
     result = figure("", "AUC" if column == "auc" else "Brier score", height=420)
     styles = {
@@ -200,5 +201,5 @@ def over_time(table: pd.DataFrame, column: str, chosen: str, unit: str) -> Chart
     )
     if "kaplan_meier" in table["method"].to_numpy():
         reading += " Kaplan-Meier gives everyone the same curve, so it is the mark to beat."
-    result = with_time_axis(result, table["time"].max(), unit)
+    result = with_time_axis(result, table["time"].max(), outcome.unit)
     return Chart(result.update_layout(showlegend=True), reading)

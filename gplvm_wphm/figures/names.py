@@ -1,4 +1,4 @@
-"""Readable labels for columns, views, gene sets and the event."""
+"""Readable labels for columns, views and gene sets."""
 
 import re
 
@@ -45,9 +45,9 @@ def view_name(view: str) -> str:
     return " ".join(_SPELLINGS.get(word.lower(), word) for word in view.split("_"))
 
 
-def event_free(is_death: bool) -> str:
-    """What a patient is until their event."""
-    return "alive" if is_death else "free of the event"
+def capitalised(words: str) -> str:
+    """Return the words with a capital first letter, and the rest as they are."""
+    return words[:1].upper() + words[1:]
 
 
 def set_name(name: str) -> str:

@@ -7,11 +7,12 @@ import numpy as np
 import plotly.graph_objects as go
 
 from .._types import Array
-from ..cohort.outcome import entry_times, has_field
+from ..cohort.outcome import entry_times
 from ..errors import counted
+from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.curves import RiskGroups
 from ..model.survival.kaplan_meier import KaplanMeier, is_censored
-from .names import event_free
+from .names import capitalised
 from .theme import (
     BLUE,
     CATEGORIES,
@@ -41,22 +42,25 @@ PIN_STYLES = ((BLUE, "dash"), (GREEN, "dashdot"), (PINK, "longdash"), (INK, "lon
 _MOST_STEPS, _MOST_TICKS, _ROW = 2_000, 300, 20
 
 
-def _axes(end: float, height: int, is_death: bool) -> go.Figure:
+def _axes(end: float, height: int, outcome: AnalysedOutcome) -> go.Figure:
     return figure(
         "",
-        event_free(is_death).capitalize(),
+        capitalised(outcome.event_free),
         height,
         xaxis={"range": [0, end]},
         yaxis={"range": [0, 1.02], "tickformat": ".0%"},
     )
 
 
-def _observed_axes(curves: Mapping[str, KaplanMeier], height: int, is_death: bool) -> go.Figure:
-    """From the first entry to the last follow-up; with competing events, of the incidence."""
-    result = _axes(1.0, height, is_death).update_xaxes(range=_span(curves))
-    if any(curve.has_competing for curve in curves.values()):
+def _observed_axes(
+    curves: Mapping[str, KaplanMeier], height: int, outcome: AnalysedOutcome
+) -> go.Figure:
+    """Return axes from the first entry to the last follow-up, of survival or else of incidence."""
+    result = _axes(1.0, height, outcome).update_xaxes(range=_span(curves))
+    if outcome.has_competing:
         top = max(1 - curve.lower.min() for curve in curves.values())
-        result.update_yaxes(title_text="Have had the event", range=[0, min(1.1 * top + 0.01, 1.02)])
+        title = plain(f"Have {outcome.had_event}")
+        result.update_yaxes(title_text=title, range=[0, min(1.1 * top + 0.01, 1.02)])
     return result
 
 
@@ -74,6 +78,7 @@ def _steps(curve: KaplanMeier) -> Array:
 
 
 def _observed(curve: KaplanMeier, name: str, ticks: bool, index: int = 0) -> list[dict[str, Any]]:
+    """Return the traces of one observed curve: its band, its line and its censoring marks."""
     (colour, dash), steps = _STYLES.get(name, _IN_TURN[index % len(_IN_TURN)]), _steps(curve)
     quiet = {"hoverinfo": "skip", "showlegend": False, "legendgroup": name}
     edge = {"x": curve.time[steps], "mode": "lines", "line": {"width": 0, "shape": "hv"}, **quiet}
@@ -88,7 +93,7 @@ def _observed(curve: KaplanMeier, name: str, ticks: bool, index: int = 0) -> lis
         )
     )
     tick = {"symbol": "line-ns-open", "size": 7, "color": colour}
-    events = counted(int(curve.y["event"].sum()), "event")
+    events = counted(int(curve.n_events.sum()), "event")
     return [
         {"y": lower, **edge},
         {"y": upper, "fill": "tonexty", "fillcolor": faded(colour, 0.13), **edge},
@@ -113,15 +118,16 @@ def _round_times(start: float, end: float) -> Array:
 
 
 def observed_survival(
-    curves: Mapping[str, KaplanMeier], unit: str, is_death: bool = False
+    outcome: AnalysedOutcome, curves: Mapping[str, KaplanMeier] | None = None
 ) -> Chart:
-    """With the numbers at risk beneath."""
+    """Draw observed curves, by default everyone's, with the numbers at risk beneath."""
+    curves, unit = curves or {"Everyone": outcome.curve}, outcome.unit
     (start, end), height = _span(curves), 400 + _ROW * len(curves)
     factor = readable_unit(end, unit)[1]
     times = _round_times(factor * start, factor * end) / factor
     ticks = sum(np.sum(is_censored(curve.y)) for curve in curves.values()) <= _MOST_TICKS
     result, table = (
-        _observed_axes(curves, height, is_death),
+        _observed_axes(curves, height, outcome),
         _ROW * (len(curves) + 1) / (height - 60),
     )
     for row, (name, curve) in enumerate(curves.items(), start=1):
@@ -155,15 +161,14 @@ def observed_survival(
             "fixedrange": True,
         },
     )
-    reading = f"Kaplan-Meier estimates of who is still {event_free(is_death)}, with 95% intervals"
-    first = next(iter(curves.values()))
-    if first.has_competing:
+    reading = f"Kaplan-Meier estimates of who is still {outcome.event_free}, with 95% intervals"
+    if outcome.has_competing:
         reading = (
-            "Aalen-Johansen estimates of who has had the event, given that other causes can come "
-            "first, with 95% intervals"
+            f"Aalen-Johansen estimates of who has {outcome.had_event}, given that other causes "
+            "can come first, with 95% intervals"
         )
     reading += "; ticks mark censored patients." if ticks else "; too many are censored to mark."
-    if has_field(first.y, "entry"):
+    if outcome.has_delayed_entry:
         reading += (
             " Patients count from their entry, so few at risk early make all of it uncertain."
         )
@@ -173,18 +178,17 @@ def observed_survival(
 
 
 def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str, is_death: bool = False) -> go.Figure:
-    """The curves alone, for a preview."""
-    result = _observed_axes(curves, 400, is_death)
+    """Draw the curves alone, as a preview of files that are not yet a cohort."""
+    y = next(iter(curves.values())).y
+    result = _observed_axes(curves, 400, AnalysedOutcome(y, y, unit, is_death))
     for name, curve in curves.items():
         result.add_traces(_observed(curve, name, len(curve.y) <= _MOST_TICKS))
     return with_time_axis(result, _span(curves)[1], unit).update_layout(showlegend=True)
 
 
-def risk_groups(
-    groups: RiskGroups, left_out: int, unit: str, is_death: bool = False
-) -> tuple[Chart, str]:
-    """The curves, and their test in words."""
-    curves, reading = observed_survival(groups.curves, unit, is_death)
+def risk_groups(groups: RiskGroups, left_out: int, outcome: AnalysedOutcome) -> tuple[Chart, str]:
+    """Draw the curves of held-out risk groups, and return them with their test in words."""
+    curves, reading = observed_survival(outcome, groups.curves)
     reading = (
         "The wider the gap, the better the model tells patients apart: each was grouped by a model "
         f"that never saw them. {reading}"
@@ -193,12 +197,14 @@ def risk_groups(
         reading += f" Left out {counted(left_out, 'patient')} whose fold could not be fitted."
     if np.isnan(groups.statistic):
         return Chart(curves, reading), "The groups cannot be compared, so there is no test."
-    y = next(iter(groups.curves.values())).y
-    test = "Log-rank test" + " of the cause-specific hazards" * has_field(y, "competing")
-    test += ", within strata" * has_field(y, "stratum")
+    test = log_rank_name(outcome) + ", within strata" * bool(outcome.strata)
     return Chart(curves, reading), (
         f"{test}: {p_label(groups.p_value)}, allowing for folds that train on each other."
     )
+
+
+def log_rank_name(outcome: AnalysedOutcome) -> str:
+    return "Log-rank test" + " of the cause-specific hazards" * outcome.has_competing
 
 
 class Predicted(NamedTuple):
@@ -211,13 +217,15 @@ def patient_curve(
     now: Predicted,
     before: Array | None,
     pinned: Mapping[str, Array],
-    cohort: KaplanMeier,
+    outcome: AnalysedOutcome,
     follow_up: float,
-    unit: str,
-    incidence: tuple[str, Array] | None = None,
-    is_death: bool = False,
+    incidence: Array | None = None,
 ) -> Chart:
-    """With competing causes, `incidence` is the name and the curve of the one of interest."""
+    """Draw a patient's chance of no event, beside the cohort's and any pinned scenarios'.
+
+    Times past `follow_up` are shaded. `incidence` is that of the event of interest, if it competes.
+    """
+    cohort = outcome.event_free_curve
     traces: list[dict[str, Any]] = []
     if now.band is not None:
         edge = {"x": times.tolist(), "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
@@ -232,8 +240,8 @@ def patient_curve(
     if before is not None:
         lines.append(("Before changes", times, before, {"color": INK, "dash": "dot", "width": 2}))
     if incidence is not None:
-        name = f"Not had “{plain(incidence[0])}”"
-        lines.append((name, times, 1 - incidence[1], {"color": ORANGE, "dash": "dash", "width": 2}))
+        name = plain(f"Has not {outcome.had_event}")
+        lines.append((name, times, 1 - incidence, {"color": ORANGE, "dash": "dash", "width": 2}))
     lines.append(("This patient", times, now.survival, {"color": ORANGE, "width": 3}))
     for name, x, y, line in lines:
         points = {"x": x.tolist(), "y": y.tolist(), "mode": "lines", "hovertemplate": _HOVER}
@@ -253,8 +261,8 @@ def patient_curve(
             "font": {"size": 12, "color": INK},
         },
     }
-    result = _axes(float(times[-1]), 400, is_death).add_traces(traces)
-    result = with_time_axis(result.update_layout(shapes=[beyond]), times[-1], unit)
+    result = _axes(float(times[-1]), 400, outcome).add_traces(traces)
+    result = with_time_axis(result.update_layout(shapes=[beyond]), times[-1], outcome.unit)
     reading = "Above the grey line, the outlook is better than the cohort's. " + (
         "The published model gives a best estimate, without its uncertainty."
         if now.band is None

@@ -13,11 +13,12 @@ from ..evaluation import Comparison, Selection
 from ..evaluation.comparators.methods import method_name
 from ..evaluation.interpretation.atlas import views_of_dimensions
 from ..evaluation.interpretation.groups import MOST_LEVELS
+from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.metrics import METRICS
 from ..model.estimator import GPLVMWPHM
 from ..spreadsheets import as_csv
 from .explanations import hazard_labels
-from .names import feature_name, readable, view_name
+from .names import capitalised, feature_name, readable, view_name
 from .theme import amount, interval, kernel_label, number, ratio_interval
 from .time_axes import readable_unit
 
@@ -34,12 +35,14 @@ class Table(NamedTuple):
         return as_csv(pd.DataFrame(self.rows, columns=self.header) if shown else self.exact)
 
 
-def characteristics(cohort: Cohort, by: Mapping[str, Array] | None = None) -> Table:
+def characteristics(
+    cohort: Cohort, outcome: AnalysedOutcome, by: Mapping[str, Array] | None = None
+) -> Table:
     """The clinical table as a paper's Table 1, by outcome or by the groups given."""
-    event = cohort.y["event"]
+    event = outcome.recorded["event"]
     groups = {
         "All": np.ones(len(event), bool),
-        **(by or {"Died" if cohort.event_is_death else "Had the event": event, "Censored": ~event}),
+        **(by or {capitalised(outcome.had_event): event, "Censored": ~event}),
     }
     clinical = cohort.X[CLINICAL] if CLINICAL in cohort.views else pd.DataFrame()
     rows: list[Sequence[str]] = []

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from .._types import Array
 from ..cohort.cohort import Cohort
-from ..evaluation.scores.design import scored_outcome
+from ..evaluation.outcome import AnalysedOutcome
 from .second import Second
 from .settings import Settings
 from .store.folder import Workspace
@@ -29,10 +28,12 @@ class Inputs:
         whole, without = self.whole_cohort, self.settings.without
         return _without(whole, without) if without else whole
 
-    @cached_property
-    def outcome(self) -> Array:
-        """The outcomes with their strata, and with events of other causes marked as competing."""
-        return scored_outcome(self.whole_cohort, self.settings.cause, self.settings.strata)
+    @property
+    def outcome(self) -> AnalysedOutcome:
+        return _outcome(self.whole_cohort, self.settings.cause, self.settings.strata)
+
+
+_outcome = remembered(3)(AnalysedOutcome.of)
 
 
 @remembered(2)

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gplvm_wphm.cohort.outcome import make_outcome
+from gplvm_wphm.evaluation.outcome import AnalysedOutcome
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.latent import Space, flat_map
 from gplvm_wphm.figures.names import feature_label, readable, set_name
@@ -51,8 +52,8 @@ def test_an_outline_holds_nine_tenths_of_the_uncertainty():
 
 def test_a_long_curve_is_drawn_closely_and_says_so():
     rng = np.random.default_rng(0)
-    curve = KaplanMeier.of(make_outcome(rng.random(5000) < 0.7, rng.uniform(size=5000)))
-    figure, reading = observed_survival({"Everyone": curve}, "years")
+    y = make_outcome(rng.random(5000) < 0.7, rng.uniform(size=5000))
+    curve, (figure, reading) = KaplanMeier.of(y), observed_survival(AnalysedOutcome(y, y, "years"))
     line = figure.data[2]
     assert len(line.x) <= 2000
     assert_allclose(line.y, curve.at(line.x))
@@ -65,7 +66,7 @@ def test_a_long_curve_is_drawn_closely_and_says_so():
 )
 def test_long_follow_up_is_drawn_in_years_or_months(unit, end, title, shown_end):
     y = make_outcome(np.arange(10) % 2, np.linspace(0.1, 1, 10) * end)
-    figure = observed_survival({"Everyone": KaplanMeier.of(y)}, unit, is_death=True).figure
+    figure = observed_survival(AnalysedOutcome(y, y, unit, is_death=True)).figure
     curve, at_risk = figure.data[2], figure.data[-1]
     titles = figure.layout.xaxis.title.text, figure.layout.yaxis.title.text
     assert titles == (f"Time ({title})", "Alive")
@@ -84,7 +85,9 @@ def test_labels_are_readable_and_genes_keep_their_spelling():
 
 def test_the_cohort_table_counts_as_pandas_does():
     cohort = messy_cohort()
-    rows = {row[0]: row[1:] for row in tables.characteristics(cohort).rows}
+    rows = {
+        row[0]: row[1:] for row in tables.characteristics(cohort, AnalysedOutcome.of(cohort)).rows
+    }
     stage = cohort.X["clinical", "stage"]
     with_event = stage[cohort.y["event"]].dropna()
     assert rows["Stage: I"][1] == f"{(with_event == 'I').sum()} ({(with_event == 'I').mean():.0%})"

@@ -12,8 +12,8 @@ from ...cohort.cohort import CLINICAL, Cohort
 from ...errors import counted
 from ...evaluation import Comparison
 from ...evaluation.interpretation.groups import FEWEST, MOST_LEVELS
+from ...evaluation.outcome import AnalysedOutcome
 from ...evaluation.scores.curves import RiskGroups, held_out_groups
-from ...evaluation.scores.design import outcome_for
 from ...figures.explanations import feature_labels, signed_bars
 from ...figures.names import readable
 from ...figures.survival import observed_survival, risk_groups
@@ -50,27 +50,23 @@ def members(cohort: Cohort, rows: list[int] | None) -> Array | None:
 
 
 @remembered(4)
-def by_risk(cohort: Cohort, comparison: Comparison, n_groups: int) -> tuple[Chart, str]:
-    return risk_groups(
-        *held_out_groups(cohort, comparison, n_groups), cohort.time_unit, cohort.event_is_death
-    )
+def by_risk(
+    cohort: Cohort, outcome: AnalysedOutcome, comparison: Comparison, n_groups: int
+) -> tuple[Chart, str]:
+    """Draw the curves of the held-out risk groups, and return them with their test in words."""
+    return risk_groups(*held_out_groups(cohort, comparison, n_groups), outcome)
 
 
-def survival(cohort: Cohort, model: GPLVMWPHM, chosen: Array) -> list[Any]:
+def survival(outcome: AnalysedOutcome, model: GPLVMWPHM, chosen: Array) -> list[Any]:
     if chosen.all():
         return [ui.empty("That is every patient, which leaves no one to compare. Choose fewer.")]
-    groups = RiskGroups.named(
-        outcome_for(model, cohort), (~chosen).astype(int), ("Chosen", "The rest")
-    )
+    groups = RiskGroups.named(outcome.y, (~chosen).astype(int), ("Chosen", "The rest"))
     p = f"Log-rank {p_label(groups.p_value)}. " if np.isfinite(groups.p_value) else ""
     shaped = "" if model.fitted_.cross_fit else "The map was shaped by these patients' survival. "
     caution = f"{shaped}You chose the group after seeing the data, so confirm it in another cohort."
     verdict = html.Strong(f"{p}This is a description, not a test. ", id="group-p")
     return [
-        ui.chart(
-            observed_survival(groups.curves, cohort.time_unit, cohort.event_is_death),
-            "group-survival",
-        ),
+        ui.chart(observed_survival(outcome, groups.curves), "group-survival"),
         ui.notice([verdict, caution], "warning"),
     ]
 

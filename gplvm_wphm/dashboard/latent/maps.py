@@ -22,7 +22,7 @@ from ...figures.latent import (
     surface_reading,
     view_panels,
 )
-from ...figures.names import feature_name, view_name
+from ...figures.names import capitalised, feature_name, view_name
 from ...figures.points import Points
 from ...figures.tables import Table
 from ...figures.theme import Chart
@@ -84,7 +84,7 @@ def _colour(analysis: Analysis, by: str) -> pd.Series:
     if (column := lookup(cohort).features.index(by)) is not None:
         return cohort.X.iloc[:, column].rename(feature_name(*cohort.X.columns[column]))
     unit, factor = readable_unit(cohort.y["time"].max(), cohort.time_unit)
-    event = "Died" if cohort.event_is_death else "Event"
+    event = capitalised(analysis.outcome.had_event)
     name, values = {
         "outcome": ("Outcome", np.where(cohort.y["event"], event, "Censored")),
         "time": (f"Follow-up ({unit})", factor * cohort.y["time"]),

@@ -10,8 +10,8 @@ from ..._types import Array
 from ...cohort.cohort import Cohort
 from ...cohort.outcome import UNITS_PER_YEAR, entry_times
 from ...errors import InputError
+from ...evaluation.outcome import AnalysedOutcome
 from ...figures.theme import time_label
-from ...model.survival.kaplan_meier import since_entry
 
 MOST = 4
 
@@ -24,10 +24,9 @@ class Horizons(NamedTuple):
 
 
 def usual(cohort: Cohort) -> tuple[str, str]:
-    """Up to three round times that the follow-up covers well, and their unit."""
-    years = (np.quantile(since_entry(cohort.y)["time"], 0.9) or 1) / UNITS_PER_YEAR[
-        cohort.time_unit
-    ]
+    """Return up to three round times that the follow-up covers well, as text, and their unit."""
+    followed = np.quantile(AnalysedOutcome.of(cohort).time_observed, 0.9) or 1
+    years = followed / UNITS_PER_YEAR[cohort.time_unit]
     unit = "years" if years >= 3 else "months" if years >= 0.25 else "days"
     reach = years * UNITS_PER_YEAR[unit]
     round_times = np.outer(10.0 ** np.arange(-6, 12), [1, 2, 3, 5]).ravel()

@@ -6,7 +6,6 @@ import pandas as pd
 from dash import html
 
 from ...errors import InputError
-from ...figures.names import event_free
 from ...figures.survival import PIN_STYLES
 from ...figures.tables import Table
 from ...figures.theme import percent
@@ -59,7 +58,7 @@ def compared(
     if not names:
         return {}, []
     table = Table(["Scenario", "Patient", *at.labels, "Median"], rows, pd.DataFrame(records))
-    state = event_free(analysis.cohort.event_is_death)
+    state = analysis.outcome.event_free
     reading = f"The chance of being {state}; * is past the follow-up. {ASSOCIATIONS}"
     full = ui.caption("To pin another, remove one.") if len(names) == len(_NAMES) else None
     return outlooks, [

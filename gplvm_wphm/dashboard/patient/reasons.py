@@ -13,7 +13,7 @@ from ...evaluation.interpretation.atlas import riskiest_dimensions
 from ...figures.explanations import feature_labels, signed_bars
 from ...figures.interpretation.enrichment import axis_labels
 from ...figures.latent import Space, flat_map, limits, patient_marks, surface_reading
-from ...figures.names import readable
+from ...figures.names import capitalised, readable
 from ...figures.points import MOST_IN_CROWD, Crowd
 from ...figures.tables import Table, strongest
 from ...figures.theme import Chart, amount, percent
@@ -96,15 +96,14 @@ def place(
 
 
 def _nearest(analysis: Analysis, rows: Array, distance: Array) -> html.Div:
-    cohort = analysis.cohort
+    cohort, outcome = analysis.cohort, analysis.outcome
     exact = pd.DataFrame({"id": cohort.X.index[rows], "distance": distance})
     exact = exact.assign(event=cohort.y["event"][rows], time=cohort.y["time"][rows])
-    event = "Died" if cohort.event_is_death else "Event"
     listed = [
         (
             patient_link(analysis, row),
             f"{own.distance:.2f}",
-            f"{event if own.event else 'Censored'} at {ui.duration(own.time, cohort.time_unit)}",
+            f"{capitalised(outcome.describe_row(row))} at {ui.duration(own.time, outcome.unit)}",
         )
         for row, own in zip(rows, exact.itertuples(), strict=True)
     ]

@@ -8,10 +8,10 @@ import pandas as pd
 from dash import dcc, html
 
 from ..._types import Array
-from ...cohort.outcome import UNITS_PER_YEAR, has_field
+from ...cohort.outcome import UNITS_PER_YEAR
 from ...figures.comparison import standing
 from ...figures.icons import icon_array, in_a_hundred
-from ...figures.names import event_free, view_name
+from ...figures.names import view_name
 from ...figures.survival import Predicted, patient_curve
 from ...figures.theme import Chart, percent
 from ...workspace.analysis import Analysis
@@ -71,17 +71,12 @@ def validity(analysis: Analysis) -> list[Any]:
 
 
 def _provenance(analysis: Analysis, scenario: Scenario, now: Outlook) -> list[Any]:
-    cohort, row = analysis.cohort, now.start.row
+    outcome, row = analysis.outcome, now.start.row
     if row is None:
         typical = "The cohort's median of each number and commonest of each category. "
         return [typical if scenario.start == TYPICAL else ""]
-    event, time = cohort.y["event"][row], cohort.y["time"][row]
-    cause = f" ({cohort.y['cause'][row]})" if event and has_field(cohort.y, "cause") else ""
-    happened = "died" if cohort.event_is_death else "had the event"
-    observed = (
-        f"This patient {happened if event else 'was censored'}{cause} at "
-        f"{ui.duration(time, cohort.time_unit)}. "
-    )
+    ended = ui.duration(outcome.y["time"][row], outcome.unit)
+    observed = f"This patient {outcome.describe_row(row)} at {ended}. "
     if now.held_out:
         return [observed, html.Strong("Held-out prediction"), ", by a model that never saw them. "]
     why = "There is no held-out model for them yet. " if scenario.held_out else ""
@@ -109,16 +104,11 @@ def _competed_cause(now: Outlook) -> str | None:
     return None if fitted.competing is None else fitted.cause
 
 
-def _state(analysis: Analysis, now: Outlook) -> str:
-    state = event_free(analysis.cohort.event_is_death)
-    return state.replace("the event", "any event") if _competed_cause(now) else state
-
-
 def _at_horizon(
     analysis: Analysis, now: Outlook, before: Outlook | None, label: str, time: Array
 ) -> html.Div:
     survival, band = now.prognosis.survival(time)[0, 0], now.prognosis.band(time, BAND)
-    observed, details = lookup(analysis.cohort).survival, []
+    observed, details = analysis.outcome.event_free_curve, []
     if band is not None:
         details.append(f"90% band:\n{percent(band[0][0, 0])} to {percent(band[1][0, 0])}")
     other_causes = 0.0
@@ -134,9 +124,10 @@ def _at_horizon(
         details.append(f"Before: {percent(before.prognosis.survival(time)[0, 0])}")
     if time[0] <= observed.time[-1]:
         details.append(f"Cohort: {observed.at(time)[0]:.0%}")
+    state = analysis.outcome.event_free
     icons = html.Img(
         src=f"data:image/svg+xml,{quote(icon_array(survival, other_causes))}",
-        alt=f"{_of_a_hundred(survival).capitalize()} in 100 {_state(analysis, now)} at {label}",
+        alt=f"{_of_a_hundred(survival).capitalize()} in 100 {state} at {label}",
     )
     late = " (extrapolated)" if time[0] > now.prognosis.follow_up else ""
     headline = html.P([html.Strong(percent(survival)), f" at {label}{late}"])
@@ -144,19 +135,19 @@ def _at_horizon(
 
 
 def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) -> list[Any]:
-    survival = now.prognosis.survival(at.times)[0]
+    outcome, survival = analysis.outcome, now.prognosis.survival(at.times)[0]
     clauses = [
         f"{_of_a_hundred(s)} at {label}" for s, label in zip(survival, at.labels, strict=True)
     ]
-    clauses[0] = clauses[0].replace(" at ", f" would be {_state(analysis, now)} at ")
+    clauses[0] = clauses[0].replace(" at ", f" would be {outcome.event_free} at ")
     listed = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
-    if (cause := _competed_cause(now)) is not None:
+    if _competed_cause(now) is not None:
         own = now.prognosis.incidence(at.times[-1:])[0, 0]
         # Rounded as the icons are, so that the three make a hundred.
         free, spared = in_a_hundred(survival[-1]), in_a_hundred(max(1 - own, survival[-1]))
         listed += (
-            f". By then {_of_a_hundred(1 - spared / 100)} would have had “{cause}”, and "
-            f"{_of_a_hundred((spared - free) / 100)} an event of another cause"
+            f". By then {_of_a_hundred(1 - spared / 100)} would have {outcome.had_event}, and "
+            f"{_of_a_hundred((spared - free) / 100)} would have {outcome.had_competing}"
         )
     since = ""
     if now.entry is not None:
@@ -182,14 +173,14 @@ def arrays(analysis: Analysis, now: Outlook, before: Outlook | None, at: Horizon
         _at_horizon(analysis, now, before, label, at.times[[index]])
         for index, label in enumerate(at.labels)
     ]
-    others = "have died" if analysis.cohort.event_is_death else "have had it"
-    key = ui.caption(f"Filled figures are {_state(analysis, now)}; hollow ones {others}.")
-    if (cause := _competed_cause(now)) is not None:
-        key = ui.caption(
-            f"Blue figures are {_state(analysis, now)}, hollow ones have had “{cause}”, and grey "
-            "ones an event of another cause."
+    outcome = analysis.outcome
+    key = f"Filled figures are {outcome.event_free}; hollow ones have {outcome.had_event}."
+    if _competed_cause(now) is not None:
+        key = (
+            f"Blue figures are {outcome.event_free}, hollow ones have {outcome.had_event}, and "
+            f"grey ones have {outcome.had_competing}."
         )
-    return [html.Div(each, id="patient-icons"), key, *_numbers(analysis, now)]
+    return [html.Div(each, id="patient-icons"), ui.caption(key), *_numbers(analysis, now)]
 
 
 def median_time(now: Outlook, unit: str) -> str:
@@ -219,7 +210,7 @@ def curve(
     reach = (
         analysis.result(FIT).follow_up_
         if now.entry is None
-        else lookup(analysis.cohort).survival.time[-1]
+        else analysis.outcome.time_observed.max()
     )
     times = 1.15 * reach * np.linspace(0, 1, 121) ** 2  # curves bend early
     edges, cause = now.prognosis.band(times, BAND), _competed_cause(now)
@@ -228,9 +219,7 @@ def curve(
         Predicted(now.prognosis.survival(times)[0], edges and (edges[0][0], edges[1][0])),
         None if before is None else before.prognosis.survival(times)[0],
         {name: pin.prognosis.survival(times)[0] for name, pin in pinned.items()},
-        lookup(analysis.cohort).survival,
+        analysis.outcome,
         min(now.prognosis.follow_up, reach),
-        analysis.cohort.time_unit,
-        None if cause is None else (cause, now.prognosis.incidence(times)[0]),
-        analysis.cohort.event_is_death,
+        None if cause is None else now.prognosis.incidence(times)[0],
     )

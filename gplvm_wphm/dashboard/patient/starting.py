@@ -65,7 +65,7 @@ def _table(token: str | None, text: str, unit: str, entry: str, query: str) -> A
     analysis, model = fitted_at(query)
     try:
         at = _horizons(analysis.cohort, text, unit, entry)
-        return batch.card(model, shelf().get(token), at, analysis.cohort.event_is_death)
+        return batch.card(model, shelf().get(token), at, analysis.outcome)
     except InputError as error:
         return ui.notice(str(error), "error")
 

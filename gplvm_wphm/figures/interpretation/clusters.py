@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ...cohort.cohort import Cohort
-from ...cohort.outcome import has_field
 from ...evaluation.interpretation.clustering import GAP_P, STABLE
 from ...evaluation.interpretation.overview import Interpretation
 from ...evaluation.interpretation.subtypes import Subtypes
-from ...model.survival.kaplan_meier import KaplanMeier
+from ...evaluation.outcome import AnalysedOutcome
 from ..names import readable
-from ..survival import observed_survival
+from ..survival import log_rank_name, observed_survival
 from ..tables import Table, characteristics
 from ..theme import Chart, p_label, small_p
 
@@ -43,20 +42,19 @@ def stability_table(subtypes: Subtypes) -> Table:
     return Table(["Subtypes", "Stability", "p for a gap", "Accepted"], rows, subtypes.stability)
 
 
-def survival(subtypes: Subtypes, y: np.ndarray, cohort: Cohort) -> tuple[Chart, str]:
-    """The curves, and their test in words."""
-    curves = {name: KaplanMeier.of(y[own]) for name, own in _members(subtypes).items()}
+def survival(subtypes: Subtypes, outcome: AnalysedOutcome) -> tuple[Chart, str]:
+    """Draw each subtype's observed curve, and return them with their test in words."""
     test = "These curves are a description, not a test: the outcomes shaped the positions."
     if np.isfinite(subtypes.survival_p):
         test = (
-            f"Log-rank test{' of the cause-specific hazards' * has_field(y, 'competing')}: "
+            f"{log_rank_name(outcome)}: "
             f"{p_label(subtypes.survival_p)}. The outcomes played no part in the subtypes."
         )
-    return observed_survival(curves, cohort.time_unit, cohort.event_is_death), test
+    return observed_survival(outcome, outcome.curves(_members(subtypes))), test
 
 
-def make_up(subtypes: Subtypes, cohort: Cohort) -> Table:
-    return characteristics(cohort, _members(subtypes))
+def make_up(subtypes: Subtypes, cohort: Cohort, outcome: AnalysedOutcome) -> Table:
+    return characteristics(cohort, outcome, _members(subtypes))
 
 
 def markers_table(subtypes: Subtypes, top: int = 6) -> Table:

@@ -13,9 +13,8 @@ from ... import __version__
 from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL
 from ...evaluation.interpretation.atlas import riskiest_dimensions
-from ...evaluation.scores.curves import held_out_groups, median_follow_up
+from ...evaluation.scores.curves import held_out_groups
 from ...libraries import library_versions
-from ...model.survival.kaplan_meier import KaplanMeier
 from .. import checks, tables
 from .. import comparison as compared
 from ..dimensions import evidence_curves, reproducibility_curve
@@ -44,20 +43,21 @@ def _table(title: str, table: tables.Table, reading: str = "") -> Item:
 
 
 def _patients(study: Study) -> list[Item]:
-    cohort, unit = study.cohort, study.cohort.time_unit
-    curve = KaplanMeier.of(study.outcome)
+    cohort, outcome, unit = study.cohort, study.outcome, study.outcome.unit
     medians = (
         "Median follow-up, by the reverse Kaplan-Meier method: "
-        f"{duration(median_follow_up(cohort.y), unit).lower()}."
+        f"{duration(outcome.median_follow_up, unit).lower()}."
     )
-    if not curve.has_competing:
-        medians = f"Median survival: {duration(curve.median, unit).lower()}. {medians}"
+    if not outcome.has_competing:
+        medians = f"Median survival: {duration(outcome.curve.median, unit).lower()}. {medians}"
     return [
-        _table("The patients", tables.characteristics(cohort), "Shares are of those with a value."),
-        _table("The views, and what is missing", tables.views(study.known, study.widths)),
-        _figure(
-            "Survival", observed_survival({"Everyone": curve}, unit, cohort.event_is_death), medians
+        _table(
+            "The patients",
+            tables.characteristics(cohort, outcome),
+            "Shares are of those with a value.",
         ),
+        _table("The views, and what is missing", tables.views(study.known, study.widths)),
+        _figure("Survival", observed_survival(outcome), medians),
     ]
 
 
@@ -113,11 +113,10 @@ def _meaning(study: Study) -> list[Item]:
         items.append(_table("Subtypes", clusters.stability_table(subtypes), reading))
     if subtypes.names:
         items += [
-            _figure(
-                "Survival by subtype",
-                *clusters.survival(subtypes, study.outcome, study.cohort),
+            _figure("Survival by subtype", *clusters.survival(subtypes, study.outcome)),
+            _table(
+                "The subtypes' patients", clusters.make_up(subtypes, study.cohort, study.outcome)
             ),
-            _table("The subtypes' patients", clusters.make_up(subtypes, study.cohort)),
             _table("Their markers", clusters.markers_table(subtypes), clusters.MARKERS_READING),
         ]
         if dots := enrichment.dot_plot(subtypes.pathways, "subtype"):
@@ -135,7 +134,7 @@ def _single_features(study: Study) -> list[Item]:
 
 
 def _validation(study: Study, comparison: Comparison) -> list[Item]:
-    unit = study.cohort.time_unit
+    outcome = study.outcome
     reading = "Means over folds, with 95% intervals. Higher is better, except for the Brier score."
     items = [
         _table("Scores on held-out patients", tables.scores(comparison), reading),
@@ -145,20 +144,18 @@ def _validation(study: Study, comparison: Comparison) -> list[Item]:
         items.append(_figure("Paired differences", compared.differences(comparison, "uno_c")))
     calibration = comparison.calibration
     if len(calibration) and len(own := calibration[calibration["method"] == MODEL]):
-        items.append(_figure("Calibration", compared.calibration(own, unit, comparison.cause)))
-    course = compared.over_time(comparison.over_time, "brier", MODEL, unit)
+        items.append(_figure("Calibration", compared.calibration(own, outcome)))
+    course = compared.over_time(comparison.over_time, "brier", MODEL, outcome)
     items.append(_figure("Error over time", course))
     if comparison.held_out["percentile"].notna().any():
         groups = held_out_groups(study.cohort, comparison, 2)
-        items.append(
-            _figure("Risk groups", *risk_groups(*groups, unit, study.cohort.event_is_death))
-        )
+        items.append(_figure("Risk groups", *risk_groups(*groups, outcome)))
     if len(comparison.checks):
         items.append(_table("Checks", checks.check_rows(comparison.checks)))
     if len(comparison.residuals):
-        items.append(_figure("Proportional hazards", checks.residuals(comparison, unit)))
+        items.append(_figure("Proportional hazards", checks.residuals(comparison, outcome)))
     if len(comparison.decision_curves):
-        items.append(_figure("Decision curves", checks.decision_curves(comparison, unit)))
+        items.append(_figure("Decision curves", checks.decision_curves(comparison, outcome)))
     if study.without_each_view is not None:
         chart = compared.view_contributions(study.without_each_view, "uno_c")
         items.append(_figure("What each view adds", chart))

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ... import __version__
 from ...cohort.cohort import CLINICAL
-from ...cohort.outcome import has_field
 from ...errors import counted
 from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL, WITHOUT, method_name
@@ -44,14 +43,14 @@ FOR_THE_AUTHORS = {
 
 
 def _data(study: Study) -> str:
-    cohort, model = study.cohort, study.model
+    cohort, model, outcome = study.cohort, study.model, study.outcome
     views = joined(
         f"{view_name(name)} ({counted(n, 'feature')})" for name, n in study.widths.items()
     )
     text = (
-        f"We analysed {counted(len(cohort.y), 'patient')} with "
-        f"{counted(int(cohort.y['event'].sum()), 'event')}; times were right-censored and measured "
-        f"in {cohort.time_unit}. The candidate predictors were {views}"
+        f"We analysed {counted(outcome.n_patients, 'patient')} with "
+        f"{outcome.describe_events()}; times were right-censored and measured "
+        f"in {outcome.unit}. The candidate predictors were {views}"
     )
     text += f", leaving out {joined(study.views_left_out)}. " if study.views_left_out else ". "
     text += _design(study) + (
@@ -131,17 +130,17 @@ def _extended_hazard(model: GPLVMWPHM) -> str:
 
 def _design(study: Study) -> str:
     """Entry times, causes, strata and adjustment, where there are any."""
-    model, y, text = study.model, study.outcome, ""
-    if has_field(y, "entry"):
+    model, outcome, text = study.model, study.outcome, ""
+    if outcome.has_delayed_entry:
         text += "Patients were at risk only from their entry (left truncation). "
-    if has_field(y, "competing"):
+    if outcome.has_competing:
         text += (
-            f"The event of interest was {model.cause} ({y['event'].sum():,}). The other causes "
-            f"({y['competing'].sum():,}) competed with it and had a hazard of their own, so hazard "
+            f"The event of interest was {outcome.cause} ({outcome.n_events:,}). The other causes "
+            f"({outcome.n_competing:,}) competed with it and had a hazard of their own, so hazard "
             "ratios are cause-specific and chances are cumulative incidences. "
         )
-    if strata := model.strata or study.cohort.strata:
-        text += f"Each level of {strata} had its own baseline hazard. "
+    if outcome.strata:
+        text += f"Each level of {outcome.strata} had its own baseline hazard. "
     if model.adjust_for:
         text += f"The effect of {joined(model.adjust_for)} was regressed out of the other views. "
     return text
@@ -158,8 +157,8 @@ def _validation(study: Study, comparison: Comparison) -> str:
         *(["the kernel"] if model.kernel == "auto" else []),
         "all penalties",
     ]
-    y, repeated = study.outcome, bool(scores["repeat"].max() > 1)
-    curves = "Aalen-Johansen" if has_field(y, "competing") else "Kaplan-Meier"
+    outcome, repeated = study.outcome, bool(scores["repeat"].max() > 1)
+    curves = "Aalen-Johansen" if outcome.has_competing else "Kaplan-Meier"
     variance = "Nadeau and Bengio's corrected variance"
     if len(comparison.standard_errors):
         variance = (
@@ -175,7 +174,7 @@ def _validation(study: Study, comparison: Comparison) -> str:
         f"Performance was estimated by {scheme} (seed {model.random_state}), "
         f"with {joined(learned)} learned inside each training fold. Discrimination was measured by "
         "Uno's C and the time-dependent AUC, and overall error by the integrated Brier score, "
-        f"up to {duration(comparison.horizon, study.cohort.time_unit)}; Harrell's C used all "
+        f"up to {outcome.describe_horizon(duration)}; Harrell's C used all "
         f"follow-up. Scores were averaged over folds, with 95% intervals from {variance}. "
         f"Calibration compared held-out predictions with {curves} estimates in groups "
         f"of like prediction{', in the first repeat' if repeated else ''}."
@@ -185,7 +184,7 @@ def _validation(study: Study, comparison: Comparison) -> str:
             " The same predictions gave the calibration slope, the ratio of observed to expected "
             "events, decision curves, and Grambsch and Therneau's test of proportional hazards."
         )
-        text = " ".join([text, *design_notes(y, study.cohort.y, comparison.cause)])
+        text = " ".join([text, *design_notes(outcome.y, outcome.recorded, outcome.cause)])
     if rivals:
         text += f" The comparators, on the same folds, were {joined(map(method_name, rivals))}."
     return text
@@ -233,7 +232,7 @@ def methods(study: Study) -> list[str]:
 
 def flow(study: Study) -> list[tuple[str, list[str]]]:
     """The patient flow: each stage, and who was excluded on the way to it."""
-    y, fitted, known = study.cohort.y, study.fitted, study.known
+    y, fitted, known = study.outcome.recorded, study.fitted, study.known
     events, complete = int(y["event"][fitted].sum()), int((known > 0).all(axis=1)[fitted].sum())
     at_import = [
         note
@@ -277,7 +276,7 @@ def limitations(study: Study) -> list[str]:
         + "Hazard ratios are associations, not effects of treatment.",
         "Censoring is assumed to be uninformative, which cannot be tested."
         + " Hazards are assumed proportional, which was not tested." * (not tested)
-        + " Competing events are not modelled." * (not has_field(study.outcome, "competing")),
+        + " Competing events are not modelled." * (not study.outcome.has_competing),
         f"Predictions past {duration(model.follow_up_, unit)}, the longest follow-up, are "
         "extrapolations.",
         "Performance in subgroups was not assessed."

@@ -12,7 +12,7 @@ from ...evaluation import Comparison, Selection
 from ...evaluation.interpretation.atlas import Atlas
 from ...evaluation.interpretation.overview import Interpretation
 from ...evaluation.interpretation.scan import Scan
-from ...evaluation.scores.design import outcome_for
+from ...evaluation.outcome import AnalysedOutcome
 from ...model.estimator import GPLVMWPHM
 
 
@@ -34,9 +34,9 @@ class Study:
     warnings: Sequence[str] = ()  # those that the fit gave
 
     @cached_property
-    def outcome(self) -> np.ndarray:
-        """With the model's strata, and with events of other causes marked as competing."""
-        return outcome_for(self.model, self.cohort)
+    def outcome(self) -> AnalysedOutcome:
+        horizon = self.comparison.horizon if self.comparison else None
+        return AnalysedOutcome.for_model(self.model, self.cohort, horizon)
 
     @cached_property
     def known(self) -> pd.DataFrame:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ...cohort.cohort import CLINICAL
-from ...cohort.outcome import causes
 from ...errors import counted
 from ...evaluation import Comparison, Selection
 from ...evaluation.comparators.methods import MODEL, WITHOUT
@@ -76,11 +75,11 @@ def _prediction(comparison: Comparison | None) -> str:
 
 def _event(study: Study) -> str:
     """Empty unless events have several causes."""
-    if len(causes(study.cohort.y)) < 2:
+    if not study.outcome.events_by_cause:
         return ""
-    if study.model.cause is None:
+    if study.outcome.cause is None:
         return "No cause was chosen, so events of every cause count."
-    return f"All of this is about “{study.model.cause}”, with which the other causes compete."
+    return f"All of this is about {study.outcome.event_name}, with which the other causes compete."
 
 
 def _added_value(study: Study) -> str:
@@ -178,7 +177,7 @@ def _doubts(study: Study) -> Iterator[tuple[str, str]]:
     for name, check in checks.iterrows():
         if check["concern"] and name != "events":
             yield f"{CHECKS[name]}. {check['sentence']}", "/compare"
-    if (events := int(study.outcome["event"].sum())) < _FEW_EVENTS:
+    if (events := study.outcome.n_events) < _FEW_EVENTS:
         yield f"With only {counted(events, 'event')}, all estimates are imprecise.", "/"
     if (search := _search(study)) and not search.has_turned():
         yield (
