@@ -11,6 +11,7 @@ from gplvm_wphm import GPLVMWPHM, Cohort, InputError
 from gplvm_wphm.cohort.outcome import make_outcome, with_fields
 from gplvm_wphm.evaluation import cross_validate, harrell_c, uno_c, validate
 from gplvm_wphm.evaluation.comparators.methods import choose_methods
+from gplvm_wphm.evaluation.outcome import AnalysedOutcome
 from gplvm_wphm.evaluation.scores import metrics
 from gplvm_wphm.evaluation.scores.calibration import calibration_table
 from gplvm_wphm.evaluation.scores.curves import held_out_groups
@@ -204,7 +205,9 @@ def test_every_method_predicts_the_incidence_of_one_cause_within_strata_after_en
     assert_allclose(
         1 - last, np.mean(rate / (rate + 0.4) * -np.expm1(-2 * (rate + 0.4))), atol=0.05
     )
-    chart, said = risk_groups(*held_out_groups(cohort, result, 2), "years")
+    chart, said = risk_groups(
+        *held_out_groups(cohort, result, 2), AnalysedOutcome.for_model(model, cohort)
+    )
     assert "Aalen-Johansen" in chart.reading
     assert "cause-specific hazards, within strata: p\N{NO-BREAK SPACE}<" in said
     again = validate(model.fit(cohort.X, y), cohort)

@@ -8,7 +8,7 @@ from dash import html
 
 from ...errors import collected_warnings, counted
 from ...evaluation import Subtypes
-from ...figures.names import event_free
+from ...evaluation.outcome import AnalysedOutcome
 from ...figures.theme import percent
 from ...model.estimator import GPLVMWPHM
 from ...model.survival.curves import SinceEntry
@@ -63,7 +63,7 @@ def _predict(
     return table.assign(time_unit=model.time_unit_).set_axis(X.index)
 
 
-def card(model: GPLVMWPHM, given: Given, at: Horizons, is_death: bool) -> list[Any]:
+def card(model: GPLVMWPHM, given: Given, at: Horizons, outcome: AnalysedOutcome) -> list[Any]:
     notes = [ui.notice(ui.bullets(given.notes), "warning")] if given.notes else []
     if (n := len(given.table)) == 1:
         return notes
@@ -92,7 +92,7 @@ def card(model: GPLVMWPHM, given: Given, at: Horizons, is_death: bool) -> list[A
             if at.entry is None
             else f"Times count from {ui.duration(at.entry, model.time_unit_)}. "
         )
-        + f"Percentages are the chance of being {event_free(is_death)}, a higher risk is worse, "
+        + f"Percentages are the chance of being {outcome.event_free}, a higher risk is worse, "
         "and * is past the follow-up. Choose any of them under “Start from” to see more."
     )
     save = html.Button("Download all predictions (CSV)", id="predictions-csv", className="primary")
