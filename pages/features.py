@@ -48,11 +48,11 @@ def draw(query: str, fragment: str | None) -> list[Any]:
     )
     clinical = {name: readable(name) for name in clinical_names(analysis.whole_cohort)}
     covariates = ui.choices("feature-covariates", clinical, analysis.settings.scan_adjust_for)
-    parts = {count: word.capitalize() for count, word in single_features.PARTS.items()}
+    splits = {n: word.capitalize() for n, word in single_features.QUANTILE_GROUPS.items()}
     tools = ui.toolbar(
         ui.field("Feature", picker),
         ui.field("Adjust for", covariates),
-        ui.field("Curves by", ui.choice("feature-parts", parts, 2)),
+        ui.field("Curves by", ui.choice("feature-parts", splits, 2)),
     )
     return [
         ui.card("One feature", tools, ui.loading("feature-body")),
@@ -81,7 +81,7 @@ def search(text: str | None, value: str | None, query: str) -> list[Any]:
     changes(FIT),
 )
 def draw_feature(
-    value: str | None, covariates: list[str] | None, parts: int, query: str, _state: str
+    value: str | None, covariates: list[str] | None, n_groups: int, query: str, _state: str
 ) -> Any:
     analysis = analysis_at(query)
     cohort = analysis.whole_cohort
@@ -90,7 +90,7 @@ def draw_feature(
     values = cohort.X.iloc[:, column].rename(feature_label(*cohort.X.columns[column]))
     if values.nunique() < 2:
         return ui.notice(f"{values.name} does not vary between patients.", "warning")
-    groups = single_features.groups_of(values, parts)
+    groups = single_features.groups_of(values, n_groups)
     chart = observed_survival(analysis.outcome, analysis.outcome.curves(groups))
     cuts = (
         "Groups are the feature's commonest values or its quantiles, never the cut that looks best."

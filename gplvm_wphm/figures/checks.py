@@ -1,10 +1,10 @@
 """The reviewers' checks: their table, the Schoenfeld residuals and the decision curves."""
 
-import numpy as np
 import pandas as pd
 
 from ..evaluation import Comparison
 from ..evaluation.comparators.methods import MODEL, method_name
+from ..evaluation.descriptive import smoothed_residuals
 from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.checks import CHECKS
 from ..evaluation.scores.decision_curves import EVERYONE
@@ -12,7 +12,7 @@ from .tables import Table
 from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, duration, faded, figure, plain
 from .time_axes import with_time_axis
 
-_MOST_POINTS, _BANDWIDTH = 1_000, 0.15  # the second as a share of the events
+_MOST_POINTS = 1_000
 
 
 def check_rows(checks: pd.DataFrame) -> Table:
@@ -24,13 +24,10 @@ def check_rows(checks: pd.DataFrame) -> Table:
 
 
 def residuals(comparison: Comparison, outcome: AnalysedOutcome) -> Chart:
-    """Scaled Schoenfeld residuals, smoothed over the order of the events."""
+    """Draw the scaled Schoenfeld residuals against time, with their smoothed course."""
     time, residual = comparison.residuals[["time", "residual"]].to_numpy().T
-    rank, at = np.linspace(0, 1, len(time)), np.linspace(0, 1, 60)
-    weight = np.exp(-(((at[:, None] - rank) / _BANDWIDTH) ** 2) / 2)
-    weight /= weight.sum(axis=1, keepdims=True)
-    smooth, error = weight @ residual, 1.96 * residual.std() * np.linalg.norm(weight, axis=1)
-    shown, x = slice(None, None, len(time) // _MOST_POINTS + 1), np.interp(at, rank, time).tolist()
+    course = smoothed_residuals(comparison.residuals)
+    shown, x = slice(None, None, len(time) // _MOST_POINTS + 1), course["time"].tolist()
     result = figure("", "Log hazard ratio for a unit of risk", height=420)
     result.add_scatter(
         x=time[shown].tolist(),
@@ -40,18 +37,18 @@ def residuals(comparison: Comparison, outcome: AnalysedOutcome) -> Chart:
         hoverinfo="skip",
     )
     edge = {"x": x, "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
-    result.add_scatter(y=(smooth - error).tolist(), **edge)
+    result.add_scatter(y=course["lower"].tolist(), **edge)
     result.add_scatter(
-        y=(smooth + error).tolist(), fill="tonexty", fillcolor=faded(BLUE, 0.15), **edge
+        y=course["upper"].tolist(), fill="tonexty", fillcolor=faded(BLUE, 0.15), **edge
     )
     result.add_scatter(
         x=x,
-        y=smooth.tolist(),
+        y=course["smooth"].tolist(),
         mode="lines",
         line={"color": BLUE},
         hovertemplate="%{y:.2f} at %{x:,.4~r}<extra></extra>",
     )
-    result.add_hline(residual.mean(), line=DOTTED | {"color": INK})
+    result.add_hline(course["mean"].iloc[0], line=DOTTED | {"color": INK})
     return Chart(
         with_time_axis(result, time.max(), outcome.unit).update_layout(showlegend=False),
         "A level line means proportional hazards: the risk matters as much late as early. Dots are "

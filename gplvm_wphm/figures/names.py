@@ -36,6 +36,11 @@ def feature_name(view: str, feature: str) -> str:
     return readable(column) + (f": {level}" if equals else "")
 
 
+def level_name(level: object) -> str:
+    """Return a category's level as text, with 2.0 as "2"."""
+    return f"{level:g}" if isinstance(level, float) else str(level)
+
+
 def feature_label(view: str, feature: str) -> str:
     return f"{feature_name(view, feature)} ({view_name(view)})"
 

@@ -9,10 +9,12 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from .._types import Array
+from ..evaluation.descriptive import FEW_VALUES
+from .names import level_name
 from .theme import CATEGORIES, GREY, SYMBOLS, WEBGL_ABOVE, faded, plain, shortened
 
 MOST_IN_CROWD = 600  # above this, a dot stands for the patients in a cell
-_FEW_VALUES, _MOST_LEVELS, _CELLS = 5, 14, 26
+_MOST_LEVELS, _CELLS = 14, 26
 _IN_3D = {"triangle-up": "circle", "x": "diamond", "x-thin-open": "circle-open"}  # it has few
 
 
@@ -80,7 +82,7 @@ class Points:
         if not known.all():
             cross = {"color": faded(GREY, 0.45), "symbol": "x-thin-open", "line": {"width": 1.5}}
             yield "Unknown", ~known, cross
-        if is_numeric_dtype(colour) and colour.nunique() > _FEW_VALUES:
+        if is_numeric_dtype(colour) and colour.nunique() > FEW_VALUES:
             title: dict[str, Any] = {"text": plain(shortened(str(colour.name))), "side": "right"}
             low, high = colour.quantile([0.01, 0.99])  # or one outlier would darken all the rest
             title["font"] = {"size": 13}
@@ -103,5 +105,4 @@ class Points:
         for index, level in enumerate(levels):
             style = {"color": CATEGORIES[index % len(CATEGORIES)]}
             style["symbol"] = SYMBOLS[index % len(SYMBOLS)]
-            name = f"{level:g}" if isinstance(level, float) else str(level)
-            yield plain(shortened(name)), (colour == level).to_numpy(), style
+            yield plain(shortened(level_name(level))), (colour == level).to_numpy(), style

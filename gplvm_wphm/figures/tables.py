@@ -5,20 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 
 from .._types import Array
 from ..cohort.cohort import CLINICAL, Cohort
 from ..evaluation import Comparison, Selection
 from ..evaluation.comparators.methods import method_name
+from ..evaluation.descriptive import ColumnSummary, summarise
 from ..evaluation.interpretation.atlas import views_of_dimensions
-from ..evaluation.interpretation.groups import MOST_LEVELS
 from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.metrics import METRICS
 from ..model.estimator import GPLVMWPHM
 from ..spreadsheets import as_csv
 from .explanations import hazard_labels
-from .names import capitalised, feature_name, readable, view_name
+from .names import capitalised, feature_name, level_name, readable, view_name
 from .theme import amount, interval, kernel_label, number, ratio_interval
 from .time_axes import readable_unit
 
@@ -45,41 +44,42 @@ def characteristics(
         **(by or {capitalised(outcome.had_event): event, "Censored": ~event}),
     }
     clinical = cohort.X[CLINICAL] if CLINICAL in cohort.views else pd.DataFrame()
-    rows: list[Sequence[str]] = []
-
-    def add(label: str, cells: list[str], unknown: str = "") -> None:
-        rows.append([label, *cells, unknown])
-
     unit, factor = readable_unit(cohort.y["time"].max(), cohort.time_unit)
-    time = pd.Series(factor * cohort.y["time"], name=f"Time observed, {unit}")
-    for column in [
-        time,
-        *(c.rename(readable(n)) for n, c in clinical.iloc[:, :MOST_COVARIATES].items()),
-    ]:
-        known = [column[members].dropna() for members in groups.values()]
-        unknown, levels = f"{column.isna().sum():,}", known[0].unique()
-        if is_numeric_dtype(column) and (len(levels) > 5 or column is time):
-            add(f"{column.name}: median (quartiles)", [_quartiles(own) for own in known], unknown)
-        elif len(levels) > MOST_LEVELS:
-            add(f"{column.name}: distinct values", [f"{own.nunique():,}" for own in known], unknown)
-        else:
-            for index, level in enumerate(sorted(levels)):
-                name = f"{level:g}" if isinstance(level, float) else level
-                cells = [_share(own == level) for own in known]
-                add(f"{column.name}: {name}", cells, "" if index else unknown)
+    time = pd.Series(factor * cohort.y["time"])
+    rows = _characteristic(
+        f"Time observed, {unit}", summarise(time, groups, is_measurement=True), 0
+    )
+    for name, column in clinical.iloc[:, :MOST_COVARIATES].items():
+        rows += _characteristic(readable(name), summarise(column, groups), column.isna().sum())
     if (more := clinical.shape[1] - MOST_COVARIATES) > 0:
-        add(f"Not listed: {more:,} more clinical columns", [""] * len(groups))
+        rows.append([f"Not listed: {more:,} more clinical columns", *[""] * (len(groups) + 1)])
     counts = (f"{name} ({members.sum():,})" for name, members in groups.items())
     return Table(["Characteristic", *counts, "Unknown"], rows)
 
 
-def _quartiles(values: pd.Series) -> str:
-    low, median, high = map(amount, values.astype(float).quantile([0.25, 0.5, 0.75]))
-    return f"{median} ({low} to {high})" if len(values) else "–"
+def _characteristic(name: str, summary: ColumnSummary, n_unknown: int) -> list[list[str]]:
+    """Return one column's rows of Table 1: a label, a cell for each group, and the unknowns."""
+    if summary.quartiles is not None:
+        cells = {"median (quartiles)": [_quartiles(*q) for _, q in summary.quartiles.items()]}
+    elif summary.counts is not None:
+        cells = {
+            level_name(level): list(map(_share, counts, summary.known))
+            for level, counts in summary.counts.iterrows()
+        }
+    else:
+        cells = {"distinct values": [f"{count:,}" for count in summary.distinct]}
+    return [
+        [f"{name}: {label}", *row, "" if index else f"{n_unknown:,}"]
+        for index, (label, row) in enumerate(cells.items())
+    ]
 
 
-def _share(flags: pd.Series) -> str:
-    return f"{flags.sum():,} ({flags.mean():.0%})" if len(flags) else "–"
+def _quartiles(low: float, median: float, high: float) -> str:
+    return f"{amount(median)} ({amount(low)} to {amount(high)})" if np.isfinite(median) else "–"
+
+
+def _share(count: int, total: int) -> str:
+    return f"{count:,} ({count / total:.0%})" if total else "–"
 
 
 def views(known: pd.DataFrame, widths: pd.Series) -> Table:

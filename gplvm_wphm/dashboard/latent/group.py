@@ -11,11 +11,12 @@ from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
 from ...errors import counted
 from ...evaluation import Comparison
+from ...evaluation.descriptive import FEW_VALUES
 from ...evaluation.interpretation.groups import FEWEST, MOST_LEVELS
 from ...evaluation.outcome import AnalysedOutcome
 from ...evaluation.scores.curves import RiskGroups, held_out_groups
 from ...figures.explanations import feature_labels, signed_bars
-from ...figures.names import readable
+from ...figures.names import level_name, readable
 from ...figures.survival import observed_survival, risk_groups
 from ...figures.tables import MOST_COVARIATES, Table
 from ...figures.theme import Chart, amount, p_label
@@ -38,10 +39,9 @@ def ready_made(cohort: Cohort, model: GPLVMWPHM) -> dict[str, Array]:
         for index in np.flatnonzero(own)[:MOST_COVARIATES]:
             column, name = cohort.X.iloc[:, index], cohort.X.columns[index][1]
             levels = sorted(column.dropna().unique())
-            if 1 < len(levels) <= (5 if is_numeric_dtype(column) else MOST_LEVELS):
+            if 1 < len(levels) <= (FEW_VALUES if is_numeric_dtype(column) else MOST_LEVELS):
                 for level in levels:
-                    label = f"{level:g}" if isinstance(level, float) else level
-                    groups[f"{readable(name)}: {label}"] = (column == level).to_numpy()
+                    groups[f"{readable(name)}: {level_name(level)}"] = (column == level).to_numpy()
     return groups
 
 

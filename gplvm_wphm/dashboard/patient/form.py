@@ -8,6 +8,7 @@ from dash import dcc, html
 
 from ..._types import Array
 from ...cohort.cohort import CLINICAL
+from ...evaluation.descriptive import FEW_VALUES
 from ...evaluation.interpretation.atlas import riskiest_dimensions
 from ...figures.names import feature_name, readable, view_name
 from ...figures.theme import amount
@@ -18,7 +19,7 @@ from ..latent.fit_summary import dimension_options
 from ..lookup import Names, Option, lookup
 from .scenario import MADE_UP, TYPICAL, shown
 
-_INFLUENTIAL, _MOST_CLINICAL, _FEW_VALUES = 6, 40, 5
+_INFLUENTIAL, _MOST_CLINICAL = 6, 40
 _NARROW_NAME, _NARROW_LEVEL = 17, 10  # characters that fit in half the panel
 
 
@@ -63,7 +64,7 @@ def control(analysis: Analysis, column: int, value: Any) -> html.Div:
     low, median, high = analysis.atlas().quantiles[:, column]
     source, feature = [] if view == CLINICAL else [view_name(view)], feature_name(view, feature)
     whole = np.isfinite(median) and bool(np.all(levels % 1 == 0))
-    if np.isnan(median) or (whole and len(levels) <= _FEW_VALUES and high - low <= _FEW_VALUES):
+    if np.isnan(median) or (whole and len(levels) <= FEW_VALUES and high - low <= FEW_VALUES):
         texts = list(filter(None, map(shown, [*sorted(levels), value])))
         more = {"clearable": True, "placeholder": "Unknown"}
         chooser = ui.choice(name, {text: text for text in texts}, shown(value) or None, **more)

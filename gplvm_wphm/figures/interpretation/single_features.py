@@ -5,9 +5,10 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from ..._types import Array
+from ...evaluation.descriptive import cut_at_quantiles
 from ...evaluation.interpretation.associations import FDR
 from ...evaluation.interpretation.scan import Scan
-from ..names import feature_label
+from ..names import feature_label, level_name
 from ..tables import Table
 from ..theme import (
     BLUE,
@@ -22,21 +23,17 @@ from ..theme import (
     small_p,
 )
 
-PARTS = {2: "halves", 3: "thirds", 4: "quarters"}
+QUANTILE_GROUPS = {2: "halves", 3: "thirds", 4: "quarters"}
 _MOST_GROUPS, _MOST_IN_GREY, _MOST_IN_COLOUR = 6, 3_000, 3_000
 
 
-def groups_of(values: pd.Series, parts: int) -> dict[str, Array]:
+def groups_of(values: pd.Series, n_groups: int) -> dict[str, Array]:
     """Patients by the feature's few values, or cut at its quantiles. The outcome has no say."""
     known = values.dropna()
     if not is_numeric_dtype(values) or known.nunique() <= 3:
         levels = sorted(known.value_counts().index[:_MOST_GROUPS])
-        names = [f"{level:g}" if isinstance(level, float) else str(level) for level in levels]
-        return {n: (values == level).to_numpy() for n, level in zip(names, levels, strict=True)}
-    numbers, known = values.to_numpy(dtype=float, na_value=np.nan), known.to_numpy(dtype=float)
-    cuts = np.quantile(known, np.arange(1, parts) / parts, method="lower")
-    cuts = np.unique(np.minimum(cuts, known[known < known.max()].max()))  # ties stay together
-    group = np.where(np.isnan(numbers), -1, np.searchsorted(cuts, numbers))
+        return {level_name(level): (values == level).to_numpy() for level in levels}
+    group, cuts = cut_at_quantiles(values.to_numpy(dtype=float, na_value=np.nan), n_groups)
     digits = next((d for d in range(3, 17) if len({f"{c:.{d}g}" for c in cuts}) == len(cuts)), 17)
     edges = [amount(cut) if digits == 3 else f"{cut:.{digits}g}" for cut in cuts]
     names = [f"Up to {edges[0]}", *map("{} to {}".format, edges, edges[1:]), f"Above {edges[-1]}"]
