@@ -20,10 +20,10 @@
         const ring = document.createElement("div");
         ring.className = "ring";
         for (const [axis, side] of [["x", "left"], ["y", "top"]]) {
-          const own = plot._fullLayout[trace[`${axis}axis`].replace(axis, `${axis}axis`)];
-          const along = own.l2p(trace[axis][index]);
-          ring.hidden ||= along < 0 || along > own._length;
-          ring.style[side] = `${own._offset + along}px`;
+          const scale = plot._fullLayout[trace[`${axis}axis`].replace(axis, `${axis}axis`)];
+          const along = scale.l2p(trace[axis][index]);
+          ring.hidden ||= along < 0 || along > scale._length;
+          ring.style[side] = `${scale._offset + along}px`;
         }
         plot.querySelector(".svg-container").append(ring);
       }

@@ -75,7 +75,7 @@
   // share a name take their folder's name too.
   function add(chosen) {
     const wanted = chosen.filter(({ file, folders }) => {
-      if ([...folders, file.name].some((part) => /^(\.|__MACOSX$)/.test(part))) return false;
+      if ([...folders, file.name].some((name) => /^(\.|__MACOSX$)/.test(name))) return false;
       return folders.at(-1) !== "case_lists" || file.name === "cases_sequenced.txt";
     });
     document.querySelectorAll("#import-progress .notice").forEach((notice) => notice.remove());
@@ -98,11 +98,11 @@
     if (entry.isFile) return [{ file: await new Promise((...ends) => entry.file(...ends)), folders }];
     if (entry.name.startsWith(".")) return [];
     const reader = entry.createReader();
-    const found = [];
+    const listings = [];
     for (;;) {
       const batch = await new Promise((...ends) => reader.readEntries(...ends));
-      if (!batch.length) return (await Promise.all(found)).flat();
-      found.push(...batch.map((item) => filesOf(item, [...folders, entry.name])));
+      if (!batch.length) return (await Promise.all(listings)).flat();
+      listings.push(...batch.map((item) => filesOf(item, [...folders, entry.name])));
     }
   }
 
@@ -129,11 +129,11 @@
     event.preventDefault();
     zone().classList.remove("over");
     const items = [...event.dataTransfer.items].filter((item) => item.kind === "file");
-    const found = items.map((item) => {
+    const listings = items.map((item) => {
       const entry = item.webkitGetAsEntry();
       return entry ? filesOf(entry) : [{ file: item.getAsFile(), folders: [] }];
     });
-    add((await Promise.all(found)).flat());
+    add((await Promise.all(listings)).flat());
   });
 
   window.addEventListener("beforeunload", (event) => sending && !dashboard.signedOut && event.preventDefault());

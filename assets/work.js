@@ -15,8 +15,8 @@
     // `seen` is of the address that is open. Replies can overtake each other, so the newest counts.
     show(seen, progress, ...phases) {
       if (!seen) return dash_clientside.no_update;
-      const current = [seen, progress, latest].filter((own) => own?.of === seen.of);
-      latest = current.reduce((one, other) => (other.at > one.at ? other : one));
+      const current = [seen, progress, latest].filter((snapshot) => snapshot?.of === seen.of);
+      latest = current.reduce((newest, next) => (next.at > newest.at ? next : newest));
       return Object.entries(latest.rows).map(([task, row], index) => {
         const reason = seen.rows[task].state === "failed" ? seen.rows[task].message : null;
         if ((row.message ?? reason) === null) dash_clientside.set_props("poll", { disabled: false });

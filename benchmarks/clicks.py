@@ -32,7 +32,9 @@ _QUIET_SECONDS = 5  # for the server's own start, which a person spends reading 
 
 @contextmanager
 def serving(checkout: Path) -> Iterator[str]:
-    settings = {name: own for name, own in os.environ.items() if not name.startswith("GPLVM_WPHM")}
+    settings = {
+        name: value for name, value in os.environ.items() if not name.startswith("GPLVM_WPHM")
+    }
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as workspace,
         subprocess.Popen(
@@ -55,7 +57,9 @@ def serving(checkout: Path) -> Iterator[str]:
     ):
         try:
             assert server.stdout is not None
-            yield next(found[0] for line in server.stdout if (found := re.search(r"http\S+", line)))
+            yield next(
+                address[0] for line in server.stdout if (address := re.search(r"http\S+", line))
+            )
         finally:
             for process in (parent := psutil.Process(server.pid), *parent.children(recursive=True)):
                 with suppress(psutil.NoSuchProcess):
@@ -63,7 +67,7 @@ def serving(checkout: Path) -> Iterator[str]:
 
 
 def trial(browser: Browser, checkout: Path) -> dict[str, float]:
-    """With the settings that the checkout offers, apart from the number of repeats."""
+    """Time one analysis on a new server, with the checkout's own settings but for one repeat."""
     with serving(checkout) as address, browser.new_page(base_url=address) as page:
         page.set_default_timeout(1_800_000)
         page.goto("/?cohort=tcga_acc&n_repeats=1")

@@ -95,7 +95,9 @@ def serving(workspace: Workspace) -> Iterator[str]:
     with subprocess.Popen([*command, workspace.root], stdout=subprocess.PIPE, text=True) as server:
         try:
             assert server.stdout is not None
-            yield next(found[0] for line in server.stdout if (found := re.search(r"http\S+", line)))
+            yield next(
+                address[0] for line in server.stdout if (address := re.search(r"http\S+", line))
+            )
         finally:
             server.terminate()
 
@@ -111,9 +113,9 @@ def seconds(page: Page, act: Callable[[], object], wanted: list[str]) -> float:
     act()
     page.wait_for_function(_ALL_DRAWN, arg=wanted)
     page.evaluate("() => new Promise(requestAnimationFrame)")
-    taken = time.perf_counter() - began
+    elapsed = time.perf_counter() - began
     settle(page)
-    return taken
+    return elapsed
 
 
 def time_pages(page: Page, query: str) -> dict[str, dict[str, float]]:

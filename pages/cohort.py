@@ -41,13 +41,19 @@ def draw(query: str) -> list[Any]:
     chooser = ui.field(
         "Cohort", ui.choice("cohort-choice", workspace().cohort_labels(), settings.cohort)
     )
-    own = html.P(["Have your own data? ", ui.link("Import a cohort", f"/import{query}"), "."])
+    import_link = html.P(
+        ["Have your own data? ", ui.link("Import a cohort", f"/import{query}"), "."]
+    )
     try:
         cohort = analysis.whole_cohort
     except InputError as error:
         return [
             html.Section(
-                [html.Div(chooser, className="toolbar"), ui.notice(str(error), "error"), own],
+                [
+                    html.Div(chooser, className="toolbar"),
+                    ui.notice(str(error), "error"),
+                    import_link,
+                ],
                 className="card",
             )
         ]
@@ -63,7 +69,7 @@ def draw(query: str) -> list[Any]:
         html.Div(id="analyse-problem"),
         ui.next_step(analysis, "/summary", "see its results") if analysis.has(FIT) else None,
         ui.caption(EXAMPLES[settings.cohort]) if settings.cohort in EXAMPLES else None,
-        own,
+        import_link,
         settings_form(settings, cohort),
     ]
     return [html.Section(launcher, className="card"), *_overview(analysis)]
@@ -71,8 +77,8 @@ def draw(query: str) -> list[Any]:
 
 def _overview(analysis: Analysis) -> list[Any]:
     cohort, outcome = analysis.whole_cohort, analysis.outcome
-    unit, found, known = outcome.unit, lookup(cohort), lookup(cohort).known
-    widths = pd.Series({view: own.sum() for view, own in found.view_of.items()})
+    unit, names, known = outcome.unit, lookup(cohort), lookup(cohort).known
+    widths = pd.Series({view: columns.sum() for view, columns in names.view_of.items()})
     at_zero = int(np.sum(outcome.y["time"] == 0))
     remarks = [
         *cohort.notes,

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import dash
 import pandas as pd
@@ -62,19 +62,19 @@ def draw_verdict(metric: str, query: str, *_states: str) -> Any:
         return ui.pending(analysis, [COMPARE], "The comparison of methods", "Cross-validate")
     words, clear = figures.standing(comparison)
     verdict = [html.P(html.Strong(comparison.verdict(metric))), html.P(words)]
-    said = html.Div(ui.notice(verdict, "info" if clear else "warning"), id="verdict")
+    headline = html.Div(ui.notice(verdict, "info" if clear else "warning"), id="verdict")
     if analysis.has(COMPARE):
-        return said
+        return headline
     rest = ui.pending(analysis, [COMPARE], "The whole comparison", "Go on comparing")
     partial = html.Div(ui.notice(caveat(comparison), "warning"), id="so-far")
-    return [partial, said, html.Div(rest, className="brief")]
+    return [partial, headline, html.Div(rest, className="brief")]
 
 
 @callback(Output("compare-body", "children"), _METRIC, QUERY, changes(VERDICT, COMPARE))
 def draw(metric: str, query: str, *_states: str) -> Any:
-    if (found := _comparison(query)) is None:
+    if (compared := _comparison(query)) is None:
         return None
-    analysis, comparison = found
+    analysis, comparison = compared
     method = (
         f"Means with 95% intervals, from {describe_folds(comparison)}. All methods share the folds "
         "and learn everything inside them. Apart from Harrell's C, scores stop at "
@@ -106,20 +106,27 @@ def draw(metric: str, query: str, *_states: str) -> Any:
     ]
 
 
-def _comparison(query: str) -> tuple[Analysis, Comparison] | None:
-    """None where the verdict's place says why there is none."""
+class _Compared(NamedTuple):
+    analysis: Analysis
+    comparison: Comparison
+
+
+def _comparison(query: str) -> _Compared | None:
+    """Return the analysis and its comparison so far, or None, for which the verdict gives the
+    reason.
+    """
     with suppress(InputError):
         analysis = analysis_at(query)
         if (comparison := analysis.so_far()) is not None:
-            return analysis, comparison
+            return _Compared(analysis, comparison)
     return None
 
 
 @callback(Output("compare-checks", "children"), QUERY, changes(VERDICT, COMPARE))
 def draw_checks(query: str, *_states: str) -> Any:
-    if (found := _comparison(query)) is None or found[1].checks.empty:
+    if (compared := _comparison(query)) is None or compared.comparison.checks.empty:
         return None
-    comparison, outcome, charts = found[1], found[0].outcome, []
+    comparison, outcome, charts = compared.comparison, compared.analysis.outcome, []
     if len(comparison.residuals):
         charts.append(ui.chart(checks.residuals(comparison, outcome), "residuals"))
     if len(comparison.decision_curves):
@@ -132,20 +139,21 @@ def draw_checks(query: str, *_states: str) -> Any:
     )
 
 
-def _check_table(found: pd.DataFrame, name: str, reading: str = "") -> html.Div:
-    table = checks.check_rows(found)
+def _check_table(results: pd.DataFrame, name: str, reading: str = "") -> html.Div:
+    table = checks.check_rows(results)
     rows = [
         (check, html.Mark(result) if concern else result, sentence)
-        for (check, result, sentence), concern in zip(table.rows, found["concern"], strict=True)
+        for (check, result, sentence), concern in zip(table.rows, results["concern"], strict=True)
     ]
     return ui.data_table(table._replace(rows=rows), name, reading, "prose checks")
 
 
 @callback(Output("compare-curves", "children"), QUERY, changes(VERDICT, COMPARE))
 def offer_curves(query: str, *_states: str) -> Any:
-    if (found := _comparison(query)) is None or found[1].calibration.empty:
+    if (compared := _comparison(query)) is None or compared.comparison.calibration.empty:
         return None
-    methods = {name: method_name(name) for name in found[1].calibration["method"].unique()}
+    scored = compared.comparison.calibration["method"].unique()
+    methods = {name: method_name(name) for name in scored}
     chooser = ui.field("Method", ui.choice("compare-method", methods, next(iter(methods))))
     return ui.card(
         "Are the curves right?",
@@ -158,9 +166,9 @@ def offer_curves(query: str, *_states: str) -> Any:
     Output("compare-calibration", "children"), Input("compare-method", "value"), _METRIC, QUERY
 )
 def draw_curves(method: str, metric: str, query: str) -> Any:
-    if (found := _comparison(query)) is None:
+    if (compared := _comparison(query)) is None:
         return None
-    comparison, outcome = found[1], found[0].outcome
+    comparison, outcome = compared.comparison, compared.analysis.outcome
     table = comparison.calibration[comparison.calibration["method"] == method]
     course = figures.over_time(
         comparison.over_time, "auc" if metric == "auc" else "brier", method, outcome

@@ -34,8 +34,11 @@ def layout(**_query: str) -> html.Div:
 
 @callback(Output("confounders-body", "children"), QUERY, changes(INTERPRETATION))
 @once_interpreted("The confounders")
-def draw(analysis: Analysis, found: Interpretation) -> list[Any]:
-    table, onward = found.confounders, ui.next_step(analysis, "/subtypes", "look for subtypes")
+def draw(analysis: Analysis, interpretation: Interpretation) -> list[Any]:
+    table, onward = (
+        interpretation.confounders,
+        ui.next_step(analysis, "/subtypes", "look for subtypes"),
+    )
     if table.empty:
         why = "There is nothing to compare with: no clinical column or technical quantity varies."
         return [ui.empty(why), onward]

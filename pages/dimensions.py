@@ -53,7 +53,7 @@ def draw(query: str, *_states: str) -> list[Any]:
 def _verdict(selection: Selection, settings: Settings, complete: bool) -> list[Any]:
     best = selection.best()
     adopted = replace(settings, kernel=best["kernel"], n_latent=int(best["n_latent"]))
-    found = ui.notice(
+    advice = ui.notice(
         [
             html.Strong(f"{selection.advice()} ", id="dimensions-advice"),
             "" if complete else "Not every kernel has been tried. ",
@@ -61,16 +61,19 @@ def _verdict(selection: Selection, settings: Settings, complete: bool) -> list[A
         ]
     )
     if selection.has_turned():
-        return [found]
+        return [advice]
     warning = (
         "The cohort may have more dimensions than were tried. To find out, raise "
         "“Most dimensions to try” in the Cohort page's expert settings."
     )
-    return [found, ui.notice(warning, "warning")]
+    return [advice, ui.notice(warning, "warning")]
 
 
 def _offer(selection: Selection) -> bool:
-    """Evidence for a nonlinear kernel is no reason to predict with it."""
+    """Return whether to offer the best settings.
+
+    Evidence for a nonlinear kernel is no reason to predict with it.
+    """
     return selection.criterion == "reproducibility" or selection.best()["kernel"] == "linear"
 
 
@@ -80,5 +83,7 @@ def _curves(selection: Selection) -> html.Div:
         "evidence": ("Do they describe the data?", evidence_curves(selection)),
         "held-out-c": ("Do they predict?", held_out_curves(selection)),
     }
-    cards = [ui.card(title, ui.chart(own, name)) for name, (title, own) in charts.items() if own]
+    cards = [
+        ui.card(title, ui.chart(chart, name)) for name, (title, chart) in charts.items() if chart
+    ]
     return ui.columns(*cards, kind="thirds")

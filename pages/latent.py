@@ -215,7 +215,7 @@ def save_group(_clicks: list[int | None], rows: Any, query: str) -> None:
     QUERY,
 )
 def draw_rest(_reading: str, drawn: bool | None, query: str) -> Any:
-    """Once, and after the map, which it would otherwise hold up."""
+    """Draw the cards below the map, once, and after the map, which they would otherwise hold up."""
     if drawn:
         return no_update, no_update
     analysis, model = fitted_at(query)
@@ -231,9 +231,13 @@ def draw_rest(_reading: str, drawn: bool | None, query: str) -> Any:
 )
 def draw_top_features(dimension: int, view: str, query: str) -> list[Any]:
     analysis, model = fitted_at(query)
-    own = fit_summary.loadings(model, analysis.atlas()).iloc[:, dimension]
-    own = own[own.index.get_level_values(0) == view] if view else own
+    correlations = fit_summary.loadings(model, analysis.atlas()).iloc[:, dimension]
+    correlations = (
+        correlations[correlations.index.get_level_values(0) == view] if view else correlations
+    )
     return [
-        ui.chart(top_features(strongest(own, _TOP_FEATURES), dimension), "dimension-features"),
+        ui.chart(
+            top_features(strongest(correlations, _TOP_FEATURES), dimension), "dimension-features"
+        ),
         html.P(link("Every feature and dimension (CSV)", "loadings.csv", analysis.settings)),
     ]

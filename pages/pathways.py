@@ -42,12 +42,12 @@ def draw_collections(query: str) -> Any:
         chosen, files = analysis_at(query).settings.gene_sets, GmtFiles(workspace())
     except InputError:  # the rest of the page says what is wrong
         return None
-    own = files.own()
-    options = {_BUILT_IN: BUILT_IN} | own | ({chosen: files.name(chosen)} if chosen else {})
+    added = files.added()
+    options = {_BUILT_IN: BUILT_IN} | added | ({chosen: files.name(chosen)} if chosen else {})
     tools = ui.toolbar(
         ui.field("Gene sets", ui.choice("gene-sets", options, chosen or _BUILT_IN)),
         dcc.Upload(html.Button("Add a GMT file"), id="gene-sets-file"),
-        html.Button("Remove this file", id="gene-sets-remove", hidden=chosen not in own),
+        html.Button("Remove this file", id="gene-sets-remove", hidden=chosen not in added),
     )
     credit = None if chosen else ui.caption(CREDIT)
     return html.Section([tools, html.Div(id="gene-sets-problem"), credit], className="card")
@@ -84,8 +84,11 @@ def choose(choice: str, file: str | None, _clicks: int, name: str, query: str) -
 
 @callback(Output("pathways-body", "children"), QUERY, changes(INTERPRETATION))
 @once_interpreted("The pathways")
-def draw(analysis: Analysis, found: Interpretation) -> list[Any]:
-    pathways, onward = found.pathways, ui.next_step(analysis, "/confounders", "check for artefacts")
+def draw(analysis: Analysis, interpretation: Interpretation) -> list[Any]:
+    pathways, onward = (
+        interpretation.pathways,
+        ui.next_step(analysis, "/confounders", "check for artefacts"),
+    )
     reading = "The background is the genes measured in each view, not the whole genome."
     table = ui.data_table(
         enrichment.matching_table(pathways), "pathways-matching", reading, "prose"
@@ -94,7 +97,9 @@ def draw(analysis: Analysis, found: Interpretation) -> list[Any]:
     if pathways.table.empty:
         why = "No gene set can be tested, as no view has enough features that match the sets."
         return [ui.notice(why, "warning"), matching, onward]
-    dimensions = {int(own): f"Dimension {own}" for own in pathways.table["dimension"].unique()}
+    dimensions = {
+        int(number): f"Dimension {number}" for number in pathways.table["dimension"].unique()
+    }
     dots = enrichment.dot_plot(pathways.table)
     nothing = ui.notice(
         f"No gene set goes with any dimension at a false discovery rate of {FDR:.0%}. A small "

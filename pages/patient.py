@@ -84,7 +84,10 @@ def draw_validity(query: str, *_states: str) -> list[Any]:
     QUERY,
 )
 def fill_form(start: str, _resets: int | None, query: str) -> tuple[Any, ...]:
-    """The prediction follows `patient-origin`, which changes only together with the controls."""
+    """Fill the controls with the starting patient's values.
+
+    The prediction follows `patient-origin`, which changes only together with the controls.
+    """
     analysis, _ = fitted_at(query)
     if ctx.triggered_id == "patient-start":
         set_props("url", {"hash": f"#{form.start_in(analysis, start) or 'new'}"})
@@ -130,7 +133,7 @@ def add_feature(value: str | None, start: str, shown: list[Any], query: str) -> 
         "arrays": Output("patient-arrays", "children"),
         "curve": [Output("patient-curve", "figure"), Output("patient-curve-reading", "children")],
         "pinned": Output("patient-pinned", "children"),
-        "hidden": [Output(f"patient-{part}", "hidden") for part in ("shown", "reasons")],
+        "hidden": [Output(f"patient-{place}", "hidden") for place in ("shown", "reasons")],
         "scenario": Output("patient-scenario", "data"),
     },
     inputs={
@@ -150,7 +153,9 @@ def add_feature(value: str | None, start: str, shown: list[Any], query: str) -> 
 def predict(query: str, **given: Any) -> dict[str, Any]:
     analysis, _ = fitted_at(query)
     dimension, sds = given["move"]
-    entries = dict(zip((own["feature"] for own in given["ids"]), given["values"], strict=True))
+    typed_values = dict(
+        zip((control["feature"] for control in given["ids"]), given["values"], strict=True)
+    )
     try:
         at = horizons.parse(given["times"][0], given["times"][1], analysis.cohort, given["entry"])
         base = Scenario(
@@ -162,7 +167,7 @@ def predict(query: str, **given: Any) -> dict[str, Any]:
             parse_move(sds),
             at.entry,
         )
-        scenario = from_controls(analysis, base, entries, given["views"])
+        scenario = from_controls(analysis, base, typed_values, given["views"])
         now, before = outlook(analysis, scenario), original(analysis, scenario)
     except InputError as error:
         return _instead(ui.notice(str(error), "error"))
@@ -180,7 +185,7 @@ def predict(query: str, **given: Any) -> dict[str, Any]:
 
 
 def _instead(message: Any) -> dict[str, Any]:
-    """No earlier result stays in view beside it."""
+    """Return outputs that show only this message, with no earlier result left in view."""
     gone = dict.fromkeys(("arrays", "pinned", "scenario"))
     return {"words": message, "hidden": [True, True], "curve": [no_update] * 2, **gone}
 
@@ -204,7 +209,7 @@ def explain(stored: dict[str, Any] | None, shown: list[Any], query: str) -> tupl
         *reasons.place(analysis, model, now, original(analysis, scenario)),
         reasons.drivers(now),
         [reasons.moved(analysis, scenario, now), reasons.subtypes(analysis, model, now)],
-        reasons.entered(analysis, now, [own["feature"] for own in shown]),
+        reasons.entered(analysis, now, [control["feature"] for control in shown]),
     )
 
 

@@ -51,8 +51,10 @@ def draw(_ticks: int | None, _removed: Any, seen: Any) -> tuple[Any, ...]:
     store = Runs(workspace())
     runs, problems = store.all()
     statuses = [store.statuses(run) for run in runs]
-    idle = not any(status.active for own in statuses for status in own.values())
-    states = [[run.id, run_tables.state(own)] for run, own in zip(runs, statuses, strict=True)]
+    idle = not any(status.active for by_task in statuses for status in by_task.values())
+    states = [
+        [run.id, run_tables.state(by_task)] for run, by_task in zip(runs, statuses, strict=True)
+    ]
     if states == seen:  # drawing it again would take the keyboard's place away
         return no_update, no_update, idle
     notices = [ui.notice(problem, "warning") for problem in problems]
@@ -63,13 +65,13 @@ def draw(_ticks: int | None, _removed: Any, seen: Any) -> tuple[Any, ...]:
 
 
 @callback(
-    *(Output(name, part) for part in ("options", "value") for name in _PICKERS),
+    *(Output(name, prop) for prop in ("options", "value") for name in _PICKERS),
     Output("runs-beside", "hidden"),
     Input("runs-seen", "data"),
     State("url", "hash"),
 )
 def offer_pair(_seen: Any, fragment: str | None) -> tuple[Any, ...]:
-    """The two that the address names, or else the latest two."""
+    """List the runs, and choose the two that the address names, or else the latest."""
     runs = Runs(workspace()).all()[0]
     if not runs:
         return [], [], None, None, True
@@ -86,14 +88,14 @@ def offer_pair(_seen: Any, fragment: str | None) -> tuple[Any, ...]:
 @ui.explains_errors
 def draw_pair(first: str | None, second: str | None) -> Any:
     store = Runs(workspace())
-    one, other = store.find(first), store.find(second)
-    if one is None or other is None:
+    run_a, run_b = store.find(first), store.find(second)
+    if run_a is None or run_b is None:
         return None
     if len(store.all()[0]) == 1:
         return ui.caption("Change a setting on the Cohort page and analyse again, to have two.")
     if len(ctx.triggered_prop_ids) == 1:  # the user's choice, which reloads and links should keep
         set_props("url", {"hash": f"#{first}-{second}"})
-    return run_tables.side_by_side(one, other)
+    return run_tables.side_by_side(run_a, run_b)
 
 
 @callback(Input({"remove-run": ALL}, "n_clicks"), prevent_initial_call=True)

@@ -33,14 +33,16 @@ def layout(**_query: str) -> html.Div:
 
 @callback(Output("subtypes-body", "children"), QUERY, changes(INTERPRETATION))
 @once_interpreted("The subtypes")
-def draw(analysis: Analysis, found: Interpretation) -> list[Any]:
-    subtypes = found.subtypes
+def draw(analysis: Analysis, interpretation: Interpretation) -> list[Any]:
+    subtypes = interpretation.subtypes
     table = ui.data_table(
         clusters.stability_table(subtypes), "subtypes-stability", clusters.STABILITY_READING
     )
     return [
         html.Div(ui.notice(html.Strong(subtypes.verdict())), id="subtypes-verdict"),
-        ui.notice(doubt, "warning") if (doubt := clusters.artefact_warning(found)) else None,
+        ui.notice(doubt, "warning")
+        if (doubt := clusters.artefact_warning(interpretation))
+        else None,
         *(_portraits(analysis, subtypes) if subtypes.names else []),
         ui.card("How the number was chosen", table) if len(subtypes.stability) else None,
         ui.notes("Notes", subtypes.notes),

@@ -38,13 +38,17 @@ def draw(query: str, *_states: str) -> list[Any]:
     if FIT in missing:
         return [ui.pending(analysis, missing, "The summary", "Analyse this cohort")]
     study, first = study_of(analysis), analysis.so_far() if COMPARE in missing else None
-    said = statements(replace(study, comparison=first) if first else study)
+    summary = statements(replace(study, comparison=first) if first else study)
     findings = [
-        html.Div([html.Dt(own.topic), html.Dd(_linked(analysis, own))])
-        for own in said
-        if own.topic != DISTRUST
+        html.Div([html.Dt(statement.topic), html.Dd(_linked(analysis, statement))])
+        for statement in summary
+        if statement.topic != DISTRUST
     ]
-    doubts = [html.Li(_linked(analysis, own)) for own in said if own.topic == DISTRUST]
+    doubts = [
+        html.Li(_linked(analysis, statement))
+        for statement in summary
+        if statement.topic == DISTRUST
+    ]
     needed = [task for task in (COMPARE, INTERPRETATION) if task in missing]
     rest = needed and ui.pending(analysis, needed, "The rest", "Finish the analysis")
     return [

@@ -119,12 +119,14 @@ def test_cause_strata_and_adjustment_reach_the_model_its_predictions_and_the_rep
     model = GPLVMWPHM(2, cause="cancer", strata="centre", adjust_for=["batch"])
     expected = model.fit(cohort.X, cohort.y).predict_incidence(cohort.X, [8], entry=2)[:, 0]
     _, facts = run("predict", saved, folder, "--times", 8, "--entry", 2)
-    assert_allclose([own["incidence_at_8"] for own in facts["patients"]], expected, atol=1e-6)
+    assert_allclose(
+        [patient["incidence_at_8"] for patient in facts["patients"]], expected, atol=1e-6
+    )
     options = ["--folds", 2, "--methods", "clinical_cox", "-o", tmp_path / "report.html"]
     assert main(list(map(str, ["report", folder, *design, *options]))) == 0
     report = (tmp_path / "report.html").read_text("utf-8")
-    for said in ("of interest was cancer", "level of centre had", "effect of batch was regressed"):
-        assert said in report
+    for words in ("of interest was cancer", "level of centre had", "effect of batch was regressed"):
+        assert words in report
 
 
 def test_interpret_and_scan(tmp_path, run):
@@ -134,7 +136,7 @@ def test_interpret_and_scan(tmp_path, run):
     text, facts = run("interpret", folder, *options)
     assert "2 stable subtypes" in text
     assert pd.read_csv(tmp_path / "out.csv")["gene_set"].tolist() == ["'=harm"] * 2
-    given = {own["id"]: max("AB", key=own.get) for own in facts["patients"]}
+    given = {patient["id"]: max("AB", key=patient.get) for patient in facts["patients"]}
     assert given == facts["subtypes"]["labels"]
     text, facts = run("scan", folder, "--adjust-for", "age", "--strata", "batch")
     expected = scan_features(read_cohort(folder), ["age"], strata="batch")

@@ -35,13 +35,13 @@ class Work:
 
     def bring(self) -> None:
         person, number, self.importing = self.receipts.importer, next(self._numbers), "uploading"
-        self.receipts.imports.append(own := Import(f"study{number}", person.start_import()))
+        self.receipts.imports.append(upload := Import(f"study{number}", person.start_import()))
         for name, content in study(number).items():
-            person.upload(own.draft, name, content)
-            own.files[name] = content
+            person.upload(upload.draft, name, content)
+            upload.files[name] = content
         self.importing = "reading or saving"
-        person.save(own.draft, own.name)
-        own.saved = True
+        person.save(upload.draft, upload.name)
+        upload.saved = True
 
     def fit(self) -> None:
         person, settings = self.receipts.analyst, Settings(self.cohort, seed=next(self._numbers))
@@ -63,7 +63,7 @@ class Work:
                     results[task, settings] = digest(person, task, settings)
 
     def outcomes(self) -> list[str]:
-        """How each job that was accepted has ended, as a page opened afresh shows it."""
+        """Return how each job that was accepted has ended, as a page opened afresh shows it."""
         person, states = self.receipts.analyst, []
         while self.receipts.asked:
             person.open(f"report{(settings := self.receipts.asked.pop()).query()}")
@@ -76,14 +76,17 @@ class Work:
 
 
 def _kill_job(lab: Lab, parent: str) -> None:
-    """The busiest, as soon as one is busy. Jobs are forked from a child, so are grandchildren."""
-    own = lab.processes[parent].pid
+    """Kill the busiest job's process, as soon as one is busy.
+
+    Jobs are forked from a child of `parent`, so they are its grandchildren.
+    """
+    parent_pid = lab.processes[parent].pid
     for _ in range(300):
         with suppress(psutil.NoSuchProcess):
             before = {child: child.cpu_times().user for child in lab.children(parent)}
             time.sleep(0.1)
             used = {child: child.cpu_times().user - was for child, was in before.items()}
-            jobs = [child for child in used if used[child] and child.ppid() != own]
+            jobs = [child for child in used if used[child] and child.ppid() != parent_pid]
             if jobs:
                 return max(jobs, key=used.__getitem__).kill()
     raise NotAsShown("No job's process was found to kill.")
@@ -125,8 +128,9 @@ def measure(lab: Lab, kills: int, seed: int) -> bool:
     losses.update(receipts.losses())
     print(
         f"Reported saved: {len(receipts.accounts)} accounts, "
-        f"{sum(len(own.files) for own in receipts.imports)} uploads, "
-        f"{sum(own.saved for own in receipts.imports)} cohorts, {len(receipts.results)} results"
+        f"{sum(len(upload.files) for upload in receipts.imports)} uploads, "
+        f"{sum(upload.saved for upload in receipts.imports)} cohorts, "
+        f"{len(receipts.results)} results"
     )
     print(f"Lost or changed: {len(losses)}", *sorted(losses), sep="\n")
     print(f"Jobs accepted, by how they ended: {dict(ended)}")

@@ -44,7 +44,7 @@ class Visit:
                 self.errors.append(repr(error))
 
     def _pause(self, until: float) -> bool:
-        """Think, while the page polls as often as the server says."""
+        """Wait as a user thinks, polling as the page would. Return whether there is time left."""
         end = min(time.monotonic() + self.rng.uniform(0.5, 1.5) * self.think, until)
         while (call := self.person.background) and max(self.next_poll, time.monotonic()) < end:
             time.sleep(max(0, self.next_poll - time.monotonic()))
@@ -112,7 +112,9 @@ def measure(lab: Lab, users: int, cohorts: str, think: float, seconds: float) ->
     times = pd.DataFrame([row for visit in visits for row in visit.times], columns=["step", "s"])
     table = (1000 * times["s"]).groupby(times["step"]).describe(percentiles=[0.5, 0.95])
     errors = Counter(error for visit in visits for error in visit.errors)
-    states = Counter(own.person.state(task) for own in visits for task in ("verdict", "compare"))
+    states = Counter(
+        visit.person.state(task) for visit in visits for task in ("verdict", "compare")
+    )
     requests = sum(len(visit.person.calls) for visit in visits)
     print(f"{users} users, {cohorts} cohorts, {think:g} s between actions, for {seconds:g} s (ms)")
     print(table[["count", "50%", "95%", "max"]].round().astype(int).to_string())

@@ -22,7 +22,7 @@ class NotAsShown(Exception):
 
 
 def study(number: int) -> dict[str, bytes]:
-    """The files of tcga_acc with later times, so that no two numbers share a result."""
+    """Return the files of tcga_acc with later times, so that no two numbers share a result."""
     folder = bundled("data") / "tcga_acc"
     files = {path.name: path.read_bytes() for path in folder.glob("*.csv.gz")}
     outcome = pd.read_csv(folder / "outcome.csv")
@@ -39,10 +39,10 @@ class Person(Tab):
         self.name = name
 
     def _settle(self) -> None:
-        """A callback that fails may still answer 200, with a notice at the top of the page."""
+        """Run the due callbacks, and raise NotAsShown if the page then shows a problem."""
         super()._settle()
         if problem := self.text("problem"):
-            self.parts["problem"]["children"] = None
+            self.props_of["problem"]["children"] = None
             raise NotAsShown(problem)
 
     def sign_in(self, password: str) -> None:
@@ -67,8 +67,8 @@ class Person(Tab):
         self.change("import-draft", data=draft)
         self.change({"import-entry": packed("name", "")}, value=name)
         self.click({"import-action": packed("save", "")})
-        if f"Saved {name}." not in (said := self.text("import-message")):
-            raise NotAsShown(f"{name} was not saved: {said}")
+        if f"Saved {name}." not in (message := self.text("import-message")):
+            raise NotAsShown(f"{name} was not saved: {message}")
 
     def bring(self, name: str, files: dict[str, bytes]) -> str:
         """Import a cohort, and give its id."""
@@ -96,24 +96,29 @@ class Person(Tab):
         self._ask({"run": "compare", "for": "The comparison of methods"})
 
     def row(self, task: str) -> dict[str, str]:
-        """A job as the page shows it, which assets/work.js takes from the latest snapshot."""
+        """Return a job's row as the page shows it, from the latest snapshot, as assets/work.js
+        does.
+        """
         names = ("work-seen", "work-progress", "work-result")
-        seen, *others = (self.parts[name].get("data", {}) for name in names)
-        current = [seen, *(own for own in others if own and own["of"] == seen["of"])]
-        return max(current, key=lambda own: own["at"])["rows"][task]
+        seen, *others = (self.props_of[name].get("data", {}) for name in names)
+        current = [
+            seen,
+            *(snapshot for snapshot in others if snapshot and snapshot["of"] == seen["of"]),
+        ]
+        return max(current, key=lambda snapshot: snapshot["at"])["rows"][task]
 
     def state(self, task: str) -> str:
         return self.row(task)["state"]
 
     def _ask(self, button: dict[str, str]) -> None:
-        """Returns once the page shows that the server has taken the request."""
+        """Press a button, and wait until the page shows that the server has taken the request."""
         self.click(button)
         while self.background and any(self.state(t) == "absent" for t in button["run"].split(",")):
             time.sleep(0.05)
             self.tick()
 
     def wait(self, *tasks: str, patience: float = PATIENCE) -> list[str]:
-        """The tasks' states once none is under way, or when patience runs out."""
+        """Wait until the tasks have ended or patience runs out, and return their states."""
         deadline = time.monotonic() + patience
         self.tick()
         while any(self.state(task) in ACTIVE for task in tasks) and time.monotonic() < deadline:
@@ -125,11 +130,11 @@ class Person(Tab):
         """On the Patient page, give a numeric feature a value that it has not had."""
         boxes = [
             props
-            for key, props in self.parts.items()
+            for key, props in self.props_of.items()
             if key.startswith('{"feature"') and "options" not in props and props.get("value")
         ]
-        box, before = boxes[rng.integers(len(boxes))], self.parts["patient-scenario"].get("data")
+        box, before = boxes[rng.integers(len(boxes))], self.props_of["patient-scenario"].get("data")
         value = float(box["value"]) * rng.uniform(0.9, 1.1) + rng.uniform(0, 0.01)
         self.change(box["id"], value=f"{value:.6f}")
-        if self.parts["patient-scenario"]["data"] in (None, before):
+        if self.props_of["patient-scenario"]["data"] in (None, before):
             raise NotAsShown(f"No new prediction: {self.text('patient-words')}")

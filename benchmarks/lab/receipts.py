@@ -45,7 +45,9 @@ class Receipts:
         checks: dict[str, Callable[[], bool]] = {
             f"account {name}": partial(self._signs_in, name) for name in self.accounts
         }
-        checks |= {f"import {own.name}": partial(self._has_files, own) for own in self.imports}
+        checks |= {
+            f"import {upload.name}": partial(self._has_files, upload) for upload in self.imports
+        }
         for task, settings in self.results:
             checks[f"{task} of {settings.query()}"] = partial(self._has_result, task, settings)
         for what, check in checks.items():
@@ -59,20 +61,25 @@ class Receipts:
         (person := Person(self.lab.address, name)).sign_in(self.lab.password)
         return "props" in person.request("GET", "_dash-layout").json()
 
-    def _has_files(self, own: Import) -> bool:
+    def _has_files(self, upload: Import) -> bool:
         workspace = Workspace(self.lab.root, self.importer.name)
-        if own.saved or own.name in workspace.own_cohorts():  # saved, but killed before saying so
-            held = self.importer.export(own.name)
-            if len(workspace.cohort(f"own:{self.importer.name}/{own.name}").y) != 92:
+        if (
+            upload.saved or upload.name in workspace.own_cohorts()
+        ):  # saved, but killed before saying so
+            held = self.importer.export(upload.name)
+            if len(workspace.cohort(f"own:{self.importer.name}/{upload.name}").y) != 92:
                 return False
         else:
-            folder = Draft(workspace, own.draft).folder
+            folder = Draft(workspace, upload.draft).folder
             held = {path.name: path.read_bytes() for path in folder.iterdir()}
-        tables = own.files.keys() - {"cohort.toml"}  # which saving rewrites
-        return all(held.get(name) == own.files[name] for name in tables)
+        tables = upload.files.keys() - {"cohort.toml"}  # which saving rewrites
+        return all(held.get(name) == upload.files[name] for name in tables)
 
     def _has_result(self, task: str, settings: Settings) -> bool:
-        """A kill may have come between the page's word and the download; then it need only open."""
+        """Return whether a result downloads as it did before.
+
+        If a kill prevented the first download, it need only open.
+        """
         now, before = digest(self.analyst, task, settings), self.results[task, settings]
         self.results[task, settings] = before or now
         return before in (None, now)

@@ -54,11 +54,11 @@ def _outputs(callback: Props) -> list[Props]:
 
 class Tab:
     def __init__(self, address: str) -> None:
-        """`address` is the dashboard's, and ends with a slash."""
+        """Make a tab for the dashboard at `address`, which ends with a slash."""
         self.address, self.session = address, requests.Session()
         self.session.trust_env = False  # no proxy
         self.calls: list[Call] = []
-        self.parts: dict[str, Props] = {}
+        self.props_of: dict[str, Props] = {}
         self._due: dict[int, set[str]] = {}
         self.background: Background | None = None
 
@@ -95,43 +95,47 @@ class Tab:
         self._settle()
 
     def click(self, name: Any) -> None:
-        self.change(name, n_clicks=(self.parts[_key(name)].get("n_clicks") or 0) + 1)
+        self.change(name, n_clicks=(self.props_of[_key(name)].get("n_clicks") or 0) + 1)
 
     def tick(self) -> None:
-        """What the page's timers do: ask after the background call, or look at the work anew."""
+        """Do what the page's timers do: ask after the background call, or look at the work anew."""
         if self.background is not None:
             self._post(*self.background)
             self._settle()
-        if not self.parts["poll"].get("disabled"):
-            self.change("poll", n_intervals=self.parts["poll"].get("n_intervals", 0) + 1)
+        if not self.props_of["poll"].get("disabled"):
+            self.change("poll", n_intervals=self.props_of["poll"].get("n_intervals", 0) + 1)
 
     def text(self, name: str, kind: str | None = None) -> str:
-        """The words within a component, or only those in its parts of the class `kind`."""
-        top = {"namespace": "", "props": self.parts[name]}
-        parts = [part["props"] for part in _components(top)]
+        """Return the words within a component, or only in its descendants of the class `kind`."""
+        top = {"namespace": "", "props": self.props_of[name]}
+        all_props = [component["props"] for component in _components(top)]
         if kind:
-            chosen = [props for props in parts if props.get("className") == kind]
+            chosen = [props for props in all_props if props.get("className") == kind]
             trees = [{"namespace": "", "props": props} for props in chosen]
-            parts = [part["props"] for part in _components(trees)]
-        held = [props.get("children") for props in parts]
-        flat = [item for own in held for item in (own if isinstance(own, list) else [own])]
-        return " ".join(item for item in flat if isinstance(item, str))
+            all_props = [component["props"] for component in _components(trees)]
+        held = [props.get("children") for props in all_props]
+        flat = [
+            child
+            for children in held
+            for child in (children if isinstance(children, list) else [children])
+        ]
+        return " ".join(child for child in flat if isinstance(child, str))
 
     def _locate(self, path: str) -> None:
         url = urlsplit(urljoin(self.address, path))
         place = {"pathname": url.path, "search": url.query and f"?{url.query}", "hash": ""}
-        for part in list(_components(self._layout)):
-            if part["type"] == "Location":
-                props = part["props"]
+        for component in list(_components(self._layout)):
+            if component["type"] == "Location":
+                props = component["props"]
                 self._update(props["id"], {k: v for k, v in place.items() if props.get(k) != v})
 
     def _matching(self, wanted: Props) -> list[str]:
-        if not wanted["id"].startswith("{") or wanted["id"] in self.parts:
-            return [wanted["id"]] if wanted["id"] in self.parts else []
+        if not wanted["id"].startswith("{") or wanted["id"] in self.props_of:
+            return [wanted["id"]] if wanted["id"] in self.props_of else []
         pattern = json.loads(wanted["id"])
         return [
             key
-            for key, props in self.parts.items()
+            for key, props in self.props_of.items()
             if isinstance(name := props["id"], dict)
             and name.keys() == pattern.keys()
             and all(value in (["ALL"], name[field]) for field, value in pattern.items())
@@ -139,34 +143,35 @@ class Tab:
 
     def _appeared(self, tree: Any) -> None:
         def named(tree: Any) -> dict[str, Props]:
-            found = (part["props"] for part in _components(tree))
-            return {_key(props["id"]): props for props in found if props.get("id")}
+            all_props = (component["props"] for component in _components(tree))
+            return {_key(props["id"]): props for props in all_props if props.get("id")}
 
-        self.parts = named(self._layout)
+        self.props_of = named(self._layout)
         new = named(tree).keys()
         for index, callback in enumerate(self._callbacks if new else []):
             if not callback["prevent_initial_call"] and any(
-                new & set(self._matching(own)) for own in callback["inputs"] + callback["outputs"]
+                new & set(self._matching(dependency))
+                for dependency in callback["inputs"] + callback["outputs"]
             ):
                 self._due.setdefault(index, set())
 
     def _update(self, key: str, props: Props) -> None:
-        if key not in self.parts:
+        if key not in self.props_of:
             return
         if key == "url" and "href" in props:
             return self._locate(props["href"])
-        self.parts[key].update(props)
+        self.props_of[key].update(props)
         if "children" in props:
             self._appeared(props["children"])
         for index, callback in enumerate(self._callbacks):
-            for own in callback["inputs"]:
-                if own["property"] in props and key in self._matching(own):
-                    self._due.setdefault(index, set()).add(f"{key}.{own['property']}")
+            for dependency in callback["inputs"]:
+                if dependency["property"] in props and key in self._matching(dependency):
+                    self._due.setdefault(index, set()).add(f"{key}.{dependency['property']}")
 
     def _waits(self, index: int) -> bool:
         others = (self._callbacks[other] for other in self._due if other != index)
         coming = [output for callback in others for output in callback["outputs"]]
-        return any(own in coming for own in self._callbacks[index]["inputs"])
+        return any(dependency in coming for dependency in self._callbacks[index]["inputs"])
 
     def _settle(self) -> None:
         for _ in range(_MOST_CALLS):
@@ -180,16 +185,20 @@ class Tab:
         body: Props = {"output": callback["output"], "changedPropIds": sorted(changed)}
         for role in ("outputs", "inputs", "state"):
             body[role] = []
-            for own in callback[role]:
-                found = [
-                    {"id": self.parts[key]["id"], "property": own["property"]}
-                    | ({} if role == "outputs" else {"value": self.parts[key].get(own["property"])})
-                    for key in self._matching(own)
+            for dependency in callback[role]:
+                values = [
+                    {"id": self.props_of[key]["id"], "property": dependency["property"]}
+                    | (
+                        {}
+                        if role == "outputs"
+                        else {"value": self.props_of[key].get(dependency["property"])}
+                    )
+                    for key in self._matching(dependency)
                 ]
-                several = '["ALL"]' in own["id"]
-                if not (several or found):
+                several = '["ALL"]' in dependency["id"]
+                if not (several or values):
                     return  # it belongs to another page
-                body[role].append(found if several else found[0])
+                body[role].append(values if several else values[0])
         if body["outputs"] and not callback["output"].startswith(".."):
             body["outputs"] = body["outputs"][0]
         handles = {}

@@ -40,7 +40,7 @@ def add_cohort(parser: argparse.ArgumentParser) -> None:
 
 
 def add_model(parser: argparse.ArgumentParser, q_and_kernel: bool = True) -> None:
-    """The model's settings. Each is stored under the name of the estimator's own argument."""
+    """Add the model's settings, each stored under the name of the estimator's argument."""
     add = parser.add_argument
     add("--views", nargs="+", metavar="VIEW", help="use only these views")
     if q_and_kernel:
@@ -100,7 +100,7 @@ def add_output(parser: argparse.ArgumentParser, about: str, default: str | None 
 
 
 def cohort_of(options: argparse.Namespace) -> Cohort:
-    """The cohort with all its views."""
+    """Read the cohort that the options name, with all its views."""
     name, endpoint = options.cohort, options.endpoint
     if name not in EXAMPLES or Path(name).exists():
         return read_cohort(name, endpoint=endpoint)
@@ -112,7 +112,10 @@ def cohort_of(options: argparse.Namespace) -> Cohort:
 def cohort_and_model(
     options: argparse.Namespace, whole: Cohort | None = None
 ) -> tuple[Cohort, GPLVMWPHM]:
-    """The chosen views of the cohort, and an unfitted model. `whole` spares reading it again."""
+    """Return the cohort's chosen views, and an unfitted model.
+
+    Give `whole` if the cohort has been read already.
+    """
     cohort = whole or cohort_of(options)
     cohort = cohort.with_views(options.views) if options.views else cohort
     settings = {name: getattr(options, name) for name in GPLVMWPHM().get_params()}
@@ -120,7 +123,7 @@ def cohort_and_model(
 
 
 def cross_validation_settings(options: argparse.Namespace) -> dict[str, Any]:
-    """Keyword arguments for `cross_validate`."""
+    """Return the keyword arguments for `cross_validate`."""
     shared = ("methods", "each_view", "horizon", "random_state", "groups", "leave_out")
     return {"n_folds": options.folds, "n_repeats": options.repeats} | {
         name: getattr(options, name) for name in shared

@@ -40,5 +40,5 @@ def compare(options: argparse.Namespace) -> Output:
         facts["verdict"] = result.verdict()
         lines.append(result.verdict())
         tables.append(differences.rename(columns={"method": f"uno_c of {MODEL}, less that of"}))
-    lines += [f"{CHECKS[name]}. {said}" for name, said in result.checks["sentence"].items()]
+    lines += [f"{CHECKS[name]}. {sentence}" for name, sentence in result.checks["sentence"].items()]
     return Output(facts, lines, tables, [*cohort.notes, *result.notes])

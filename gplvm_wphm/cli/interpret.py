@@ -32,11 +32,11 @@ def interpret(options: argparse.Namespace) -> Output:
     cohort, model = arguments.cohort_and_model(options, whole)
     with progress_bar() as progress:
         model.fit(cohort.X, cohort.y, progress=portion(progress, 0, 0.7), groups=cohort.groups)
-        found = Interpretation.of(model, whole, gene_sets, portion(progress, 0.7, 1))
-    pathways, subtypes = found.pathways, found.subtypes
+        interpretation = Interpretation.of(model, whole, gene_sets, portion(progress, 0.7, 1))
+    pathways, subtypes = interpretation.pathways, interpretation.subtypes
     if options.output:
         write_csv(pathways.table, options.output)
-    flags = confounder_warnings(found.confounders)
+    flags = confounder_warnings(interpretation.confounders)
     lines = [
         f"{cohort.name}: q = {model.n_latent_}; gene sets: {pathways.collection}",
         f"Findings at {FDR:.0%} FDR: {len(pathways.findings()):,} of {len(pathways.table):,}.",
@@ -47,7 +47,7 @@ def interpret(options: argparse.Namespace) -> Output:
         "gene_sets": pathways.collection,
         "matching": pathways.matching,
         "pathways": pathways.table,
-        "confounders": found.confounders,
+        "confounders": interpretation.confounders,
         "warnings": flags,
         "subtypes": {
             "labels": dict(zip(map(str, cohort.X.index), subtypes.labels, strict=True)),
@@ -57,7 +57,7 @@ def interpret(options: argparse.Namespace) -> Output:
             },
         },
     }
-    strongest = found.confounders.sort_values("explained", ascending=False)
+    strongest = interpretation.confounders.sort_values("explained", ascending=False)
     tables = [
         pathways.matching.drop(columns="problem"),
         pathways.findings().groupby("dimension").head(_LISTED).drop(columns="leading_genes"),
@@ -66,8 +66,8 @@ def interpret(options: argparse.Namespace) -> Output:
     ]
     notes = [*cohort.notes, *model.notes_, *pathways.problems(), *subtypes.notes]
     if options.patients:
-        X, said = new_patients(model, options.patients)
+        X, reader_notes = new_patients(model, options.patients)
         facts["patients"] = subtypes.predict_proba(model, X).reset_index()
         tables += [facts["patients"]] * bool(subtypes.names)
-        notes += said
+        notes += reader_notes
     return Output(facts, lines, [table for table in tables if len(table)], notes)

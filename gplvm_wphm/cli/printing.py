@@ -27,7 +27,7 @@ class Output(NamedTuple):
 
 
 def escape_unprintable() -> None:
-    """Redirected output on Windows has no Greek letters. Write them as escapes, and do not fail."""
+    """Have stdout escape what it cannot encode, such as Greek when redirected on Windows."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")
 
@@ -50,14 +50,15 @@ def text_table(table: pd.DataFrame) -> str:
 
 
 def _plain(value: Any) -> Any:
+    """Return a value in JSON's types, with null for a number that is not finite."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _plain(member) for key, member in value.items()}
     if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return [_plain(member) for member in value]
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
@@ -68,7 +69,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """Progress on stderr, so that stdout holds only the result: a bar, or a few lines for a log."""
+    """Yield a progress function that writes to stderr: a bar, or a few lines for a log."""
     if not sys.stderr.isatty():
         yield _line_each_quarter()
         return

@@ -42,7 +42,7 @@ def report(options: argparse.Namespace) -> Output:
             model.fit(
                 cohort.X, cohort.y, progress=portion(progress, 0.9, 0.95), groups=cohort.groups
             )
-        found = Interpretation.of(model, whole, gene_sets, portion(progress, 0.95, 1))
+        interpretation = Interpretation.of(model, whole, gene_sets, portion(progress, 0.95, 1))
         scan = run_scan(whole, (), model.cause, model.strata)
     searched = model.selection_["n_latent"].nunique() > 1
     study = document.Study(
@@ -53,7 +53,7 @@ def report(options: argparse.Namespace) -> Output:
         Selection(model.selection_, criterion_of(model.get_params()), []) if searched else None,
         comparison if options.each_view else None,
         tuple(view for view in whole.views if view not in cohort.views),
-        interpretation=found,
+        interpretation=interpretation,
         scan=scan,
         warnings=warned,
     )

@@ -21,12 +21,12 @@ def scan(options: argparse.Namespace) -> Output:
     arguments.check_destination(options.output)
     cohort = arguments.cohort_of(options)
     with progress_bar() as progress:
-        found = run_scan(cohort, options.adjust_for, options.cause, options.strata, progress)
+        result = run_scan(cohort, options.adjust_for, options.cause, options.strata, progress)
     if options.output:
-        write_csv(found.table, options.output)
-    top = found.table.dropna(subset="fdr").sort_values(["fdr", "p"]).head(_LISTED)
-    facts = {"adjusted_for": found.adjusted_for, "features": found.table}
-    notes = [*cohort.notes, *found.notes]
+        write_csv(result.table, options.output)
+    top = result.table.dropna(subset="fdr").sort_values(["fdr", "p"]).head(_LISTED)
+    facts = {"adjusted_for": result.adjusted_for, "features": result.table}
+    notes = [*cohort.notes, *result.notes]
     return Output(
-        facts, [found.verdict()], [top.drop(columns=["p_likelihood_ratio", "note"])], notes
+        facts, [result.verdict()], [top.drop(columns=["p_likelihood_ratio", "note"])], notes
     )

@@ -99,10 +99,10 @@ def _remove(options: argparse.Namespace) -> None:
     (workspace, accounts), name = _open(options), options.name
     accounts.remove(name)
     audit.record(workspace.root, None, "remove account", account=name)
-    theirs = Workspace(workspace.root, name)
-    Jobs(theirs).withdraw_all()
+    removed = Workspace(workspace.root, name)
+    Jobs(removed).withdraw_all()
     print(f"Removed {name}.")
-    if kept := theirs.own_cohorts():
+    if kept := removed.own_cohorts():
         print(
             f"Kept: {some(kept)}. Those that were shared still are. To hand one on: "
             f"gplvm-wphm users give NAME COHORT --from {name}"
@@ -118,15 +118,18 @@ def _list(options: argparse.Namespace) -> None:
     if not known:
         print(f"{workspace.root} has no accounts. Add one with: gplvm-wphm users add NAME")
     for name in [options.name] if options.name else sorted(known):
-        theirs, account = Workspace(workspace.root, name), known[name]
+        users_workspace, account = Workspace(workspace.root, name), known[name]
         kind = "password" if account.password else "single sign-on"
-        cohorts = theirs.own_cohorts()
+        cohorts = users_workspace.own_cohorts()
         print(
             name, "removed" if account.removed else kind, counted(len(cohorts), "cohort"), sep="\t"
         )
         for cohort in cohorts if options.name else ():
             print(
-                "", cohort, "shared" if cohort in theirs.shared_cohorts() else "private", sep="\t"
+                "",
+                cohort,
+                "shared" if cohort in users_workspace.shared_cohorts() else "private",
+                sep="\t",
             )
 
 

@@ -38,5 +38,5 @@ def validate(options: argparse.Namespace) -> Output:
         "scores": scores,
         "checks": result.checks.reset_index(),
     }
-    lines += [f"{CHECKS[name]}. {said}" for name, said in result.checks["sentence"].items()]
+    lines += [f"{CHECKS[name]}. {sentence}" for name, sentence in result.checks["sentence"].items()]
     return Output(facts, lines, [scores, result.calibration], [*cohort.notes, *result.notes])

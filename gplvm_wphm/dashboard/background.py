@@ -39,42 +39,48 @@ class Manager(DiskcacheManager):
     """
 
     def __init__(self, workspace: Workspace, cancel: Callable[..., None]) -> None:
-        """`cancel` gets a call's arguments when one of its `cancel=` inputs fires."""
+        """Make a manager.
+
+        `cancel` gets a call's arguments when one of its `cancel=` inputs fires.
+        """
         super().__init__(diskcache.Cache(str(workspace.cache / "callbacks")))
         self.handle.clear()  # no call outlives its server
         self._cancel, self._calls = cancel, dict[str, BackgroundCall]()
 
     def call_job_fn(self, key: str, job_fn: Callable[..., None], args: Any, context: Any) -> str:
-        own, call = _own(key), BackgroundCall(workspace(), args)
+        handle, call = _for_user(key), BackgroundCall(workspace(), args)
 
         def run() -> None:
             try:
-                job_fn(own, self._make_progress_key(own), [call, *args], context)
+                job_fn(handle, self._make_progress_key(handle), [call, *args], context)
                 self._sweep()
             except Exception as error:  # on a full disk, say. The page then looks for itself.
                 logging.getLogger(__name__).error("Dash's cache cannot be written: %s", error)
             finally:
                 call.over = True
 
-        self._calls[own] = call
+        self._calls[handle] = call
         threading.Thread(target=run, daemon=True).start()
         return key
 
     def _sweep(self) -> None:
-        for own, call in list(self._calls.items()):
+        for handle, call in list(self._calls.items()):
             if call.over and call.is_abandoned():
-                self._calls.pop(own, None)
-                self.clear_cache_entry(own)
-                self.clear_cache_entry(self._make_progress_key(own))
+                self._calls.pop(handle, None)
+                self.clear_cache_entry(handle)
+                self.clear_cache_entry(self._make_progress_key(handle))
 
     def job_running(self, job: str) -> bool:
-        """True too while a result waits: Dash asks only after it has looked for one."""
-        call = self._calls.get(_own(job))
-        return call is not None and (not call.over or super().result_ready(_own(job)))
+        """Return whether a call is running, or has a result that waits.
+
+        Dash looks for a result before it asks this, so one that came in between would be lost.
+        """
+        call = self._calls.get(_for_user(job))
+        return call is not None and (not call.over or super().result_ready(_for_user(job)))
 
     def terminate_job(self, job: str | None) -> None:
-        """Dash calls this to cancel, and also when a new call replaces one, which stops no job."""
-        if (call := self._calls.get(_own(job))) is None:
+        """Cancel a call's job, or only end the call if a new one has replaced it."""
+        if (call := self._calls.get(_for_user(job))) is None:
             return
         if "cancelJob" in request.args:
             self._cancel(*call.arguments)
@@ -82,16 +88,17 @@ class Manager(DiskcacheManager):
             call.replaced.set()
 
     def get_progress(self, key: str) -> Any:
-        if call := self._calls.get(_own(key)):
+        if call := self._calls.get(_for_user(key)):
             call.asked_at = time.monotonic()
-        return super().get_progress(_own(key))
+        return super().get_progress(_for_user(key))
 
     def get_result(self, key: str, job: str | None) -> Any:
-        return super().get_result(_own(key), job)
+        return super().get_result(_for_user(key), job)
 
     def get_updated_props(self, key: str | None) -> Any:
-        return super().get_updated_props(_own(key))
+        return super().get_updated_props(_for_user(key))
 
 
-def _own(handle: str | None) -> str:
+def _for_user(handle: str | None) -> str:
+    """Return a call's handle under the name of the user who sent it."""
     return f"{workspace().user or ''}/{handle}"

@@ -31,6 +31,7 @@ _BLANK = {"layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
 
 
 def page(title: str, lead: str, *children: Any) -> html.Div:
+    """Make a page from its title, an opening sentence and its contents."""
     return html.Div([html.H1(title), html.P(lead, className="lead"), *children], className="stack")
 
 
@@ -39,6 +40,7 @@ def stack(*children: Any) -> html.Div:
 
 
 def columns(*children: Any, kind: str = "halves") -> html.Div:
+    """Set children side by side. `kind` names the widths, as in `assets/style.css`."""
     return html.Div(list(children), className=f"columns {kind}")
 
 
@@ -51,6 +53,7 @@ def caption(text: str) -> html.P:
 
 
 def folded(title: str, *children: Any, kind: str = "") -> html.Details:
+    """Make a section that opens when its `title` is clicked. `kind` is its CSS class."""
     return html.Details([html.Summary(title), *children], className=kind)
 
 
@@ -59,6 +62,10 @@ def toolbar(*children: Any) -> html.Div:
 
 
 def graph(figure: go.Figure | None, name: str, height: int = 0, tools: bool = False) -> dcc.Graph:
+    """Make a Plotly graph with the id `name`.
+
+    With no `figure` it is blank and `height` pixels tall. `tools` shows the lasso and the zoom.
+    """
     return dcc.Graph(
         id=name,
         figure=_BLANK if figure is None else figure,
@@ -69,7 +76,11 @@ def graph(figure: go.Figure | None, name: str, height: int = 0, tools: bool = Fa
 
 
 def chart(shown: Chart | None, name: str, height: int = 0, tools: bool = False) -> html.Figure:
-    """A figure with its caption and downloads. If None, callbacks fill `name`, `name-reading`."""
+    """Make a graph with its caption, and buttons that save it.
+
+    `shown` is the figure and its caption. If it is None, callbacks fill the ids `name` and
+    `name-reading`. `height` and `tools` are as for `graph`.
+    """
     figure, reading = shown or (None, "")
     saves = [
         html.Button(kind.upper(), **_marks(f"Download this figure as {kind.upper()}", save=kind))
@@ -85,17 +96,20 @@ def _marks(label: str, **data: str) -> dict[str, Any]:
 
 
 def action(label: str, name: str, kind: str = "") -> html.Button:
-    """A button that a script in `assets/` answers."""
+    """Make a button that runs the action `name` of `assets/actions.js`. `kind` is its CSS class."""
     marks: dict[str, Any] = {"data-action": name}
     return html.Button(label, className=kind, **marks)
 
 
 def loading(name: str) -> dcc.Loading:
-    """A place that a callback fills. What it showed stays, dimmed, while the next is computed."""
-    own: Any = {name: "children"}
+    """Make a place, with the id `name`, for a callback to fill.
+
+    What it showed stays, dimmed, while the next contents are computed.
+    """
+    watched: Any = {name: "children"}
     return dcc.Loading(
         html.Div(id=name, className="stack"),
-        target_components=own,
+        target_components=watched,
         delay_show=400,
         overlay_style={"visibility": "visible", "opacity": 0.4},
         custom_spinner=html.Span("Working. This will update by itself.", className="working"),
@@ -103,30 +117,37 @@ def loading(name: str) -> dcc.Loading:
 
 
 def notice(text: Any, kind: str = "info") -> html.Div:
+    """Make a coloured box of text. `kind` is "info", "warning" or "error"."""
     return html.Div(text, className=f"notice {kind}", role="alert" if kind == "error" else "note")
 
 
-def bullets(items: Sequence[str]) -> html.Ul:
-    return html.Ul([html.Li(item) for item in items], className="notes")
+def bullets(lines: Sequence[str]) -> html.Ul:
+    return html.Ul([html.Li(line) for line in lines], className="notes")
 
 
-def notes(title: str, items: Sequence[str]) -> html.Section | None:
-    return card(title, bullets(items)) if items else None
+def notes(title: str, lines: Sequence[str]) -> html.Section | None:
+    """Make a card of bullet points, or nothing if there are none."""
+    return card(title, bullets(lines)) if lines else None
 
 
 def tiles(values: Mapping[str, str]) -> html.Dl:
-    items = [html.Div([html.Dt(label), html.Dd(value)]) for label, value in values.items()]
-    return html.Dl(items, className="tiles")
+    """Make a row of headline numbers, from each label and its value."""
+    pairs = [html.Div([html.Dt(label), html.Dd(value)]) for label, value in values.items()]
+    return html.Dl(pairs, className="tiles")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], name: str) -> html.Div:
+    """Make a table with the id `name`. The first cell of each row is its heading."""
     body = [html.Tr([html.Th(row[0], scope="row"), *map(html.Td, row[1:])]) for row in rows]
     head = html.Thead(html.Tr([html.Th(label, scope="col") for label in header]))
     return html.Div(html.Table([head, html.Tbody(body)], id=name), className="scrolls", tabIndex=0)
 
 
 def data_table(shown: Table, name: str, reading: str = "", kind: str = "") -> html.Div:
-    """A table with its reading and its CSV file."""
+    """Make a table with a caption and a link to its CSV file.
+
+    `name` is its id and the file's name, `reading` the caption, and `kind` a CSS class.
+    """
     save = html.A(
         "CSV",
         href=f"data:text/csv;base64,{b64encode(shown.csv()).decode()}",
@@ -139,52 +160,64 @@ def data_table(shown: Table, name: str, reading: str = "", kind: str = "") -> ht
 
 
 def send(content: bytes, name: str) -> None:
-    """From a callback: hand the browser a file."""
+    """Hand the browser a file called `name`, from within a callback."""
     file = {"content": b64encode(content).decode(), "filename": name, "base64": True}
     set_props("download", {"data": file})
 
 
 def field(label: str, control: Any, hint: str = "") -> html.Div:
+    """Put a label above a control, and any `hint` below it."""
     name = html.Label([html.Span(label, className="label"), control])
     return html.Div([name, html.Small(hint) if hint else None], className="field")
 
 
 def choice(name: Any, options: Mapping[Any, str], value: Any, **more: Any) -> dcc.Dropdown:
+    """Make a dropdown with the id `name`.
+
+    `options` maps each value to its label, and `more` goes to Dash.
+    """
     listed: Any = [{"value": key, "label": label} for key, label in options.items()]
     settings: dict[str, Any] = {"clearable": False, "searchable": len(options) > 10} | more
     return dcc.Dropdown(listed, value, id=name, **settings)
 
 
 def choices(name: str, options: Mapping[str, str], values: Iterable[str]) -> dcc.Dropdown:
-    """Any number of the options."""
+    """Make a dropdown in which any number of the options can be chosen."""
     more = {"multi": True, "clearable": True, "placeholder": "Nothing", "disabled": not options}
     return choice(name, options, list(values), **more)
 
 
 def picker(name: str, options: list[Any], value: Any = None, **more: Any) -> dcc.Dropdown:
-    """A choice whose options a callback finds on the server; see `lookup`."""
+    """Make a dropdown whose options a callback searches for on the server; see `lookup`."""
     return dcc.Dropdown(options, value, id=name, clearable=False, search_order="original", **more)
 
 
 def options(legend: str, control: Any) -> html.Fieldset:
+    """Put a legend above a set of radio buttons or tick boxes."""
     return html.Fieldset([html.Legend(legend), control])
 
 
 def empty(text: str, *more: Any) -> html.Div:
+    """Make a card that says why there is nothing to show."""
     return html.Div([html.P(text), *more], className="card empty")
 
 
 def link(label: str, path: str, **more: Any) -> dcc.Link:
-    """To one of the pages, under any path prefix."""
+    """Make a link to one of the dashboard's pages, under any path prefix."""
     return dcc.Link(label, href=get_relative_path(path), **more)
 
 
 def next_step(analysis: Analysis, path: str, label: str) -> html.P:
+    """Make the link at the foot of a page, which carries the settings to the page at `path`."""
     return html.P(link(f"Next: {label}", path + analysis.settings.query()), className="next")
 
 
 def pending(analysis: Analysis, tasks: Sequence[str], what: str, label: str) -> html.Div:
-    """Stands in for a result that does not exist yet."""
+    """Make a stand-in for a result that does not exist yet, with a button if it is not on its way.
+
+    `tasks` give the result, `what` names it at the start of a sentence, and `label` is the
+    button's.
+    """
     if analysis.settings.code:
         return empty(f"{what} cannot be added to an earlier release's run.")
     if any(Jobs(analysis.workspace).status(analysis.key(task)).active for task in tasks):
@@ -194,7 +227,7 @@ def pending(analysis: Analysis, tasks: Sequence[str], what: str, label: str) -> 
 
 
 def explains_errors(draw: Callable[..., Any]) -> Callable[..., Any]:
-    """For a callback whose output is a page's children: show bad input as a message."""
+    """Wrap a callback that draws a page's children, so that bad input is shown as a message."""
 
     @wraps(draw)
     def guarded(*arguments: Any) -> Any:

@@ -18,7 +18,7 @@ QUERY = State("url", "search")
 
 
 def workspace() -> Workspace:
-    """The workspace as the signed-in user sees it. The guard sets it on each request."""
+    """Return the workspace as the signed-in user sees it. The guard sets it on each request."""
     return g.workspace
 
 
@@ -27,7 +27,7 @@ def analysis_at(query: str | None) -> Analysis:
 
 
 def fitted_at(query: str | None) -> tuple[Analysis, GPLVMWPHM]:
-    """The analysis and its model. If the model has gone, redraw the page, which says why."""
+    """Return the analysis and its model. If the model has gone, redraw the page, which says why."""
     try:
         analysis = analysis_at(query)
         if (model := analysis.result(FIT)) is not None:
@@ -39,12 +39,12 @@ def fitted_at(query: str | None) -> tuple[Analysis, GPLVMWPHM]:
 
 
 def changes(*tasks: str) -> list[Input]:
-    """Inputs that fire when one of these tasks starts or ends."""
+    """Return the callback inputs that fire when one of these tasks starts or ends."""
     return [Input(f"state-{task}", "data") for task in tasks]
 
 
 def clicked() -> Any:
-    """The id of the button that was pressed; None when one has merely appeared."""
+    """Return the id of the button that was pressed, or None if one has merely appeared."""
     return ctx.triggered_id if any(trigger["value"] for trigger in ctx.triggered) else None
 
 

@@ -31,7 +31,7 @@ def _patients(analysis: Analysis) -> bytes:
     table = pd.DataFrame({"id": cohort.X.index, "time": cohort.y["time"]})
     table["event"] = cohort.y["event"].astype(int)
     table = table.assign(
-        **{own: cohort.y[own] for own in DESIGN_FIELDS if has_field(cohort.y, own)}
+        **{field: cohort.y[field] for field in DESIGN_FIELDS if has_field(cohort.y, field)}
     )
     table[model.get_feature_names_out()] = np.where(atlas.placed[:, None], model.latent_, np.nan)
     table["fitted_risk"], table["disagreement"] = atlas.risk, atlas.disagreement
@@ -39,10 +39,10 @@ def _patients(analysis: Analysis) -> bytes:
         with collected_warnings():
             table["fitted_risk"], table["cross_fitted_risk"] = model.predict(cohort.X), atlas.risk
     if comparison := analysis.result(HELD_OUT) or analysis.result(COMPARE):
-        own = comparison.held_out[["fold", "percentile"]]
-        table[["fold", "held_out_risk_percentile"]] = own.reset_index(drop=True)
-    if (found := analysis.interpretation()) and found.subtypes.names:
-        table["subtype"] = found.subtypes.labels
+        held_out = comparison.held_out[["fold", "percentile"]]
+        table[["fold", "held_out_risk_percentile"]] = held_out.reset_index(drop=True)
+    if (interpretation := analysis.interpretation()) and interpretation.subtypes.names:
+        table["subtype"] = interpretation.subtypes.labels
     return as_csv(table)
 
 

@@ -33,7 +33,7 @@ def _health() -> tuple[dict[str, str], int]:
     if reasons and reasons != current_app.extensions.get("last trouble"):
         logging.getLogger(__name__).error("Unhealthy: %s", reasons)
     current_app.extensions["last trouble"] = reasons
-    parts = {"status": reasons} | troubles
+    checks = {"status": reasons} | troubles
     return {
-        part: "failing" if bad else "ok" for part, bad in parts.items()
+        check: "failing" if bad else "ok" for check, bad in checks.items()
     }, 503 if reasons else 200

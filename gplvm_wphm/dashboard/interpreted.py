@@ -24,16 +24,19 @@ Draw = Callable[[Analysis, Interpretation], list[Any]]
 
 
 def once_interpreted(what: str) -> Callable[[Draw], Callable[..., Any]]:
-    """Make a callback of the address from a function of the results, once they exist."""
+    """Return a decorator that turns `draw(analysis, interpretation)` into a page's callback.
+
+    Until the interpretation exists, the page shows a stand-in for `what`.
+    """
 
     def decorate(draw: Draw) -> Callable[..., Any]:
         @wraps(draw)
         def at_address(query: str, *_states: str) -> list[Any]:
             analysis = analysis_at(query)
-            model, found = analysis.result(FIT), analysis.interpretation()
-            if model is None or found is None:
+            model, interpretation = analysis.result(FIT), analysis.interpretation()
+            if model is None or interpretation is None:
                 return [ui.pending(analysis, [INTERPRETATION], what, "Interpret the dimensions")]
-            return [*fit_warnings(model), *draw(analysis, found)]
+            return [*fit_warnings(model), *draw(analysis, interpretation)]
 
         return ui.explains_errors(at_address)
 

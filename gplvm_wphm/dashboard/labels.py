@@ -1,4 +1,4 @@
-"""Settings in words."""
+"""An analysis's settings in words."""
 
 from dataclasses import asdict
 
@@ -36,7 +36,7 @@ def cohort_name(settings: Settings) -> str:
 
 
 def _named(settings: Settings) -> dict[str, str]:
-    """The settings that name a file or columns; empty where there are none."""
+    """Return, by label, the settings that name a file or columns. Unset ones are empty."""
     return {
         "Views adjusted for": ", ".join(map(readable, settings.adjust_for)),
         "Gene sets": GmtFiles(workspace()).name(settings.gene_sets) if settings.gene_sets else "",
@@ -45,12 +45,12 @@ def _named(settings: Settings) -> dict[str, str]:
 
 
 def describe(settings: Settings) -> str:
-    """The model, and every other setting that is not at its default."""
+    """Describe in one line the model, and every other setting that is not at its default."""
     values, defaults = asdict(settings), asdict(Settings())
     words = values | {"criterion": settings.criterion.replace("bic", "BIC")}
     if settings.n_repeats == "auto":  # what a new analysis starts with
         defaults["n_repeats"] = "auto"
-    parts = [
+    phrases = [
         f"without {', '.join(map(view_name, settings.without))}" if settings.without else "",
         f"{settings.variant} model",
         f"{kernel_label(settings.kernel).lower()} kernel",
@@ -58,7 +58,7 @@ def describe(settings: Settings) -> str:
         *(text.format(words[k]) for k, text in _WHEN_CHANGED.items() if values[k] != defaults[k]),
         *(f"{label.lower()}: {value}" for label, value in _named(settings).items() if value),
     ]
-    return " · ".join(filter(None, parts))
+    return " · ".join(filter(None, phrases))
 
 
 def listed(settings: Settings) -> dict[str, str]:

@@ -20,7 +20,7 @@ Option = dict[str, Any]
 
 
 def _folded(text: str) -> str:
-    """So that a column is found by its label or by its name in the file."""
+    """Return text as it is searched, so that a column's label and its raw name both match."""
     return text.casefold().replace("_", " ")
 
 
@@ -33,7 +33,7 @@ class Names:
         return {"label": self.labels[index], "value": f"{self.prefix}{index}"}
 
     def index(self, value: str | None) -> int | None:
-        """The position that an option's value names, if it is one of these."""
+        """Return the position that an option's value names, if it is one of these."""
         digits = value[len(self.prefix) :] if value and value.startswith(self.prefix) else ""
         valid = digits.isdecimal() and len(digits) < 12 and int(digits) < len(self.labels)
         return int(digits) if valid else None
@@ -41,19 +41,23 @@ class Names:
     def search(
         self, text: str | None, among: Array | None = None, keep: Any = None
     ) -> list[Option]:
-        """The best matches, and the option for `keep`: a dropdown drops a value that it lacks."""
+        """Return the options that best match `text`, of those at the positions `among`.
+
+        The option whose value is `keep` is always included, as a dropdown drops a value that it
+        lacks.
+        """
         words, folded = _folded(text or "").split(), self._folded
-        found = list(range(len(folded))) if among is None else among.tolist()
+        matches = list(range(len(folded))) if among is None else among.tolist()
         for word in words:
-            found = [index for index in found if word in folded[index]]
+            matches = [index for index in matches if word in folded[index]]
         if words:
-            found.sort(key=lambda i: (not folded[i].startswith(words[0]), len(folded[i])))
-        shown = found[:_MATCHES]
+            matches.sort(key=lambda i: (not folded[i].startswith(words[0]), len(folded[i])))
+        shown = matches[:_MATCHES]
         if (kept := self.index(keep)) is not None and kept not in shown:
             shown.append(kept)
         options = [self.option(index) for index in shown]
-        if len(found) > _MATCHES:
-            more = {"label": f"{len(found):,} in all: type to search", "search": text or ""}
+        if len(matches) > _MATCHES:
+            more = {"label": f"{len(matches):,} in all: type to search", "search": text or ""}
             options.append(more | {"value": f"more {self.prefix}", "disabled": True})
         return options
 
@@ -76,7 +80,7 @@ class Lookup:
 
     @cached_property
     def view_of(self) -> dict[str, Array]:
-        """For each view, which columns are its own."""
+        """For each view, a mask of its columns."""
         views = self._cohort.X.columns.get_level_values(0)
         return {name: np.asarray(views == name) for name in self._cohort.views}
 
@@ -84,7 +88,9 @@ class Lookup:
     def known(self) -> pd.DataFrame:
         """For each patient and view, how many values are known."""
         known = self._cohort.X.notna().to_numpy()
-        return pd.DataFrame({view: known[:, own].sum(axis=1) for view, own in self.view_of.items()})
+        return pd.DataFrame(
+            {view: known[:, columns].sum(axis=1) for view, columns in self.view_of.items()}
+        )
 
     @cached_property
     def numbers(self) -> FeatureMatrix:
@@ -95,7 +101,7 @@ lookup = remembered(3)(Lookup)
 
 
 def patient_link(analysis: Analysis, row: int) -> dcc.Link:
-    """The address names a row, never an id or a value."""
+    """Make a link to a patient's page. Its address names a row, never an id or a value."""
     option = lookup(analysis.cohort).patients.option(row)
     address = get_relative_path(f"/patient{analysis.settings.query()}#{option['value']}")
     return dcc.Link(option["label"], href=address)

@@ -11,12 +11,15 @@ PLACE = "problem"
 
 
 def show(error: Exception) -> None:
-    """Dash's `on_error`."""
+    """Put a callback's error at the top of the page. This is Dash's `on_error`."""
     set_props(PLACE, {"children": notice(error)})
 
 
 def notice(error: Exception) -> html.Div:
-    """Anything but bad input or a failing disk is a fault, and stays one."""
+    """Make a notice for bad input or a failing disk.
+
+    Any other error is a fault, and is raised again.
+    """
     if isinstance(error, InputError):
         text = str(error)
     elif isinstance(error, OSError):

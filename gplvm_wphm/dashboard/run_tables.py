@@ -86,32 +86,35 @@ def listing(runs: list[Run]) -> html.Div:
 
 def _results(analysis: Analysis) -> dict[str, str]:
     model, comparison, outcome = analysis.result(FIT), analysis.validation(), analysis.outcome
-    found = {
+    cells = {
         "Patients, events": f"{outcome.n_patients:,}, {outcome.n_events + outcome.n_competing:,}"
     }
     if model is not None:
-        found["Dimensions fitted"] = str(model.n_latent_)
-        found["Converged"] = "Yes" if model.converged_ else "No"
+        cells["Dimensions fitted"] = str(model.n_latent_)
+        cells["Converged"] = "Yes" if model.converged_ else "No"
     if comparison is not None:
         repeats = comparison.scores["repeat"].max()
-        found["Scored up to"] = outcome.up_to(comparison.horizon).describe_horizon(ui.duration)
-        found["Folds scored"] = f"{comparison.summary()['folds'][MODEL]} (repeats: {repeats})"
+        cells["Scored up to"] = outcome.up_to(comparison.horizon).describe_horizon(ui.duration)
+        cells["Folds scored"] = f"{comparison.summary()['folds'][MODEL]} (repeats: {repeats})"
         for metric, name in METRICS.items():
-            found[name] = interval(*comparison.intervals(metric).loc[MODEL].iloc[:3])
-    return found
+            cells[name] = interval(*comparison.intervals(metric).loc[MODEL].iloc[:3])
+    return cells
 
 
-def _verdict(first: Run, second: Run, one: Comparison | None, other: Comparison | None) -> str:
+def _verdict(
+    first: Run, second: Run, of_first: Comparison | None, of_second: Comparison | None
+) -> str:
+    """Say whether the second run predicts better than the first, or why that cannot be told."""
     if first.id == second.id:
         return "These are the same run. Choose another for A or B."
-    if one is None or other is None:
+    if of_first is None or of_second is None:
         return "Cross-validate both runs to compare how well they predict."
     if first.data != second.data:
         return "These runs are of different cohorts, so their scores do not rank the settings."
     alike = all(
         getattr(first.settings, n) == getattr(second.settings, n) for n in ("seed", "without")
     )
-    paired = paired_difference(one, other, "uno_c") if alike else None
+    paired = paired_difference(of_first, of_second, "uno_c") if alike else None
     if paired is None:
         return (
             "These runs do not share their folds and horizon, so some of any difference is the "
@@ -131,17 +134,17 @@ def side_by_side(first: Run, second: Run) -> list[Any]:
     for letter, run in zip("AB", (first, second), strict=True):
         if reason := Runs(workspace()).outdated(run):
             return [ui.notice(f"Run {letter} is out of date. {reason}: run it again.", "warning")]
-    one, other = (Analysis(workspace(), run.settings) for run in (first, second))
-    settings = [listed(analysis.settings) for analysis in (one, other)]
-    results = [_results(analysis) for analysis in (one, other)]
+    run_a, run_b = (Analysis(workspace(), run.settings) for run in (first, second))
+    settings = [listed(analysis.settings) for analysis in (run_a, run_b)]
+    results = [_results(analysis) for analysis in (run_a, run_b)]
 
     def table(pair: list[dict[str, str]], heading: str, mark: bool) -> Table:
-        rows = [(name, *(own.get(name, "–") for own in pair)) for name in pair[0] | pair[1]]
+        rows = [(name, *(column.get(name, "–") for column in pair)) for name in pair[0] | pair[1]]
         shown = [tuple(map(html.Mark, row)) if mark and row[1] != row[2] else row for row in rows]
         header = [heading, "A", "B"]
         return Table(header, shown, pd.DataFrame(rows, columns=header))
 
-    verdict = _verdict(first, second, one.validation(), other.validation())
+    verdict = _verdict(first, second, run_a.validation(), run_b.validation())
     caution = (
         "Scores are on held-out patients, with 95% intervals. If you try several settings and "
         "report the best, its score flatters it."

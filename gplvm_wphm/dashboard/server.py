@@ -57,13 +57,13 @@ def _as_in_url(host: str) -> str:
     return f"[{host.partition('%')[0]}]" if ":" in host else host
 
 
-def _own_names() -> list[str]:
+def _machine_names() -> list[str]:
     name = socket.gethostname()
     addresses = [
-        own.address
+        address.address
         for interface in psutil.net_if_addrs().values()
-        for own in interface
-        if own.family in (socket.AF_INET, socket.AF_INET6)
+        for address in interface
+        if address.family in (socket.AF_INET, socket.AF_INET6)
     ]
     return [name, name.partition(".")[0], socket.getfqdn(), *addresses]
 
@@ -91,7 +91,7 @@ def serve(app: Dash, host: str = "127.0.0.1", port: int = 8050, open_browser: bo
             f"With no sign-in the dashboard serves this machine only, not {host}. {SET_UP} "
             f"Or reach it through an SSH tunnel: ssh -L {port}:127.0.0.1:{port} SERVER"
         )
-    names = [] if is_loopback(host) or gate.config.public_url else _own_names()
+    names = [] if is_loopback(host) or gate.config.public_url else _machine_names()
     local = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     app.server.config["TRUSTED_HOSTS"] += [_as_in_url(name).lower() for name in (local, *names)]
     try:

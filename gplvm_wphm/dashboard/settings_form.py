@@ -28,7 +28,9 @@ _HINTS = {
     "leave_out": "Such as the centre. It replaces folds and repeats.",
     "strata": "Such as the centre, where hazards are not proportional.",
 }
-_MOST_LEVELS = 50
+# Of a column that is offered for strata or folds. Judgements: with more levels, or fewer patients
+# to a level, each has too few events.
+_MOST_LEVELS, _PATIENTS_TO_A_LEVEL = 50, 10
 ADJUST = "Take out of the views"
 
 FORM = {
@@ -51,7 +53,9 @@ def settings_form(settings: Settings, cohort: Cohort) -> html.Details:
         )
     columns = {name: readable(name) for name in _few_levels(cohort)}
     controls |= {name: _naming(name, columns, settings) for name in ("leave_out", "strata")}
-    fields = [field(LABELS[name], own, _HINTS.get(name, "")) for name, own in controls.items()]
+    fields = [
+        field(LABELS[name], control, _HINTS.get(name, "")) for name, control in controls.items()
+    ]
     adjusting = adjustment_choice("setting-adjust_for", settings, cohort)
     fields.append(field(ADJUST, adjusting, "Such as the batch. Learned inside each fold."))
     used = dcc.Checklist(
@@ -72,7 +76,7 @@ def settings_form(settings: Settings, cohort: Cohort) -> html.Details:
 
 
 def cause_field(settings: Settings, cohort: Cohort) -> html.Div:
-    """The rest of the form. It is hidden unless events have several causes."""
+    """Make the choice of the event of interest, hidden unless events have several causes."""
     known = causes(cohort.y)
     control = _naming("cause", {cause: cause for cause in known}, settings)
     hidden = len(known) < 2 and settings.cause is None
@@ -81,11 +85,11 @@ def cause_field(settings: Settings, cohort: Cohort) -> html.Div:
 
 def adjustment_choice(name: str, settings: Settings, cohort: Cohort) -> dcc.Dropdown:
     names = [*clinical_names(cohort), *settings.adjust_for]
-    return choices(name, {own: readable(own) for own in names}, settings.adjust_for)
+    return choices(name, {column: readable(column) for column in names}, settings.adjust_for)
 
 
 def _naming(name: str, options: dict[str, str], settings: Settings) -> dcc.Dropdown:
-    """The control for one of FROM_COHORT."""
+    """Make the dropdown for a setting that names something in the cohort."""
     value = getattr(settings, name)
     options = ({value: value} if value else {}) | options
     more = {"clearable": True, "placeholder": WHEN_EMPTY[name], "disabled": not options}
@@ -94,7 +98,7 @@ def _naming(name: str, options: dict[str, str], settings: Settings) -> dcc.Dropd
 
 def _few_levels(cohort: Cohort) -> list[str]:
     levels = cohort.X[CLINICAL].nunique() if CLINICAL in cohort.views else {}
-    few = min(_MOST_LEVELS, len(cohort.y) // 10)
+    few = min(_MOST_LEVELS, len(cohort.y) // _PATIENTS_TO_A_LEVEL)
     return [name for name, count in levels.items() if 2 <= count <= few]
 
 

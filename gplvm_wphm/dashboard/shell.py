@@ -68,7 +68,7 @@ def _account(_path: str) -> html.Form | None:
 
 
 def _navigate(path: str, query: str) -> tuple[list[dcc.Link], list[dcc.Link], str]:
-    """The bar's links, the tabs of the section that is open, and the settings in force."""
+    """Return the bar's links, the tabs of the section that is open, and the settings in force."""
     try:
         settings = Settings.from_query(query)
         in_force = f"{cohort_name(settings)} · {describe(settings)}"
@@ -101,8 +101,8 @@ def _release(query: str) -> html.Div | None:
     if not settings.code:
         return None
     anew = ui.link("Analyse with the current release", "/" + replace(settings, code="").query())
-    said = "These results were kept from an earlier release, and cannot be added to. "
-    return ui.notice([said, anew], "warning")
+    warning = "These results were kept from an earlier release, and cannot be added to. "
+    return ui.notice([warning, anew], "warning")
 
 
 def _log_visit(path: str, settings: Settings) -> None:

@@ -63,7 +63,11 @@ def _row(task: str) -> html.Div:
 
 
 def _snapshot(users: Workspace, address: str, with_reasons: bool) -> Snapshot:
-    """How each job stands. Why one failed may name patients, so it is kept out of Dash's cache."""
+    """Return how each job stands.
+
+    Why one failed is given only `with_reasons`: it may name patients, so it is kept out of Dash's
+    cache.
+    """
     now, keys, statuses = time.time(), dict[str, str](), dict[str, Status]()
     try:
         analysis = Analysis.at(users, address)
@@ -96,7 +100,8 @@ def run(
     asked: dict[str, Any],
     address: str,
 ) -> tuple[Snapshot, Any]:
-    """The background callback: queue what was asked for, and report until the work has ended.
+    """Queue what was asked for, and report until the work has ended. This is the background
+    callback.
 
     A task whose result is stored is not queued, so a repeated request is answered at once.
     """

@@ -73,18 +73,18 @@ def decision_curves(comparison: Comparison, outcome: AnalysedOutcome) -> Chart:
     lines = [
         (
             "Treat everyone" if method == EVERYONE else method_name(method),
-            own,
+            benefit,
             styles.get(method, {"color": ORANGE, "dash": "dash"}),
         )
-        for method, own in curves.items()
+        for method, benefit in curves.items()
     ]
-    for name, own, line in [
+    for name, benefit, line in [
         *lines,
         ("Treat no one", 0 * curves[MODEL], {"color": INK, "width": 1}),
     ]:
         result.add_scatter(
             x=curves.index.tolist(),
-            y=own.tolist(),
+            y=benefit.tolist(),
             name=name,
             mode="lines",
             line=line,

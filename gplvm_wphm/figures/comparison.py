@@ -46,7 +46,7 @@ MEANINGS = {
 
 
 def standing(comparison: Comparison) -> tuple[str, bool]:
-    """How well the model ranks new patients, in words, and whether that is clear of chance."""
+    """Say how well the model ranks new patients, and return too whether that is clear of chance."""
     estimate, lower, upper, _ = comparison.intervals("uno_c").loc[MODEL]
     if np.isnan(estimate):
         return (
@@ -103,7 +103,7 @@ def _forest(table: pd.DataFrame, labels: list[str], title: str) -> go.Figure:
 
 
 def rivals(comparison: Comparison, metric: str) -> pd.DataFrame:
-    """The differences from the other methods, the strongest of them first."""
+    """Return the differences from the other methods, the strongest of them first."""
     table = comparison.differences(metric)
     table = table[~table.index.str.startswith(WITHOUT)]
     return table.sort_values("difference", ascending=metric != "brier", kind="stable")
@@ -175,7 +175,7 @@ def calibration(table: pd.DataFrame, outcome: AnalysedOutcome) -> Chart:
 
 
 def over_time(table: pd.DataFrame, column: str, chosen: str, outcome: AnalysedOutcome) -> Chart:
-    """The chosen method beside the model and Kaplan-Meier."""
+    """Draw the AUC or Brier score against time, for one method, the model and Kaplan-Meier."""
     result = figure("", "AUC" if column == "auc" else "Brier score", height=420)
     styles = {
         "kaplan_meier": DOTTED | {"width": 2},

@@ -16,7 +16,7 @@ _DASHES = dict(zip(KERNELS, ["solid", "dash", "dot", "dashdot"] * 2, strict=Fals
 def _curves(
     table: pd.DataFrame, values: pd.Series, best: pd.Series, title: str, form: str
 ) -> go.Figure:
-    """A line for each kernel, with the `best` row ringed."""
+    """Draw `values` against q, with a line for each kernel and the `best` row ringed."""
     result = figure("Latent dimensions, q", title, height=340)
     for kernel, rows in table.groupby("kernel", sort=False):
         result.add_scatter(
@@ -60,12 +60,12 @@ def evidence_curves(selection: Selection) -> Chart:
 
 
 def reproducibility_curve(selection: Selection) -> Chart | None:
-    """It is of the features, whatever the kernel."""
+    """Draw how well each number of dimensions reproduces, which is the same for every kernel."""
     table, best = selection.table, selection.best()
     if not _has(table, "reproducibility"):
         return None
-    own = table[table["kernel"] == best["kernel"]].assign(converged=True)
-    result = _curves(own, own["reproducibility"], best, "Agreement between halves (r²)", ".2f")
+    rows = table[table["kernel"] == best["kernel"]].assign(converged=True)
+    result = _curves(rows, rows["reproducibility"], best, "Agreement between halves (r²)", ".2f")
     result.update_traces(name="Worst-matched dimension", selector=0)
     result.add_hline(REPRODUCIBLE, line=DOTTED).update_yaxes(range=[0, 1.03])
     return Chart(

@@ -16,7 +16,7 @@ from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, faded, figure, plain,
 def rows_figure(
     x_title: str, labels: Iterable[str], row_height: int = 24, longest: int = 44
 ) -> go.Figure:
-    """A figure with one labelled row for each of y = 0, 1, ..., from the top."""
+    """Return an empty figure with one labelled row for each of y = 0, 1, ..., from the top."""
     text = [plain(shortened(label, longest)) for label in labels]
     rows = {"tickvals": list(range(len(text))), "ticktext": text, "range": [len(text) - 0.5, -0.5]}
     height = max(90 + row_height * len(text), 160)
@@ -26,7 +26,7 @@ def rows_figure(
 def add_intervals(
     result: go.Figure, centre: pd.Series, table: pd.DataFrame, null: float
 ) -> go.Figure:
-    """Points with the table's `lower` and `upper`, and a line at no effect."""
+    """Draw points with the table's `lower` and `upper` limits, and a line at the `null` value."""
     result.add_scatter(
         x=centre.tolist(),
         y=list(range(len(centre))),
@@ -68,14 +68,14 @@ def feature_labels(names: Iterable[tuple[str, str]]) -> list[str]:
 
 def variance_explained(shares: pd.DataFrame) -> Chart:
     labels = [f"{readable(view)} ({total:.0%} in all)" for view, total in shares["total"].items()]
-    own = shares.drop(columns="total").to_numpy()
+    by_dimension = shares.drop(columns="total").to_numpy()
     result = rows_figure("Latent dimension", labels, row_height=44)
     result.add_heatmap(
-        z=own.tolist(),
-        x=list(range(1, own.shape[1] + 1)),
+        z=by_dimension.tolist(),
+        x=list(range(1, by_dimension.shape[1] + 1)),
         name="Variance explained",
         zmin=0,
-        zmax=max(own.max(), 0.05),
+        zmax=max(by_dimension.max(), 0.05),
         xgap=2,
         ygap=2,
         colorscale=["#f4f8fb", "#3d9fd6"],
@@ -87,7 +87,7 @@ def variance_explained(shares: pd.DataFrame) -> Chart:
     result.update_xaxes(dtick=1, showgrid=False).update_yaxes(showgrid=False)
     reading = "The share of each view's variance that each dimension explains"
     shared = ": a column that is dark in several rows is a pattern those views share."
-    return Chart(result, reading + (shared if len(own) > 1 else "."))
+    return Chart(result, reading + (shared if len(by_dimension) > 1 else "."))
 
 
 def top_features(loadings: pd.Series, dimension: int) -> Chart:

@@ -11,8 +11,10 @@ def in_a_hundred(survival: float) -> int:
 
 
 def icon_array(survival: float, other_causes: float = 0.0) -> str:
-    """SVG. Those free of events are filled, those with the event hollow, and those with an event
-    of another cause pale, so it reads without colour.
+    """Draw a hundred people as SVG.
+
+    Those free of events are filled, those with the event hollow, and those with an event of another
+    cause pale, so that it reads without colour.
     """
     free, others = in_a_hundred(survival), in_a_hundred(survival + other_causes)
     people = [f'<use href="#p" x="{17 * (i % 10)}" y="{19 * (i // 10)}"/>' for i in range(100)]

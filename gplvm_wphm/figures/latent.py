@@ -23,7 +23,7 @@ _PANEL_HEIGHT = 290
 
 @dataclass(frozen=True)
 class Space:
-    """Axes 0 to q - 1 are the dimensions, and axis q is the risk."""
+    """The axes of a map. Axes 0 to q - 1 are the dimensions, and axis q is the risk."""
 
     latent: Array
     risk: Array
@@ -49,12 +49,14 @@ class Space:
         return self.locate(self.latent, self.risk)
 
     def spread(self, covariance: Array) -> Array:
-        """Along these axes. Only the position's uncertainty is drawn, so the risk has none."""
+        """Return the positions' covariances along the map's axes. The risk axis is given none."""
         padded = np.pad(covariance, [(0, 0), (0, 1), (0, 1)])
         return padded[:, list(self.axes)][:, :, list(self.axes)]
 
     def latent_risk(self, grids: Sequence[Array]) -> Array:
-        """b·x at points along these axes, with the other dimensions at the cohort's mean."""
+        """Return b·x at points along the map's axes, with the other dimensions at the cohort's
+        mean.
+        """
         centre = self.latent.mean(axis=0)
         result = np.full(grids[0].shape, centre @ self.coef)
         for axis, grid in zip(self.axes, grids, strict=False):
@@ -64,7 +66,7 @@ class Space:
 
 
 def limits(*coordinates: Array) -> Array:
-    """(axes, 2), with a margin."""
+    """Return the (axes, 2) ranges that hold all these points, with a margin."""
     stacked = np.vstack(coordinates)
     low, high = np.nanmin(stacked, axis=0), np.nanmax(stacked, axis=0)
     margin = np.where(high > low, 0.07 * (high - low), 1)
@@ -72,7 +74,10 @@ def limits(*coordinates: Array) -> Array:
 
 
 def _flat_surface(space: Space, box: Array, shaded: bool) -> dict[str, Any]:
-    """It is `shaded` only behind grey points, so that a map never has two colour scales."""
+    """Return the trace of the risk's contours, or its line if the risk is an axis.
+
+    Shade it only behind grey points, so that a map never has two colour scales.
+    """
     quiet = {"name": "Risk surface", "hoverinfo": "skip", "showlegend": False}
     x, y = box
     if space.has_risk_axis:
@@ -106,7 +111,7 @@ def _flat_surface(space: Space, box: Array, shaded: bool) -> dict[str, Any]:
 
 
 def _contour_labels(surface: dict[str, Any], box: Array) -> list[dict[str, Any]]:
-    """Hazard ratios, where each contour meets the two edges that lead from lowest to highest."""
+    """Label each contour with its hazard ratio, along the edges from lowest corner to highest."""
     corners, levels = np.array(surface["z"])[[0, -1]][:, [0, -1]].T, surface["contours"]
     i, j = divmod(int(corners.argmin()), 2)
     path = [(i, j), (1 - i, j), (1 - i, 1 - j)]
@@ -136,6 +141,7 @@ def flat_map(
     covariance: Array | None = None,
     height: int = 520,
 ) -> go.Figure:
+    """Draw the patients on two axes, with the risk's contours and any `covariance` as outlines."""
     xy, traces, labels = space.coordinates, [], []
     extent = [xy]
     if covariance is not None:
@@ -160,7 +166,7 @@ def flat_map(
 
 
 def deep_map(space: Space, points: Points, surface: bool, covariance: Array | None) -> go.Figure:
-    """In three dimensions. The risk, if it is an axis, is the last."""
+    """Draw the patients on three axes. The risk, if it is one of them, must be the last."""
     xyz, traces = space.coordinates, []
     box = limits(xyz)
     look = {"name": "Risk surface", "showscale": False, "hoverinfo": "skip", "opacity": 0.3}
@@ -189,22 +195,25 @@ def deep_map(space: Space, points: Points, surface: bool, covariance: Array | No
 
 
 def view_panels(space: Space, points: Points, alone: dict[str, Array]) -> go.Figure:
-    """One figure with shared axes: a browser allows only a few WebGL canvases on a page."""
+    """Draw each view's own map as a panel.
+
+    They share one figure, as a browser allows only a few WebGL canvases on a page.
+    """
     across = min(len(alone), 2 if len(alone) == 4 else 3)
     down = -(-len(alone) // across)
     box, gap = limits(space.coordinates, *alone.values()), 0.3 / down
     result = figure("", "", height=40 + _PANEL_HEIGHT * down, showlegend=False, font={"size": 12})
     layout: dict[str, Any] = {"annotations": []}
     for index, (view, xy) in enumerate(alone.items()):
-        own, (row, column) = str(index + 1) if index else "", divmod(index, across)
+        suffix, (row, column) = str(index + 1) if index else "", divmod(index, across)
         left, top = column / across, 1 - row * (1 + gap) / down
         for axis, other, domain, title, span in (
             ("x", "y", [left, left + 1 / across - 0.04], space.titles[0], box[0]),
             ("y", "x", [max(top - (1 + gap) / down + gap, 0), top], space.titles[1], box[1]),
         ):
-            layout[f"{axis}axis{own}"] = {
+            layout[f"{axis}axis{suffix}"] = {
                 "domain": domain,
-                "anchor": other + own,
+                "anchor": other + suffix,
                 "range": span,
                 "matches": axis if index else None,
                 "title": {"text": title if axis == "x" or not column else ""},
@@ -218,13 +227,16 @@ def view_panels(space: Space, points: Points, alone: dict[str, Array]) -> go.Fig
             | {"xref": "paper", "x": left, "xanchor": "left"}
             | {"yref": "paper", "y": top, "yanchor": "bottom", "font": {"size": 13}}
         )
-        placed = {"xaxis": f"x{own}", "yaxis": f"y{own}", "meta": plain(view)}
+        placed = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "meta": plain(view)}
         result.add_traces([trace | placed for trace in points.traces(xy, len(alone))])
     return result.update_layout(layout)
 
 
 def patient_marks(now: Array, before: Array, nearest: Array) -> list[dict[str, Any]]:
-    """Three traces to lay over a map. Each argument is (points, 2), and may have none."""
+    """Return three traces that mark a patient on a map.
+
+    Each argument is (points, 2), and may be empty.
+    """
     ring = {"symbol": "circle-open", "size": 13, "color": INK, "line": {"width": 1.5}}
     star = {"symbol": "star", "size": 20, "color": ORANGE, "line": {"width": 1, "color": "white"}}
     trail = {"mode": "lines+markers", "line": {"color": INK, "dash": "dot", "width": 1.5}}
@@ -241,7 +253,7 @@ def patient_marks(now: Array, before: Array, nearest: Array) -> list[dict[str, A
 
 
 def outcome_reading(model: GPLVMWPHM) -> str:
-    """Whether the training patients' positions saw their outcomes."""
+    """Say whether the training patients' positions saw their outcomes."""
     if model.fitted_.cross_fit is None:
         return (
             "The map was shaped by the patients' outcomes, so it overstates any separation by them."

@@ -12,7 +12,10 @@ _MOST_COLUMNS = 2_000
 
 
 def coverage(views: Sequence[str], known: Array) -> Chart:
-    """`known` is (views, patients): the share of each view's values that each patient has."""
+    """Draw which patients have which views.
+
+    `known` is (views, patients): the share of a view's values that a patient has.
+    """
     n = known.shape[1]
     order = np.lexsort(np.vstack([-known.sum(axis=0), known[::-1] == 0]))
     width = -(-n // _MOST_COLUMNS)

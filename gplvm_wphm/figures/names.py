@@ -11,7 +11,7 @@ _ACRONYMS = {"EGFR", "KRAS", "MAPK", "MTOR", "NFKB", "STAT", "TNFA", "VEGF"}
 
 
 def readable(name: object) -> str:
-    """A clinical column's or a view's name as words: `pathologic_stage` is "Pathologic stage"."""
+    """Return a column's or a view's name as words: `pathologic_stage` is "Pathologic stage"."""
     words = str(name).replace("_", " ").split() or [str(name)]
     if len(words) > 1 and str(name).isupper():
         words = [_out_of_capitals(word) for word in words]
@@ -29,7 +29,10 @@ def _out_of_capitals(word: str) -> str:
 
 
 def feature_name(view: str, feature: str) -> str:
-    """Only clinical names are reworded: a gene or a probe must be found as it is written."""
+    """Return a feature's name to show.
+
+    Only clinical names are reworded, as a gene or a probe must be found as it is written.
+    """
     if view != CLINICAL or feature.startswith("="):
         return feature
     column, equals, level = feature.partition("=")
@@ -46,7 +49,7 @@ def feature_label(view: str, feature: str) -> str:
 
 
 def view_name(view: str) -> str:
-    """For the middle of a sentence."""
+    """Return a view's name for the middle of a sentence."""
     return " ".join(_SPELLINGS.get(word.lower(), word) for word in view.split("_"))
 
 
@@ -56,6 +59,6 @@ def capitalised(words: str) -> str:
 
 
 def set_name(name: str) -> str:
-    """`HALLMARK_E2F_TARGETS` is "E2F targets"."""
+    """Return a gene set's name as words: `HALLMARK_E2F_TARGETS` is "E2F targets"."""
     words = _SOURCES.sub("", name) or name
     return readable(_out_of_capitals(words) if words != name and "_" not in words else words)

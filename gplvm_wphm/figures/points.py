@@ -45,7 +45,10 @@ class Points:
     webgl: bool = True
 
     def traces(self, coordinates: Array, panels: int = 0) -> list[dict[str, Any]]:
-        """Patients with no position are left out. Panels have smaller points and no key."""
+        """Return the traces of the patients who have a position.
+
+        As one of several `panels`, they get smaller points and no key.
+        """
         n, deep = len(coordinates), coordinates.shape[1] == 3
         gl = self.webgl and n * max(panels, 1) > WEBGL_ABOVE
         size = (9 if n < 400 else 5 if n < 5_000 else 3) * (0.6 if deep else 0.8 if panels else 1)

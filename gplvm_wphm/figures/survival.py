@@ -70,7 +70,7 @@ def _span(curves: Mapping[str, KaplanMeier]) -> tuple[float, float]:
 
 
 def _steps(curve: KaplanMeier) -> Array:
-    """Every step, or those in force at more even times than the figure has pixels."""
+    """Return the indices of the steps to draw: all, or for a long curve those at even times."""
     if len(curve.time) <= _MOST_STEPS:
         return np.arange(len(curve.time))
     times = np.linspace(0, curve.time[-1], _MOST_STEPS)
@@ -84,8 +84,8 @@ def _observed(curve: KaplanMeier, name: str, ticks: bool, index: int = 0) -> lis
     edge = {"x": curve.time[steps], "mode": "lines", "line": {"width": 0, "shape": "hv"}, **quiet}
     censored = curve.y["time"][is_censored(curve.y)] if ticks else np.empty(0)
     lower, upper, estimate, marks = (
-        1 - own if curve.has_competing else own
-        for own in (
+        1 - survival if curve.has_competing else survival
+        for survival in (
             curve.lower[steps],
             curve.upper[steps],
             curve.survival[steps],

@@ -37,7 +37,7 @@ class Table(NamedTuple):
 def characteristics(
     cohort: Cohort, outcome: AnalysedOutcome, by: Mapping[str, Array] | None = None
 ) -> Table:
-    """The clinical table as a paper's Table 1, by outcome or by the groups given."""
+    """Make a paper's Table 1 from the clinical columns, by outcome or `by` the groups given."""
     event = outcome.recorded["event"]
     groups = {
         "All": np.ones(len(event), bool),
@@ -83,12 +83,18 @@ def _share(count: int, total: int) -> str:
 
 
 def views(known: pd.DataFrame, widths: pd.Series) -> Table:
-    """`known` counts each patient's values in each view, of the `widths` that there could be."""
+    """Tabulate what each view lacks.
+
+    `known` counts each patient's values in each view, of the `widths` that there could be.
+    """
     have = (known > 0).sum()
     counts = {"Features": widths, "Have it": have, "Lack it": len(known) - have}
     exact = pd.DataFrame(counts | {"Empty cells": have * widths - known.sum()})
     exact = exact.rename_axis("View").reset_index()
-    rows = [(readable(name), *(f"{count:,}" for count in own)) for name, *own in exact.to_numpy()]
+    rows = [
+        (readable(name), *(f"{count:,}" for count in numbers))
+        for name, *numbers in exact.to_numpy()
+    ]
     return Table(list(exact), rows, exact)
 
 
@@ -101,9 +107,9 @@ def dimensions(model: GPLVMWPHM, loadings: pd.DataFrame, top: int = 4) -> Table:
     features = [
         ", ".join(
             f"{feature_name(view, name)} ({view_name(view)}, {r:+.2f})"
-            for (view, name), r in strongest(own, top).items()
+            for (view, name), r in strongest(correlations, top).items()
         )
-        for _, own in loadings.items()
+        for _, correlations in loadings.items()
     ]
     for row, named in zip(ratios.itertuples(), features, strict=True):
         ratio = ratio_interval(row.hazard_ratio, row.lower, row.upper)
@@ -112,7 +118,10 @@ def dimensions(model: GPLVMWPHM, loadings: pd.DataFrame, top: int = 4) -> Table:
     exact = ratios.assign(most_correlated_features=features)
     if len(model.kernel_) > 1:
         sharing = list(map(_sharing, views_of_dimensions(model)))
-        rows = [(first, own, *rest) for (first, *rest), own in zip(rows, sharing, strict=True)]
+        rows = [
+            (first, shared_by, *rest)
+            for (first, *rest), shared_by in zip(rows, sharing, strict=True)
+        ]
         header.insert(1, "Views")
         exact["views"] = sharing
     return Table(header, rows, exact)
@@ -157,8 +166,8 @@ def by_fold(comparison: Comparison, metric: str) -> Table:
     every = comparison.scores
     folds = every.drop_duplicates(["repeat", "fold"]).merge(comparison.fits, how="left")
     rows = [
-        (method_name(name), *map(number, own[metric]))
-        for name, own in every.groupby("method", sort=False)
+        (method_name(name), *map(number, method_scores[metric]))
+        for name, method_scores in every.groupby("method", sort=False)
     ]
     rows += [
         ("Events / patients", *(f"{fold.events} / {fold.patients}" for fold in folds.itertuples())),

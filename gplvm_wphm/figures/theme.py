@@ -90,7 +90,10 @@ def time_label(value: float, unit: str) -> str:
 
 
 def duration(value: float, unit: str) -> str:
-    """In years or months if it is long."""
+    """Write a length of time, in years or months if it is long.
+
+    An infinite one is "Not reached".
+    """
     shown, factor = readable_unit(value, unit)
     return time_label(value * factor, shown) if np.isfinite(value) else "Not reached"
 
@@ -100,7 +103,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def amount(value: float) -> str:
-    """A measurement of any scale, to about three digits."""
+    """Write a measurement of any scale to about three digits."""
     if not np.isfinite(value):
         return "–"
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
@@ -114,23 +117,23 @@ def interval(estimate: float, lower: float, upper: float, form: str = ".3f") -> 
 
 
 def ratio_interval(estimate: float, lower: float, upper: float) -> str:
-    """A hazard ratio with its limits, which can be enormous where there are few events."""
+    """Write a hazard ratio with its limits, which can be enormous where there are few events."""
     if not np.isfinite(estimate):
         return "–"
     words = (
-        "<0.01" if own < 0.005 else ">1,000" if own > 1000 else number(own, 2)
-        for own in (estimate, lower, upper)
+        "<0.01" if ratio < 0.005 else ">1,000" if ratio > 1000 else number(ratio, 2)
+        for ratio in (estimate, lower, upper)
     )
     return "{} ({} to {})".format(*words)
 
 
 def percent(share: float) -> str:
-    """A percentage that is never rounded to 0% or 100%, which would claim certainty."""
+    """Write a percentage, never rounded to 0% or 100%, which would claim certainty."""
     return ">99%" if share >= 0.995 else "<1%" if share < 0.005 else f"{share:.0%}"
 
 
 def small_p(value: float) -> str:
-    """A p-value or false discovery rate for a table."""
+    """Write a p-value or false discovery rate for a table."""
     if not np.isfinite(value):
         return "–"
     return "<0.0001" if value < 1e-4 else f"{value:.2g}"

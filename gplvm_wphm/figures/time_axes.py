@@ -9,7 +9,7 @@ _FROM_YEARS = {"years": 2.0, "months": 0.25}  # the length from which each unit 
 
 
 def readable_unit(length: float, unit: str) -> tuple[str, float]:
-    """The unit in which to show this length of time, and the factor that converts to it."""
+    """Return the unit in which to show this length of time, and the factor that converts to it."""
     for coarser, least in _FROM_YEARS.items() if unit in UNITS_PER_YEAR else ():
         factor = UNITS_PER_YEAR[coarser] / UNITS_PER_YEAR[unit]
         if factor <= 1 and length >= least * UNITS_PER_YEAR[unit]:

@@ -9,7 +9,7 @@ from .._types import Array
 from .theme import GREY, WEBGL_ABOVE, faded
 
 MOST = 2_000
-_LEVEL = 0.9
+_LEVEL = 0.9  # as for a patient's band
 _LOOK = {"name": "90% region", "mode": "lines", "hoverinfo": "skip", "showlegend": False}
 
 
@@ -18,14 +18,17 @@ def least_certain(covariance: Array) -> Array:
 
 
 def _line(paths: Array) -> dict[str, Any]:
-    """(paths, points, axes) as one line with breaks."""
+    """Return one trace, with breaks, from an array of (paths, points, axes)."""
     broken = np.pad(paths, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
     along = broken.reshape(-1, paths.shape[2]).T.astype(np.float32)
     return dict(zip("xyz", along, strict=False)) | _LOOK
 
 
 def ellipses(centres: Array, covariance: Array) -> dict[str, Any]:
-    """Where one axis has no spread, an ellipse closes to an interval of the same level."""
+    """Return a trace of each position's 90% region.
+
+    Where one axis has no spread, the ellipse closes to an interval of the same level.
+    """
     variances, axes = np.linalg.eigh(covariance)
     free = int(np.sum(covariance.diagonal(axis1=1, axis2=2).any(axis=0)))
     radii = np.sqrt(np.maximum(variances, 0) * chi2.ppf(_LEVEL, free))

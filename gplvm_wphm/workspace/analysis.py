@@ -104,15 +104,17 @@ class Analysis(Inputs):
     def has(self, task: str) -> bool:
         return self.key(task) in Results(self.workspace)
 
-    def result(self, task: str, part: str = MAIN) -> Any:
-        """The task's result, or None."""
-        return Results(self.workspace).get(self.key(task), part)
+    def result(self, task: str, section: str = MAIN) -> Any:
+        """Return one section of the task's stored result, or None."""
+        return Results(self.workspace).get(self.key(task), section)
 
     def has_first_repeat(self, task: str) -> bool:
         return self.key(task) + FIRST_REPEAT in Results(self.workspace)
 
     def so_far(self) -> Comparison | None:
-        """COMPARE's result; until then its first repeat; and until then the first verdict."""
+        """Return the comparison of methods as far as it has got: whole, its first repeat, or the
+        first verdict.
+        """
         first_repeat = self.key(COMPARE) + FIRST_REPEAT
         return (
             self.result(COMPARE)
@@ -124,15 +126,15 @@ class Analysis(Inputs):
         return self.result(FIT, "atlas")
 
     def fit_warnings(self) -> list[str]:
-        """The gravest of the model's notes. Earlier releases did not keep them apart."""
+        """Return the warnings that the fit gave. Earlier releases did not store them."""
         return (self.result(FIT, "warnings") or {"said": []})["said"]
 
     def validation(self) -> Comparison | None:
-        """The fullest cross-validation that exists."""
+        """Return the fullest cross-validation that exists."""
         return self.result(COMPARE) or self.result(HELD_OUT)
 
     def selection(self) -> Selection | None:
-        """The searches of all the kernels that have finished, as one."""
+        """Return the searches of all the kernels that have finished, as one Selection."""
         searches = [self.result(kernel) for kernel in SELECTIONS if self.has(kernel)]
         if not searches:
             return None
@@ -141,13 +143,17 @@ class Analysis(Inputs):
         return Selection(table, searches[0].criterion, list(notes))
 
     def interpretation(self) -> Interpretation | None:
-        parts = [self.result(INTERPRETATION, part) for part in (MAIN, "confounders", "subtypes")]
-        if any(part is None for part in parts):
+        sections = [
+            self.result(INTERPRETATION, section) for section in (MAIN, "confounders", "subtypes")
+        ]
+        if any(section is None for section in sections):
             return None
-        return Interpretation(parts[0], parts[1]["table"], parts[2])
+        return Interpretation(sections[0], sections[1]["table"], sections[2])
 
     def held_out_predictor(self, row: int) -> Predictor | None:
-        """The model of the fold that left this patient out; None if there is none, or not yet."""
+        """Return the model of the fold that left this patient out; None if there is none, or not
+        yet.
+        """
         folds = self.result(HELD_OUT, "folds")
         if folds is None or folds[row] < 0:
             return None
@@ -183,8 +189,8 @@ class Analysis(Inputs):
             raise InputError(f"This needs the {label}, which did not finish. Try again for both.")
         return [result]
 
-    def fold_parts(self, test_rows: Array, model: GPLVMWPHM) -> dict[str, Any]:
-        """What HELD_OUT keeps of a fold: its model, and its training patients' risks."""
+    def fold_sections(self, test_rows: Array, model: GPLVMWPHM) -> dict[str, Any]:
+        """Return what is stored of a fold: its model, and its training patients' risks."""
         training = np.setdiff1d(np.arange(len(self.cohort.y)), test_rows)
         with collected_warnings():
             return {"model": model, "risk": model.predict(self.cohort.X.iloc[training])}
@@ -202,11 +208,13 @@ class Analysis(Inputs):
         with Results(self.workspace).writing(self.key(task)) as keep:
 
             def keep_fold(_repeat: int, test_rows: Array, model: Any) -> None:
-                """The queue gives the fold's parts, ready made, in place of its model."""
+                """The queue gives the fold's sections, ready made, in place of its model."""
                 folds[test_rows] = number = folds.max() + 1
-                parts = model if isinstance(model, dict) else self.fold_parts(test_rows, model)
-                for part, result in parts.items():
-                    keep(f"{part}-{number}", result)
+                sections = (
+                    model if isinstance(model, dict) else self.fold_sections(test_rows, model)
+                )
+                for section, result in sections.items():
+                    keep(f"{section}-{number}", result)
 
             def keep_first(comparison: Comparison) -> None:
                 with Results(self.workspace).writing(self.key(task) + FIRST_REPEAT) as keep_apart:

@@ -69,8 +69,8 @@ def _checked(name: str, kind: type, value: Any) -> Any:
             wanted, fits = f"one of {', '.join(SIGN_IN)}", text in SIGN_IN
         elif name == "public_url":
             wanted = "an address such as https://lab.example.org/survival/"
-            parts = urlsplit(text)
-            fits = not text or (parts.scheme in ("http", "https") and bool(parts.hostname))
+            url = urlsplit(text)
+            fits = not text or (url.scheme in ("http", "https") and bool(url.hostname))
         elif name == "broker":
             wanted = "an address such as redis://:PASSWORD@HOST:6379/0"
             fits = not text or urlsplit(text).scheme in ("redis", "rediss")

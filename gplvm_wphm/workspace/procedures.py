@@ -1,4 +1,4 @@
-"""How each task is computed. A procedure returns its result as the named parts that are stored."""
+"""How each task is computed. Each returns its result as the named sections that are stored."""
 
 from dataclasses import replace
 
@@ -16,10 +16,10 @@ from .inputs import Inputs
 from .store.gmt_files import GmtFiles
 from .store.results import MAIN, Result
 
-ResultParts = dict[str, Result]
+Sections = dict[str, Result]
 
 
-def fit(inputs: Inputs, progress: Progress) -> ResultParts:
+def fit(inputs: Inputs, progress: Progress) -> Sections:
     """Fit the model, and place the cohort's patients on its map."""
     cohort, model = inputs.cohort, for_cohort(inputs.settings.model(), inputs.cohort)
     with collected_warnings() as warned:
@@ -28,20 +28,20 @@ def fit(inputs: Inputs, progress: Progress) -> ResultParts:
     return {MAIN: model, "warnings": {"said": warned}, "atlas": Atlas.of(model, cohort)}
 
 
-def select(inputs: Inputs, progress: Progress) -> ResultParts:
+def select(inputs: Inputs, progress: Progress) -> Sections:
     """Try each number of dimensions with the settings' kernel."""
     model, kernels = inputs.settings.model(), [inputs.settings.kernel]
     return {MAIN: select_dimensions(inputs.cohort, model, kernels=kernels, progress=progress)}
 
 
-def scan(inputs: Inputs, progress: Progress) -> ResultParts:
+def scan(inputs: Inputs, progress: Progress) -> Sections:
     """Fit a Cox model to each feature of the whole cohort."""
     settings = inputs.settings
     design = settings.scan_adjust_for, settings.cause, settings.strata
     return {MAIN: run_scan(inputs.whole_cohort, *design, progress)}
 
 
-def interpret(inputs: Inputs, progress: Progress, model: GPLVMWPHM) -> ResultParts:
+def interpret(inputs: Inputs, progress: Progress, model: GPLVMWPHM) -> Sections:
     """Find the pathways, confounders and subtypes of a fitted model."""
     gene_sets = GmtFiles(inputs.workspace).read(inputs.settings.gene_sets)
     interpretation = Interpretation.of(model, inputs.whole_cohort, gene_sets, progress)
@@ -52,7 +52,7 @@ def interpret(inputs: Inputs, progress: Progress, model: GPLVMWPHM) -> ResultPar
     }
 
 
-def validate_on_second(inputs: Inputs, progress: Progress, model: GPLVMWPHM) -> ResultParts:
+def validate_on_second(inputs: Inputs, progress: Progress, model: GPLVMWPHM) -> Sections:
     """Score a fitted model on the second cohort."""
     assert inputs.second is not None
     cohort, rescale = inputs.second.read(inputs.workspace), inputs.second.rescale

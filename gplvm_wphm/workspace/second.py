@@ -19,12 +19,12 @@ class Second:
 
     @classmethod
     def chosen(cls, workspace: Workspace, cohort: str, rescale: bool) -> Self:
-        """Refuses a cohort that the user may not see."""
+        """Look up a second cohort, and refuse one that the user may not see."""
         return cls(cohort, workspace.cohort(cohort).fingerprint, rescale)
 
     @staticmethod
     def named_in(fragment: str | None) -> tuple[str | None, bool]:
-        """The cohort that an address names after its #, if any, and whether to rescale it."""
+        """Return the cohort that an address names after its #, and whether to rescale it."""
         named = parse_qs((fragment or "").removeprefix("#"))
         return (named["second"][0] if "second" in named else None), "rescale" in named
 
@@ -32,12 +32,18 @@ class Second:
         return "#" + urlencode({"second": self.cohort} | ({"rescale": 1} if self.rescale else {}))
 
     def key(self, fit_key: str) -> str:
-        """Of the result. Stored results are found by it, so it must go on giving what it gives."""
+        """Return the key of the validation's result.
+
+        Stored results are found by it, so it must never change.
+        """
         described = ["second", fit_key, self.data, Workspace.owner_of(self.cohort), self.rescale]
         return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:32]
 
     def read(self, workspace: Workspace) -> Cohort:
-        """As its owner: a job has no user, and `chosen` has checked the one who asked."""
+        """Read the cohort as its owner.
+
+        A job has no user, and `chosen` has checked the one who asked.
+        """
         cohort = Workspace(workspace.root, Workspace.owner_of(self.cohort)).cohort(self.cohort)
         if cohort.fingerprint != self.data:
             raise InputError("The second cohort's files changed after the request. Try again.")

@@ -68,7 +68,10 @@ _MODEL = GPLVMWPHM()
 
 @dataclass(frozen=True)
 class Settings:
-    """These defaults are today's, and may change; `UNSTATED` keeps earlier runs as they were."""
+    """An analysis's settings.
+
+    Their defaults may change; `UNSTATED` keeps earlier runs as they were.
+    """
 
     cohort: str = "tcga_acc"
     without: tuple[str, ...] = ()  # views left out
@@ -78,7 +81,7 @@ class Settings:
     max_latent: int = _MODEL.max_latent
     n_starts: int = _MODEL.n_starts
     screen: int | None = None
-    n_folds: int = 8
+    n_folds: int = 8  # as in `cross_validate`
     seed: int = 0
     variant: str = _MODEL.variant
     n_repeats: int | str = 1  # or "auto", which is what `for_new_analysis` starts with
@@ -93,12 +96,15 @@ class Settings:
 
     @classmethod
     def for_new_analysis(cls, cohort: str = "tcga_acc") -> Self:
-        """What the dashboard offers. An address that states no repeats goes on meaning one."""
+        """Return the settings that the dashboard offers.
+
+        An address that states no repeats still means one.
+        """
         return cls(cohort, n_repeats="auto")
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
-        """From a form or an address. Empty values take today's defaults."""
+        """Check the values of a form or an address. Empty ones take today's defaults."""
         values = {name: value for name, value in given.items() if value not in (None, "")}
         checked: dict[str, Any] = {name: tuple(sorted(values.get(name, ()))) for name in _LISTS}
         checked |= {name: str(values[name]) for name in _NAMES if name in values}
@@ -107,23 +113,25 @@ class Settings:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
-        """From a stored run or job, whose release may not have had all of today's settings."""
+        """Read the settings of a stored run or job, whose release may lack some of today's."""
         return cls.parse(UNSTATED | dict(record))
 
     @classmethod
     def from_query(cls, query: str | None) -> Self:
         lists = parse_qs((query or "").removeprefix("?"))
-        given = {name: own if name in _LISTS else own[-1] for name, own in lists.items()}
+        given = {name: values if name in _LISTS else values[-1] for name, values in lists.items()}
         if not given:
             return cls.for_new_analysis()
         return cls.from_record(given) if "code" in given else cls.parse(given)
 
     def query(self) -> str:
-        """The address's query: the cohort, and each setting that `from_query` would not assume."""
+        """Return the address's query: the cohort, and each setting that `from_query` would not
+        assume.
+        """
         return self.query_beyond(UNSTATED if self.code else asdict(Settings()))
 
     def query_beyond(self, assumed: Mapping[str, Any]) -> str:
-        """A query that states only the settings that differ from `assumed`."""
+        """Return a query that states only the settings that differ from `assumed`."""
         values = asdict(self)
         stated = {name: values[name] for name in UNSTATED if values[name] != assumed[name]}
         code = {"code": self.code} if self.code else {}
@@ -146,7 +154,7 @@ class Settings:
 
 
 def _checked(name: str, given: object) -> int | str | None:
-    """The value that a form's text stands for."""
+    """Return the value that a form's text stands for."""
     if name in FROM_COHORT:
         return str(given)
     text, label = str(given).strip(), LABELS[name]

@@ -8,7 +8,7 @@ from .tasks import FIT, SCAN, VIEWS
 
 
 def study_of(analysis: Analysis) -> Study:
-    """The analysis must have its fit. Whatever else is not computed yet is left out."""
+    """Gather the results of an analysis that has its fit. Whatever is not computed is left out."""
     return Study(
         analysis.cohort,
         analysis.result(FIT),

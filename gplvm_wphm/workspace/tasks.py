@@ -41,7 +41,7 @@ class Task:
 
     label: str
     fixed: Mapping[str, Any]
-    compute: Callable[..., procedures.ResultParts] | None = None
+    compute: Callable[..., procedures.Sections] | None = None
     plan: Callable[[Inputs], Plan] | None = None
     needs: str | None = None
     preview: str | None = None

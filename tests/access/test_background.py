@@ -83,7 +83,7 @@ def test_why_a_job_failed_stays_out_of_dashs_cache_and_it_is_tried_anew(root, ow
     Jobs(Workspace(root)).all()[0].report(Status("failed", message="Patient P007 is amiss."))
     assert result(owner, *call)["state"] == "failed"
     assert not any(b"P007" in path.read_bytes() for path in root.glob("cache/callbacks/*"))
-    look = next(own for own in callbacks(owner) if own["output"] == "work-seen.data")
+    look = next(callback for callback in callbacks(owner) if callback["output"] == "work-seen.data")
     assert "P007" in owner.call(request_for(look, {("url", "search"): ADDRESS})).text
     owner.hear(*owner.start(ADDRESS, FIT), "progress")
     assert sorted(states(root)) == ["failed", "queued"]
@@ -105,8 +105,8 @@ def test_a_full_queue_or_disk_is_a_notice(owner, monkeypatch):
 def test_twenty_users_whole_analyses_take_no_more_processes_than_slots(app, root, monkeypatch):
     started = []
     monkeypatch.setenv("GPLVM_WPHM_SLOTS", "2")
-    monkeypatch.setattr(multiprocess.Process, "start", lambda own: started.append(own))
-    monkeypatch.setattr(multiprocess.Process, "is_alive", lambda own: True)
+    monkeypatch.setattr(multiprocess.Process, "start", lambda process: started.append(process))
+    monkeypatch.setattr(multiprocess.Process, "is_alive", lambda process: True)
     for number in range(20):
         Accounts(root).add(name := f"user{number}", PASSWORD)
         analysis = Analysis(Workspace(root, name), Settings("simulation", seed=number))

@@ -40,7 +40,7 @@ def test_a_session_outlasts_a_restart_but_not_signing_out(app, root):
     assert owner.ask("POST", "sign-out").location == f"{PREFIX}sign-in"
     assert not owner.is_in() and not twin.is_in()
     log = [json.loads(line) for line in (root / "audit.jsonl").read_text().splitlines()]
-    assert [(own["user"], own["action"]) for own in log] == [
+    assert [(line["user"], line["action"]) for line in log] == [
         ("owner", "sign in"),
         ("owner", "sign out"),
     ]
@@ -133,13 +133,13 @@ def change(visitor, current=PASSWORD, new="a newer phrase", **more):
 
 def test_changing_ones_own_password(app, root):
     owner, elsewhere, other = (signed_in(app, name) for name in ("owner", "owner", "other"))
-    for mistake, said in (
+    for mistake, message in (
         ({"current": "not-this-one"}, "current password is wrong"),
         ({"again": "another phrase"}, "differ"),
         ({"new": "short"}, "must have 8"),
         ({"csrf_token": ""}, "token"),
     ):
-        assert said in change(owner, **mistake).text
+        assert message in change(owner, **mistake).text
     assert elsewhere.is_in()
     assert "is changed" in owner.get(change(owner, name="other").location).text
     assert owner.ask("POST", "files/imports", UPLOAD).status_code == 200
@@ -153,8 +153,8 @@ def test_changing_ones_own_password(app, root):
 
 
 def test_signing_in_leads_only_to_our_own_pages(app):
-    own = f"{PREFIX}patient?cohort=own%3Aowner%2Fa+b#row-1"
-    assert Visitor(app).sign_in("owner", next=own).location == own
+    our_page = f"{PREFIX}patient?cohort=own%3Aowner%2Fa+b#row-1"
+    assert Visitor(app).sign_in("owner", next=our_page).location == our_page
     for wanted in ("https://other.invalid/lab/", "//other.invalid", "/lab/../x", "/lab/\n"):
         assert Visitor(app).sign_in("owner", next=wanted).location == PREFIX
 
@@ -239,8 +239,8 @@ def test_serving_beyond_loopback(root, monkeypatch, capsys):
     (root / "server.toml").unlink()
     shutil.copytree(Path(__file__).parents[1] / "fixtures/patients", root / "cohorts/old")
     server.serve(app := create_app(root), "0.0.0.0")
-    said = capsys.readouterr().err
-    assert "plain HTTP" in said and "no owner: old" in said
+    warnings = capsys.readouterr().err
+    assert "plain HTTP" in warnings and "no owner: old" in warnings
     assert Visitor(app, "http://bench.example.org").get("sign-in").status_code == 200
     assert Visitor(app, "http://other.invalid").get("sign-in").status_code == 400
     (root / "accounts.json").unlink()

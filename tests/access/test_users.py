@@ -92,7 +92,7 @@ def test_sharing_follows_a_rename_but_not_a_copy_or_a_namesake(root):
     for workspace, n in ((owner, 60), (other, 50)):
         write_cohort(small_cohort(n=n), workspace.cohorts / "study")
     owner.share("study")
-    assert [len(other.cohort(own).y) for own in seen_by(root, "other")] == [50, 60]
+    assert [len(other.cohort(cohort).y) for cohort in seen_by(root, "other")] == [50, 60]
     Draft.start(owner, like="study").save("copy")
     owner.rename_cohort("study", "trial")
     assert seen_by(root, "other") == ["own:other/study", "own:owner/trial"]

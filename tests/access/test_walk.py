@@ -72,15 +72,15 @@ def lab(app, root):
 def _learn(node, values):
     """Note the properties of every component in a reply, as a browser does."""
     if isinstance(node, dict) and "id" in node.get("props", ()):
-        for part, value in (node["props"] | {"n_clicks": None}).items():
-            values.setdefault((text_of(node["props"]["id"]), part), value)
+        for prop, value in (node["props"] | {"n_clicks": None}).items():
+            values.setdefault((text_of(node["props"]["id"]), prop), value)
     if isinstance(node, dict | list):
         for child in node.values() if isinstance(node, dict) else node:
             _learn(child, values)
 
 
 def _owners_calls(lab):
-    """A request for each callback, holding what the owner's browser would."""
+    """Return a request for each callback, holding what the owner's browser would."""
     values = QUERY | {
         ("import-draft", "data"): lab.draft,
         ("patient-given", "data"): lab.given,
@@ -103,7 +103,7 @@ def _owners_calls(lab):
         _learn(json.loads(to_json_plotly(layout)), values)
     listed = callbacks(lab.owner)
     for place in ("cohort-body", "latent-body", "latent-rest", "patient-body", "compare-body"):
-        drawing = next(own for own in listed if f"{place}.children" in own["output"])
+        drawing = next(callback for callback in listed if f"{place}.children" in callback["output"])
         _learn(lab.owner.call(request_for(drawing, values)).json, values)
     values["patient-scenario", "data"] = {
         "start": f"given-{lab.given}-0",
@@ -114,7 +114,7 @@ def _owners_calls(lab):
 
 
 def _route_requests(app, lab):
-    """Method, path and body, with the owner's names in every place that takes one."""
+    """Yield each route's endpoint, method and path, with the owner's names wherever one fits."""
     blanks = {
         "<name>": list(downloads._FILES),
         "<token>": [lab.draft],
@@ -124,7 +124,9 @@ def _route_requests(app, lab):
     }
     for rule in app.server.url_map.iter_rules():
         blank = re.search("<.*>", rule.rule)
-        paths = [rule.rule.replace(blank[0], own) for own in blanks[blank[0]]] if blank else None
+        paths = (
+            [rule.rule.replace(blank[0], value) for value in blanks[blank[0]]] if blank else None
+        )
         queries = [SETTINGS.query() + "&name=notes.txt&offset=0&size=0"]
         if rule.rule.endswith("export"):
             names = ["study", SETTINGS.cohort, "../../owner/cohorts/study"]
@@ -140,7 +142,7 @@ def _contents(response):
             return "".join(archive.read(name).decode("latin-1") for name in archive.namelist())
     text = response.data.decode(errors="replace")
     files = re.findall(r'"content":\s*"([^"]+)"', text.replace("\\u002f", "/"))
-    return text + "".join(b64decode(own).decode(errors="replace") for own in files)
+    return text + "".join(b64decode(file).decode(errors="replace") for file in files)
 
 
 def _walk(visitor, routes, calls):
@@ -154,7 +156,7 @@ def _marked(replies):
 
 
 def _without_chance(replies):
-    """Tokens, signatures and times differ from one request to the next."""
+    """Return the replies without tokens, signatures and times, which differ between requests."""
     return {
         name: (code, re.sub(r'[\w.~-]{24,}|"at":[\d.]+', "", text))
         for name, (code, text) in replies.items()
@@ -171,7 +173,7 @@ def _files(root):
 
 
 def _delete_everything(root, lab):
-    """Which must leave nothing, on disk or in memory."""
+    """Delete all that the owner has, and check that nothing is left on disk or in memory."""
     held = weakref.ref(lab.workspace.cohort(SETTINGS.cohort))
     assert any(MARKER in path.read_text() for path in root.glob("cache/**/*.json"))
     lab.owner.act_on("discard", lab.draft)
@@ -186,9 +188,9 @@ def _delete_everything(root, lab):
 def test_every_route_and_callback(app, root, lab):
     everything, calls = list(_route_requests(app, lab)), _owners_calls(lab)
     assert len(calls) == len(app.callback_map) - sum(
-        "callback" not in own for own in app.callback_map.values()
+        "callback" not in callback for callback in app.callback_map.values()
     )
-    guarded = [own for own in everything if own[0] not in ("health", "access.sign_in")]
+    guarded = [route for route in everything if route[0] not in ("health", "access.sign_in")]
     before = _files(root)
 
     for name, (status, text) in _walk(Visitor(app), guarded, calls).items():
@@ -196,9 +198,11 @@ def test_every_route_and_callback(app, root, lab):
         assert len(text) < 700 and MARKER not in text, name
 
     routes = [
-        own for own in guarded if own[0] != "access.sign_out" and "_dash-update" not in own[2]
+        route
+        for route in guarded
+        if route[0] != "access.sign_out" and "_dash-update" not in route[2]
     ]
-    routes = [own for own in routes if own[1] not in ("HEAD", "OPTIONS")]
+    routes = [route for route in routes if route[1] not in ("HEAD", "OPTIONS")]
     as_other = _walk(lab.other, routes, calls)
     assert _marked(as_other) == []
     assert _files(root) == before
@@ -223,9 +227,9 @@ def test_every_route_and_callback(app, root, lab):
 
 def test_a_cohort_of_ones_own_opens_no_door_to_anothers(root, lab):
     """The owner's tokens, runs and cohort, given to callbacks that do find a model."""
-    own = replace(SETTINGS, cohort="own:other/study")
+    others_settings = replace(SETTINGS, cohort="own:other/study")
     write_cohort(small_cohort(1, n=40), Workspace(root, "other").cohorts / "study")
-    _computed(Workspace(root, "other"), own, [FIT])
+    _computed(Workspace(root, "other"), others_settings, [FIT])
     calls = _owners_calls(lab)
     lab.owner.act_on("share", "study")
     assert "patient-words" in " ".join(_marked(_walk(lab.owner, [], calls)))  # and so remembered
@@ -237,7 +241,7 @@ def test_a_cohort_of_ones_own_opens_no_door_to_anothers(root, lab):
     for call in calls:
         for given in (*call["inputs"], *call["state"]):
             if isinstance(given, dict) and given["value"] == SETTINGS.query():
-                given["value"] = own.query()
+                given["value"] = others_settings.query()
     replies = _walk(lab.other, [], [c for c in calls if "patient-given.data" not in c["output"]])
     assert _marked(replies) == []
     assert "not shared with you" in replies["second-result.children"][1]
@@ -272,7 +276,7 @@ def test_only_the_owner_changes_things(root, lab, is_shared):
 
 def test_results_of_an_earlier_release_are_marked(app):
     owner = signed_in(app, "owner")
-    callback = next(own for own in callbacks(owner) if own["output"] == "release.children")
+    callback = next(listed for listed in callbacks(owner) if listed["output"] == "release.children")
     for query, expected in (("?code=abc", True), ("?seed=1", False)):
         reply = owner.call(request_for(callback, {("url", "search"): query}))
         assert ("earlier release" in reply.text) == expected

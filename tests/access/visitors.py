@@ -42,35 +42,35 @@ class Visitor:
         return self.ask("POST", "_dash-update-component", json=body, query_string=handles)
 
     def start(self, address, *tasks):
-        """Fires the background callback. Gives its request, and the handles to ask after it."""
-        callback = next(own for own in callbacks(self) if own["background"])
+        """Fire the background callback. Return its request, and the handles to ask after it."""
+        callback = next(listed for listed in callbacks(self) if listed["background"])
         asked = {"address": address, "tasks": tasks}
         body = request_for(callback, {("asked", "data"): asked, ("followed", "data"): address})
         reply = self.call(body).json
         return body, {name: reply[name] for name in ("cacheKey", "job")}
 
     def hear(self, body, handles, kind):
-        """Asks after a background call until it gives its "progress" or its "response"."""
+        """Ask after a background call until it gives its "progress" or its "response"."""
         return until(lambda: self.call(body, **handles).json.get(kind))
 
     def cancel(self, task, job):
         return self.press(f"cancel-{task}", cancelJob=job)
 
     def press(self, button, values=(), **handles):
-        """`values` holds properties by (id, property)."""
+        """Press a button. `values` holds the page's other properties, by (id, property)."""
         values = {(text_of(button), "n_clicks"): 1} | dict(values)
         callback = next(
-            own
-            for own in callbacks(self)
-            for given in own["inputs"]
+            listed
+            for listed in callbacks(self)
+            for given in listed["inputs"]
             if given["property"] == "n_clicks" and matches(given["id"], text_of(button))
         )
         return self.call(request_for(callback, values, f"{text_of(button)}.n_clicks"), **handles)
 
     def act_on(self, verb, subject, new_name=""):
-        """A button of the Import page."""
-        entry = text_of({"import-entry": packed("name", subject)})
-        return self.press({"import-action": packed(verb, subject)}, {(entry, "value"): new_name})
+        """Press a button of the Import page."""
+        name_box = text_of({"import-entry": packed("name", subject)})
+        return self.press({"import-action": packed(verb, subject)}, {(name_box, "value"): new_name})
 
 
 def signed_in(app, name, **more):
@@ -80,14 +80,14 @@ def signed_in(app, name, **more):
 
 
 def calls_of(app):
-    """The background calls that the server holds."""
-    (manager,) = {own["manager"] for own in app.callback_map.values()} - {None}
+    """Return the background calls that the server holds."""
+    (manager,) = {callback["manager"] for callback in app.callback_map.values()} - {None}
     return list(manager._calls.values())
 
 
 def callbacks(visitor):
     listed = visitor.get("_dash-dependencies").json
-    return [own for own in listed if not own["clientside_function"]]
+    return [callback for callback in listed if not callback["clientside_function"]]
 
 
 def text_of(name):
@@ -101,27 +101,31 @@ def matches(pattern, name):
 
 
 def request_for(callback, values, changed=None):
-    """What Dash's renderer sends."""
+    """Return the request that Dash's renderer would send for a callback."""
 
     def filled(wanted):
-        name, part = wanted["id"], wanted["property"]
+        name, prop = wanted["id"], wanted["property"]
         if name[0] != "{":
-            return wanted | {"value": values.get((name, part))}
-        found = dict.fromkeys(own for own, _ in values if matches(name, own))
+            return wanted | {"value": values.get((name, prop))}
+        ids = dict.fromkeys(known for known, _ in values if matches(name, known))
         return [
-            {"id": json.loads(own), "property": part, "value": values.get((own, part))}
-            for own in found
+            {"id": json.loads(known), "property": prop, "value": values.get((known, prop))}
+            for known in ids
         ]
 
     output = callback["output"]
     outputs = [
-        dict(zip(("id", "property"), own.rsplit(".", 1), strict=True))
-        for own in output.strip(".").split("...")
+        dict(zip(("id", "property"), target.rsplit(".", 1), strict=True))
+        for target in output.strip(".").split("...")
         if not callback.get("no_output")
     ]
     inputs = [*map(filled, callback["inputs"])]
-    flat = [own for given in inputs for own in (given if isinstance(given, list) else [given])]
-    first = [f"{text_of(own['id'])}.{own['property']}" for own in flat[:1]]
+    flat = [
+        dependency
+        for given in inputs
+        for dependency in (given if isinstance(given, list) else [given])
+    ]
+    first = [f"{text_of(dependency['id'])}.{dependency['property']}" for dependency in flat[:1]]
     return {
         "output": output,
         "outputs": outputs[0] if outputs and not output.startswith("..") else outputs,

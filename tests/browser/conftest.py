@@ -42,10 +42,12 @@ def page(browser, server):
         [],
     )
     page.set_default_timeout(PATIENCE)
-    own = (server.address, "data:", "blob:")
+    allowed = (server.address, "data:", "blob:")
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on("request", lambda request: request.url.startswith(own) or problems.append(request.url))
+    page.on(
+        "request", lambda request: request.url.startswith(allowed) or problems.append(request.url)
+    )
     page.problems = problems
     yield page
     seen = list(problems)

@@ -15,9 +15,9 @@ from playwright.sync_api import expect
 
 _TRACE = """([graph, name]) => {
     const plot = document.querySelector(`#${graph} .js-plotly-plot`);
-    const found = plot?._fullData?.find(trace => trace.name == name);
-    const parts = ['x', 'y', 'z', 'text', 'customdata', 'selectedpoints'].filter(p => found?.[p]);
-    return found && {type: found.type, ...Object.fromEntries(parts.map(p => [p, [...found[p]]]))};
+    const match = plot?._fullData?.find(trace => trace.name == name);
+    const fields = ['x', 'y', 'z', 'text', 'customdata', 'selectedpoints'].filter(p => match?.[p]);
+    return match && {type: match.type, ...Object.fromEntries(fields.map(p => [p, [...match[p]]]))};
 }"""
 
 
@@ -30,7 +30,7 @@ def serving(workspace, port=0, program=("-m", "gplvm_wphm")):
     ) as process:
         try:
             address = next(
-                found[0] for line in process.stdout if (found := re.search(r"http://\S+", line))
+                url[0] for line in process.stdout if (url := re.search(r"http://\S+", line))
             )
             yield SimpleNamespace(address=address, workspace=workspace, pid=process.pid)
         finally:
@@ -38,7 +38,7 @@ def serving(workspace, port=0, program=("-m", "gplvm_wphm")):
 
 
 def go(page, name):
-    """By the bar, or by the tabs of the section that is open."""
+    """Go to a page by the bar, or by the tabs of the section that is open."""
     page.locator("nav").get_by_role("link", name=name).click()
     expect(page.locator("h1")).to_have_text(name)
 
@@ -59,7 +59,7 @@ def drawn(page, *graphs):
 
 
 def trace(page, graph, name):
-    """The trace's data, once the graph has one of that name."""
+    """Return the trace's data, once the graph has one of that name."""
     return page.wait_for_function(_TRACE, arg=[graph, name]).json_value()
 
 

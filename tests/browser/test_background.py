@@ -77,7 +77,7 @@ def test_under_spawn_and_across_a_restart(browser, tmp_path):
         until(
             lambda: (
                 page.wait_for_timeout(20)
-                or any("spawn_main" in " ".join(own.cmdline()) for own in parent.children())
+                or any("spawn_main" in " ".join(child.cmdline()) for child in parent.children())
             )
         )
         drawn(page, "latent-map", "risk-groups")  # with no reload

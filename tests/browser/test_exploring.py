@@ -38,7 +38,7 @@ def test_a_lassoed_group_is_compared_with_the_rest(page, study):
     assert_allclose(trace(page, "latent-map", "Patients")["x"], latent[:, 0], atol=1e-5)
     middle = np.sort(latent[:, 0])[20:41]
     cut = middle[np.diff(middle).argmax() :][:2].mean()  # in a gap, so no point is on the line
-    (_, right), (low, high) = (1.05 * np.array([own.min(), own.max()]) for own in latent.T)
+    (_, right), (low, high) = (1.05 * np.array([along.min(), along.max()]) for along in latent.T)
     point_at(page, cut, low)
     page.mouse.down()
     for corner in ((right, low), (right, high), (cut, high), (cut, low + 0.1)):

@@ -26,7 +26,7 @@ def open_patient(page, study, start=""):
 
 
 def shows(page, model, patient, name="This patient"):
-    """Waits until the curve is the library's for this patient."""
+    """Wait until the curve is the library's for this patient."""
     times = trace(page, "patient-curve", name)["x"]
     page.wait_for_function(
         """([name, expected]) => document.querySelector('#patient-curve .js-plotly-plot').data
@@ -52,14 +52,14 @@ def test_a_cohort_patient_is_predicted_by_a_model_that_never_saw_them(page, stud
         f"Of 100 patients like this, about {count} would be free of the event at 8 years."
     )
     icons = unquote(page.locator("#patient-icons img").get_attribute("src"))
-    assert [part.count("<use") for part in icons.split('fill="none"')] == [count, 100 - count]
+    assert [figures.count("<use") for figures in icons.split('fill="none"')] == [count, 100 - count]
     median = model.predict_summary(patient)["median_time"].iloc[0]
     expect(page.locator("#patient-arrays dd").first).to_contain_text(f"{median:.3g} years")
     unseen_tail = model.predict_summary(patient)["mean_extrapolated"].iloc[0]
-    said = "No mean is given" if unseen_tail else "Mean survival"
-    expect(page.locator("#patient-arrays")).to_contain_text(said)
-    parts = model.explain(patient).iloc[0].groupby(level=0, sort=False).sum()
-    assert_allclose(trace(page, "drivers-views", "Bars")["x"], parts, atol=1e-6)
+    note = "No mean is given" if unseen_tail else "Mean survival"
+    expect(page.locator("#patient-arrays")).to_contain_text(note)
+    by_view = model.explain(patient).iloc[0].groupby(level=0, sort=False).sum()
+    assert_allclose(trace(page, "drivers-views", "Bars")["x"], by_view, atol=1e-6)
     x = study.result(FIT).latent_
     nearest = np.argsort(np.linalg.norm(x - x[ROW], axis=1))[1:6]
     expect(page.locator("#nearest a")).to_have_text(list(cohort.X.index[nearest]))

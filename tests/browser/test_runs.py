@@ -16,9 +16,11 @@ def test_two_runs_side_by_side_and_one_removed(page, server):
     first, second = (
         analysed(server.workspace, "pair", [FIT, HELD_OUT], cohort, n_latent=q) for q in (1, 2)
     )
-    one, other = (run.result(HELD_OUT).summary()["uno_c"].iloc[0] for run in (first, second))
+    c_first, c_second = (run.result(HELD_OUT).summary()["uno_c"].iloc[0] for run in (first, second))
     page.goto("/runs")
-    expect(page.locator("#runs-verdict")).to_contain_text(f"less A's is {other - one:+.3f} (")
+    expect(page.locator("#runs-verdict")).to_contain_text(
+        f"less A's is {c_second - c_first:+.3f} ("
+    )
     expect(page.locator("#runs-settings mark")).to_have_text(["Latent dimensions", "1", "2"])
     choose(page, "#run-a", "pair · extended model · linear kernel · q = 2")
     expect(page.locator("#runs-verdict")).to_contain_text("the same run")
@@ -26,7 +28,7 @@ def test_two_runs_side_by_side_and_one_removed(page, server):
     expect(page.locator("#runs-verdict")).to_contain_text("the same run")
 
     rows = page.locator("#runs tbody tr", has_text="pair")
-    expect(rows.last).to_contain_text(f"{one:.3f} (")
+    expect(rows.last).to_contain_text(f"{c_first:.3f} (")
     model = GPLVMWPHM.load(saved(page, rows.last.get_by_role("link", name="Model", exact=True)))
     assert_allclose(model.predict(cohort.X), first.result(FIT).predict(cohort.X))
     page.once("dialog", lambda question: question.accept())

@@ -17,7 +17,7 @@ PASSWORD = "a long phrase for the tests"
 
 @contextmanager
 def serving(workspace, program=PROGRAM, **options):
-    """Yields the port."""
+    """Start a server, and yield its port."""
     port = free_port()
     command = [*program, "serve", "--port", str(port), "--workspace", workspace]
     with listening(command, port, workspace.with_suffix(".log"), **({"cwd": ROOT} | options)):
@@ -29,7 +29,7 @@ def add_user(workspace, name, password=PASSWORD):
 
 
 def with_values(text, values):
-    """A shipped file or command, with this test's paths and ports for the examples in it."""
+    """Return a shipped file or command, with this test's paths and ports for the examples in it."""
     for example, value in values.items():
         assert example in text
         text = text.replace(example, str(value))
@@ -37,7 +37,7 @@ def with_values(text, values):
 
 
 def run_documented(sign, values):
-    """Runs the one command in docs/server.md that contains `sign`, without sudo."""
+    """Run the one command in docs/server.md that contains `sign`, without sudo."""
     manual = (ROOT / "docs" / "server.md").read_text().replace("\\\n", "")
     blocks = "".join(re.findall(r"```sh\n(.*?)```", manual, re.DOTALL))
     (command,) = (line for line in blocks.splitlines() if sign in line)

@@ -14,7 +14,7 @@ from tests.wheels import MACHINES, ROOT, unmet
 def imported(path):
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
-            yield from (own.name for own in node.names)
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and not node.level:
             yield node.module
 
@@ -29,7 +29,7 @@ def test_whatever_is_imported_has_a_lower_bound():
 
 @pytest.fixture(scope="module")
 def requires():
-    return {canonicalize_name(own.name): own.requires or () for own in distributions()}
+    return {canonicalize_name(package.name): package.requires or () for package in distributions()}
 
 
 @pytest.mark.parametrize("machine", MACHINES)

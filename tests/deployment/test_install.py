@@ -32,7 +32,7 @@ def run(*command, cwd):
 
 
 def repository(folder):
-    """The checkout's files that git does not ignore, whether or not it has a history."""
+    """Commit the checkout's files that git does not ignore to a new repository in `folder`."""
     run("git", "init", "--quiet", "--template=", folder, cwd=folder.parent)
     (folder / ".git" / "info").mkdir()
     (folder / ".git" / "info" / "exclude").write_text(".venv\n")
@@ -44,7 +44,9 @@ def repository(folder):
 
 
 def environment(folder):
-    """It sees this one's libraries but not its editable install, as .pth files do not nest."""
+    """Make a venv that sees this one's libraries, but not its editable install: .pth files do not
+    nest.
+    """
     venv.create(folder, symlinks=True)
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
     (packages / "libraries.pth").write_text("\n".join(site.getsitepackages()))

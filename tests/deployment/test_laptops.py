@@ -30,7 +30,7 @@ from gplvm_wphm.workspace.store.results import Results
 from gplvm_wphm.workspace.tasks import FIT
 from tests.deployment.running import ROOT
 from tests.helpers import small_cohort, write_cohort
-from tests.workspace.queueing import own_analysis
+from tests.workspace.queueing import messy_analysis
 
 
 def refuse(monkeypatch, is_in_use, calls=("replace", "rename", "unlink")):
@@ -78,7 +78,7 @@ def test_scripts_and_styles_keep_their_types_whatever_the_registry_says(tmp_path
 
 
 def test_a_job_waits_for_files_that_a_page_is_reading(tmp_path, briefly_in_use):
-    analysis = own_analysis(tmp_path)
+    analysis = messy_analysis(tmp_path)
     jobs, key, results = Jobs(analysis.workspace), analysis.key(FIT), Results(analysis.workspace)
     briefly_in_use("replace", "unlink")
     jobs.submit(analysis, FIT)
@@ -92,7 +92,7 @@ def test_a_job_waits_for_files_that_a_page_is_reading(tmp_path, briefly_in_use):
 
 
 def test_a_page_waits_for_files_that_are_being_replaced(tmp_path, briefly_in_use):
-    analysis = own_analysis(tmp_path)
+    analysis = messy_analysis(tmp_path)
     jobs, key = Jobs(analysis.workspace), analysis.key(FIT)
     jobs.submit(analysis, FIT)
     Accounts(tmp_path).add("owner", None)
@@ -102,7 +102,7 @@ def test_a_page_waits_for_files_that_are_being_replaced(tmp_path, briefly_in_use
 
 
 def test_a_status_that_stays_open_does_not_fail_the_job(tmp_path, monkeypatch):
-    analysis = own_analysis(tmp_path)
+    analysis = messy_analysis(tmp_path)
     Jobs(analysis.workspace).submit(analysis, FIT)
     monkeypatch.setattr(files, "_PATIENCE_SECONDS", 0)
     refuse(monkeypatch, lambda call, name: name == "status.json")
@@ -128,7 +128,7 @@ def test_cohorts_wait_for_files_in_use(tmp_path, briefly_in_use):
 
 def test_deleting_a_cohort_that_a_page_still_holds_leaves_no_copy(tmp_path, monkeypatch):
     def is_mapped(call, name):
-        return any(own.path.endswith(f"/{name}") for own in psutil.Process().memory_maps())
+        return any(mapping.path.endswith(f"/{name}") for mapping in psutil.Process().memory_maps())
 
     monkeypatch.setattr(snapshots, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(files, "_PATIENCE_SECONDS", 0)

@@ -24,7 +24,7 @@ SECRET_FILE = "/etc/nginx/gplvm-wphm-secret.conf"
 
 @contextmanager
 def behind_nginx(folder, file, sign_in, more=None):
-    """Yields the public address, and the server's own."""
+    """Start a server behind nginx, and yield its public address and its direct one."""
     port, workspace = free_port(), folder / "workspace"
     address = f"https://127.0.0.1:{port}/survival/"
     (workspace / "server.toml").write_text(f'public_url = "{address}"\nsign_in = "{sign_in}"\n')
@@ -56,15 +56,22 @@ def refusal(person, **headers):
 
 
 def in_chromium(address, files):
-    """Signs in, imports, opens and exports a cohort. Gives the export, cookies and any problems."""
+    """Sign in, then import, open and export a cohort.
+
+    Return the export, cookies and any problems.
+    """
     with sync_playwright() as playwright:
         browser, problems = playwright.chromium.launch(executable_path=installed(), args=QUIET), []
-        page, own = browser.new_page(ignore_https_errors=True), (address, "data:", "blob:")
+        page, allowed = browser.new_page(ignore_https_errors=True), (address, "data:", "blob:")
         page.set_default_timeout(PATIENCE)
         expect.set_options(timeout=PATIENCE)
-        page.on("console", lambda said: said.type == "error" and problems.append(said.text))
+        page.on(
+            "console", lambda message: message.type == "error" and problems.append(message.text)
+        )
         page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on("request", lambda asked: asked.url.startswith(own) or problems.append(asked.url))
+        page.on(
+            "request", lambda asked: asked.url.startswith(allowed) or problems.append(asked.url)
+        )
         page.goto(f"{address}import")
         page.get_by_label("Name").fill("user01")
         page.get_by_label("Password").fill(PASSWORD)
@@ -92,7 +99,9 @@ def test_local_accounts_with_tls_under_a_prefix(tmp_path):
         with ThreadPoolExecutor() as apart:  # tests/browser may have Playwright open in this thread
             exported, cookies, problems = apart.submit(in_chromium, address, chosen).result()
         assert (exported, problems) == (files["outcome.csv"], [])
-        assert [(own["secure"], own["path"]) for own in cookies] == [(True, "/survival/")] * 3
+        assert [(cookie["secure"], cookie["path"]) for cookie in cookies] == [
+            (True, "/survival/")
+        ] * 3
 
         person = visitor(address, tmp_path, "user01")
         assert person.request("GET", "health").json()["status"] == "ok"
@@ -101,13 +110,13 @@ def test_local_accounts_with_tls_under_a_prefix(tmp_path):
         person.session.headers["X-Real-IP"] = "127.0.0.3"
         person.sign_in(PASSWORD)
         logged = (tmp_path / "workspace" / "audit.jsonl").read_text().splitlines()
-        sign_ins = [entry for entry in map(json.loads, logged) if entry["action"] == "sign in"]
+        sign_ins = [line for line in map(json.loads, logged) if line["action"] == "sign in"]
         assert sign_ins[-1]["address"] == "127.0.0.2"
         send_a_slice(person, tmp_path)
 
 
 def send_a_slice(person, folder):
-    """As large as the Import page sends, and more than nginx takes by default."""
+    """Upload a slice as large as the Import page sends: more than nginx takes by default."""
     draft, content = person.start_import(), os.urandom(8 * 2**20)
     person.upload(draft, "large.csv", content)
     (kept,) = folder.glob(f"workspace/people/{person.name}/**/large.csv")

@@ -11,7 +11,7 @@ FORMULA, MARKUP = "=SUM(A1)", "</script><b>bold</b>"
 
 
 def untidy_cohort():
-    """With gaps, a formula and markup for names, and feature names that two views share."""
+    """Return a cohort with gaps, a formula and markup for names, and names that two views share."""
     cohort = messy_cohort()
     X = cohort.X.rename(columns={"feature_9": FORMULA}).replace("III", MARKUP)
     return Cohort(X, cohort.y)

@@ -13,24 +13,27 @@ from gplvm_wphm.workspace.store.folder import Workspace
 from tests.helpers import messy_cohort, write_cohort
 
 
-def own_analysis(root, **settings):
+def messy_analysis(root, **settings):
     workspace = Workspace(root)
     write_cohort(messy_cohort(), workspace.cohorts / "mine")
     return Analysis(workspace, replace(Settings("own:mine", n_latent=2, n_folds=3), **settings))
 
 
 def finished_folds(analysis):
-    """A file for each method on each fold."""
+    """Return a file for each method on each fold."""
     return list(analysis.workspace.cache.glob("folds/*/[0-9]*.zip"))
 
 
 def until(condition):
-    """A limit on hanging, not a measure of speed."""
+    """Wait until the condition gives a true value, and return that.
+
+    The deadline only stops a hang.
+    """
     deadline = time.monotonic() + 180
-    while not (found := condition()):
+    while not (value := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.02)
-    return found
+    return value
 
 
 @contextmanager
@@ -46,9 +49,9 @@ def worker_process(workspace):
         process.join()
 
 
-def assert_same_comparison(one, other):
-    for name in (field.name for field in fields(one)):
-        if isinstance(getattr(one, name), DataFrame):
-            assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
+def assert_same_comparison(first, second):
+    for name in (field.name for field in fields(first)):
+        if isinstance(getattr(first, name), DataFrame):
+            assert_frame_equal(getattr(first, name), getattr(second, name), check_exact=True)
         else:
-            assert getattr(one, name) == getattr(other, name)
+            assert getattr(first, name) == getattr(second, name)

@@ -45,16 +45,16 @@ def test_gene_sets_and_covariates_change_only_their_own_results(tmp_path):
 
 
 def test_a_gmt_file_is_listed_for_those_who_added_it_and_goes_with_the_last(tmp_path):
-    one, other = (GmtFiles(Workspace(tmp_path, user)) for user in ("one", "other"))
-    gmt_id = one.add("../own.gmt", b"A\t\tTP53\n")
-    assert (one.own(), other.own()) == ({gmt_id: "../own.gmt"}, {})
+    first, other = (GmtFiles(Workspace(tmp_path, user)) for user in ("one", "other"))
+    gmt_id = first.add("../own.gmt", b"A\t\tTP53\n")
+    assert (first.added(), other.added()) == ({gmt_id: "../own.gmt"}, {})
     with pytest.raises(InputError, match="Only the person"):
         other.remove(gmt_id)
     assert other.add("../own.gmt", b"A\t\tTP53\n") == gmt_id
-    one.remove(gmt_id)
+    first.remove(gmt_id)
     assert other.read(gmt_id).members == {"A": {"TP53"}}
     other.remove(gmt_id)
     assert list((tmp_path / "gene_sets").glob("[!.]*")) == []
     for missing in (gmt_id, "../workspace"):
         with pytest.raises(InputError, match="were removed"):
-            one.read(missing)
+            first.read(missing)

@@ -20,7 +20,7 @@ from gplvm_wphm.workspace.queue.worker import work_here
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.tasks import COMPARE, FIT
 from tests.services import redis_server
-from tests.workspace.queueing import assert_same_comparison, finished_folds, own_analysis, until
+from tests.workspace.queueing import assert_same_comparison, finished_folds, messy_analysis, until
 
 
 @contextmanager
@@ -45,7 +45,7 @@ def holds(process, name):
 
 
 def test_two_workers_share_the_folds_and_one_may_die(tmp_path):
-    local, analysis = (own_analysis(tmp_path / name, n_folds=5) for name in ("local", "lab"))
+    local, analysis = (messy_analysis(tmp_path / name, n_folds=5) for name in ("local", "lab"))
     workspace, jobs = analysis.workspace, Jobs(analysis.workspace)
 
     def finished():
@@ -66,7 +66,12 @@ def test_two_workers_share_the_folds_and_one_may_die(tmp_path):
         jobs.submit(analysis, COMPARE)
         leader = until(
             lambda: next(
-                (own for own in machines if holds(own, "worker.lock") and holds(own, "fold-")), None
+                (
+                    worker
+                    for worker in machines
+                    if holds(worker, "worker.lock") and holds(worker, "fold-")
+                ),
+                None,
             )
         )
         os.killpg(leader.pid, signal.SIGSTOP)  # so that any further fold is the other's work

@@ -25,7 +25,7 @@ from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT
 from tests.workspace.queueing import (
     assert_same_comparison,
     finished_folds,
-    own_analysis,
+    messy_analysis,
     until,
     worker_process,
 )
@@ -57,7 +57,7 @@ def test_people_take_turns_however_much_one_asks_for(tmp_path):
     assert list(map(message, order)) == [f"Waiting: number {n} in the queue" for n in range(1, 6)]
     for done in range(1, 4):
         work(str(tmp_path))
-        assert [own.has(FIT) for own in order] == [place < done for place in range(5)]
+        assert [analysis.has(FIT) for analysis in order] == [place < done for place in range(5)]
 
 
 def test_the_queue_is_bounded(tmp_path):
@@ -73,20 +73,20 @@ def test_the_queue_is_bounded(tmp_path):
 
 
 def test_a_shared_job_goes_on_until_all_who_asked_have_cancelled(tmp_path):
-    one, two = ask(tmp_path, "one", 0), ask(tmp_path, "two", 0)
-    key, bystander = one.key(FIT), Jobs(Workspace(tmp_path, "three"))
+    first, second = ask(tmp_path, "one", 0), ask(tmp_path, "two", 0)
+    key, bystander = first.key(FIT), Jobs(Workspace(tmp_path, "three"))
     assert len(bystander.all()) == 1
     bystander.cancel(key)
-    Jobs(one.workspace).cancel(key)
-    assert message(one).endswith("(for someone else)")
-    assert message(two) == "Waiting: number 1 in the queue"
-    Jobs(two.workspace).withdraw_all()
+    Jobs(first.workspace).cancel(key)
+    assert message(first).endswith("(for someone else)")
+    assert message(second) == "Waiting: number 1 in the queue"
+    Jobs(second.workspace).withdraw_all()
     work(str(tmp_path))
     assert bystander.status(key).state == "cancelled"
 
 
 def test_cancel_ends_the_worker_and_its_helper(tmp_path):
-    analysis = own_analysis(tmp_path, **ENDLESS)
+    analysis = messy_analysis(tmp_path, **ENDLESS)
     status, jobs = submitted(analysis, COMPARE), Jobs(analysis.workspace)
     with worker_process(analysis.workspace) as leader:
         until(lambda: "Fold" in status().message)
@@ -98,7 +98,7 @@ def test_cancel_ends_the_worker_and_its_helper(tmp_path):
 
 
 def test_a_helper_gives_way_to_a_waiting_job(tmp_path):
-    analysis = own_analysis(tmp_path, **ENDLESS)
+    analysis = messy_analysis(tmp_path, **ENDLESS)
     status = submitted(analysis, COMPARE)
     with worker_process(analysis.workspace):
         until(lambda: "Fold" in status().message)
@@ -111,7 +111,7 @@ def test_a_helper_gives_way_to_a_waiting_job(tmp_path):
 
 def test_a_killed_job_resumes_without_redoing_a_fold(tmp_path, monkeypatch):
     settings = {"n_folds": 12, "kernel": "polynomial", "n_starts": 1}
-    analysis, plain = (own_analysis(tmp_path / name, **settings) for name in ("killed", "plain"))
+    analysis, plain = (messy_analysis(tmp_path / name, **settings) for name in ("killed", "plain"))
     with collected_warnings():
         plain.compute(HELD_OUT, silent)
     status = submitted(analysis, HELD_OUT)
@@ -130,7 +130,7 @@ def test_a_killed_job_resumes_without_redoing_a_fold(tmp_path, monkeypatch):
 
 
 def test_a_job_that_keeps_dying_fails_in_words(tmp_path):
-    analysis = own_analysis(tmp_path, **ENDLESS)
+    analysis = messy_analysis(tmp_path, **ENDLESS)
     status = submitted(analysis, COMPARE)
     (job,) = Jobs(analysis.workspace).all()
     for attempt in range(ATTEMPTS):
@@ -141,20 +141,20 @@ def test_a_job_that_keeps_dying_fails_in_words(tmp_path):
     assert "stopped before it finished" in status().message
 
 
-@pytest.mark.parametrize(("setting", "said"), [("job_hours", "hours"), ("job_memory_gb", "GB")])
-def test_limits(tmp_path, setting, said):
-    analysis = own_analysis(tmp_path, **ENDLESS)
+@pytest.mark.parametrize(("setting", "unit"), [("job_hours", "hours"), ("job_memory_gb", "GB")])
+def test_limits(tmp_path, setting, unit):
+    analysis = messy_analysis(tmp_path, **ENDLESS)
     (tmp_path / "server.toml").write_text(f"{setting} = 0.0001")
     status = submitted(analysis, COMPARE)
     with worker_process(analysis.workspace) as process:
         until(lambda: process.exitcode == 0)
     assert status().state == "failed"
-    assert f"limit of 0.0001 {said}" in status().message
+    assert f"limit of 0.0001 {unit}" in status().message
 
 
 @pytest.mark.parametrize("room", [0, 3, 12])
 def test_a_full_disk_is_named_and_harms_nothing(tmp_path, monkeypatch, room):
-    analysis, writes = own_analysis(tmp_path), []
+    analysis, writes = messy_analysis(tmp_path), []
     submitted(analysis, FIT)
     work(str(tmp_path))
     status, before = submitted(analysis, HELD_OUT), analysis.result(FIT).latent_
@@ -177,7 +177,7 @@ def test_a_full_disk_is_named_and_harms_nothing(tmp_path, monkeypatch, room):
 
 
 def test_a_restarted_server_takes_up_the_queue_with_no_browser(tmp_path):
-    analysis = own_analysis(tmp_path / "workspace")
+    analysis = messy_analysis(tmp_path / "workspace")
     statuses = [submitted(analysis, task) for task in (FIT, HELD_OUT, "linear")]
     rename_cohort(analysis.workspace, "mine", "ours")
     processes.prepare()
@@ -189,7 +189,7 @@ def test_a_restarted_server_takes_up_the_queue_with_no_browser(tmp_path):
 
 
 def test_emptying_the_cache_loses_nothing(tmp_path):
-    analysis = own_analysis(tmp_path)
+    analysis = messy_analysis(tmp_path)
     submitted(analysis, FIT)
     work(str(tmp_path))
     for name in ("cache", "jobs"):
@@ -200,7 +200,7 @@ def test_emptying_the_cache_loses_nothing(tmp_path):
 
 
 def test_deleting_a_cohort_stops_its_work_and_leaves_none_of_its_data(tmp_path):
-    analysis = own_analysis(tmp_path)
+    analysis = messy_analysis(tmp_path)
     submitted(analysis, FIT)
     work(str(tmp_path))
     endless = Analysis(analysis.workspace, replace(analysis.settings, n_folds=20, n_repeats=20))
@@ -214,7 +214,7 @@ def test_deleting_a_cohort_stops_its_work_and_leaves_none_of_its_data(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "message"),
     [
         ("slots = 0", "whole number above zero"),
         ("slots = 1.5", "whole number above zero"),
@@ -224,9 +224,9 @@ def test_deleting_a_cohort_stops_its_work_and_leaves_none_of_its_data(tmp_path):
         ("slots =", "cannot be read"),
     ],
 )
-def test_bad_settings(tmp_path, text, said):
+def test_bad_settings(tmp_path, text, message):
     (tmp_path / "server.toml").write_text(text)
-    with pytest.raises(InputError, match=said):
+    with pytest.raises(InputError, match=message):
         Config.of(tmp_path)
 
 

@@ -85,13 +85,13 @@ def test_each_patients_held_out_model_gave_their_held_out_risk(tmp_path, monkeyp
 
     monkeypatch.setattr(plan, "predict", first_fold_fails)
     analysis = analysed(tmp_path, "mine", [HELD_OUT], small_cohort())
-    for row, own in enumerate(analysis.result(HELD_OUT).held_out.itertuples()):
+    for row, patient in enumerate(analysis.result(HELD_OUT).held_out.itertuples()):
         predictor = analysis.held_out_predictor(row)
-        assert (predictor is None) == (own.fold == 1)
+        assert (predictor is None) == (patient.fold == 1)
         if predictor:
             risk = predictor.model.predict(analysis.cohort.X.iloc[[row]])[0]
-            assert risk == pytest.approx(own.gplvm_wphm, abs=1e-6)
-            assert np.mean(predictor.training_risk < risk) == pytest.approx(own.percentile)
+            assert risk == pytest.approx(patient.gplvm_wphm, abs=1e-6)
+            assert np.mean(predictor.training_risk < risk) == pytest.approx(patient.percentile)
 
 
 def test_the_python_lines_reproduce_the_run(tmp_path):

@@ -23,15 +23,15 @@ from tests.helpers import small_cohort, write_cohort
 def asked(tmp_path, monkeypatch):
     """One user's model, to be validated on a cohort that another has shared."""
     monkeypatch.setattr("gplvm_wphm.evaluation.validation.external._RESAMPLES", 10)
-    mine, theirs = Workspace(tmp_path, "one"), Workspace(tmp_path, "two")
-    write_cohort(small_cohort(n=30), mine.cohorts / "first")
-    write_cohort(small_cohort(1, n=30), theirs.cohorts / "second")
-    theirs.share("second")
-    second = Second.chosen(mine, "own:two/second", True)
-    analysis = Analysis(mine, Settings("own:one/first", n_latent=1), second)
-    Runs(mine).record(analysis)
+    modeller, sharer = Workspace(tmp_path, "one"), Workspace(tmp_path, "two")
+    write_cohort(small_cohort(n=30), modeller.cohorts / "first")
+    write_cohort(small_cohort(1, n=30), sharer.cohorts / "second")
+    sharer.share("second")
+    second = Second.chosen(modeller, "own:two/second", True)
+    analysis = Analysis(modeller, Settings("own:one/first", n_latent=1), second)
+    Runs(modeller).record(analysis)
     for task in with_prerequisites([SECOND]):
-        Jobs(mine).submit(analysis, task)
+        Jobs(modeller).submit(analysis, task)
     return analysis
 
 
@@ -47,15 +47,15 @@ def results(analysis):
 def test_it_is_the_librarys_result_and_needs_access_to_both(asked):
     finish(asked)
     expected = validate(asked.result(FIT), asked.workspace.cohort("own:two/second"), rescale=True)
-    found = Analysis.at(asked.workspace, asked.address()).result(SECOND)
+    stored = Analysis.at(asked.workspace, asked.address()).result(SECOND)
     for table in ("scores", "calibration", "checks"):
-        assert_frame_equal(getattr(found, table), getattr(expected, table))
+        assert_frame_equal(getattr(stored, table), getattr(expected, table))
     assert not replace(asked, second=replace(asked.second, rescale=False)).has(SECOND)
 
-    theirs = Workspace(asked.workspace.root, "two")
+    sharer = Workspace(asked.workspace.root, "two")
     with pytest.raises(InputError, match="not shared"):
-        Analysis.at(theirs, asked.address()).result(SECOND)
-    theirs.share("second", False)
+        Analysis.at(sharer, asked.address()).result(SECOND)
+    sharer.share("second", False)
     assert Analysis.at(asked.workspace, asked.address()).result(SECOND) is None
 
 

@@ -17,7 +17,7 @@ from gplvm_wphm.workspace.queue.folds import Folds
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT, VERDICT, VIEWS, with_prerequisites
-from tests.workspace.queueing import assert_same_comparison, own_analysis
+from tests.workspace.queueing import assert_same_comparison, messy_analysis
 
 QUICK = (MODEL, "block_ridge_cox", "clinical_cox", "pca_cox", "kaplan_meier")
 
@@ -39,7 +39,7 @@ def queued(analysis, *tasks):
 
 @pytest.mark.parametrize("tasks", [(HELD_OUT, VERDICT, COMPARE), (VIEWS, COMPARE, HELD_OUT)])
 def test_no_fold_is_done_twice_and_no_result_changes(tmp_path, fits, tasks):
-    shared, alone = (own_analysis(tmp_path / name, n_folds=2) for name in ("shared", "alone"))
+    shared, alone = (messy_analysis(tmp_path / name, n_folds=2) for name in ("shared", "alone"))
     queued(shared, *tasks)
     assert set(Counter(method for method, _ in fits).values()) == {2}
     assert len({id(fold) for method, fold in fits if method.endswith("_cox")}) <= 2 + 2 * (
@@ -49,15 +49,15 @@ def test_no_fold_is_done_twice_and_no_result_changes(tmp_path, fits, tasks):
         with collected_warnings():
             alone.compute(task, silent)
         assert_same_comparison(shared.result(task), alone.result(task))
-    one, other = (own.held_out_predictor(0) for own in (shared, alone))
-    assert_array_equal(one.training_risk, other.training_risk)
-    assert_array_equal(one.model.latent_, other.model.latent_)
+    of_shared, of_alone = (analysis.held_out_predictor(0) for analysis in (shared, alone))
+    assert_array_equal(of_shared.training_risk, of_alone.training_risk)
+    assert_array_equal(of_shared.model.latent_, of_alone.model.latent_)
     assert not list(shared.workspace.cache.glob("folds/*/model-*"))
 
 
 @pytest.mark.parametrize("setting", [{"horizon": 3}, {"seed": 1}, {"n_latent": 1}])
 def test_folds_of_other_settings_are_not_taken(tmp_path, fits, setting):
-    analysis = own_analysis(tmp_path, n_folds=2)
+    analysis = messy_analysis(tmp_path, n_folds=2)
     queued(analysis, HELD_OUT)
     queued(replace(analysis, settings=replace(analysis.settings, **setting)), VERDICT)
     assert [method for method, _ in fits].count(MODEL) == 4
@@ -67,7 +67,7 @@ def test_a_fold_that_failed_is_reported_and_not_passed_on(tmp_path, fits, monkey
     def exhausted(*_):
         raise MemoryError
 
-    analysis = own_analysis(tmp_path, n_folds=2)
+    analysis = messy_analysis(tmp_path, n_folds=2)
     with monkeypatch.context() as patch:
         patch.setattr(methods.COMPARATORS["clinical_cox"], "predict", exhausted)
         queued(analysis, VERDICT)
@@ -78,7 +78,7 @@ def test_a_fold_that_failed_is_reported_and_not_passed_on(tmp_path, fits, monkey
 
 
 def test_the_first_verdict_says_that_it_is_partial(tmp_path, fits):
-    analysis = own_analysis(tmp_path, n_folds=2)
+    analysis = messy_analysis(tmp_path, n_folds=2)
     assert with_prerequisites([COMPARE, FIT]) == [FIT, VERDICT, COMPARE]
     queued(analysis, VERDICT)
     assert analysis.so_far().pending == ["pca_cox", "kaplan_meier"]
@@ -92,7 +92,7 @@ def test_the_first_verdict_says_that_it_is_partial(tmp_path, fits):
 def test_a_first_repeat_is_helped_before_its_own_later_tasks_only(
     tmp_path, monkeypatch, seed, helps
 ):
-    analysis, did = own_analysis(tmp_path), []
+    analysis, did = messy_analysis(tmp_path), []
     later = replace(analysis, settings=replace(analysis.settings, seed=seed))
     monkeypatch.setattr(Folds, "help", lambda _: did.append("help"))
     monkeypatch.setattr(type(later), "compute", lambda _, task, _progress: did.append(task))
@@ -112,9 +112,9 @@ def test_the_time_left_goes_by_the_folds_that_were_timed(monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: now)
     monkeypatch.setattr(time_left, "time", clock)
     now, fixed, automatic = 0, time_left.TimeLeft(10), time_left.TimeLeft(None)
-    for own in (fixed, automatic):
-        own.begin(2)
-        assert own.in_words(2, 5) == ""
+    for estimate in (fixed, automatic):
+        estimate.begin(2)
+        assert estimate.in_words(2, 5) == ""
     now = 40
     assert fixed.in_words(4, 10) == "About 2 min left. "
     assert automatic.in_words(4, 5) == "About 20 s left in this repeat. "

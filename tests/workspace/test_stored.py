@@ -59,7 +59,7 @@ def test_results_and_runs_of_version_2_open_with_their_gene_sets(tmp_path):
     (run,), _ = runs.Runs(workspace).all()
     stored = Analysis(workspace, run.settings)
     meaning = stored.interpretation()
-    found = {
+    values = {
         "risk": stored.result(FIT).predict(stored.cohort.X)[:10].tolist(),
         "uno_c": stored.result(COMPARE).summary()["uno_c"].to_dict(),
         "reproducibility": stored.selection().table["reproducibility"].tolist(),
@@ -68,7 +68,7 @@ def test_results_and_runs_of_version_2_open_with_their_gene_sets(tmp_path):
         "scan_p": stored.result(SCAN).table["p"][:10].tolist(),
     }
     for name, expected in json.loads((FIXTURES / "results-v2.json").read_text()).items():
-        assert found[name] == pytest.approx(expected), name
+        assert values[name] == pytest.approx(expected), name
     assert GmtFiles(workspace).read(run.settings.gene_sets) is not None
     assert b"Three sets" in downloads._report(stored)
 

@@ -54,7 +54,7 @@ class Gate:
         self._proxy_secret = secret(self.root / "proxy-secret")
 
     def mode(self) -> str:
-        """How users sign in. The first account turns sign-in on at once, and for good."""
+        """Return how users sign in. The first account turns sign-in on at once, and for good."""
         if self._mode == NONE and (self.config.sign_in != "auto" or self.accounts.ever_used()):
             make_private(self.root)
             self._mode = PROXY if self.config.sign_in == PROXY else PASSWORD
@@ -66,11 +66,14 @@ class Gate:
         return self.sessions.account(session["token"]) if "token" in session else None
 
     def _through_proxy(self) -> bool:
-        """Whether the request has the proxy's secret. Any local user can come from loopback."""
+        """Return whether the request has the proxy's secret.
+
+        Any local user can come from loopback.
+        """
         return same(request.headers.get("X-Proxy-Secret", ""), self._proxy_secret)
 
     def vouched_for(self) -> str:
-        """The name that the proxy gives; empty if it gives none."""
+        """Return the name that the proxy gives; empty if it gives none."""
         name = request.headers.get(self.config.user_header, "")
         return name.strip().lower() if self._through_proxy() else ""
 
@@ -79,7 +82,7 @@ class Gate:
         return forwarded[:45] or request.remote_addr or "localhost"  # a Unix socket has no address
 
     def tells_clients_apart(self) -> bool:
-        """Whether the address is the client's own, and not that of a proxy that all share."""
+        """Return whether the address is the client's own, and not a shared proxy's."""
         named = self._through_proxy() and "X-Real-IP" in request.headers
         return named or not (self.config.public_url or is_loopback(self.client()))
 
@@ -87,7 +90,7 @@ class Gate:
         return self._signed(f"csrf {account.stamp if account else ''} {session.get('token', '')}")
 
     def browser_token(self, account: Account) -> str:
-        """Proof that a browser once had this account's current password. It lets no one in."""
+        """Return a proof that a browser once had this account's password. It lets no one in."""
         return self._signed(f"browser {account.name} {account.stamp}")
 
     def _signed(self, text: str) -> str:

@@ -32,42 +32,42 @@ _HEADERS = {
 def register(server: Flask, workspace: Workspace) -> Gate:
     """Guard every route. Call it before Dash gets the server, so that the check runs first."""
     server.extensions["workspace"] = workspace
-    server.extensions["gate"] = own = Gate(workspace)
-    public = own.public.hostname or "localhost"
+    server.extensions["gate"] = app_gate = Gate(workspace)
+    public = app_gate.public.hostname or "localhost"
     server.config.update(
-        PREFIX=own.prefix,
+        PREFIX=app_gate.prefix,
         TRUSTED_HOSTS=[
             "127.0.0.1",
             "localhost",
             "[::1]",
             f"[{public}]" if ":" in public else public,
         ],
-        SECRET_KEY=own.secret,
+        SECRET_KEY=app_gate.secret,
         SESSION_COOKIE_NAME="gplvm_wphm_session",
-        SESSION_COOKIE_PATH=own.prefix,
+        SESSION_COOKIE_PATH=app_gate.prefix,
         SESSION_COOKIE_SAMESITE="Lax",
-        SESSION_COOKIE_SECURE=own.public.scheme == "https",
-        PERMANENT_SESSION_LIFETIME=timedelta(days=1, hours=min(own.config.session_hours, 1e6)),
+        SESSION_COOKIE_SECURE=app_gate.public.scheme == "https",
+        PERMANENT_SESSION_LIFETIME=timedelta(days=1, hours=min(app_gate.config.session_hours, 1e6)),
     )
     server.before_request(_guard)
     server.after_request(_confine)
-    return own
+    return app_gate
 
 
 def _guard() -> ResponseReturnValue | None:
-    own, _ = gate(), request.host  # reading it refuses a Host that is not trusted
+    app_gate, _ = gate(), request.host  # reading it refuses a Host that is not trusted
     with suppress(OSError):  # the health route reports it
         dispatch.keep_going(current_app.extensions["workspace"])
     if request.endpoint == "health":
         return None
-    if own.is_cross_site():
+    if app_gate.is_cross_site():
         return _refusal("This request came from another site. Use the dashboard's own pages.", 403)
-    if not request.path.startswith(own.prefix):
-        if request.path in ("/", own.prefix.rstrip("/")):
-            return redirect(own.prefix)
-        return _refusal(f"There is nothing here. The dashboard is at {own.prefix}", 404)
+    if not request.path.startswith(app_gate.prefix):
+        if request.path in ("/", app_gate.prefix.rstrip("/")):
+            return redirect(app_gate.prefix)
+        return _refusal(f"There is nothing here. The dashboard is at {app_gate.prefix}", 404)
     try:
-        return _admit_anyone() if own.mode() == NONE else _admit_account()
+        return _admit_anyone() if app_gate.mode() == NONE else _admit_account()
     except (InputError, OSError) as error:
         logging.getLogger(__name__).error("No one can be let in: %s", error)
         return _refusal("The workspace cannot be read. The server's own log says why.", 503)
@@ -83,32 +83,32 @@ def _admit_anyone() -> ResponseReturnValue | None:
 
 
 def _admit_account() -> ResponseReturnValue | None:
-    own = gate()
-    g.account = account = own.account()
+    app_gate = gate()
+    g.account = account = app_gate.account()
     if request.endpoint == "access.sign_in":
         return None
     if account is None:
         return _turn_away()
     if request.method not in ("GET", "HEAD"):
         by_form = request.form.get("csrf_token", "") if request.blueprint == "access" else ""
-        if not same(request.headers.get(CSRF_HEADER, by_form), own.csrf_token(account)):
+        if not same(request.headers.get(CSRF_HEADER, by_form), app_gate.csrf_token(account)):
             return _refusal("This request lacks its page's token. Reload the page.", 403)
-    g.workspace = Workspace(own.root, account.name)
+    g.workspace = Workspace(app_gate.root, account.name)
     return None
 
 
 def _turn_away() -> ResponseReturnValue:
-    own = gate()
+    app_gate = gate()
     is_page = request.method in ("GET", "HEAD") and not _asks_for("_", *_STATIC)
     if request.blueprint == "access" and request.method == "POST":  # a form left open too long
-        return redirect(f"{own.prefix}sign-in", 303)
+        return redirect(f"{app_gate.prefix}sign-in", 303)
     if not is_page:
         return _refusal("You are not signed in. Reload the page to sign in.", 401)
-    if own.mode() == PROXY:
+    if app_gate.mode() == PROXY:
         return sign_in.not_vouched_for()
     wanted = request.full_path.removesuffix("?")
-    query = "" if wanted == own.prefix else "?" + urlencode({"next": wanted})
-    return redirect(f"{own.prefix}sign-in{query}")
+    query = "" if wanted == app_gate.prefix else "?" + urlencode({"next": wanted})
+    return redirect(f"{app_gate.prefix}sign-in{query}")
 
 
 def _asks_for(*starts: str) -> bool:

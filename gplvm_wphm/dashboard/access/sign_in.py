@@ -37,7 +37,7 @@ def register(server: Flask) -> None:
 
 
 def _form(template: str, **values: object) -> str:
-    """A page outside Dash. Its style is inline, so that no other route need be open."""
+    """Render a page outside Dash. Its style is inline, so that no other route need be open."""
     style = (bundled("assets") / "style.css").read_text("utf-8")
     return render_template(template, style=style, **values)
 
@@ -67,10 +67,12 @@ def not_vouched_for() -> ResponseReturnValue:
 
 
 def _destination() -> str:
-    """Where to go after signing in: always one of our own pages, whatever the link said."""
+    """Return where to go after signing in: always one of our own pages, whatever the link said."""
     wanted, prefix = request.values.get("next", ""), gate().prefix
-    own = re.fullmatch(rf"{re.escape(prefix)}(\w[\w/-]*(\.\w+)?)?([?#][!-~]*)?", wanted, re.ASCII)
-    return wanted if own else prefix
+    is_our_page = re.fullmatch(
+        rf"{re.escape(prefix)}(\w[\w/-]*(\.\w+)?)?([?#][!-~]*)?", wanted, re.ASCII
+    )
+    return wanted if is_our_page else prefix
 
 
 @_routes.route("/sign-in", methods=["GET", "POST"])
@@ -85,48 +87,49 @@ def sign_in() -> ResponseReturnValue:
 
 
 def _check_password() -> ResponseReturnValue:
-    own, form = gate(), request.form
-    if "token" not in session or not same(form.get("csrf_token", ""), own.csrf_token(None)):
+    app_gate, form = gate(), request.form
+    if "token" not in session or not same(form.get("csrf_token", ""), app_gate.csrf_token(None)):
+        where = f", at {app_gate.config.public_url}" if app_gate.config.public_url else ""
         return _page(
             "This form was out of date, or your browser did not keep its cookie. Try again, with "
-            f"cookies allowed{f', at {own.config.public_url}' if own.config.public_url else ''}.",
+            f"cookies allowed{where}.",
             403,
         )
-    name, address = form.get("name", "").strip().lower()[:200], own.client()
-    known = own.accounts.find(name)
+    name, address = form.get("name", "").strip().lower()[:200], app_gate.client()
+    known = app_gate.accounts.find(name)
     limits = _limits(name, known)
-    if wait := own.throttle.attempt(limits):
+    if wait := app_gate.throttle.attempt(limits):
         return _page(_too_many(wait), 429)
-    if (account := own.accounts.verify(name, form.get("password", ""))) is None:
+    if (account := app_gate.accounts.verify(name, form.get("password", ""))) is None:
         # An unknown name is not logged, as it may be a password typed in the wrong box.
-        audit.record(own.root, name if known else None, "failed sign-in", address=address)
+        audit.record(app_gate.root, name if known else None, "failed sign-in", address=address)
         return _page("The name or the password is wrong. Try again.", 401)
-    own.throttle.forgive(limits)
+    app_gate.throttle.forgive(limits)
     try:
         _begin_session(account)
     except OSError as error:
         remedy = "Ask whoever runs it to check the workspace's free space."
         return _page(f"The server could not sign you in ({error.strerror}). {remedy}", 507)
-    audit.record(own.root, name, "sign in", address=address)
+    audit.record(app_gate.root, name, "sign in", address=address)
     return redirect(_destination(), 303)
 
 
 def _limits(name: str, known: Account | None) -> dict[str, int]:
-    """The counts that a guess at this name adds to, and the most that each may reach.
+    """Return the counts that a guess at this name adds to, and the most that each may reach.
 
     A browser that has signed in to the account has a count that no stranger can add to. The
     account's stamp is in the keys, so that a new password starts afresh.
     """
-    own, target = gate(), f"{name} {known.stamp if known else ''}"
-    if known and same(request.cookies.get(BROWSER_COOKIE, ""), own.browser_token(known)):
+    app_gate, target = gate(), f"{name} {known.stamp if known else ''}"
+    if known and same(request.cookies.get(BROWSER_COOKIE, ""), app_gate.browser_token(known)):
         return {f"own browser {target}": PER_GUESSER}
-    place = _network(own.client())
+    place = _network(app_gate.client())
     limits = {f"guesser {place} {target}": PER_GUESSER, f"name {target}": PER_NAME}
-    return limits | ({f"address {place}": PER_ADDRESS} if own.tells_clients_apart() else {})
+    return limits | ({f"address {place}": PER_ADDRESS} if app_gate.tells_clients_apart() else {})
 
 
 def _network(address: str) -> str:
-    """The address, or for IPv6 its /64, as one machine can take any address in that."""
+    """Return the address, or for IPv6 its /64, as one machine can take any address in that."""
     try:
         six = ipaddress.IPv6Address(address)
     except ValueError:
@@ -139,18 +142,18 @@ def _too_many(wait: float) -> str:
 
 
 def _begin_session(account: Account) -> None:
-    own = gate()
-    own.sessions.end(session["token"])
-    session["token"], g.account = own.sessions.begin(account), account
+    app_gate = gate()
+    app_gate.sessions.end(session["token"])
+    session["token"], g.account = app_gate.sessions.begin(account), account
 
     @after_this_request
     def remember_browser(response: Response) -> Response:
         response.set_cookie(
             BROWSER_COOKIE,
-            own.browser_token(account),
+            app_gate.browser_token(account),
             max_age=_BROWSER_SECONDS,
-            path=own.prefix,
-            secure=own.public.scheme == "https",
+            path=app_gate.prefix,
+            secure=app_gate.public.scheme == "https",
             httponly=True,
             samesite="Lax",
         )
@@ -159,45 +162,50 @@ def _begin_session(account: Account) -> None:
 
 @_routes.route("/password", methods=["GET", "POST"])
 def change_password() -> ResponseReturnValue:
-    own = gate()
-    if own.mode() != PASSWORD:
-        return redirect(own.prefix, 303)
+    app_gate = gate()
+    if app_gate.mode() != PASSWORD:
+        return redirect(app_gate.prefix, 303)
     problem, status = _set_password(g.account) if request.method == "POST" else ("", 200)
     if request.method == "POST" and not problem:
-        return redirect(f"{own.prefix}password?changed", 303)
+        return redirect(f"{app_gate.prefix}password?changed", 303)
     page = _form(
         "password.html",
         problem=problem,
         changed="changed" in request.args,
-        csrf_token=own.csrf_token(g.account),
+        csrf_token=app_gate.csrf_token(g.account),
         name=g.account.name,
         shortest=SHORTEST,
-        action=f"{own.prefix}password",
-        home=own.prefix,
+        action=f"{app_gate.prefix}password",
+        home=app_gate.prefix,
     )
     return page, status
 
 
 def _set_password(account: Account) -> tuple[str, int]:
-    """Do as the form asks. Returns what was wrong, if anything, and the HTTP status."""
-    own, form = gate(), request.form
+    """Change the password as the form asks.
+
+    Return what was wrong, if anything, and the HTTP status.
+    """
+    app_gate, form = gate(), request.form
     if form.get("new") != form.get("again"):
         return "The two new passwords differ. Type them again.", 400
     limits = {f"session {account.name} {account.stamp}": PER_GUESSER}
-    if wait := own.throttle.attempt(limits):
+    if wait := app_gate.throttle.attempt(limits):
         return _too_many(wait), 429
-    if own.accounts.verify(account.name, form.get("password", "")) is None:
-        audit.record(own.root, account.name, "failed password change", address=own.client())
+    if app_gate.accounts.verify(account.name, form.get("password", "")) is None:
+        audit.record(
+            app_gate.root, account.name, "failed password change", address=app_gate.client()
+        )
         return "The current password is wrong. Try again.", 403
-    own.throttle.forgive(limits)
+    app_gate.throttle.forgive(limits)
     try:
-        account = own.accounts.set_password(account.name, form.get("new", ""))
+        account = app_gate.accounts.set_password(account.name, form.get("new", ""))
     except InputError as error:
         return str(error), 400
     except OSError as error:
         remedy = "Ask whoever runs the server to check the workspace's free space."
         return f"The password was not changed ({error.strerror}). {remedy}", 507
-    audit.record(own.root, account.name, "change password", address=own.client())
+    audit.record(app_gate.root, account.name, "change password", address=app_gate.client())
     with suppress(OSError):  # then they are asked to sign in, with the new password
         _begin_session(account)
     return "", 200
@@ -205,11 +213,11 @@ def _set_password(account: Account) -> tuple[str, int]:
 
 @_routes.post("/sign-out")
 def sign_out() -> ResponseReturnValue:
-    own = gate()
+    app_gate = gate()
     clear_shelf()
-    if own.mode() == PROXY:
+    if app_gate.mode() == PROXY:
         return _page("Your institution signed you in. Sign out there, or close the browser.")
-    if own.mode() == PASSWORD:
-        own.sessions.end(session.pop("token"))
-        audit.record(own.root, g.pop("account").name, "sign out")
-    return redirect(f"{own.prefix}sign-in", 303)
+    if app_gate.mode() == PASSWORD:
+        app_gate.sessions.end(session.pop("token"))
+        audit.record(app_gate.root, g.pop("account").name, "sign out")
+    return redirect(f"{app_gate.prefix}sign-in", 303)

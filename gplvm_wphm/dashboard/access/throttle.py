@@ -13,7 +13,7 @@ class Throttle:
         self._lock = threading.Lock()
 
     def attempt(self, limits: Mapping[str, int]) -> float:
-        """Seconds to wait, or 0 to go ahead.
+        """Count an attempt, and return the seconds to wait, or 0 to go ahead.
 
         An attempt counts before its password is checked, so that a burst of them gains nothing.
         """

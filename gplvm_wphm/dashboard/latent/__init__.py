@@ -1,1 +1,1 @@
-"""The parts of the Latent space page."""
+"""The maps and cards of the Latent space page."""

@@ -40,8 +40,8 @@ def omics_verdict(model: GPLVMWPHM) -> list[Any]:
     if (value := model.fitted_.omics_value) is None:
         return []
     first, *rest = value.sentences()
-    said = [html.Strong(f"{first} ", id="omics-verdict"), " ".join(rest)]
-    return [ui.notice(said, "info" if value.is_prognostic else "warning")]
+    verdict = [html.Strong(f"{first} ", id="omics-verdict"), " ".join(rest)]
+    return [ui.notice(verdict, "info" if value.is_prognostic else "warning")]
 
 
 def fit_details(model: GPLVMWPHM) -> html.Section:

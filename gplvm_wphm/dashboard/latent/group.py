@@ -29,14 +29,14 @@ _TOP = 12
 
 
 def ready_made(cohort: Cohort, model: GPLVMWPHM) -> dict[str, Array]:
-    """Groups that need no mouse: the ends of each dimension, and clinical categories."""
+    """Return groups that need no mouse: the ends of each dimension, and clinical categories."""
     groups = {}
     for number, along in enumerate(model.latent_.T, start=1):
         low, high = np.quantile(along, [0.25, 0.75])
         groups[f"Highest quarter on dimension {number}"] = along >= high
         groups[f"Lowest quarter on dimension {number}"] = along <= low
-    if (own := lookup(cohort).view_of.get(CLINICAL)) is not None:
-        for index in np.flatnonzero(own)[:MOST_COVARIATES]:
+    if (is_clinical := lookup(cohort).view_of.get(CLINICAL)) is not None:
+        for index in np.flatnonzero(is_clinical)[:MOST_COVARIATES]:
             column, name = cohort.X.iloc[:, index], cohort.X.columns[index][1]
             levels = sorted(column.dropna().unique())
             if 1 < len(levels) <= (FEW_VALUES if is_numeric_dtype(column) else MOST_LEVELS):
@@ -72,7 +72,7 @@ def survival(outcome: AnalysedOutcome, model: GPLVMWPHM, chosen: Array) -> list[
 
 
 def card(cohort: Cohort) -> html.Div:
-    """Hidden until there is a group."""
+    """Make the card of a group's features, which is hidden until a group is chosen."""
     views = {"": "All views"} | {view: readable(view) for view in cohort.views}
     tools = ui.toolbar(
         ui.field("Features from", ui.choice("group-view", views, "", disabled=len(views) == 2)),

@@ -40,15 +40,15 @@ _DRAWN_AT_ONCE = 6_000  # points
 
 
 def colour_options(analysis: Analysis, text: str | None, keep: str) -> list[Option]:
-    """Any feature of the cohort, used or not; the clinical ones come first."""
+    """Return what the map can be coloured by: any feature that matches `text`, clinical first."""
     fixed = {"risk": "Risk", "outcome": "Outcome", "time": "Follow-up time"}
     if np.isfinite(analysis.atlas().disagreement).any():
         fixed["disagreement"] = _DISAGREEMENT
-    found = lookup(analysis.whole_cohort)
-    clinical = found.view_of.get(CLINICAL)
+    names = lookup(analysis.whole_cohort)
+    clinical = names.view_of.get(CLINICAL)
     order = None if clinical is None else np.argsort(~clinical, kind="stable")
     options: list[Option] = [{"value": value, "label": label} for value, label in fixed.items()]
-    return options + found.features.search(text, order, keep)
+    return options + names.features.search(text, order, keep)
 
 
 def controls(analysis: Analysis, model: GPLVMWPHM) -> list[Any]:
@@ -102,7 +102,10 @@ def _drawn(
 
 
 def _selectable(chart: Chart, axes: list[int], chosen: Array | None) -> Chart:
-    """The zoom and the tool in hand outlast a redraw, but an earlier lasso's outline does not."""
+    """Give a map its lasso.
+
+    The zoom and the tool outlast a redraw, but an earlier outline does not.
+    """
     chart.figure.update_layout(
         dragmode="lasso" if len(axes) == 2 else "turntable",
         uirevision=str(axes),
@@ -156,7 +159,10 @@ def each_view(
 
 
 def views_card(analysis: Analysis, model: GPLVMWPHM) -> html.Div:
-    """Many points wait until they are scrolled to, so that they do not hold up the main map."""
+    """Make the card of each view's own map.
+
+    With many points it waits until it is scrolled to, so as not to hold up the main map.
+    """
     at_once = analysis.atlas().view_risk.size <= _DRAWN_AT_ONCE
     card = ui.card(
         "Each view alone",

@@ -32,7 +32,7 @@ def start_options(
 
 
 def start_in(analysis: Analysis, fragment: str | None) -> str | None:
-    """The starting patient that the address names after its #."""
+    """Return the starting patient that the address names after its #."""
     start = (fragment or "").removeprefix("#")
     known = start in MADE_UP or lookup(analysis.cohort).patients.index(start) is not None
     return start if known else None
@@ -43,7 +43,10 @@ def feature_options(analysis: Analysis, text: str | None) -> list[Option]:
 
 
 def _with_slider(label: str, name: Any, value: str, hint: str, *span: float) -> html.Div:
-    """`span` is the least, the greatest and the step. `assets/sliders.js` makes the slider."""
+    """Make a number box with a slider, which `assets/sliders.js` builds.
+
+    `span` is the least value, the greatest and the step.
+    """
     marks: dict[str, Any] = {"data-slider": json.dumps([name, f"Slide {label}", *span])}
     empty = "Unknown" if isinstance(name, dict) else "0"
     box = dcc.Input(value, id=name, placeholder=empty)
@@ -58,7 +61,7 @@ def _sized(field: html.Div, name: str, wide: bool = False) -> html.Div:
 
 
 def control(analysis: Analysis, column: int, value: Any) -> html.Div:
-    """A control for the cohort's column at this position, in its original units."""
+    """Make a control for the cohort's column at this position, in its original units."""
     X, name = analysis.cohort.X, {"feature": column}
     (view, feature), levels = X.columns[column], X.iloc[:, column].dropna().unique()
     low, median, high = analysis.atlas().quantiles[:, column]
@@ -80,7 +83,7 @@ def control(analysis: Analysis, column: int, value: Any) -> html.Div:
 
 
 def usual_controls(analysis: Analysis, values: Array) -> list[Any]:
-    """Clinical fields, then the features that move a typical patient's risk most."""
+    """Make controls for the clinical fields, and the features that move a typical risk most."""
     atlas = analysis.atlas()
     clinical = lookup(analysis.cohort).view_of.get(CLINICAL, np.zeros_like(atlas.used))
     ranked = np.argsort(-atlas.influence, kind="stable")

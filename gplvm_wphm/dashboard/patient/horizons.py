@@ -14,6 +14,8 @@ from ...evaluation.outcome import AnalysedOutcome
 from ...figures.theme import time_label
 
 MOST = 4
+# The usual times, as shares of the last. A judgement: they round to 1, 3 and 5, or 2, 5 and 10.
+_SHARES = (0.22, 0.55, 1)
 
 
 class Horizons(NamedTuple):
@@ -25,6 +27,7 @@ class Horizons(NamedTuple):
 
 def usual(cohort: Cohort) -> tuple[str, str]:
     """Return up to three round times that the follow-up covers well, as text, and their unit."""
+    # As for the default horizon of the scores.
     followed = np.quantile(AnalysedOutcome.of(cohort).time_observed, 0.9) or 1
     years = followed / UNITS_PER_YEAR[cohort.time_unit]
     unit = "years" if years >= 3 else "months" if years >= 0.25 else "days"
@@ -33,18 +36,19 @@ def usual(cohort: Cohort) -> tuple[str, str]:
     if unit == "months":
         round_times = np.array([1.0, 2, 3, 6, 12, 24])
     last = round_times[round_times <= max(reach, round_times[0])][-1]
-    nearest = [np.argmin(np.abs(np.log(round_times / last / part))) for part in (0.22, 0.55, 1)]
+    nearest = [np.argmin(np.abs(np.log(round_times / last / share))) for share in _SHARES]
     return ", ".join(f"{time:g}" for time in round_times[np.unique(nearest)]), unit
 
 
 def usual_entry(cohort: Cohort, row: int | None = None) -> float | None:
-    """A patient's own entry, or the cohort's median; None if the study has no delayed entry."""
+    """Return a patient's own entry, or the cohort's median; None without delayed entry."""
     if not (entry := entry_times(cohort.y)).any():
         return None
     return float(np.median(entry) if row is None else entry[row])
 
 
 def parse(text: str | None, unit: str, cohort: Cohort, entry: str | None = None) -> Horizons:
+    """Read the typed times, which are in `unit`, and any typed entry, which is in the cohort's."""
     words = re.split(r"[,;\s]+", (text or "").strip(",; \t"))
     numbers = np.unique(pd.to_numeric(words, errors="coerce").astype(float))
     if len(numbers) > MOST or not ((numbers > 0) & (numbers < 1e9)).all():

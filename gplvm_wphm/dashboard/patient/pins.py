@@ -20,13 +20,14 @@ _NAMES = [f"Scenario {letter}" for letter in "ABCD"[: len(PIN_STYLES)]]
 Stored = dict[str, Any] | None
 
 
-def _own(analysis: Analysis, stored: Stored) -> dict[str, Any]:
-    """None of those that were pinned for another model."""
+def _pins(analysis: Analysis, stored: Stored) -> dict[str, Any]:
+    """Return the stored pins by name, unless they were pinned for another model."""
     return stored["pins"] if stored and stored["model"] == analysis.key(FIT) else {}
 
 
 def changed(analysis: Analysis, stored: Stored, add: Stored = None, remove: str = "") -> Stored:
-    pins = {name: pin for name, pin in _own(analysis, stored).items() if name != remove}
+    """Return what the tab is to store, with one scenario added or removed."""
+    pins = {name: pin for name, pin in _pins(analysis, stored).items() if name != remove}
     free = [name for name in _NAMES if name not in pins]
     if add and free and add not in pins.values():
         pins[free[0]] = add
@@ -36,9 +37,9 @@ def changed(analysis: Analysis, stored: Stored, add: Stored = None, remove: str 
 def compared(
     analysis: Analysis, stored: Stored, at: Horizons
 ) -> tuple[dict[str, Outlook], list[Any]]:
-    """The pinned outlooks, and their table."""
+    """Return the pinned outlooks, and their table."""
     outlooks, rows, records, notices = {}, [], [], []
-    for name, pin in _own(analysis, stored).items():
+    for name, pin in _pins(analysis, stored).items():
         scenario = Scenario.load(pin)
         try:
             if (now := outlook(analysis, scenario)) is None:
@@ -54,7 +55,7 @@ def compared(
         rows.append((name, what, *cells, median_time(now, analysis.cohort.time_unit)))
         record = {"scenario": name, "patient": what, **exact, **now.summary}
         records.append(record | {"warnings": " ".join(now.warnings)})
-    names = list(_own(analysis, stored))
+    names = list(_pins(analysis, stored))
     if not names:
         return {}, []
     table = Table(["Scenario", "Patient", *at.labels, "Median"], rows, pd.DataFrame(records))

@@ -36,7 +36,10 @@ def _space(analysis: Analysis, model: GPLVMWPHM) -> Space:
 
 
 def frame(analysis: Analysis, model: GPLVMWPHM) -> html.Div:
-    """The cohort is drawn once. `marks` then moves the patient over it."""
+    """Make the cards that explain a prediction.
+
+    The cohort is drawn here once, and `place` then moves the patient over it.
+    """
     space, nowhere = _space(analysis, model), np.empty((0, 2))
     figure = flat_map(space, Crowd(), height=400).add_traces(
         patient_marks(nowhere, nowhere, nowhere)
@@ -64,21 +67,23 @@ def frame(analysis: Analysis, model: GPLVMWPHM) -> html.Div:
 
 
 def position(model: GPLVMWPHM, now: Outlook | None) -> tuple[Array, Array]:
-    """The latent position and risk on the whole cohort's map; none without a latent view."""
+    """Return the latent position and risk on the whole cohort's map, or empty arrays if there is
+    none.
+    """
     if now is None:
         return np.empty((0, model.n_latent_)), np.empty(0)
     with collected_warnings():  # shown with the prediction
-        own = model.fitted_.assess(now.table) if now.held_out else now.assessment
-    x, risk = own.placement.x, own.prognosis.risk
+        assessment = model.fitted_.assess(now.table) if now.held_out else now.assessment
+    x, risk = assessment.placement.x, assessment.prognosis.risk
     if now.start.row is not None:  # as the map draws them
-        x, risk = own.held_out(np.array([now.start.row]))
-    return x[own.placed], risk[own.placed]
+        x, risk = assessment.held_out(np.array([now.start.row]))
+    return x[assessment.placed], risk[assessment.placed]
 
 
 def place(
     analysis: Analysis, model: GPLVMWPHM, now: Outlook, before: Outlook | None
 ) -> tuple[Patch, list[Any]]:
-    """The marks on the map, and the nearest patients."""
+    """Return a patch that moves the marks on the map, and the table of the nearest patients."""
     space, (x, risk), patch = _space(analysis, model), position(model, now), Patch()
     rows, distance = np.empty(0, dtype=int), np.empty(0)
     if len(x):
@@ -102,10 +107,11 @@ def _nearest(analysis: Analysis, rows: Array, distance: Array) -> html.Div:
     listed = [
         (
             patient_link(analysis, row),
-            f"{own.distance:.2f}",
-            f"{capitalised(outcome.describe_row(row))} at {ui.duration(own.time, outcome.unit)}",
+            f"{neighbour.distance:.2f}",
+            f"{capitalised(outcome.describe_row(row))} at "
+            f"{ui.duration(neighbour.time, outcome.unit)}",
         )
-        for row, own in zip(rows, exact.itertuples(), strict=True)
+        for row, neighbour in zip(rows, exact.itertuples(), strict=True)
     ]
     reading = (
         "Nearest over all the latent dimensions, not just the two drawn. A few patients' outcomes "
@@ -117,9 +123,9 @@ def _nearest(analysis: Analysis, rows: Array, distance: Array) -> html.Div:
 
 
 def drivers(now: Outlook) -> html.Div:
-    parts = now.assessment.contributions().iloc[0]
-    by_view = parts.groupby(level=0, sort=False).sum()
-    top = strongest(parts[parts != 0], _DRIVERS)
+    contributions = now.assessment.contributions().iloc[0]
+    by_view = contributions.groupby(level=0, sort=False).sum()
+    top = strongest(contributions[contributions != 0], _DRIVERS)
     unknown = set(now.table.columns[pd.isna(now.values)]) if len(top) else set()
     labels = [
         label + (", inferred" if name in unknown else "")
@@ -142,12 +148,12 @@ def drivers(now: Outlook) -> html.Div:
 
 
 def subtypes(analysis: Analysis, model: GPLVMWPHM, now: Outlook) -> html.Section | None:
-    """The patient's probability of each subtype, if the cohort has any."""
-    found = analysis.result(INTERPRETATION, "subtypes")
-    if found is None or not found.names:
+    """Make a card of the patient's probability of each subtype, if the cohort has any."""
+    clusters = analysis.result(INTERPRETATION, "subtypes")
+    if clusters is None or not clusters.names:
         return None
     with collected_warnings():  # shown with the prediction
-        chances = found.predict_proba(model, now.table).iloc[0]
+        chances = clusters.predict_proba(model, now.table).iloc[0]
     reading = "The less is known of a patient, the nearer these come to the cohort's shares. "
     more = ui.link("See Subtypes", "/subtypes" + analysis.settings.query())
     tiles = ui.tiles({f"Subtype {name}": percent(chance) for name, chance in chances.items()})
@@ -177,7 +183,7 @@ def moved(analysis: Analysis, scenario: Scenario, now: Outlook) -> Any:
 
 
 def entered(analysis: Analysis, now: Outlook, columns: list[int]) -> html.Section:
-    """For the print view, which has no controls."""
+    """List the values that were used, for the print view, which has no controls."""
     labels = lookup(analysis.cohort).features.labels
     text = "\n".join(f"{labels[j]}: {shown(now.values[j]) or 'unknown'}" for j in columns)
     return ui.card("Values used, among others", html.P(text, className="values"))

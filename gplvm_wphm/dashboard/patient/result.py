@@ -22,7 +22,7 @@ from . import horizons
 from .horizons import Horizons
 from .scenario import TYPICAL, Outlook, Scenario, changes_in_words
 
-BAND = 0.9
+BAND = 0.9  # the default level of the estimator's `predict_band`
 ASSOCIATIONS = (
     "These are associations in this cohort, not effects of treatment: changing a value shows how "
     "patients with that value fared, not what changing it would do."
@@ -30,16 +30,18 @@ ASSOCIATIONS = (
 
 
 def frame(analysis: Analysis) -> html.Section:
-    """What stays in place while the numbers change."""
+    """Make the outlook's card, with all that stays in place while the numbers change."""
     text, unit = horizons.usual(analysis.cohort)
     units = {name: name for name in UNITS_PER_YEAR}
     box = dcc.Input(id="horizon-entry", debounce=0.4, placeholder="Their entry")
-    entry = ui.field(f"Counting from ({analysis.cohort.time_unit})", box)
+    entry_field = ui.field(f"Counting from ({analysis.cohort.time_unit})", box)
     tools = ui.toolbar(
         ui.field("Survival at", dcc.Input(text, id="horizon-times", debounce=0.4)),
         ui.field("Unit", ui.choice("horizon-unit", units, unit)),
         html.Div(
-            entry.children, className="field", hidden=horizons.usual_entry(analysis.cohort) is None
+            entry_field.children,
+            className="field",
+            hidden=horizons.usual_entry(analysis.cohort) is None,
         ),
         html.Button("Pin this scenario", id="patient-pin"),
         ui.action("Print view", "print-view"),
@@ -85,9 +87,9 @@ def _provenance(analysis: Analysis, scenario: Scenario, now: Outlook) -> list[An
 
 def _known(analysis: Analysis, now: Outlook) -> str:
     used, known, gaps = analysis.atlas().used, pd.notna(now.values), []
-    for view, own in lookup(analysis.cohort).view_of.items():
-        if missing := np.sum(own & used & ~known):
-            total, name = np.sum(own & used), view_name(view)
+    for view, in_view in lookup(analysis.cohort).view_of.items():
+        if missing := np.sum(in_view & used & ~known):
+            total, name = np.sum(in_view & used), view_name(view)
             gaps.append(
                 f"all of {name}" if missing == total else f"{missing:,} of {total:,} in {name}"
             )
@@ -113,11 +115,14 @@ def _at_horizon(
         details.append(f"90% band:\n{percent(band[0][0, 0])} to {percent(band[1][0, 0])}")
     other_causes = 0.0
     if (cause := _competed_cause(now)) is not None:
-        own, edges = now.prognosis.incidence(time)[0, 0], now.prognosis.incidence_band(time, BAND)
-        other_causes = max(1 - survival - own, 0)
+        incidence, edges = (
+            now.prognosis.incidence(time)[0, 0],
+            now.prognosis.incidence_band(time, BAND),
+        )
+        other_causes = max(1 - survival - incidence, 0)
         limits = " to ".join(percent(edge[0, 0]) for edge in edges or ())
         details += [
-            f"{cause}: {percent(own)}\n({limits})",
+            f"{cause}: {percent(incidence)}\n({limits})",
             f"Other causes: {percent(other_causes)}",
         ]
     if before is not None:
@@ -142,9 +147,9 @@ def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) ->
     clauses[0] = clauses[0].replace(" at ", f" would be {outcome.event_free} at ")
     listed = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
     if _competed_cause(now) is not None:
-        own = now.prognosis.incidence(at.times[-1:])[0, 0]
+        incidence = now.prognosis.incidence(at.times[-1:])[0, 0]
         # Rounded as the icons are, so that the three make a hundred.
-        free, spared = in_a_hundred(survival[-1]), in_a_hundred(max(1 - own, survival[-1]))
+        free, spared = in_a_hundred(survival[-1]), in_a_hundred(max(1 - incidence, survival[-1]))
         listed += (
             f". By then {_of_a_hundred(1 - spared / 100)} would have {outcome.had_event}, and "
             f"{_of_a_hundred((spared - free) / 100)} would have {outcome.had_competing}"
@@ -169,7 +174,7 @@ def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) ->
 
 
 def arrays(analysis: Analysis, now: Outlook, before: Outlook | None, at: Horizons) -> list[Any]:
-    each = [
+    panels = [
         _at_horizon(analysis, now, before, label, at.times[[index]])
         for index, label in enumerate(at.labels)
     ]
@@ -180,7 +185,7 @@ def arrays(analysis: Analysis, now: Outlook, before: Outlook | None, at: Horizon
             f"Blue figures are {outcome.event_free}, hollow ones have {outcome.had_event}, and "
             f"grey ones have {outcome.had_competing}."
         )
-    return [html.Div(each, id="patient-icons"), ui.caption(key), *_numbers(analysis, now)]
+    return [html.Div(panels, id="patient-icons"), ui.caption(key), *_numbers(analysis, now)]
 
 
 def median_time(now: Outlook, unit: str) -> str:

@@ -108,7 +108,7 @@ class Outlook:
 
 
 def outlook(analysis: Analysis, scenario: Scenario) -> Outlook | None:
-    """None if nothing that the model uses is known."""
+    """Predict for a scenario. Return None if nothing that the model uses is known."""
     start = start_of(analysis, scenario.start)
     wanted = scenario.held_out and start.row is not None
     fold = analysis.held_out_predictor(start.row or 0) if wanted else None
@@ -117,7 +117,10 @@ def outlook(analysis: Analysis, scenario: Scenario) -> Outlook | None:
 
 
 def original(analysis: Analysis, scenario: Scenario) -> Outlook | None:
-    """The patient before any change; None if there is no change, or nothing was known."""
+    """Predict for the patient before any change.
+
+    Return None if there is no change, or nothing was known.
+    """
     return None if scenario == scenario.unchanged else outlook(analysis, scenario.unchanged)
 
 
@@ -201,12 +204,15 @@ def parse_move(text: str | None) -> float:
 
 
 def from_controls(
-    analysis: Analysis, base: Scenario, entries: dict[int, Any], known_views: list[str]
+    analysis: Analysis, base: Scenario, typed_values: dict[int, Any], known_views: list[str]
 ) -> Scenario:
-    """Only what differs from the starting patient counts as a change."""
+    """Return the scenario that the controls describe.
+
+    Only what differs from the starting patient counts as a change.
+    """
     start, view_of = start_of(analysis, base.start).values, lookup(analysis.cohort).view_of
     unknown = [view for view in view_of if view not in known_views]
-    texts = {column: str(entry or "").strip() for column, entry in sorted(entries.items())}
+    texts = {column: str(typed or "").strip() for column, typed in sorted(typed_values.items())}
     edits = tuple(
         (column, text)
         for column, text in texts.items()
@@ -221,11 +227,11 @@ def changes_in_words(analysis: Analysis, scenario: Scenario) -> str:
         start_of(analysis, scenario.start).values,
         lookup(analysis.cohort).features.labels,
     )
-    parts = [
+    changes = [
         f"{labels[column]} from {shown(start[column]) or 'unknown'} to {text or 'unknown'}"
         for column, text in scenario.edits
     ]
-    parts += [f"{view} unknown" for view in scenario.unknown_views]
+    changes += [f"{view} unknown" for view in scenario.unknown_views]
     if scenario.sds:
-        parts.append(f"moved {scenario.sds:+g} SD along dimension {scenario.dimension + 1}")
-    return "; ".join(parts)
+        changes.append(f"moved {scenario.sds:+g} SD along dimension {scenario.dimension + 1}")
+    return "; ".join(changes)

@@ -31,7 +31,7 @@ def _search(text: str | None, value: str, token: str | None, query: str) -> list
 
 
 def _jump(fragment: str | None, token: str | None, value: str, query: str) -> tuple[Any, Any]:
-    """To the first of some new patients, or to the one that the address now names."""
+    """Start from the first of some new patients, or from the one that the address now names."""
     analysis, new = fitted_at(query)[0], _new_patients(token)
     if ctx.triggered_id == "patient-given" and new:
         start = new.option(0)["value"]
@@ -97,5 +97,5 @@ def register(app: Dash) -> None:
     on(_paste, Output(*given), problem, Input("patient-paste", "n_clicks"), text)
     on(_template, Input("patient-template", "n_clicks"))
     on(_table, Output("given-table", "children"), Input(*given), *(Input(*t) for t in _TIMES))
-    times = (State(*own) for own in _TIMES)
+    times = (State(*control) for control in _TIMES)
     on(_save, problem, Input("predictions-csv", "n_clicks"), State(*given), *times)

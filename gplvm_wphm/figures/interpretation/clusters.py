@@ -13,7 +13,8 @@ from ..survival import log_rank_name, observed_survival
 from ..tables import Table, characteristics
 from ..theme import Chart, p_label, small_p
 
-_LEAST_DIFFERENCE = 0.5  # standard deviations
+# Standard deviations. A judgement: lower lists chance differences as markers, higher lists few.
+_LEAST_DIFFERENCE = 0.5
 STABILITY_READING = (
     "Halves of the patients are clustered apart, ten times over. Stability is the share of pairs "
     "that one half's clusters keep together in the other's least stable cluster. A number is "
@@ -31,7 +32,9 @@ def _members(subtypes: Subtypes) -> dict[str, np.ndarray]:
 
 
 def as_colours(subtypes: Subtypes) -> pd.Series:
-    return pd.Series([f"Subtype {own}" if own else None for own in subtypes.labels], name="Subtype")
+    return pd.Series(
+        [f"Subtype {label}" if label else None for label in subtypes.labels], name="Subtype"
+    )
 
 
 def stability_table(subtypes: Subtypes) -> Table:
@@ -58,20 +61,26 @@ def make_up(subtypes: Subtypes, cohort: Cohort, outcome: AnalysedOutcome) -> Tab
 
 
 def markers_table(subtypes: Subtypes, top: int = 6) -> Table:
-    def listed(own: pd.DataFrame, sign: int) -> str:
-        rows = own[sign * own["difference_in_sd"] >= _LEAST_DIFFERENCE].head(top).itertuples()
+    def listed(markers: pd.DataFrame, sign: int) -> str:
+        rows = (
+            markers[sign * markers["difference_in_sd"] >= _LEAST_DIFFERENCE].head(top).itertuples()
+        )
         return ", ".join(f"{row.feature} ({row.difference_in_sd:+.1f})" for row in rows) or "–"
 
     rows = [
-        (name, readable(view), listed(own, 1), listed(own, -1))
-        for (name, view), own in subtypes.markers.groupby(["subtype", "view"], sort=False)
+        (name, readable(view), listed(markers, 1), listed(markers, -1))
+        for (name, view), markers in subtypes.markers.groupby(["subtype", "view"], sort=False)
     ]
     return Table(["Subtype", "View", "Higher", "Lower"], rows, subtypes.markers)
 
 
-def artefact_warning(found: Interpretation) -> str:
-    """Empty unless the subtypes lie along a dimension that is flagged as a confounder's."""
-    flagged = found.confounders.loc[found.confounders["flagged"].astype(bool), "dimension"]
-    if not found.subtypes.names or (main := found.subtypes.axes[0] + 1) not in set(flagged):
+def artefact_warning(interpretation: Interpretation) -> str:
+    """Warn if the subtypes lie along a dimension that is flagged as a confounder's."""
+    flagged = interpretation.confounders.loc[
+        interpretation.confounders["flagged"].astype(bool), "dimension"
+    ]
+    if not interpretation.subtypes.names or (
+        main := interpretation.subtypes.axes[0] + 1
+    ) not in set(flagged):
         return ""
     return f"The subtypes differ mostly along dimension {main}, which may be an artefact."

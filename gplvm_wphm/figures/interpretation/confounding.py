@@ -24,7 +24,7 @@ def _label(view: str, variable: str) -> str:
 
 
 def confounder_warnings(table: pd.DataFrame) -> list[str]:
-    """A sentence for each flagged dimension, on the variable that explains most of it."""
+    """Return a sentence for each flagged dimension, on the variable that explains most of it."""
     flagged = table[table["flagged"].astype(bool)].sort_values("explained", ascending=False)
     return [
         f"Dimension {row.dimension} is mostly “{_label(row.view, row.variable)}” "
@@ -35,7 +35,7 @@ def confounder_warnings(table: pd.DataFrame) -> list[str]:
 
 
 def heat_map(table: pd.DataFrame) -> Chart:
-    """Clinical columns first, then the batches and technical quantities."""
+    """Draw the share of each dimension that each variable explains, with clinical columns first."""
     strongest = table.groupby(["view", "variable"], sort=False)["explained"].max()
     shown = table.merge(strongest.nlargest(_MOST_ROWS).index.to_frame(index=False))
     shown = shown.sort_values("kind", key=lambda kind: kind != "clinical", kind="stable")

@@ -16,7 +16,7 @@ _COLUMNS = {"dimension": "Dimension", "subtype": "Subtype"}
 
 
 def axis_labels(pathways: Pathways | None) -> dict[int, str]:
-    """By dimension, from 0: its best-supported set, with the way that the set goes."""
+    """Label each dimension, counted from 0, by its best-supported set and the way that it goes."""
     if pathways is None:
         return {}
     several = (pathways.matching["sets"] > 0).sum() > 1
@@ -29,12 +29,15 @@ def axis_labels(pathways: Pathways | None) -> dict[int, str]:
 
 
 def dot_plot(table: pd.DataFrame, by: str = "dimension") -> Chart | None:
-    """The best-supported sets of each dimension or subtype, across them all; None if none is."""
-    found = table[table["fdr"] <= FDR]
-    if found.empty:
+    """Draw the best-supported sets of each dimension or subtype.
+
+    Return None if none is a finding.
+    """
+    findings = table[table["fdr"] <= FDR]
+    if findings.empty:
         return None
-    best = found.groupby(by).head(max(_MOST_ROWS // found[by].nunique(), 1))
-    rows = best[["view", "gene_set"]].drop_duplicates().assign(row=lambda own: range(len(own)))
+    best = findings.groupby(by).head(max(_MOST_ROWS // findings[by].nunique(), 1))
+    rows = best[["view", "gene_set"]].drop_duplicates().assign(row=lambda sets: range(len(sets)))
     dots, columns = table.merge(rows), sorted(table[by].unique())
     several = table["view"].nunique() > 1
     labels = [
@@ -44,7 +47,7 @@ def dot_plot(table: pd.DataFrame, by: str = "dimension") -> Chart | None:
     result, reach = rows_figure(_COLUMNS[by], labels, 26, 64), dots["effect"].abs().max()
     bar = {"title": {"text": "Effect", "side": "right"}, "thickness": 12, "outlinewidth": 0}
     result.add_scatter(
-        x=[columns.index(own) for own in dots[by]],
+        x=[columns.index(column) for column in dots[by]],
         y=dots["row"].tolist(),
         name="Gene sets",
         mode="markers",
@@ -59,8 +62,8 @@ def dot_plot(table: pd.DataFrame, by: str = "dimension") -> Chart | None:
             "line": {"color": INK, "width": np.where(dots["fdr"] <= FDR, 1.5, 0).tolist()},
         },
         text=[
-            f"{plain(labels[own.row])}<br>Effect {own.effect:+.2f}, FDR {small_p(own.fdr)}"
-            for own in dots.itertuples()
+            f"{plain(labels[dot.row])}<br>Effect {dot.effect:+.2f}, FDR {small_p(dot.fdr)}"
+            for dot in dots.itertuples()
         ],
         hovertemplate="%{text}<extra></extra>",
     )
@@ -71,7 +74,7 @@ def dot_plot(table: pd.DataFrame, by: str = "dimension") -> Chart | None:
         result,
         f"An orange set {way}, and a blue one is the reverse. Larger dots have stronger support, "
         f"and ringed ones are findings at a false discovery rate (FDR) of {FDR:.0%}. These are the "
-        f"best of {counted(len(found), 'finding')}; sets that share genes go together.",
+        f"best of {counted(len(findings), 'finding')}; sets that share genes go together.",
     )
 
 

@@ -28,7 +28,10 @@ _MOST_GROUPS, _MOST_IN_GREY, _MOST_IN_COLOUR = 6, 3_000, 3_000
 
 
 def groups_of(values: pd.Series, n_groups: int) -> dict[str, Array]:
-    """Patients by the feature's few values, or cut at its quantiles. The outcome has no say."""
+    """Group patients by a feature's few values, or else at its quantiles.
+
+    The outcome has no say.
+    """
     known = values.dropna()
     if not is_numeric_dtype(values) or known.nunique() <= 3:
         levels = sorted(known.value_counts().index[:_MOST_GROUPS])
@@ -46,7 +49,10 @@ def _cells(row: dict) -> tuple[str, ...]:
 
 
 def ratios_table(by_model: dict[str, pd.DataFrame]) -> Table:
-    """`by_model` holds one feature's rows of a scan, under the name of each model."""
+    """Tabulate one feature's hazard ratios.
+
+    `by_model` holds its rows of a scan, under each model's name.
+    """
     every = pd.concat(by_model, names=["model"]).reset_index(level=0).drop(columns="fdr")
     several = len(every) > len(by_model)
     rows = [
@@ -72,30 +78,30 @@ def strongest_table(scan: Scan, count: int) -> Table:
 
 def volcano(scan: Scan) -> Chart:
     table = scan.table.dropna(subset=["hazard_ratio", "fdr"]).sort_values("p", kind="stable")
-    found, rising = table["fdr"] <= FDR, table["hazard_ratio"] > 1
+    is_finding, rising = table["fdr"] <= FDR, table["hazard_ratio"] > 1
     result = figure("Hazard ratio (log scale)", "−log₁₀ p", 440, showlegend=True)
     kinds = {
-        "Not clear of chance": (~found, faded(GREY, 0.45), "circle", _MOST_IN_GREY),
-        "Lower hazard": (found & ~rising, BLUE, "diamond", _MOST_IN_COLOUR),
-        "Higher hazard": (found & rising, ORANGE, "circle", _MOST_IN_COLOUR),
+        "Not clear of chance": (~is_finding, faded(GREY, 0.45), "circle", _MOST_IN_GREY),
+        "Lower hazard": (is_finding & ~rising, BLUE, "diamond", _MOST_IN_COLOUR),
+        "Higher hazard": (is_finding & rising, ORANGE, "circle", _MOST_IN_COLOUR),
     }
     # A few wild estimates with no support would squeeze all the rest together.
     sizes, drawn = np.abs(np.log(table["hazard_ratio"].clip(1e-9, 1e9))), 0
-    reach = np.exp(max([np.log(5), *sizes[found]]))
+    reach = np.exp(max([np.log(5), *sizes[is_finding]]))
     for name, (members, colour, symbol, most) in kinds.items():
-        own = table[members]
-        if len(own) > most:  # the strongest, then an even sample of the rest
-            rest = np.linspace(most // 2, len(own) - 1, most // 2).astype(int)
-            own = own.iloc[np.r_[: most // 2, rest]]
-        drawn += len(own)
+        points = table[members]
+        if len(points) > most:  # the strongest, then an even sample of the rest
+            rest = np.linspace(most // 2, len(points) - 1, most // 2).astype(int)
+            points = points.iloc[np.r_[: most // 2, rest]]
+        drawn += len(points)
         result.add_scatter(
-            x=own["hazard_ratio"].clip(1 / reach, reach).tolist(),
-            y=(-np.log10(own["p"].clip(lower=1e-300))).tolist(),
+            x=points["hazard_ratio"].clip(1 / reach, reach).tolist(),
+            y=(-np.log10(points["p"].clip(lower=1e-300))).tolist(),
             text=[
                 f"{plain(feature_label(view, feature))}<br>Hazard ratio {ratio:.3g}"
-                for view, feature, ratio in own[["view", "feature", "hazard_ratio"]].to_numpy()
+                for view, feature, ratio in points[["view", "feature", "hazard_ratio"]].to_numpy()
             ],
-            customdata=own.index.tolist(),
+            customdata=points.index.tolist(),
             name=name,
             mode="markers",
             marker={"color": colour, "symbol": symbol, "size": 6},

@@ -29,20 +29,20 @@ from .study import Study
 from .summary import DISTRUST, has_rivals, statements
 
 _WIDTH = 680  # pixels: fits A4 and Letter
-Item = dict[str, Any]
+Exhibit = dict[str, Any]
 
 
-def _figure(title: str, chart: Chart, more: str = "") -> Item:
+def _figure(title: str, chart: Chart, more: str = "") -> Exhibit:
     chart.figure.update_layout(width=_WIDTH, font_size=12)
     reading = f"{chart.reading} {more}"
     return {"title": title, "reading": reading, "figure": json.loads(chart.figure.to_json())}
 
 
-def _table(title: str, table: tables.Table, reading: str = "") -> Item:
+def _table(title: str, table: tables.Table, reading: str = "") -> Exhibit:
     return {"title": title, "reading": reading, "table": table}
 
 
-def _patients(study: Study) -> list[Item]:
+def _patients(study: Study) -> list[Exhibit]:
     cohort, outcome, unit = study.cohort, study.outcome, study.outcome.unit
     medians = (
         "Median follow-up, by the reverse Kaplan-Meier method: "
@@ -61,7 +61,7 @@ def _patients(study: Study) -> list[Item]:
     ]
 
 
-def _model(study: Study) -> list[Item]:
+def _model(study: Study) -> list[Exhibit]:
     model, atlas, q = study.model, study.atlas, study.model.n_latent_
     labels = enrichment.axis_labels(study.interpretation.pathways if study.interpretation else None)
     space = Space(
@@ -71,7 +71,7 @@ def _model(study: Study) -> list[Item]:
     reading = f"Each point is a patient. {outcome_reading(model)} {surface_reading(space)}"
     loadings = pd.DataFrame(atlas.loadings, model.fitted_.loading_names)
     ratios = model.hazard_ratios()
-    items = [
+    exhibits = [
         _figure("The latent space", Chart(flat_map(space, points, height=460), reading)),
         _figure("Variance explained", variance_explained(model.variance_explained_)),
         _figure("Hazard ratios of the dimensions", hazard_ratios(ratios.iloc[:q], model)),
@@ -81,38 +81,40 @@ def _model(study: Study) -> list[Item]:
     ]
     if len(ratios) > q:
         reading = f"{hazard_reading(model)} Numbers compare quartiles."
-        items.append(_table("Clinical covariates", tables.hazard_ratios(ratios.iloc[q:]), reading))
+        exhibits.append(
+            _table("Clinical covariates", tables.hazard_ratios(ratios.iloc[q:]), reading)
+        )
     for name, curve in model.fitted_.bent_effects().items():
-        items.append(_figure("An effect that bends", bent_effect(name, curve)))
+        exhibits.append(_figure("An effect that bends", bent_effect(name, curve)))
     if study.selection is not None:
         chart = reproducibility_curve(study.selection)
-        items.insert(
+        exhibits.insert(
             0, _figure("The evidence for each dimension", evidence_curves(study.selection))
         )
         if chart is not None:
-            items.insert(0, _figure("The number of dimensions", chart, study.selection.advice()))
-    return items
+            exhibits.insert(0, _figure("The number of dimensions", chart, study.selection.advice()))
+    return exhibits
 
 
-def _meaning(study: Study) -> list[Item]:
-    if (found := study.interpretation) is None:
+def _meaning(study: Study) -> list[Exhibit]:
+    if (interpretation := study.interpretation) is None:
         return []
-    pathways, subtypes, items = found.pathways, found.subtypes, []
+    pathways, subtypes, exhibits = interpretation.pathways, interpretation.subtypes, []
     if dots := enrichment.dot_plot(pathways.table):
         best = enrichment.sets_table(pathways.findings().groupby("dimension").head(3))
-        items += [_figure("Pathways", dots), _table("The best-supported gene sets", best)]
+        exhibits += [_figure("Pathways", dots), _table("The best-supported gene sets", best)]
     if len(pathways.matching):
         reading = f"Findings: {len(pathways.findings()):,} of {len(pathways.table):,} tests."
-        items.append(
+        exhibits.append(
             _table("Features matched to genes", enrichment.matching_table(pathways), reading)
         )
-    if len(found.confounders):
-        items.append(_figure("Confounders", confounding.heat_map(found.confounders)))
+    if len(interpretation.confounders):
+        exhibits.append(_figure("Confounders", confounding.heat_map(interpretation.confounders)))
     if len(subtypes.stability):
         reading = f"{subtypes.verdict()} {clusters.STABILITY_READING}"
-        items.append(_table("Subtypes", clusters.stability_table(subtypes), reading))
+        exhibits.append(_table("Subtypes", clusters.stability_table(subtypes), reading))
     if subtypes.names:
-        items += [
+        exhibits += [
             _figure("Survival by subtype", *clusters.survival(subtypes, study.outcome)),
             _table(
                 "The subtypes' patients", clusters.make_up(subtypes, study.cohort, study.outcome)
@@ -120,11 +122,11 @@ def _meaning(study: Study) -> list[Item]:
             _table("Their markers", clusters.markers_table(subtypes), clusters.MARKERS_READING),
         ]
         if dots := enrichment.dot_plot(subtypes.pathways, "subtype"):
-            items.append(_figure("Their pathways", dots))
-    return items
+            exhibits.append(_figure("Their pathways", dots))
+    return exhibits
 
 
-def _single_features(study: Study) -> list[Item]:
+def _single_features(study: Study) -> list[Exhibit]:
     if (scan := study.scan) is None:
         return []
     return [
@@ -133,33 +135,33 @@ def _single_features(study: Study) -> list[Item]:
     ]
 
 
-def _validation(study: Study, comparison: Comparison) -> list[Item]:
+def _validation(study: Study, comparison: Comparison) -> list[Exhibit]:
     outcome = study.outcome
     reading = "Means over folds, with 95% intervals. Higher is better, except for the Brier score."
-    items = [
+    exhibits = [
         _table("Scores on held-out patients", tables.scores(comparison), reading),
         _figure("Scores by fold", compared.fold_scores(comparison, "uno_c")),
     ]
     if has_rivals(comparison):
-        items.append(_figure("Paired differences", compared.differences(comparison, "uno_c")))
+        exhibits.append(_figure("Paired differences", compared.differences(comparison, "uno_c")))
     calibration = comparison.calibration
-    if len(calibration) and len(own := calibration[calibration["method"] == MODEL]):
-        items.append(_figure("Calibration", compared.calibration(own, outcome)))
+    if len(calibration) and len(of_model := calibration[calibration["method"] == MODEL]):
+        exhibits.append(_figure("Calibration", compared.calibration(of_model, outcome)))
     course = compared.over_time(comparison.over_time, "brier", MODEL, outcome)
-    items.append(_figure("Error over time", course))
+    exhibits.append(_figure("Error over time", course))
     if comparison.held_out["percentile"].notna().any():
         groups = held_out_groups(study.cohort, comparison, 2)
-        items.append(_figure("Risk groups", *risk_groups(*groups, outcome)))
+        exhibits.append(_figure("Risk groups", *risk_groups(*groups, outcome)))
     if len(comparison.checks):
-        items.append(_table("Checks", checks.check_rows(comparison.checks)))
+        exhibits.append(_table("Checks", checks.check_rows(comparison.checks)))
     if len(comparison.residuals):
-        items.append(_figure("Proportional hazards", checks.residuals(comparison, outcome)))
+        exhibits.append(_figure("Proportional hazards", checks.residuals(comparison, outcome)))
     if len(comparison.decision_curves):
-        items.append(_figure("Decision curves", checks.decision_curves(comparison, outcome)))
+        exhibits.append(_figure("Decision curves", checks.decision_curves(comparison, outcome)))
     if study.without_each_view is not None:
         chart = compared.view_contributions(study.without_each_view, "uno_c")
-        items.append(_figure("What each view adds", chart))
-    return items
+        exhibits.append(_figure("What each view adds", chart))
+    return exhibits
 
 
 def _record(study: Study) -> dict[str, str]:
@@ -179,7 +181,7 @@ def _record(study: Study) -> dict[str, str]:
 
 
 def report(study: Study) -> str:
-    comparison, said = study.comparison, statements(study)
+    comparison, summary = study.comparison, statements(study)
     notes = {"Data and fit": prose.without_ids(study, [*study.cohort.notes, *study.model.notes_])}
     others = {
         "Search for dimensions": study.selection,
@@ -188,15 +190,19 @@ def report(study: Study) -> str:
         "Subtypes": study.interpretation and study.interpretation.subtypes,
         "Single features": study.scan,
     }
-    notes |= {title: prose.without_ids(study, part.notes) for title, part in others.items() if part}
+    notes |= {
+        title: prose.without_ids(study, result.notes) for title, result in others.items() if result
+    }
     environment = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )
     return environment.get_template("template.html").render(
         name=study.cohort.name,
         written=f"{datetime.now(UTC):%Y-%m-%d}",
-        findings={own.topic: own.text for own in said if own.topic != DISTRUST},
-        doubts=[own.text for own in said if own.topic == DISTRUST],
+        findings={
+            statement.topic: statement.text for statement in summary if statement.topic != DISTRUST
+        },
+        doubts=[statement.text for statement in summary if statement.topic == DISTRUST],
         methods=prose.methods(study),
         flow=prose.flow(study),
         patients=_patients(study),
@@ -204,7 +210,7 @@ def report(study: Study) -> str:
         meaning=[*_meaning(study), *_single_features(study)],
         validation=_validation(study, comparison) if comparison else [],
         limitations=[
-            text for text in prose.limitations(study) if text not in {s.text for s in said}
+            text for text in prose.limitations(study) if text not in {s.text for s in summary}
         ],
         notes=notes,
         record=_record(study),

@@ -129,7 +129,7 @@ def _extended_hazard(model: GPLVMWPHM) -> str:
 
 
 def _design(study: Study) -> str:
-    """Entry times, causes, strata and adjustment, where there are any."""
+    """Describe entry times, causes, strata and adjustment, where there are any."""
     model, outcome, text = study.model, study.outcome, ""
     if outcome.has_delayed_entry:
         text += "Patients were at risk only from their entry (left truncation). "
@@ -231,7 +231,7 @@ def methods(study: Study) -> list[str]:
 
 
 def flow(study: Study) -> list[tuple[str, list[str]]]:
-    """The patient flow: each stage, and who was excluded on the way to it."""
+    """Return the patient flow: each stage, and who was excluded on the way to it."""
     y, fitted, known = study.outcome.recorded, study.fitted, study.known
     events, complete = int(y["event"][fitted].sum()), int((known > 0).all(axis=1)[fitted].sum())
     at_import = [
@@ -256,7 +256,7 @@ def flow(study: Study) -> list[tuple[str, list[str]]]:
 
 
 def limitations(study: Study) -> list[str]:
-    """The summary's doubts, and then the rest."""
+    """Return the summary's doubts, and then the other limitations."""
     model, unit = study.model, study.cohort.time_unit
     checks = study.comparison.checks if study.comparison else pd.DataFrame()
     tested = "net_benefit" in checks.index
@@ -267,7 +267,7 @@ def limitations(study: Study) -> list[str]:
         "The published variant's curves carry no uncertainty.": model.variant == "published",
     }
     return [
-        *(own.text for own in statements(study) if own.topic == DISTRUST),
+        *(statement.text for statement in statements(study) if statement.topic == DISTRUST),
         *(text for text, applies in particular.items() if applies),
         "This report holds no external validation. Cross-validation does not show how the model "
         "fares in other hospitals, periods or assays, and flatters the best of several tries.",

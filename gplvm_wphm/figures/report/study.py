@@ -49,5 +49,5 @@ class Study:
 
     @cached_property
     def fitted(self) -> np.ndarray:
-        """Who has a value in any feature that the model uses."""
+        """A mask of the rows that have a value in any feature that the model uses."""
         return self.cohort.X.notna().to_numpy()[:, self.atlas.used].any(axis=1)

@@ -24,7 +24,9 @@ from ..theme import p_label
 from .study import Study
 
 DISTRUST = "What to distrust"
-_FEW_EVENTS, _NAMED = 100, 3
+# A judgement, after the usual rule of thumb that validating a model takes a hundred events.
+_FEW_EVENTS = 100
+_NAMED = 3  # features, each way
 
 
 class Statement(NamedTuple):
@@ -39,7 +41,7 @@ def joined(items: Iterable[str]) -> str:
 
 
 def without_ids(study: Study, notes: Iterable[str]) -> list[str]:
-    """The notes without patients' ids, which they give in brackets or in quotes."""
+    """Return the notes without patients' ids, which they give in brackets or in quotes."""
     ids, cleaned = set(map(str, study.cohort.X.index)), []
     for note in notes:
         if re.search(r"\b(patient|row|id|sample)s?\b", note):
@@ -49,8 +51,8 @@ def without_ids(study: Study, notes: Iterable[str]) -> list[str]:
 
 
 def statements(study: Study) -> list[Statement]:
-    """The findings, led by the difference from the strongest comparator; then the doubts."""
-    found = [
+    """Return the findings, led by the difference from the strongest comparator; then the doubts."""
+    findings = [
         Statement("Prediction", _prediction(study.comparison), "/compare"),
         Statement("Event", _event(study), "/"),
         Statement("Added value", _added_value(study), "/compare"),
@@ -58,9 +60,9 @@ def statements(study: Study) -> list[Statement]:
         Statement("Dimension 1", _first_dimension(study), "/pathways"),
     ]
     if study.interpretation is not None:
-        found.append(Statement("Subtypes", study.interpretation.subtypes.verdict(), "/subtypes"))
+        findings.append(Statement("Subtypes", study.interpretation.subtypes.verdict(), "/subtypes"))
     doubts = [Statement(DISTRUST, text, page) for text, page in _doubts(study)]
-    return [statement for statement in found if statement.text] + doubts
+    return [statement for statement in findings if statement.text] + doubts
 
 
 def has_rivals(comparison: Comparison) -> bool:
@@ -74,7 +76,7 @@ def _prediction(comparison: Comparison | None) -> str:
 
 
 def _event(study: Study) -> str:
-    """Empty unless events have several causes."""
+    """Say which cause is analysed. Return "" unless events have several causes."""
     if not study.outcome.events_by_cause:
         return ""
     if study.outcome.cause is None:
@@ -83,14 +85,14 @@ def _event(study: Study) -> str:
 
 
 def _added_value(study: Study) -> str:
-    """Whether the omics say more than the covariates, and whether that makes for better ranks."""
-    value, said = study.model.fitted_.omics_value, []
+    """Say whether the omics tell more than the covariates, and whether that improves the ranks."""
+    value, sentences = study.model.fitted_.omics_value, []
     if study.cohort.views == [CLINICAL]:
         return ""
     if CLINICAL not in study.cohort.views:
         return "With no clinical covariates, it is not known whether the omics add to them."
     if value is not None and np.isfinite(value.p_added):
-        said.append(
+        sentences.append(
             f"There is {'' if value.adds_to_covariates else 'no clear '}evidence that the omics "
             f"say more about the outcome than the clinical covariates do "
             f"({p_label(value.p_added)})."
@@ -98,16 +100,16 @@ def _added_value(study: Study) -> str:
     differences = study.comparison.differences() if study.comparison else None
     if differences is not None and "clinical_cox" in differences.dropna(subset="lower").index:
         gain, lower, upper = differences.loc["clinical_cox", ["difference", "lower", "upper"]]
-        said.append(
+        sentences.append(
             f"Against a Cox model of the covariates alone, Uno's C changes by {gain:+z.3f} (95% "
             f"interval {lower:+.3f} to {upper:+.3f}), which "
             f"{'could be noise' if lower <= 0 <= upper else 'is more than noise would explain'}."
         )
-    return " ".join(said) or "Whether the omics add to the clinical covariates was not tested."
+    return " ".join(sentences) or "Whether the omics add to the clinical covariates was not tested."
 
 
 def _search(study: Study) -> Selection | None:
-    """The one that chose this model's dimensions, unless they were set."""
+    """Return the search that chose this model's dimensions, or None if they were set."""
     model = study.model
     if model.selection_["n_latent"].nunique() < 2:
         return None
@@ -131,8 +133,8 @@ def _first_dimension(study: Study) -> str:
         return " ".join(value.sentences()[:2])
     loadings, names = study.atlas.loadings[:, 0], study.model.fitted_.loading_names
     ways, notable = [], np.abs(loadings).max() / 2
-    for verb, own in (("rises", loadings), ("falls", -loadings)):
-        if top := [i for i in np.argsort(-own, kind="stable")[:_NAMED] if own[i] >= notable]:
+    for verb, signed in (("rises", loadings), ("falls", -loadings)):
+        if top := [i for i in np.argsort(-signed, kind="stable")[:_NAMED] if signed[i] >= notable]:
             ways.append(f"{verb} with {joined(feature_label(*names[i]) for i in top)}")
     source = "covariates" if study.cohort.views == [CLINICAL] else "omics"
     text = f"It is the risk that the {source} carry, and higher is worse. "
@@ -158,7 +160,7 @@ def _first_dimension(study: Study) -> str:
 
 
 def _doubts(study: Study) -> Iterator[tuple[str, str]]:
-    """The gravest first."""
+    """Yield each reason for distrust with the page that shows it, the gravest first."""
     model, comparison = study.model, study.comparison
     warnings = without_ids(study, study.warnings)
     if not model.converged_ and not any("converge" in warning for warning in warnings):

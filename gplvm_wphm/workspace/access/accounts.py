@@ -48,10 +48,10 @@ class Accounts:
         return self._path.exists()
 
     def all(self) -> dict[str, Account]:
-        """Every account by name, removed ones included."""
+        """Return every account by name, removed ones included."""
         record = read_record(self._path, FORMAT_VERSION, accounts=list) or {"accounts": []}
         try:
-            return {own["name"]: Account(**own) for own in record["accounts"]}
+            return {account["name"]: Account(**account) for account in record["accounts"]}
         except (KeyError, TypeError) as error:
             raise InputError(f"{self._path} is damaged. Restore it from a backup.") from error
 
@@ -91,7 +91,10 @@ class Accounts:
             self._put(self.get(name).name, None, removed=True)
 
     def verify(self, name: str, password: str) -> Account | None:
-        """As slow for an unknown name as for a known one, so that it gives no names away."""
+        """Return the account if the password is right, or else None.
+
+        It is as slow for an unknown name as for a known one, so that it gives no names away.
+        """
         account = self.find(name)
         hashed = account.password if account else None
         try:

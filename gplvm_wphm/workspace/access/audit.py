@@ -12,8 +12,8 @@ FORMAT_VERSION = 1
 
 def record(root: Path, user: str | None, action: str, **about: str) -> None:
     time = datetime.now(UTC).isoformat(timespec="seconds")
-    entry = {"version": FORMAT_VERSION, "time": time, "user": user, "action": action} | about
-    line = json.dumps(entry)
+    logged = {"version": FORMAT_VERSION, "time": time, "user": user, "action": action} | about
+    line = json.dumps(logged)
     try:
         with open(root / FILE, "a+b", opener=_privately) as log:
             log.seek(max(log.tell() - 1, 0))

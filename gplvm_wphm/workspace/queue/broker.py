@@ -23,13 +23,16 @@ _SECONDS_TO_ANSWER = 3
 
 
 def _verifying(url: str) -> str:
-    """The URL with TLS checks on unless it turns them off. By itself, Celery checks nothing."""
-    parts = urlsplit(url)
-    options = dict(parse_qsl(parts.query))
-    if parts.scheme != "rediss" or options.get("ssl_cert_reqs") in ("none", "CERT_NONE"):
+    """Return the URL with TLS checks on unless it turns them off.
+
+    By itself, Celery checks nothing.
+    """
+    address = urlsplit(url)
+    options = dict(parse_qsl(address.query))
+    if address.scheme != "rediss" or options.get("ssl_cert_reqs") in ("none", "CERT_NONE"):
         return url
     options = {"ssl_check_hostname": "true"} | options | {"ssl_cert_reqs": "required"}
-    return parts._replace(query=urlencode(options)).geturl()
+    return address._replace(query=urlencode(options)).geturl()
 
 
 @cache
@@ -47,7 +50,7 @@ def _app(url: str) -> Celery:
 
 
 def call_for_a_worker(workspace: Workspace, url: str, wanted: bool) -> str:
-    """Send a message if one is `wanted` and none is waiting. Returns what is wrong, if anything."""
+    """Send a message if one is `wanted` and none is waiting. Return what is wrong, if anything."""
     patience = dict.fromkeys(("socket_timeout", "socket_connect_timeout"), _SECONDS_TO_ANSWER)
     try:
         with _app(url).connection_for_write(transport_options=patience) as connection:

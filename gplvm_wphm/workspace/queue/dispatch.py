@@ -36,7 +36,7 @@ def wake(workspace: Workspace) -> None:
 
 
 def trouble(workspace: Workspace) -> str:
-    """Why queued work cannot start; empty if it can."""
+    """Return why queued work cannot start; empty if it can."""
     return Jobs(workspace).trouble()
 
 
@@ -51,23 +51,26 @@ class _Dispatcher:
         ticks = 0
         while self._workspace.root.exists():
             try:
-                found = self._tick(chores=ticks % _TICKS_BETWEEN_CHORES == 0)
+                obstacle = self._tick(chores=ticks % _TICKS_BETWEEN_CHORES == 0)
             except Exception as error:
-                found = (
+                obstacle = (
                     f"Waiting, because work cannot be started ({type(error).__name__}). See the "
                     "server's log."
                 )
-                if found != self._jobs.trouble():
+                if obstacle != self._jobs.trouble():
                     logging.getLogger(__name__).exception("work cannot be started")
-            if found is not None and found != self._jobs.trouble():
+            if obstacle is not None and obstacle != self._jobs.trouble():
                 with suppress(OSError):
-                    self._jobs.trouble_file.write_text(found)
+                    self._jobs.trouble_file.write_text(obstacle)
             ticks += 1
             self.woken.wait(_TICK_SECONDS)
             self.woken.clear()
 
     def _tick(self, chores: bool) -> str | None:
-        """Start workers if any are needed. Returns what stops work, or None if not checked."""
+        """Start workers if any are needed.
+
+        Return what stops work, or None if that was not checked.
+        """
         if chores:
             self._jobs.forget_old()
         if self._config.broker:
@@ -91,5 +94,5 @@ class _Dispatcher:
         return "Waiting, because workers stop as they start. See the server's log." * failing
 
     def _work(self) -> int:
-        """How many jobs could use a worker."""
+        """Return how many jobs could use a worker."""
         return len(self._jobs.waiting() or needing_help(self._workspace))

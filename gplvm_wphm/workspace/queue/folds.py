@@ -28,7 +28,7 @@ def _claim(job: Job, position: int) -> Path:
 
 
 def wants_help(job: Job, results: Results) -> bool:
-    """Whether a fold is free for another worker. A job gets one helper a fold at most."""
+    """Return whether a fold is free for another worker. A job gets one helper a fold at most."""
     asked = job.read("folds")
     if "names" not in asked or job.count("helper-*") >= asked["stop"]:
         return False
@@ -52,13 +52,13 @@ class Folds:
         self._time_left = TimeLeft(None if plan.automatic else len(plan.splits))
 
     def lead(self, progress: Progress) -> None:
-        """See the job through, and keep its result."""
+        """Do the cross-validation, with whatever help comes, and store its result."""
         self._analysis.cross_validate(self._task, self._plan, self._ask, progress, self._expect)
         if self._keeps_models:
             self._kept.forget_models()  # its result has them now
 
     def help(self) -> None:
-        """Do what is free of the folds that the leader has asked for."""
+        """Do those of the leader's folds that no other worker has claimed."""
         asked = self._job.read("folds")
         for split in self._plan.splits[asked["start"] : asked["stop"]]:
             self._work(split, silent, 0.0)
@@ -67,7 +67,9 @@ class Folds:
         self._time_left.n_splits = repeats * self._plan.splits[-1].at[1]
 
     def _ask(self, splits: list[Split], progress: Progress) -> Iterator[FoldResult]:
-        """Offer these folds to helpers and give their results, taking over from any that dies."""
+        """Offer folds to helpers, do the rest and any whose helper dies, and return all their
+        results.
+        """
         start, stop = splits[0].position, splits[-1].position + 1
         left = [split for split in splits if not self._is_finished(split)]
         self._time_left.begin(stop - len(left))
@@ -86,7 +88,7 @@ class Folds:
                 report(0.0, f"{split.name}: with another worker")
                 self._work(split, report, _UNTIL_FREE)
         report(1.0, "Scoring the folds")
-        return (self._kept.read(own.position, self._plan, self._keeps_models) for own in splits)
+        return (self._kept.read(split.position, self._plan, self._keeps_models) for split in splits)
 
     def _has(self, split: Split, method: str) -> bool:
         return self._kept.has(split.position, self._names[method], self._keeps_models)
@@ -109,10 +111,10 @@ class Folds:
         outcome = attempt(fold, method, progress)
         details = fold.details if method == MODEL else {}
         if (model := details.pop("model", None)) is not None and self._serves_held_out(split):
-            details["model"] = self._analysis.fold_parts(self._plan.order[split.test], model)
+            details["model"] = self._analysis.fold_sections(self._plan.order[split.test], model)
         self._kept.keep(split.position, self._names[method], outcome, details)
 
     def _serves_held_out(self, split: Split) -> bool:
-        """Whether the fold's model is wanted by HELD_OUT, now or if it is asked for later."""
+        """Return whether HELD_OUT wants the fold's model, now or if it is asked for later."""
         alike = self._keeps_models or self._analysis.settings.horizon is None
         return alike and split.at[0] == 1 and not self._analysis.has(HELD_OUT)

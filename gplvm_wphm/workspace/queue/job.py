@@ -37,13 +37,13 @@ class Status:
 @contextmanager
 def if_free(lock: Path, patience: float = 0.0) -> Iterator[bool]:
     """Hold the lock unless another process does. The system frees a dead process's locks."""
-    own = FileLock(lock)
+    file_lock = FileLock(lock)
     with suppress(Timeout):
-        own.acquire(timeout=patience, poll_interval=0.01)
+        file_lock.acquire(timeout=patience, poll_interval=0.01)
     try:
-        yield own.is_locked
+        yield file_lock.is_locked
     finally:
-        own.release()
+        file_lock.release()
 
 
 def is_held(lock: Path) -> bool:
@@ -79,12 +79,12 @@ class Job:
             return 0
 
     def wish_of(self, user: str | None) -> Path:
-        """A flag that says that this user wants the job done."""
+        """Return the path of the flag that says that this user wants the job done."""
         return self.folder / f"wanted-{quote(user or '', safe='')}"
 
     @property
     def cancelled(self) -> bool:
-        """Whether nobody wants it any more. Cancelling deletes a flag, so it needs no disk."""
+        """Whether nobody wants the job any more. Cancelling deletes a flag, so it needs no disk."""
         return not self.count("wanted-*")
 
     def read(self, name: str) -> dict[str, Any]:
@@ -106,12 +106,12 @@ class Job:
             patiently((self.folder / "status.json").replace, self.folder / "disk-full")
 
     def _reported(self) -> Status:
-        if said := self.read("status"):
-            return Status(**said)
+        if reported := self.read("status"):
+            return Status(**reported)
         return Status("failed", message=_FULL) if self.has("disk-full") else Status("absent")
 
     def status(self) -> Status:
-        """What was last reported, unless the job was cancelled or its worker is gone."""
+        """Return the status last reported, unless the job was cancelled or its worker is gone."""
         status = self._reported()
         if status.active and self.cancelled:
             return Status("cancelled")
@@ -120,7 +120,10 @@ class Job:
         return self.unattended()
 
     def unattended(self) -> Status:
-        """The status if no worker holds the job: one that says it is running was interrupted."""
+        """Return the status of a job that no worker holds.
+
+        If it says that it is running, it was interrupted.
+        """
         status = self._reported()
         if status.state != "running":
             return status

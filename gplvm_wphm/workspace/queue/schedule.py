@@ -31,22 +31,22 @@ class Jobs:
         self._results, self.trouble_file = Results(workspace), workspace.jobs / "trouble.txt"
 
     def all(self, key: str = "") -> list[Job]:
-        """Every job, or those for one result, in the order in which they are served."""
+        """Return every job, or those for one result, in the order in which they are served."""
         names = sorted(path.name for path in self._folder.glob(f"*{key}"))
         return [Job(self._folder / name) for name in names if _ID.fullmatch(name)]
 
     def waiting(self) -> list[Job]:
-        """The jobs that a worker could start now."""
+        """Return the jobs that a worker could start now."""
         queued = [job for job in self.all() if job.status().state == "queued"]
         return [job for job in queued if not self._is_held_up(job)]
 
     def _is_held_up(self, job: Job) -> bool:
-        """Whether the result that it starts from is still on its way."""
+        """Return whether the result that a job starts from is still on its way."""
         needed = job.read("request").get("after", "")
         return bool(needed) and any(other.status().active for other in self.all(needed))
 
     def trouble(self) -> str:
-        """What the dispatcher last found to be stopping work from starting."""
+        """Return what the dispatcher last found to be stopping work from starting."""
         try:
             return self.trouble_file.read_text()
         except OSError:
@@ -56,7 +56,7 @@ class Jobs:
         return self.statuses({key: key})[key]
 
     def statuses(self, keys: Mapping[str, str]) -> dict[str, Status]:
-        """Of each named key, from one listing of the queue."""
+        """Return the status of each named key, from one listing of the queue."""
         jobs = self.all()
         latest = {job.key: job for job in sorted(jobs, key=lambda job: job.folder.name[13:])}
         waiting = cache(lambda: [job.folder.name for job in jobs if job.has("waiting")])
@@ -99,9 +99,11 @@ class Jobs:
                     return None
             if key in self._results:
                 return None
-            own = [job.turn for job in active if job.wish_of(user).exists()]
-            _check_room(len(own), len(active), config)
-            turn = own[-1] + 1 if own else min((job.turn for job in active), default=0)
+            users_turns = [job.turn for job in active if job.wish_of(user).exists()]
+            _check_room(len(users_turns), len(active), config)
+            turn = (
+                users_turns[-1] + 1 if users_turns else min((job.turn for job in active), default=0)
+            )
             job = Job(self._folder / f"{turn:012d}-{time.time_ns():020d}-{key}")
             job.folder.mkdir()
             settings = asdict(analysis.settings)
@@ -141,11 +143,12 @@ class Jobs:
                 delete(job.folder)
 
     def follow(self, cohort: str, new_id: str) -> None:
+        """Point the jobs of a cohort at its new id."""
         for job in self.all():
             request = job.read("request")
-            for part in ("settings", "second"):
-                if request.get(part, {}).get("cohort") == cohort:
-                    request[part]["cohort"] = new_id
+            for field in ("settings", "second"):
+                if request.get(field, {}).get("cohort") == cohort:
+                    request[field]["cohort"] = new_id
                     job.write("request", request)
 
     def forget_old(self) -> None:
@@ -156,11 +159,11 @@ class Jobs:
                     shutil.rmtree(job.folder)
 
 
-def _check_room(own: int, everyones: int, config: Config) -> None:
-    if own >= config.queue_limit_each:
+def _check_room(users_jobs: int, all_jobs: int, config: Config) -> None:
+    if users_jobs >= config.queue_limit_each:
         raise InputError(
-            f"You have {own} jobs waiting or running, which is the limit. Let some finish, or "
-            "cancel some; then ask for the rest."
+            f"You have {users_jobs} jobs waiting or running, which is the limit. Let some "
+            "finish, or cancel some; then ask for the rest."
         )
-    if everyones >= config.queue_limit:
-        raise InputError(f"The queue is full, with {everyones} jobs. Try again when it is shorter.")
+    if all_jobs >= config.queue_limit:
+        raise InputError(f"The queue is full, with {all_jobs} jobs. Try again when it is shorter.")

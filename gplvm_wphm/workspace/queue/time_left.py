@@ -5,20 +5,25 @@ import time
 
 
 class TimeLeft:
-    """It goes by the clock, so it allows for helpers and for a busy machine."""
+    """An estimate from the clock, which so allows for helpers and for a busy machine."""
 
     def __init__(self, n_splits: int | None) -> None:
-        """`n_splits` is None while the number of automatic repeats is unknown."""
+        """Expect `n_splits` folds in all, or None while the number of repeats is unknown."""
         self.n_splits, self._forecast = n_splits, n_splits is None
         self._each: float | None = None  # seconds for a fold
         self._first = self._last = 0.0, 0  # a time, and how many folds were finished then
 
     def begin(self, done: int) -> None:
-        """Time afresh from here, as folds that were finished before say nothing of the pace."""
+        """Start timing afresh, as the `done` folds that were finished before say nothing of the
+        pace.
+        """
         self._first = self._last = time.monotonic(), done
 
     def in_words(self, done: int, end_of_repeat: int) -> str:
-        """With `done` folds finished by now. Empty until one has been timed."""
+        """Say how long is left, with `done` folds finished by now.
+
+        Return "" until one has been timed.
+        """
         now = time.monotonic()
         if done > self._last[1]:
             self._each, self._last = (now - self._first[0]) / (done - self._first[1]), (now, done)

@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 def slots(workspace: Workspace, config: Config) -> list[Path]:
-    """The locks that bound this machine's work."""
+    """Return the locks that bound this machine's work."""
     return [workspace.jobs / f"slot-{socket.gethostname()}-{n}.lock" for n in range(config.slots)]
 
 
@@ -69,7 +69,10 @@ def work_politely(root: str) -> None:
 
 
 def work(root: str) -> bool:
-    """Do the job whose turn it is, or else help with the folds of another. False if neither."""
+    """Do the job whose turn it is, or else help with another's folds.
+
+    Return whether there was work.
+    """
     workspace = Workspace(root)
     # Each result has the warnings in its notes. A second thread would take another slot's core.
     with collected_warnings(), one_thread():
@@ -97,7 +100,9 @@ def _running(workspace: Workspace) -> list[Job]:
 
 
 def needing_help(workspace: Workspace) -> list[Job]:
-    """The running cross-validations that have a free fold: first repeats, then the least helped."""
+    """Return the running cross-validations that have a free fold: first repeats, then the least
+    helped.
+    """
     wanting = [job for job in _running(workspace) if wants_help(job, Results(workspace))]
     return sorted(
         wanting, key=lambda job: (not job.read("folds").get("first"), job.count("helper-*"))
@@ -105,7 +110,7 @@ def needing_help(workspace: Workspace) -> list[Job]:
 
 
 def _goes_before(running: Job, waiting: Job) -> bool:
-    """Whether helping the one comes before starting the other.
+    """Return whether a free worker should help the running job before it starts the waiting one.
 
     Only a first repeat does, and only before the later tasks of its own analysis.
     """

@@ -13,42 +13,48 @@ from .results import read_encoded, read_whole, writing
 
 
 def name_of(method: str, plan: Plan) -> str:
-    """What tells one fold's results apart, given that the folder has fixed the other settings."""
+    """Return the name of a method's files.
+
+    The folder has fixed all the settings but the times scored.
+    """
     return hashlib.sha256(method.encode() + plan.times.tobytes()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
 class FoldResults:
     shared: Path
-    own: Path  # the job's folder. Failures stay there, so that no later job inherits one.
+    job_folder: Path  # Failures stay there, so that no later job inherits one.
 
     def lock(self, position: int, name: str) -> Path:
         return self.shared / f"{position}-{name}.lock"
 
     def _places(self, position: int, name: str) -> tuple[Path, Path, Path]:
-        """Of the prediction, the failure and the fitted model."""
+        """Return the paths of a fold's prediction, its failure and its fitted model."""
         file = f"{position}-{name}.zip"
-        return self.shared / file, self.own / file, self.shared / f"model-{file}"
+        return self.shared / file, self.job_folder / file, self.shared / f"model-{file}"
 
     def has(self, position: int, name: str, with_model: bool = False) -> bool:
         prediction, failure, model = self._places(position, name)
         return (prediction.exists() and (not with_model or model.exists())) or failure.exists()
 
     def keep(self, position: int, name: str, outcome: Outcome, details: dict[str, Any]) -> None:
-        """`details` are of the main model's fit, if any. Their "model" is a dict of parts."""
-        (found, warned), (prediction, failure, model) = outcome, self._places(position, name)
-        if isinstance(found, str):
+        """Store a method's result on a fold.
+
+        `details` are of the main model's fit, if any, and their "model" is a dict of sections.
+        """
+        (predicted, warned), (prediction, failure, model) = outcome, self._places(position, name)
+        if isinstance(predicted, str):
             with writing(failure) as keep:
-                keep("about", {"failure": found, "warned": warned, "details": {}})
+                keep("about", {"failure": predicted, "warned": warned, "details": {}})
             return
         plain = dict(details)
         if "model" in plain:
             with writing(model) as keep:
-                for part, result in plain.pop("model").items():
-                    keep(part, result)
+                for section, result in plain.pop("model").items():
+                    keep(section, result)
         with writing(prediction) as keep:
-            keep("risk", found.risk)
-            keep("survival", found.survival)
+            keep("risk", predicted.risk)
+            keep("survival", predicted.survival)
             if "percentile" in plain:
                 keep("percentile", plain.pop("percentile"))
             keep("about", {"failure": None, "warned": warned, "details": plain})
@@ -57,12 +63,12 @@ class FoldResults:
         result = FoldResult({}, {})
         for method in plan.methods:
             prediction, failure, model = self._places(position, name_of(method, plan))
-            parts = read_whole(failure if failure.exists() else prediction)
-            about = parts["about"]
-            found = about["failure"] or Prediction(parts["risk"], parts["survival"])
-            result.outcomes[method] = found, about["warned"]
+            sections = read_whole(failure if failure.exists() else prediction)
+            about = sections["about"]
+            predicted = about["failure"] or Prediction(sections["risk"], sections["survival"])
+            result.outcomes[method] = predicted, about["warned"]
             if method == MODEL and about["details"]:
-                result.details.update(about["details"], percentile=parts["percentile"])
+                result.details.update(about["details"], percentile=sections["percentile"])
                 if with_model:
                     result.details["model"] = read_encoded(model)
         return result

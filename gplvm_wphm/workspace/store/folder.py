@@ -39,11 +39,11 @@ class Workspace:
         self.cohorts, self.imports = self._home / "cohorts", self._home / "imports"
         marker = self.root / "workspace.json"
         try:
-            found = read_record(marker, FORMAT_VERSION)
+            record = read_record(marker, FORMAT_VERSION)
             for folder in (self.root, self._home, self.cohorts, self.jobs, self.cache):
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             make_private(self.cache)  # diskcache unpickles what it finds there
-            if found is None or found["version"] < FORMAT_VERSION:  # version 2 only adds files
+            if record is None or record["version"] < FORMAT_VERSION:  # version 2 only adds files
                 write_record(marker, FORMAT_VERSION)
         except OSError as error:
             raise InputError(
@@ -70,7 +70,7 @@ class Workspace:
             audit.record(self.root, self.user, action, **about)
 
     def cohort_labels(self) -> dict[str, str]:
-        """The id of each cohort that the user may see, and the name to show."""
+        """Return the id of each cohort that the user may see, and the name to show."""
         labels = {name: f"{name} (example)" for name in EXAMPLES}
         labels |= {self.id_of(name): name for name in self.own_cohorts()}
         for owner in self._people() if self.user else ():
@@ -85,12 +85,14 @@ class Workspace:
 
     @staticmethod
     def owner_of(cohort_id: str) -> str | None:
-        """The account that owns a cohort; None for an example or on a server with no sign-in."""
+        """Return the account that owns a cohort; None for an example or on a server with no
+        sign-in.
+        """
         owner, slash, _ = cohort_id.removeprefix(_OWN).partition("/")
         return owner if slash else None
 
     def folder_at(self, cohort_id: str) -> Path | None:
-        """The folder of any cohort that the user may see; None for an example."""
+        """Return the folder of any cohort that the user may see; None for an example."""
         if cohort_id in EXAMPLES:
             return None
         if cohort_id not in self.cohort_labels():  # the same words whether or not it exists
@@ -102,20 +104,20 @@ class Workspace:
         return self._home_of(self.owner_of(cohort_id)) / "cohorts" / name
 
     def id_of(self, name: str) -> str:
-        """The id of one of the user's own cohorts."""
+        """Return the id of one of the user's own cohorts."""
         return _OWN + name if self.user is None else f"{_OWN}{self.user}/{name}"
 
     def own_cohorts(self) -> list[str]:
         return sorted(p.name for p in self.cohorts.iterdir() if p.is_dir() and p.name[0] != ".")
 
     def folder_of(self, name: str) -> Path:
-        """The folder of one of the user's own cohorts, the only ones that they may change."""
+        """Return the folder of one of the user's cohorts, the only ones that they may change."""
         if name not in self.own_cohorts():
             raise InputError(f"There is no cohort called '{name}'. Reload the page.")
         return self.cohorts / name
 
     def shared_cohorts(self) -> list[str]:
-        """Those of the user's own that everyone with an account may see."""
+        """Return the user's cohorts that everyone with an account may see."""
         return sharing.shared(self._home)
 
     def share(self, name: str, shared: bool = True) -> None:
@@ -170,7 +172,7 @@ class Workspace:
             sharing.prune(self._home)
 
     def hidden_by_sign_in(self) -> str:
-        """What to say of the cohorts in the workspace's own `cohorts/`; empty if there are none."""
+        """Say which cohorts sign-in hides for want of an owner, or return "" if there are none."""
         names = Workspace(self.root).own_cohorts()
         remedy = "Give each to an account with: gplvm-wphm users give NAME COHORT"
         return f"Hidden, as they have no owner: {some(names)}. {remedy}" if names else ""

@@ -33,11 +33,15 @@ class GmtFiles:
             return None
         return read_record(self._folder / f"{gmt_id}.json", FORMAT_VERSION, name=str, users=list)
 
-    def own(self) -> dict[str, str]:
-        """The id and name of each file that the user added."""
+    def added(self) -> dict[str, str]:
+        """Return the id and name of each file that the user added."""
         records = {path.stem: self._record(path.stem) for path in self._folder.glob("*.json")}
         user = self._workspace.user
-        names = {key: own["name"] for key, own in records.items() if own and user in own["users"]}
+        names = {
+            key: record["name"]
+            for key, record in records.items()
+            if record and user in record["users"]
+        }
         return dict(sorted(names.items(), key=lambda pair: pair[1]))
 
     def name(self, gmt_id: str | None) -> str:
@@ -47,7 +51,7 @@ class GmtFiles:
         return record["name"] if record else "a removed file"
 
     def read(self, gmt_id: str | None) -> GeneSets | None:
-        """None stands for the built-in sets."""
+        """Parse a user's file of gene sets. An id of None, for the built-in sets, gives None."""
         if gmt_id is None:
             return None
         if (record := self._record(gmt_id)) is None:
@@ -68,8 +72,8 @@ class GmtFiles:
         return gmt_id
 
     def remove(self, gmt_id: str) -> None:
-        """Take it off the user's list, and delete it if it is on no other. Results are kept."""
-        if gmt_id not in self.own():
+        """Take a file off the user's list, and delete it if it is on no other. Results are kept."""
+        if gmt_id not in self.added():
             raise InputError("Only the person who added a file of gene sets can remove it.")
         with FileLock(self._folder / ".lock"):
             record, path = self._record(gmt_id) or {"users": []}, self._folder / f"{gmt_id}.json"

@@ -24,7 +24,7 @@ def make_private(path: Path) -> None:
 
 
 def secret(path: Path) -> str:
-    """The secret kept in this file, which is made if need be."""
+    """Return the secret kept in this file, which is made if need be."""
     if not path.exists():
         with FileLock(path.with_name(".secrets.lock")):
             if not path.exists():

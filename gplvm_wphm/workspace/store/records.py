@@ -9,7 +9,7 @@ from ...files import patiently, replacing
 
 
 def read_record(path: Path, version: int, **kinds: type) -> dict[str, Any] | None:
-    """The record, or None if there is no file. `kinds` gives each required field's type."""
+    """Return the record, or None if there is no file. `kinds` gives each required field's type."""
     try:
         record = json.loads(patiently(path.read_bytes))
         newer = record["version"] > version

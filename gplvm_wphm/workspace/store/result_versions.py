@@ -1,6 +1,6 @@
-"""The steps that bring the parts of an earlier result up to the current format.
+"""The steps that bring the sections of an earlier result up to the current format.
 
-A step takes a part's kind (its class, such as "Atlas" or "dict") and its fields as plain
+A step takes a section's kind (its class, such as "Atlas" or "dict") and its fields as plain
 arrays, tables and numbers, never our classes, and returns the fields of the next version. A model
 inside a result is a model file, which has its own migrations.
 """
@@ -12,18 +12,18 @@ Fields = dict[str, Any]
 
 
 def _from_version_1(kind: str, fields: Fields) -> Fields:
-    """Version 2 records the libraries that computed a result; version 1 did not."""
+    """Add the libraries that computed a result, which version 1 did not record."""
     if kind == "dict" and "version" in fields:
         return fields | {"libraries": {}}
     return fields
 
 
 def _from_version_2(kind: str, fields: Fields) -> Fields:
-    """Version 3 adds the kind Validation, and a Comparison's `pending` methods."""
+    """Add a Comparison's `pending` methods. Version 3 also adds the kind Validation."""
     return fields | {"pending": []} if kind == "Comparison" else fields
 
 
-# Step i takes a part of version i + 1 to version i + 2.
+# Step i takes a section of version i + 1 to version i + 2.
 MIGRATIONS: tuple[Callable[[str, Fields], Fields], ...] = (_from_version_1, _from_version_2)
 FORMAT_VERSION = len(MIGRATIONS) + 1
 

@@ -1,7 +1,7 @@
 """Finished results, kept in the workspace.
 
-A task's result is one zip of named parts, so that they appear together but are read one at a time.
-The fields of the classes in `_CLASSES` are part of this format: changing one needs a step in
+A task's result is one zip of named sections, which appear together but are read one at a time.
+The fields of the classes in `_CLASSES` are section of this format: changing one needs a step in
 `result_versions.py`.
 """
 
@@ -35,7 +35,7 @@ from .turns import in_turn
 
 
 class Encoded(NamedTuple):
-    """A part as it is stored, which can be kept again without being read."""
+    """A section as it is stored, which can be kept again without being read."""
 
     kind: str
     content: bytes
@@ -73,27 +73,27 @@ class Results:
     def __contains__(self, key: str) -> bool:
         return self._path(key).exists()
 
-    def get(self, key: str, part: str = MAIN) -> Any:
-        """One part of a result, or None if there is no such result or part."""
+    def get(self, key: str, section: str = MAIN) -> Any:
+        """Return one section of a result, or None if there is no such result or section."""
         path = self._path(key)
         try:
-            if key not in self or part not in _kinds(path):
+            if key not in self or section not in _kinds(path):
                 return None
-            with in_turn(key, part):
-                large = _kinds(path)[part] == "GPLVMWPHM"
-                return (_load_model if large else _load_other)(path, part)
+            with in_turn(key, section):
+                large = _kinds(path)[section] == "GPLVMWPHM"
+                return (_load_model if large else _load_other)(path, section)
         except FileNotFoundError:  # removed just now
             return None
 
     def libraries(self, key: str) -> dict[str, str]:
-        """The versions of the libraries that computed a result; empty if it does not say."""
+        """Return the versions of the libraries that computed a result; empty if it does not say."""
         return self.get(key, "format")["libraries"]
 
     def model_file(self, key: str) -> bytes:
         return _read(self._path(key), MAIN)
 
     def folds(self, key: str) -> Path:
-        """A folder for the folds behind a result, which is deleted with it."""
+        """Return a folder for the folds behind a result, which is deleted with it."""
         return self._folds / key
 
     def copy(self, key: str, new_key: str) -> None:
@@ -122,14 +122,14 @@ class Results:
 
 @contextmanager
 def writing(path: Path) -> Iterator[Keep]:
-    """Gives a function that keeps a part. The file exists only once the block has finished."""
+    """Yield a function that stores a section. The file exists only once the block has finished."""
     path.parent.mkdir(mode=0o700, exist_ok=True)
     with replacing(path) as draft, ZipFile(draft, "w") as bundle:
 
-        def keep(part: str, result: Result | Encoded) -> None:
+        def keep(section: str, result: Result | Encoded) -> None:
             if not isinstance(result, Encoded):
                 result = Encoded(type(result).__name__, _encode(result))
-            with bundle.open(f"{part}.{result.kind}", "w", force_zip64=True) as stream:
+            with bundle.open(f"{section}.{result.kind}", "w", force_zip64=True) as stream:
                 stream.write(result.content)
 
         keep("format", {"version": FORMAT_VERSION, "libraries": library_versions()})
@@ -137,12 +137,16 @@ def writing(path: Path) -> Iterator[Keep]:
 
 
 def read_whole(path: Path) -> dict[str, Any]:
-    return {part: _load(path, part) for part in _kinds(path)}
+    return {section: _load(path, section) for section in _kinds(path)}
 
 
 def read_encoded(path: Path) -> dict[str, Encoded]:
     kinds = _kinds(path).items()
-    return {part: Encoded(kind, _read(path, part)) for part, kind in kinds if part != "format"}
+    return {
+        section: Encoded(kind, _read(path, section))
+        for section, kind in kinds
+        if section != "format"
+    }
 
 
 @contextmanager
@@ -158,7 +162,7 @@ def _opened(path: Path) -> Iterator[ZipFile]:
 
 @remembered(256)
 def _contents(path: Path) -> tuple[int, dict[str, str]]:
-    """The format's version, and the kind of each part."""
+    """Return the format's version, and the kind of each section."""
     with _opened(path) as bundle:
         if (stored := json.loads(bundle.read("format.dict"))["version"]) > FORMAT_VERSION:
             raise InputError(f"results/{path.name} is from a later release. Upgrade gplvm-wphm.")
@@ -169,13 +173,13 @@ def _kinds(path: Path) -> dict[str, str]:
     return _contents(path)[1]
 
 
-def _read(path: Path, part: str) -> bytes:
+def _read(path: Path, section: str) -> bytes:
     with _opened(path) as bundle:
-        return bundle.read(f"{part}.{_kinds(path)[part]}")
+        return bundle.read(f"{section}.{_kinds(path)[section]}")
 
 
-def _load(path: Path, part: str) -> Result:
-    kind, stream = _kinds(path)[part], io.BytesIO(_read(path, part))
+def _load(path: Path, section: str) -> Result:
+    kind, stream = _kinds(path)[section], io.BytesIO(_read(path, section))
     if kind == "GPLVMWPHM":
         return GPLVMWPHM.load(stream)
     if kind not in _CLASSES:
@@ -213,10 +217,10 @@ def _encode(result: Result) -> bytes:
 
 
 def _uncompressed(model_file: IO[bytes]) -> bytes:
-    """The same model file, which then opens several times as fast."""
+    """Return a model file without its compression, which opens several times as fast."""
     stream = io.BytesIO()
     with ZipFile(model_file) as source, ZipFile(stream, "w") as target:
         for name in source.namelist():
-            with source.open(name) as entry, target.open(name, "w", force_zip64=True) as copy:
-                shutil.copyfileobj(entry, copy)
+            with source.open(name) as member, target.open(name, "w", force_zip64=True) as copy:
+                shutil.copyfileobj(member, copy)
     return stream.getvalue()

@@ -100,7 +100,8 @@ class Runs:
         return sorted(runs, key=lambda run: run.started, reverse=True), problems
 
     def all(self) -> tuple[list[Run], list[str]]:
-        """The runs that the user may see, newest first, and a message for each unreadable record.
+        """Return the runs that the user may see, newest first, and a message for each unreadable
+        record.
 
         Whoever may see a cohort sees its runs. A run of an example is private to its starter.
         """
@@ -119,7 +120,7 @@ class Runs:
         return next((run for run in self.all()[0] if run.id == wanted), None)
 
     def release_of(self, code: str) -> str:
-        """The release that an earlier computation belonged to; empty for the current one."""
+        """Return the release that an earlier computation belonged to; empty for the current one."""
         releases = (run.release for run in self._everyones()[0] if run.code == code)
         return next(releases, "of an unknown release") if code else ""
 
@@ -127,7 +128,7 @@ class Runs:
         return Jobs(self._workspace).statuses(run.keys)
 
     def outdated(self, run: Run) -> str | None:
-        """Why the run's results cannot be shown with its cohort as that is now."""
+        """Return why the run's results cannot be shown with its cohort as that is now."""
         cohort = run.settings.cohort
         if cohort not in self._workspace.cohort_labels():
             return "Its cohort was deleted"
@@ -162,7 +163,7 @@ class Runs:
             delete(self._folder / f"{run.id}.json")
 
     def _forget_unshared(self, runs: list[Run], successors: Iterable[Run] = ()) -> None:
-        """Delete these runs' jobs and results, but for those that a successor or another has."""
+        """Delete these runs' jobs and results, except those that another or a successor has."""
         others = [*successors, *(other for other in self._everyones()[0] if other not in runs)]
         keys = {key for run in runs for key in run.all_keys()}
         keys -= {key for other in others for key in other.all_keys()}
@@ -174,7 +175,9 @@ class Runs:
         return [run for run in self._everyones()[0] if run.settings.cohort == cohort]
 
     def _validated_on(self, cohort: str) -> list[Run]:
-        return [r for r in self._everyones()[0] if any(own.cohort == cohort for own in r.seconds)]
+        return [
+            r for r in self._everyones()[0] if any(second.cohort == cohort for second in r.seconds)
+        ]
 
     def remove_all_of(self, cohort: str) -> None:
         """Delete every run of a cohort, and every validation on it, whoever started them."""
@@ -182,7 +185,9 @@ class Runs:
             self._discard(self._of(cohort))
             runs = self._validated_on(cohort)
             successors = [
-                replace(run, seconds=tuple(own for own in run.seconds if own.cohort != cohort))
+                replace(
+                    run, seconds=tuple(second for second in run.seconds if second.cohort != cohort)
+                )
                 for run in runs
             ]
             self._forget_unshared(runs, successors)
@@ -211,7 +216,10 @@ class Runs:
 
 
 def _moved(run: Run, cohort: str, new_id: str) -> Run:
-    seconds = (replace(own, cohort=new_id) if own.cohort == cohort else own for own in run.seconds)
+    seconds = (
+        replace(second, cohort=new_id) if second.cohort == cohort else second
+        for second in run.seconds
+    )
     run = replace(run, seconds=tuple(seconds))
     if run.settings.cohort != cohort:
         return run
@@ -238,7 +246,7 @@ def _read(path: Path) -> Run:
                 settings,
                 datetime.fromisoformat(record["started"]).astimezone(),
                 keys=keys,
-                seconds=tuple(Second(**own) for own in record.get("seconds", ())),
+                seconds=tuple(Second(**second) for second in record.get("seconds", ())),
                 **{name: str(record[name]) for name in ("release", "code", "data", "files")},
             )
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
