@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gplvm_wphm import GPLVMWPHM, read_cohort
-from gplvm_wphm.cli import main
+from gplvm_wphm.cli import main, parser
+from gplvm_wphm.cli.printing import show
 from gplvm_wphm.evaluation import scan_features
 from tests.helpers import designed_cohort, messy_cohort, write_cohort
 from tests.interpretation.expression import HARMFUL, MODULES, expression_cohort
@@ -22,14 +23,21 @@ def folder(tmp_path):
 
 
 @pytest.fixture
-def run(capsys):
+def run(capsys, monkeypatch):
+    def show_both_ways(output, warned, as_json):
+        show(output, warned, as_json=False)
+        print(end="\0")
+        show(output, warned, as_json)
+
     def both_ways(*arguments):
-        """Run for people and then for programs; return the text and the JSON."""
-        assert main(list(map(str, arguments))) == 0
+        """Run a command once, and return its result as text for people and as JSON."""
+        with monkeypatch.context() as patch:
+            patch.setattr(parser, "show", show_both_ways)
+            assert main([*map(str, arguments), "--json"]) == 0
         printed = capsys.readouterr()
         assert "%" in printed.err  # the progress bar
-        assert main([*map(str, arguments), "--json"]) == 0
-        return printed.out, json.loads(capsys.readouterr().out)
+        text, facts = printed.out.split("\0")
+        return text, json.loads(facts)
 
     return both_ways
 
@@ -94,7 +102,7 @@ def test_select(folder, run):
         "select", folder, "--kernels", "linear", "--max-latent", 3, "--criterion", "bic"
     )
     assert facts["best"] == {"kernel": "linear", "n_latent": 2}
-    assert "Best by bic: q = 2" in text
+    assert facts["advice"] in text
 
 
 def test_compare_and_validate(folder, tmp_path, run):

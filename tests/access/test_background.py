@@ -14,7 +14,7 @@ from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.tasks import FIT
 from tests.access.visitors import PASSWORD, callbacks, calls_of, request_for, signed_in
 from tests.helpers import small_cohort, write_cohort
-from tests.workspace.queueing import until
+from tests.processes import until
 
 ADDRESS = Settings("own:owner/study", n_latent=1).query()
 

@@ -4,7 +4,7 @@ import json
 import re
 
 from gplvm_wphm.dashboard.importing.controls import packed
-from tests.workspace.queueing import until
+from tests.processes import until
 
 PASSWORD, PREFIX = "four words or so", "/lab/"
 PUBLIC = f"https://lab.example.org{PREFIX}"

@@ -1,9 +1,11 @@
+from urllib.parse import urljoin
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT
-from tests.browser.steps import serving
 from tests.chromium import installed
+from tests.processes import serving
 from tests.workspace.analysed import analysed
 
 PATIENCE = 180_000  # ms: a limit on hanging, not a measure of speed
@@ -34,22 +36,33 @@ def browser():
         yield playwright.chromium.launch(executable_path=installed(), args=QUIET)
 
 
+@pytest.fixture(scope="session")
+def tab(browser):
+    """The one tab that all tests use, as a new one spends seconds compiling Dash and Plotly."""
+    tab = browser.new_page(ignore_https_errors=True)
+    tab.set_default_timeout(PATIENCE)
+    return tab
+
+
 @pytest.fixture
-def page(browser, server):
-    """A tab that fails its test on any console error, or any request that leaves the server."""
-    page, problems = (
-        browser.new_page(base_url=server.address, viewport={"width": 1400, "height": 1000}),
-        [],
-    )
-    page.set_default_timeout(PATIENCE)
-    allowed = (server.address, "data:", "blob:")
-    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-    page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on(
-        "request", lambda request: request.url.startswith(allowed) or problems.append(request.url)
-    )
-    page.problems = problems
-    yield page
-    seen = list(problems)
-    page.close()
-    assert seen == []
+def page(tab, server):
+    """The tab, as if new. It fails the test on any console error, or any request to elsewhere."""
+    allowed, problems = (server.address, "data:", "blob:"), []
+    listeners = {
+        "console": lambda message: message.type == "error" and problems.append(message.text),
+        "pageerror": lambda error: problems.append(str(error)),
+        "request": lambda request: request.url.startswith(allowed) or problems.append(request.url),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    tab.set_viewport_size({"width": 1400, "height": 1000})
+    tab.problems = problems
+    tab.visit = lambda path: tab.goto(urljoin(server.address, path))
+    yield tab
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    tab.unroute_all()
+    tab.evaluate("location.host && sessionStorage.clear()")
+    tab.goto("about:blank")
+    tab.context.clear_cookies()
+    assert problems == []

@@ -1,14 +1,5 @@
 """What the browser tests do to a page, and how they read it."""
 
-import os
-import re
-import signal
-import subprocess
-import sys
-from contextlib import contextmanager
-from pathlib import Path
-from types import SimpleNamespace
-
 import pandas as pd
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
@@ -19,22 +10,6 @@ _TRACE = """([graph, name]) => {
     const fields = ['x', 'y', 'z', 'text', 'customdata', 'selectedpoints'].filter(p => match?.[p]);
     return match && {type: match.type, ...Object.fromEntries(fields.map(p => [p, [...match[p]]]))};
 }"""
-
-
-@contextmanager
-def serving(workspace, port=0, program=("-m", "gplvm_wphm")):
-    command = [sys.executable, *program, "serve", "--port", str(port), "--workspace", workspace]
-    root = Path(__file__).parents[2]
-    with subprocess.Popen(
-        command, cwd=root, stdout=subprocess.PIPE, text=True, start_new_session=True
-    ) as process:
-        try:
-            address = next(
-                url[0] for line in process.stdout if (url := re.search(r"http://\S+", line))
-            )
-            yield SimpleNamespace(address=address, workspace=workspace, pid=process.pid)
-        finally:
-            os.killpg(process.pid, signal.SIGKILL)
 
 
 def go(page, name):
@@ -74,7 +49,8 @@ def saved_table(page, control):
 
 
 def serious_findings(page):
-    violations = Axe().run(page).response["violations"]
+    """Return the page's serious faults of accessibility. Axe need not detail what passes."""
+    violations = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
     return [
         (v["id"], v["nodes"][0]["html"])
         for v in violations

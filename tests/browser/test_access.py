@@ -4,8 +4,9 @@ from playwright.sync_api import expect
 from gplvm_wphm.workspace.access.accounts import Accounts
 from gplvm_wphm.workspace.store.folder import Workspace
 from tests.access.visitors import PASSWORD
-from tests.browser.steps import choose, drawn, go, saved_table, serious_findings, serving
+from tests.browser.steps import choose, drawn, go, saved_table, serious_findings
 from tests.helpers import small_cohort, write_cohort
+from tests.processes import serving
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def give(page, button, files):
 def test_two_people_under_a_path_prefix(page, server, tmp_path):
     """The `page` fixture fails the test on any request outside the prefix."""
     folder = write_cohort(small_cohort(n=40), tmp_path / "study")
-    page.goto("import")
+    page.visit("import")
     assert serious_findings(page) == []
     sign_in(page, "owner")
     give(page, page.get_by_role("button", name="Choose files"), list(folder.iterdir()))
@@ -59,7 +60,7 @@ def test_two_people_under_a_path_prefix(page, server, tmp_path):
     sign_in(page, "other")
     choose(page, "#cohort-choice", "study (shared by owner)")
     expect(page.locator("#in-force")).to_contain_text("shared by owner")
-    page.goto(page.url.replace("/?", "/compare?") + "&n_latent=1")
+    page.visit(page.url.replace("/?", "/compare?") + "&n_latent=1")
     page.get_by_role("button", name="Fit the model").click()
     go(page, "Patient")
     drawn(page, "patient-curve")

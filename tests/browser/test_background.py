@@ -1,16 +1,18 @@
 """The background callback in a browser: with its requests held back, the page can do nothing."""
 
+import sys
+
 import psutil
 from playwright.sync_api import expect
 
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.tasks import VERDICT
-from tests.browser.steps import drawn, go, serving
+from tests.browser.steps import drawn, go
 from tests.helpers import small_cohort, write_cohort
+from tests.processes import serving, until
 from tests.services import free_port
 from tests.workspace.analysed import analysed
-from tests.workspace.queueing import until
 
 ENDLESS = "?cohort=simulation&n_latent=1&n_folds=40&n_repeats=20"
 SPAWNING = """
@@ -35,9 +37,12 @@ def test_it_alone_starts_follows_and_cancels(page, server):
         until(lambda: page.wait_for_timeout(20) or held)
         held.clear()
 
-    page.on("request", lambda sent: "cancelJob=" in sent.url and cancels.append(sent))
+    def note_cancel(sent):
+        cancels.extend([sent] * ("cancelJob=" in sent.url))
+
+    page.on("request", note_cancel)
     page.route("**/_dash-update-component*", hold)
-    page.goto(f"/compare{ENDLESS}")
+    page.visit(f"/compare{ENDLESS}")
     page.get_by_role("button", name="Refit without each view").click()
     wait_for_one()
     assert jobs.all() == before
@@ -60,19 +65,20 @@ def test_it_alone_starts_follows_and_cancels(page, server):
     page.click("#cancel-views")
     expect(page.locator("#message-views")).to_have_text("Cancelled.")
     expect(page.get_by_role("button", name="Refit without each view")).to_be_visible()
+    page.remove_listener("request", note_cancel)
     assert (job.status().state, len(cancels)) == ("cancelled", 1)
 
 
-def test_under_spawn_and_across_a_restart(browser, tmp_path):
+def test_under_spawn_and_across_a_restart(tab, tmp_path):
     (tmp_path / "server.toml").write_text("slots = 1")
     write_cohort(small_cohort(n=30), Workspace(tmp_path).cohorts / "mine")
-    port, page = free_port(), browser.new_page()
-    with serving(tmp_path, port, ["-c", SPAWNING]) as server:
+    port, page = free_port(), tab
+    with serving(tmp_path, port) as server:
         page.goto(f"{server.address}/latent?cohort=own:mine&n_latent=1&n_folds=2")
         page.get_by_role("button", name="Fit the model").click()
         expect(page.locator("#job-held_out")).to_have_class("job queued")
     assert not list(tmp_path.glob("results/*.zip"))[1:]
-    with serving(tmp_path, port, ["-c", SPAWNING]) as server:
+    with serving(tmp_path, port, [sys.executable, "-c", SPAWNING]) as server:
         parent = psutil.Process(server.pid)
         until(
             lambda: (
@@ -81,12 +87,12 @@ def test_under_spawn_and_across_a_restart(browser, tmp_path):
             )
         )
         drawn(page, "latent-map", "risk-groups")  # with no reload
-    page.close()
+    page.goto("about:blank")
 
 
 def test_a_partial_verdict_says_so(page, server):
     analysis = analysed(server.workspace, "partial", ["fit", VERDICT], small_cohort(n=30))
-    page.goto(f"/summary{analysis.settings.query()}")
+    page.visit(f"/summary{analysis.settings.query()}")
     expect(page.locator("#findings")).to_contain_text("the strongest other method so far")
     expect(page.locator("#so-far")).to_contain_text("This verdict is partial")
     go(page, "Compare")

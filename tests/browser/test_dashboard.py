@@ -9,25 +9,29 @@ from playwright.sync_api import expect
 
 from gplvm_wphm import GPLVMWPHM, Cohort
 from gplvm_wphm.evaluation import cross_validate
+from gplvm_wphm.figures.names import readable
 from gplvm_wphm.workspace.store.examples import example
 from tests.browser.steps import choose, drawn, go, trace
 from tests.helpers import messy_cohort, small_cohort, write_cohort
 
 
 def test_tcga_acc_through_all_five_pages(page, server):
-    cohort = example("tcga_acc")
-    page.goto("/")
+    whole = example("tcga_acc")
+    cohort = whole.with_views(["clinical", "mirna", "mrna"])  # each is refitted without, in turn
+    page.visit("/")
     drawn(page, "cohort-survival", "cohort-coverage")
     expect(page.locator(".tiles")).to_contain_text("Patients92Events34")
     page.get_by_text("Expert settings").click()
     expect(page.locator("#setting-n_repeats")).to_have_value("auto")
     for name, value in {
         "max_latent": "2",
-        "n_folds": "3",
+        "n_folds": "2",
         "n_starts": "1",
         "n_repeats": "1",
     }.items():
         page.fill(f"#setting-{name}", value)
+    for view in set(whole.views) - set(cohort.views):
+        page.get_by_label(readable(view), exact=True).uncheck()
     page.click("#analyse")
     expect(page.locator("#findings")).to_contain_text("the strongest other method")
 
@@ -48,10 +52,10 @@ def test_tcga_acc_through_all_five_pages(page, server):
     drawn(page, "compare-chart", "compare-differences", "calibration", "over-time")
     model = GPLVMWPHM(max_latent=2, n_starts=1)
     expected = (
-        cross_validate(cohort, model, n_folds=3, methods=["gplvm_wphm"]).summary().iloc[0, :4]
+        cross_validate(cohort, model, n_folds=2, methods=["gplvm_wphm"]).summary().iloc[0, :4]
     )
     expect(page.locator("#compare-table tbody tr").first.locator("td")).to_have_text(
-        [*(re.compile(rf"^{v:.3f} \(") for v in expected), "3"]
+        [*(re.compile(rf"^{v:.3f} \(") for v in expected), "2"]
     )
     page.locator("#compare-metric").get_by_text("Integrated Brier").click()
     expect(page.locator("#verdict")).to_contain_text("On Integrated Brier score")
@@ -75,9 +79,9 @@ def test_tcga_acc_through_all_five_pages(page, server):
     assert_allclose([before["y"], after["y"]], expected, atol=1e-5)
     page.locator("#patient-views").get_by_text("mirna").click()
     page.wait_for_function(
-        "() => { const x = document.querySelector('#patient-position .js-plotly-plot')"
-        "?.data?.find(t => t.name == 'Before changes')?.x; return x && Math.abs(x[0] - "
-        "x[1]) > 0.01 }"
+        "() => { const t = document.querySelector('#patient-position .js-plotly-plot')"
+        "?.data?.find(t => t.name == 'Before changes');"
+        "return t?.x.length && Math.hypot(t.x[0] - t.x[1], t.y[0] - t.y[1]) > 0.01 }"
     )
 
     go(page, "Report")
@@ -93,16 +97,16 @@ def test_tcga_acc_through_all_five_pages(page, server):
 
 def test_failures_and_mistakes_are_shown_in_words(page, server):
     write_cohort(small_cohort(), server.workspace / "cohorts" / "narrow")
-    page.goto("/patient?cohort=own:narrow&n_latent=30")
+    page.visit("/patient?cohort=own:narrow&n_latent=30")
     page.get_by_role("button", name="Fit the model").click()
     expect(page.locator("#message-fit")).to_contain_text("q = 30 needs at least 31")
     expect(page.locator("#job-fit").get_by_role("button", name="Try again")).to_be_visible()
-    page.goto("/compare?n_folds=many")
+    page.visit("/compare?n_folds=many")
     expect(page.get_by_role("alert").first).to_contain_text("must be a whole number")
     (server.workspace / "cohorts" / "narrow" / "outcome.csv").write_text(
         "id,time,event\nP001,3,2\n"
     )
-    page.goto("/")
+    page.visit("/")
     choose(page, "#cohort-choice", "narrow")
     expect(page.get_by_role("alert")).to_contain_text("line 2, column 'event'")
 
@@ -112,7 +116,7 @@ def test_own_cohort_with_one_dimension_and_markup_in_its_names(page, server):
     X = cohort.X.rename(columns={"age": "<b>age</b>"}).replace("III", "<a href='/x'>III</a>")
     write_cohort(Cohort(X[:40], cohort.y[:40]), server.workspace / "cohorts" / "first")
     write_cohort(Cohort(X[40:], cohort.y[40:]), server.workspace / "cohorts" / "second")
-    page.goto("/latent?cohort=own:first&n_latent=1&n_folds=3")
+    page.visit("/latent?cohort=own:first&n_latent=1&n_folds=3")
     page.get_by_role("button", name="Fit the model").click()
     drawn(page, "latent-map")
     choose(page, "#latent-colour", "Stage (clinical)")

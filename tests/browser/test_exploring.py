@@ -13,6 +13,7 @@ from tests.browser.steps import choose, drawn, go, saved, saved_table, serious_f
 from tests.helpers import small_cohort
 from tests.workspace.analysed import FORMULA, analysed
 
+BUSY = "[data-dash-is-loading=true], .working, .dash-graph--pending"
 _PIXEL = """([graph, x, y]) => {
     const plot = document.querySelector(`#${graph} .js-plotly-plot`);
     const {xaxis, yaxis} = plot._fullLayout;
@@ -26,7 +27,7 @@ def point_at(page, x, y):
 
 
 def open_map(page, analysis):
-    page.goto(f"/latent{analysis.settings.query()}")
+    page.visit(f"/latent{analysis.settings.query()}")
     drawn(page, "latent-map", "hazard-ratios")
     expect(page.locator("#latent-survival > *")).not_to_have_count(0)
     expect(page.locator(".dash-graph--pending")).to_have_count(0)
@@ -139,7 +140,7 @@ def test_a_large_cohort_with_one_dimension_uses_webgl_and_searches_on_the_server
 
 def test_the_comparison_is_the_librarys(page, study):
     comparison = study.result(COMPARE)
-    page.goto(f"/compare{study.settings.query()}")
+    page.visit(f"/compare{study.settings.query()}")
     expect(page.locator("#verdict")).to_contain_text(comparison.verdict())
     shown = trace(page, "compare-differences", "Estimate")["x"]
     assert_allclose(shown, np.sort(comparison.differences()["difference"]))  # the strongest first
@@ -149,34 +150,34 @@ def test_the_comparison_is_the_librarys(page, study):
     expect(page.locator("#compare-table td").first).to_have_text(
         f"{estimate:.3f} ({lower:.3f} to {upper:.3f})"
     )
-    page.goto(f"/compare{study.settings.query()}&seed=7")
+    page.visit(f"/compare{study.settings.query()}&seed=7")
     expect(page.get_by_role("button", name="Cross-validate")).to_be_visible()
     expect(page.locator("#verdict")).to_have_count(0)
 
 
-@pytest.mark.parametrize(
-    ("path", "last"),
-    [
-        ("/", "#cohort-coverage .hm"),
-        ("/dimensions", "#evidence .legend"),
-        ("/latent", "#risk-groups .legend"),
-        ("/compare", "#over-time .legend"),
-        ("/patient", "#drivers-features .point"),
-        ("/report", "#script"),
-        ("/runs", "#runs"),
-    ],
-)
-def test_a_page_is_accessible_and_fits_a_tablet(page, study, path, last):
+LAST_DRAWN = {
+    "Cohort": "#cohort-coverage .hm",
+    "Dimensions": "#evidence .legend",
+    "Latent space": "body:has(#risk-groups .legend):has(#dimension-features .point)",
+    "Compare": "#over-time .legend",
+    "Patient": "#drivers-features .point",
+    "Report": "#script",
+    "Runs": "#runs",
+}
+
+
+def test_every_page_is_accessible_and_fits_a_tablet(page, study):
     page.set_viewport_size({"width": 768, "height": 1024})
-    page.goto(path + study.settings.query())
-    expect(page.locator(last).first).to_be_visible()
-    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
-    page.wait_for_load_state("networkidle")
-    expect(page.locator("[data-dash-is-loading=true], .working")).to_have_count(0)
-    assert serious_findings(page) == []
-    assert page.evaluate("document.documentElement.scrollWidth") <= 768
-    for reading in page.locator("figcaption p").all():
-        expect(reading).to_have_text(re.compile(r"\w.*\.$"))
+    page.visit("/" + study.settings.query())
+    for name, last in LAST_DRAWN.items():
+        go(page, name)
+        expect(page.locator(last).first).to_be_visible()
+        page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+        expect(page.locator(BUSY)).to_have_count(0)
+        assert serious_findings(page) == [], name
+        assert page.evaluate("document.documentElement.scrollWidth") <= 768, name
+        readings = page.locator("figcaption p")
+        expect(readings).to_have_text([re.compile(r"\w.*\.$")] * readings.count())
 
 
 def test_a_group_can_be_chosen_with_the_keyboard(page, study):

@@ -11,7 +11,7 @@ from tests.workspace.analysed import FORMULA, MARKUP, analysed
 def test_from_the_summary_through_each_kind_of_finding(page, server):
     cohort = expression_cohort(gap=8)
     analysis = analysed(server.workspace, "genes", [FIT, INTERPRETATION, SCAN], cohort)
-    page.goto("/summary" + analysis.settings.query())
+    page.visit("/summary" + analysis.settings.query())
     expect(page.locator("#findings")).to_contain_text("2 stable subtypes")
     expect(page.locator("#doubts")).to_contain_text("all estimates are imprecise")
     assert serious_findings(page) == []

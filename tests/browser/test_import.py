@@ -31,7 +31,7 @@ def test_from_a_spreadsheet_to_a_saved_cohort(page, server, tmp_path):
     table = table.assign(**{"<b>sex</b>": rng.choice(["f", "m"], n), "days to death": 5})
     table[["TP53", "MYC", "EGFR"]] = rng.integers(0, 900, (n, 3))
     table.to_csv(tmp_path / "trial.csv", sep=";", index=False, encoding="utf-16")
-    page.goto("/import")
+    page.visit("/import")
     add(page, tmp_path / "trial.csv")
     verdict, questions = page.locator("#import-verdict"), page.locator("#import-questions")
     expect(verdict).to_contain_text("settle the 2 points")
@@ -90,7 +90,7 @@ def test_a_folder_with_a_leak_and_an_age_scale(page, server, tmp_path):
     table.to_csv(tmp_path / "study" / "clinical.csv", index_label="id")
     genes = pd.DataFrame(rng.normal(size=(n, 3))).add_prefix("g")
     genes.to_csv(tmp_path / "study" / "omics" / "rna.csv", index_label="id")
-    page.goto("/import")
+    page.visit("/import")
     with page.expect_file_chooser() as chooser:
         press(page, "Choose a folder")
     chooser.value.set_files(tmp_path / "study")
@@ -117,7 +117,7 @@ def test_dropped_files_and_another_endpoint(page):
         "clinical.txt": "id OS_MONTHS OS_STATUS PFS_MONTHS PFS_STATUS\na 5 0 2 1\nb 6 1 3 1\n",
         "genes.csv": "gene,a,b\nMYC,1,high\nTP53,1,2\n",
     }
-    page.goto("/import")
+    page.visit("/import")
     script = """files => {
         const data = new DataTransfer();
         for (const name in files) data.items.add(new File([files[name]], name));

@@ -21,7 +21,7 @@ def quiet_library():
 
 
 def open_patient(page, study, start=""):
-    page.goto(f"/patient{study.settings.query()}#{start}")
+    page.visit(f"/patient{study.settings.query()}#{start}")
     expect(page.locator("#patient-sentence")).to_be_visible()
 
 

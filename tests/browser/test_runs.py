@@ -17,7 +17,7 @@ def test_two_runs_side_by_side_and_one_removed(page, server):
         analysed(server.workspace, "pair", [FIT, HELD_OUT], cohort, n_latent=q) for q in (1, 2)
     )
     c_first, c_second = (run.result(HELD_OUT).summary()["uno_c"].iloc[0] for run in (first, second))
-    page.goto("/runs")
+    page.visit("/runs")
     expect(page.locator("#runs-verdict")).to_contain_text(
         f"less A's is {c_second - c_first:+.3f} ("
     )
@@ -38,7 +38,7 @@ def test_two_runs_side_by_side_and_one_removed(page, server):
 
 
 def test_the_report_opens_offline_with_its_figures(page, browser, study, tmp_path):
-    page.goto(f"/report{study.settings.query()}")
+    page.visit(f"/report{study.settings.query()}")
     patients = saved_table(page, page.get_by_text("Patients (CSV)"))
     with collected_warnings():
         assert_allclose(patients["fitted_risk"], study.result(FIT).predict(study.cohort.X))

@@ -1,27 +1,14 @@
-"""Starting the program as an administrator would, and reading the commands in its manual."""
+"""Setting the program up as an administrator would, by the commands in its manual."""
 
 import re
 import subprocess
-import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 from gplvm_wphm.workspace.access.accounts import Accounts
 from gplvm_wphm.workspace.store.folder import Workspace
-from tests.services import free_port, listening
 
 ROOT = Path(__file__).parents[2]
-PROGRAM = (sys.executable, "-m", "gplvm_wphm")
 PASSWORD = "a long phrase for the tests"
-
-
-@contextmanager
-def serving(workspace, program=PROGRAM, **options):
-    """Start a server, and yield its port."""
-    port = free_port()
-    command = [*program, "serve", "--port", str(port), "--workspace", workspace]
-    with listening(command, port, workspace.with_suffix(".log"), **({"cwd": ROOT} | options)):
-        yield port
 
 
 def add_user(workspace, name, password=PASSWORD):

@@ -9,11 +9,10 @@ import sysconfig
 import venv
 from pathlib import Path
 
-import pytest
-
 from benchmarks.lab.person import Person
 from gplvm_wphm.workspace.settings import Settings
-from tests.deployment.running import ROOT, serving
+from tests.deployment.running import ROOT
+from tests.processes import serving
 
 APART = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 OFFLINE = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir"]
@@ -53,15 +52,23 @@ def environment(folder):
     return folder / "bin" / "python"
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_serves_and_compares(source, tmp_path):
-    python, origin = environment(tmp_path / "venv"), repository(tmp_path / "origin")
-    wanted = f"git+{origin.as_uri()}"
-    if source == "wheel":
-        run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
-        (wanted,) = tmp_path.glob("*.whl")
-    run(python, "-m", "pip", "install", *OFFLINE, "--ignore-installed", wanted, cwd=tmp_path)
+def install(wanted, folder):
+    """Install into a new venv in `folder`. Return its Python, the files and the command."""
+    python = environment(folder)
+    options = [*OFFLINE, "--ignore-installed", "--no-compile"]
+    run(python, "-m", "pip", "install", *options, wanted, cwd=folder)
+    (package,) = folder.glob("lib/*/site-packages/gplvm_wphm")
+    files = {p.relative_to(package): p.read_bytes() for p in package.rglob("*") if p.is_file()}
+    return python, files, python.with_name("gplvm-wphm").read_text().partition("import")[2]
+
+
+def test_a_copy_installed_from_a_wheel_or_from_git_serves_and_compares(tmp_path):
+    origin = repository(tmp_path / "origin")
+    _, *from_git = install(f"git+{origin.as_uri()}", tmp_path / "venv-git")
     shutil.rmtree(origin)
+    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    python, *from_wheel = install(*tmp_path.glob("*.whl"), tmp_path / "venv")
+    assert from_wheel == from_git  # so what follows holds for both
     where = "import importlib.util as u; print(u.find_spec('gplvm_wphm').origin)"
     assert Path(run(python, "-c", where, cwd=tmp_path).strip()).is_relative_to(tmp_path / "venv")
 
@@ -71,8 +78,8 @@ def test_an_installed_copy_serves_and_compares(source, tmp_path):
     model, baseline = compared["summary"]
     assert model["uno_c"] > 0.6 > baseline["uno_c"]
 
-    with serving(tmp_path / "workspace", [program], cwd=tmp_path, env=APART) as port:
-        person, settings = Person(f"http://127.0.0.1:{port}/"), Settings(n_latent=2, n_folds=2)
+    with serving(tmp_path / "workspace", program=[program], cwd=tmp_path, env=APART) as server:
+        person, settings = Person(server.address + "/"), Settings(n_latent=2, n_folds=2)
         person.fit(settings)
         for asset in (ROOT / "assets").iterdir():
             assert person.request("GET", f"assets/{asset.name}").content == asset.read_bytes()

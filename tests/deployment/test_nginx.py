@@ -13,10 +13,12 @@ import pytest
 import requests
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.lab.person import Person, study
+from benchmarks.lab.person import Person
 from tests.browser.conftest import PATIENCE, QUIET
 from tests.chromium import installed
-from tests.deployment.running import PASSWORD, ROOT, add_user, run_documented, serving, with_values
+from tests.deployment.running import PASSWORD, ROOT, add_user, run_documented, with_values
+from tests.helpers import small_cohort, write_cohort
+from tests.processes import serving
 from tests.services import certify, free_port, nginx
 
 SECRET_FILE = "/etc/nginx/gplvm-wphm-secret.conf"
@@ -29,18 +31,18 @@ def behind_nginx(folder, file, sign_in, more=None):
     address = f"https://127.0.0.1:{port}/survival/"
     (workspace / "server.toml").write_text(f'public_url = "{address}"\nsign_in = "{sign_in}"\n')
     certify(folder)
-    with serving(workspace) as own_port:
+    with serving(workspace) as server:
         secret = {SECRET_FILE: folder / "secret.conf"}
         run_documented("X-Proxy-Secret", secret | {"/srv/gplvm-wphm": workspace})
         values = secret | {
             "listen 443": f"listen 127.0.0.1:{port}",
             "/etc/ssl/certs/lab.example.org.pem": folder / "certificate.pem",
             "/etc/ssl/private/lab.example.org.key": folder / "key.pem",
-            "127.0.0.1:8050": f"127.0.0.1:{own_port}",
+            "127.0.0.1:8050": f"127.0.0.1:{server.port}",
         }
         site = with_values((ROOT / "deploy" / file).read_text(), values | (more or {}))
         with nginx(folder, site, port):
-            yield address, f"http://127.0.0.1:{own_port}/survival/"
+            yield address, server.address
 
 
 def visitor(address, folder, name=""):
@@ -79,7 +81,7 @@ def in_chromium(address, files):
         with page.expect_file_chooser() as chooser:
             page.get_by_role("button", name="Choose files").click()
         chooser.value.set_files(files)
-        expect(page.locator("#import-verdict")).to_contain_text("Ready: 92 patients")
+        expect(page.locator("#import-verdict")).to_contain_text("Ready: 30 patients")
         page.get_by_label("Cohort name").fill("trial")
         page.get_by_role("button", name="Save cohort").click()
         with page.expect_download() as download:
@@ -93,7 +95,8 @@ def in_chromium(address, files):
 
 def test_local_accounts_with_tls_under_a_prefix(tmp_path):
     add_user(tmp_path / "workspace", "user01")
-    files = study(1)
+    folder = write_cohort(small_cohort(n=30), tmp_path / "study")
+    files = {path.name: path.read_bytes() for path in folder.iterdir()}
     chosen = [{"name": name, "mimeType": "text/plain", "buffer": files[name]} for name in files]
     with behind_nginx(tmp_path, "nginx.conf", "password") as (address, _):
         with ThreadPoolExecutor() as apart:  # tests/browser may have Playwright open in this thread

@@ -1,6 +1,3 @@
-import multiprocessing
-import time
-from contextlib import contextmanager
 from dataclasses import fields, replace
 
 from pandas import DataFrame
@@ -11,6 +8,7 @@ from gplvm_wphm.workspace.queue.worker import work
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.folder import Workspace
 from tests.helpers import messy_cohort, write_cohort
+from tests.processes import forked
 
 
 def messy_analysis(root, **settings):
@@ -24,29 +22,9 @@ def finished_folds(analysis):
     return list(analysis.workspace.cache.glob("folds/*/[0-9]*.zip"))
 
 
-def until(condition):
-    """Wait until the condition gives a true value, and return that.
-
-    The deadline only stops a hang.
-    """
-    deadline = time.monotonic() + 180
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return value
-
-
-@contextmanager
 def worker_process(workspace):
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["gplvm_wphm.workspace.queue.worker"])
-    process = context.Process(target=work, args=[str(workspace.root)], daemon=True)
-    process.start()
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.join()
+    """Return a context in which another process takes one piece of work."""
+    return forked(work, str(workspace.root))
 
 
 def assert_same_comparison(first, second):

@@ -2,9 +2,7 @@
 
 import os
 import signal
-import subprocess
-import sys
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import psutil
@@ -19,21 +17,13 @@ from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work_here
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.tasks import COMPARE, FIT
+from tests.processes import forked, run_command, until
 from tests.services import redis_server
-from tests.workspace.queueing import assert_same_comparison, finished_folds, messy_analysis, until
+from tests.workspace.queueing import assert_same_comparison, finished_folds, messy_analysis
 
 
-@contextmanager
 def machine(root):
-    command = [sys.executable, "-m", "gplvm_wphm", "worker", "--workspace", root, "--slots", "1"]
-    with subprocess.Popen(
-        command, cwd=Path(__file__).parents[2], start_new_session=True
-    ) as process:
-        try:
-            yield process
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+    return forked(run_command, ["worker", "--workspace", root, "--slots", 1])
 
 
 def holds(process, name):

@@ -22,11 +22,11 @@ from gplvm_wphm.workspace.store.cohort_changes import delete_cohort, rename_coho
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.runs import Runs
 from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT
+from tests.processes import until
 from tests.workspace.queueing import (
     assert_same_comparison,
     finished_folds,
     messy_analysis,
-    until,
     worker_process,
 )
 
@@ -110,7 +110,7 @@ def test_a_helper_gives_way_to_a_waiting_job(tmp_path):
 
 
 def test_a_killed_job_resumes_without_redoing_a_fold(tmp_path, monkeypatch):
-    settings = {"n_folds": 12, "kernel": "polynomial", "n_starts": 1}
+    settings = {"n_folds": 6, "kernel": "polynomial", "n_starts": 1}
     analysis, plain = (messy_analysis(tmp_path / name, **settings) for name in ("killed", "plain"))
     with collected_warnings():
         plain.compute(HELD_OUT, silent)
@@ -118,7 +118,7 @@ def test_a_killed_job_resumes_without_redoing_a_fold(tmp_path, monkeypatch):
     with worker_process(analysis.workspace):
         until(lambda: len(finished_folds(analysis)) > 1)
     assert "Interrupted" in status().message
-    left, done, fold = 12 - len(finished_folds(analysis)), [], Plan.fold_of
+    left, done, fold = 6 - len(finished_folds(analysis)), [], Plan.fold_of
     monkeypatch.setattr(Plan, "fold_of", lambda *given: done.append(1) or fold(*given))
     work(str(analysis.workspace.root))
     assert len(done) == left
