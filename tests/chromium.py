@@ -8,7 +8,8 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-NAMES = ("chromium", "google-chrome", "google-chrome-stable")
+# The headless shell has no window to draw, which saves seconds for each tab.
+NAMES = ("chromium-headless-shell", "chromium", "google-chrome", "google-chrome-stable")
 
 
 def installed():
@@ -22,7 +23,7 @@ def install():
             return
     if Path("/etc/debian_version").exists() and os.geteuid() == 0:
         subprocess.run(["apt-get", "update", "-qq"], check=False)
-        subprocess.run(["apt-get", "install", "-y", "-qq", "chromium"], check=False)
+        subprocess.run(["apt-get", "install", "-y", "-qq", NAMES[0]], check=False)
         if installed():
             return
     command = [sys.executable, "-m", "playwright", "install", "--with-deps", "chromium"]
