@@ -3,7 +3,6 @@
 from typing import Any
 
 import dash
-import numpy as np
 import pandas as pd
 from dash import Input, Output, callback, get_relative_path, html, no_update
 
@@ -22,7 +21,6 @@ from gplvm_wphm.workspace.store.examples import EXAMPLES
 from gplvm_wphm.workspace.tasks import FIT
 
 dash.register_page(__name__, path="/", name="Cohort", title="Cohort · GPLVM-WPHM", order=0)
-_MOST_CAUSES = 3
 
 
 def layout(**_query: str) -> html.Div:
@@ -77,21 +75,18 @@ def draw(query: str) -> list[Any]:
 
 def _overview(analysis: Analysis) -> list[Any]:
     cohort, outcome = analysis.whole_cohort, analysis.outcome
-    unit, names, known = outcome.unit, lookup(cohort), lookup(cohort).known
+    names = lookup(cohort)
+    known = names.known
     widths = pd.Series({view: columns.sum() for view, columns in names.view_of.items()})
-    at_zero = int(np.sum(outcome.y["time"] == 0))
+    absent = tables.absent_views(known[analysis.cohort.views], outcome)
+    at_zero = outcome.count(outcome.time_observed == 0)
     remarks = [
         *cohort.notes,
         *([f"Follow-up is zero for {counted(at_zero, 'patient')}."] if at_zero else []),
     ]
-    by_cause = list(outcome.events_by_cause.items())[:_MOST_CAUSES]
-    median = {"Median survival": ui.duration(outcome.curve.median, unit)}
     summary = {
-        "Patients": f"{outcome.n_patients:,}",
-        "Events": f"{outcome.n_events + outcome.n_competing:,}",
-        **{f"Of them, {cause}": f"{count:,}" for cause, count in by_cause},
-        "Median follow-up": ui.duration(outcome.median_follow_up, unit),
-        **({} if outcome.has_competing else median),
+        **tables.counts(outcome),
+        **tables.medians(outcome),
         "Features": f"{cohort.X.shape[1]:,} in {counted(len(widths), 'view')}",
     }
     return [
@@ -100,11 +95,14 @@ def _overview(analysis: Analysis) -> list[Any]:
             ui.card(
                 "Survival",
                 ui.chart(observed_survival(outcome), "cohort-survival"),
-                ui.caption("Median follow-up is by the reverse Kaplan-Meier method."),
+                ui.caption(
+                    f"{outcome.describe_clock(ui.duration)} Median follow-up is by the reverse "
+                    "Kaplan-Meier method."
+                ),
             ),
             ui.card(
                 "Views and what is missing",
-                ui.data_table(tables.views(known, widths), "cohort-views"),
+                ui.data_table(tables.views(known, widths), "cohort-views", absent),
                 ui.chart(coverage(cohort.views, (known / widths).to_numpy().T), "cohort-coverage"),
             ),
         ),

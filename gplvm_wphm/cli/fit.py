@@ -2,7 +2,6 @@
 
 import argparse
 
-from ..errors import counted
 from ..evaluation.outcome import AnalysedOutcome
 from . import arguments
 from .printing import Output, progress_bar
@@ -37,7 +36,7 @@ def fit(options: argparse.Namespace) -> Output:
     )
     outcome = AnalysedOutcome.for_model(model, cohort)
     lines = [
-        f"{cohort.name}: {counted(outcome.n_patients, 'patient')}, {outcome.describe_events()}",
+        f"{cohort.name}: {outcome.describe_patients()}, {outcome.describe_events()}",
         *(model.fitted_.omics_value.sentences() if model.fitted_.omics_value else ()),
         f"q = {model.n_latent_}, {model.estimate_} estimate, "
         f"{'converged' if model.converged_ else 'NOT converged'}",

@@ -10,7 +10,7 @@ from ..evaluation import Comparison
 from ..evaluation.comparators.methods import MODEL
 from ..evaluation.scores.metrics import METRICS
 from ..evaluation.validation.comparison import paired_difference
-from ..figures.tables import Table
+from ..figures.tables import Table, counts
 from ..figures.theme import interval
 from ..workspace.analysis import Analysis
 from ..workspace.queue.job import Status
@@ -86,9 +86,7 @@ def listing(runs: list[Run]) -> html.Div:
 
 def _results(analysis: Analysis) -> dict[str, str]:
     model, comparison, outcome = analysis.result(FIT), analysis.validation(), analysis.outcome
-    cells = {
-        "Patients, events": f"{outcome.n_patients:,}, {outcome.n_events + outcome.n_competing:,}"
-    }
+    cells = counts(outcome)
     if model is not None:
         cells["Dimensions fitted"] = str(model.n_latent_)
         cells["Converged"] = "Yes" if model.converged_ else "No"

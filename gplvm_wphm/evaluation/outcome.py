@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from .._types import Array
 from ..cohort.cohort import Cohort
@@ -32,6 +33,9 @@ class AnalysedOutcome:
     cause     the event of interest; None if every cause counts
     strata    the clinical column whose levels each have a baseline hazard
     horizon   the length of follow-up at which scores stop, if any were computed
+    patients  each row's patient, where a patient can have several
+
+    Rows of one patient that have the same outcome count once, by the first of them.
     """
 
     y: Array
@@ -41,6 +45,7 @@ class AnalysedOutcome:
     cause: str | None = None
     strata: str | None = None
     horizon: float | None = None
+    patients: Array | None = None
 
     @classmethod
     def of(
@@ -59,6 +64,7 @@ class AnalysedOutcome:
             cause,
             strata or cohort.strata,
             horizon,
+            cohort.groups,
         )
 
     @classmethod
@@ -72,9 +78,17 @@ class AnalysedOutcome:
 
     def among(self, rows: Array) -> Self:
         """Return the outcome of the rows that a mask marks."""
-        return replace(self, y=self.y[rows], recorded=self.recorded[rows])
+        patients = None if self.patients is None else self.patients[rows]
+        return replace(self, y=self.y[rows], recorded=self.recorded[rows], patients=patients)
 
     # Counts
+
+    @cached_property
+    def counts_once(self) -> Array:
+        """A mask of the rows that do not repeat an earlier row's patient and outcome."""
+        if self.patients is None:
+            return np.ones(len(self.y), bool)
+        return ~pd.DataFrame(self.recorded).assign(patient=self.patients).duplicated().to_numpy()
 
     @property
     def n_rows(self) -> int:
@@ -82,20 +96,24 @@ class AnalysedOutcome:
 
     @property
     def n_patients(self) -> int:
-        return len(self.y)
+        return self.n_rows if self.patients is None else len(np.unique(self.patients))
 
     @property
     def n_events(self) -> int:
         """The number of events of interest."""
-        return int(self.y["event"].sum())
+        return self.count(self.y["event"])
 
     @property
     def n_competing(self) -> int:
-        return int(competing_events(self.y).sum())
+        return self.count(competing_events(self.y))
 
     @property
     def n_censored(self) -> int:
-        return int(is_censored(self.y).sum())
+        return self.count(is_censored(self.y))
+
+    def count(self, rows: Array) -> int:
+        """Return how many rows a mask marks, without those that repeat a patient."""
+        return int(np.sum(rows & self.counts_once))
 
     @property
     def has_competing(self) -> bool:
@@ -105,7 +123,7 @@ class AnalysedOutcome:
     def events_by_cause(self) -> dict[str, int]:
         """Each cause's number of events, the commonest first. Empty unless there are several."""
         labels = causes(self.recorded)
-        counts = {label: int(np.sum(self.recorded["cause"] == label)) for label in labels}
+        counts = {label: self.count(self.recorded["cause"] == label) for label in labels}
         return counts if len(labels) > 1 else {}
 
     # Time
@@ -128,21 +146,21 @@ class AnalysedOutcome:
     @cached_property
     def median_follow_up(self) -> float:
         """From entry, by the reverse Kaplan-Meier method. Infinite if too few were censored."""
-        return median_follow_up(self.y)
+        return median_follow_up(self.y[self.counts_once])
 
     @cached_property
     def curve(self) -> KaplanMeier:
         """Everyone's observed curve of the event of interest, on the study's clock."""
-        return KaplanMeier.of(self.y)
+        return KaplanMeier.of(self.y[self.counts_once])
 
     @cached_property
-    def event_free_curve(self) -> KaplanMeier:
-        """Everyone's observed chance of no event of any cause, against the time since entry."""
-        return KaplanMeier.of(since_entry(self.recorded))
+    def curve_since_entry(self) -> KaplanMeier:
+        """Everyone's observed curve of the event of interest, against the time since entry."""
+        return KaplanMeier.of(since_entry(self.y[self.counts_once]))
 
     def curves(self, groups: Mapping[str, Array]) -> dict[str, KaplanMeier]:
         """Return the observed curve of each named mask of rows."""
-        return {name: self.among(rows).curve for name, rows in groups.items()}
+        return {name: self.among(rows & self.counts_once).curve for name, rows in groups.items()}
 
     # Words
 
@@ -172,6 +190,45 @@ class AnalysedOutcome:
             return f"{'death from ' * self.is_death}“{self.cause}”"
         return "death" if self.is_death else "the event"
 
+    @property
+    def by_status(self) -> dict[str, Array]:
+        """A mask of rows for each way in which follow-up ended, under its words."""
+        competing = {self.had_competing: competing_events(self.y)} if self.has_competing else {}
+        return {self.had_event: self.y["event"], **competing, "censored": is_censored(self.y)}
+
+    @property
+    def median_name(self) -> str:
+        """What the median of a patient's time without any event is called."""
+        of_any = self.has_competing and not self.is_death
+        return "median time to any event" if of_any else "median survival"
+
+    @property
+    def on_clock(self) -> str:
+        """What follows a time that counts from the clock's zero, and not from a patient's entry."""
+        return " on the study's clock" * self.has_delayed_entry
+
+    @property
+    def from_entry(self) -> str:
+        """What follows a time that counts from a patient's entry."""
+        return " after entry" * self.has_delayed_entry
+
+    def describe_patients(self) -> str:
+        """Return the count of patients in words, with that of their rows if it differs."""
+        rows = f" ({counted(self.n_rows, 'row')})" if self.n_rows != self.n_patients else ""
+        return counted(self.n_patients, "patient") + rows
+
+    def describe_clock(self, duration: Callable[[float, str], str] = _exactly) -> str:
+        """Say in a sentence what time is measured from. `duration` writes a length in a unit."""
+        if not self.has_delayed_entry:
+            return "Time counts from the start of each patient's follow-up."
+        first, median, last = (
+            duration(time, self.unit) for time in np.quantile(self.entry, [0, 0.5, 1])
+        )
+        return (
+            "The study's clock is not the time since entry but a scale, such as age, on which "
+            f"patients entered between {first} and {last} (median {median})."
+        )
+
     def describe_events(self) -> str:
         """Return the count of events in words, such as "186 events, 161 of them “death”"."""
         every = counted(self.n_events + self.n_competing, "death" if self.is_death else "event")
@@ -189,4 +246,17 @@ class AnalysedOutcome:
     def describe_horizon(self, duration: Callable[[float, str], str] = _exactly) -> str:
         """Return the horizon in words. `duration` writes a length of time in a unit."""
         assert self.horizon is not None
-        return duration(self.horizon, self.unit) + " after entry" * self.has_delayed_entry
+        return duration(self.horizon, self.unit) + self.from_entry
+
+
+def within_follow_up(summary: pd.DataFrame) -> pd.DataFrame:
+    """Return a prognosis's summary with NaN for each time that would be an extrapolation.
+
+    A curve that levels off can put a median or a mean centuries past the last patient.
+    """
+    median_known, mean_known = ~summary["median_extrapolated"], ~summary["mean_extrapolated"]
+    return summary.assign(
+        median_time=summary["median_time"].where(median_known),
+        mean_time=summary["mean_time"].where(mean_known),
+        time_sd=summary["time_sd"].where(mean_known),
+    )

@@ -50,7 +50,9 @@ def residuals(comparison: Comparison, outcome: AnalysedOutcome) -> Chart:
     )
     result.add_hline(course["mean"].iloc[0], line=DOTTED | {"color": INK})
     return Chart(
-        with_time_axis(result, time.max(), outcome.unit).update_layout(showlegend=False),
+        with_time_axis(result, time.max(), outcome.unit, outcome.on_clock).update_layout(
+            showlegend=False
+        ),
         "A level line means proportional hazards: the risk matters as much late as early. Dots are "
         "the scaled Schoenfeld residuals of held-out risks, and the band is 95%.",
     )

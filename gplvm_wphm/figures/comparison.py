@@ -153,7 +153,7 @@ def calibration(table: pd.DataFrame, outcome: AnalysedOutcome) -> Chart:
         result.add_scatter(
             x=rows["predicted"].tolist(),
             y=rows["observed"].tolist(),
-            name=f"At {duration(time, outcome.unit)}",
+            name=f"At {duration(time, outcome.unit)}{outcome.from_entry}",
             mode="lines+markers",
             line={"color": colour, "width": 1.5},
             marker={"symbol": symbol, "size": 8},
@@ -201,5 +201,5 @@ def over_time(table: pd.DataFrame, column: str, chosen: str, outcome: AnalysedOu
     )
     if "kaplan_meier" in table["method"].to_numpy():
         reading += " Kaplan-Meier gives everyone the same curve, so it is the mark to beat."
-    result = with_time_axis(result, table["time"].max(), outcome.unit)
+    result = with_time_axis(result, table["time"].max(), outcome.unit, outcome.from_entry)
     return Chart(result.update_layout(showlegend=True), reading)

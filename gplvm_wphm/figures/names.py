@@ -1,6 +1,7 @@
 """Readable labels for columns, views and gene sets."""
 
 import re
+from collections.abc import Iterable
 
 from ..cohort.cohort import CLINICAL
 
@@ -56,6 +57,12 @@ def view_name(view: str) -> str:
 def capitalised(words: str) -> str:
     """Return the words with a capital first letter, and the rest as they are."""
     return words[:1].upper() + words[1:]
+
+
+def joined(phrases: Iterable[str]) -> str:
+    """Return the phrases as a list in prose: "a, b and c"."""
+    *first, last = phrases
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def set_name(name: str) -> str:

@@ -43,9 +43,10 @@ _MOST_STEPS, _MOST_TICKS, _ROW = 2_000, 300, 20
 
 
 def _axes(end: float, height: int, outcome: AnalysedOutcome) -> go.Figure:
+    title = f"have {outcome.had_event}" if outcome.has_competing else outcome.event_free
     return figure(
         "",
-        capitalised(outcome.event_free),
+        plain(capitalised(title)),
         height,
         xaxis={"range": [0, end]},
         yaxis={"range": [0, 1.02], "tickformat": ".0%"},
@@ -59,8 +60,7 @@ def _observed_axes(
     result = _axes(1.0, height, outcome).update_xaxes(range=_span(curves))
     if outcome.has_competing:
         top = max(1 - curve.lower.min() for curve in curves.values())
-        title = plain(f"Have {outcome.had_event}")
-        result.update_yaxes(title_text=title, range=[0, min(1.1 * top + 0.01, 1.02)])
+        result.update_yaxes(range=[0, min(1.1 * top + 0.01, 1.02)])
     return result
 
 
@@ -174,7 +174,7 @@ def observed_survival(
         )
     if any(len(curve.time) > _MOST_STEPS for curve in curves.values()):
         reading += f" Drawn at {_MOST_STEPS:,} even times."
-    return Chart(with_time_axis(result, end, unit), reading)
+    return Chart(with_time_axis(result, end, unit, outcome.on_clock), reading)
 
 
 def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str, is_death: bool = False) -> go.Figure:
@@ -208,7 +208,9 @@ def log_rank_name(outcome: AnalysedOutcome) -> str:
 
 
 class Predicted(NamedTuple):
-    survival: Array
+    """A patient's survival or, where causes compete, their incidence of the event of interest."""
+
+    chance: Array
     band: tuple[Array, Array] | None
 
 
@@ -219,13 +221,14 @@ def patient_curve(
     pinned: Mapping[str, Array],
     outcome: AnalysedOutcome,
     follow_up: float,
-    incidence: Array | None = None,
+    any_event: Array,
 ) -> Chart:
-    """Draw a patient's chance of no event, beside the cohort's and any pinned scenarios'.
+    """Draw a patient's predicted curve, beside the cohort's and any pinned scenarios'.
 
-    Times past `follow_up` are shaded. `incidence` is that of the event of interest, if it competes.
+    Every curve is of the quantity that `Predicted` holds. Times past `follow_up` are shaded.
+    `any_event` is the patient's chance of an event of any cause, which is drawn if causes compete.
     """
-    cohort = outcome.event_free_curve
+    cohort = outcome.curve_since_entry
     traces: list[dict[str, Any]] = []
     if now.band is not None:
         edge = {"x": times.tolist(), "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
@@ -233,16 +236,16 @@ def patient_curve(
         traces.append({"y": now.band[0].tolist(), "name": "lower", "showlegend": False, **edge})
         traces.append({"y": now.band[1].tolist(), **fill, **edge})
     steps = _steps(cohort)
+    in_cohort = 1 - cohort.survival[steps] if outcome.has_competing else cohort.survival[steps]
     observed = {"color": GREY, "shape": "hv", "width": 1.5}
-    lines = [("Cohort, observed", cohort.time[steps], cohort.survival[steps], observed)]
+    lines = [("Cohort, observed", cohort.time[steps], in_cohort, observed)]
     for (name, curve), (colour, dash) in zip(pinned.items(), PIN_STYLES, strict=False):
         lines.append((plain(name), times, curve, {"color": colour, "dash": dash, "width": 2}))
     if before is not None:
         lines.append(("Before changes", times, before, {"color": INK, "dash": "dot", "width": 2}))
-    if incidence is not None:
-        name = plain(f"Has not {outcome.had_event}")
-        lines.append((name, times, 1 - incidence, {"color": ORANGE, "dash": "dash", "width": 2}))
-    lines.append(("This patient", times, now.survival, {"color": ORANGE, "width": 3}))
+    if outcome.has_competing:
+        lines.append(("Any cause", times, any_event, {"color": ORANGE, "dash": "dash", "width": 1}))
+    lines.append(("This patient", times, now.chance, {"color": ORANGE, "width": 3}))
     for name, x, y, line in lines:
         points = {"x": x.tolist(), "y": y.tolist(), "mode": "lines", "hovertemplate": _HOVER}
         traces.append({"name": name, "line": line, **points})
@@ -262,12 +265,14 @@ def patient_curve(
         },
     }
     result = _axes(float(times[-1]), 400, outcome).add_traces(traces)
-    result = with_time_axis(result.update_layout(shapes=[beyond]), times[-1], outcome.unit)
-    reading = "Above the grey line, the outlook is better than the cohort's. " + (
+    result = result.update_layout(shapes=[beyond])
+    result = with_time_axis(result, times[-1], outcome.unit, outcome.from_entry)
+    better = "Below" if outcome.has_competing else "Above"
+    reading = f"{better} the grey line, the outlook is better than the cohort's. " + (
         "The published model gives a best estimate, without its uncertainty."
         if now.band is None
         else "The band is the model's own uncertainty, and widens when less is known."
     )
-    if incidence is not None:
+    if outcome.has_competing:
         reading += " The gap between the two orange lines is the chance of another cause."
     return Chart(result, reading)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._types import Array
 from ..cohort.cohort import CLINICAL, Cohort
+from ..errors import counted
 from ..evaluation import Comparison, Selection
 from ..evaluation.comparators.methods import method_name
 from ..evaluation.descriptive import ColumnSummary, summarise
@@ -18,10 +19,10 @@ from ..model.estimator import GPLVMWPHM
 from ..spreadsheets import as_csv
 from .explanations import hazard_labels
 from .names import capitalised, feature_name, level_name, readable, view_name
-from .theme import amount, interval, kernel_label, number, ratio_interval
+from .theme import amount, duration, interval, kernel_label, number, ratio_interval
 from .time_axes import readable_unit
 
-MOST_COVARIATES = 60
+MOST_COVARIATES, _MOST_CAUSES = 60, 3
 
 
 class Table(NamedTuple):
@@ -38,23 +39,22 @@ def characteristics(
     cohort: Cohort, outcome: AnalysedOutcome, by: Mapping[str, Array] | None = None
 ) -> Table:
     """Make a paper's Table 1 from the clinical columns, by outcome or `by` the groups given."""
-    event = outcome.recorded["event"]
-    groups = {
-        "All": np.ones(len(event), bool),
-        **(by or {capitalised(outcome.had_event): event, "Censored": ~event}),
-    }
+    by = by or {capitalised(status): rows for status, rows in outcome.by_status.items()}
+    groups = {"All": outcome.counts_once} | {name: by[name] & outcome.counts_once for name in by}
     clinical = cohort.X[CLINICAL] if CLINICAL in cohort.views else pd.DataFrame()
-    unit, factor = readable_unit(cohort.y["time"].max(), cohort.time_unit)
-    time = pd.Series(factor * cohort.y["time"])
-    rows = _characteristic(
-        f"Time observed, {unit}", summarise(time, groups, is_measurement=True), 0
-    )
+    times = {"Entry": outcome.entry} if outcome.has_delayed_entry else {}
+    rows = []
+    for name, time in (times | {"Time observed": outcome.time_observed}).items():
+        unit, factor = readable_unit(time.max(), outcome.unit)
+        summary = summarise(pd.Series(factor * time), groups, is_measurement=True)
+        rows += _characteristic(f"{name}, {unit}", summary, 0)
     for name, column in clinical.iloc[:, :MOST_COVARIATES].items():
-        rows += _characteristic(readable(name), summarise(column, groups), column.isna().sum())
+        n_unknown = outcome.count(column.isna().to_numpy())
+        rows += _characteristic(readable(name), summarise(column, groups), n_unknown)
     if (more := clinical.shape[1] - MOST_COVARIATES) > 0:
         rows.append([f"Not listed: {more:,} more clinical columns", *[""] * (len(groups) + 1)])
-    counts = (f"{name} ({members.sum():,})" for name, members in groups.items())
-    return Table(["Characteristic", *counts, "Unknown"], rows)
+    headings = (f"{name} ({members.sum():,})" for name, members in groups.items())
+    return Table(["Characteristic", *headings, "Unknown"], rows)
 
 
 def _characteristic(name: str, summary: ColumnSummary, n_unknown: int) -> list[list[str]]:
@@ -63,8 +63,8 @@ def _characteristic(name: str, summary: ColumnSummary, n_unknown: int) -> list[l
         cells = {"median (quartiles)": [_quartiles(*q) for _, q in summary.quartiles.items()]}
     elif summary.counts is not None:
         cells = {
-            level_name(level): list(map(_share, counts, summary.known))
-            for level, counts in summary.counts.iterrows()
+            level_name(level): list(map(_share, by_group, summary.known))
+            for level, by_group in summary.counts.iterrows()
         }
     else:
         cells = {"distinct values": [f"{count:,}" for count in summary.distinct]}
@@ -82,14 +82,43 @@ def _share(count: int, total: int) -> str:
     return f"{count:,} ({count / total:.0%})" if total else "–"
 
 
+def medians(outcome: AnalysedOutcome) -> dict[str, str]:
+    """Return the median follow-up and, unless causes compete, the median survival, by label."""
+    times = {"Median follow-up": outcome.median_follow_up}
+    if not outcome.has_competing:
+        times[f"Median survival{outcome.on_clock}"] = outcome.curve.median
+    return {label: duration(time, outcome.unit) for label, time in times.items()}
+
+
+def counts(outcome: AnalysedOutcome) -> dict[str, str]:
+    """Return the numbers of patients and of events, by label."""
+    numbers = {"Patients": outcome.n_patients}
+    if outcome.n_rows != outcome.n_patients:
+        numbers["Rows"] = outcome.n_rows
+    if outcome.has_competing:
+        numbers[f"Events: {outcome.cause}"] = outcome.n_events
+        numbers["Competing events"] = outcome.n_competing
+    else:
+        numbers["Events"] = outcome.n_events
+        by_cause = list(outcome.events_by_cause.items())[:_MOST_CAUSES]
+        numbers |= {f"Of them, {cause}": count for cause, count in by_cause}
+    return {label: f"{count:,}" for label, count in numbers.items()}
+
+
+def absent_views(known: pd.DataFrame, outcome: AnalysedOutcome) -> str:
+    """Say how many patients lack a whole view, if any do. `known` is as for `views`."""
+    lacking = outcome.count((known == 0).any(axis=1).to_numpy())
+    return f"A whole view is absent for {counted(lacking, 'patient')}." if lacking else ""
+
+
 def views(known: pd.DataFrame, widths: pd.Series) -> Table:
     """Tabulate what each view lacks.
 
     `known` counts each patient's values in each view, of the `widths` that there could be.
     """
     have = (known > 0).sum()
-    counts = {"Features": widths, "Have it": have, "Lack it": len(known) - have}
-    exact = pd.DataFrame(counts | {"Empty cells": have * widths - known.sum()})
+    tallies = {"Features": widths, "Have it": have, "Lack it": len(known) - have}
+    exact = pd.DataFrame(tallies | {"Empty cells": have * widths - known.sum()})
     exact = exact.rename_axis("View").reset_index()
     rows = [
         (readable(name), *(f"{count:,}" for count in numbers))

@@ -17,8 +17,11 @@ def readable_unit(length: float, unit: str) -> tuple[str, float]:
     return unit, 1.0
 
 
-def with_time_axis(figure: go.Figure, end: float, unit: str) -> go.Figure:
-    """Title a finished figure's x axis, and convert all that lies along it from `unit`."""
+def with_time_axis(figure: go.Figure, end: float, unit: str, clock: str = "") -> go.Figure:
+    """Title a finished figure's x axis, and convert all that lies along it from `unit`.
+
+    `clock` follows the word "Time" in the title.
+    """
     shown, factor = readable_unit(end, unit)
     for trace in figure.data:
         trace.x = (factor * np.asarray(trace.x, dtype=float)).tolist()
@@ -28,4 +31,4 @@ def with_time_axis(figure: go.Figure, end: float, unit: str) -> go.Figure:
     for name in ("range", "tickvals"):
         if (values := figure.layout.xaxis[name]) is not None:
             figure.layout.xaxis[name] = (factor * np.asarray(values)).tolist()
-    return figure.update_xaxes(title_text=f"Time ({shown})", tickformat=",~r", selector=0)
+    return figure.update_xaxes(title_text=f"Time{clock} ({shown})", tickformat=",~r", selector=0)

@@ -56,7 +56,7 @@ def test_a_cohort_patient_is_predicted_by_a_model_that_never_saw_them(page, stud
     median = model.predict_summary(patient)["median_time"].iloc[0]
     expect(page.locator("#patient-arrays dd").first).to_contain_text(f"{median:.3g} years")
     unseen_tail = model.predict_summary(patient)["mean_extrapolated"].iloc[0]
-    note = "No mean is given" if unseen_tail else "Mean survival"
+    note = "No mean is given" if unseen_tail else "The mean is"
     expect(page.locator("#patient-arrays")).to_contain_text(note)
     by_view = model.explain(patient).iloc[0].groupby(level=0, sort=False).sum()
     assert_allclose(trace(page, "drivers-views", "Bars")["x"], by_view, atol=1e-6)

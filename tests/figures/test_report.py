@@ -62,7 +62,7 @@ def test_an_unvalidated_model_is_called_so_and_no_patient_is_named():
         "set by the analyst",
         "left out 3 patients with no outcome",
         "Excluded: 2 patients with no value",
-        f"58 used to fit the model: {whole.y['event'][2:].sum()} with the event",
+        f"58 used to fit the model: {whole.y['event'][2:].sum()} had the event",
     ):
         assert words in html
     assert "internal validation" not in html

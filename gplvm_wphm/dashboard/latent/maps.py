@@ -83,11 +83,12 @@ def _colour(analysis: Analysis, by: str) -> pd.Series:
     cohort, atlas = analysis.whole_cohort, analysis.atlas()
     if (column := lookup(cohort).features.index(by)) is not None:
         return cohort.X.iloc[:, column].rename(feature_name(*cohort.X.columns[column]))
-    unit, factor = readable_unit(cohort.y["time"].max(), cohort.time_unit)
-    event = capitalised(analysis.outcome.had_event)
+    outcome = analysis.outcome
+    unit, factor = readable_unit(outcome.time_observed.max(), outcome.unit)
+    endings = outcome.by_status
     name, values = {
-        "outcome": ("Outcome", np.where(cohort.y["event"], event, "Censored")),
-        "time": (f"Follow-up ({unit})", factor * cohort.y["time"]),
+        "outcome": ("Outcome", np.select([*endings.values()], [*map(capitalised, endings)], "")),
+        "time": (f"Follow-up ({unit})", factor * outcome.time_observed),
         "disagreement": (_DISAGREEMENT, atlas.disagreement),
     }.get(by, (RISK, atlas.risk))
     return pd.Series(values, name=name)

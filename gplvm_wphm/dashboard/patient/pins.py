@@ -6,6 +6,8 @@ import pandas as pd
 from dash import html
 
 from ...errors import InputError
+from ...evaluation.outcome import AnalysedOutcome
+from ...figures.names import capitalised
 from ...figures.survival import PIN_STYLES
 from ...figures.tables import Table
 from ...figures.theme import percent
@@ -13,7 +15,7 @@ from ...workspace.analysis import Analysis
 from ...workspace.tasks import FIT
 from .. import components as ui
 from .horizons import Horizons
-from .result import ASSOCIATIONS, BAND, median_time
+from .result import ASSOCIATIONS
 from .scenario import Outlook, Scenario, changes_in_words, outlook
 
 _NAMES = [f"Scenario {letter}" for letter in "ABCD"[: len(PIN_STYLES)]]
@@ -38,7 +40,7 @@ def compared(
     analysis: Analysis, stored: Stored, at: Horizons
 ) -> tuple[dict[str, Outlook], list[Any]]:
     """Return the pinned outlooks, and their table."""
-    outlooks, rows, records, notices = {}, [], [], []
+    outcome, outlooks, rows, records, notices = analysis.outcome, {}, [], [], []
     for name, pin in _pins(analysis, stored).items():
         scenario = Scenario.load(pin)
         try:
@@ -51,16 +53,26 @@ def compared(
         basis = "" if now.start.row is None else " (held out)" if now.held_out else " (fitted)"
         what = f"{now.start.name}{basis}: {changes_in_words(analysis, scenario) or 'unchanged'}"
         what += ". Has warnings" if now.warnings else ""
-        cells, exact = _survival(now, at)
-        rows.append((name, what, *cells, median_time(now, analysis.cohort.time_unit)))
+        cells, exact = _chances(now, at, outcome)
+        if now.entry is not None:
+            cells.insert(0, ui.duration(now.entry, outcome.unit))
+            exact = {"times count from": now.entry} | exact
+        rows.append((name, what, *cells, ui.duration(now.summary["median_time"], outcome.unit)))
         record = {"scenario": name, "patient": what, **exact, **now.summary}
         records.append(record | {"warnings": " ".join(now.warnings)})
     names = list(_pins(analysis, stored))
     if not names:
         return {}, []
-    table = Table(["Scenario", "Patient", *at.labels, "Median"], rows, pd.DataFrame(records))
-    state = analysis.outcome.event_free
-    reading = f"The chance of being {state}; * is past the follow-up. {ASSOCIATIONS}"
+    times = ["From"] * outcome.has_delayed_entry + at.labels
+    header = ["Scenario", "Patient", *times, capitalised(outcome.median_name)]
+    table = Table(header, rows, pd.DataFrame(records))
+    chance = f"being {outcome.event_free} at each time"
+    if outcome.has_competing:
+        chance = f"{outcome.event_name} by each time"
+    reading = (
+        f"The chance of {chance}{outcome.from_entry}; brackets hold any 90% band, and * is "
+        f"past the follow-up. {ASSOCIATIONS}"
+    )
     full = ui.caption("To pin another, remove one.") if len(names) == len(_NAMES) else None
     return outlooks, [
         html.H3("Pinned scenarios"),
@@ -72,14 +84,20 @@ def compared(
     ]
 
 
-def _survival(now: Outlook, at: Horizons) -> tuple[list[str], dict[str, float]]:
-    survival, band = now.prognosis.survival(at.times)[0], now.prognosis.band(at.times, BAND)
-    cells, exact = [], {}
+def _chances(
+    now: Outlook, at: Horizons, outcome: AnalysedOutcome
+) -> tuple[list[str], dict[str, float]]:
+    """Return a scenario's cell for each time, and the exact numbers by their CSV headings."""
+    chance, band = now.predicted(at.times, outcome)
+    quantity = f"incidence of {outcome.cause}" if outcome.has_competing else "survival"
+    of, cells, exact = "incidence " * outcome.has_competing, [], {}
     for index, label in enumerate(at.labels):
-        cell, exact[f"survival at {label}"] = percent(survival[index]), survival[index]
+        cell, exact[f"{quantity} at {label}"] = percent(chance[index]), chance[index]
+        if outcome.has_competing:
+            exact[f"survival at {label}"] = now.prognosis.survival(at.times)[0, index]
         if band is not None:
-            low, high = (edge[0, index] for edge in band)
+            low, high = (edge[index] for edge in band)
             cell += f" ({percent(low)} to {percent(high)})"
-            exact |= {f"lower 90% at {label}": low, f"upper 90% at {label}": high}
+            exact |= {f"{of}lower 90% at {label}": low, f"{of}upper 90% at {label}": high}
         cells.append(cell + (" *" if at.times[index] > now.prognosis.follow_up else ""))
     return cells, exact

@@ -9,10 +9,11 @@ from dash import dcc, html
 
 from ..._types import Array
 from ...cohort.outcome import UNITS_PER_YEAR
+from ...evaluation.outcome import AnalysedOutcome
 from ...figures.comparison import standing
 from ...figures.icons import icon_array, in_a_hundred
-from ...figures.names import view_name
-from ...figures.survival import Predicted, patient_curve
+from ...figures.names import capitalised, joined, view_name
+from ...figures.survival import patient_curve
 from ...figures.theme import Chart, percent
 from ...workspace.analysis import Analysis
 from ...workspace.tasks import FIT, HELD_OUT
@@ -22,7 +23,6 @@ from . import horizons
 from .horizons import Horizons
 from .scenario import TYPICAL, Outlook, Scenario, changes_in_words
 
-BAND = 0.9  # the default level of the estimator's `predict_band`
 ASSOCIATIONS = (
     "These are associations in this cohort, not effects of treatment: changing a value shows how "
     "patients with that value fared, not what changing it would do."
@@ -101,67 +101,68 @@ def _of_a_hundred(survival: float) -> str:
     return {0: "fewer than 1", 100: "more than 99"}.get(count, f"about {count}")
 
 
-def _competed_cause(now: Outlook) -> str | None:
-    fitted = now.predictor.model.fitted_
-    return None if fitted.competing is None else fitted.cause
-
-
 def _at_horizon(
-    analysis: Analysis, now: Outlook, before: Outlook | None, label: str, time: Array
+    outcome: AnalysedOutcome, now: Outlook, before: Outlook | None, label: str, time: Array
 ) -> html.Div:
-    survival, band = now.prognosis.survival(time)[0, 0], now.prognosis.band(time, BAND)
-    observed, details = analysis.outcome.event_free_curve, []
+    """Make one time's panel: the chance, a hundred figures, and what to set it against."""
+    (chance,), band = now.predicted(time, outcome)
+    survival, other_causes, details = now.prognosis.survival(time)[0, 0], 0.0, []
     if band is not None:
-        details.append(f"90% band:\n{percent(band[0][0, 0])} to {percent(band[1][0, 0])}")
-    other_causes = 0.0
-    if (cause := _competed_cause(now)) is not None:
-        incidence, edges = (
-            now.prognosis.incidence(time)[0, 0],
-            now.prognosis.incidence_band(time, BAND),
-        )
-        other_causes = max(1 - survival - incidence, 0)
-        limits = " to ".join(percent(edge[0, 0]) for edge in edges or ())
-        details += [
-            f"{cause}: {percent(incidence)}\n({limits})",
-            f"Other causes: {percent(other_causes)}",
-        ]
+        details.append(f"90% band:\n{percent(band[0][0])} to {percent(band[1][0])}")
     if before is not None:
-        details.append(f"Before: {percent(before.prognosis.survival(time)[0, 0])}")
-    if time[0] <= observed.time[-1]:
-        details.append(f"Cohort: {observed.at(time)[0]:.0%}")
-    state = analysis.outcome.event_free
+        details.append(f"Before: {percent(before.predicted(time, outcome).chance[0])}")
+    if time[0] <= (observed := outcome.curve_since_entry).time[-1]:
+        spared = observed.at(time)[0]
+        details.append(f"Cohort: {1 - spared if outcome.has_competing else spared:.0%}")
+    when = f" at {label}"
+    if outcome.has_competing:
+        other_causes, when = max(1 - survival - chance, 0), f" {outcome.had_event} by {label}"
+        details += [f"Other causes: {percent(other_causes)}", f"No event: {percent(survival)}"]
     icons = html.Img(
         src=f"data:image/svg+xml,{quote(icon_array(survival, other_causes))}",
-        alt=f"{_of_a_hundred(survival).capitalize()} in 100 {state} at {label}",
+        alt=f"{_of_a_hundred(survival).capitalize()} in 100 {outcome.event_free} at {label}",
     )
     late = " (extrapolated)" if time[0] > now.prognosis.follow_up else ""
-    headline = html.P([html.Strong(percent(survival)), f" at {label}{late}"])
+    headline = html.P([html.Strong(percent(chance)), when + late])
     return html.Div([headline, icons, html.Small("\n".join(details))])
 
 
-def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) -> list[Any]:
-    outcome, survival = analysis.outcome, now.prognosis.survival(at.times)[0]
-    clauses = [
-        f"{_of_a_hundred(s)} at {label}" for s, label in zip(survival, at.labels, strict=True)
-    ]
-    clauses[0] = clauses[0].replace(" at ", f" would be {outcome.event_free} at ")
-    listed = " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
-    if _competed_cause(now) is not None:
-        incidence = now.prognosis.incidence(at.times[-1:])[0, 0]
+def _in_a_hundred_words(outcome: AnalysedOutcome, now: Outlook, at: Horizons) -> str:
+    """Say what would become of a hundred such patients, to end a sentence."""
+    survival, verb, when = now.prognosis.survival(at.times)[0], f"be {outcome.event_free}", "at"
+    shares, rest = survival, ""
+    if outcome.has_competing:
         # Rounded as the icons are, so that the three make a hundred.
-        free, spared = in_a_hundred(survival[-1]), in_a_hundred(max(1 - incidence, survival[-1]))
-        listed += (
-            f". By then {_of_a_hundred(1 - spared / 100)} would have {outcome.had_event}, and "
-            f"{_of_a_hundred((spared - free) / 100)} would have {outcome.had_competing}"
+        spared = np.maximum(1 - now.prognosis.incidence(at.times)[0], survival)
+        shares = np.array([1 - in_a_hundred(share) / 100 for share in spared])
+        others = (in_a_hundred(spared[-1]) - in_a_hundred(survival[-1])) / 100
+        verb, when = f"have {outcome.had_event}", "by"
+        rest = (
+            f". By then {_of_a_hundred(others)} would have {outcome.had_competing}, and "
+            f"{_of_a_hundred(survival[-1])} would be {outcome.event_free}"
         )
-    since = ""
+    first, *later = zip(map(_of_a_hundred, shares), at.labels, strict=True)
+    clauses = [f"{first[0]} would {verb} {when} {first[1]}"]
+    return joined(clauses + [f"{count} {when} {label}" for count, label in later]) + rest
+
+
+def _end_of_follow_up(outcome: AnalysedOutcome, now: Outlook) -> str:
+    return ui.duration(now.assessment.prognosis.follow_up, outcome.unit) + outcome.on_clock
+
+
+def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) -> list[Any]:
+    """Make the heading, the outlook as a sentence, and any warnings."""
+    outcome, since = analysis.outcome, ""
+    listed = _in_a_hundred_words(outcome, now, at)
     if now.entry is not None:
-        since = f", counting from {ui.duration(now.entry, analysis.cohort.time_unit)}"
+        assumed = scenario.entry is None and now.start.entry is None
+        since = f", counting from {ui.duration(now.entry, outcome.unit)}"
+        since += " (the cohort's median entry)" * assumed
     warnings, longest = list(now.warnings), now.prognosis.follow_up
     if at.times[-1] > longest:
         warnings.append(
             f"Survival at {at.labels[-1]} is an extrapolation: no patient was followed past "
-            f"{ui.duration(longest, analysis.cohort.time_unit)}."
+            f"{_end_of_follow_up(outcome, now)}."
         )
     changed = changes_in_words(analysis, scenario)
     about = [*_provenance(analysis, scenario, now), f"Changed: {changed}. " if changed else ""]
@@ -175,12 +176,12 @@ def words(analysis: Analysis, scenario: Scenario, now: Outlook, at: Horizons) ->
 
 def arrays(analysis: Analysis, now: Outlook, before: Outlook | None, at: Horizons) -> list[Any]:
     panels = [
-        _at_horizon(analysis, now, before, label, at.times[[index]])
+        _at_horizon(analysis.outcome, now, before, label, at.times[[index]])
         for index, label in enumerate(at.labels)
     ]
     outcome = analysis.outcome
     key = f"Filled figures are {outcome.event_free}; hollow ones have {outcome.had_event}."
-    if _competed_cause(now) is not None:
+    if outcome.has_competing:
         key = (
             f"Blue figures are {outcome.event_free}, hollow ones have {outcome.had_event}, and "
             f"grey ones have {outcome.had_competing}."
@@ -188,24 +189,18 @@ def arrays(analysis: Analysis, now: Outlook, before: Outlook | None, at: Horizon
     return [html.Div(panels, id="patient-icons"), ui.caption(key), *_numbers(analysis, now)]
 
 
-def median_time(now: Outlook, unit: str) -> str:
-    star = " *" if now.summary["median_extrapolated"] else ""
-    return ui.duration(now.summary["median_time"], unit) + star
-
-
 def _numbers(analysis: Analysis, now: Outlook) -> list[Any]:
     unit, risk = analysis.cohort.time_unit, now.prognosis.risk[0]
     ratio = np.exp(min(risk - np.median(now.predictor.training_risk), 50))
     tiles = {
-        "Median survival": median_time(now, unit),
+        capitalised(analysis.outcome.median_name): ui.duration(now.summary["median_time"], unit),
         "Hazard against the median": f"× {ratio:.3g}",
     }
     mean, sd = (ui.duration(now.summary[name], unit) for name in ("mean_time", "time_sd"))
-    note = f"Mean survival {mean}, with standard deviation {sd}."
-    if now.summary["mean_extrapolated"]:  # a curve that levels off can give a mean of centuries
-        longest = ui.duration(now.prognosis.follow_up, unit)
-        note = f"No mean is given, as it would rest on times past the longest follow-up, {longest}."
-        note += " A starred median lies past it too." * bool(now.summary["median_extrapolated"])
+    note = f"The mean is {mean}, with standard deviation {sd}."
+    if now.summary["mean_extrapolated"]:
+        end = _end_of_follow_up(analysis.outcome, now)
+        note = f"No mean is given, as it would rest on times past the end of follow-up, {end}."
     return [ui.tiles(tiles), ui.caption(note)]
 
 
@@ -218,13 +213,13 @@ def curve(
         else analysis.outcome.time_observed.max()
     )
     times = 1.15 * reach * np.linspace(0, 1, 121) ** 2  # curves bend early
-    edges, cause = now.prognosis.band(times, BAND), _competed_cause(now)
+    outcome = analysis.outcome
     return patient_curve(
         times,
-        Predicted(now.prognosis.survival(times)[0], edges and (edges[0][0], edges[1][0])),
-        None if before is None else before.prognosis.survival(times)[0],
-        {name: pin.prognosis.survival(times)[0] for name, pin in pinned.items()},
-        analysis.outcome,
+        now.predicted(times, outcome),
+        None if before is None else before.predicted(times, outcome).chance,
+        {name: pin.predicted(times, outcome).chance for name, pin in pinned.items()},
+        outcome,
         min(now.prognosis.follow_up, reach),
-        None if cause is None else now.prognosis.incidence(times)[0],
+        1 - now.prognosis.survival(times)[0],
     )

@@ -12,6 +12,8 @@ from ...cohort.cohort import Cohort
 from ...errors import InputError, collected_warnings, counted, some
 from ...evaluation.interpretation.atlas import Atlas, as_table, typical_values
 from ...evaluation.interpretation.moves import along
+from ...evaluation.outcome import AnalysedOutcome, within_follow_up
+from ...figures.survival import Predicted
 from ...figures.theme import amount
 from ...model.assessment import Assessment
 from ...model.estimator import GPLVMWPHM
@@ -24,6 +26,7 @@ from ..lookup import lookup
 from .given import Given, shelf
 from .horizons import usual_entry
 
+BAND = 0.9  # the default level of the estimator's `predict_band`
 TYPICAL, BLANK = "typical", "blank"
 MADE_UP = {TYPICAL: "A typical patient", BLANK: "A new patient (nothing known yet)"}
 
@@ -54,6 +57,7 @@ class Start:
     values: Array
     row: int | None = None  # in the cohort
     is_new: bool = False
+    entry: float | None = None  # their own, if the study has delayed entry and it is known
 
 
 def start_of(analysis: Analysis, start: str) -> Start:
@@ -65,7 +69,8 @@ def start_of(analysis: Analysis, start: str) -> Start:
 @remembered(16)
 def _start(cohort: Cohort, atlas: Atlas, start: str, given: Given | None) -> Start:
     if (row := lookup(cohort).patients.index(start)) is not None:
-        return Start(str(cohort.X.index[row]), cohort.X.iloc[row].to_numpy(dtype=object), row)
+        values = cohort.X.iloc[row].to_numpy(dtype=object)
+        return Start(str(cohort.X.index[row]), values, row, entry=usual_entry(cohort, row))
     if given is not None:
         patient = given.table.iloc[given.names.index(start) or 0]
         values = patient.reindex(cohort.X.columns).to_numpy(dtype=object)
@@ -104,7 +109,16 @@ class Outlook:
 
     @cached_property
     def summary(self) -> pd.Series:
-        return self.prognosis.summary().iloc[0]
+        return within_follow_up(self.prognosis.summary()).iloc[0]
+
+    def predicted(self, times: Array, outcome: AnalysedOutcome) -> Predicted:
+        """Return survival at these times or, where causes compete, the chosen one's incidence."""
+        prognosis = self.prognosis
+        if outcome.has_competing:
+            chance, band = prognosis.incidence(times), prognosis.incidence_band(times, BAND)
+        else:
+            chance, band = prognosis.survival(times), prognosis.band(times, BAND)
+        return Predicted(chance[0], band and (band[0][0], band[1][0]))
 
 
 def outlook(analysis: Analysis, scenario: Scenario) -> Outlook | None:
@@ -155,7 +169,7 @@ def _outlook(
         warnings.append("These values are a cohort patient's, so the model has seen their outcome.")
     if fold and not fold.model.converged_:
         warnings.append("The fit that left this patient out did not converge; do not rely on it.")
-    entry = usual_entry(cohort, start.row) if scenario.entry is None else scenario.entry
+    entry = next((t for t in (scenario.entry, start.entry) if t is not None), usual_entry(cohort))
     return Outlook(start, table, entered, moved, predictor, bool(fold), assessment, warnings, entry)
 
 

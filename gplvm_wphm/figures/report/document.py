@@ -23,7 +23,7 @@ from ..interpretation import clusters, confounding, enrichment, single_features
 from ..latent import RISK, Space, flat_map, outcome_reading, surface_reading
 from ..points import Points
 from ..survival import observed_survival, risk_groups
-from ..theme import Chart, duration
+from ..theme import Chart
 from . import prose
 from .study import Study
 from .summary import DISTRUST, has_rivals, statements
@@ -43,13 +43,9 @@ def _table(title: str, table: tables.Table, reading: str = "") -> Exhibit:
 
 
 def _patients(study: Study) -> list[Exhibit]:
-    cohort, outcome, unit = study.cohort, study.outcome, study.outcome.unit
-    medians = (
-        "Median follow-up, by the reverse Kaplan-Meier method: "
-        f"{duration(outcome.median_follow_up, unit).lower()}."
-    )
-    if not outcome.has_competing:
-        medians = f"Median survival: {duration(outcome.curve.median, unit).lower()}. {medians}"
+    cohort, outcome = study.cohort, study.outcome
+    medians = [f"{label}: {time.lower()}." for label, time in tables.medians(outcome).items()]
+    medians.append("The median follow-up is by the reverse Kaplan-Meier method.")
     return [
         _table(
             "The patients",
@@ -57,7 +53,7 @@ def _patients(study: Study) -> list[Exhibit]:
             "Shares are of those with a value.",
         ),
         _table("The views, and what is missing", tables.views(study.known, study.widths)),
-        _figure("Survival", observed_survival(outcome), medians),
+        _figure("Survival", observed_survival(outcome), " ".join(medians)),
     ]
 
 

@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
 from ... import __version__
@@ -17,10 +16,10 @@ from ...evaluation.scores.design import design_notes
 from ...model.estimator import GPLVMWPHM
 from ...model.settings import criterion_of
 from ...model.variants.extended.cross_fitting import N_FOLDS
-from ..names import view_name
+from ..names import joined, view_name
 from ..theme import duration, kernel_label
 from .study import Study
-from .summary import DISTRUST, joined, statements, without_ids
+from .summary import DISTRUST, statements, without_ids
 
 _CRITERIA = {
     "reproducibility": "how many reproduce between random halves of the patients",
@@ -48,9 +47,9 @@ def _data(study: Study) -> str:
         f"{view_name(name)} ({counted(n, 'feature')})" for name, n in study.widths.items()
     )
     text = (
-        f"We analysed {counted(outcome.n_patients, 'patient')} with "
-        f"{outcome.describe_events()}; times were right-censored and measured "
-        f"in {outcome.unit}. The candidate predictors were {views}"
+        f"We analysed {outcome.describe_patients()} with {outcome.describe_events()}; times were "
+        f"right-censored and measured in {outcome.unit}. {outcome.describe_clock(duration)} "
+        f"The candidate predictors were {views}"
     )
     text += f", leaving out {joined(study.views_left_out)}. " if study.views_left_out else ". "
     text += _design(study) + (
@@ -132,12 +131,15 @@ def _design(study: Study) -> str:
     """Describe entry times, causes, strata and adjustment, where there are any."""
     model, outcome, text = study.model, study.outcome, ""
     if outcome.has_delayed_entry:
-        text += "Patients were at risk only from their entry (left truncation). "
+        text += (
+            "Patients were at risk only from their entry (left truncation), from which time "
+            "observed and follow-up count. "
+        )
     if outcome.has_competing:
         text += (
-            f"The event of interest was {outcome.cause} ({outcome.n_events:,}). The other causes "
-            f"({outcome.n_competing:,}) competed with it and had a hazard of their own, so hazard "
-            "ratios are cause-specific and chances are cumulative incidences. "
+            f"The event of interest was {outcome.cause}. The other causes competed with it and had "
+            "a hazard of their own, so hazard ratios are cause-specific and chances are cumulative "
+            "incidences. "
         )
     if outcome.strata:
         text += f"Each level of {outcome.strata} had its own baseline hazard. "
@@ -232,26 +234,30 @@ def methods(study: Study) -> list[str]:
 
 def flow(study: Study) -> list[tuple[str, list[str]]]:
     """Return the patient flow: each stage, and who was excluded on the way to it."""
-    y, fitted, known = study.outcome.recorded, study.fitted, study.known
-    events, complete = int(y["event"][fitted].sum()), int((known > 0).all(axis=1)[fitted].sum())
+    outcome, fitted, known = study.outcome, study.fitted, study.known
+    used = outcome.among(fitted)
     at_import = [
         note
         for note in study.cohort.notes
         if re.search(r"(?i)left out [\d,]+ (patient|row|sample)", note)
     ]
-    blank = f"{counted(int(np.sum(~fitted)), 'patient')} with no value in any feature used"
-    model = f"{fitted.sum():,} used to fit the model: {events:,} with the event, "
-    model += f"{fitted.sum() - events:,} censored"
+    blank = f"{outcome.among(~fitted).describe_patients()} with no value in any feature used"
+    endings = (f"{used.count(rows):,} {status}" for status, rows in used.by_status.items())
+    model = f"{used.n_patients:,} used to fit the model: {', '.join(endings)}"
     if known.shape[1] > 1:
-        model += f"; {complete:,} with every view"
+        complete = fitted & (known > 0).all(axis=1).to_numpy()
+        model += f"; {outcome.among(complete).n_patients:,} with every view"
     stages = [
-        (f"{counted(len(y), 'patient')} with an outcome", without_ids(study, at_import)),
+        (f"{outcome.describe_patients()} with an outcome", without_ids(study, at_import)),
         (model, [] if fitted.all() else [blank]),
     ]
     if study.comparison is not None:
-        failed = int(study.comparison.held_out["percentile"].isna().sum())
-        lost = [f"{counted(failed, 'patient')} whose fold could not be fitted"] if failed else []
-        stages.append((f"{len(y) - failed:,} predicted by a model that never saw them", lost))
+        failed = study.comparison.held_out["percentile"].isna().to_numpy()
+        lost = [f"{outcome.among(failed).describe_patients()} whose fold could not be fitted"]
+        predicted = (
+            f"{outcome.among(~failed).n_patients:,} predicted by a model that never saw them"
+        )
+        stages.append((predicted, lost if failed.any() else []))
     return stages
 
 
@@ -277,8 +283,8 @@ def limitations(study: Study) -> list[str]:
         "Censoring is assumed to be uninformative, which cannot be tested."
         + " Hazards are assumed proportional, which was not tested." * (not tested)
         + " Competing events are not modelled." * (not study.outcome.has_competing),
-        f"Predictions past {duration(model.follow_up_, unit)}, the longest follow-up, are "
-        "extrapolations.",
+        f"Predictions past {duration(model.follow_up_, unit)}{study.outcome.on_clock}, where "
+        "follow-up ends, are extrapolations.",
         "Performance in subgroups was not assessed."
         + " Nor was clinical usefulness." * (not tested),
     ]

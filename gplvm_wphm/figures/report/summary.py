@@ -19,7 +19,7 @@ from ...model.settings import criterion_of
 from ..comparison import standing
 from ..interpretation.clusters import artefact_warning
 from ..interpretation.confounding import confounder_warnings
-from ..names import feature_label, readable, set_name, view_name
+from ..names import feature_label, joined, readable, set_name, view_name
 from ..theme import p_label
 from .study import Study
 
@@ -33,11 +33,6 @@ class Statement(NamedTuple):
     topic: str
     text: str
     page: str  # the path of the page that shows the evidence
-
-
-def joined(items: Iterable[str]) -> str:
-    *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def without_ids(study: Study, notes: Iterable[str]) -> list[str]:
