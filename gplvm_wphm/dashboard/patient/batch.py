@@ -8,14 +8,14 @@ from dash import html
 
 from ...errors import collected_warnings, counted
 from ...evaluation import Subtypes
-from ...evaluation.outcome import AnalysedOutcome
+from ...evaluation.outcome import AnalysedOutcome, within_follow_up
 from ...figures.theme import percent
 from ...model.estimator import GPLVMWPHM
 from ...model.survival.curves import SinceEntry
 from .. import components as ui
 from .given import Given
 from .horizons import Horizons
-from .result import BAND
+from .scenario import BAND
 
 _SHOWN, _AT_ONCE = 20, 500
 
@@ -39,7 +39,10 @@ def _predict(
     prognosis, known = assessment.prognosis, assessment.known
     if at.entry is not None:
         prognosis = SinceEntry(prognosis, at.entry)
-    table, curves = prognosis.summary(), {"survival": prognosis.survival(at.times)}
+    table, curves = (
+        within_follow_up(prognosis.summary()),
+        {"survival": prognosis.survival(at.times)},
+    )
     if band := prognosis.band(at.times, BAND):
         curves["lower 90%"], curves["upper 90%"] = band
     if model.fitted_.competing is not None:
@@ -74,9 +77,7 @@ def card(model: GPLVMWPHM, given: Given, at: Horizons, outcome: AnalysedOutcome)
             str(row.id),
             ui.number(row.risk, 2),
             *(percent(value) if np.isfinite(value) else "–" for value in values),
-            ui.duration(row.median_time, model.time_unit_) + " *" * bool(row.median_extrapolated)
-            if np.isfinite(row.risk)
-            else "–",
+            ui.duration(row.median_time, model.time_unit_) if np.isfinite(row.risk) else "–",
             row.warnings,
         )
         for row, values in zip(first.itertuples(), survival.to_numpy(), strict=True)
@@ -93,7 +94,8 @@ def card(model: GPLVMWPHM, given: Given, at: Horizons, outcome: AnalysedOutcome)
             else f"Times count from {ui.duration(at.entry, model.time_unit_)}. "
         )
         + f"Percentages are the chance of being {outcome.event_free}, a higher risk is worse, "
-        "and * is past the follow-up. Choose any of them under “Start from” to see more."
+        "and a median past the follow-up is not reached. Choose any of them under “Start from” "
+        "to see more."
     )
     save = html.Button("Download all predictions (CSV)", id="predictions-csv", className="primary")
     return [
