@@ -45,14 +45,15 @@ class FeatureMatrix:
         names = names.append(pd.MultiIndex.from_tuples(levels)) if levels else names
         return cls(names, is_share, values, known, mean, sd)
 
-    def contrast(self, members: Array) -> pd.DataFrame:
+    def contrast(self, members: Array, rest: Array | None = None) -> pd.DataFrame:
         """Means in the group and the rest, and their difference in the cohort's standard
         deviations, largest first. Features that too few on either side have are left out.
         """
-        inside, outside = self.known[members].sum(axis=0), self.known[~members].sum(axis=0)
+        rest = ~members if rest is None else rest
+        inside, outside = self.known[members].sum(axis=0), self.known[rest].sum(axis=0)
         usable = (np.minimum(inside, outside) >= FEWEST) & (self.sd > 1e-12 * np.abs(self.mean))
-        total = (members.astype(float) @ self.centred)[usable]  # and the rest's is its negative
-        above, below = total / inside[usable], -total / outside[usable]
+        above = (members.astype(float) @ self.centred)[usable] / inside[usable]
+        below = (rest.astype(float) @ self.centred)[usable] / outside[usable]
         table = pd.DataFrame(
             {
                 "view": self.names.get_level_values(0)[usable],
