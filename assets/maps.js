@@ -79,7 +79,7 @@
     choose(selection) {
       const rows = [...new Set(rowsOf(selection))];
       if (!rows.length) return;
-      dash_clientside.set_props("latent-group", { data: rows });
+      dash_clientside.set_props("latent-group", { data: { rows } });
       dash_clientside.set_props("group-choice", { value: null });
     },
     open(click) {

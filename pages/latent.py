@@ -3,9 +3,9 @@
 from typing import Any
 
 import dash
-import numpy as np
 from dash import ALL, ClientsideFunction, Input, Output, State, callback, ctx, dcc, html, no_update
 
+from gplvm_wphm._types import Array
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, clicked, fitted_at
 from gplvm_wphm.dashboard.downloads import link
@@ -13,6 +13,7 @@ from gplvm_wphm.dashboard.latent import fit_summary, group, maps
 from gplvm_wphm.figures.explanations import top_features
 from gplvm_wphm.figures.tables import strongest
 from gplvm_wphm.spreadsheets import as_csv
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.tasks import FIT, HELD_OUT, INTERPRETATION
 
 dash.register_page(
@@ -39,7 +40,7 @@ def draw(query: str, *_states: str) -> list[Any]:
     model = analysis.result(FIT)
     if model is None:
         return [ui.pending(analysis, [FIT, HELD_OUT], "The map of patients", "Fit the model")]
-    names = {name: name for name in group.ready_made(analysis.cohort, model)}
+    names = {name: name for name in group.ready_made(analysis, model)}
     choose = ui.toolbar(
         ui.field(
             "Drag around a group on the map, or pick one",
@@ -47,7 +48,7 @@ def draw(query: str, *_states: str) -> list[Any]:
         ),
         html.Button("Clear", id="group-clear"),
     )
-    n_groups = {"2": "Two risk groups", "3": "Three risk groups"}
+    n_groups = {"2": "Two groups by whole risk", "3": "Three"}
     return [
         *fit_summary.fit_warnings(model),
         *fit_summary.omics_verdict(model),
@@ -87,6 +88,11 @@ def search_colours(text: str | None, value: str, query: str) -> list[Any]:
     return maps.colour_options(fitted_at(query)[0], text, value)
 
 
+def _chosen(analysis: Analysis, stored: Any) -> Array | None:
+    picked = group.Group.load(analysis.cohort, stored)
+    return None if picked is None else picked.chosen
+
+
 @callback(
     Output("latent-map", "figure"),
     Output("latent-map-reading", "children"),
@@ -107,14 +113,15 @@ def draw_map(
     third: int,
     mode: str,
     layers: list[str],
-    rows: Any,
+    stored: Any,
     query: str,
     _state: str,
 ) -> tuple[Any, ...]:
     analysis, model = fitted_at(query)
     axes = [across, up] if mode == "flat" else [across, up, third]
-    chosen = group.members(analysis.cohort, rows)
-    return *maps.shared(analysis, model, by, axes, layers, chosen), mode == "flat"
+    return *maps.shared(
+        analysis, model, by, axes, layers, _chosen(analysis, stored)
+    ), mode == "flat"
 
 
 @callback(
@@ -127,11 +134,11 @@ def draw_map(
     Input("latent-views-wanted", "data"),
     QUERY,
 )
-def draw_views(by: str, across: int, up: int, rows: Any, wanted: bool, query: str) -> Any:
+def draw_views(by: str, across: int, up: int, stored: Any, wanted: bool, query: str) -> Any:
     if not wanted:
         return no_update, "Scroll here to draw these panels.", no_update
     analysis, model = fitted_at(query)
-    chart = maps.each_view(analysis, model, by, [across, up], group.members(analysis.cohort, rows))
+    chart = maps.each_view(analysis, model, by, [across, up], _chosen(analysis, stored))
     return *chart, {"height": chart.figure.layout.height}
 
 
@@ -158,7 +165,7 @@ def pick_group(name: str | None, _clicks: int | None, query: str) -> tuple[Any, 
     if name is None:  # a lasso has taken its place
         return no_update, no_update
     analysis, model = fitted_at(query)
-    return np.flatnonzero(group.ready_made(analysis.cohort, model)[name]).tolist(), no_update
+    return group.ready_made(analysis, model)[name].stored(), no_update
 
 
 @callback(
@@ -169,11 +176,11 @@ def pick_group(name: str | None, _clicks: int | None, query: str) -> tuple[Any, 
     QUERY,
     changes(HELD_OUT),
 )
-def draw_survival(rows: Any, n_groups: str, query: str, *_states: str) -> tuple[Any, bool]:
+def draw_survival(stored: Any, n_groups: str, query: str, *_states: str) -> tuple[Any, bool]:
     analysis, model = fitted_at(query)
     cohort, comparison = analysis.cohort, analysis.result(HELD_OUT)
-    if (chosen := group.members(cohort, rows)) is not None:
-        return group.survival(analysis.outcome, model, chosen), True
+    if (picked := group.Group.load(cohort, stored)) is not None:
+        return group.survival(analysis.outcome, model, picked), True
     if comparison is None:
         return ui.pending(analysis, [HELD_OUT], "Survival by risk group", "Cross-validate"), True
     chart, test = group.by_risk(cohort, analysis.outcome, comparison, int(n_groups))
@@ -188,10 +195,10 @@ def draw_survival(rows: Any, n_groups: str, query: str, *_states: str) -> tuple[
     QUERY,
     prevent_initial_call=True,
 )
-def draw_group(rows: Any, view: str, query: str) -> tuple[Any, bool]:
+def draw_group(stored: Any, view: str, query: str) -> tuple[Any, bool]:
     cohort = fitted_at(query)[0].cohort
-    chosen = group.members(cohort, rows)
-    return (None, True) if chosen is None else (group.features(cohort, chosen, view), False)
+    picked = group.Group.load(cohort, stored)
+    return (None, True) if picked is None else (group.features(cohort, picked, view), False)
 
 
 @callback(
@@ -200,11 +207,11 @@ def draw_group(rows: Any, view: str, query: str) -> tuple[Any, bool]:
     QUERY,
     prevent_initial_call=True,
 )
-def save_group(_clicks: list[int | None], rows: Any, query: str) -> None:
+def save_group(_clicks: list[int | None], stored: Any, query: str) -> None:
     if button := clicked():
         cohort, which = fitted_at(query)[0].cohort, button["group-file"]
-        if (chosen := group.members(cohort, rows)) is not None:
-            ui.send(as_csv(group.file(cohort, chosen, which)), f"group-{which}.csv")
+        if (picked := group.Group.load(cohort, stored)) is not None:
+            ui.send(as_csv(group.file(cohort, picked, which)), f"group-{which}.csv")
 
 
 @callback(

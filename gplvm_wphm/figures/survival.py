@@ -1,12 +1,13 @@
 """Survival curves: observed, and predicted for one patient."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
 from .._types import Array
+from ..cohort.cohort import CLINICAL
 from ..cohort.outcome import entry_times
 from ..errors import counted
 from ..evaluation.outcome import AnalysedOutcome
@@ -186,13 +187,23 @@ def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str, is_death: bool = 
     return with_time_axis(result, _span(curves)[1], unit).update_layout(showlegend=True)
 
 
-def risk_groups(groups: RiskGroups, left_out: int, outcome: AnalysedOutcome) -> tuple[Chart, str]:
-    """Draw the curves of held-out risk groups, and return them with their test in words."""
+def risk_groups(
+    groups: RiskGroups, left_out: int, outcome: AnalysedOutcome, views: Collection[str] = ()
+) -> tuple[Chart, str]:
+    """Draw the curves of held-out risk groups, and return them with their test in words.
+
+    `left_out` patients are in no group, and `views` are those that the model was given.
+    """
     curves, reading = observed_survival(outcome, groups.curves)
     reading = (
         "The wider the gap, the better the model tells patients apart: each was grouped by a model "
         f"that never saw them. {reading}"
     )
+    if CLINICAL in views and len(views) > 1:
+        reading = (
+            "The groups are by the whole risk, clinical covariates included, so they do not show "
+            f"what the omics or the map tell apart alone. {reading}"
+        )
     if left_out:
         reading += f" Left out {counted(left_out, 'patient')} whose fold could not be fitted."
     if np.isnan(groups.statistic):

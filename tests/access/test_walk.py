@@ -90,7 +90,7 @@ def _owners_calls(lab):
         ("run-b", "value"): lab.run,
         ("patient-start", "value"): f"given-{lab.given}-0",
         ("patient-origin", "data"): f"given-{lab.given}-0",
-        ("latent-group", "data"): list(range(12)),
+        ("latent-group", "data"): {"rows": list(range(12))},
         ("feature", "value"): "column-0",
         ("feature-parts", "value"): 2,
         ("latent-views-wanted", "data"): True,

@@ -147,7 +147,7 @@ def _validation(study: Study, comparison: Comparison) -> list[Exhibit]:
     exhibits.append(_figure("Error over time", course))
     if comparison.held_out["percentile"].notna().any():
         groups = held_out_groups(study.cohort, comparison, 2)
-        exhibits.append(_figure("Risk groups", *risk_groups(*groups, outcome)))
+        exhibits.append(_figure("Risk groups", *risk_groups(*groups, outcome, study.cohort.views)))
     if len(comparison.checks):
         exhibits.append(_table("Checks", checks.check_rows(comparison.checks)))
     if len(comparison.residuals):
