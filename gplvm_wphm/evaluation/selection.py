@@ -87,8 +87,10 @@ class Selection:
                 "show that they reproduce or that this kernel predicts better."
             )
         own = self.table[self.table["kernel"] == best["kernel"]]
-        if not self.has_turned():
-            why = "all that were tried reproduce in other patients"
+        reproduces = own.sort_values("n_latent")["reproducibility"] >= REPRODUCIBLE
+        if not self.has_turned() and reproduces.iloc[-1]:
+            which = "all that were tried" if reproduces.all() else "the most that were tried"
+            why = f"{which} reproduce in other patients"
         elif not (own["reproducibility"] >= REPRODUCIBLE).any():
             why = "no pattern in the features reproduces in other patients, which leaves the risk"
         elif own["reproducible"][own["n_latent"] > best["n_latent"]].any():
