@@ -6,11 +6,12 @@ from typing import Any
 import dash
 from dash import Input, Output, State, callback, get_relative_path, html, no_update
 
+from gplvm_wphm import InputError
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, start, workspace
 from gplvm_wphm.dashboard.downloads import link
 from gplvm_wphm.dashboard.interpreted import SECTION, once_interpreted
-from gplvm_wphm.dashboard.settings_form import ADJUST, adjustment_choice, checked_design
+from gplvm_wphm.dashboard.settings_form import ADJUST, adjustment_choice
 from gplvm_wphm.evaluation.interpretation.associations import clinical_names
 from gplvm_wphm.evaluation.interpretation.overview import Interpretation
 from gplvm_wphm.figures.interpretation.confounding import confounder_warnings, heat_map
@@ -83,11 +84,13 @@ def _adjusting(analysis: Analysis) -> html.Section | None:
         if any(text.startswith(f"{name} ") for name in settings.adjust_for)
     ]
     button = html.Button("Analyse again", id="adjust")
-    return ui.card("Remove a batch", *warnings, ui.toolbar(chooser, button), ui.caption(about))
+    tools, problem = ui.toolbar(chooser, button), html.Div(id="adjust-problem")
+    return ui.card("Remove a batch", *warnings, tools, problem, ui.caption(about))
 
 
 @callback(
     Output("url", "href", allow_duplicate=True),
+    Output("adjust-problem", "children"),
     Input("adjust", "n_clicks"),
     State("adjust-for", "value"),
     QUERY,
@@ -95,8 +98,11 @@ def _adjusting(analysis: Analysis) -> html.Section | None:
 )
 def adjust(clicks: int | None, columns: list[str] | None, query: str) -> Any:
     if not clicks:
-        return no_update
+        return no_update, no_update
     settings = replace(analysis_at(query).settings, adjust_for=tuple(sorted(columns or ())))
-    analysis = Analysis(workspace(), checked_design(settings))
-    start(analysis, analysis.usual_tasks())
-    return get_relative_path("/confounders" + settings.query())
+    analysis = Analysis(workspace(), settings)
+    try:
+        start(analysis, analysis.usual_tasks())
+    except InputError as error:
+        return no_update, ui.notice(str(error), "error")
+    return get_relative_path("/confounders" + settings.query()), None

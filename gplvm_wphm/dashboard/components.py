@@ -222,6 +222,11 @@ def pending(analysis: Analysis, tasks: Sequence[str], what: str, label: str) -> 
         return empty(f"{what} cannot be added to an earlier release's run.")
     if any(Jobs(analysis.workspace).status(analysis.key(task)).active for task in tasks):
         return empty(f"{what} will appear here. The work goes on if you leave this page.")
+    try:
+        analysis.check_feasible(tasks)
+    except InputError as error:
+        back = link("Change the settings", "/" + analysis.settings.query())
+        return empty(f"{what} cannot be computed.", notice([f"{error} ", back], "error"))
     button = html.Button(label, id={"run": ",".join(tasks), "for": what}, className="primary")
     return empty(f"{what} will appear here once computed for these settings.", button)
 

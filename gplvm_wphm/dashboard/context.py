@@ -1,6 +1,6 @@
 """What a callback needs to know: which analysis the URL names, and how to start its tasks."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from dash import Input, State, ctx, set_props
@@ -48,10 +48,10 @@ def clicked() -> Any:
     return ctx.triggered_id if any(trigger["value"] for trigger in ctx.triggered) else None
 
 
-def start(analysis: Analysis, tasks: Iterable[str]) -> None:
-    """Hand tasks to the background callback, `work.run`."""
+def start(analysis: Analysis, tasks: Sequence[str]) -> None:
+    """Hand tasks to the background callback, `work.run`, unless they cannot be done."""
     analysis.check_current()
-    analysis.keys()  # a cohort that cannot be read is reported beside the button
+    analysis.check_feasible(tasks)
     analysis.workspace.check_writable()  # on a full disk the callback could not even say so
     set_props("asked", {"data": {"address": analysis.address(), "tasks": list(tasks)}})
     set_props("followed", {"data": analysis.address()})

@@ -7,7 +7,6 @@ from dash import State, dcc, html
 
 from ..cohort.cohort import CLINICAL, Cohort
 from ..cohort.outcome import causes
-from ..errors import InputError
 from ..evaluation.interpretation.associations import clinical_names
 from ..figures.names import readable
 from ..figures.theme import kernel_label
@@ -103,17 +102,4 @@ def _few_levels(cohort: Cohort) -> list[str]:
 
 
 def read_form(form: dict[str, Any], cohort: str, views: list[str]) -> Settings:
-    return checked_design(
-        Settings.parse(form | {"cohort": cohort, "without": set(views) - set(form["views"])})
-    )
-
-
-def checked_design(settings: Settings) -> Settings:
-    if CLINICAL in settings.without and (
-        settings.strata or settings.adjust_for or settings.leave_out
-    ):
-        raise InputError(
-            "Strata, adjustments and held-out levels need the clinical view. Tick it under Expert "
-            "settings on the Cohort page."
-        )
-    return settings
+    return Settings.parse(form | {"cohort": cohort, "without": set(views) - set(form["views"])})

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
@@ -21,6 +21,7 @@ from ..evaluation.validation.plan import Plan, Work
 from ..model.estimator import GPLVMWPHM
 from ..progress import Progress
 from .computation import COMPUTATION_VERSION
+from .feasibility import FOR_ANY_TASK, FOR_CROSS_VALIDATION
 from .inputs import Inputs
 from .second import Second
 from .settings import UNSTATED, Settings
@@ -36,6 +37,7 @@ from .tasks import (
     SELECTIONS,
     TASKS,
     VERDICT,
+    with_prerequisites,
 )
 
 
@@ -100,6 +102,12 @@ class Analysis(Inputs):
                 "These results are from an earlier release, and cannot be added to. To compute "
                 "them anew, press Analyse on the Cohort page."
             )
+
+    def check_feasible(self, tasks: Iterable[str]) -> None:
+        """Raise InputError if one of these tasks, or one that it needs, is sure to fail."""
+        for task in with_prerequisites(tasks):
+            for check in FOR_CROSS_VALIDATION if TASKS[task].plan else FOR_ANY_TASK:
+                check(self._inputs_of(task))
 
     def has(self, task: str) -> bool:
         return self.key(task) in Results(self.workspace)
