@@ -9,10 +9,15 @@ from dash import Output, callback, html
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
 from gplvm_wphm.evaluation import Selection
-from gplvm_wphm.figures.dimensions import evidence_curves, held_out_curves, reproducibility_curve
+from gplvm_wphm.figures.dimensions import (
+    evidence_curves,
+    held_out_curves,
+    model_in_force,
+    reproducibility_curve,
+)
 from gplvm_wphm.figures.tables import all_fits
-from gplvm_wphm.workspace.settings import Settings
-from gplvm_wphm.workspace.tasks import SELECTIONS
+from gplvm_wphm.workspace.analysis import Analysis
+from gplvm_wphm.workspace.tasks import FIT, SELECTIONS
 
 dash.register_page(
     __name__, path="/dimensions", name="Dimensions", title="Dimensions · GPLVM-WPHM", order=1
@@ -28,7 +33,7 @@ def layout(**_query: str) -> html.Div:
     return ui.page("Dimensions", lead, ui.loading("dimensions-body"))
 
 
-@callback(Output("dimensions-body", "children"), QUERY, changes(*SELECTIONS))
+@callback(Output("dimensions-body", "children"), QUERY, changes(FIT, *SELECTIONS))
 @ui.explains_errors
 def draw(query: str, *_states: str) -> list[Any]:
     analysis = analysis_at(query)
@@ -39,7 +44,7 @@ def draw(query: str, *_states: str) -> list[Any]:
             ui.pending(analysis, missing, "The evidence for each dimension", "Count the dimensions")
         ]
     return [
-        *_verdict(selection, analysis.settings, complete=not missing),
+        *_verdict(selection, analysis, complete=not missing),
         _curves(selection),
         ui.pending(analysis, missing, "The other kernels", "Try the other kernels (slow)")
         if missing
@@ -50,12 +55,13 @@ def draw(query: str, *_states: str) -> list[Any]:
     ]
 
 
-def _verdict(selection: Selection, settings: Settings, complete: bool) -> list[Any]:
-    best = selection.best()
-    adopted = replace(settings, kernel=best["kernel"], n_latent=int(best["n_latent"]))
+def _verdict(selection: Selection, analysis: Analysis, complete: bool) -> list[Any]:
+    best, model = selection.best(), analysis.result(FIT)
+    adopted = replace(analysis.settings, kernel=best["kernel"], n_latent=int(best["n_latent"]))
     advice = ui.notice(
         [
             html.Strong(f"{selection.advice()} ", id="dimensions-advice"),
+            "" if model is None else f"{model_in_force(model, selection)} ",
             "" if complete else "Not every kernel has been tried. ",
             ui.link("Use these settings", "/" + adopted.query()) if _offer(selection) else "",
         ]

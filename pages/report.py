@@ -9,7 +9,8 @@ from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
 from gplvm_wphm.dashboard.downloads import link
 from gplvm_wphm.workspace.script import script
-from gplvm_wphm.workspace.tasks import FIT, RUN_TASKS, TASKS
+from gplvm_wphm.workspace.study import missing_work
+from gplvm_wphm.workspace.tasks import FIT, RUN_TASKS
 
 dash.register_page(__name__, path="/report", name="Report", title="Report · GPLVM-WPHM", order=5)
 
@@ -37,12 +38,8 @@ def draw(query: str, *_states: str) -> list[Any]:
     missing = [task for task in analysis.usual_tasks() if not analysis.has(task)]
     if FIT in missing:
         return [ui.pending(analysis, missing, "The report", "Analyse this cohort")]
-    named = "; ".join(TASKS[task].label for task in missing)
     lacking = [
-        ui.notice(
-            f"Not computed yet, so not in the report: {named}.",
-            "warning",
-        ),
+        ui.notice(["Not in the report:", ui.bullets(missing_work(analysis))], "warning"),
         html.Div(
             ui.pending(analysis, missing, "The rest", "Finish the analysis"), className="brief"
         ),

@@ -1,6 +1,7 @@
 """An analysis in a few plain sentences, each with a link to its evidence."""
 
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import dash
@@ -40,15 +41,11 @@ def draw(query: str, *_states: str) -> list[Any]:
     study, first = study_of(analysis), analysis.so_far() if COMPARE in missing else None
     summary = statements(replace(study, comparison=first) if first else study)
     findings = [
-        html.Div([html.Dt(statement.topic), html.Dd(_linked(analysis, statement))])
-        for statement in summary
-        if statement.topic != DISTRUST
+        html.Div([html.Dt(topic), html.Dd([_linked(analysis, claim) for claim in claims])])
+        for topic, claims in groupby(summary, key=lambda statement: statement.topic)
+        if topic != DISTRUST
     ]
-    doubts = [
-        html.Li(_linked(analysis, statement))
-        for statement in summary
-        if statement.topic == DISTRUST
-    ]
+    doubts = [html.Li(_linked(analysis, claim)) for claim in summary if claim.topic == DISTRUST]
     needed = [task for task in (COMPARE, INTERPRETATION) if task in missing]
     rest = needed and ui.pending(analysis, needed, "The rest", "Finish the analysis")
     return [
@@ -63,7 +60,10 @@ def draw(query: str, *_states: str) -> list[Any]:
     ]
 
 
-def _linked(analysis: Analysis, statement: Statement) -> list[Any]:
+def _linked(analysis: Analysis, statement: Statement) -> html.Div:
+    """Make a statement, followed by a link to any page that shows the same."""
+    if statement.page is None:
+        return html.Div(statement.text)
     names = {page["path"]: page["name"] for page in dash.page_registry.values()}
     address = statement.page + analysis.settings.query()
-    return [statement.text, " ", ui.link(f"See {names[statement.page]}", address)]
+    return html.Div([statement.text, " ", ui.link(f"See {names[statement.page]}", address)])

@@ -29,7 +29,7 @@ def report(options: argparse.Namespace) -> Output:
     from ..evaluation.interpretation.atlas import Atlas
     from ..figures import report as document  # loads Plotly
     from ..figures.report import prose
-    from ..figures.report.summary import statements
+    from ..figures.report.summary import findings_and_doubts
 
     arguments.check_destination(options.output)
     gene_sets, whole = as_gene_sets(options.gene_sets), arguments.cohort_of(options)
@@ -59,7 +59,8 @@ def report(options: argparse.Namespace) -> Output:
     )
     with replacing(options.output) as stream:
         stream.write(document.report(study).encode())
-    summary = [statement.text for statement in statements(study)]
+    findings, doubts = findings_and_doubts(study)
+    summary = [*findings.values(), *doubts]
     facts = {
         "output": str(options.output),
         "summary": summary,

@@ -4,13 +4,28 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from ..errors import counted
 from ..evaluation import Selection
+from ..model.estimator import GPLVMWPHM
 from ..model.inference.reproducibility import REPRODUCIBLE
 from ..model.kernels import KERNELS
+from .names import joined
 from .theme import CATEGORIES, DOTTED, INK, Chart, figure, kernel_label
 
 _COLOURS = dict(zip(KERNELS, CATEGORIES, strict=False))
 _DASHES = dict(zip(KERNELS, ["solid", "dash", "dot", "dashdot"] * 2, strict=False))
+
+
+def model_in_force(model: GPLVMWPHM, selection: Selection) -> str:
+    """Say what the fitted model has, or return "" if it is what the search advises."""
+    best, kernels = selection.best(), list(dict.fromkeys(model.kernel_.values()))
+    if (model.n_latent_, kernels) == (best["n_latent"], [best["kernel"]]):
+        return ""
+    return (
+        f"The fitted model, from which all other results come, has "
+        f"{counted(model.n_latent_, 'dimension')} with the "
+        f"{joined(kernel_label(kernel).lower() for kernel in kernels)} kernel."
+    )
 
 
 def _curves(
@@ -68,11 +83,13 @@ def reproducibility_curve(selection: Selection) -> Chart | None:
     result = _curves(rows, rows["reproducibility"], best, "Agreement between halves (r²)", ".2f")
     result.update_traces(name="Worst-matched dimension", selector=0)
     result.add_hline(REPRODUCIBLE, line=DOTTED).update_yaxes(range=[0, 1.03])
-    return Chart(
-        result,
+    reading = (
         f"Two random halves of the patients each find q dimensions. Above {REPRODUCIBLE}, they "
-        "find the same ones.",
+        "find the same ones."
     )
+    if (rows["reproducibility"][rows["n_latent"] < best["n_latent"]] < REPRODUCIBLE).any():
+        reading += " A smaller q can fall short by cutting between dimensions of equal strength."
+    return Chart(result, reading)
 
 
 def held_out_curves(selection: Selection) -> Chart | None:

@@ -100,6 +100,15 @@ def top_features(loadings: pd.Series, dimension: int) -> Chart:
     )
 
 
+def why_no_ratios(model: GPLVMWPHM) -> str:
+    """Say why none of the model's dimensions has a hazard ratio."""
+    if list(model.kernel_) == [CLINICAL]:
+        return (
+            "The dimensions are made of the clinical covariates, so only those have hazard ratios."
+        )
+    return "No dimension's hazard ratio could be estimated."
+
+
 def hazard_labels(table: pd.DataFrame) -> list[str]:
     return [
         f"{term.replace('latent_', 'Dimension ')}, per SD"
@@ -109,7 +118,10 @@ def hazard_labels(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def hazard_ratios(table: pd.DataFrame, model: GPLVMWPHM) -> Chart:
+def hazard_ratios(table: pd.DataFrame, model: GPLVMWPHM) -> Chart | None:
+    """Draw hazard ratios with their intervals. Return None if the table has none."""
+    if table["hazard_ratio"].isna().all():
+        return None
     result = rows_figure("Hazard ratio (log scale)", hazard_labels(table), 22)
     add_intervals(result, table["hazard_ratio"], table, 1)
     return Chart(

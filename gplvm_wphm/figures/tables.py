@@ -132,7 +132,8 @@ def strongest(values: pd.Series, count: int) -> pd.Series:
 
 
 def dimensions(model: GPLVMWPHM, loadings: pd.DataFrame, top: int = 4) -> Table:
-    ratios, rows = model.hazard_ratios().iloc[: model.n_latent_], list[tuple[str, ...]]()
+    """Tabulate each dimension's views, any hazard ratio, and its `top` features."""
+    ratios = model.hazard_ratios().iloc[: model.n_latent_]
     features = [
         ", ".join(
             f"{feature_name(view, name)} ({view_name(view)}, {r:+.2f})"
@@ -140,20 +141,16 @@ def dimensions(model: GPLVMWPHM, loadings: pd.DataFrame, top: int = 4) -> Table:
         )
         for _, correlations in loadings.items()
     ]
-    for row, named in zip(ratios.itertuples(), features, strict=True):
-        ratio = ratio_interval(row.hazard_ratio, row.lower, row.upper)
-        rows.append((f"Dimension {row.Index + 1}", ratio, named))
-    header = ["Dimension", "Hazard ratio per SD (95% interval)", "Most correlated features"]
+    columns = {"Dimension": [f"Dimension {index + 1}" for index in range(len(ratios))]}
     exact = ratios.assign(most_correlated_features=features)
     if len(model.kernel_) > 1:
-        sharing = list(map(_sharing, views_of_dimensions(model)))
-        rows = [
-            (first, shared_by, *rest)
-            for (first, *rest), shared_by in zip(rows, sharing, strict=True)
+        columns["Views"] = exact["views"] = list(map(_sharing, views_of_dimensions(model)))
+    if ratios["hazard_ratio"].notna().any():
+        columns["Hazard ratio per SD (95% interval)"] = [
+            ratio_interval(row.hazard_ratio, row.lower, row.upper) for row in ratios.itertuples()
         ]
-        header.insert(1, "Views")
-        exact["views"] = sharing
-    return Table(header, rows, exact)
+    columns["Most correlated features"] = features
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), exact)
 
 
 def _sharing(views: list[str]) -> str:

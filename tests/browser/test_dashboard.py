@@ -86,7 +86,7 @@ def test_tcga_acc_through_all_five_pages(page, server):
 
     go(page, "Report")
     expect(page.locator("#script")).to_contain_text("max_latent=2")
-    expect(page.get_by_text("Not computed yet")).to_have_count(0)  # one click did it all
+    expect(page.get_by_text("Not in the report")).to_have_count(0)  # one click did it all
 
     jobs = set(server.workspace.glob("jobs/*/request.json"))
     go(page, "Cohort")
@@ -96,10 +96,15 @@ def test_tcga_acc_through_all_five_pages(page, server):
 
 
 def test_failures_and_mistakes_are_shown_in_words(page, server):
-    write_cohort(small_cohort(), server.workspace / "cohorts" / "narrow")
-    page.visit("/patient?cohort=own:narrow&n_latent=30")
+    cohort = small_cohort()
+    cohort.X.iloc[:, 5:] = 1.0  # which only the fit finds out
+    write_cohort(cohort, server.workspace / "cohorts" / "narrow")
+    page.visit("/?cohort=own:narrow&n_latent=30")
+    page.click("#analyse")
+    expect(page.locator("#analyse-problem")).to_contain_text("q = 30 needs at least 31")
+    page.visit("/patient?cohort=own:narrow&n_latent=10")
     page.get_by_role("button", name="Fit the model").click()
-    expect(page.locator("#message-fit")).to_contain_text("q = 30 needs at least 31")
+    expect(page.locator("#message-fit")).to_contain_text("q = 10 needs at least 11")
     expect(page.locator("#job-fit").get_by_role("button", name="Try again")).to_be_visible()
     page.visit("/compare?n_folds=many")
     expect(page.get_by_role("alert").first).to_contain_text("must be a whole number")

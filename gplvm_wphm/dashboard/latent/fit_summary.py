@@ -7,7 +7,7 @@ from dash import html
 
 from ...evaluation.interpretation.atlas import Atlas, riskiest_dimensions
 from ...figures import tables
-from ...figures.explanations import bent_effect, hazard_ratios, variance_explained
+from ...figures.explanations import bent_effect, hazard_ratios, variance_explained, why_no_ratios
 from ...figures.names import readable
 from ...figures.theme import kernel_label
 from ...model.estimator import GPLVMWPHM
@@ -71,11 +71,11 @@ def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
         ui.chart(bent_effect(name, curve), f"bent-effect-{number}")
         for number, (name, curve) in enumerate(model.fitted_.bent_effects().items())
     ]
+    of_dimensions = hazard_ratios(ratios.iloc[:q], model)
+    of_covariates = hazard_ratios(ratios.iloc[q:], model)
     covariates = ui.folded(
         "Hazard ratios of the clinical covariates",
-        ui.chart(hazard_ratios(ratios.iloc[q:], model), "covariate-ratios")
-        if len(ratios) > q
-        else None,
+        ui.chart(of_covariates, "covariate-ratios") if of_covariates else None,
         ui.data_table(tables.hazard_ratios(ratios.iloc[q:]), "covariates"),
         kind="card",
     )
@@ -85,7 +85,9 @@ def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
                 "What each dimension explains",
                 ui.chart(variance_explained(model.variance_explained_), "variance-explained"),
                 html.H3("And how it bears on survival"),
-                ui.chart(hazard_ratios(ratios.iloc[:q], model), "hazard-ratios"),
+                ui.chart(of_dimensions, "hazard-ratios")
+                if of_dimensions
+                else ui.caption(why_no_ratios(model)),
             ),
             ui.card("The features behind a dimension", choosers, ui.loading("top-body")),
         ),

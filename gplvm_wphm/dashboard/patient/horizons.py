@@ -52,7 +52,7 @@ def parse(text: str | None, unit: str, cohort: Cohort, entry: str | None = None)
     words = re.split(r"[,;\s]+", (text or "").strip(",; \t"))
     numbers = np.unique(pd.to_numeric(words, errors="coerce").astype(float))
     if len(numbers) > MOST or not ((numbers > 0) & (numbers < 1e9)).all():
-        raise InputError(f"Survival at: give one to {MOST} times above zero, such as 1, 2.5, 5.")
+        raise InputError(f"Outlook at: give one to {MOST} times above zero, such as 1, 2.5, 5.")
     times = numbers * UNITS_PER_YEAR[cohort.time_unit] / UNITS_PER_YEAR[unit]
     labels = [time_label(1, unit) if time == 1 else f"{time:,g} {unit}" for time in numbers]
     start = (

@@ -63,7 +63,8 @@ def compared(
     names = list(_pins(analysis, stored))
     if not names:
         return {}, []
-    times = ["From"] * outcome.has_delayed_entry + at.labels
+    by = f"{capitalised(outcome.had_event)} by " * outcome.has_competing
+    times = ["From"] * outcome.has_delayed_entry + [by + label for label in at.labels]
     header = ["Scenario", "Patient", *times, capitalised(outcome.median_name)]
     table = Table(header, rows, pd.DataFrame(records))
     chance = f"being {outcome.event_free} at each time"

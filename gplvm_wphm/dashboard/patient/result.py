@@ -36,7 +36,7 @@ def frame(analysis: Analysis) -> html.Section:
     box = dcc.Input(id="horizon-entry", debounce=0.4, placeholder="Their entry")
     entry_field = ui.field(f"Counting from ({analysis.cohort.time_unit})", box)
     tools = ui.toolbar(
-        ui.field("Survival at", dcc.Input(text, id="horizon-times", debounce=0.4)),
+        ui.field("Outlook at", dcc.Input(text, id="horizon-times", debounce=0.4)),
         ui.field("Unit", ui.choice("horizon-unit", units, unit)),
         html.Div(
             entry_field.children,
@@ -114,16 +114,17 @@ def _at_horizon(
     if time[0] <= (observed := outcome.curve_since_entry).time[-1]:
         spared = observed.at(time)[0]
         details.append(f"Cohort: {1 - spared if outcome.has_competing else spared:.0%}")
-    when = f" at {label}"
+    when: list[Any] = [f" at {label}"]
     if outcome.has_competing:
-        other_causes, when = max(1 - survival - chance, 0), f" {outcome.had_event} by {label}"
-        details += [f"Other causes: {percent(other_causes)}", f"No event: {percent(survival)}"]
+        other_causes = max(1 - survival - chance, 0)
+        when = [f" {outcome.had_event} ", html.Br(), f"by {label}"]
+        details += [f"Others: {percent(other_causes)}", f"Neither: {percent(survival)}"]
     icons = html.Img(
         src=f"data:image/svg+xml,{quote(icon_array(survival, other_causes))}",
         alt=f"{_of_a_hundred(survival).capitalize()} in 100 {outcome.event_free} at {label}",
     )
     late = " (extrapolated)" if time[0] > now.prognosis.follow_up else ""
-    headline = html.P([html.Strong(percent(chance)), when + late])
+    headline = html.P([html.Strong(percent(chance)), *when, late])
     return html.Div([headline, icons, html.Small("\n".join(details))])
 
 

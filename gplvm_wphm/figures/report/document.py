@@ -18,7 +18,13 @@ from ...libraries import library_versions
 from .. import checks, tables
 from .. import comparison as compared
 from ..dimensions import evidence_curves, reproducibility_curve
-from ..explanations import bent_effect, hazard_ratios, hazard_reading, variance_explained
+from ..explanations import (
+    bent_effect,
+    hazard_ratios,
+    hazard_reading,
+    variance_explained,
+    why_no_ratios,
+)
 from ..interpretation import clusters, confounding, enrichment, single_features
 from ..latent import RISK, Space, flat_map, outcome_reading, surface_reading
 from ..points import Points
@@ -26,7 +32,7 @@ from ..survival import observed_survival, risk_groups
 from ..theme import Chart
 from . import prose
 from .study import Study
-from .summary import DISTRUST, has_rivals, statements
+from .summary import findings_and_doubts, has_rivals
 
 _WIDTH = 680  # pixels: fits A4 and Letter
 Exhibit = dict[str, Any]
@@ -70,11 +76,13 @@ def _model(study: Study) -> list[Exhibit]:
     exhibits = [
         _figure("The latent space", Chart(flat_map(space, points, height=460), reading)),
         _figure("Variance explained", variance_explained(model.variance_explained_)),
-        _figure("Hazard ratios of the dimensions", hazard_ratios(ratios.iloc[:q], model)),
-        _table(
-            "The dimensions", tables.dimensions(model, loadings), "With views and correlations."
-        ),
     ]
+    reading = "With views and correlations."
+    if chart := hazard_ratios(ratios.iloc[:q], model):
+        exhibits.append(_figure("Hazard ratios of the dimensions", chart))
+    else:
+        reading += f" {why_no_ratios(model)}"
+    exhibits.append(_table("The dimensions", tables.dimensions(model, loadings), reading))
     if len(ratios) > q:
         reading = f"{hazard_reading(model)} Numbers compare quartiles."
         exhibits.append(
@@ -177,7 +185,7 @@ def _record(study: Study) -> dict[str, str]:
 
 
 def report(study: Study) -> str:
-    comparison, summary = study.comparison, statements(study)
+    comparison, (findings, doubts) = study.comparison, findings_and_doubts(study)
     notes = {"Data and fit": prose.without_ids(study, [*study.cohort.notes, *study.model.notes_])}
     others = {
         "Search for dimensions": study.selection,
@@ -195,19 +203,16 @@ def report(study: Study) -> str:
     return environment.get_template("template.html").render(
         name=study.cohort.name,
         written=f"{datetime.now(UTC):%Y-%m-%d}",
-        findings={
-            statement.topic: statement.text for statement in summary if statement.topic != DISTRUST
-        },
-        doubts=[statement.text for statement in summary if statement.topic == DISTRUST],
+        findings=findings,
+        doubts=doubts,
+        missing=study.missing,
         methods=prose.methods(study),
         flow=prose.flow(study),
         patients=_patients(study),
         model=_model(study),
         meaning=[*_meaning(study), *_single_features(study)],
         validation=_validation(study, comparison) if comparison else [],
-        limitations=[
-            text for text in prose.limitations(study) if text not in {s.text for s in summary}
-        ],
+        limitations=[text for text in prose.limitations(study) if text not in doubts],
         notes=notes,
         record=_record(study),
         for_the_authors=prose.FOR_THE_AUTHORS,

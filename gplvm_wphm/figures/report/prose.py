@@ -19,7 +19,7 @@ from ...model.variants.extended.cross_fitting import N_FOLDS
 from ..names import joined, view_name
 from ..theme import duration, kernel_label
 from .study import Study
-from .summary import DISTRUST, statements, without_ids
+from .summary import findings_and_doubts, without_ids
 
 _CRITERIA = {
     "reproducibility": "how many reproduce between random halves of the patients",
@@ -273,7 +273,7 @@ def limitations(study: Study) -> list[str]:
         "The published variant's curves carry no uncertainty.": model.variant == "published",
     }
     return [
-        *(statement.text for statement in statements(study) if statement.topic == DISTRUST),
+        *findings_and_doubts(study)[1],
         *(text for text, applies in particular.items() if applies),
         "This report holds no external validation. Cross-validation does not show how the model "
         "fares in other hospitals, periods or assays, and flatters the best of several tries.",

@@ -32,6 +32,7 @@ class Study:
     interpretation: Interpretation | None = None
     scan: Scan | None = None
     warnings: Sequence[str] = ()  # those that the fit gave
+    missing: Sequence[str] = ()  # a sentence on each usual piece of work that has no result
 
     @cached_property
     def outcome(self) -> AnalysedOutcome:

@@ -1,6 +1,7 @@
 """The few sentences that an analysis opens on, on its Summary page and in its report."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -13,13 +14,16 @@ from ...evaluation import Comparison, Selection
 from ...evaluation.comparators.methods import MODEL, WITHOUT
 from ...evaluation.interpretation.associations import FDR
 from ...evaluation.interpretation.confounders import MOSTLY
+from ...evaluation.interpretation.pathways import Pathways
 from ...evaluation.interpretation.positions import has_prognostic_dimension
 from ...evaluation.scores.checks import CHECKS
 from ...model.settings import criterion_of
 from ..comparison import standing
+from ..dimensions import model_in_force
 from ..interpretation.clusters import artefact_warning
 from ..interpretation.confounding import confounder_warnings
 from ..names import feature_label, joined, readable, set_name, view_name
+from ..tables import absent_views
 from ..theme import p_label
 from .study import Study
 
@@ -32,7 +36,10 @@ _NAMED = 3  # features, each way
 class Statement(NamedTuple):
     topic: str
     text: str
-    page: str  # the path of the page that shows the evidence
+    page: str | None  # the path of the page that shows the same; None if none does
+
+
+Claim = tuple[str, str | None]  # a statement without its topic
 
 
 def without_ids(study: Study, notes: Iterable[str]) -> list[str]:
@@ -46,18 +53,34 @@ def without_ids(study: Study, notes: Iterable[str]) -> list[str]:
 
 
 def statements(study: Study) -> list[Statement]:
-    """Return the findings, led by the difference from the strongest comparator; then the doubts."""
-    findings = [
-        Statement("Prediction", _prediction(study.comparison), "/compare"),
-        Statement("Event", _event(study), "/"),
-        Statement("Added value", _added_value(study), "/compare"),
-        Statement("Dimensions", _dimensions(study), "/dimensions"),
-        Statement("Dimension 1", _first_dimension(study), "/pathways"),
+    """Return the findings, led by the difference from the strongest comparator, then the doubts."""
+    interpretation = study.interpretation
+    claims: dict[str, Iterable[Claim]] = {
+        "Prediction": [(_prediction(study.comparison), _scores_page(study.comparison))],
+        "Event": [(_event(study), "/")],
+        "Added value": _added_value(study),
+        "Dimensions": _dimensions(study),
+        "Dimension 1": _first_dimension(study),
+        "Subtypes": [(interpretation.subtypes.verdict(), "/subtypes")] if interpretation else [],
+        DISTRUST: _doubts(study),
+    }
+    return [
+        Statement(topic, text, page) for topic in claims for text, page in claims[topic] if text
     ]
-    if study.interpretation is not None:
-        findings.append(Statement("Subtypes", study.interpretation.subtypes.verdict(), "/subtypes"))
-    doubts = [Statement(DISTRUST, text, page) for text, page in _doubts(study)]
-    return [statement for statement in findings if statement.text] + doubts
+
+
+def findings_and_doubts(study: Study) -> tuple[dict[str, str], list[str]]:
+    """Return the statements as plain text: a paragraph for each topic, and a list of doubts."""
+    texts = defaultdict(list)
+    for statement in statements(study):
+        texts[statement.topic].append(statement.text)
+    doubts = texts.pop(DISTRUST)
+    return {topic: " ".join(sentences) for topic, sentences in texts.items()}, doubts
+
+
+def _scores_page(comparison: Comparison | None) -> str:
+    """Return the page that gives the model's score. Compare is empty until it has rivals."""
+    return "/compare" if comparison is None or has_rivals(comparison) else "/patient"
 
 
 def has_rivals(comparison: Comparison) -> bool:
@@ -79,28 +102,32 @@ def _event(study: Study) -> str:
     return f"All of this is about {study.outcome.event_name}, with which the other causes compete."
 
 
-def _added_value(study: Study) -> str:
+def _added_value(study: Study) -> list[Claim]:
     """Say whether the omics tell more than the covariates, and whether that improves the ranks."""
-    value, sentences = study.model.fitted_.omics_value, []
+    value, claims = study.model.fitted_.omics_value, list[Claim]()
     if study.cohort.views == [CLINICAL]:
-        return ""
+        return []
     if CLINICAL not in study.cohort.views:
-        return "With no clinical covariates, it is not known whether the omics add to them."
+        return [
+            ("With no clinical covariates, it is not known whether the omics add to them.", None)
+        ]
     if value is not None and np.isfinite(value.p_added):
-        sentences.append(
+        text = (
             f"There is {'' if value.adds_to_covariates else 'no clear '}evidence that the omics "
             f"say more about the outcome than the clinical covariates do "
             f"({p_label(value.p_added)})."
         )
+        claims.append((text, "/latent"))
     differences = study.comparison.differences() if study.comparison else None
     if differences is not None and "clinical_cox" in differences.dropna(subset="lower").index:
         gain, lower, upper = differences.loc["clinical_cox", ["difference", "lower", "upper"]]
-        sentences.append(
+        text = (
             f"Against a Cox model of the covariates alone, Uno's C changes by {gain:+z.3f} (95% "
             f"interval {lower:+.3f} to {upper:+.3f}), which "
             f"{'could be noise' if lower <= 0 <= upper else 'is more than noise would explain'}."
         )
-    return " ".join(sentences) or "Whether the omics add to the clinical covariates was not tested."
+        claims.append((text, "/compare"))
+    return claims or [("Whether the omics add to the clinical covariates was not tested.", None)]
 
 
 def _search(study: Study) -> Selection | None:
@@ -111,21 +138,27 @@ def _search(study: Study) -> Selection | None:
     return Selection(model.selection_, criterion_of(model.get_params()), [])
 
 
-def _dimensions(study: Study) -> str:
+def _dimensions(study: Study) -> Iterator[Claim]:
+    """Give the advice of the Dimensions page, and say what the fitted model has and explains."""
     model, shares = study.model, study.model.variance_explained_["total"]
     low, high = f"{shares.min():.0%}", f"{shares.max():.0%}"
     explained = f"{low} of the" if low == high else f"{low} to {high} of each view's"
     if search := _search(study):
+        search, page = (study.selection, "/dimensions") if study.selection else (search, None)
+        yield f"{search.advice()} {model_in_force(model, search)}".strip(), page
         subject = "It explains" if model.n_latent_ == 1 else "They explain"
-        return f"{search.advice()} {subject} {explained} variance."
-    count = counted(model.n_latent_, "dimension")
-    return f"As set, the model has {count}, explaining {explained} variance."
+        yield f"{subject} {explained} variance.", "/latent"
+    else:
+        count = counted(model.n_latent_, "dimension")
+        yield f"As set, the model has {count}, explaining {explained} variance.", "/latent"
 
 
-def _first_dimension(study: Study) -> str:
+def _first_dimension(study: Study) -> Iterator[Claim]:
+    """Say which features, clinical column and gene set go with dimension 1."""
     value = study.model.fitted_.omics_value
     if value is not None and not value.is_prognostic:
-        return " ".join(value.sentences()[:2])
+        yield " ".join(value.sentences()[:2]), "/latent"
+        return
     loadings, names = study.atlas.loadings[:, 0], study.model.fitted_.loading_names
     ways, notable = [], np.abs(loadings).max() / 2
     for verb, signed in (("rises", loadings), ("falls", -loadings)):
@@ -135,36 +168,46 @@ def _first_dimension(study: Study) -> str:
     text = f"It is the risk that the {source} carry, and higher is worse. "
     text *= has_prognostic_dimension(study.model)
     text += f"It {', and '.join(ways)}. " if ways else ""
+    yield text.strip(), "/latent"
     if study.interpretation is None:
-        return text.strip()
+        return
     pathways, related = study.interpretation.pathways, study.interpretation.confounders
     related = related[(related["dimension"] == 1) & (related["kind"] == "clinical")]
     if len(related) and source == "omics" and (related["explained"] >= MOSTLY).any():
         row = related.loc[related["explained"].idxmax()]
-        text += f"It largely follows {readable(row['variable'])} ({row['explained']:.0%} of it). "
+        follows = f"{readable(row['variable'])} ({row['explained']:.0%} of it)"
+        yield f"It largely follows {follows}.", "/confounders"
+    yield _best_gene_set(pathways), "/pathways"
+
+
+def _best_gene_set(pathways: Pathways) -> str:
     if pathways.table.empty:
-        return f"{text}Too few features matched the gene sets to test any."
+        return "Too few features matched the gene sets to test any."
     if (best := pathways.best().get(1)) is None:
-        return f"{text}No gene set goes with it at {FDR:.0%} FDR."
+        return f"No gene set goes with it at {FDR:.0%} FDR."
     count = int((pathways.findings()["dimension"] == 1).sum())
     return (
-        f"{text}Of {counted(count, 'gene set')} found at {FDR:.0%} FDR, the best supported is "
+        f"Of {counted(count, 'gene set')} found at {FDR:.0%} FDR, the best supported is "
         f"“{set_name(best['gene_set'])}” in {view_name(best['view'])}, which "
         f"{'rises' if best['effect'] > 0 else 'falls'} along it."
     )
 
 
-def _doubts(study: Study) -> Iterator[tuple[str, str]]:
+def _doubts(study: Study) -> Iterator[Claim]:
     """Yield each reason for distrust with the page that shows it, the gravest first."""
     model, comparison = study.model, study.comparison
     warnings = without_ids(study, study.warnings)
+    on_compare = "/compare" if comparison is not None and has_rivals(comparison) else None
     if not model.converged_ and not any("converge" in warning for warning in warnings):
         yield "The fit did not converge, so its estimates cannot be relied on.", "/latent"
     yield from ((warning, "/latent") for warning in warnings)
     if comparison is not None and not standing(comparison)[1]:
-        yield "The model is not shown to beat chance, so its risks may be noise.", "/compare"
+        yield (
+            "The model is not shown to beat chance, so its risks may be noise.",
+            _scores_page(comparison),
+        )
     if comparison is not None and (comparison.scores["failure"] != "").any():
-        yield "Some folds failed, and are left out of the scores.", "/compare"
+        yield "Some folds failed, and are left out of the scores.", on_compare
     if study.interpretation is not None:
         for warning in confounder_warnings(study.interpretation.confounders):
             yield warning, "/confounders"
@@ -173,17 +216,15 @@ def _doubts(study: Study) -> Iterator[tuple[str, str]]:
     checks = comparison.checks if comparison is not None else pd.DataFrame()
     for name, check in checks.iterrows():
         if check["concern"] and name != "events":
-            yield f"{CHECKS[name]}. {check['sentence']}", "/compare"
+            yield f"{CHECKS[name]}. {check['sentence']}", on_compare
     if (events := study.outcome.n_events) < _FEW_EVENTS:
         yield f"With only {counted(events, 'event')}, all estimates are imprecise.", "/"
     if (search := _search(study)) and not search.has_turned():
-        yield (
-            "The number of dimensions is the largest tried, so it is a lower bound.",
-            "/dimensions",
-        )
+        page = "/dimensions" if study.selection and not study.selection.has_turned() else None
+        yield "The number of dimensions is the largest tried, so it is a lower bound.", page
     if model.screen is not None:
-        yield "Screening on these outcomes flatters the map and the loadings.", "/latent"
-    if lacking := int((study.known == 0).any(axis=1).sum()):
+        yield "Screening on these outcomes flatters the map and the loadings.", None
+    if absent := absent_views(study.known, study.outcome):
         bias = "If that is related to their outcome, the estimates may be biased."
-        yield f"A whole view is absent for {counted(lacking, 'patient')}. {bias}", "/"
-    yield "These are associations in one cohort. Confirm them in another.", "/compare"
+        yield f"{absent} {bias}", "/"
+    yield "These are associations in one cohort. Confirm them in another.", None
