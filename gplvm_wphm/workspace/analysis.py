@@ -106,8 +106,9 @@ class Analysis(Inputs):
     def check_feasible(self, tasks: Iterable[str]) -> None:
         """Raise InputError if one of these tasks, or one that it needs, is sure to fail."""
         for task in with_prerequisites(tasks):
+            inputs = self._inputs_of(task)
             for check in FOR_CROSS_VALIDATION if TASKS[task].plan else FOR_ANY_TASK:
-                check(self._inputs_of(task))
+                check(inputs)
 
     def has(self, task: str) -> bool:
         return self.key(task) in Results(self.workspace)
