@@ -6,15 +6,17 @@ from typing import Any
 import dash
 from dash import Input, Output, State, callback, get_relative_path, html, no_update
 
+from gplvm_wphm import InputError
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes, start, workspace
 from gplvm_wphm.dashboard.downloads import link
 from gplvm_wphm.dashboard.interpreted import SECTION, once_interpreted
-from gplvm_wphm.dashboard.settings_form import ADJUST, adjustment_choice, checked_design
+from gplvm_wphm.dashboard.settings_form import ADJUST, adjustment_choice
 from gplvm_wphm.evaluation.interpretation.associations import clinical_names
 from gplvm_wphm.evaluation.interpretation.overview import Interpretation
 from gplvm_wphm.figures.interpretation.confounding import confounder_warnings, heat_map
-from gplvm_wphm.workspace.analysis import INTERPRETATION, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
+from gplvm_wphm.workspace.tasks import INTERPRETATION
 
 dash.register_page(
     __name__,
@@ -33,8 +35,11 @@ def layout(**_query: str) -> html.Div:
 
 @callback(Output("confounders-body", "children"), QUERY, changes(INTERPRETATION))
 @once_interpreted("The confounders")
-def draw(analysis: Analysis, found: Interpretation) -> list[Any]:
-    table, onward = found.confounders, ui.next_step(analysis, "/subtypes", "look for subtypes")
+def draw(analysis: Analysis, interpretation: Interpretation) -> list[Any]:
+    table, onward = (
+        interpretation.confounders,
+        ui.next_step(analysis, "/subtypes", "look for subtypes"),
+    )
     if table.empty:
         why = "There is nothing to compare with: no clinical column or technical quantity varies."
         return [ui.empty(why), onward]
@@ -79,11 +84,13 @@ def _adjusting(analysis: Analysis) -> html.Section | None:
         if any(text.startswith(f"{name} ") for name in settings.adjust_for)
     ]
     button = html.Button("Analyse again", id="adjust")
-    return ui.card("Remove a batch", *warnings, ui.toolbar(chooser, button), ui.caption(about))
+    tools, problem = ui.toolbar(chooser, button), html.Div(id="adjust-problem")
+    return ui.card("Remove a batch", *warnings, tools, problem, ui.caption(about))
 
 
 @callback(
     Output("url", "href", allow_duplicate=True),
+    Output("adjust-problem", "children"),
     Input("adjust", "n_clicks"),
     State("adjust-for", "value"),
     QUERY,
@@ -91,8 +98,11 @@ def _adjusting(analysis: Analysis) -> html.Section | None:
 )
 def adjust(clicks: int | None, columns: list[str] | None, query: str) -> Any:
     if not clicks:
-        return no_update
+        return no_update, no_update
     settings = replace(analysis_at(query).settings, adjust_for=tuple(sorted(columns or ())))
-    analysis = Analysis(workspace(), checked_design(settings))
-    start(analysis, analysis.usual_tasks())
-    return get_relative_path("/confounders" + settings.query())
+    analysis = Analysis(workspace(), settings)
+    try:
+        start(analysis, analysis.usual_tasks())
+    except InputError as error:
+        return no_update, ui.notice(str(error), "error")
+    return get_relative_path("/confounders" + settings.query()), None

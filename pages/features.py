@@ -13,11 +13,12 @@ from gplvm_wphm.dashboard.downloads import link
 from gplvm_wphm.dashboard.interpreted import SECTION, coloured_map
 from gplvm_wphm.dashboard.lookup import lookup
 from gplvm_wphm.evaluation.interpretation.associations import clinical_names
+from gplvm_wphm.evaluation.interpretation.scan import run_scan
 from gplvm_wphm.figures.interpretation import single_features
 from gplvm_wphm.figures.names import feature_label, readable
 from gplvm_wphm.figures.survival import observed_survival
-from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
-from gplvm_wphm.workspace.analysis import FIT, SCAN, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
+from gplvm_wphm.workspace.tasks import FIT, SCAN
 
 dash.register_page(
     __name__,
@@ -47,11 +48,11 @@ def draw(query: str, fragment: str | None) -> list[Any]:
     )
     clinical = {name: readable(name) for name in clinical_names(analysis.whole_cohort)}
     covariates = ui.choices("feature-covariates", clinical, analysis.settings.scan_adjust_for)
-    parts = {count: word.capitalize() for count, word in single_features.PARTS.items()}
+    splits = {n: word.capitalize() for n, word in single_features.QUANTILE_GROUPS.items()}
     tools = ui.toolbar(
         ui.field("Feature", picker),
         ui.field("Adjust for", covariates),
-        ui.field("Curves by", ui.choice("feature-parts", parts, 2)),
+        ui.field("Curves by", ui.choice("feature-parts", splits, 2)),
     )
     return [
         ui.card("One feature", tools, ui.loading("feature-body")),
@@ -80,7 +81,7 @@ def search(text: str | None, value: str | None, query: str) -> list[Any]:
     changes(FIT),
 )
 def draw_feature(
-    value: str | None, covariates: list[str] | None, parts: int, query: str, _state: str
+    value: str | None, covariates: list[str] | None, n_groups: int, query: str, _state: str
 ) -> Any:
     analysis = analysis_at(query)
     cohort = analysis.whole_cohort
@@ -89,9 +90,8 @@ def draw_feature(
     values = cohort.X.iloc[:, column].rename(feature_label(*cohort.X.columns[column]))
     if values.nunique() < 2:
         return ui.notice(f"{values.name} does not vary between patients.", "warning")
-    groups = single_features.groups_of(values, parts)
-    curves = {name: KaplanMeier.of(analysis.outcome[own]) for name, own in groups.items()}
-    chart = observed_survival(curves, cohort.time_unit, cohort.event_is_death)
+    groups = single_features.groups_of(values, n_groups)
+    chart = observed_survival(analysis.outcome, analysis.outcome.curves(groups))
     cuts = (
         "Groups are the feature's commonest values or its quantiles, never the cut that looks best."
     )
@@ -108,10 +108,7 @@ def draw_feature(
 
 
 def _design(analysis: Analysis) -> str:
-    cause, strata = (
-        analysis.settings.cause,
-        analysis.settings.strata or analysis.whole_cohort.strata,
-    )
+    cause, strata = analysis.outcome.cause, analysis.outcome.strata
     text = f" Hazard ratios are specific to the cause {cause}." if cause else ""
     return text + (
         f" Patients are compared within each {readable(strata).lower()}." if strata else ""
@@ -123,10 +120,11 @@ def _ratios(analysis: Analysis, column: int, covariates: list[str]) -> list[Any]
     others = [name for name in covariates if ("clinical", name) != itself]
     models: dict[str, list[str]] = {"Alone": []}
     models |= {f"Adjusted for {', '.join(map(readable, others))}": others} if others else {}
+    cause, strata = analysis.settings.cause, analysis.settings.strata
     tables, notes = {}, []
     for name, adjust_for in models.items():
         try:
-            scan = analysis.scan(adjust_for, only=column)
+            scan = run_scan(analysis.whole_cohort, adjust_for, cause, strata, only=column)
         except InputError as error:
             notes.append(str(error))
         else:

@@ -1,6 +1,7 @@
 """An analysis in a few plain sentences, each with a link to its evidence."""
 
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import dash
@@ -11,8 +12,9 @@ from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
 from gplvm_wphm.dashboard.interpreted import SECTION
 from gplvm_wphm.dashboard.so_far import caveat
 from gplvm_wphm.figures.report.summary import DISTRUST, Statement, statements
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, INTERPRETATION, TASKS, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.study import study_of
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, INTERPRETATION, RUN_TASKS
 
 dash.register_page(
     __name__,
@@ -29,7 +31,7 @@ def layout(**_query: str) -> html.Div:
     return ui.page("Summary", lead, ui.loading("summary-body"))
 
 
-@callback(Output("summary-body", "children"), QUERY, changes(*TASKS))
+@callback(Output("summary-body", "children"), QUERY, changes(*RUN_TASKS))
 @ui.explains_errors
 def draw(query: str, *_states: str) -> list[Any]:
     analysis = analysis_at(query)
@@ -37,13 +39,13 @@ def draw(query: str, *_states: str) -> list[Any]:
     if FIT in missing:
         return [ui.pending(analysis, missing, "The summary", "Analyse this cohort")]
     study, first = study_of(analysis), analysis.so_far() if COMPARE in missing else None
-    said = statements(replace(study, comparison=first) if first else study)
+    summary = statements(replace(study, comparison=first) if first else study)
     findings = [
-        html.Div([html.Dt(own.topic), html.Dd(_linked(analysis, own))])
-        for own in said
-        if own.topic != DISTRUST
+        html.Div([html.Dt(topic), html.Dd([_linked(analysis, claim) for claim in claims])])
+        for topic, claims in groupby(summary, key=lambda statement: statement.topic)
+        if topic != DISTRUST
     ]
-    doubts = [html.Li(_linked(analysis, own)) for own in said if own.topic == DISTRUST]
+    doubts = [html.Li(_linked(analysis, claim)) for claim in summary if claim.topic == DISTRUST]
     needed = [task for task in (COMPARE, INTERPRETATION) if task in missing]
     rest = needed and ui.pending(analysis, needed, "The rest", "Finish the analysis")
     return [
@@ -58,7 +60,10 @@ def draw(query: str, *_states: str) -> list[Any]:
     ]
 
 
-def _linked(analysis: Analysis, statement: Statement) -> list[Any]:
+def _linked(analysis: Analysis, statement: Statement) -> html.Div:
+    """Make a statement, followed by a link to any page that shows the same."""
+    if statement.page is None:
+        return html.Div(statement.text)
     names = {page["path"]: page["name"] for page in dash.page_registry.values()}
     address = statement.page + analysis.settings.query()
-    return [statement.text, " ", ui.link(f"See {names[statement.page]}", address)]
+    return html.Div([statement.text, " ", ui.link(f"See {names[statement.page]}", address)])

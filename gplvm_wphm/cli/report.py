@@ -29,7 +29,7 @@ def report(options: argparse.Namespace) -> Output:
     from ..evaluation.interpretation.atlas import Atlas
     from ..figures import report as document  # loads Plotly
     from ..figures.report import prose
-    from ..figures.report.summary import statements
+    from ..figures.report.summary import findings_and_doubts
 
     arguments.check_destination(options.output)
     gene_sets, whole = as_gene_sets(options.gene_sets), arguments.cohort_of(options)
@@ -42,7 +42,7 @@ def report(options: argparse.Namespace) -> Output:
             model.fit(
                 cohort.X, cohort.y, progress=portion(progress, 0.9, 0.95), groups=cohort.groups
             )
-        found = Interpretation.of(model, whole, gene_sets, portion(progress, 0.95, 1))
+        interpretation = Interpretation.of(model, whole, gene_sets, portion(progress, 0.95, 1))
         scan = run_scan(whole, (), model.cause, model.strata)
     searched = model.selection_["n_latent"].nunique() > 1
     study = document.Study(
@@ -53,13 +53,14 @@ def report(options: argparse.Namespace) -> Output:
         Selection(model.selection_, criterion_of(model.get_params()), []) if searched else None,
         comparison if options.each_view else None,
         tuple(view for view in whole.views if view not in cohort.views),
-        interpretation=found,
+        interpretation=interpretation,
         scan=scan,
         warnings=warned,
     )
     with replacing(options.output) as stream:
         stream.write(document.report(study).encode())
-    summary = [statement.text for statement in statements(study)]
+    findings, doubts = findings_and_doubts(study)
+    summary = [*findings.values(), *doubts]
     facts = {
         "output": str(options.output),
         "summary": summary,

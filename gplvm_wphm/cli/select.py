@@ -45,6 +45,6 @@ def select(options: argparse.Namespace) -> Output:
     return Output(
         facts,
         lines,
-        [selection.table.drop(columns="fold_c", errors="ignore")],
+        [selection.table.drop(columns=["fold_c", "c_influence"], errors="ignore")],
         [*cohort.notes, *selection.notes],
     )

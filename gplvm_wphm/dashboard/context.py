@@ -1,6 +1,6 @@
 """What a callback needs to know: which analysis the URL names, and how to start its tasks."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from dash import Input, State, ctx, set_props
@@ -9,15 +9,16 @@ from flask import g
 
 from ..errors import InputError
 from ..model.estimator import GPLVMWPHM
-from ..workspace.analysis import FIT, Analysis
+from ..workspace.analysis import Analysis
 from ..workspace.settings import Settings
 from ..workspace.store.folder import Workspace
+from ..workspace.tasks import FIT
 
 QUERY = State("url", "search")
 
 
 def workspace() -> Workspace:
-    """The workspace as the signed-in user sees it. The guard sets it on each request."""
+    """Return the workspace as the signed-in user sees it. The guard sets it on each request."""
     return g.workspace
 
 
@@ -26,7 +27,7 @@ def analysis_at(query: str | None) -> Analysis:
 
 
 def fitted_at(query: str | None) -> tuple[Analysis, GPLVMWPHM]:
-    """The analysis and its model. If the model has gone, redraw the page, which says why."""
+    """Return the analysis and its model. If the model has gone, redraw the page, which says why."""
     try:
         analysis = analysis_at(query)
         if (model := analysis.result(FIT)) is not None:
@@ -38,19 +39,19 @@ def fitted_at(query: str | None) -> tuple[Analysis, GPLVMWPHM]:
 
 
 def changes(*tasks: str) -> list[Input]:
-    """Inputs that fire when one of these tasks starts or ends."""
+    """Return the callback inputs that fire when one of these tasks starts or ends."""
     return [Input(f"state-{task}", "data") for task in tasks]
 
 
 def clicked() -> Any:
-    """The id of the button that was pressed; None when one has merely appeared."""
+    """Return the id of the button that was pressed, or None if one has merely appeared."""
     return ctx.triggered_id if any(trigger["value"] for trigger in ctx.triggered) else None
 
 
-def start(analysis: Analysis, tasks: Iterable[str]) -> None:
-    """Hand tasks to the background callback, `work.run`."""
+def start(analysis: Analysis, tasks: Sequence[str]) -> None:
+    """Hand tasks to the background callback, `work.run`, unless they cannot be done."""
     analysis.check_current()
-    analysis.keys()  # a cohort that cannot be read is reported beside the button
+    analysis.check_feasible(tasks)
     analysis.workspace.check_writable()  # on a full disk the callback could not even say so
     set_props("asked", {"data": {"address": analysis.address(), "tasks": list(tasks)}})
     set_props("followed", {"data": analysis.address()})

@@ -12,13 +12,13 @@ from ..cohort.outcome import DESIGN_FIELDS, has_field
 from ..errors import InputError, collected_warnings
 from ..figures.report import report
 from ..spreadsheets import as_csv
-from ..workspace.analysis import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, Analysis
+from ..workspace.analysis import Analysis
 from ..workspace.script import script
 from ..workspace.settings import Settings
 from ..workspace.store.results import Results
 from ..workspace.study import study_of
+from ..workspace.tasks import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, TASKS
 from .context import analysis_at
-from .labels import TASK_LABELS
 from .latent.fit_summary import loadings
 
 
@@ -31,18 +31,18 @@ def _patients(analysis: Analysis) -> bytes:
     table = pd.DataFrame({"id": cohort.X.index, "time": cohort.y["time"]})
     table["event"] = cohort.y["event"].astype(int)
     table = table.assign(
-        **{own: cohort.y[own] for own in DESIGN_FIELDS if has_field(cohort.y, own)}
+        **{field: cohort.y[field] for field in DESIGN_FIELDS if has_field(cohort.y, field)}
     )
     table[model.get_feature_names_out()] = np.where(atlas.placed[:, None], model.latent_, np.nan)
     table["fitted_risk"], table["disagreement"] = atlas.risk, atlas.disagreement
-    if model.fitted_.cross_fit is not None:  # the map's risks are then the held-out ones
+    if model.fitted_.is_cross_fitted:  # the map's risks are then the held-out ones
         with collected_warnings():
             table["fitted_risk"], table["cross_fitted_risk"] = model.predict(cohort.X), atlas.risk
     if comparison := analysis.result(HELD_OUT) or analysis.result(COMPARE):
-        own = comparison.held_out[["fold", "percentile"]]
-        table[["fold", "held_out_risk_percentile"]] = own.reset_index(drop=True)
-    if (found := analysis.interpretation()) and found.subtypes.names:
-        table["subtype"] = found.subtypes.labels
+        held_out = comparison.held_out[["fold", "percentile"]]
+        table[["fold", "held_out_risk_percentile"]] = held_out.reset_index(drop=True)
+    if (interpretation := analysis.interpretation()) and interpretation.subtypes.names:
+        table["subtype"] = interpretation.subtypes.labels
     return as_csv(table)
 
 
@@ -85,7 +85,7 @@ def _download(name: str) -> Response:
         kind, task, make = _FILES[name]
         if not analysis.has(task):
             raise InputError(
-                f"Not computed for these settings yet: {TASK_LABELS[task].lower()}. Analyse the "
+                f"Not computed for these settings yet: {TASKS[task].label.lower()}. Analyse the "
                 "cohort, then try again."
             )
         response = Response(make(analysis), mimetype=kind)

@@ -10,16 +10,17 @@ from ..evaluation import Comparison
 from ..evaluation.comparators.methods import MODEL
 from ..evaluation.scores.metrics import METRICS
 from ..evaluation.validation.comparison import paired_difference
-from ..figures.tables import Table
+from ..figures.tables import Table, counts
 from ..figures.theme import interval
-from ..workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
+from ..workspace.analysis import Analysis
 from ..workspace.queue.job import Status
 from ..workspace.store.results import Results
 from ..workspace.store.runs import Run, Runs
+from ..workspace.tasks import COMPARE, FIT, HELD_OUT, TASKS
 from . import components as ui
 from .context import workspace
 from .downloads import link
-from .labels import TASK_LABELS, cohort_name, describe, listed
+from .labels import cohort_name, describe, listed
 
 
 def started(run: Run) -> str:
@@ -38,11 +39,11 @@ def state(statuses: dict[str, Status]) -> str:
         if not any(status.state == "running" for status in asked.values()):
             return f"{waiting[0]} ({done} of {len(asked)} parts done)"
         return f"Running: {done} of {len(asked)} parts done"
-    stopped = [f"{TASK_LABELS[t]} {s.state}" for t, s in asked.items() if s.state != "done"]
+    stopped = [f"{TASKS[t].label} {s.state}" for t, s in asked.items() if s.state != "done"]
     if stopped or not done:
         return "; ".join(stopped) or "No results are kept: open it to run it again"
     whole = all(statuses[task].state == "done" for task in (FIT, HELD_OUT, COMPARE))
-    return "Done" if whole else f"Done in part: {', '.join(TASK_LABELS[t].lower() for t in asked)}"
+    return "Done" if whole else f"Done in part: {', '.join(TASKS[t].label.lower() for t in asked)}"
 
 
 def _score(run: Run) -> str:
@@ -84,31 +85,34 @@ def listing(runs: list[Run]) -> html.Div:
 
 
 def _results(analysis: Analysis) -> dict[str, str]:
-    model, comparison, cohort = analysis.result(FIT), analysis.validation(), analysis.cohort
-    found = {"Patients, events": f"{len(cohort.y):,}, {cohort.y['event'].sum():,}"}
+    model, comparison, outcome = analysis.result(FIT), analysis.validation(), analysis.outcome
+    cells = counts(outcome)
     if model is not None:
-        found["Dimensions fitted"] = str(model.n_latent_)
-        found["Converged"] = "Yes" if model.converged_ else "No"
+        cells["Dimensions fitted"] = str(model.n_latent_)
+        cells["Converged"] = "Yes" if model.converged_ else "No"
     if comparison is not None:
         repeats = comparison.scores["repeat"].max()
-        found["Scored up to"] = ui.duration(comparison.horizon, cohort.time_unit)
-        found["Folds scored"] = f"{comparison.summary()['folds'][MODEL]} (repeats: {repeats})"
+        cells["Scored up to"] = outcome.up_to(comparison.horizon).describe_horizon(ui.duration)
+        cells["Folds scored"] = f"{comparison.summary()['folds'][MODEL]} (repeats: {repeats})"
         for metric, name in METRICS.items():
-            found[name] = interval(*comparison.intervals(metric).loc[MODEL].iloc[:3])
-    return found
+            cells[name] = interval(*comparison.intervals(metric).loc[MODEL].iloc[:3])
+    return cells
 
 
-def _verdict(first: Run, second: Run, one: Comparison | None, other: Comparison | None) -> str:
+def _verdict(
+    first: Run, second: Run, of_first: Comparison | None, of_second: Comparison | None
+) -> str:
+    """Say whether the second run predicts better than the first, or why that cannot be told."""
     if first.id == second.id:
         return "These are the same run. Choose another for A or B."
-    if one is None or other is None:
+    if of_first is None or of_second is None:
         return "Cross-validate both runs to compare how well they predict."
     if first.data != second.data:
         return "These runs are of different cohorts, so their scores do not rank the settings."
     alike = all(
         getattr(first.settings, n) == getattr(second.settings, n) for n in ("seed", "without")
     )
-    paired = paired_difference(one, other, "uno_c") if alike else None
+    paired = paired_difference(of_first, of_second, "uno_c") if alike else None
     if paired is None:
         return (
             "These runs do not share their folds and horizon, so some of any difference is the "
@@ -128,17 +132,17 @@ def side_by_side(first: Run, second: Run) -> list[Any]:
     for letter, run in zip("AB", (first, second), strict=True):
         if reason := Runs(workspace()).outdated(run):
             return [ui.notice(f"Run {letter} is out of date. {reason}: run it again.", "warning")]
-    one, other = (Analysis(workspace(), run.settings) for run in (first, second))
-    settings = [listed(analysis.settings) for analysis in (one, other)]
-    results = [_results(analysis) for analysis in (one, other)]
+    run_a, run_b = (Analysis(workspace(), run.settings) for run in (first, second))
+    settings = [listed(analysis.settings) for analysis in (run_a, run_b)]
+    results = [_results(analysis) for analysis in (run_a, run_b)]
 
     def table(pair: list[dict[str, str]], heading: str, mark: bool) -> Table:
-        rows = [(name, *(own.get(name, "–") for own in pair)) for name in pair[0] | pair[1]]
+        rows = [(name, *(column.get(name, "–") for column in pair)) for name in pair[0] | pair[1]]
         shown = [tuple(map(html.Mark, row)) if mark and row[1] != row[2] else row for row in rows]
         header = [heading, "A", "B"]
         return Table(header, shown, pd.DataFrame(rows, columns=header))
 
-    verdict = _verdict(first, second, one.validation(), other.validation())
+    verdict = _verdict(first, second, run_a.validation(), run_b.validation())
     caution = (
         "Scores are on held-out patients, with 95% intervals. If you try several settings and "
         "report the best, its score flatters it."

@@ -6,6 +6,7 @@ import plotly.graph_objects as go
 
 from ..evaluation import Comparison
 from ..evaluation.comparators.methods import MODEL, WITHOUT, method_name
+from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.metrics import METRICS
 from .explanations import add_intervals, rows_figure
 from .names import readable
@@ -45,7 +46,7 @@ MEANINGS = {
 
 
 def standing(comparison: Comparison) -> tuple[str, bool]:
-    """How well the model ranks new patients, in words, and whether that is clear of chance."""
+    """Say how well the model ranks new patients, and return too whether that is clear of chance."""
     estimate, lower, upper, _ = comparison.intervals("uno_c").loc[MODEL]
     if np.isnan(estimate):
         return (
@@ -102,7 +103,7 @@ def _forest(table: pd.DataFrame, labels: list[str], title: str) -> go.Figure:
 
 
 def rivals(comparison: Comparison, metric: str) -> pd.DataFrame:
-    """The differences from the other methods, the strongest of them first."""
+    """Return the differences from the other methods, the strongest of them first."""
     table = comparison.differences(metric)
     table = table[~table.index.str.startswith(WITHOUT)]
     return table.sort_values("difference", ascending=metric != "brier", kind="stable")
@@ -132,11 +133,11 @@ def view_contributions(comparison: Comparison, metric: str) -> Chart:
     )
 
 
-def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Chart:
-    """For one cause of several, survival would mislead, so it shows the chance of that cause."""
+def calibration(table: pd.DataFrame, outcome: AnalysedOutcome) -> Chart:
+    """Draw observed against predicted survival, or with competing causes the chance of one."""
     result = figure("Predicted survival", "Observed survival", height=420)
-    if cause is not None:
-        chance = f"chance of the event ({plain(cause)})"
+    if outcome.has_competing:
+        chance = plain(f"chance of {outcome.event_name}")
         result = figure(f"Predicted {chance}", f"Observed {chance}", height=420)
         flipped = 1 - table[["predicted", "observed", "upper", "lower"]].to_numpy()
         table = table.assign(
@@ -152,7 +153,7 @@ def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Cha
         result.add_scatter(
             x=rows["predicted"].tolist(),
             y=rows["observed"].tolist(),
-            name=f"At {duration(time, unit)}",
+            name=f"At {duration(time, outcome.unit)}{outcome.from_entry}",
             mode="lines+markers",
             line={"color": colour, "width": 1.5},
             marker={"symbol": symbol, "size": 8},
@@ -164,7 +165,7 @@ def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Cha
             },
             hovertemplate="Predicted %{x:.0%}, observed %{y:.0%}<extra></extra>",
         )
-    top = 1.0 if cause is None else min(1.1 * table[["predicted", "upper"]].max(axis=None), 1)
+    top = min(1.1 * table[["predicted", "upper"]].max(axis=None), 1) if outcome.has_competing else 1
     axis = {"range": [-0.02 * top, 1.02 * top], "tickformat": ".0%"}
     return Chart(
         result.update_xaxes(**axis).update_yaxes(**axis),
@@ -173,8 +174,8 @@ def calibration(table: pd.DataFrame, unit: str, cause: str | None = None) -> Cha
     )
 
 
-def over_time(table: pd.DataFrame, column: str, chosen: str, unit: str) -> Chart:
-    """The chosen method beside the model and Kaplan-Meier."""
+def over_time(table: pd.DataFrame, column: str, chosen: str, outcome: AnalysedOutcome) -> Chart:
+    """Draw the AUC or Brier score against time, for one method, the model and Kaplan-Meier."""
     result = figure("", "AUC" if column == "auc" else "Brier score", height=420)
     styles = {
         "kaplan_meier": DOTTED | {"width": 2},
@@ -200,5 +201,5 @@ def over_time(table: pd.DataFrame, column: str, chosen: str, unit: str) -> Chart
     )
     if "kaplan_meier" in table["method"].to_numpy():
         reading += " Kaplan-Meier gives everyone the same curve, so it is the mark to beat."
-    result = with_time_axis(result, table["time"].max(), unit)
+    result = with_time_axis(result, table["time"].max(), outcome.unit, outcome.from_entry)
     return Chart(result.update_layout(showlegend=True), reading)

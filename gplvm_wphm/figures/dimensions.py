@@ -4,19 +4,34 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from ..errors import counted
 from ..evaluation import Selection
+from ..model.estimator import GPLVMWPHM
 from ..model.inference.reproducibility import REPRODUCIBLE
 from ..model.kernels import KERNELS
+from .names import joined
 from .theme import CATEGORIES, DOTTED, INK, Chart, figure, kernel_label
 
 _COLOURS = dict(zip(KERNELS, CATEGORIES, strict=False))
 _DASHES = dict(zip(KERNELS, ["solid", "dash", "dot", "dashdot"] * 2, strict=False))
 
 
+def model_in_force(model: GPLVMWPHM, selection: Selection) -> str:
+    """Say what the fitted model has, or return "" if it is what the search advises."""
+    best, kernels = selection.best(), list(dict.fromkeys(model.kernel_.values()))
+    if (model.n_latent_, kernels) == (best["n_latent"], [best["kernel"]]):
+        return ""
+    return (
+        f"The fitted model, from which all other results come, has "
+        f"{counted(model.n_latent_, 'dimension')} with the "
+        f"{joined(kernel_label(kernel).lower() for kernel in kernels)} kernel."
+    )
+
+
 def _curves(
     table: pd.DataFrame, values: pd.Series, best: pd.Series, title: str, form: str
 ) -> go.Figure:
-    """A line for each kernel, with the `best` row ringed."""
+    """Draw `values` against q, with a line for each kernel and the `best` row ringed."""
     result = figure("Latent dimensions, q", title, height=340)
     for kernel, rows in table.groupby("kernel", sort=False):
         result.add_scatter(
@@ -60,19 +75,21 @@ def evidence_curves(selection: Selection) -> Chart:
 
 
 def reproducibility_curve(selection: Selection) -> Chart | None:
-    """It is of the features, whatever the kernel."""
+    """Draw how well each number of dimensions reproduces, which is the same for every kernel."""
     table, best = selection.table, selection.best()
     if not _has(table, "reproducibility"):
         return None
-    own = table[table["kernel"] == best["kernel"]].assign(converged=True)
-    result = _curves(own, own["reproducibility"], best, "Agreement between halves (r²)", ".2f")
+    rows = table[table["kernel"] == best["kernel"]].assign(converged=True)
+    result = _curves(rows, rows["reproducibility"], best, "Agreement between halves (r²)", ".2f")
     result.update_traces(name="Worst-matched dimension", selector=0)
     result.add_hline(REPRODUCIBLE, line=DOTTED).update_yaxes(range=[0, 1.03])
-    return Chart(
-        result,
+    reading = (
         f"Two random halves of the patients each find q dimensions. Above {REPRODUCIBLE}, they "
-        "find the same ones.",
+        "find the same ones."
     )
+    if (rows["reproducibility"][rows["n_latent"] < best["n_latent"]] < REPRODUCIBLE).any():
+        reading += " A smaller q can fall short by cutting between dimensions of equal strength."
+    return Chart(result, reading)
 
 
 def held_out_curves(selection: Selection) -> Chart | None:

@@ -12,13 +12,14 @@ from gplvm_wphm.cli import main
 from gplvm_wphm.workspace.access import audit
 from gplvm_wphm.workspace.access.accounts import Accounts
 from gplvm_wphm.workspace.access.sessions import Sessions
-from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.examples import EXAMPLES
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.imports import Draft
 from gplvm_wphm.workspace.store.runs import Runs
+from gplvm_wphm.workspace.tasks import FIT, HELD_OUT
 from tests.access.visitors import PASSWORD
 from tests.helpers import small_cohort, write_cohort
 from tests.workspace.analysed import analysed
@@ -91,7 +92,7 @@ def test_sharing_follows_a_rename_but_not_a_copy_or_a_namesake(root):
     for workspace, n in ((owner, 60), (other, 50)):
         write_cohort(small_cohort(n=n), workspace.cohorts / "study")
     owner.share("study")
-    assert [len(other.cohort(own).y) for own in seen_by(root, "other")] == [50, 60]
+    assert [len(other.cohort(cohort).y) for cohort in seen_by(root, "other")] == [50, 60]
     Draft.start(owner, like="study").save("copy")
     owner.rename_cohort("study", "trial")
     assert seen_by(root, "other") == ["own:other/study", "own:owner/trial"]

@@ -1,44 +1,19 @@
 """What the browser tests do to a page, and how they read it."""
 
-import os
-import re
-import signal
-import subprocess
-import sys
-from contextlib import contextmanager
-from pathlib import Path
-from types import SimpleNamespace
-
 import pandas as pd
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 _TRACE = """([graph, name]) => {
     const plot = document.querySelector(`#${graph} .js-plotly-plot`);
-    const found = plot?._fullData?.find(trace => trace.name == name);
-    const parts = ['x', 'y', 'z', 'text', 'customdata', 'selectedpoints'].filter(p => found?.[p]);
-    return found && {type: found.type, ...Object.fromEntries(parts.map(p => [p, [...found[p]]]))};
+    const match = plot?._fullData?.find(trace => trace.name == name);
+    const fields = ['x', 'y', 'z', 'text', 'customdata', 'selectedpoints'].filter(p => match?.[p]);
+    return match && {type: match.type, ...Object.fromEntries(fields.map(p => [p, [...match[p]]]))};
 }"""
 
 
-@contextmanager
-def serving(workspace, port=0, program=("-m", "gplvm_wphm")):
-    command = [sys.executable, *program, "serve", "--port", str(port), "--workspace", workspace]
-    root = Path(__file__).parents[2]
-    with subprocess.Popen(
-        command, cwd=root, stdout=subprocess.PIPE, text=True, start_new_session=True
-    ) as process:
-        try:
-            address = next(
-                found[0] for line in process.stdout if (found := re.search(r"http://\S+", line))
-            )
-            yield SimpleNamespace(address=address, workspace=workspace, pid=process.pid)
-        finally:
-            os.killpg(process.pid, signal.SIGKILL)
-
-
 def go(page, name):
-    """By the bar, or by the tabs of the section that is open."""
+    """Go to a page by the bar, or by the tabs of the section that is open."""
     page.locator("nav").get_by_role("link", name=name).click()
     expect(page.locator("h1")).to_have_text(name)
 
@@ -59,7 +34,7 @@ def drawn(page, *graphs):
 
 
 def trace(page, graph, name):
-    """The trace's data, once the graph has one of that name."""
+    """Return the trace's data, once the graph has one of that name."""
     return page.wait_for_function(_TRACE, arg=[graph, name]).json_value()
 
 
@@ -74,7 +49,8 @@ def saved_table(page, control):
 
 
 def serious_findings(page):
-    violations = Axe().run(page).response["violations"]
+    """Return the page's serious faults of accessibility. Axe need not detail what passes."""
+    violations = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
     return [
         (v["id"], v["nodes"][0]["html"])
         for v in violations

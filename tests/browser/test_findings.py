@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from gplvm_wphm.evaluation import scan_features
-from gplvm_wphm.workspace.analysis import FIT, INTERPRETATION, SCAN
+from gplvm_wphm.workspace.tasks import FIT, INTERPRETATION, SCAN
 from tests.browser.steps import choose, drawn, go, saved_table, serious_findings, trace
 from tests.interpretation.expression import GENES, HARMFUL, MODULES, expression_cohort
 from tests.workspace.analysed import FORMULA, MARKUP, analysed
@@ -11,7 +11,7 @@ from tests.workspace.analysed import FORMULA, MARKUP, analysed
 def test_from_the_summary_through_each_kind_of_finding(page, server):
     cohort = expression_cohort(gap=8)
     analysis = analysed(server.workspace, "genes", [FIT, INTERPRETATION, SCAN], cohort)
-    page.goto("/summary" + analysis.settings.query())
+    page.visit("/summary" + analysis.settings.query())
     expect(page.locator("#findings")).to_contain_text("2 stable subtypes")
     expect(page.locator("#doubts")).to_contain_text("all estimates are imprecise")
     assert serious_findings(page) == []

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from gplvm_wphm import GPLVMWPHM, Cohort, InputError
 from gplvm_wphm.cohort.outcome import make_outcome
+from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import cross_validate, harrell_c, select_dimensions, validate
 from gplvm_wphm.evaluation.comparators.methods import METHOD_NAMES, MODEL
 from gplvm_wphm.evaluation.comparators.ridge_cox import RidgeCox
@@ -28,7 +29,9 @@ def test_every_method_is_scored_on_every_fold(comparison):
     assert list(summary.index) == list(METHOD_NAMES)
     assert (summary["folds"] == 3).all()
     assert summary.loc["kaplan_meier", "uno_c"] == 0.5
-    assert (summary["harrell_c"].drop(["kaplan_meier", "clinical_cox"]) > 0.55).all()
+    assert (
+        summary["harrell_c"].drop(["kaplan_meier", "clinical_cox", "without_omics"]) > 0.55
+    ).all()
     assert summary.loc[MODEL, "brier"] < summary.loc["kaplan_meier", "brier"]
 
 
@@ -86,12 +89,13 @@ def test_paired_differences_and_their_verdict():
     scores = result.scores.set_index(["method", "repeat", "fold"])["uno_c"].sort_index()
     assert not np.allclose(scores[MODEL, 1], scores[MODEL, 2])
     gaps = scores[MODEL] - scores["ridge_cox"]
-    half_width = (
-        2.776445 * gaps.std() * np.sqrt(1 / 10 + 1 / 4)
-    )  # Student's t, 4 degrees of freedom
+    assert result.differences().loc["ridge_cox", "difference"] == pytest.approx(gaps.mean())
+    brier = result.scores.set_index(["method", "repeat", "fold"])["brier"].sort_index()
+    by_fold = brier[MODEL] - brier["ridge_cox"]
+    half_width = 2.776445 * by_fold.std() * np.sqrt(1 / 10 + 1 / 4)  # Student's t, 4 degrees
     assert_allclose(
-        result.differences().loc["ridge_cox"],
-        [gaps.mean(), gaps.mean() - half_width, gaps.mean() + half_width, 10],
+        result.differences("brier").loc["ridge_cox"],
+        [*(by_fold.mean() + half_width * np.array([0, -1, 1])), 10],
         atol=1e-6,
     )
     assert "L2 Cox, the strongest other method; that cannot be distinguished" in result.verdict()
@@ -101,6 +105,34 @@ def test_paired_differences_and_their_verdict():
         )
     result.scores.loc[result.scores["method"] == "ridge_cox", "uno_c"] += gaps.mean() + 1e-4
     assert "is level with L2 Cox;" in result.verdict(against="ridge_cox")
+
+
+def test_a_difference_in_c_has_the_error_of_a_paired_jackknife_over_patients():
+    cohort = small_cohort(n=100, views=((20, 4.0),))
+    methods = ["ridge_cox", MODEL]
+    result = cross_validate(cohort, GPLVMWPHM(1), n_folds=3, methods=methods)
+    held_out, y = result.held_out, cohort.y
+
+    def difference(kept):
+        folds = [kept & (held_out["fold"] == fold).to_numpy() for fold in (1, 2, 3)]
+        c = [[harrell_c(y[rows], held_out[method][rows]) for rows in folds] for method in methods]
+        return np.diff(np.mean(c, axis=1))[0]
+
+    jackknife = np.std([difference(np.arange(100) != row) for row in range(100)]) * np.sqrt(99)
+    _, lower, upper, _ = result.differences("harrell_c").loc["ridge_cox"]
+    assert (upper - lower) / 2 == pytest.approx(1.96 * np.sqrt(2) * jackknife, rel=0.1)
+
+
+def test_without_the_omics_is_the_model_itself_on_the_covariates():
+    cohort = messy_cohort()
+    settings = {"n_folds": 3, "methods": [MODEL, "without_omics"]}
+    result = cross_validate(cohort, GPLVMWPHM(3, screen=9), **settings)
+    assert "without_omics" in result.decision_curves
+    training = (result.held_out["fold"] != 1).to_numpy()
+    with collected_warnings():
+        alone = GPLVMWPHM().fit(cohort.X[["clinical"]][training], cohort.y[training])
+        expected = alone.predict(cohort.X[["clinical"]][~training])
+    assert_allclose(result.held_out["without_omics"][~training], expected, atol=1e-6)
 
 
 def test_a_cohort_with_other_features_is_refused_in_their_names():

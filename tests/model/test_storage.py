@@ -11,6 +11,7 @@ from gplvm_wphm.model.fitted.assessment import assess
 from tests.helpers import small_cohort
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+pytestmark = pytest.mark.filterwarnings("ignore:This model was fitted by an earlier release")
 
 
 @pytest.fixture
@@ -65,6 +66,17 @@ def test_a_failed_save_keeps_the_old_file(saved, monkeypatch):
         model.save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_an_earlier_releases_model_says_what_a_refit_would_correct(saved):
+    with pytest.warns(UserWarning, match="refit would correct its absolute risks.*bends") as warned:
+        model = GPLVMWPHM.load(FIXTURES / "f1c0c92-extended.npz")
+    assert model.notes_[0] == str(warned[0].message)
+    assert model.hazard_ratios(full=True)["hazard_ratio_alone"].isna().all()
+    with collected_warnings() as none:
+        GPLVMWPHM.load(FIXTURES / "f1c0c92-published.npz")
+        GPLVMWPHM.load(saved)
+    assert none == []
 
 
 def test_plain_gplvm_round_trip(tmp_path):

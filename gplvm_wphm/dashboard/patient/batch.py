@@ -8,7 +8,7 @@ from dash import html
 
 from ...errors import collected_warnings, counted
 from ...evaluation import Subtypes
-from ...figures.names import event_free
+from ...evaluation.outcome import AnalysedOutcome, within_follow_up
 from ...figures.theme import percent
 from ...model.estimator import GPLVMWPHM
 from ...model.fitted.assessment import assess
@@ -16,7 +16,7 @@ from ...model.survival.curves import SinceEntry
 from .. import components as ui
 from .given import Given
 from .horizons import Horizons
-from .result import BAND
+from .scenario import BAND
 
 _SHOWN, _AT_ONCE = 20, 500
 
@@ -38,7 +38,10 @@ def _predict(
     prognosis, known = assessment.prognosis, assessment.known
     if at.entry is not None:
         prognosis = SinceEntry(prognosis, at.entry)
-    table, curves = prognosis.summary(), {"survival": prognosis.survival(at.times)}
+    table, curves = (
+        within_follow_up(prognosis.summary()),
+        {"survival": prognosis.survival(at.times)},
+    )
     if band := prognosis.band(at.times, BAND):
         curves["lower 90%"], curves["upper 90%"] = band
     if model.fitted_.competing is not None:
@@ -62,8 +65,7 @@ def _predict(
     return table.assign(time_unit=model.time_unit_).set_axis(X.index)
 
 
-def card(model: GPLVMWPHM, given: Given, at: Horizons, is_death: bool) -> list[Any]:
-    """Return the reader's notes and, for several patients, a card with the first predictions."""
+def card(model: GPLVMWPHM, given: Given, at: Horizons, outcome: AnalysedOutcome) -> list[Any]:
     notes = [ui.notice(ui.bullets(given.notes), "warning")] if given.notes else []
     if (n := len(given.table)) == 1:
         return notes
@@ -74,9 +76,7 @@ def card(model: GPLVMWPHM, given: Given, at: Horizons, is_death: bool) -> list[A
             str(row.id),
             ui.number(row.risk, 2),
             *(percent(value) if np.isfinite(value) else "–" for value in values),
-            ui.duration(row.median_time, model.time_unit_) + " *" * bool(row.median_extrapolated)
-            if np.isfinite(row.risk)
-            else "–",
+            ui.duration(row.median_time, model.time_unit_) if np.isfinite(row.risk) else "–",
             row.warnings,
         )
         for row, values in zip(first.itertuples(), survival.to_numpy(), strict=True)
@@ -85,12 +85,16 @@ def card(model: GPLVMWPHM, given: Given, at: Horizons, is_death: bool) -> list[A
     table = ui.table(
         ["Patient", "Risk", *times, "Median survival", "Warnings"], rows, "predictions"
     )
-    reading = f"The first {_SHOWN}; the file has all, with their bands. " if n > _SHOWN else ""
-    if at.entry is not None:
-        reading += f"Times count from {ui.duration(at.entry, model.time_unit_)}. "
-    reading += (
-        f"Percentages are the chance of being {event_free(is_death)}, a higher risk is worse, "
-        "and * is past the follow-up. Choose any of them under “Start from” to see more."
+    reading = (
+        (f"The first {_SHOWN}; the file has all, with their bands. " if n > _SHOWN else "")
+        + (
+            ""
+            if at.entry is None
+            else f"Times count from {ui.duration(at.entry, model.time_unit_)}. "
+        )
+        + f"Percentages are the chance of being {outcome.event_free}, a higher risk is worse, "
+        "and a median past the follow-up is not reached. Choose any of them under “Start from” "
+        "to see more."
     )
     save = html.Button("Download all predictions (CSV)", id="predictions-csv", className="primary")
     return [

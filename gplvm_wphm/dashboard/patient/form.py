@@ -8,6 +8,7 @@ from dash import dcc, html
 
 from ..._types import Array
 from ...cohort.cohort import CLINICAL
+from ...evaluation.descriptive import FEW_VALUES
 from ...evaluation.interpretation.atlas import riskiest_dimensions
 from ...figures.names import feature_name, readable, view_name
 from ...figures.theme import amount
@@ -18,7 +19,7 @@ from ..latent.fit_summary import dimension_options
 from ..lookup import Names, Option, lookup
 from .scenario import MADE_UP, TYPICAL, shown
 
-_INFLUENTIAL, _MOST_CLINICAL, _FEW_VALUES = 6, 40, 5
+_INFLUENTIAL, _MOST_CLINICAL = 6, 40
 _NARROW_NAME, _NARROW_LEVEL = 17, 10  # characters that fit in half the panel
 
 
@@ -31,7 +32,7 @@ def start_options(
 
 
 def start_in(analysis: Analysis, fragment: str | None) -> str | None:
-    """The starting patient that the address names after its #."""
+    """Return the starting patient that the address names after its #."""
     start = (fragment or "").removeprefix("#")
     known = start in MADE_UP or lookup(analysis.cohort).patients.index(start) is not None
     return start if known else None
@@ -42,7 +43,10 @@ def feature_options(analysis: Analysis, text: str | None) -> list[Option]:
 
 
 def _with_slider(label: str, name: Any, value: str, hint: str, *span: float) -> html.Div:
-    """`span` is the least, the greatest and the step. `assets/sliders.js` makes the slider."""
+    """Make a number box with a slider, which `assets/sliders.js` builds.
+
+    `span` is the least value, the greatest and the step.
+    """
     marks: dict[str, Any] = {"data-slider": json.dumps([name, f"Slide {label}", *span])}
     empty = "Unknown" if isinstance(name, dict) else "0"
     box = dcc.Input(value, id=name, placeholder=empty)
@@ -57,13 +61,13 @@ def _sized(field: html.Div, name: str, wide: bool = False) -> html.Div:
 
 
 def control(analysis: Analysis, column: int, value: Any) -> html.Div:
-    """A control for the cohort's column at this position, in its original units."""
+    """Make a control for the cohort's column at this position, in its original units."""
     X, name = analysis.cohort.X, {"feature": column}
     (view, feature), levels = X.columns[column], X.iloc[:, column].dropna().unique()
     low, median, high = analysis.atlas().quantiles[:, column]
     source, feature = [] if view == CLINICAL else [view_name(view)], feature_name(view, feature)
     whole = np.isfinite(median) and bool(np.all(levels % 1 == 0))
-    if np.isnan(median) or (whole and len(levels) <= _FEW_VALUES and high - low <= _FEW_VALUES):
+    if np.isnan(median) or (whole and len(levels) <= FEW_VALUES and high - low <= FEW_VALUES):
         texts = list(filter(None, map(shown, [*sorted(levels), value])))
         more = {"clearable": True, "placeholder": "Unknown"}
         chooser = ui.choice(name, {text: text for text in texts}, shown(value) or None, **more)
@@ -79,7 +83,7 @@ def control(analysis: Analysis, column: int, value: Any) -> html.Div:
 
 
 def usual_controls(analysis: Analysis, values: Array) -> list[Any]:
-    """Clinical fields, then the features that move a typical patient's risk most."""
+    """Make controls for the clinical fields, and the features that move a typical risk most."""
     atlas = analysis.atlas()
     clinical = lookup(analysis.cohort).view_of.get(CLINICAL, np.zeros_like(atlas.used))
     ranked = np.argsort(-atlas.influence, kind="stable")

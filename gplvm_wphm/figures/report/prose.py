@@ -2,12 +2,10 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
 from ... import __version__
 from ...cohort.cohort import CLINICAL
-from ...cohort.outcome import has_field
 from ...errors import counted
 from ...evaluation import Comparison
 from ...evaluation.comparators.methods import MODEL, WITHOUT, method_name
@@ -16,12 +14,12 @@ from ...evaluation.interpretation.gene_sets import BUILT_IN, CREDIT
 from ...evaluation.interpretation.positions import has_prognostic_dimension
 from ...evaluation.scores.design import design_notes
 from ...model.estimator import GPLVMWPHM
-from ...model.settings import criterion_of
+from ...model.settings import VARIANTS, criterion_of
 from ...model.variants.extended.cross_fitting import N_FOLDS
-from ..names import view_name
+from ..names import joined, view_name
 from ..theme import duration, kernel_label
 from .study import Study
-from .summary import DISTRUST, joined, statements, without_ids
+from .summary import findings_and_doubts, without_ids
 
 _CRITERIA = {
     "reproducibility": "how many reproduce between random halves of the patients",
@@ -44,20 +42,20 @@ FOR_THE_AUTHORS = {
 
 
 def _data(study: Study) -> str:
-    cohort, model = study.cohort, study.model
+    cohort, model, outcome = study.cohort, study.model, study.outcome
     views = joined(
         f"{view_name(name)} ({counted(n, 'feature')})" for name, n in study.widths.items()
     )
     text = (
-        f"We analysed {counted(len(cohort.y), 'patient')} with "
-        f"{counted(int(cohort.y['event'].sum()), 'event')}; times were right-censored and measured "
-        f"in {cohort.time_unit}. The candidate predictors were {views}"
+        f"We analysed {outcome.describe_patients()} with {outcome.describe_events()}; times were "
+        f"right-censored and measured in {outcome.unit}. {outcome.describe_clock(duration)} "
+        f"The candidate predictors were {views}"
     )
     text += f", leaving out {joined(study.views_left_out)}. " if study.views_left_out else ". "
     text += _design(study) + (
         "Features were standardised, categories became indicators and constant ones were dropped. "
     )
-    if model.variant == "extended":
+    if VARIANTS[model.variant].is_robust:
         text += (
             "Features with a long upper tail were log-transformed, and values were limited to four "
             "standard deviations from the mean. "
@@ -99,7 +97,7 @@ def _model(study: Study) -> str:
         text += f"Nonlinear fits were given {counted(model.n_starts, 'start')}. "
     if has_prognostic_dimension(model):
         text += _extended_hazard(model)
-    elif model.variant == "extended":  # as the first release fitted it
+    elif VARIANTS[model.variant].has_covariates:  # as the first release fitted it
         direct = ", the clinical covariates" if model.fitted_.covariate_encoder else ""
         text += (
             f"The log hazard was linear in the latent position{direct} "
@@ -130,18 +128,21 @@ def _extended_hazard(model: GPLVMWPHM) -> str:
 
 
 def _design(study: Study) -> str:
-    """Entry times, causes, strata and adjustment, where there are any."""
-    model, y, text = study.model, study.outcome, ""
-    if has_field(y, "entry"):
-        text += "Patients were at risk only from their entry (left truncation). "
-    if has_field(y, "competing"):
+    """Describe entry times, causes, strata and adjustment, where there are any."""
+    model, outcome, text = study.model, study.outcome, ""
+    if outcome.has_delayed_entry:
         text += (
-            f"The event of interest was {model.cause} ({y['event'].sum():,}). The other causes "
-            f"({y['competing'].sum():,}) competed with it and had a hazard of their own, so hazard "
-            "ratios are cause-specific and chances are cumulative incidences. "
+            "Patients were at risk only from their entry (left truncation), from which time "
+            "observed and follow-up count. "
         )
-    if strata := model.strata or study.cohort.strata:
-        text += f"Each level of {strata} had its own baseline hazard. "
+    if outcome.has_competing:
+        text += (
+            f"The event of interest was {outcome.cause}. The other causes competed with it and had "
+            "a hazard of their own, so hazard ratios are cause-specific and chances are cumulative "
+            "incidences. "
+        )
+    if outcome.strata:
+        text += f"Each level of {outcome.strata} had its own baseline hazard. "
     if model.adjust_for:
         text += f"The effect of {joined(model.adjust_for)} was regressed out of the other views. "
     return text
@@ -158,8 +159,8 @@ def _validation(study: Study, comparison: Comparison) -> str:
         *(["the kernel"] if model.kernel == "auto" else []),
         "all penalties",
     ]
-    y, repeated = study.outcome, bool(scores["repeat"].max() > 1)
-    curves = "Aalen-Johansen" if has_field(y, "competing") else "Kaplan-Meier"
+    outcome, repeated = study.outcome, bool(scores["repeat"].max() > 1)
+    curves = "Aalen-Johansen" if outcome.has_competing else "Kaplan-Meier"
     variance = "Nadeau and Bengio's corrected variance"
     if len(comparison.standard_errors):
         variance = (
@@ -175,7 +176,7 @@ def _validation(study: Study, comparison: Comparison) -> str:
         f"Performance was estimated by {scheme} (seed {model.random_state}), "
         f"with {joined(learned)} learned inside each training fold. Discrimination was measured by "
         "Uno's C and the time-dependent AUC, and overall error by the integrated Brier score, "
-        f"up to {duration(comparison.horizon, study.cohort.time_unit)}; Harrell's C used all "
+        f"up to {outcome.describe_horizon(duration)}; Harrell's C used all "
         f"follow-up. Scores were averaged over folds, with 95% intervals from {variance}. "
         f"Calibration compared held-out predictions with {curves} estimates in groups "
         f"of like prediction{', in the first repeat' if repeated else ''}."
@@ -185,7 +186,7 @@ def _validation(study: Study, comparison: Comparison) -> str:
             " The same predictions gave the calibration slope, the ratio of observed to expected "
             "events, decision curves, and Grambsch and Therneau's test of proportional hazards."
         )
-        text = " ".join([text, *design_notes(y, study.cohort.y, comparison.cause)])
+        text = " ".join([text, *design_notes(outcome.y, outcome.recorded, outcome.cause)])
     if rivals:
         text += f" The comparators, on the same folds, were {joined(map(method_name, rivals))}."
     return text
@@ -232,32 +233,36 @@ def methods(study: Study) -> list[str]:
 
 
 def flow(study: Study) -> list[tuple[str, list[str]]]:
-    """The patient flow: each stage, and who was excluded on the way to it."""
-    y, fitted, known = study.cohort.y, study.fitted, study.known
-    events, complete = int(y["event"][fitted].sum()), int((known > 0).all(axis=1)[fitted].sum())
+    """Return the patient flow: each stage, and who was excluded on the way to it."""
+    outcome, fitted, known = study.outcome, study.fitted, study.known
+    used = outcome.among(fitted)
     at_import = [
         note
         for note in study.cohort.notes
         if re.search(r"(?i)left out [\d,]+ (patient|row|sample)", note)
     ]
-    blank = f"{counted(int(np.sum(~fitted)), 'patient')} with no value in any feature used"
-    model = f"{fitted.sum():,} used to fit the model: {events:,} with the event, "
-    model += f"{fitted.sum() - events:,} censored"
+    blank = f"{outcome.among(~fitted).describe_patients()} with no value in any feature used"
+    endings = (f"{used.count(rows):,} {status}" for status, rows in used.by_status.items())
+    model = f"{used.n_patients:,} used to fit the model: {', '.join(endings)}"
     if known.shape[1] > 1:
-        model += f"; {complete:,} with every view"
+        complete = fitted & (known > 0).all(axis=1).to_numpy()
+        model += f"; {outcome.among(complete).n_patients:,} with every view"
     stages = [
-        (f"{counted(len(y), 'patient')} with an outcome", without_ids(study, at_import)),
+        (f"{outcome.describe_patients()} with an outcome", without_ids(study, at_import)),
         (model, [] if fitted.all() else [blank]),
     ]
     if study.comparison is not None:
-        failed = int(study.comparison.held_out["percentile"].isna().sum())
-        lost = [f"{counted(failed, 'patient')} whose fold could not be fitted"] if failed else []
-        stages.append((f"{len(y) - failed:,} predicted by a model that never saw them", lost))
+        failed = study.comparison.held_out["percentile"].isna().to_numpy()
+        lost = [f"{outcome.among(failed).describe_patients()} whose fold could not be fitted"]
+        predicted = (
+            f"{outcome.among(~failed).n_patients:,} predicted by a model that never saw them"
+        )
+        stages.append((predicted, lost if failed.any() else []))
     return stages
 
 
 def limitations(study: Study) -> list[str]:
-    """The summary's doubts, and then the rest."""
+    """Return the summary's doubts, and then the other limitations."""
     model, unit = study.model, study.cohort.time_unit
     checks = study.comparison.checks if study.comparison else pd.DataFrame()
     tested = "net_benefit" in checks.index
@@ -265,10 +270,12 @@ def limitations(study: Study) -> list[str]:
         "The model was not validated at all.": study.comparison is None,
         "The number of dimensions was set by hand. If it was chosen on these patients, the scores "
         "are optimistic.": model.n_latent != "auto",
-        "The published variant's curves carry no uncertainty.": model.variant == "published",
+        "The published variant's curves carry no uncertainty.": not VARIANTS[
+            model.variant
+        ].has_bands,
     }
     return [
-        *(own.text for own in statements(study) if own.topic == DISTRUST),
+        *findings_and_doubts(study)[1],
         *(text for text, applies in particular.items() if applies),
         "This report holds no external validation. Cross-validation does not show how the model "
         "fares in other hospitals, periods or assays, and flatters the best of several tries.",
@@ -277,9 +284,9 @@ def limitations(study: Study) -> list[str]:
         + "Hazard ratios are associations, not effects of treatment.",
         "Censoring is assumed to be uninformative, which cannot be tested."
         + " Hazards are assumed proportional, which was not tested." * (not tested)
-        + " Competing events are not modelled." * (not has_field(study.outcome, "competing")),
-        f"Predictions past {duration(model.follow_up_, unit)}, the longest follow-up, are "
-        "extrapolations.",
+        + " Competing events are not modelled." * (not study.outcome.has_competing),
+        f"Predictions past {duration(model.follow_up_, unit)}{study.outcome.on_clock}, where "
+        "follow-up ends, are extrapolations.",
         "Performance in subgroups was not assessed."
         + " Nor was clinical usefulness." * (not tested),
     ]

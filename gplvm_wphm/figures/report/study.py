@@ -12,7 +12,7 @@ from ...evaluation import Comparison, Selection
 from ...evaluation.interpretation.atlas import Atlas
 from ...evaluation.interpretation.overview import Interpretation
 from ...evaluation.interpretation.scan import Scan
-from ...evaluation.scores.design import outcome_for
+from ...evaluation.outcome import AnalysedOutcome
 from ...model.estimator import GPLVMWPHM
 
 
@@ -32,11 +32,12 @@ class Study:
     interpretation: Interpretation | None = None
     scan: Scan | None = None
     warnings: Sequence[str] = ()  # those that the fit gave
+    missing: Sequence[str] = ()  # a sentence on each usual piece of work that has no result
 
     @cached_property
-    def outcome(self) -> np.ndarray:
-        """With the model's strata, and with events of other causes marked as competing."""
-        return outcome_for(self.model, self.cohort)
+    def outcome(self) -> AnalysedOutcome:
+        horizon = self.comparison.horizon if self.comparison else None
+        return AnalysedOutcome.for_model(self.model, self.cohort, horizon)
 
     @cached_property
     def known(self) -> pd.DataFrame:
@@ -49,5 +50,5 @@ class Study:
 
     @cached_property
     def fitted(self) -> np.ndarray:
-        """Who has a value in any feature that the model uses."""
+        """A mask of the rows that have a value in any feature that the model uses."""
         return self.cohort.X.notna().to_numpy()[:, self.atlas.used].any(axis=1)

@@ -17,13 +17,14 @@ import psutil
 from ...errors import InputError, collected_warnings
 from ...files import delete
 from ...model.numerics.threads import one_thread
-from ..analysis import CROSS_VALIDATIONS, JOBS, Analysis
+from ..analysis import Analysis
 from ..config import Config
 from ..second import Second
 from ..settings import Settings
 from ..store.folder import Workspace
 from ..store.memory import forget_all
 from ..store.results import Results
+from ..tasks import TASKS
 from .folds import Folds, wants_help
 from .job import Job, Status, if_free
 from .schedule import Jobs
@@ -35,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 def slots(workspace: Workspace, config: Config) -> list[Path]:
-    """The locks that bound this machine's work."""
+    """Return the locks that bound this machine's work."""
     return [workspace.jobs / f"slot-{socket.gethostname()}-{n}.lock" for n in range(config.slots)]
 
 
@@ -68,7 +69,10 @@ def work_politely(root: str) -> None:
 
 
 def work(root: str) -> bool:
-    """Do the job whose turn it is, or else help with the folds of another. False if neither."""
+    """Do the job whose turn it is, or else help with another's folds.
+
+    Return whether there was work.
+    """
     workspace = Workspace(root)
     # Each result has the warnings in its notes. A second thread would take another slot's core.
     with collected_warnings(), one_thread():
@@ -96,7 +100,9 @@ def _running(workspace: Workspace) -> list[Job]:
 
 
 def needing_help(workspace: Workspace) -> list[Job]:
-    """The running cross-validations that have a free fold: first repeats, then the least helped."""
+    """Return the running cross-validations that have a free fold: first repeats, then the least
+    helped.
+    """
     wanting = [job for job in _running(workspace) if wants_help(job, Results(workspace))]
     return sorted(
         wanting, key=lambda job: (not job.read("folds").get("first"), job.count("helper-*"))
@@ -104,15 +110,17 @@ def needing_help(workspace: Workspace) -> list[Job]:
 
 
 def _goes_before(running: Job, waiting: Job) -> bool:
-    """Whether helping the one comes before starting the other.
+    """Return whether a free worker should help the running job before it starts the waiting one.
 
     Only a first repeat does, and only before the later tasks of its own analysis.
     """
-    one, other = running.read("request"), waiting.read("request")
+    running_request, waiting_request = running.read("request"), waiting.read("request")
+    task, order = running_request.get("task"), list(TASKS)
     return (
-        one.get("task") in CROSS_VALIDATIONS
-        and one["settings"] == other.get("settings")
-        and other["task"] in JOBS[JOBS.index(one["task"]) + 1 :]
+        task in TASKS
+        and TASKS[task].plan is not None
+        and running_request["settings"] == waiting_request.get("settings")
+        and waiting_request["task"] in order[order.index(task) + 1 :]
         and running.read("folds").get("first", True)
     )
 
@@ -159,7 +167,7 @@ def _lead(workspace: Workspace, job: Job) -> None:
             analysis, task = _asked(workspace, job)
             if job.key in Results(workspace):
                 pass  # the last worker was killed just after it finished
-            elif task in CROSS_VALIDATIONS:
+            elif TASKS[task].plan is not None:
                 Folds(job, analysis, task).lead(reporter.note)
             else:
                 analysis.compute(task, reporter.note)

@@ -13,12 +13,13 @@ from filelock import FileLock
 from ... import __version__
 from ...errors import InputError
 from ...files import delete, patiently, replacing
-from ..analysis import FIT, TASKS, Analysis, result_key
+from ..analysis import Analysis, result_key
 from ..computation import COMPUTATION_VERSION
 from ..queue.job import Status
 from ..queue.schedule import Jobs
 from ..second import Second
 from ..settings import Settings
+from ..tasks import FIT, RUN_TASKS
 from .examples import EXAMPLES
 from .folder import Workspace
 from .results import Results
@@ -71,7 +72,7 @@ class Runs:
                     COMPUTATION_VERSION,
                     data,
                     self._files(settings.cohort),
-                    {task: analysis.key(task) for task in TASKS},
+                    {task: analysis.key(task) for task in RUN_TASKS},
                 )
             if analysis.second is not None and analysis.second not in run.seconds:
                 run = replace(run, seconds=(*run.seconds, analysis.second))
@@ -99,7 +100,8 @@ class Runs:
         return sorted(runs, key=lambda run: run.started, reverse=True), problems
 
     def all(self) -> tuple[list[Run], list[str]]:
-        """The runs that the user may see, newest first, and a message for each unreadable record.
+        """Return the runs that the user may see, newest first, and a message for each unreadable
+        record.
 
         Whoever may see a cohort sees its runs. A run of an example is private to its starter.
         """
@@ -118,7 +120,7 @@ class Runs:
         return next((run for run in self.all()[0] if run.id == wanted), None)
 
     def release_of(self, code: str) -> str:
-        """The release that an earlier computation belonged to; empty for the current one."""
+        """Return the release that an earlier computation belonged to; empty for the current one."""
         releases = (run.release for run in self._everyones()[0] if run.code == code)
         return next(releases, "of an unknown release") if code else ""
 
@@ -126,7 +128,7 @@ class Runs:
         return Jobs(self._workspace).statuses(run.keys)
 
     def outdated(self, run: Run) -> str | None:
-        """Why the run's results cannot be shown with its cohort as that is now."""
+        """Return why the run's results cannot be shown with its cohort as that is now."""
         cohort = run.settings.cohort
         if cohort not in self._workspace.cohort_labels():
             return "Its cohort was deleted"
@@ -161,7 +163,7 @@ class Runs:
             delete(self._folder / f"{run.id}.json")
 
     def _forget_unshared(self, runs: list[Run], successors: Iterable[Run] = ()) -> None:
-        """Delete these runs' jobs and results, but for those that a successor or another has."""
+        """Delete these runs' jobs and results, except those that another or a successor has."""
         others = [*successors, *(other for other in self._everyones()[0] if other not in runs)]
         keys = {key for run in runs for key in run.all_keys()}
         keys -= {key for other in others for key in other.all_keys()}
@@ -173,7 +175,9 @@ class Runs:
         return [run for run in self._everyones()[0] if run.settings.cohort == cohort]
 
     def _validated_on(self, cohort: str) -> list[Run]:
-        return [r for r in self._everyones()[0] if any(own.cohort == cohort for own in r.seconds)]
+        return [
+            r for r in self._everyones()[0] if any(second.cohort == cohort for second in r.seconds)
+        ]
 
     def remove_all_of(self, cohort: str) -> None:
         """Delete every run of a cohort, and every validation on it, whoever started them."""
@@ -181,7 +185,9 @@ class Runs:
             self._discard(self._of(cohort))
             runs = self._validated_on(cohort)
             successors = [
-                replace(run, seconds=tuple(own for own in run.seconds if own.cohort != cohort))
+                replace(
+                    run, seconds=tuple(second for second in run.seconds if second.cohort != cohort)
+                )
                 for run in runs
             ]
             self._forget_unshared(runs, successors)
@@ -210,14 +216,17 @@ class Runs:
 
 
 def _moved(run: Run, cohort: str, new_id: str) -> Run:
-    seconds = (replace(own, cohort=new_id) if own.cohort == cohort else own for own in run.seconds)
+    seconds = (
+        replace(second, cohort=new_id) if second.cohort == cohort else second
+        for second in run.seconds
+    )
     run = replace(run, seconds=tuple(seconds))
     if run.settings.cohort != cohort:
         return run
     owner, keys = Workspace.owner_of(new_id), run.keys
     settings = replace(run.settings, cohort=new_id)
     if owner != Workspace.owner_of(cohort):
-        keys = {task: result_key(task, settings, run.data) for task in TASKS}
+        keys = {task: result_key(task, settings, run.data) for task in RUN_TASKS}
     return replace(run, settings=settings, user=run.user or owner, keys=keys)
 
 
@@ -229,7 +238,7 @@ def _read(path: Path) -> Run:
             settings = Settings.from_record(record["settings"] | {"code": earlier})
             keys = {  # a task may be newer than the record
                 task: str(record["keys"].get(task) or result_key(task, settings, record["data"]))
-                for task in TASKS
+                for task in RUN_TASKS
             }
             return Run(
                 path.stem,
@@ -237,7 +246,7 @@ def _read(path: Path) -> Run:
                 settings,
                 datetime.fromisoformat(record["started"]).astimezone(),
                 keys=keys,
-                seconds=tuple(Second(**own) for own in record.get("seconds", ())),
+                seconds=tuple(Second(**second) for second in record.get("seconds", ())),
                 **{name: str(record[name]) for name in ("release", "code", "data", "files")},
             )
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

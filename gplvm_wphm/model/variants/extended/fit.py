@@ -49,7 +49,13 @@ _PRIORS_UNUSED = "The extended model learns its own shrinkage; priors apply to v
 class Extended(Variant):
     """Our extension: the outcomes do not shape x, and the risk has more terms than b·x."""
 
-    is_robust = takes_coarse_times = has_bands = True
+    is_robust = takes_coarse_times = has_bands = has_covariates = True
+
+    def check_design(
+        self, y: Array, cause: str | None, strata: str | None, notes: list[str]
+    ) -> None:
+        outcomes.note_causes(y, cause, notes)
+        outcomes.note_entry(y, notes)
 
     def criterion(self, asked: str) -> str:
         return asked
@@ -146,8 +152,7 @@ def _prepare(request: FitRequest, unit: str) -> tuple[TrainingSet, ExtendedProbl
     """Return the standardised patients, the problem that they pose, and the choices to try."""
     frame, y, notes, warned = request.frame, request.y, request.notes, request.warned
     assert y is not None
-    outcomes.note_causes(y, request.cause, notes)
-    outcomes.note_entry(y, notes)
+    Extended().check_design(y, request.cause, request.strata, notes)
     training = TrainingSet.of(
         frame,
         y,
