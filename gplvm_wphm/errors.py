@@ -1,5 +1,6 @@
 """What the package raises and warns."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -46,6 +47,16 @@ def some(names: Iterable[object], most: int = 4) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def small_p(value: float) -> str:
+    """Write a p-value or false discovery rate for a table."""
+    return "–" if math.isnan(value) else "<0.0001" if value < 1e-4 else f"{value:.2g}"
+
+
+def p_in_words(value: float) -> str:
+    """Write a p-value for a sentence, rounded as in a table."""
+    return f"p = {small_p(value)}".replace("= <", "< ")
 
 
 def check_whole_number(name: str, value: object, least: int) -> int:

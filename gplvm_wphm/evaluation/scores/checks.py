@@ -8,7 +8,7 @@ from scipy.stats import chi2
 
 from ..._types import Array
 from ...cohort.outcome import count_events, entry_times, make_outcome, row_weights
-from ...errors import counted, some
+from ...errors import counted, p_in_words, some
 from ...model.reporting.corrections import Z
 from ...model.reporting.cox_tables import ENOUGH_EVENTS
 from ...model.survival.cox import CoxFit, RiskSets, fit_cox
@@ -158,7 +158,7 @@ def proportional_hazards(risk: Array, y: Array, fit: CoxFit, covariates: dict[st
         if z.shape[1] > 1 and _usable(with_covariate := fit_cox(z, y)):
             others[name] = drift_test(z, y, with_covariate, slice(1, None))[0]
     drifting = [name for name, p_value in others.items() if p_value * len(others) < _LEVEL]
-    shown = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+    shown = p_in_words(p)
     if p < _LEVEL:
         change = "fades" if score[0] * fit.coef[0] < 0 else "grows"
         sentence = f"The effect of the risk {change} with time ({shown})"

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
+from ...errors import p_in_words
+
 _SIGNIFICANT = 0.05  # the usual level
 
 
@@ -34,7 +36,7 @@ class OmicsValue:
     def adds_to_covariates(self) -> bool:
         return self.p_added < _SIGNIFICANT
 
-    def sentences(self) -> list[str]:
+    def sentences(self, rival: str = "the same model without the omics") -> list[str]:
         """Say what was found, the verdict first."""
         link = "is linked" if self.p_alone < _SIGNIFICANT else "is not clearly linked"
         sentences = [
@@ -48,8 +50,7 @@ class OmicsValue:
         if np.isfinite(self.p_added):
             verdict = "is evidence" if self.adds_to_covariates else "is no clear evidence"
             sentences.append(
-                f"There {verdict} that it says more than the same model without the omics "
-                f"({_in_words(self.p_added)})."
+                f"There {verdict} that it says more than {rival} ({_in_words(self.p_added)})."
             )
         return sentences
 
@@ -59,6 +60,4 @@ def _p_value(coef: float, error: float) -> float:
 
 
 def _in_words(p: float) -> str:
-    if p == 1:
-        return "its hazard ratio is not above 1"
-    return "p < 0.001" if p < 0.001 else f"p = {p:.{3 if p < 0.1 else 2}f}"
+    return "its hazard ratio is not above 1" if p == 1 else p_in_words(p)
