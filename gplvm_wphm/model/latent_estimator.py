@@ -1,7 +1,7 @@
 """What the latent variable estimators share, and the plain GPLVM that ignores outcomes."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._types import Array
+from ..cohort.outcome import entry_times
 from ..errors import warn
 from ..progress import Progress, silent
 from .file.archive import File, read_model, write_model
@@ -60,7 +61,11 @@ class LatentEstimator(TransformerMixin, BaseEstimator):
             n_jobs=n_jobs,
         )
         with one_thread():
-            self._adopt(variant.fit(request))
+            fitted = variant.fit(request)
+        if y is not None and entry_times(y).any():
+            as_read = getattr(X, "attrs", {}).get("entry_columns", {})
+            fitted = replace(fitted, entry_columns={"entry": 1.0} | as_read)
+        self._adopt(fitted)
         progress(1.0, "done")
         warn(request.warned)
         return self

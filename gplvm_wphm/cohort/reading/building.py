@@ -1,10 +1,14 @@
 """The last step: the user's choices and the screened columns become a cohort."""
 
+import numpy as np
+
 from ...errors import some
 from ..cohort import CLINICAL, Cohort
 from ..findings import Refusal, add_warning, table_setting
+from ..outcome import entry_times
 from ..transforms import NONE
-from .follow_up.endpoints import is_death
+from .follow_up.endpoints import holds_dates, is_death
+from .follow_up.times import PatientOutcomes
 from .predictors.assembly import PlannedColumn, ViewPlan, assemble
 from .predictors.counted_views import choose_transform
 from .predictors.screening import apply_choices
@@ -54,8 +58,22 @@ def build_cohort(reading: Reading, user_recipe: Recipe) -> None:
             with_strata(X, strata, findings)
         y, groups = patients.y[rows.patients], groups_of(reading, patients, rows)
         notes = tuple(dict.fromkeys(map(str, reading.findings)))
+        X.attrs["entry_columns"] = _entry_columns(patients)
         death = is_death(reading.recipe["outcome"])
         reading.cohort = Cohort(X, y, reading.time_unit, reading.name, notes, strata, groups, death)
+
+
+def _entry_columns(patients: PatientOutcomes) -> dict[str, float]:
+    """Return the heading of any entry times, with the factor that puts them in the cohort's unit.
+
+    Dates are left out, as no factor does that.
+    """
+    column = patients.design.get("entry")
+    if column is None or holds_dates(column.panel, column.position):
+        return {}
+    written, entry = column.lined(column.panel.column(column.position)[0]), entry_times(patients.y)
+    last = np.argmax(entry)
+    return {column.name: float(entry[last] / written[patients.rows[last]])} if entry[last] else {}
 
 
 def _check_names(reading: Reading, user_recipe: Recipe) -> None:

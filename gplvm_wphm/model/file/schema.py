@@ -43,7 +43,8 @@ RECORDS = {
     "priors": Record(Priors, "shape scale coef_sd latent_sd"),
     "model": Record(
         FittedModel,
-        "preprocessor latent_views covariate_encoder strata projector axes latent cause hazard "
+        "preprocessor latent_views covariate_encoder strata projector axes latent cause "
+        "entry_columns hazard "
         "competing effects omics_value cross_fit times novelty covariate_quantiles "
         "variance_explained time_unit estimate log_evidence converged selection notes",
     ),

@@ -25,6 +25,8 @@ def from_version_2(record: Stored) -> Stored:
             fields["axes"] = Stored("latent_axes", {"spread": fields["novelty"].fields["spread"]})
         if fields["hazard"] is not None and fields["hazard"].kind == "extended_hazard":
             fields["notes"] = [_what_a_refit_brings(fields), *fields["notes"]]
+        has_entry = "count from their entry times" in " ".join(fields["notes"])
+        fields["entry_columns"] = {"entry": 1.0} if has_entry else None
     return Stored(kind, fields)
 
 

@@ -29,6 +29,8 @@ class FittedModel:
     axes: Axes
     latent: Array  # the training patients on those axes, in the caller's row order
     cause: str | None = None
+    # With delayed entry: each heading that may hold it, and its values' factor to `time_unit`.
+    entry_columns: dict[str, float] | None = None
     hazard: Hazard | None = None
     competing: Hazard | None = None  # of all the other causes together
     effects: pd.DataFrame | None = None  # log hazard ratios and their standard errors

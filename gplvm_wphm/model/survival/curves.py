@@ -84,6 +84,13 @@ class UncertainPrognosis(Prognosis):
     def given_entry(self, entry: Array) -> "UncertainPrognosis":
         return replace(self, entry=entry, uncertainty=lambda: self._uncertainty)
 
+    def take(self, rows: Array) -> "UncertainPrognosis":
+        """Return the prognosis of only these patients."""
+        of_risk, with_baseline = self._uncertainty
+        names = ["risk", "parameters", "covariance"] + ["entry"] * (self.entry is not None)
+        kept = {name: getattr(self, name)[rows] for name in names}
+        return replace(self, **kept, uncertainty=lambda: (of_risk[rows], with_baseline[rows]))
+
     def against(self, competing: Prognosis) -> "CompetingPrognosis":
         assert isinstance(competing, UncertainPrognosis)
         return CompetingPrognosis(self, competing)
@@ -116,6 +123,10 @@ class CompetingPrognosis(Prognosis):
 
     def given_entry(self, entry: Array) -> "CompetingPrognosis":
         return CompetingPrognosis(self.cause.given_entry(entry), self.other.given_entry(entry))
+
+    def take(self, rows: Array) -> "CompetingPrognosis":
+        """Return the prognosis of only these patients."""
+        return CompetingPrognosis(self.cause.take(rows), self.other.take(rows))
 
     def survival(self, times: Array) -> Array:
         return self.cause.survival(times) * self.other.survival(times)
