@@ -102,7 +102,7 @@ def _overview(analysis: Analysis) -> list[Any]:
             ),
             ui.card(
                 "Views and what is missing",
-                ui.data_table(tables.views(known, widths), "cohort-views", absent),
+                ui.data_table(tables.views(known, widths, outcome), "cohort-views", absent),
                 ui.chart(coverage(cohort.views, (known / widths).to_numpy().T), "cohort-coverage"),
             ),
         ),

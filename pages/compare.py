@@ -14,16 +14,15 @@ from gplvm_wphm.dashboard.so_far import caveat
 from gplvm_wphm.errors import InputError
 from gplvm_wphm.evaluation import Comparison
 from gplvm_wphm.evaluation.comparators.methods import method_name
-from gplvm_wphm.evaluation.outcome import AnalysedOutcome
 from gplvm_wphm.evaluation.scores.metrics import METRICS
 from gplvm_wphm.evaluation.validation.comparison import describe_folds
 from gplvm_wphm.evaluation.validation.suspicion import SUSPECT
 from gplvm_wphm.figures import checks, tables
 from gplvm_wphm.figures import comparison as figures
-from gplvm_wphm.figures.theme import interval
 from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.second import Second
+from gplvm_wphm.workspace.study import second_cohort
 from gplvm_wphm.workspace.tasks import COMPARE, FIT, SECOND, VERDICT, VIEWS
 
 dash.register_page(__name__, path="/compare", name="Compare", title="Compare · GPLVM-WPHM", order=3)
@@ -80,8 +79,7 @@ def draw(metric: str, query: str, *_states: str) -> Any:
         "and learn everything inside them. Apart from Harrell's C, scores stop at "
         f"{analysis.outcome.up_to(comparison.horizon).describe_horizon(ui.duration)}."
     )
-    gaps = figures.rivals(comparison, metric)
-    against = tables.differences(gaps, list(map(method_name, gaps.index)), "Against")
+    against = tables.differences(figures.rivals(comparison, metric), "Against")
     return [
         *(ui.notice(note, "warning") for note in comparison.notes if note.startswith(SUSPECT)),
         ui.columns(
@@ -179,7 +177,7 @@ def draw_curves(method: str, metric: str, query: str) -> Any:
     )
 
 
-@callback(Output("compare-views", "children"), _METRIC, QUERY, changes(VIEWS))
+@callback(Output("compare-views", "children"), _METRIC, QUERY, changes(VIEWS, VERDICT, COMPARE))
 @ui.explains_errors
 def draw_views(metric: str, query: str, *_states: str) -> list[Any]:
     analysis = analysis_at(query)
@@ -188,12 +186,13 @@ def draw_views(metric: str, query: str, *_states: str) -> list[Any]:
     comparison = analysis.result(VIEWS)
     if comparison is None:
         return [ui.pending(analysis, [VIEWS], "The worth of each view", "Refit without each view")]
-    table = comparison.view_contributions(metric)
-    numbers = tables.differences(table, list(table.index), "View")
+    gains = figures.view_gains(comparison, analysis.so_far(), metric)
     failures = comparison.scores["failure"].replace("", None).dropna().unique()
     return [
-        ui.chart(figures.view_contributions(comparison, metric), "view-contributions"),
-        ui.folded("As numbers", ui.data_table(numbers, "view-differences")),
+        ui.chart(figures.view_contributions(gains, metric), "view-contributions"),
+        ui.folded(
+            "As numbers", ui.data_table(tables.differences(gains, "View"), "view-differences")
+        ),
         *(
             ui.notice(f"Some folds failed and are left out. {failure}", "warning")
             for failure in failures
@@ -221,7 +220,7 @@ def offer_second_cohort(query: str, fragment: str, *_states: str) -> list[Any]:
         ),
         ui.caption(
             "It needs the same view and feature names. Rescale if it comes from another platform "
-            "or normalisation. Nothing is refitted."
+            "or normalisation. Nothing is refitted, and the report includes every cohort tried."
         ),
         ui.loading("second-result"),
     ]
@@ -245,28 +244,22 @@ def draw_second_cohort(name: str | None, rescale: list[str], query: str, *_state
     if name is None:
         return None
     try:
-        analysis, cohort = _with_second(query, name, rescale), workspace().cohort(name)
+        analysis = _with_second(query, name, rescale)
+        second = second_cohort(analysis)
     except InputError as error:
         return ui.notice(str(error), "error")
-    if (result := analysis.result(SECOND)) is None:
+    if second is None:
         if (status := Jobs(workspace()).status(analysis.key(SECOND))).state == "failed":
             return ui.notice(status.message, "error")  # its row may be out of sight
         return ui.pending(analysis, [SECOND], "Its scores", "Validate")
-    rows = [(METRICS[metric], interval(*row)) for metric, row in result.scores.iterrows()]
-    table = tables.Table(["Score", "Estimate (95% interval)"], rows, result.scores.reset_index())
-    reference = (
-        f"This cohort's own Kaplan-Meier curve has a Brier score of {result.reference_brier:.3f}."
-    )
-    outcome = AnalysedOutcome.of(cohort, analysis.settings.cause, horizon=result.horizon)
-    reading = f"Up to {outcome.describe_horizon(ui.duration)}. {reference}"
-    calibration = figures.calibration(result.calibration, outcome)
+    result = second.validation
     return [
         *(ui.notice(note, "warning") for note in result.notes),
         ui.columns(
             ui.stack(
-                ui.data_table(table, "second-scores", reading),
+                ui.data_table(tables.second_scores(result), "second-scores", second.reading),
                 _check_table(result.checks, "second-checks"),
             ),
-            ui.chart(calibration, "second-calibration"),
+            ui.chart(figures.calibration(result.calibration, second.outcome), "second-calibration"),
         ),
     ]

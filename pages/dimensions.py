@@ -11,7 +11,7 @@ from gplvm_wphm.dashboard.context import QUERY, analysis_at, changes
 from gplvm_wphm.evaluation import Selection
 from gplvm_wphm.figures.dimensions import (
     evidence_curves,
-    held_out_curves,
+    gain_curves,
     model_in_force,
     reproducibility_curve,
 )
@@ -87,7 +87,7 @@ def _curves(selection: Selection) -> html.Div:
     charts = {
         "reproducibility": ("Do they reproduce?", reproducibility_curve(selection)),
         "evidence": ("Do they describe the data?", evidence_curves(selection)),
-        "held-out-c": ("Do they predict?", held_out_curves(selection)),
+        "c-gain": ("Does another predict better?", gain_curves(selection)),
     }
     cards = [
         ui.card(title, ui.chart(chart, name)) for name, (title, chart) in charts.items() if chart

@@ -155,6 +155,7 @@ def draw_scan(covariates: list[str] | None, query: str, _state: str) -> list[Any
     reading = f"Adjusted for {adjusted}." if adjusted else "Not adjusted for anything."
     reading += _design(analysis)
     reading += " Values are used as they are, so take logs of counts when you import them."
+    reading += f" {single_features.UNPENALISED}"
     return [
         html.Div(ui.notice(html.Strong(scan.verdict())), id="scan-verdict"),
         *(ui.notice(note, "warning") for note in scan.notes),

@@ -19,6 +19,7 @@ from gplvm_wphm.dashboard.importing.predictor_cards import covariates_card, tran
 from gplvm_wphm.dashboard.importing.report_cards import blockers, questions_card, report_card
 from gplvm_wphm.dashboard.importing.table_cards import tables_card
 from gplvm_wphm.errors import counted
+from gplvm_wphm.evaluation.outcome import AnalysedOutcome
 from gplvm_wphm.workspace.store.cohort_changes import delete_cohort, rename_cohort
 from gplvm_wphm.workspace.store.imports import Draft
 
@@ -129,9 +130,9 @@ def draw(token: str | None, _changed: Any) -> tuple[Any, dict[str, Any], Any, bo
         points = counted(len(blockers(report)), "point")
         verdict = ui.notice(f"Not ready: settle the {points} under Before you can save.", "warning")
     else:
+        outcome = AnalysedOutcome.of(cohort)
         verdict = ui.notice(
-            f"Ready: {counted(len(cohort.y), 'patient')}, "
-            f"{counted(int(cohort.y['event'].sum()), 'event')}, and "
+            f"Ready: {outcome.describe_patients()}, {outcome.describe_events()}, and "
             f"{counted(cohort.X.shape[1], 'feature')} in {counted(len(cohort.views), 'view')}."
         )
     return cards, controls.shown, verdict, False

@@ -196,9 +196,9 @@ def draw_survival(stored: Any, n_groups: str, query: str, *_states: str) -> tupl
     prevent_initial_call=True,
 )
 def draw_group(stored: Any, view: str, query: str) -> tuple[Any, bool]:
-    cohort = fitted_at(query)[0].cohort
-    picked = group.Group.load(cohort, stored)
-    return (None, True) if picked is None else (group.features(cohort, picked, view), False)
+    analysis, _ = fitted_at(query)
+    picked = group.Group.load(analysis.cohort, stored)
+    return (None, True) if picked is None else (group.features(analysis, picked, view), False)
 
 
 @callback(
@@ -226,7 +226,7 @@ def draw_rest(_reading: str, drawn: bool | None, query: str) -> Any:
     if drawn:
         return no_update, no_update
     analysis, model = fitted_at(query)
-    meaning = fit_summary.meaning_of_dimensions(model, analysis.atlas())
+    meaning = fit_summary.meaning_of_dimensions(model, analysis.atlas(), analysis.outcome)
     return [*meaning, fit_summary.fit_details(model)], True
 
 

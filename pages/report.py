@@ -20,7 +20,7 @@ _CONTENTS = [
     "A methods section written from this run's settings",
     "The map, what its dimensions mean, and hazard ratios",
     "Pathways, confounders, subtypes and single features",
-    "Validation with intervals, calibration and risk groups",
+    "Validation with intervals, calibration, risk groups and any second cohort",
     "Limitations, versions and seed, and what TRIPOD+AI asks that only you can add",
 ]
 

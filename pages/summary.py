@@ -65,5 +65,6 @@ def _linked(analysis: Analysis, statement: Statement) -> html.Div:
     if statement.page is None:
         return html.Div(statement.text)
     names = {page["path"]: page["name"] for page in dash.page_registry.values()}
-    address = statement.page + analysis.settings.query()
-    return html.Div([statement.text, " ", ui.link(f"See {names[statement.page]}", address)])
+    path, mark, fragment = statement.page.partition("#")
+    address = path + analysis.settings.query() + mark + fragment
+    return html.Div([statement.text, " ", ui.link(f"See {names[path]}", address)])

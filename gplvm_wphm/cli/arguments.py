@@ -99,9 +99,9 @@ def add_output(parser: argparse.ArgumentParser, about: str, default: str | None 
     parser.add_argument("-o", "--output", type=Path, default=default, metavar="FILE", help=about)
 
 
-def cohort_of(options: argparse.Namespace) -> Cohort:
-    """Read the cohort that the options name, with all its views."""
-    name, endpoint = options.cohort, options.endpoint
+def cohort_of(options: argparse.Namespace, name: str | None = None) -> Cohort:
+    """Read the cohort that the options name, or the one of this `name`, with all its views."""
+    name, endpoint = name or options.cohort, options.endpoint
     if name not in EXAMPLES or Path(name).exists():
         return read_cohort(name, endpoint=endpoint)
     if endpoint:

@@ -13,6 +13,7 @@ from ..cohort.reading.ids.matching import TALLY_LABELS, IdTally
 from ..cohort.reading.read_cohort import examine
 from ..cohort.reading.workings import Reading
 from ..errors import InputError, counted
+from ..evaluation.outcome import AnalysedOutcome
 from ..files import bundled
 from ..workspace.store.examples import EXAMPLES
 from .printing import Output, show, text_table
@@ -50,13 +51,13 @@ def check(options: argparse.Namespace) -> Output:
 
 
 def _facts(reading: Reading, report: CheckReport) -> dict[str, Any]:
-    y = None if reading.follow_up is None else reading.follow_up.y
+    outcome, zero = AnalysedOutcome.as_read(reading), None if reading.follow_up is None else 0
     return {
         "name": reading.name,
         "usable": not report.count("error"),
-        "patients": None if y is None else len(y),
-        "events": None if y is None else y["event"].sum(),
-        "time_unit": None if y is None else reading.time_unit,
+        "patients": outcome.n_patients if outcome else zero,
+        "events": outcome.n_events if outcome else zero,
+        "time_unit": None if reading.follow_up is None else reading.time_unit,
         "endpoints": list(reading.endpoints),
         "design": design_of(reading),
         "views": _views(reading),
@@ -82,10 +83,10 @@ def _views(reading: Reading) -> pd.DataFrame:
 
 def _lines(reading: Reading, report: CheckReport) -> list[str]:
     lines = [reading.name]
-    if reading.follow_up is not None and len(y := reading.follow_up.y):
+    if outcome := AnalysedOutcome.as_read(reading):
         lines[0] += (
-            f": {counted(len(y), 'patient')}, {counted(int(y['event'].sum()), 'event')}, followed "
-            f"for up to {y['time'].max():,.4g} {reading.time_unit}"
+            f": {outcome.describe_patients()}, {outcome.describe_events()}, followed for up to "
+            f"{outcome.time_observed.max():,.4g} {outcome.unit}{outcome.from_entry}"
         )
     lines += [f"{label}: {text}" for label, text in describe_design(reading).items()]
     if len(endpoints := reading.endpoints) > 1 or reading.second_endpoints:

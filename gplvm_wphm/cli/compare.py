@@ -3,11 +3,13 @@
 import argparse
 
 from .. import evaluation
+from ..cohort.cohort import CLINICAL
 from ..evaluation.comparators.methods import MODEL
 from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.checks import CHECKS
 from ..evaluation.scores.metrics import METRICS
 from ..evaluation.validation.comparison import describe_folds
+from ..figures.verdicts import omics_gain
 from . import arguments
 from .printing import Output, progress_bar
 
@@ -39,6 +41,9 @@ def compare(options: argparse.Namespace) -> Output:
     if len(differences):
         facts["verdict"] = result.verdict()
         lines.append(result.verdict())
+        if cohort.views != [CLINICAL] and (gain := omics_gain(result)):
+            facts["added_value"] = gain
+            lines.append(gain)
         tables.append(differences.rename(columns={"method": f"uno_c of {MODEL}, less that of"}))
     lines += [f"{CHECKS[name]}. {sentence}" for name, sentence in result.checks["sentence"].items()]
     return Output(facts, lines, tables, [*cohort.notes, *result.notes])

@@ -2,7 +2,13 @@
 
 import argparse
 
+import pandas as pd
+
 from ..evaluation.outcome import AnalysedOutcome
+from ..figures.hazard_ratios import changing_curves, ratio_table
+from ..figures.theme import duration, ratio_interval
+from ..figures.verdicts import omics_sentences
+from ..model.fitted.explanation import changing_effects
 from . import arguments
 from .printing import Output, progress_bar
 
@@ -35,9 +41,11 @@ def fit(options: argparse.Namespace) -> Output:
         "hyperparameters",
     )
     outcome = AnalysedOutcome.for_model(model, cohort)
+    ratios, key = ratio_table(model)
     lines = [
         f"{cohort.name}: {outcome.describe_patients()}, {outcome.describe_events()}",
-        *(model.fitted_.omics_value.sentences() if model.fitted_.omics_value else ()),
+        *omics_sentences(model),
+        *(_course(*change, outcome) for change in changing_curves(model).items()),
         f"q = {model.n_latent_}, {model.estimate_} estimate, "
         f"{'converged' if model.converged_ else 'NOT converged'}",
         f"Log evidence {model.log_evidence_:,.1f}",
@@ -52,7 +60,22 @@ def fit(options: argparse.Namespace) -> Output:
         **{name: getattr(model, name) for name in ("variant", "cause", "adjust_for")},
         "strata": outcome.strata,
         "variance_explained": explained,
-        "hazard_ratios": model.hazard_ratios(),
+        "hazard_ratios": model.hazard_ratios(full=True),
+        "changing_effects": changing_effects(model.fitted_),
     }
-    tables = [explained.rename(columns={"view": "variance explained"}), facts["hazard_ratios"]]
+    tables = [explained.rename(columns={"view": "variance explained"})]
+    tables += [ratios.as_shown(), f"Hazard ratios. {key}"] * bool(ratios.rows)
     return Output(facts, lines, tables, [*cohort.notes, *model.notes_])
+
+
+def _course(label: str, curve: pd.DataFrame, outcome: AnalysedOutcome) -> str:
+    """Say how an effect changes over time, by the two ends of its curve."""
+    early, late = (
+        f"{ratio_interval(end.hazard_ratio, end.lower, end.upper)} at "
+        f"{duration(end.time, outcome.unit)}"
+        for end in curve.iloc[[0, -1]].itertuples()
+    )
+    return (
+        f"{label} changes over time: its predicted hazard ratio is {early} and {late}"
+        f"{outcome.on_clock}."
+    )

@@ -5,9 +5,9 @@ import argparse
 from ..evaluation.interpretation.associations import FDR
 from ..evaluation.interpretation.gene_sets import as_gene_sets
 from ..evaluation.interpretation.overview import Interpretation
+from ..evaluation.new_patients import NewPatients
 from ..progress import portion
 from . import arguments
-from .predict import new_patients
 from .printing import Output, progress_bar, write_csv
 
 _LISTED = 5
@@ -66,8 +66,8 @@ def interpret(options: argparse.Namespace) -> Output:
     ]
     notes = [*cohort.notes, *model.notes_, *pathways.problems(), *subtypes.notes]
     if options.patients:
-        X, reader_notes = new_patients(model, options.patients)
-        facts["patients"] = subtypes.predict_proba(model, X).reset_index()
+        patients = NewPatients.read(model, options.patients)
+        facts["patients"] = subtypes.predict_proba(model, patients.X).reset_index()
         tables += [facts["patients"]] * bool(subtypes.names)
-        notes += reader_notes
+        notes += patients.notes
     return Output(facts, lines, [table for table in tables if len(table)], notes)

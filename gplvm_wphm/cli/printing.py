@@ -22,7 +22,7 @@ class Output(NamedTuple):
 
     facts: dict[str, Any]
     lines: list[str]
-    tables: list[pd.DataFrame]
+    tables: list[pd.DataFrame | str]  # a text is the key to the table before it
     notes: list[str]
 
 
@@ -39,7 +39,7 @@ def show(output: Output, warned: list[str], as_json: bool) -> None:
         return
     print(*output.lines, sep="\n")
     for table in output.tables:
-        print("", text_table(table), sep="\n")
+        print("", table if isinstance(table, str) else text_table(table), sep="\n")
     if notes:
         print("", *(f"Note: {note}" for note in notes), sep="\n")
 

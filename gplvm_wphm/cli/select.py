@@ -3,6 +3,7 @@
 import argparse
 
 from .. import evaluation
+from ..evaluation.descriptive import against_chosen
 from ..model.kernels import KERNELS
 from . import arguments
 from .printing import Output, progress_bar
@@ -34,17 +35,14 @@ def select(options: argparse.Namespace) -> Output:
     ]
     if not selection.has_turned():
         lines.append("The curve has not turned, so this q is a lower bound. Raise --max-latent.")
+    if "c_gain" in (shown := against_chosen(selection)):
+        lines.append("c_gain is the gain in C over the chosen candidate, with its 95% limits.")
     facts = {
         "criterion": selection.criterion,
         "best": best,
         "best_without_survival": alone,
         "has_turned": selection.has_turned(),
         "advice": selection.advice(),
-        "table": selection.table,
+        "table": shown.join(selection.table.filter(["held_out_c", "fold_c"])),
     }
-    return Output(
-        facts,
-        lines,
-        [selection.table.drop(columns=["fold_c", "c_influence"], errors="ignore")],
-        [*cohort.notes, *selection.notes],
-    )
+    return Output(facts, lines, [shown], [*cohort.notes, *selection.notes])

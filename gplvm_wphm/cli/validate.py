@@ -15,6 +15,10 @@ def add_to(parsers: arguments.Parsers) -> None:
     parser.add_argument("model", help="a file saved by fit")
     arguments.add_cohort(parser)
     arguments.add_horizon(parser)
+    trained = (
+        "score to the horizon of this cohort's cross-validation; --horizon is then in its unit"
+    )
+    parser.add_argument("--trained-on", metavar="COHORT", help=trained)
     about = "first give each omics feature the training cohort's mean and spread, by rank"
     parser.add_argument("--rescale", action="store_true", help=about)
 
@@ -22,13 +26,24 @@ def add_to(parsers: arguments.Parsers) -> None:
 def validate(options: argparse.Namespace) -> Output:
     """Score a saved model on a second cohort."""
     model, cohort = GPLVMWPHM.load(options.model), arguments.cohort_of(options)
+    horizon, run = options.horizon, None
+    if options.trained_on:
+        training = arguments.cohort_of(options, options.trained_on)
+        run = AnalysedOutcome.of(training, model.cause).scored_to(horizon)
+        horizon = run.horizon_for(cohort)
     with progress_bar() as progress:
         result = evaluation.validate(
-            model, cohort, horizon=options.horizon, rescale=options.rescale, progress=progress
+            model, cohort, horizon=horizon, rescale=options.rescale, progress=progress
         )
     outcome = AnalysedOutcome.of(cohort, model.cause, horizon=result.horizon)
+    scored = f"Scored up to {outcome.describe_horizon()}."
+    if run is not None:
+        scored = outcome.describe_horizon_beside(run)
+    elif horizon is None:
+        scored += " For the horizon of the model's cross-validation, add --trained-on COHORT."
     lines = [
-        f"{cohort.name}: scored up to {outcome.describe_horizon()}, with 95% intervals",
+        f"{cohort.name}: {outcome.describe_patients()}, {outcome.describe_events()}",
+        f"{scored} Intervals are 95%.",
         f"Its own Kaplan-Meier curve has an integrated Brier score of {result.reference_brier:.3f}",
     ]
     scores = result.scores.reset_index()

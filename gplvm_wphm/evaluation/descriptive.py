@@ -1,4 +1,4 @@
-"""The descriptive statistics behind tables and figures, none of which needs a fitted model."""
+"""The descriptive statistics behind tables and figures, which need no new fit."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,7 +8,10 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from .._types import Array
+from ..model.inference.search import gains_over
+from ..model.reporting.corrections import Z
 from .interpretation.groups import MOST_LEVELS
+from .selection import Selection
 
 # A judgement: a number with no more values than this is usually a grade or a code.
 FEW_VALUES = 5
@@ -51,6 +54,21 @@ def cut_at_quantiles(numbers: Array, n_groups: int) -> tuple[Array, Array]:
     cuts = np.quantile(known, np.arange(1, n_groups) / n_groups, method="lower")
     cuts = np.unique(np.minimum(cuts, known[known < known.max()].max()))
     return np.where(np.isnan(numbers), -1, np.searchsorted(cuts, numbers)), cuts
+
+
+def against_chosen(selection: Selection) -> pd.DataFrame:
+    """Return a search's table with each candidate's C only as a difference from the chosen one's.
+
+    That is `c_gain`, with the 95% limits `c_gain_lower` and `c_gain_upper`. The Cs themselves come
+    from latent spaces that saw every patient's features, and are no estimate of performance.
+    """
+    table, best = selection.table, selection.best()
+    shown = table.drop(columns=["held_out_c", "fold_c", "c_influence"], errors="ignore")
+    if pd.isna(best.get("held_out_c")):
+        return shown
+    scored = table.dropna(subset="held_out_c")
+    gain, error = (pd.Series(values, scored.index) for values in gains_over(scored, best))
+    return shown.assign(c_gain=gain, c_gain_lower=gain - Z * error, c_gain_upper=gain + Z * error)
 
 
 def smoothed_residuals(residuals: pd.DataFrame) -> pd.DataFrame:

@@ -10,12 +10,15 @@ import pandas as pd
 
 from .._types import Array
 from ..cohort.cohort import Cohort
-from ..cohort.outcome import causes, count_patients, entry_times, has_field
+from ..cohort.outcome import UNITS_PER_YEAR, causes, count_patients, entry_times, has_field
+from ..cohort.reading.follow_up.endpoints import is_death
+from ..cohort.reading.workings import Reading
 from ..errors import counted
 from ..model.estimator import GPLVMWPHM
 from ..model.reporting.patient_rows import PatientRows
 from ..model.survival.kaplan_meier import KaplanMeier, competing_events, is_censored, since_entry
 from .scores.design import scored_outcome, strata_column
+from .scores.metrics import scoring_times
 from .validation.risk_groups import median_follow_up
 
 
@@ -72,6 +75,19 @@ class AnalysedOutcome:
     def for_model(cls, model: GPLVMWPHM, cohort: Cohort, horizon: float | None = None) -> Self:
         """Describe a cohort's outcome under a model's cause and strata."""
         return cls.of(cohort, model.cause, strata_column(model, cohort.X), horizon)
+
+    @classmethod
+    def as_read(cls, reading: Reading) -> Self | None:
+        """Describe the outcome of files that may not make a cohort yet; None if there is none."""
+        if reading.cohort is not None:
+            return cls.of(reading.cohort)
+        if reading.follow_up is None or not len(y := reading.follow_up.y):
+            return None
+        return cls(y, y, reading.time_unit, is_death(reading.recipe["outcome"]))
+
+    def scored_to(self, horizon: float | None) -> Self:
+        """Return the outcome with the horizon that cross-validation uses when asked for this."""
+        return self.up_to(float(scoring_times(self.y, horizon)[-1]))
 
     def up_to(self, horizon: float) -> Self:
         """Return the same outcome, scored up to this horizon."""
@@ -161,6 +177,16 @@ class AnalysedOutcome:
         """Return the observed curve of each named mask of rows."""
         return {name: self.among(rows).curve for name, rows in groups.items()}
 
+    def horizon_in(self, unit: str) -> float:
+        """Return the horizon in another unit."""
+        assert self.horizon is not None
+        return self.horizon * (UNITS_PER_YEAR[unit] / UNITS_PER_YEAR[self.unit])
+
+    def horizon_for(self, second: Cohort) -> float | None:
+        """Return the horizon in a second cohort's unit, or None if its follow-up ends sooner."""
+        horizon = self.horizon_in(second.time_unit)
+        return horizon if horizon <= since_entry(second.y)["time"].max() else None
+
     # Words
 
     @property
@@ -246,6 +272,20 @@ class AnalysedOutcome:
         """Return the horizon in words. `duration` writes a length of time in a unit."""
         assert self.horizon is not None
         return duration(self.horizon, self.unit) + self.from_entry
+
+    def describe_horizon_beside(
+        self, run: "AnalysedOutcome", duration: Callable[[float, str], str] = _exactly
+    ) -> str:
+        """Say how far this second cohort was scored, and whether that is the `run`'s horizon."""
+        assert self.horizon is not None
+        text, wanted = f"Scored up to {self.describe_horizon(duration)}", run.horizon_in(self.unit)
+        if np.isclose(self.horizon, wanted):
+            return f"{text}, as in cross-validation."
+        why = ", which is past this cohort's follow-up" * bool(wanted > self.time_observed.max())
+        return (
+            f"{text}, and not to the cross-validation's {duration(wanted, self.unit)}{why}. The "
+            "two sets of scores are therefore not alike."
+        )
 
 
 def within_follow_up(summary: pd.DataFrame) -> pd.DataFrame:

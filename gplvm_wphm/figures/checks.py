@@ -11,6 +11,7 @@ from ..evaluation.scores.decision_curves import EVERYONE
 from .tables import Table
 from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, duration, faded, figure, plain
 from .time_axes import with_time_axis
+from .verdicts import omics_rival
 
 _MOST_POINTS = 1_000
 
@@ -59,9 +60,9 @@ def residuals(comparison: Comparison, outcome: AnalysedOutcome) -> Chart:
 
 
 def decision_curves(comparison: Comparison, outcome: AnalysedOutcome) -> Chart:
-    """Draw the net benefit of acting on each method's predictions, against the threshold."""
+    """Draw the net benefit of the model, and of its rival without the omics, by threshold."""
     horizon = outcome.up_to(comparison.horizon).describe_horizon(duration)
-    curves = comparison.decision_curves
+    curves = comparison.decision_curves.filter([MODEL, omics_rival(comparison), EVERYONE])
     top = max(curves.to_numpy().max(), 0.01)
     useful = curves.index.to_numpy()[curves.max(axis=1) > top / 50].max(initial=0)
     result = figure(

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from ..cohort.cohort import CLINICAL
 from ..evaluation import Comparison
 from ..evaluation.comparators.methods import MODEL, WITHOUT, method_name
+from ..evaluation.comparators.without_omics import WithoutOmics
 from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.metrics import METRICS
 from .explanations import add_intervals, rows_figure
@@ -19,11 +21,13 @@ from .theme import (
     SYMBOLS,
     Chart,
     duration,
+    error_bars,
     faded,
     figure,
     plain,
 )
 from .time_axes import with_time_axis
+from .verdicts import omics_rival
 
 MEANINGS = {
     "uno_c": (
@@ -98,38 +102,52 @@ def fold_scores(comparison: Comparison, metric: str) -> Chart:
     return Chart(result, f"{reading} {MEANINGS[metric]}")
 
 
-def _forest(table: pd.DataFrame, labels: list[str], title: str) -> go.Figure:
-    return add_intervals(rows_figure(title, labels, 34), table["difference"], table, 0)
+def _forest(table: pd.DataFrame, title: str) -> go.Figure:
+    return add_intervals(rows_figure(title, table["label"], 34), table["difference"], table, 0)
 
 
 def rivals(comparison: Comparison, metric: str) -> pd.DataFrame:
-    """Return the differences from the other methods, the strongest of them first."""
+    """Return the labelled differences from the other methods, the strongest of them first."""
     table = comparison.differences(metric)
     table = table[~table.index.str.startswith(WITHOUT)]
+    table = table.assign(label=table.index.map(method_name))
     return table.sort_values("difference", ascending=metric != "brier", kind="stable")
 
 
 def differences(comparison: Comparison, metric: str) -> Chart:
-    table = rivals(comparison, metric)
-    title = f"{METRICS[metric]}: GPLVM-WPHM less this method"
     return Chart(
-        _forest(table, list(map(method_name, table.index)), title),
+        _forest(rivals(comparison, metric), f"{METRICS[metric]}: GPLVM-WPHM less this method"),
         f"Points to the {'left' if metric == 'brier' else 'right'} of the line favour the "
         "GPLVM-WPHM; a 95% interval that crosses the line may be noise. The strongest method is "
         "first.",
     )
 
 
-def view_contributions(comparison: Comparison, metric: str) -> Chart:
-    table = comparison.view_contributions(metric)
+def view_gains(refits: Comparison, comparison: Comparison | None, metric: str) -> pd.DataFrame:
+    """Return the labelled gain from each view, and then from all the omics together.
+
+    That last row is the `comparison`'s own, so it is the number that the summary gives.
+    """
+    table = refits.view_contributions(metric)
+    table = table.assign(label=table.index.map(readable))
+    omics = table.index.drop(CLINICAL, errors="ignore")
+    if comparison is None or (rival := omics_rival(comparison)) is None:
+        return table
+    label = f"Against {method_name(rival)}"
+    if rival == WithoutOmics.name:
+        label = "All the omics together"
+        if len(omics) == 1:  # its own row would be the same quantity again
+            table, label = table.drop(omics), f"{readable(omics[0])} (all the omics)"
+    together = comparison.differences(metric).loc[[rival]].assign(label=label)
+    return pd.concat([table, together]).rename_axis("view")
+
+
+def view_contributions(gains: pd.DataFrame, metric: str) -> Chart:
+    """Draw the table of `view_gains`."""
     return Chart(
-        _forest(
-            table,
-            [*map(readable, table.index)],
-            f"{METRICS[metric]} with the view, less without it",
-        ),
-        f"A view to the {'left' if metric == 'brier' else 'right'} of the line improves "
-        "predictions (95% intervals); one can add little because the others say the same.",
+        _forest(gains, f"{METRICS[metric]} with the view, less without it"),
+        f"A view to the {'left' if metric == 'brier' else 'right'} of the line improves the same "
+        "model's predictions (95% intervals); one can add little because the others say the same.",
     )
 
 
@@ -149,7 +167,6 @@ def calibration(table: pd.DataFrame, outcome: AnalysedOutcome) -> Chart:
     for (time, rows), colour, symbol in zip(
         table.groupby("time"), CATEGORIES, SYMBOLS, strict=False
     ):
-        above, below = rows["upper"] - rows["observed"], rows["observed"] - rows["lower"]
         result.add_scatter(
             x=rows["predicted"].tolist(),
             y=rows["observed"].tolist(),
@@ -157,12 +174,7 @@ def calibration(table: pd.DataFrame, outcome: AnalysedOutcome) -> Chart:
             mode="lines+markers",
             line={"color": colour, "width": 1.5},
             marker={"symbol": symbol, "size": 8},
-            error_y={
-                "array": above.tolist(),
-                "arrayminus": below.tolist(),
-                "width": 0,
-                "color": faded(colour, 0.5),
-            },
+            error_y=error_bars(rows["observed"], rows["lower"], rows["upper"], faded(colour, 0.5)),
             hovertemplate="Predicted %{x:.0%}, observed %{y:.0%}<extra></extra>",
         )
     top = min(1.1 * table[["predicted", "upper"]].max(axis=None), 1) if outcome.has_competing else 1

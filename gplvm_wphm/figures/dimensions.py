@@ -1,4 +1,4 @@
-"""Evidence, reproducibility and held-out C against the number of latent dimensions."""
+"""Evidence, reproducibility and the gain in C against the number of latent dimensions."""
 
 import numpy as np
 import pandas as pd
@@ -6,12 +6,15 @@ import plotly.graph_objects as go
 
 from ..errors import counted
 from ..evaluation import Selection
+from ..evaluation.descriptive import against_chosen
 from ..model.estimator import GPLVMWPHM
 from ..model.inference.reproducibility import REPRODUCIBLE
 from ..model.kernels import KERNELS
 from .names import joined
-from .theme import CATEGORIES, DOTTED, INK, Chart, figure, kernel_label
+from .theme import CATEGORIES, DOTTED, INK, Chart, error_bars, faded, figure, kernel_label
 
+C_GAIN = "Gain in C over the chosen"
+_LEAST_REACH = 0.03  # of its axis, so that next to no gain looks it
 _COLOURS = dict(zip(KERNELS, CATEGORIES, strict=False))
 _DASHES = dict(zip(KERNELS, ["solid", "dash", "dot", "dashdot"] * 2, strict=False))
 
@@ -92,18 +95,24 @@ def reproducibility_curve(selection: Selection) -> Chart | None:
     return Chart(result, reading)
 
 
-def held_out_curves(selection: Selection) -> Chart | None:
-    table = selection.table
-    if not _has(table, "held_out_c"):
+def gain_curves(selection: Selection) -> Chart | None:
+    """Draw how much better than the chosen candidate each one orders patients."""
+    table = against_chosen(selection)
+    if not _has(table, "c_gain") or table["c_gain"].count() < 2:
         return None
-    values = table["held_out_c"]
-    result = _curves(table, values, selection.best(), "Held-out Harrell's C", ".3f")
-    result.add_hline(0.5, line=DOTTED)
-    result.update_yaxes(range=[min(0.48, values.min() - 0.02), max(0.7, values.max() + 0.03)])
+    result = _curves(table, table["c_gain"], selection.best(), C_GAIN, "+.3f")
+    kernels = table.groupby("kernel", sort=False)
+    for place, (line, (_, rows)) in enumerate(zip(result.data, kernels, strict=False)):
+        limits = rows["c_gain"], rows["c_gain_lower"], rows["c_gain_upper"]
+        line.error_y = error_bars(*limits, faded(line.line.color, 0.35))
+        line.x = np.add(line.x, 0.12 * place).tolist()  # so that the bars do not hide each other
+        line.hovertemplate = line.hovertemplate.replace("%{x}", "%{x:.0f}")
+    reach = max(_LEAST_REACH, 1.1 * table[["c_gain_lower", "c_gain_upper"]].abs().max(axis=None))
     return Chart(
-        result,
-        "How well patients are ordered by a hazard that did not see their outcomes; 0.5 is chance. "
-        "It is usually flat, as dimension 1 carries the risk whatever q is.",
+        result.add_hline(0, line=DOTTED).update_yaxes(range=[-reach, reach], tickformat=".2f"),
+        "Above the line, a candidate orders patients better than the chosen one; a 95% interval "
+        "that crosses it may be noise. It only ranks the candidates: how well the model predicts "
+        "is for cross-validation to say.",
     )
 
 

@@ -1,16 +1,13 @@
-"""What the dimensions explain, hazard ratios, and what drives one patient's risk."""
+"""What the dimensions explain, what drives one patient's risk, and figures with labelled rows."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ..cohort.cohort import CLINICAL
-from ..model.estimator import GPLVMWPHM
-from .names import feature_label, feature_name, readable
-from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, faded, figure, plain, shortened
+from .names import feature_label, readable
+from .theme import BLUE, DOTTED, GREY, INK, ORANGE, Chart, error_bars, figure, plain, shortened
 
 
 def rows_figure(
@@ -24,25 +21,32 @@ def rows_figure(
 
 
 def add_intervals(
-    result: go.Figure, centre: pd.Series, table: pd.DataFrame, null: float
+    result: go.Figure,
+    centre: pd.Series,
+    table: pd.DataFrame,
+    null: float,
+    name: str = "Estimate",
+    shift: float = 0.0,
+    **marker: str,
 ) -> go.Figure:
-    """Draw points with the table's `lower` and `upper` limits, and a line at the `null` value."""
+    """Draw points with the table's `lower` and `upper` limits, and a line at the `null` value.
+
+    They lie `shift` of a row lower than their labels, so that a row can hold several.
+    """
+    look = {"size": 8, "color": BLUE} | marker
     result.add_scatter(
         x=centre.tolist(),
-        y=list(range(len(centre))),
-        name="Estimate",
+        y=(np.arange(len(centre)) + shift).tolist(),
+        name=name,
         mode="markers",
-        marker={"size": 8, "color": BLUE},
-        error_x={
-            "array": (table["upper"] - centre).tolist(),
-            "arrayminus": (centre - table["lower"]).tolist(),
-            "width": 0,
-        },
+        marker=look,
+        error_x=error_bars(centre, table["lower"], table["upper"], str(look["color"])),
         customdata=table[["lower", "upper"]].to_numpy().tolist(),
         hovertemplate="%{x:.3f} (%{customdata[0]:.3f} to %{customdata[1]:.3f})<extra></extra>",
     )
+    quiet = {"hoverinfo": "skip", "showlegend": False}
     return result.add_scatter(
-        x=[null] * 2, y=[-0.5, len(centre)], mode="lines", line=DOTTED, hoverinfo="skip"
+        x=[null] * 2, y=[-0.5, len(centre)], mode="lines", line=DOTTED, **quiet
     )
 
 
@@ -97,74 +101,4 @@ def top_features(loadings: pd.Series, dimension: int) -> Chart:
         result.update_xaxes(range=[-1, 1]),
         "Features to the right are higher in patients who are high on this dimension, and those "
         "to the left lower.",
-    )
-
-
-def why_no_ratios(model: GPLVMWPHM) -> str:
-    """Say why none of the model's dimensions has a hazard ratio."""
-    if list(model.kernel_) == [CLINICAL]:
-        return (
-            "The dimensions are made of the clinical covariates, so only those have hazard ratios."
-        )
-    return "No dimension's hazard ratio could be estimated."
-
-
-def hazard_labels(table: pd.DataFrame) -> list[str]:
-    return [
-        f"{term.replace('latent_', 'Dimension ')}, per SD"
-        if comparison.startswith("per ")
-        else f"{readable(term)}: {comparison.replace(' against ', ' v ')}"
-        for term, comparison in zip(table["term"], table["comparison"], strict=True)
-    ]
-
-
-def hazard_ratios(table: pd.DataFrame, model: GPLVMWPHM) -> Chart | None:
-    """Draw hazard ratios with their intervals. Return None if the table has none."""
-    if table["hazard_ratio"].isna().all():
-        return None
-    result = rows_figure("Hazard ratio (log scale)", hazard_labels(table), 22)
-    add_intervals(result, table["hazard_ratio"], table, 1)
-    return Chart(
-        result.update_xaxes(_ratio_axis(table)).update_yaxes(tickfont_size=12),
-        f"Right of the line means an earlier event. {hazard_reading(model)}",
-    )
-
-
-def hazard_reading(model: GPLVMWPHM) -> str:
-    if not model.fitted_.axes.is_prognostic:
-        return "Each holds the others fixed, and is shrunk towards 1. Intervals are 95% credible."
-    return (
-        "Each is from one Cox model of all the dimensions and clinical covariates, so it holds "
-        "the rest fixed. Intervals are 95%."
-    )
-
-
-def _ratio_axis(table: pd.DataFrame) -> dict[str, Any]:
-    span = np.ptp(np.log(np.clip(np.append(table[["lower", "upper"]].dropna(), 1), 1e-9, 1e9)))
-    ticks = [0.001, 0.01, 0.1, 1, 10, 100, 1000]
-    ticks += [0.2, 0.5, 2, 5] * bool(span < np.log(300))
-    ticks += [0.7, 0.85, 1.2, 1.5, 3] * bool(span < np.log(4))
-    return {"type": "log", "tickvals": sorted(ticks)}
-
-
-def bent_effect(name: str, curve: pd.DataFrame) -> Chart:
-    label = feature_name(CLINICAL, name)
-    result = figure(plain(label), "Hazard ratio (log scale)", 300, showlegend=False)
-    along = {"x": curve["value"].tolist(), "mode": "lines"}
-    edge = {"line": {"width": 0}, "hoverinfo": "skip", **along}
-    result.add_scatter(y=curve["lower"].tolist(), **edge)
-    result.add_scatter(
-        y=curve["upper"].tolist(), fill="tonexty", fillcolor=faded(BLUE, 0.15), **edge
-    )
-    result.add_scatter(
-        y=curve["hazard_ratio"].tolist(),
-        name="Hazard ratio",
-        line={"color": BLUE},
-        hovertemplate="%{y:.2f} at %{x:.4~g}<extra></extra>",
-        **along,
-    )
-    return Chart(
-        result.add_hline(1, line=DOTTED).update_yaxes(_ratio_axis(curve)),
-        f"The effect of {label} is not a straight line, so one hazard ratio cannot sum it up. This "
-        "is the curve that predictions use, against the cohort's average, with its 95% band.",
     )

@@ -8,13 +8,15 @@ import numpy as np
 import plotly.graph_objects as go
 
 from .._types import Array
+from ..cohort.cohort import CLINICAL
 from ..model.estimator import GPLVMWPHM
+from .hazard_ratios import PREDICTED
 from .names import readable
 from .points import Crowd, Points
 from .theme import GREY, INK, ORANGE, faded, figure, plain, shortened
 from .uncertainty import ellipses, least_certain, whiskers
 
-RISK = "Risk (log hazard ratio)"
+RISK = "Whole risk (predicted log hazard)"
 _SURFACE = [[0, "#d3e6f3"], [0.5, "#ffffff"], [1, "#f8ddc9"]]
 _DEEP_AXIS = {"gridcolor": "#d5dbe1", "showspikes": False, "zeroline": False, "nticks": 6}
 _CAMERA = {"eye": {"x": 1.0, "y": -1.6, "z": 0.55}, "center": {"x": 0, "y": 0, "z": -0.2}}
@@ -87,7 +89,7 @@ def _flat_surface(space: Space, box: Array, shaded: bool) -> dict[str, Any]:
     doublings = space.latent_risk(np.meshgrid(x, y)) / np.log(2)
     doublings -= space.latent.mean(axis=0) @ space.coef / np.log(2)
     reach = max(np.abs(doublings).max(), 1e-6)
-    step = 2.0 ** np.ceil(np.log2(reach / 5))
+    step = 2.0 ** np.ceil(np.log2(reach / 4))
     edge = step * np.ceil(reach / step)
     shade = max(edge, 2)  # so that a nearly flat surface looks it
     return {
@@ -106,12 +108,12 @@ def _flat_surface(space: Space, box: Array, shaded: bool) -> dict[str, Any]:
             "coloring": "heatmap" if shaded else "none",
         },
         "line": {"color": faded(GREY, 0.55), "width": 0.7},
-        **quiet,
+        **quiet | {"name": PREDICTED, "showlegend": not shaded},
     }
 
 
 def _contour_labels(surface: dict[str, Any], box: Array) -> list[dict[str, Any]]:
-    """Label each contour with its hazard ratio, along the edges from lowest corner to highest."""
+    """Label each contour with its ratio, along the edges from lowest corner to highest."""
     corners, levels = np.array(surface["z"])[[0, -1]][:, [0, -1]].T, surface["contours"]
     i, j = divmod(int(corners.argmin()), 2)
     path = [(i, j), (1 - i, j), (1 - i, 1 - j)]
@@ -258,20 +260,27 @@ def outcome_reading(model: GPLVMWPHM) -> str:
         return (
             "The map was shaped by the patients' outcomes, so it overstates any separation by them."
         )
+    source = "covariates" if list(model.kernel_) == [CLINICAL] else "omics"
     return (
-        "Dimension 1 is the risk: higher is worse. Each patient's comes from a fit that did not "
-        "see their outcome."
+        f"Dimension 1 is the risk that the {source} carry: higher is worse. Each patient's comes "
+        "from a fit that did not see their outcome."
     )
 
 
-def surface_reading(space: Space, shaded: bool = False) -> str:
+def surface_reading(space: Space, model: GPLVMWPHM, shaded: bool = False) -> str:
+    """Say what the risk surface is, and how it differs from the table's hazard ratios."""
     if len(space.axes) == 3:
-        return (
-            "The sheet is the part of the risk that these two dimensions carry."
-            if space.has_risk_axis
-            else "Each sheet joins places of equal risk."
-        )
-    if space.has_risk_axis:
-        return "The dashed line is the part of the risk that this dimension carries."
-    lines = "The lines give the hazard against the centre, from these two dimensions alone"
-    return lines + (": orange is worse." if shaded else ".")
+        text = "Each sheet joins places of equal predicted risk"
+        if space.has_risk_axis:
+            text = "The sheet is the part of the predicted risk that these two dimensions carry"
+    elif space.has_risk_axis:
+        text = "The dashed line is the part of the predicted risk that this dimension carries"
+    else:
+        text = f"The lines give the {PREDICTED.lower()} against the centre"
+        text += " (orange is worse)" * shaded + ", from these two dimensions"
+    if not model.fitted_.axes.is_prognostic or 0 not in space.axes:
+        return f"{text}."
+    return (
+        f"{text}: ×{np.exp(model.coef_[0]):.2f} for each SD of dimension 1. That is its weight in "
+        "the predictions, and not its hazard ratio alone or adjusted, which are the ones to report."
+    )

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from .._types import Array
 from ..cohort.cohort import CLINICAL
-from ..cohort.outcome import entry_times
+from ..cohort.outcome import count_events, count_patients, entry_times
 from ..errors import counted
 from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.validation.risk_groups import RiskGroups
@@ -94,7 +94,7 @@ def _observed(curve: KaplanMeier, name: str, ticks: bool, index: int = 0) -> lis
         )
     )
     tick = {"symbol": "line-ns-open", "size": 7, "color": colour}
-    events = counted(int(curve.n_events.sum()), "event")
+    events = counted(count_events(curve.y), "event")
     return [
         {"y": lower, **edge},
         {"y": upper, "fill": "tonexty", "fillcolor": faded(colour, 0.13), **edge},
@@ -103,7 +103,7 @@ def _observed(curve: KaplanMeier, name: str, ticks: bool, index: int = 0) -> lis
             "y": estimate,
             "mode": "lines",
             "line": {"color": colour, "shape": "hv", "dash": dash},
-            "name": f"{plain(name)} ({events} in {len(curve.y):,})",
+            "name": f"{plain(name)} ({events} in {count_patients(curve.y):,})",
             "legendgroup": name,
             "hovertemplate": _HOVER,
         },
@@ -178,13 +178,12 @@ def observed_survival(
     return Chart(with_time_axis(result, end, unit, outcome.on_clock), reading)
 
 
-def kaplan_meier(curves: Mapping[str, KaplanMeier], unit: str, is_death: bool = False) -> go.Figure:
-    """Draw the curves alone, as a preview of files that are not yet a cohort."""
-    y = next(iter(curves.values())).y
-    result = _observed_axes(curves, 400, AnalysedOutcome(y, y, unit, is_death))
-    for name, curve in curves.items():
-        result.add_traces(_observed(curve, name, len(curve.y) <= _MOST_TICKS))
-    return with_time_axis(result, _span(curves)[1], unit).update_layout(showlegend=True)
+def kaplan_meier(outcome: AnalysedOutcome) -> go.Figure:
+    """Draw everyone's curve alone, as a preview of files that are not yet a cohort."""
+    curves = {"Everyone": outcome.curve}
+    result = _observed_axes(curves, 400, outcome).update_layout(showlegend=True)
+    result.add_traces(_observed(outcome.curve, "Everyone", outcome.n_rows <= _MOST_TICKS))
+    return with_time_axis(result, _span(curves)[1], outcome.unit, outcome.on_clock)
 
 
 def risk_groups(

@@ -11,15 +11,16 @@ from ..cohort.cohort import CLINICAL, Cohort
 from ..errors import counted
 from ..evaluation import Comparison, Selection
 from ..evaluation.comparators.methods import method_name
-from ..evaluation.descriptive import ColumnSummary, summarise
+from ..evaluation.descriptive import ColumnSummary, against_chosen, summarise
 from ..evaluation.interpretation.atlas import views_of_dimensions
 from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.metrics import METRICS
+from ..evaluation.validation.external import Validation
 from ..model.estimator import GPLVMWPHM
 from ..spreadsheets import as_csv
-from .explanations import hazard_labels
+from .dimensions import C_GAIN
 from .names import capitalised, feature_name, level_name, readable, view_name
-from .theme import amount, duration, interval, kernel_label, number, ratio_interval
+from .theme import amount, duration, interval, kernel_label, number
 from .time_axes import readable_unit
 
 MOST_COVARIATES, _MOST_CAUSES = 60, 3
@@ -30,9 +31,11 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[Any]]
     exact: pd.DataFrame | None = None  # for the CSV, where the rows round their numbers
 
+    def as_shown(self) -> pd.DataFrame:
+        return pd.DataFrame(self.rows, columns=self.header)
+
     def csv(self) -> bytes:
-        shown = self.exact is None
-        return as_csv(pd.DataFrame(self.rows, columns=self.header) if shown else self.exact)
+        return as_csv(self.as_shown() if self.exact is None else self.exact)
 
 
 def characteristics(
@@ -111,14 +114,14 @@ def absent_views(known: pd.DataFrame, outcome: AnalysedOutcome) -> str:
     return f"A whole view is absent for {counted(lacking, 'patient')}." if lacking else ""
 
 
-def views(known: pd.DataFrame, widths: pd.Series) -> Table:
+def views(known: pd.DataFrame, widths: pd.Series, outcome: AnalysedOutcome) -> Table:
     """Tabulate what each view lacks.
 
-    `known` counts each patient's values in each view, of the `widths` that there could be.
+    `known` counts each row's values in each view, of the `widths` that there could be.
     """
-    have = (known > 0).sum()
-    tallies = {"Features": widths, "Have it": have, "Lack it": len(known) - have}
-    exact = pd.DataFrame(tallies | {"Empty cells": have * widths - known.sum()})
+    have = (known > 0).apply(lambda rows: outcome.count(rows.to_numpy()))
+    tallies = {"Features": widths, "Have it": have, "Lack it": outcome.n_patients - have}
+    exact = pd.DataFrame(tallies | {"Empty cells": (known > 0).sum() * widths - known.sum()})
     exact = exact.rename_axis("View").reset_index()
     rows = [
         (readable(name), *(f"{count:,}" for count in numbers))
@@ -132,25 +135,18 @@ def strongest(values: pd.Series, count: int) -> pd.Series:
 
 
 def dimensions(model: GPLVMWPHM, loadings: pd.DataFrame, top: int = 4) -> Table:
-    """Tabulate each dimension's views, any hazard ratio, and its `top` features."""
-    ratios = model.hazard_ratios().iloc[: model.n_latent_]
-    features = [
+    """Tabulate each dimension's views and its `top` features."""
+    columns = {"Dimension": [f"Dimension {index + 1}" for index in range(model.n_latent_)]}
+    if len(model.kernel_) > 1:
+        columns["Views"] = list(map(_sharing, views_of_dimensions(model)))
+    columns["Most correlated features"] = [
         ", ".join(
             f"{feature_name(view, name)} ({view_name(view)}, {r:+.2f})"
             for (view, name), r in strongest(correlations, top).items()
         )
         for _, correlations in loadings.items()
     ]
-    columns = {"Dimension": [f"Dimension {index + 1}" for index in range(len(ratios))]}
-    exact = ratios.assign(most_correlated_features=features)
-    if len(model.kernel_) > 1:
-        columns["Views"] = exact["views"] = list(map(_sharing, views_of_dimensions(model)))
-    if ratios["hazard_ratio"].notna().any():
-        columns["Hazard ratio per SD (95% interval)"] = [
-            ratio_interval(row.hazard_ratio, row.lower, row.upper) for row in ratios.itertuples()
-        ]
-    columns["Most correlated features"] = features
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), exact)
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def _sharing(views: list[str]) -> str:
@@ -158,12 +154,6 @@ def _sharing(views: list[str]) -> str:
     return (
         f"Shared: {names}" if len(views) > 1 else f"Only {names}" if views else "Weak in every view"
     )
-
-
-def hazard_ratios(ratios: pd.DataFrame) -> Table:
-    cells = (ratio_interval(row.hazard_ratio, row.lower, row.upper) for row in ratios.itertuples())
-    rows = list(zip(hazard_labels(ratios), cells, strict=True))
-    return Table(["Term", "Hazard ratio (95% interval)"], rows, ratios)
 
 
 def scores(comparison: Comparison) -> Table:
@@ -180,12 +170,19 @@ def scores(comparison: Comparison) -> Table:
     return Table(["Method", *METRICS.values(), "Folds scored"], rows, exact)
 
 
-def differences(table: pd.DataFrame, labels: Sequence[str], first: str) -> Table:
+def second_scores(validation: Validation) -> Table:
+    rows = [(METRICS[metric], interval(*row)) for metric, row in validation.scores.iterrows()]
+    return Table(["Score", "Estimate (95% interval)"], rows, validation.scores.reset_index())
+
+
+def differences(table: pd.DataFrame, first: str) -> Table:
+    """Tabulate differences that have a `label` each, which goes under the heading `first`."""
     rows = [
-        (label, interval(row.difference, row.lower, row.upper, "+.3f"), str(row.folds))
-        for label, row in zip(labels, table.itertuples(), strict=True)
+        (row.label, interval(row.difference, row.lower, row.upper, "+z.3f"), str(row.folds))
+        for row in table.itertuples()
     ]
-    return Table([first, "Difference (95% interval)", "Folds"], rows, table.reset_index())
+    exact = table.drop(columns="label").reset_index()
+    return Table([first, "Difference (95% interval)", "Folds"], rows, exact)
 
 
 def by_fold(comparison: Comparison, metric: str) -> Table:
@@ -207,29 +204,27 @@ def by_fold(comparison: Comparison, metric: str) -> Table:
 
 
 def all_fits(selection: Selection) -> Table:
-    header = ["Kernel", "Dimensions", "Log evidence", "Log evidence, views alone"]
-    header += ["BIC", "BIC, views alone", "Estimate", "Converged"]
-    rows: list[tuple[str, ...]] = [
-        (
-            kernel_label(row.kernel),
-            str(row.n_latent),
-            *(
-                number(v, 1)
-                for v in (row.log_evidence, row.log_evidence_views, row.bic, row.bic_views)
-            ),
-            *(
-                ("–", "–")
-                if pd.isna(row.estimate)
-                else (row.estimate, "yes" if row.converged else "no")
-            ),
+    table = against_chosen(selection)
+    columns = {
+        "Kernel": table["kernel"].map(kernel_label),
+        "Dimensions": table["n_latent"].astype(str),
+    }
+    if "reproducibility" in table and table["reproducibility"].notna().any():
+        columns["Reproducibility"] = table["reproducibility"].map(number)
+    if "c_gain" in table:
+        gains = table[["c_gain", "c_gain_lower", "c_gain_upper"]].to_numpy()
+        cells = pd.Series(
+            [interval(gain, low, high, "+z.3f") for gain, low, high in gains], table.index
         )
-        for row in selection.table.itertuples()
-    ]
-    for column, title in (("held_out_c", "Held-out C"), ("reproducibility", "Reproducibility")):
-        if column in selection.table and selection.table[column].notna().any():
-            header.insert(2, title)
-            cells = map(number, selection.table[column])
-            rows = [(*row[:2], cell, *row[2:]) for row, cell in zip(rows, cells, strict=True)]
-    return Table(
-        header, rows, selection.table.drop(columns=["fold_c", "c_influence"], errors="ignore")
+        columns[f"{C_GAIN} (95% interval)"] = cells.mask(
+            table.index == selection.best().name, "chosen"
+        )
+    for name, title in (("log_evidence", "Log evidence"), ("bic", "BIC")):
+        for ending, of in (("", ""), ("_views", ", views alone")):
+            columns[title + of] = [number(value, 1) for value in table[name + ending]]
+    is_finished = table["estimate"].notna()
+    columns["Estimate"] = table["estimate"].where(is_finished, "–")
+    columns["Converged"] = (
+        table["converged"].map({True: "yes", False: "no"}).where(is_finished, "–")
     )
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), table)

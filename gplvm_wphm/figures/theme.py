@@ -4,8 +4,10 @@ import html
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
+from ..errors import p_in_words
 from .time_axes import readable_unit
 
 BLUE, ORANGE, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
@@ -78,6 +80,14 @@ def faded(colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
+def error_bars(
+    centre: pd.Series, lower: pd.Series, upper: pd.Series, colour: str
+) -> dict[str, Any]:
+    """Return Plotly's settings for a bar from each lower limit to its upper one."""
+    reaches = {"array": (upper - centre).tolist(), "arrayminus": (centre - lower).tolist()}
+    return reaches | {"width": 0, "color": colour}
+
+
 def kernel_label(kernel: str) -> str:
     return kernel.replace("_", " ").capitalize()
 
@@ -124,7 +134,7 @@ def ratio_interval(estimate: float, lower: float, upper: float) -> str:
         "<0.01" if ratio < 0.005 else ">1,000" if ratio > 1000 else number(ratio, 2)
         for ratio in (estimate, lower, upper)
     )
-    return "{} ({} to {})".format(*words)
+    return ("{} ({} to {})" if np.isfinite(lower) else "{} (no interval)").format(*words)
 
 
 def percent(share: float) -> str:
@@ -132,12 +142,5 @@ def percent(share: float) -> str:
     return ">99%" if share >= 0.995 else "<1%" if share < 0.005 else f"{share:.0%}"
 
 
-def small_p(value: float) -> str:
-    """Write a p-value or false discovery rate for a table."""
-    if not np.isfinite(value):
-        return "–"
-    return "<0.0001" if value < 1e-4 else f"{value:.2g}"
-
-
 def p_label(value: float) -> str:
-    return ("p < 0.0001" if value < 1e-4 else f"p = {value:.2g}").replace(" ", "\N{NO-BREAK SPACE}")
+    return p_in_words(value).replace(" ", "\N{NO-BREAK SPACE}")

@@ -91,7 +91,7 @@ class Analysis(Inputs):
 
     def key(self, task: str) -> str:
         if task == SECOND and self.second is not None:
-            return self.second.key(self.key(FIT))
+            return self.second.key(self.key(FIT), self.settings)
         return result_key(task, self.settings, self.whole_cohort.fingerprint)
 
     def keys(self) -> dict[str, str]:

@@ -53,10 +53,11 @@ def interpret(inputs: Inputs, progress: Progress, model: GPLVMWPHM) -> Sections:
 
 
 def validate_on_second(inputs: Inputs, progress: Progress, model: GPLVMWPHM) -> Sections:
-    """Score a fitted model on the second cohort."""
+    """Score a fitted model on the second cohort, up to the run's horizon."""
     assert inputs.second is not None
     cohort, rescale = inputs.second.read(inputs.workspace), inputs.second.rescale
-    return {MAIN: validate(model, cohort, rescale=rescale, progress=progress)}
+    horizon = inputs.outcome.scored_to(inputs.settings.horizon).horizon_for(cohort)
+    return {MAIN: validate(model, cohort, horizon=horizon, rescale=rescale, progress=progress)}
 
 
 def plan_folds(inputs: Inputs, methods: list[str] | None = None, each_view: bool = False) -> Plan:

@@ -8,7 +8,11 @@ from urllib.parse import parse_qs, urlencode
 
 from ..cohort.cohort import Cohort
 from ..errors import InputError
+from .settings import Settings
 from .store.folder import Workspace
+
+# The computations that scored a second cohort whatever the run's horizon. The first scored none.
+_TO_ITS_OWN_HORIZON = ("2", "3", "4", "5", "6")
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,16 @@ class Second:
     def fragment(self) -> str:
         return "#" + urlencode({"second": self.cohort} | ({"rescale": 1} if self.rescale else {}))
 
-    def key(self, fit_key: str) -> str:
+    def key(self, fit_key: str, settings: Settings) -> str:
         """Return the key of the validation's result.
 
         Stored results are found by it, so it must never change.
         """
-        described = ["second", fit_key, self.data, Workspace.owner_of(self.cohort), self.rescale]
+        owner = Workspace.owner_of(self.cohort)
+        described: list[object] = ["second", fit_key, self.data, owner, self.rescale]
+        # The default horizon follows from the data, which are in the fit's key.
+        if settings.horizon is not None and settings.code not in _TO_ITS_OWN_HORIZON:
+            described.append(settings.horizon)
         return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:32]
 
     def read(self, workspace: Workspace) -> Cohort:

@@ -79,7 +79,7 @@ TASKS = {
     FIT: Task("Model fit", _MODEL_ONLY, compute=procedures.fit),
     SECOND: Task(
         "Validation on a second cohort",
-        _MODEL_ONLY,
+        {name: value for name, value in _MODEL_ONLY.items() if name != "horizon"},
         compute=procedures.validate_on_second,
         needs=FIT,
         is_usual=lambda cohort: False,

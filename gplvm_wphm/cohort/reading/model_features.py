@@ -1,13 +1,14 @@
 """A model's features, and the headings by which new patients' tables may name them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from ..categories import spelling_key
 from ..transforms import split_view_name
 from .layout.feature_names import undated
 
 Feature = tuple[str, str]  # its view and its name
+ENTRY: Feature = ("(entry)", "entry")  # stands for a patient's entry time among their features
 
 
 def template_headings(features: Collection[Feature]) -> list[str]:
@@ -23,7 +24,13 @@ def _with_view(view: str, name: str) -> str:
 class ModelFeatures:
     """A model's views and, if they are given, its features, indexed by heading."""
 
-    def __init__(self, views: Collection[str], features: Iterable[Feature]) -> None:
+    def __init__(
+        self,
+        views: Collection[str],
+        features: Iterable[Feature],
+        entry_columns: Mapping[str, float] | None = None,
+    ) -> None:
+        """Index the features, and the `entry_columns` of a model with delayed entry."""
         self.views, self.pairs = list(views), list(features)
         self.by_name: dict[str, list[Feature]] = defaultdict(list)
         self._by_spelling: dict[str, list[Feature]] = defaultdict(list)
@@ -31,6 +38,20 @@ class ModelFeatures:
         for view, name in self.pairs:
             self.by_name[name].append((view, name))
             self._by_spelling[spelling_key(undated(name))].append((view, name))
+        # The cohort's heading comes first. A feature that is merely called entry is no entry time.
+        self.entry_columns = {
+            name: factor
+            for place, (name, factor) in enumerate(reversed([*(entry_columns or {}).items()]))
+            if not place or name not in self.by_name
+        }
+        for name in self.entry_columns:
+            self.by_name.setdefault(name, [ENTRY])
+            self._by_spelling.setdefault(spelling_key(name), [ENTRY])
+
+    def template(self) -> list[str]:
+        """Return the headings of a table with an id, every feature and any entry time."""
+        entry = [name for name in [*self.entry_columns][:1] if self.by_name[name] == [ENTRY]]
+        return ["id", *template_headings(self.pairs), *entry]
 
     def view_called(self, name: str) -> str | None:
         """Return the view that a table of this name holds: `mRNA` may be `log2(mrna+1)`."""

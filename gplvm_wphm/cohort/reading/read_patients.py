@@ -1,24 +1,28 @@
 """The one reader of new patients, whether pasted, uploaded or given to `predict`."""
 
 from collections.abc import Collection, Iterable, Mapping
+from itertools import product
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ..._types import Array
 from ...errors import InputError, counted, some
-from ..categories import respelled
+from ..categories import respelled, spelling_key
 from ..cohort import CLINICAL
-from ..findings import Finding, Refusal, raise_errors
+from ..findings import Finding, Refusal, add_warning, raise_errors
 from ..formats.delimited import Delimited
 from ..formats.parsing.headings import names_annotation, names_id
 from ..transforms import NONE, TRANSFORMS, split_view_name
+from .follow_up.endpoints import holds_dates
+from .follow_up.timeline import read_durations
 from .ids.matching import match
 from .ids.roster import UNMATCHED, Roster, SampleIndex, is_barcode
 from .layout.panels import Panel, check_ids, id_columns, patients_in_columns, patients_in_rows
 from .listing import opened
-from .model_features import Feature, ModelFeatures, template_headings
+from .model_features import ENTRY, Feature, ModelFeatures, template_headings
 from .old_recipes import Rules
 from .predictors.assembly import PlannedColumn, ViewPlan, assemble
 from .predictors.roles import assign
@@ -35,18 +39,21 @@ def read_patients(
     views: Collection[str],
     categorical: Collection[str],
     features: Iterable[Feature] = (),
+    entry_columns: Mapping[str, float] | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return new patients' values under the model's (view, feature) columns, and notes.
 
     `source` is a folder, an archive, a workbook or one table, and holds raw values: the view
     `log2(mrna+1)` is read from `mrna` and transformed. Given the model's `features`, a table can
     have any name, hold several views, and lie either way round. `categorical` names the clinical
-    categories, and may map each to its known labels.
+    categories, and may map each to its known labels. If a table has one of the model's
+    `entry_columns`, the result has the column ENTRY, in the model's time unit.
     """
-    path, findings, model = Path(source), list[Finding](), ModelFeatures(views, features)
-    recipe, tables = _load(path, model, findings)
+    path, findings = Path(source), list[Finding]()
+    model = ModelFeatures(views, features, entry_columns)
+    recipe, tables, beside = _load(path, model, findings)
     panels = {table: _orient(table, model) for table in tables}
-    placed = {t: _place(t, panel, len(panels) == 1, model) for t, panel in panels.items()}
+    placed = {t: _features_in(t, panel, len(panels) == 1, model) for t, panel in panels.items()}
     if not any(placed.values()):
         raise InputError(
             f"{path.name} has none of the model's views ({', '.join(views)}). "
@@ -75,6 +82,9 @@ def read_patients(
     for plan in plans.values():
         if plan.columns and plan.columns[0].matched.settings.get("lists_events"):
             X = _with_unlisted_genes(X, plan.full_name, model)
+    sides = [_orient(table, model) for table in beside]
+    if (entry := _entry([*sides, *panels.values()], roster, model, findings)) is not None:
+        X[ENTRY] = entry
     raise_errors(list(dict.fromkeys(findings)))
     notes = list(dict.fromkeys(map(str, findings)))
     if isinstance(categorical, Mapping):
@@ -83,20 +93,53 @@ def read_patients(
     return X, notes
 
 
-def _load(path: Path, model: ModelFeatures, findings: list[Finding]) -> tuple[Recipe, list[Source]]:
-    """Return the recipe and the tables. The model decides what is read, so rules are today's."""
+def _load(
+    path: Path, model: ModelFeatures, findings: list[Finding]
+) -> tuple[Recipe, list[Source], list[Source]]:
+    """Return the recipe, the tables of features, and those that may only give entry times.
+
+    The model decides what is read, so the rules are today's.
+    """
     with opened(path, findings) as (files, toml):
         recipe = read_recipe(toml, findings)
-        sources = _worth_reading(
-            find_sources(files, recipe, Rules(), findings, {}), model, findings
-        )
+        every = find_sources(files, recipe, Rules(), findings, {})
+        sources = _worth_reading(every, model, findings)
+        beside = [s for s in every if s not in sources and s.stem in (OUTCOME, CLINICAL)]
+        load(beside if model.entry_columns else [], [], {})
         # Rows with no ids could not be paired with those of a second table.
         if len(sources) == 1 and type(sources[0].file) is Delimited and not sources[0].settings:
             sources[0].file = ShortForm(sources[0].path, model)
         load(sources, findings, {})
     raise_errors(findings)
     name_lone_sheets(sources)
-    return recipe, [source for source in sources if source.table]
+    beside = [source for source in beside if source.table and model.count(source.table.header)]
+    return recipe, [s for s in sources if s.table], beside
+
+
+def _entry(
+    panels: list[Panel], roster: Roster, model: ModelFeatures, findings: list[Finding]
+) -> Array | None:
+    """Return each patient's entry time, NaN where unknown; or None if no table gives any."""
+    for (heading, factor), panel in product(model.entry_columns.items(), panels):
+        keys = [*map(spelling_key, panel.names)]
+        if spelling_key(heading) not in keys:
+            continue
+        column = panel.position.get(heading, keys.index(spelling_key(heading)))
+        if holds_dates(panel, column):
+            problem = f"'{panel.names[column]}' holds dates, so it was not used as the entry time"
+            add_warning(findings, problem, remedy="Give entry as a number.", file=panel.file)
+            continue
+        written = read_durations(panel, column, "an entry time")
+        if (is_negative := written < 0).any():
+            remedy = "Give a time of zero or more, or leave it empty."
+            raise Refusal("is a negative entry time", remedy, **panel.cases(is_negative, column))
+        problem = f"'{panel.names[column]}' was taken as each patient's entry"
+        findings.append(Finding("note", problem, file=panel.file))
+        entry = np.full(len(roster.ids), np.nan)
+        rows = match(panel, roster, np.ones(len(entry), bool), "first", [])
+        entry[rows.patients] = factor * written[rows.rows]
+        return entry
+    return None
 
 
 def _not_used(tables: list[str]) -> list[Finding]:
@@ -140,6 +183,14 @@ def _orient(source: Source, model: ModelFeatures) -> Panel:
         return patients_in_rows(table, named[0])
     problem = f"its first column, '{table.header[likeliest]}', is a feature and not an id"
     raise Refusal(problem, "Add a column called id.", file=source.name)
+
+
+def _features_in(
+    source: Source, panel: Panel, is_alone: bool, model: ModelFeatures
+) -> dict[int, Feature]:
+    """Place a table's columns, apart from one that holds only entry times."""
+    placed = _place(source, panel, is_alone, model).items()
+    return {at: home for at, home in placed if model.matching(panel.names[at]) != [ENTRY]}
 
 
 def _place(

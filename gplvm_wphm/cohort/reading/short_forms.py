@@ -11,7 +11,7 @@ from ..formats.parsing.cells import looks_numeric
 from ..formats.parsing.headings import names_id
 from ..formats.parsing.raw_table import JOINT, RawTable, Row, ragged_row
 from .layout.long_form import names_feature
-from .model_features import ModelFeatures, template_headings
+from .model_features import ModelFeatures
 
 _BLANK = " \r\n"  # a line of tabs is no blank line, but a patient of whom nothing is known
 
@@ -38,11 +38,16 @@ class ShortForm(Delimited):
             first, *below = ([*map(str.strip, row)] for row in csv.reader(top, delimiter=separator))
         except (ValueError, csv.Error):  # empty, or a long line with another separator
             return None
-        is_feature, n_spare = self._features.exactly, len(first) - len(self._features.pairs)
-        if not below and n_spare in (0, 1) and not any(map(is_feature, first)):
+        is_feature, header = self._features.exactly, self._features.template()
+        # A row that is one short has no id, unless it may lack the entry instead.
+        lacks_id = len(first) == len(header) - 1 == len(self._features.pairs)
+        if (
+            not below
+            and (lacks_id or len(first) == len(header))
+            and not any(map(is_feature, first))
+        ):
             self._note("it has no headings, so its values were taken to be in the template's order")
-            header = ["id", *template_headings(self._features.pairs)]
-            rows = [header, first if n_spare else ["Patient 1", *first]]
+            rows = [header, ["Patient 1"] * lacks_id + first]
             return enumerate(map(JOINT.join, rows), 1), separator
         if not is_feature(first[0]) or names_id(first[0]):
             return None

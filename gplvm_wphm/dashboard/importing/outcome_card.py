@@ -1,5 +1,6 @@
 """The outcome: its columns and their meaning, beside the curve that follows from them."""
 
+from dataclasses import replace
 from typing import Any
 
 from dash import html
@@ -9,8 +10,8 @@ from ...cohort.reading.follow_up.endpoints import is_death
 from ...cohort.reading.follow_up.units import UNIT_QUESTION
 from ...cohort.reading.recipe import OUTCOME_COLUMNS
 from ...cohort.reading.workings import Reading, describe_outcome
+from ...evaluation.outcome import AnalysedOutcome
 from ...figures.survival import kaplan_meier
-from ...model.survival.kaplan_meier import KaplanMeier
 from .. import components as ui
 from .controls import Controls
 
@@ -83,20 +84,17 @@ def _form(reading: Reading, controls: Controls) -> list[Any]:
 
 
 def _result(reading: Reading) -> list[Any]:
-    if reading.follow_up is None or not len(y := reading.follow_up.y):
+    if (outcome := AnalysedOutcome.as_read(reading)) is None:
         text = "The event count and survival curve will appear here once the outcome is clear."
         return [html.Div(html.P(text), className="empty")]
-    curve, n_events = KaplanMeier.of(y), int(y["event"].sum())
-    unit = reading.time_unit if "time_unit" in reading.recipe else "units"
+    outcome = outcome if "time_unit" in reading.recipe else replace(outcome, unit="units")
     tiles = {
-        "Patients": f"{len(y):,}",
-        "Events": f"{n_events:,} ({n_events / len(y):.0%})",
-        "Censored": f"{len(y) - n_events:,}",
-        "Median survival": ui.duration(curve.median, unit),
+        "Patients": f"{outcome.n_patients:,}",
+        "Events": f"{outcome.n_events:,} ({outcome.n_events / outcome.n_patients:.0%})",
+        "Censored": f"{outcome.n_censored:,}",
+        f"Median survival{outcome.on_clock}": ui.duration(outcome.curve.median, outcome.unit),
     }
-    figure = kaplan_meier(
-        {"Everyone": curve}, unit, is_death(reading.recipe["outcome"])
-    ).update_layout(height=340)
+    figure = kaplan_meier(outcome).update_layout(height=340)
     return [
         html.Div(ui.tiles(tiles), id="import-counts"),
         ui.graph(figure, "import-survival"),

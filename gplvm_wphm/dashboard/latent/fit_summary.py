@@ -5,13 +5,16 @@ from typing import Any
 import pandas as pd
 from dash import html
 
+from ...cohort.cohort import CLINICAL
 from ...evaluation.interpretation.atlas import Atlas, riskiest_dimensions
+from ...evaluation.outcome import AnalysedOutcome
 from ...figures import tables
-from ...figures.explanations import bent_effect, hazard_ratios, variance_explained, why_no_ratios
+from ...figures.explanations import variance_explained
+from ...figures.hazard_ratios import effect_curves, forest, ratio_table, why_no_ratios
 from ...figures.names import readable
 from ...figures.theme import kernel_label
+from ...figures.verdicts import omics_sentences, refit_note
 from ...model.estimator import GPLVMWPHM
-from ...model.fitted.explanation import bent_effects
 from ...workspace.store.memory import remembered
 from .. import components as ui
 
@@ -24,23 +27,24 @@ def loadings(model: GPLVMWPHM, atlas: Atlas) -> pd.DataFrame:
 
 def dimension_options(model: GPLVMWPHM) -> dict[int, str]:
     options = {index: f"Dimension {index + 1}" for index in range(model.n_latent_)}
-    return options | ({0: "Dimension 1 (risk)"} if model.fitted_.axes.is_prognostic else {})
+    risk = "risk" if list(model.kernel_) == [CLINICAL] else "omics risk"
+    return options | ({0: f"Dimension 1 ({risk})"} if model.fitted_.axes.is_prognostic else {})
 
 
 def fit_warnings(model: GPLVMWPHM) -> list[Any]:
-    if model.converged_:
-        return []
-    text = (
+    """Make a notice if the fit did not converge, and one if it is an earlier release's."""
+    failed = (
         "This fit did not converge, so do not rely on it. Try fewer dimensions or the "
         "linear kernel."
     )
-    return [ui.notice(text, "warning")]
+    texts = (failed * (not model.converged_), refit_note(model))
+    return [ui.notice(text, "warning") for text in texts if text]
 
 
 def omics_verdict(model: GPLVMWPHM) -> list[Any]:
     if (value := model.fitted_.omics_value) is None:
         return []
-    first, *rest = value.sentences()
+    first, *rest = omics_sentences(model)
     verdict = [html.Strong(f"{first} ", id="omics-verdict"), " ".join(rest)]
     return [ui.notice(verdict, "info" if value.is_prognostic else "warning")]
 
@@ -60,26 +64,14 @@ def fit_details(model: GPLVMWPHM) -> html.Section:
     return ui.card("About this fit", ui.tiles(summary), ui.bullets(model.notes_))
 
 
-def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
-    ratios, q = model.hazard_ratios(), model.n_latent_
+def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas, outcome: AnalysedOutcome) -> list[Any]:
     views = {"": "All views"} | {view: readable(view) for view in model.kernel_}
     riskiest = riskiest_dimensions(model, 1)[0]
     choosers = ui.toolbar(
         ui.field("Dimension", ui.choice("top-dimension", dimension_options(model), riskiest)),
         ui.field("From", ui.choice("top-view", views, "", disabled=len(views) == 2)),
     )
-    bends = [
-        ui.chart(bent_effect(name, curve), f"bent-effect-{number}")
-        for number, (name, curve) in enumerate(bent_effects(model.fitted_).items())
-    ]
-    of_dimensions = hazard_ratios(ratios.iloc[:q], model)
-    of_covariates = hazard_ratios(ratios.iloc[q:], model)
-    covariates = ui.folded(
-        "Hazard ratios of the clinical covariates",
-        ui.chart(of_covariates, "covariate-ratios") if of_covariates else None,
-        ui.data_table(tables.hazard_ratios(ratios.iloc[q:]), "covariates"),
-        kind="card",
-    )
+    of_dimensions = forest(model, slice(model.n_latent_))
     return [
         ui.columns(
             ui.card(
@@ -97,11 +89,28 @@ def meaning_of_dimensions(model: GPLVMWPHM, atlas: Atlas) -> list[Any]:
             ui.data_table(
                 tables.dimensions(model, loadings(model, atlas)),
                 "top-features",
-                "SD is the cohort's standard deviation along the dimension. Each feature is given "
-                "with its view and its correlation.",
+                "Each feature is given with its view and its correlation.",
                 "prose",
             ),
         ),
-        covariates if len(ratios) > q else None,
-        ui.card("Effects that bend", ui.columns(*bends, kind="panels")) if bends else None,
+        *_effects(model, outcome),
     ]
+
+
+def _effects(model: GPLVMWPHM, outcome: AnalysedOutcome) -> list[Any]:
+    """Make the cards of the hazard ratios, and of any effects that one ratio cannot sum up."""
+    (table, key), of_covariates = ratio_table(model), forest(model, slice(model.n_latent_, None))
+    ratios = ui.card(
+        "Hazard ratios",
+        ui.data_table(table, "ratio-table", key),
+        of_covariates
+        and ui.folded(
+            "The covariates as a forest plot", ui.chart(of_covariates, "covariate-ratios")
+        ),
+    )
+    curves = [
+        ui.stack(html.H3(title), ui.chart(chart, f"effect-curve-{number}"))
+        for number, (title, chart) in enumerate(effect_curves(model, outcome).items())
+    ]
+    uneven = ui.card("Effects that bend or change over time", ui.columns(*curves, kind="panels"))
+    return [ratios if table.rows else None, uneven if curves else None]

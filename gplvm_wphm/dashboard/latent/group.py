@@ -117,8 +117,8 @@ def card(cohort: Cohort) -> html.Div:
     return html.Div(shown, id="group-card", hidden=True)
 
 
-def features(cohort: Cohort, group: Group, view: str) -> html.Div:
-    every = lookup(cohort).numbers.contrast(group.chosen, group.rest)
+def features(analysis: Analysis, group: Group, view: str) -> html.Div:
+    every = lookup(analysis.cohort).numbers.contrast(group.chosen, group.rest)
     every = every[every["view"] == view] if view else every
     if every.empty:
         return ui.empty(
@@ -144,7 +144,8 @@ def features(cohort: Cohort, group: Group, view: str) -> html.Div:
         "differences, so some would be large by chance.",
     )
     table = Table(["Feature", "Group", "The rest", "Known in group"], rows, top)
-    reading = f"Means or shares, in a group of {counted(int(group.chosen.sum()), 'patient')}."
+    size = analysis.outcome.among(group.chosen).describe_patients()
+    reading = f"Means or shares, in a group of {size}."
     return ui.columns(
         ui.chart(bars, "group-features"), ui.data_table(table, "group-means", reading)
     )

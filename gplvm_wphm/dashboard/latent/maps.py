@@ -41,7 +41,7 @@ _DRAWN_AT_ONCE = 6_000  # points
 
 def colour_options(analysis: Analysis, text: str | None, keep: str) -> list[Option]:
     """Return what the map can be coloured by: any feature that matches `text`, clinical first."""
-    fixed = {"risk": "Risk", "outcome": "Outcome", "time": "Follow-up time"}
+    fixed = {"risk": "Whole risk", "outcome": "Outcome", "time": "Follow-up time"}
     if np.isfinite(analysis.atlas().disagreement).any():
         fixed["disagreement"] = _DISAGREEMENT
     names = lookup(analysis.whole_cohort)
@@ -59,7 +59,7 @@ def controls(analysis: Analysis, model: GPLVMWPHM) -> list[Any]:
         {"label": "2-D", "value": "flat"},
         {"label": "3-D", "value": "deep", "disabled": q == 1},
     ]
-    with_risk = dimensions | {q: "Risk"}
+    with_risk = dimensions | {q: "Whole risk"}
     depth = ui.field("Third axis", ui.choice("latent-third", with_risk, third))
     layers = {"surface": "Risk surface", "uncertainty": "Uncertainty"}
     return [
@@ -133,10 +133,10 @@ def shared(
         readings.insert(0, "Two axes are the same: choose different ones above.")
         layers, covariance = [], None
     if "surface" in layers:
-        readings.append(surface_reading(space))
+        readings.append(surface_reading(space, model))
     if covariance is not None:
         readings.append(uncertainty.reading(len(covariance), deep))
-    if unplaced := int(np.sum(~atlas.placed)):
+    if unplaced := analysis.outcome.count(~atlas.placed):
         readings.append(f"At the centre for want of any view: {counted(unplaced, 'patient')}.")
     figure = (deep_map if deep else flat_map)(space, points, "surface" in layers, covariance)
     return _selectable(Chart(figure, " ".join(readings)), axes, chosen)
@@ -148,8 +148,9 @@ def each_view(
     atlas, (space, points) = analysis.atlas(), _drawn(analysis, model, by, axes, chosen)
     space = replace(space, labels={})  # the panels are too small for them
     alone = dict(zip(model.kernel_, map(space.locate, atlas.view_x, atlas.view_risk), strict=True))
+    who = "patients who" if analysis.outcome.first_rows.all() else "rows that"
     reading = (
-        "Where each view alone puts the patients who have it (counted in brackets): "
+        f"Where each view alone puts the {who} have it (counted in brackets): "
         "a group that is tight in one panel and scattered in another is one on which the "
         "views disagree. Point at a patient, or lasso a group, to find them in every panel. A view "
         "that bunches everyone together says little about these dimensions."

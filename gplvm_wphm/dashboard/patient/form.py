@@ -105,6 +105,7 @@ def panel(analysis: Analysis, model: GPLVMWPHM, fragment: str | None) -> html.Se
     riskiest = riskiest_dimensions(model, 1)[0]
     chooser = ui.choice("move-dimension", dimension_options(model), riskiest)
     paste = dcc.Textarea(id="patient-text", spellCheck=False, rows=3)
+    *_, entry = model.fitted_.entry_columns or [""]
     search = ui.picker(
         "patient-search", feature_options(analysis, None), placeholder="Search by name"
     )
@@ -133,6 +134,7 @@ def panel(analysis: Analysis, model: GPLVMWPHM, fragment: str | None) -> html.Se
                 ui.caption(
                     "One table with any of the features, or a table for each view, named after it. "
                     "Leave out whatever is unknown. For a name in several views, write view:name."
+                    + (f" Give each patient's entry under “{entry}”." if entry else "")
                 ),
             ),
             ui.options(

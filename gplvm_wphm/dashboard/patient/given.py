@@ -4,16 +4,15 @@ import secrets
 import shutil
 import tempfile
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from dash import Dash
 from flask import current_app, request
 
-from ...cohort.reading.read_patients import read_patients
 from ...errors import InputError, collected_warnings
+from ...evaluation.new_patients import NewPatients
 from ...model.estimator import GPLVMWPHM
 from ...model.fitted.assessment import assess
 from ...workspace.analysis import FIT, Analysis
@@ -27,9 +26,8 @@ _PASTED = "The pasted text"
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    table: pd.DataFrame
+    patients: NewPatients
     names: Names
-    notes: list[str]
 
 
 class Shelf:
@@ -37,11 +35,11 @@ class Shelf:
         self._given: dict[str, Given] = {}
         self._lock = threading.Lock()
 
-    def put(self, table: pd.DataFrame, notes: list[str]) -> str:
+    def put(self, patients: NewPatients) -> str:
         token = secrets.token_hex(16)
-        names = Names([f"{label} (new)" for label in table.index], f"given-{token}-")
+        names = Names([f"{label} (new)" for label in patients.X.index], f"given-{token}-")
         with self._lock:
-            self._given[token] = Given(table, names, notes)
+            self._given[token] = Given(patients, names)
             if len(self._given) > _KEPT:
                 del self._given[next(iter(self._given))]
         return token
@@ -67,39 +65,38 @@ def _scratch(analysis: Analysis) -> "tempfile.TemporaryDirectory[str]":
     return tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=analysis.workspace.cache)
 
 
-def read_uploaded(model: GPLVMWPHM, folder: Path) -> tuple[pd.DataFrame, list[str]]:
-    """Return the patients in a folder's files, and notes that name none of the server's paths."""
+def read_uploaded(model: GPLVMWPHM, folder: Path) -> NewPatients:
+    """Return the patients in a folder's files, with notes that name none of the server's paths."""
 
     def without_paths(message: str) -> str:
         message = message.replace(f"{folder}/", "").replace(folder.name, "What was given")
         return message.replace(f"{_PASTED}.txt", _PASTED)
 
-    files, features = list(folder.iterdir()), model.fitted_.columns
-    source, views = files[0] if len(files) == 1 else folder, features.unique(level=0)
+    files = list(folder.iterdir())
     try:
-        table, notes = read_patients(source, views, model.fitted_.clinical_categories, features)
+        patients = NewPatients.read(model, files[0] if len(files) == 1 else folder)
     except InputError as error:
         raise InputError(without_paths(str(error))) from error
     with collected_warnings() as unusable:
-        assess(model.fitted_, table)  # refuses or notes what the model cannot use
-    return table, [*map(without_paths, notes), *unusable]
+        assess(model.fitted_, patients.X)  # refuses or notes what the model cannot use
+    return replace(patients, notes=[*map(without_paths, patients.notes), *unusable])
 
 
-def read_pasted(model: GPLVMWPHM, text: str, folder: Path) -> tuple[pd.DataFrame, list[str]]:
+def read_pasted(model: GPLVMWPHM, text: str, folder: Path) -> NewPatients:
     """Save the text in an empty folder, and read it as an uploaded file."""
     (folder / f"{_PASTED}.txt").write_text(text, "utf-8", "replace")
     return read_uploaded(model, folder)
 
 
-def _shelve(table: pd.DataFrame, notes: list[str]) -> str:
+def _shelve(patients: NewPatients) -> str:
     workspace().log("give new patients")
-    return shelf().put(table, notes)
+    return shelf().put(patients)
 
 
 def from_text(analysis: Analysis, model: GPLVMWPHM, text: str) -> str:
     """Put pasted patients on the user's shelf, and return their token."""
     with _scratch(analysis) as folder:
-        return _shelve(*read_pasted(model, text, Path(folder)))
+        return _shelve(read_pasted(model, text, Path(folder)))
 
 
 def _receive() -> tuple[dict[str, Any], int]:
@@ -120,7 +117,7 @@ def _receive() -> tuple[dict[str, Any], int]:
                 if path.exists():
                     raise InputError(f"Two files are called {path.name}. Send one of them.")
                 upload.save(path)
-            return {"token": _shelve(*read_uploaded(model, Path(folder)))}, 200
+            return {"token": _shelve(read_uploaded(model, Path(folder)))}, 200
     except InputError as error:
         return {"problem": str(error)}, 200
     except (OSError, ValueError) as error:

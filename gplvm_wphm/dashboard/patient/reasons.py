@@ -45,7 +45,7 @@ def frame(analysis: Analysis, model: GPLVMWPHM) -> html.Div:
     figure = flat_map(space, Crowd(), height=400).add_traces(
         patient_marks(nowhere, nowhere, nowhere)
     )
-    reading = f"The cohort, placed by its features alone. {surface_reading(space, shaded=True)}"
+    reading = f"The cohort, placed by its features alone. {surface_reading(space, model, True)}"
     if len(space.risk) > MOST_IN_CROWD:
         reading += " A larger grey dot stands for more patients."
     if CLINICAL in analysis.cohort.views and CLINICAL not in model.kernel_:

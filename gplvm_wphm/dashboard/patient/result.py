@@ -68,7 +68,7 @@ def validity(analysis: Analysis) -> list[Any]:
         waiting = ui.pending(analysis, [HELD_OUT], "Its score on unseen patients", "Cross-validate")
         return [ui.notice(text, "warning"), html.Div(waiting, className="brief")]
     words, clear = standing(comparison)
-    lead = "Validated only within this cohort. " if clear else "Not shown to predict. "
+    lead = "Cross-validated within this cohort. " if clear else "Not shown to predict. "
     return [ui.notice([html.Strong(lead), words], "info" if clear else "warning")]
 
 

@@ -12,6 +12,7 @@ from ...cohort.cohort import Cohort
 from ...errors import InputError, collected_warnings, counted, some
 from ...evaluation.interpretation.atlas import Atlas, as_table, typical_values
 from ...evaluation.interpretation.moves import along
+from ...evaluation.new_patients import BAND
 from ...evaluation.outcome import AnalysedOutcome, within_follow_up
 from ...figures.survival import Predicted
 from ...figures.theme import amount
@@ -26,7 +27,6 @@ from ..lookup import lookup
 from .given import Given, shelf
 from .horizons import usual_entry
 
-BAND = 0.9  # the default level of the estimator's `predict_band`
 TYPICAL, BLANK = "typical", "blank"
 MADE_UP = {TYPICAL: "A typical patient", BLANK: "A new patient (nothing known yet)"}
 
@@ -72,9 +72,10 @@ def _start(cohort: Cohort, atlas: Atlas, start: str, given: Given | None) -> Sta
         values = cohort.X.iloc[row].to_numpy(dtype=object)
         return Start(str(cohort.X.index[row]), values, row, entry=usual_entry(cohort, row))
     if given is not None:
-        patient = given.table.iloc[given.names.index(start) or 0]
+        row = given.names.index(start) or 0
+        patient, entry = given.patients.X.iloc[row], given.patients.entry[row]
         values = patient.reindex(cohort.X.columns).to_numpy(dtype=object)
-        return Start(str(patient.name), values, is_new=True)
+        return Start(str(patient.name), values, None, True, None if np.isnan(entry) else entry)
     if start == BLANK:
         return Start("A new patient", np.full(cohort.X.shape[1], np.nan, dtype=object))
     return Start(MADE_UP[TYPICAL], typical_values(cohort, atlas.quantiles[1]))

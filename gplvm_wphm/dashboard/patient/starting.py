@@ -5,11 +5,9 @@ from typing import Any
 import pandas as pd
 from dash import Dash, Input, Output, State, ctx, no_update
 
-from ...cohort.cohort import Cohort
-from ...cohort.reading.model_features import template_headings
+from ...cohort.reading.model_features import ModelFeatures
 from ...errors import InputError
 from ...spreadsheets import as_csv
-from ...workspace.tasks import INTERPRETATION
 from .. import components as ui
 from ..context import QUERY, fitted_at
 from ..lookup import Names
@@ -51,22 +49,18 @@ def _paste(_clicks: int, text: str | None, query: str) -> tuple[Any, Any]:
 
 
 def _template(_clicks: int, query: str) -> None:
-    headings = template_headings(fitted_at(query)[1].fitted_.columns)
-    ui.send(as_csv(pd.DataFrame(columns=["id", *headings])), "new-patients.csv")
-
-
-def _horizons(cohort: Cohort, text: str, unit: str, entry: str) -> horizons.Horizons:
-    at = horizons.parse(text, unit, cohort, entry)
-    return at._replace(entry=horizons.usual_entry(cohort)) if at.entry is None else at
+    fitted = fitted_at(query)[1].fitted_
+    headings = ModelFeatures([], fitted.columns, fitted.entry_columns).template()
+    ui.send(as_csv(pd.DataFrame(columns=headings)), "new-patients.csv")
 
 
 def _table(token: str | None, text: str, unit: str, entry: str, query: str) -> Any:
     if not token:
         return None
-    analysis, model = fitted_at(query)
+    analysis, _ = fitted_at(query)
     try:
-        at = _horizons(analysis.cohort, text, unit, entry)
-        return batch.card(model, shelf().get(token), at, analysis.outcome)
+        at = horizons.parse(text, unit, analysis.cohort, entry)
+        return batch.card(analysis, shelf().get(token).patients, at)
     except InputError as error:
         return ui.notice(str(error), "error")
 
@@ -74,11 +68,10 @@ def _table(token: str | None, text: str, unit: str, entry: str, query: str) -> A
 def _save(clicks: int | None, token: str, text: str, unit: str, entry: str, query: str) -> Any:
     if not clicks:
         return no_update
-    analysis, model = fitted_at(query)
+    analysis, _ = fitted_at(query)
     try:
-        at = _horizons(analysis.cohort, text, unit, entry)
-        subtypes = analysis.result(INTERPRETATION, "subtypes")
-        table = batch.predictions(model, shelf().get(token).table, at, subtypes)
+        at = horizons.parse(text, unit, analysis.cohort, entry)
+        table = batch.predictions(analysis, shelf().get(token).patients, at)
         ui.send(as_csv(table), "predictions.csv")
     except InputError as error:
         return ui.notice(str(error), "error")

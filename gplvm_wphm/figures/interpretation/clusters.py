@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...cohort.cohort import Cohort
+from ...errors import small_p
 from ...evaluation.interpretation.clustering import GAP_P, STABLE
 from ...evaluation.interpretation.overview import Interpretation
 from ...evaluation.interpretation.subtypes import Subtypes
@@ -11,7 +12,7 @@ from ...evaluation.outcome import AnalysedOutcome
 from ..names import readable
 from ..survival import log_rank_name, observed_survival
 from ..tables import Table, characteristics
-from ..theme import Chart, p_label, small_p
+from ..theme import Chart, p_label
 
 # Standard deviations. A judgement: lower lists chance differences as markers, higher lists few.
 _LEAST_DIFFERENCE = 0.5

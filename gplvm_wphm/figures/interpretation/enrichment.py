@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ...errors import counted
+from ...errors import counted, small_p
 from ...evaluation.interpretation.associations import FDR
 from ...evaluation.interpretation.pathways import Pathways
 from ..explanations import rows_figure
 from ..names import readable, set_name, view_name
 from ..tables import Table
-from ..theme import BLUE, INK, ORANGE, Chart, plain, shortened, small_p
+from ..theme import BLUE, INK, ORANGE, Chart, plain, shortened
 
 _MOST_ROWS = 24
 _COLUMNS = {"dimension": "Dimension", "subtype": "Subtype"}

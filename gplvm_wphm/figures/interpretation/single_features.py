@@ -5,6 +5,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from ..._types import Array
+from ...errors import small_p
 from ...evaluation.descriptive import cut_at_quantiles
 from ...evaluation.interpretation.associations import FDR
 from ...evaluation.interpretation.scan import Scan
@@ -20,11 +21,16 @@ from ..theme import (
     figure,
     plain,
     ratio_interval,
-    small_p,
 )
 
 QUANTILE_GROUPS = {2: "halves", 3: "thirds", 4: "quarters"}
 _MOST_GROUPS, _MOST_IN_GREY, _MOST_IN_COLOUR = 6, 3_000, 3_000
+
+
+UNPENALISED = (
+    "These models have no penalty, so a clinical term with few events can differ from its ratio "
+    "alone in the model's table, which has Firth's."
+)
 
 
 def groups_of(values: pd.Series, n_groups: int) -> dict[str, Array]:

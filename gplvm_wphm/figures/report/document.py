@@ -10,29 +10,23 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from ... import __version__
-from ...evaluation import Comparison
+from ...evaluation import Comparison, Selection
 from ...evaluation.comparators.methods import MODEL
 from ...evaluation.interpretation.atlas import riskiest_dimensions
 from ...evaluation.validation.risk_groups import held_out_groups
 from ...libraries import library_versions
-from ...model.fitted.explanation import bent_effects
 from .. import checks, tables
 from .. import comparison as compared
-from ..dimensions import evidence_curves, reproducibility_curve
-from ..explanations import (
-    bent_effect,
-    hazard_ratios,
-    hazard_reading,
-    variance_explained,
-    why_no_ratios,
-)
+from ..dimensions import evidence_curves, gain_curves, reproducibility_curve
+from ..explanations import variance_explained
+from ..hazard_ratios import effect_curves, forest, ratio_table, why_no_ratios
 from ..interpretation import clusters, confounding, enrichment, single_features
 from ..latent import RISK, Space, flat_map, outcome_reading, surface_reading
 from ..points import Points
 from ..survival import observed_survival, risk_groups
 from ..theme import Chart
 from . import prose
-from .study import Study
+from .study import SecondCohort, Study
 from .summary import findings_and_doubts, has_rivals
 
 _WIDTH = 680  # pixels: fits A4 and Letter
@@ -59,7 +53,7 @@ def _patients(study: Study) -> list[Exhibit]:
             tables.characteristics(cohort, outcome),
             "Shares are of those with a value.",
         ),
-        _table("The views, and what is missing", tables.views(study.known, study.widths)),
+        _table("The views, and what is missing", tables.views(study.known, study.widths, outcome)),
         _figure("Survival", observed_survival(outcome), " ".join(medians)),
     ]
 
@@ -71,34 +65,29 @@ def _model(study: Study) -> list[Exhibit]:
         model.latent_, atlas.risk, model.coef_, (*riskiest_dimensions(model), q)[:2], labels
     )
     points = Points(pd.Series(atlas.risk, name=RISK), webgl=False)
-    reading = f"Each point is a patient. {outcome_reading(model)} {surface_reading(space)}"
+    reading = f"Each point is a patient. {outcome_reading(model)} {surface_reading(space, model)}"
     loadings = pd.DataFrame(atlas.loadings, model.fitted_.loading_names)
-    ratios = model.hazard_ratios()
     exhibits = [
         _figure("The latent space", Chart(flat_map(space, points, height=460), reading)),
         _figure("Variance explained", variance_explained(model.variance_explained_)),
+        _table(
+            "The dimensions",
+            tables.dimensions(model, loadings),
+            f"With views and correlations. {why_no_ratios(model)}",
+        ),
     ]
-    reading = "With views and correlations."
-    if chart := hazard_ratios(ratios.iloc[:q], model):
-        exhibits.append(_figure("Hazard ratios of the dimensions", chart))
-    else:
-        reading += f" {why_no_ratios(model)}"
-    exhibits.append(_table("The dimensions", tables.dimensions(model, loadings), reading))
-    if len(ratios) > q:
-        reading = f"{hazard_reading(model)} Numbers compare quartiles."
-        exhibits.append(
-            _table("Clinical covariates", tables.hazard_ratios(ratios.iloc[q:]), reading)
-        )
-    for name, curve in bent_effects(model.fitted_).items():
-        exhibits.append(_figure("An effect that bends", bent_effect(name, curve)))
-    if study.selection is not None:
-        chart = reproducibility_curve(study.selection)
-        exhibits.insert(
-            0, _figure("The evidence for each dimension", evidence_curves(study.selection))
-        )
-        if chart is not None:
-            exhibits.insert(0, _figure("The number of dimensions", chart, study.selection.advice()))
-    return exhibits
+    if chart := forest(model):
+        exhibits += [_table("Hazard ratios", *ratio_table(model)), _figure("Hazard ratios", chart)]
+    return exhibits + [_figure(*titled) for titled in effect_curves(model, study.outcome).items()]
+
+
+def _search(selection: Selection) -> list[Exhibit]:
+    charts = [
+        ("The number of dimensions", reproducibility_curve(selection), selection.advice()),
+        ("The evidence for each dimension", evidence_curves(selection), ""),
+        ("Whether another candidate predicts better", gain_curves(selection), ""),
+    ]
+    return [_figure(title, chart, more) for title, chart, more in charts if chart]
 
 
 def _meaning(study: Study) -> list[Exhibit]:
@@ -136,7 +125,11 @@ def _single_features(study: Study) -> list[Exhibit]:
         return []
     return [
         _figure("Single features", single_features.volcano(scan), scan.verdict()),
-        _table("The strongest single features", single_features.strongest_table(scan, 10)),
+        _table(
+            "The strongest single features",
+            single_features.strongest_table(scan, 10),
+            single_features.UNPENALISED,
+        ),
     ]
 
 
@@ -164,9 +157,18 @@ def _validation(study: Study, comparison: Comparison) -> list[Exhibit]:
     if len(comparison.decision_curves):
         exhibits.append(_figure("Decision curves", checks.decision_curves(comparison, outcome)))
     if study.without_each_view is not None:
-        chart = compared.view_contributions(study.without_each_view, "uno_c")
-        exhibits.append(_figure("What each view adds", chart))
+        gains = compared.view_gains(study.without_each_view, comparison, "uno_c")
+        exhibits.append(_figure("What each view adds", compared.view_contributions(gains, "uno_c")))
     return exhibits
+
+
+def _second_cohort(second: SecondCohort) -> list[Exhibit]:
+    result, on = second.validation, f"on {second.title}"
+    return [
+        _table(f"Scores {on}", tables.second_scores(result), second.reading),
+        *[_table(f"Checks {on}", checks.check_rows(result.checks))] * bool(len(result.checks)),
+        _figure(f"Calibration {on}", compared.calibration(result.calibration, second.outcome)),
+    ]
 
 
 def _record(study: Study) -> dict[str, str]:
@@ -198,6 +200,8 @@ def report(study: Study) -> str:
     notes |= {
         title: prose.without_ids(study, result.notes) for title, result in others.items() if result
     }
+    for second in study.seconds:
+        notes[f"Validation on {second.title}"] = prose.without_ids(study, second.validation.notes)
     environment = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )
@@ -210,9 +214,10 @@ def report(study: Study) -> str:
         methods=prose.methods(study),
         flow=prose.flow(study),
         patients=_patients(study),
-        model=_model(study),
+        model=[*(_search(study.selection) if study.selection else []), *_model(study)],
         meaning=[*_meaning(study), *_single_features(study)],
         validation=_validation(study, comparison) if comparison else [],
+        external=[exhibit for second in study.seconds for exhibit in _second_cohort(second)],
         limitations=[text for text in prose.limitations(study) if text not in doubts],
         notes=notes,
         record=_record(study),

@@ -13,11 +13,13 @@ from ...evaluation.interpretation.clustering import STABLE
 from ...evaluation.interpretation.gene_sets import BUILT_IN, CREDIT
 from ...evaluation.interpretation.positions import has_prognostic_dimension
 from ...evaluation.scores.design import design_notes
-from ...model.estimator import GPLVMWPHM
+from ...model.reporting.cox_tables import ENOUGH_EVENTS, FEWEST_EVENTS
 from ...model.settings import VARIANTS, criterion_of
 from ...model.variants.extended.cross_fitting import N_FOLDS
+from ..hazard_ratios import changing_curves
 from ..names import joined, view_name
 from ..theme import duration, kernel_label
+from ..verdicts import WITHOUT_OMICS, omics_rival, refit_note
 from .study import Study
 from .summary import findings_and_doubts, without_ids
 
@@ -96,7 +98,7 @@ def _model(study: Study) -> str:
     if names != ["linear"]:
         text += f"Nonlinear fits were given {counted(model.n_starts, 'start')}. "
     if has_prognostic_dimension(model):
-        text += _extended_hazard(model)
+        text += _extended_hazard(study)
     elif VARIANTS[model.variant].has_covariates:  # as the first release fitted it
         direct = ", the clinical covariates" if model.fitted_.covariate_encoder else ""
         text += (
@@ -112,19 +114,61 @@ def _model(study: Study) -> str:
     return f"{text}The {model.estimate_} estimate was used, and it {outcome}."
 
 
-def _extended_hazard(model: GPLVMWPHM) -> str:
-    direct = (
-        ", the clinical covariates, which could bend" if model.fitted_.covariate_encoder else ""
+def _extended_hazard(study: Study) -> str:
+    """Describe the extended variant's hazard and its ratios, as the release that fitted it did."""
+    model, is_earlier = study.model, bool(refit_note(study.model))
+    has_covariates, has_omics = (
+        bool(model.fitted_.covariate_encoder),
+        list(model.kernel_) != [CLINICAL],
     )
-    return (
-        f"The log hazard summed terms in the latent position{direct}, what the position leaves "
-        "unexplained in each view, and a few single features, with priors whose variances were set "
-        "by the evidence. The baseline hazard was piecewise Weibull. Dimension 1 is the part of "
-        "that risk which the views carry, and the others describe what is left. Each patient's "
-        f"place on it came from the one of {N_FOLDS} fits that did not see their outcome. Hazard "
-        "ratios are from an unpenalised Cox model of those positions and any covariates, with the "
-        "variance for dimension 1 doubled to allow for that cross-fitting. "
+    text = (
+        f"The log hazard summed terms in the latent position"
+        f"{', the clinical covariates, which could bend' * has_covariates}, what the position "
+        "leaves unexplained in each view, and a few single features, with priors whose variances "
+        "were set by the evidence. "
     )
+    if not has_omics:
+        text = (
+            "The log hazard summed the effects of the clinical covariates, which could bend, with "
+            "priors whose variances were set by the evidence. "
+        )
+    text += "The baseline hazard was piecewise Weibull. "
+    if not is_earlier:
+        changing = changing_curves(model)
+        text += (
+            "Curves were averaged over the uncertainty in each risk, and the baseline was refitted "
+            "under the same averaging. An effect could change over time, by altering the "
+            "baseline's shape, where the evidence was for that; "
+            + (
+                f"it was for {joined(f'“{label}”' for label in changing)}. "
+                if changing
+                else "it was for none. "
+            )
+        )
+    text += (
+        f"Dimension 1 is the part of that risk which the {'views' if has_omics else 'covariates'} "
+        "carry, and any others describe what is left. Each patient's place on it came from the one "
+        f"of {N_FOLDS} fits that did not see their outcome. "
+    )
+    doubled = ", with the variance for dimension 1 doubled to allow for that cross-fitting"
+    if is_earlier:
+        return (
+            f"{text}Hazard ratios are from an unpenalised Cox model of those positions and any "
+            f"covariates{doubled}. "
+        )
+    text += (
+        "Hazard ratios are from Cox models with Efron's ties and Wald's intervals, for each term "
+        f"alone and adjusted for the rest{doubled * has_omics}. With fewer than {ENOUGH_EVENTS} "
+        f"events for each term, or no finite estimate, a model took Firth's penalty. "
+    )
+    if has_covariates:
+        text += f"With fewer than {FEWEST_EVENTS}, the covariates' adjusted ratios were withheld. "
+    if study.outcome.n_rows > study.outcome.n_patients:
+        text += (
+            "A patient's several rows shared one patient's weight, in the hazard and in those "
+            "models, whose errors were robust over patients unless they were penalised. "
+        )
+    return text
 
 
 def _design(study: Study) -> str:
@@ -162,7 +206,12 @@ def _validation(study: Study, comparison: Comparison) -> str:
     outcome, repeated = study.outcome, bool(scores["repeat"].max() > 1)
     curves = "Aalen-Johansen" if outcome.has_competing else "Kaplan-Meier"
     variance = "Nadeau and Bengio's corrected variance"
-    if len(comparison.standard_errors):
+    if len(comparison.influence):
+        variance = (
+            "each patient's influence on C, widened for the folds' shared training patients and "
+            f"paired for a difference in C, and for other scores from {variance}"
+        )
+    elif len(comparison.standard_errors):  # as an earlier release computed them
         variance = (
             "each patient's influence on C, widened for the folds' shared training patients, and "
             f"for other scores and for differences from {variance}"
@@ -186,10 +235,26 @@ def _validation(study: Study, comparison: Comparison) -> str:
             " The same predictions gave the calibration slope, the ratio of observed to expected "
             "events, decision curves, and Grambsch and Therneau's test of proportional hazards."
         )
-        text = " ".join([text, *design_notes(outcome.y, outcome.recorded, outcome.cause)])
+        # Only those that the release which scored it gave as well.
+        of_design = design_notes(outcome.y, outcome.recorded, outcome.cause)
+        text = " ".join([text, *(note for note in of_design if note in comparison.notes)])
     if rivals:
         text += f" The comparators, on the same folds, were {joined(map(method_name, rivals))}."
+    if study.cohort.views != [CLINICAL] and (rival := omics_rival(comparison)):
+        text += f" What the omics add was measured against {WITHOUT_OMICS[rival]}."
     return text
+
+
+def _external(study: Study) -> list[str]:
+    if not study.seconds:
+        return []
+    text = (
+        f"The fitted model was applied unchanged to {joined(s.title for s in study.seconds)}, with "
+        "the same scores and checks, and 95% intervals from a bootstrap of the patients."
+    )
+    if any(second.rescaled for second in study.seconds):
+        text += " Rescaling gave each omics feature this cohort's mean and spread, by rank."
+    return [text]
 
 
 def _interpretation(study: Study) -> list[str]:
@@ -228,8 +293,10 @@ def _interpretation(study: Study) -> list[str]:
 
 def methods(study: Study) -> list[str]:
     comparison = study.comparison
-    validated = _validation(study, comparison) if comparison else "The model was not validated."
-    return [_data(study), _model(study), validated, *_interpretation(study)]
+    validated = (
+        _validation(study, comparison) if comparison else "The model was not cross-validated."
+    )
+    return [_data(study), _model(study), validated, *_external(study), *_interpretation(study)]
 
 
 def flow(study: Study) -> list[tuple[str, list[str]]]:
@@ -261,13 +328,24 @@ def flow(study: Study) -> list[tuple[str, list[str]]]:
     return stages
 
 
+def _proportionality(study: Study, tested: bool) -> str:
+    """Say how far the model assumes proportional hazards."""
+    if not has_prognostic_dimension(study.model) or refit_note(study.model):
+        return f"Hazards are assumed proportional{', which was not tested' * (not tested)}."
+    return (
+        "Effects are taken to be constant over time unless the evidence is against that, which "
+        "takes many events. The risk, the scores of ranking and the tabulated hazard ratios are "
+        "averages over follow-up."
+    )
+
+
 def limitations(study: Study) -> list[str]:
     """Return the summary's doubts, and then the other limitations."""
     model, unit = study.model, study.cohort.time_unit
     checks = study.comparison.checks if study.comparison else pd.DataFrame()
     tested = "net_benefit" in checks.index
     particular = {
-        "The model was not validated at all.": study.comparison is None,
+        "The model was not validated at all.": study.comparison is None and not study.seconds,
         "The number of dimensions was set by hand. If it was chosen on these patients, the scores "
         "are optimistic.": model.n_latent != "auto",
         "The published variant's curves carry no uncertainty.": not VARIANTS[
@@ -277,13 +355,15 @@ def limitations(study: Study) -> list[str]:
     return [
         *findings_and_doubts(study)[1],
         *(text for text, applies in particular.items() if applies),
-        "This report holds no external validation. Cross-validation does not show how the model "
-        "fares in other hospitals, periods or assays, and flatters the best of several tries.",
+        "This report holds no external validation. "
+        * (not study.seconds)
+        + "Cross-validation does not show how the model fares in other hospitals, periods or "
+        "assays, and flatters the best of several tries.",
         "The map and the hazard ratios come from a fit to all patients, whose outcomes shaped it. "
         * (not has_prognostic_dimension(model))
         + "Hazard ratios are associations, not effects of treatment.",
         "Censoring is assumed to be uninformative, which cannot be tested."
-        + " Hazards are assumed proportional, which was not tested." * (not tested)
+        + f" {_proportionality(study, tested)}"
         + " Competing events are not modelled." * (not study.outcome.has_competing),
         f"Predictions past {duration(model.follow_up_, unit)}{study.outcome.on_clock}, where "
         "follow-up ends, are extrapolations.",

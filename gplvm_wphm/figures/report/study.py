@@ -13,7 +13,34 @@ from ...evaluation.interpretation.atlas import Atlas
 from ...evaluation.interpretation.overview import Interpretation
 from ...evaluation.interpretation.scan import Scan
 from ...evaluation.outcome import AnalysedOutcome
+from ...evaluation.validation.external import Validation
 from ...model.estimator import GPLVMWPHM
+from ..theme import duration
+
+
+@dataclass(frozen=True, eq=False)
+class SecondCohort:
+    """A model's validation on a second cohort."""
+
+    name: str
+    validation: Validation
+    outcome: AnalysedOutcome  # up to the horizon that was used
+    run: AnalysedOutcome  # the training cohort's, up to the run's horizon
+    rescaled: bool
+    fragment: str  # names it in a page's address
+
+    @property
+    def title(self) -> str:
+        return self.name + " (rescaled)" * self.rescaled
+
+    @property
+    def reading(self) -> str:
+        """Who was scored and up to when, and the Brier score to beat."""
+        return (
+            f"{self.outcome.describe_patients()} with {self.outcome.describe_events()}. "
+            f"{self.outcome.describe_horizon_beside(self.run, duration)} This cohort's own "
+            f"Kaplan-Meier curve has a Brier score of {self.validation.reference_brier:.3f}."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +60,7 @@ class Study:
     scan: Scan | None = None
     warnings: Sequence[str] = ()  # those that the fit gave
     missing: Sequence[str] = ()  # a sentence on each usual piece of work that has no result
+    seconds: Sequence[SecondCohort] = ()
 
     @cached_property
     def outcome(self) -> AnalysedOutcome:

@@ -24,8 +24,9 @@ from ..interpretation.clusters import artefact_warning
 from ..interpretation.confounding import confounder_warnings
 from ..names import feature_label, joined, readable, set_name, view_name
 from ..tables import absent_views
-from ..theme import p_label
-from .study import Study
+from ..theme import duration
+from ..verdicts import omics_gain, omics_sentences, refit_note
+from .study import SecondCohort, Study
 
 DISTRUST = "What to distrust"
 # A judgement, after the usual rule of thumb that validating a model takes a hundred events.
@@ -36,7 +37,7 @@ _NAMED = 3  # features, each way
 class Statement(NamedTuple):
     topic: str
     text: str
-    page: str | None  # the path of the page that shows the same; None if none does
+    page: str | None  # the path and any fragment of the page that shows the same; None if none does
 
 
 Claim = tuple[str, str | None]  # a statement without its topic
@@ -57,6 +58,7 @@ def statements(study: Study) -> list[Statement]:
     interpretation = study.interpretation
     claims: dict[str, Iterable[Claim]] = {
         "Prediction": [(_prediction(study.comparison), _scores_page(study.comparison))],
+        "Second cohort": map(_second_cohort, study.seconds),
         "Event": [(_event(study), "/")],
         "Added value": _added_value(study),
         "Dimensions": _dimensions(study),
@@ -102,32 +104,37 @@ def _event(study: Study) -> str:
     return f"All of this is about {study.outcome.event_name}, with which the other causes compete."
 
 
-def _added_value(study: Study) -> list[Claim]:
+def _added_value(study: Study) -> Iterator[Claim]:
     """Say whether the omics tell more than the covariates, and whether that improves the ranks."""
-    value, claims = study.model.fitted_.omics_value, list[Claim]()
     if study.cohort.views == [CLINICAL]:
-        return []
+        return
+    value, gain = study.model.fitted_.omics_value, ""
+    if value is not None:  # any verdict against dimension 1 comes under its own topic
+        yield " ".join(omics_sentences(study.model)[not value.is_prognostic :]), "/latent"
+    if study.comparison is not None:
+        yield (gain := omics_gain(study.comparison)), "/compare"
     if CLINICAL not in study.cohort.views:
-        return [
-            ("With no clinical covariates, it is not known whether the omics add to them.", None)
-        ]
-    if value is not None and np.isfinite(value.p_added):
-        text = (
-            f"There is {'' if value.adds_to_covariates else 'no clear '}evidence that the omics "
-            f"say more about the outcome than the clinical covariates do "
-            f"({p_label(value.p_added)})."
-        )
-        claims.append((text, "/latent"))
-    differences = study.comparison.differences() if study.comparison else None
-    if differences is not None and "clinical_cox" in differences.dropna(subset="lower").index:
-        gain, lower, upper = differences.loc["clinical_cox", ["difference", "lower", "upper"]]
-        text = (
-            f"Against a Cox model of the covariates alone, Uno's C changes by {gain:+z.3f} (95% "
-            f"interval {lower:+.3f} to {upper:+.3f}), which "
-            f"{'could be noise' if lower <= 0 <= upper else 'is more than noise would explain'}."
-        )
-        claims.append((text, "/compare"))
-    return claims or [("Whether the omics add to the clinical covariates was not tested.", None)]
+        yield "With no clinical covariates, it is not known whether the omics add to them.", None
+    elif not gain and (value is None or np.isnan(value.p_added)):
+        yield "Whether the omics add to the clinical covariates was not tested.", None
+
+
+def _second_cohort(second: SecondCohort) -> Claim:
+    estimate, lower, upper = second.validation.scores.loc["uno_c"]
+    text = (
+        f"On {second.title}, Uno's C is {estimate:.3f} (95% interval {lower:.3f} to {upper:.3f}). "
+        + second.outcome.describe_horizon_beside(second.run, duration)
+    )
+    return text, f"/compare{second.fragment}"
+
+
+def _concerns(checks: pd.DataFrame) -> list[str]:
+    """Return the checks that failed. Too few events are left to a doubt of their own."""
+    return [
+        f"{CHECKS[name]}. {check['sentence']}"
+        for name, check in checks.iterrows()
+        if check["concern"] and name != "events"
+    ]
 
 
 def _search(study: Study) -> Selection | None:
@@ -157,7 +164,7 @@ def _first_dimension(study: Study) -> Iterator[Claim]:
     """Say which features, clinical column and gene set go with dimension 1."""
     value = study.model.fitted_.omics_value
     if value is not None and not value.is_prognostic:
-        yield " ".join(value.sentences()[:2]), "/latent"
+        yield omics_sentences(study.model)[0], "/latent"
         return
     loadings, names = study.atlas.loadings[:, 0], study.model.fitted_.loading_names
     ways, notable = [], np.abs(loadings).max() / 2
@@ -198,6 +205,7 @@ def _doubts(study: Study) -> Iterator[Claim]:
     model, comparison = study.model, study.comparison
     warnings = without_ids(study, study.warnings)
     on_compare = "/compare" if comparison is not None and has_rivals(comparison) else None
+    yield refit_note(model), "/latent"
     if not model.converged_ and not any("converge" in warning for warning in warnings):
         yield "The fit did not converge, so its estimates cannot be relied on.", "/latent"
     yield from ((warning, "/latent") for warning in warnings)
@@ -214,9 +222,10 @@ def _doubts(study: Study) -> Iterator[Claim]:
         if warning := artefact_warning(study.interpretation):
             yield warning, "/subtypes"
     checks = comparison.checks if comparison is not None else pd.DataFrame()
-    for name, check in checks.iterrows():
-        if check["concern"] and name != "events":
-            yield f"{CHECKS[name]}. {check['sentence']}", on_compare
+    yield from ((concern, on_compare) for concern in _concerns(checks))
+    for second in study.seconds:
+        for concern in _concerns(second.validation.checks):
+            yield f"On {second.title}: {concern}", f"/compare{second.fragment}"
     if (events := study.outcome.n_events) < _FEW_EVENTS:
         yield f"With only {counted(events, 'event')}, all estimates are imprecise.", "/"
     if (search := _search(study)) and not search.has_turned():
@@ -227,4 +236,10 @@ def _doubts(study: Study) -> Iterator[Claim]:
     if absent := absent_views(study.known, study.outcome):
         bias = "If that is related to their outcome, the estimates may be biased."
         yield f"{absent} {bias}", "/"
-    yield "These are associations in one cohort. Confirm them in another.", None
+    if study.seconds:
+        yield (
+            "These are associations. A second cohort tests the predictions, and no other finding.",
+            None,
+        )
+    else:
+        yield "These are associations in one cohort. Confirm them in another.", None

@@ -1,7 +1,7 @@
 """Finished results, kept in the workspace.
 
 A task's result is one zip of named sections, which appear together but are read one at a time.
-The fields of the classes in `_CLASSES` are section of this format: changing one needs a step in
+The fields of the classes in `_CLASSES` are part of this format: changing one needs a step in
 `result_versions.py`.
 """
 
@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from ...errors import InputError
+from ...errors import InputError, collected_warnings
 from ...evaluation import Comparison, Selection, Subtypes
 from ...evaluation.interpretation.atlas import Atlas
 from ...evaluation.interpretation.pathways import Pathways
@@ -181,7 +181,8 @@ def _read(path: Path, section: str) -> bytes:
 def _load(path: Path, section: str) -> Result:
     kind, stream = _kinds(path)[section], io.BytesIO(_read(path, section))
     if kind == "GPLVMWPHM":
-        return GPLVMWPHM.load(stream)
+        with collected_warnings():  # that of an earlier release is in its notes, and on the pages
+            return GPLVMWPHM.load(stream)
     if kind not in _CLASSES:
         return np.load(stream, allow_pickle=False)
     if kind == "Atlas":

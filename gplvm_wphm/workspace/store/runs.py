@@ -43,7 +43,8 @@ class Run:
     seconds: tuple[Second, ...] = ()  # the cohorts that its model was validated on
 
     def all_keys(self) -> list[str]:
-        return [*self.keys.values(), *(second.key(self.keys[FIT]) for second in self.seconds)]
+        of_seconds = (second.key(self.keys[FIT], self.settings) for second in self.seconds)
+        return [*self.keys.values(), *of_seconds]
 
 
 class Runs:

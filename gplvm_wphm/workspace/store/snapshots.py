@@ -81,6 +81,7 @@ def keep(cohort: Cohort, place: Path, key: str) -> None:
         "event_is_death": cohort.event_is_death,
         "groups": None if cohort.groups is None else cohort.groups.tolist(),
         "time_unit": cohort.time_unit,
+        "entry_columns": X.attrs.get("entry_columns", {}),
         "notes": cohort.notes,
         "views": cohort.describe_views().to_dict("split"),
         "fingerprint": cohort.fingerprint,
@@ -113,7 +114,7 @@ def _load(place: Path, key: str) -> Cohort:
     for at, order in saved["orders"]:
         labels[at] = pd.Categorical(labels[at], order, ordered=True)
     X, y = frame_of(numbers, labels, saved["ids"], columns), make_outcome(**saved["outcome"])
-    notes = tuple(saved["notes"])
+    notes, X.attrs["entry_columns"] = tuple(saved["notes"]), saved["entry_columns"]
     design = {name: saved[name] for name in ("strata", "groups", "event_is_death")}
     cohort = Cohort(X, y, saved["time_unit"], place.name, notes, **design)
     vars(cohort)["fingerprint"] = saved["fingerprint"]
