@@ -32,8 +32,8 @@ def outcome(start="plain", split="pooled", tied=True):
 def test_cox_models_and_tests(start, split):
     y, risk = for_cause(outcome(start, split), "1"), STUDY["risk"].to_numpy()
     fit, sets = fit_cox(Z, y), RiskSets(y)
-    own = STUDY["stratum"].to_numpy() == "b" if split == "strata" else slice(None)
-    risks = (z @ fit.coef[:, None] for z in (Z[own], NEW))
+    rows = STUDY["stratum"].to_numpy() == "b" if split == "strata" else slice(None)
+    risks = (z @ fit.coef[:, None] for z in (Z[rows], NEW))
     for_log_rank = for_cause(outcome(start, split, tied=start == "plain"), "1")
     found = {
         "coef": fit.coef,
@@ -43,7 +43,7 @@ def test_cox_models_and_tests(start, split):
         "breslow_log_likelihood": sets.log_likelihood(risk[sets.order]),
         "zph_p": [drift_test(Z, y, fit, slice(j, j + 1))[0] for j in (0, 1)],
         "schoenfeld": np.sort(schoenfeld_residuals(Z, y, fit)[1][:, 0]),
-        "survival": cox_curves([y[own]], *risks, TIMES)[0],
+        "survival": cox_curves([y[rows]], *risks, TIMES)[0],
         "harrell_c": harrell_c(with_fields(outcome(start, split), event=y["event"]), risk),
         "log_rank": log_rank(for_log_rank, STUDY["group"].to_numpy())[0],
     }
@@ -97,6 +97,6 @@ def test_competing_risks():
     assert_allclose(curve.standard_error[np.isin(curve.time, TIMES)], R["cmprsk error"], 0.02)
     assert_allclose(harrell_c(outcome(), STUDY["risk"], cause="1"), R["wolbers_c"], 1e-6)
     each = [for_cause(outcome(tied=False), cause) for cause in "12"]
-    coefs = np.transpose([fit_cox(Z, own).coef for own in each])
+    coefs = np.transpose([fit_cox(Z, y).coef for y in each])
     incidence = cox_curves(each, Z @ coefs, NEW @ coefs, TIMES + 0.5)[1]
     assert_allclose(incidence[0], R["cox_incidence"], 1e-4)

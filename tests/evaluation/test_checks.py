@@ -84,7 +84,7 @@ def test_the_standard_error_of_c_is_the_jackknifes():
 
     def mean_c(kept):
         parts = (kept & (fold == number) for number in (1, 2, 3))
-        return np.mean([harrell_c(cohort.y[own], risk[own]) for own in parts])
+        return np.mean([harrell_c(cohort.y[rows], risk[rows]) for rows in parts])
 
     jackknife = np.std([mean_c(np.arange(150) != row) for row in range(150)]) * np.sqrt(149)
     assert result.standard_errors["harrell_c"].item() == pytest.approx(jackknife, rel=0.08)

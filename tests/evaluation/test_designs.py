@@ -102,8 +102,8 @@ def test_a_difference_between_strata_earns_no_concordance():
     cohort = clinical(y, site=site, altitude=900.0 * (site == "north"))
     methods = [*BLOCK, "kaplan_meier"]
     pooled, within = (
-        cross_validate(own, n_folds=3, methods=methods).summary()
-        for own in (cohort, replace(cohort, strata="site"))
+        cross_validate(version, n_folds=3, methods=methods).summary()
+        for version in (cohort, replace(cohort, strata="site"))
     )
     assert pooled.loc[BLOCK[0], "uno_c"] > 0.68
     assert_allclose(within.loc[BLOCK[0], ["uno_c", "harrell_c", "auc"]], 0.5)
@@ -179,7 +179,7 @@ def test_leaving_out_one_centre_at_a_time():
     y = make_outcome(np.ones(120), rng.exponential(np.exp(-x)))
     cohort = replace(clinical(y, centre=centre, x=x), strata="centre")
     result = cross_validate(cohort, leave_out="centre", n_repeats="auto", methods=BLOCK)
-    assert result.held_out["fold"].tolist() == [" ABCD".index(own) for own in centre]
+    assert result.held_out["fold"].tolist() == [" ABCD".index(label) for label in centre]
     assert len(result.scores) == 4
     first = centre == "A"
     assert result.scores["harrell_c"][0] == harrell_c(y[first], x[first])

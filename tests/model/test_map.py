@@ -41,7 +41,7 @@ def test_a_patients_own_outcome_does_not_move_their_risk(screen):
     X, y = power_law(rng, 60, 200), regimes.censored(rng, np.zeros(60))
     changed = y.copy()
     changed[7] = (True, 0.01)
-    first, second = (GPLVMWPHM(2, screen=screen).fit(X, own) for own in (y, changed))
+    first, second = (GPLVMWPHM(2, screen=screen).fit(X, outcomes) for outcomes in (y, changed))
     risks = [model.fitted_.cross_fit.risk for model in (first, second)]
     assert risks[0][7] == pytest.approx(risks[1][7], abs=1e-9)
     assert np.abs(risks[0] - risks[1]).max() > 0.05
@@ -55,7 +55,7 @@ def test_shuffled_outcomes_are_not_separated_by_what_is_drawn():
         cohort = Cohort(X, regimes.censored(rng, np.zeros(80)))
         model = GPLVMWPHM(2).fit(X, cohort.y)
         atlas = Atlas.of(model, cohort)
-        drawn.append([harrell_c(cohort.y, own) for own in (atlas.x[:, 0], atlas.risk)])
+        drawn.append([harrell_c(cohort.y, risk) for risk in (atlas.x[:, 0], atlas.risk)])
         panels.append(harrell_c(cohort.y, atlas.view_x[0, :, 0]))
         fitted.append(model.score(X, cohort.y))
     assert_allclose([*np.mean(drawn, axis=0), np.mean(panels)], 0.5, atol=0.05)

@@ -110,7 +110,9 @@ def test_a_batch_is_taken_out_of_old_and_new_patients():
     X = X.mask(rng.random(X.shape) < 0.05)
     X["clinical", "batch"] = np.where(batch, 2, rng.choice([1, 3], 300))  # no trend in its number
     y = regimes.censored(rng, z[:, 0])
-    plain, adjusted = (GPLVMWPHM(adjust_for=own).fit(X[:200], y[:200]) for own in (None, ["batch"]))
+    plain, adjusted = (
+        GPLVMWPHM(adjust_for=columns).fit(X[:200], y[:200]) for columns in (None, ["batch"])
+    )
     assert (plain.n_latent_, adjusted.n_latent_) == (3, 2)
     assert np.abs(np.corrcoef(batch[200:], adjusted.transform(X[200:]).T)[0, 1:]).max() < 0.25
     with pytest.warns(FitWarning, match="entangled"):

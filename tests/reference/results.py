@@ -34,7 +34,7 @@ def computed(folder):
     model, X = analysis.result(FIT), analysis.cohort.X.iloc[::6]
     of_genes = fitted(genes := expression_cohort(gap=8))
     sets = enrich_gene_sets(of_genes, genes, MODULES).sort_values(["dimension", "gene_set"])
-    found = {
+    results = {
         "positions": model.transform(X),
         "training positions": model.latent_[::6],
         "risk": model.predict(X),
@@ -51,9 +51,9 @@ def computed(folder):
         "subtypes": find_subtypes(of_genes, genes, MODULES).predict_proba(of_genes, genes.X[:9]),
         "scan": analysis.result(SCAN).table[["hazard_ratio", "fdr"]],
     }
-    for method, own in analysis.result(COMPARE).scores.groupby("method"):
-        found[f"Brier score of {method}"] = own["brier"]
-    return {name: np.ravel(values).astype(float).tolist() for name, values in found.items()}
+    for method, scores in analysis.result(COMPARE).scores.groupby("method"):
+        results[f"Brier score of {method}"] = scores["brier"]
+    return {name: np.ravel(values).astype(float).tolist() for name, values in results.items()}
 
 
 def moved(before, after):
@@ -76,7 +76,7 @@ def renew(results, file=FILE):
         ):
             sys.exit(f"These results moved: {', '.join(names)}. {REMEDY}")
     rounded = {name: [float(f"{v:.6g}") for v in values] for name, values in results.items()}
-    lines = ",\n".join(f" {json.dumps(name)}: {json.dumps(own)}" for name, own in rounded.items())
+    lines = ",\n".join(f" {json.dumps(name)}: {json.dumps(row)}" for name, row in rounded.items())
     file.write_text(f'{{"version": "{COMPUTATION_VERSION}", "results": {{\n{lines}\n}}}}\n')
 
 
