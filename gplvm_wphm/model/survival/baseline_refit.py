@@ -26,6 +26,9 @@ _LEVEL_SD, _SHAPE_SD, _BEND_SD = 0.7, 0.3, 0.15
 # The prior odds that any one of all the modifiers acts. Low, since proportional hazards are the
 # simpler claim; docs/validation.md gives the false alarms.
 _ODDS_OF_ANY = 1 / 3
+# A modifier needs this many events in patients who lie apart from its median, by half a deviation.
+# With fewer, the expansion behind the Bayes factors fails, and two early deaths pass for a trend.
+_FEWEST_EVENTS, _APART = 10, 0.5
 _MOST_MODIFIERS = 4  # bounds the time
 _MOST_STEPS, _SETTLED = 50, 1e-4  # nats
 _DAMPINGS = (0, *np.logspace(-2, 4, 7))
@@ -52,9 +55,11 @@ def refit_baseline(
     """
     size, n_shared, chosen = follow_up.baseline.size, len(theta), list[int]()
     eta_precision = np.array([_LEVEL_SD, _SHAPE_SD, *[_BEND_SD] * (size - 2)]) ** -2.0
+    apart = np.abs(candidates - np.median(candidates, axis=0)) > _APART
+    eligible = np.flatnonzero((follow_up.weight * follow_up.event) @ apart >= _FEWEST_EVENTS)
     while True:
         theta, covariance, converged = _find_mode(follow_up, theta, precision, risk, variance)
-        left = np.setdiff1d(np.arange(candidates.shape[1]), chosen)
+        left = np.setdiff1d(eligible, chosen)
         if not len(left) or len(chosen) == _MOST_MODIFIERS:
             break
         trial = follow_up.with_modifiers(candidates[:, left])
