@@ -1,5 +1,6 @@
 """Taking the effect of batches, or other clinical columns, out of the views."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,10 +69,19 @@ class Adjustment:
                     coef = solve @ np.where(unknown, design[present] @ coef, block)
                 coefs[name][:, own] = coef
                 view[:, own] -= design @ coef
-        notes.append(
-            f"The effect of {some(dict.fromkeys(encoder.features), 10)} was taken out of the views."
-        )
         return cls(encoder, coefs), columns
+
+    def notes(self, predictors: Container[str]) -> list[str]:
+        """Say what was taken out of the views, and which of it is still among the `predictors`."""
+        names = list(dict.fromkeys(self.encoder.features))
+        notes = [f"The effect of {some(names, 10)} was taken out of the other views."] * bool(names)
+        return notes + [
+            f"{name} is still a predictor, as a clinical column, so risks and scores include any "
+            "link that it has with the outcome. If it is a batch, also choose it as the strata of "
+            "the extended model. Each batch then has its own baseline, and adds nothing to a risk."
+            for name in names
+            if name in predictors
+        ]
 
     def effects(self, clinical: pd.DataFrame, notes: list[str]) -> dict[str, Array]:
         """For each view, what to subtract from new patients' standardised values."""

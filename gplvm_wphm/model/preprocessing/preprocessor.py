@@ -57,6 +57,8 @@ class Preprocessor:
             adjustment, columns = Adjustment.learn(
                 one_view(frame, CLINICAL), list(adjust_for), others, order, notes
             )
+            clinical = next((view.features for view, _ in views if view.name == CLINICAL), [])
+            notes += adjustment.notes(clinical)
             if y is not None and warned is not None:
                 warned += adjustment.entanglement(columns, y)
         everything = views
