@@ -5,11 +5,13 @@ from lifelines import CoxPHFitter
 from numpy.testing import assert_allclose
 from scipy.stats import chi2, false_discovery_control
 
-from gplvm_wphm import Cohort, FitWarning, InputError
+from gplvm_wphm import GPLVMWPHM, Cohort, FitWarning, InputError
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import scan_features
 from gplvm_wphm.evaluation.interpretation import scan
+from gplvm_wphm.evaluation.scores.design import scored_outcome
+from gplvm_wphm.model.survival.cox import fit_cox
 
 
 def study(entry=False, cause=False, strata=None, n=120):
@@ -102,3 +104,40 @@ def test_mistakes_are_named():
         scan_features(study(), ["agee"])
     with pytest.raises(InputError, match="No event has the cause"):
         scan_features(study(cause=True), cause="stroke")
+
+
+@pytest.mark.parametrize("adjust_for", [[], ["age"]])
+def test_a_category_is_compared_with_the_models_reference_level(adjust_for):
+    cohort = study()
+    X = cohort.X[["clinical"]].copy()
+    X["clinical", "centre"] = np.repeat(["east", "west", "north", None], [30, 50, 30, 10])
+    with collected_warnings():
+        table = scan_features(Cohort(X, cohort.y), adjust_for).set_index("feature")
+    categories = GPLVMWPHM(1).fit(X, cohort.y).fitted_.clinical_categories
+    assert [levels[0] for levels in categories.values()] == ["I", "west"]
+    for name, (reference, *levels) in categories.items():
+        frame = X["clinical"][[name, *adjust_for]].join(pd.DataFrame(cohort.y)).dropna()
+        frame = pd.get_dummies(frame, prefix_sep="=").drop(columns=f"{name}={reference}")
+        labels = [f"{name}={level}" for level in levels]
+        fit, rows = CoxPHFitter().fit(frame, "time", "event"), table.loc[labels]
+        assert list(rows["per"]) == [f"{level} against {reference}" for level in levels]
+        expected = fit.summary.loc[labels, ["exp(coef)", "exp(coef) upper 95%", "p"]]
+        assert_allclose(rows[["hazard_ratio", "upper", "p"]], expected, rtol=2e-3)
+        assert f"{name}={reference}" not in table.index and set(rows["patients"]) == {len(frame)}
+
+
+@pytest.mark.parametrize("adjust_for", [[], ["age"]])
+def test_a_patients_rows_share_one_weight(adjust_for):
+    cohort = study()
+    rows = np.r_[:120, [np.argmax(cohort.y["event"] * cohort.X["rna", "mutation"])] * 10, 40:60]
+    copied = Cohort(cohort.X.iloc[rows].reset_index(drop=True), cohort.y[rows], groups=rows)
+    once, repeated = (scan.run_scan(case, adjust_for) for case in (cohort, copied))
+    ratios, others = ["hazard_ratio", "lower", "upper"], ["feature", "patients", "events", "note"]
+    assert_allclose(repeated.table[ratios], once.table[ratios], rtol=0.02)
+    assert repeated.table[others].equals(once.table[others]) and repeated.notes == once.notes
+    columns = [("rna", "mutation"), *(("clinical", name) for name in adjust_for)]
+    z, y = copied.X[columns].to_numpy(), scored_outcome(copied)
+    known = ~np.isnan(z).any(axis=1)
+    plain = fit_cox(z[known], y[known])
+    expected = np.exp(plain.coef[0] + np.array([0, -1.959964, 1.959964]) * plain.standard_error[0])
+    assert_allclose(repeated.table.loc[3, ratios].to_numpy(float), expected, rtol=1e-4)

@@ -78,21 +78,31 @@ def _columns(name: str, table: pd.DataFrame, most_categories: int) -> tuple[View
             features.append(feature)
             levels.append(None)
             continue
-        which, labels = labels_of(table[feature].astype(object).to_numpy())
+        labels = category_levels(table[feature])[1]
         if len(labels) > most_categories:
             id_like.append(feature)
             continue
-        ranked = sorted(zip(-np.bincount(which[which >= 0]), labels, strict=True))
-        categories[feature] = natural_order(labels) or [label for _, label in ranked]
-        if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
-            in_order = labels_of(dtype.categories.astype(object).to_numpy())[1]
-            categories[feature] = [label for label in in_order if label in labels]
+        categories[feature] = labels
         features += [feature] * (len(labels) - 1)
-        levels += categories[feature][1:]
+        levels += labels[1:]
     unchanged = (
         np.full(len(features), value) for value in (0.0, np.nan, -np.inf, np.inf, 0.0, 1.0)
     )
     return ViewEncoder(name, features, levels, categories, *unchanged), id_like
+
+
+def category_levels(column: pd.Series) -> tuple[Array, list[str]]:
+    """Return each patient's place among a category's levels, -1 if unknown, and those levels.
+
+    The first level is the reference: the lowest if they have an order, and otherwise the commonest.
+    """
+    which, labels = labels_of(column.astype(object).to_numpy())
+    by_count = sorted(zip(-np.bincount(which[which >= 0]), labels, strict=True))
+    levels = natural_order(labels) or [label for _, label in by_count]
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+        in_order = labels_of(column.dtype.categories.astype(object).to_numpy())[1]
+        levels = [label for label in in_order if label in labels]
+    return np.append(pd.Index(levels).get_indexer(labels), -1)[which], levels
 
 
 def _is_categorical(view: str, column: pd.Series) -> bool:
