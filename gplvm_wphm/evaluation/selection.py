@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..cohort.cohort import Cohort
-from ..errors import InputError, collected_warnings, counted
+from ..errors import InputError, collected_warnings
 from ..model.estimator import GPLVMWPHM, fit_with
 from ..model.inference import approximations
-from ..model.inference.reproducibility import REPRODUCIBLE
+from ..model.inference.dimension_count import DimensionCount, count_dimensions, largest_tried
 from ..model.inference.search import best_row
 from ..model.kernels import KERNELS
 from ..model.settings import criterion_of
@@ -29,7 +29,9 @@ class Selection:
         `_views` leave survival out. The extended variant adds `reproducibility`, the squared
         correlation of the worst of q dimensions between two halves of the patients;
         `reproducible`, whether q is within the count; and `held_out_c`, the mean of `fold_c`,
-        which is Harrell's C in five folds whose outcomes the hazard had not seen.
+        which is Harrell's C in five folds whose outcomes the hazard had not seen. Every row
+        repeats the count itself, which can pass the largest q tried: `n_reproducible`, from
+        `fewest_reproducible` to `most_reproducible` if borderline, among the first `n_examined`.
     criterion : {"reproducibility", "evidence", "bic"}
     notes : list of str
     """
@@ -39,7 +41,7 @@ class Selection:
     notes: list[str]
 
     def best(self, survival: bool = True) -> pd.Series:
-        """The chosen row of `table`.
+        """Return the chosen row of `table`.
 
         Parameters
         ----------
@@ -53,7 +55,7 @@ class Selection:
         return self.table.iloc[best_row(self.table, self.criterion, "" if survival else "_views")]
 
     def has_turned(self, survival: bool = True) -> bool:
-        """Whether a larger q was tried with the best kernel and found worse.
+        """Tell whether a larger q was tried with the best kernel and found worse.
 
         Parameters
         ----------
@@ -63,44 +65,44 @@ class Selection:
         Returns
         -------
         bool
-            If false, the best q is only a lower bound.
+            If false, the best q is the largest tried; `count` says whether there may be more.
         """
         best = self.best(survival)
-        rivals = self.table[self.table["kernel"] == best["kernel"]]
-        if self.criterion != "bic":
-            rivals = rivals[rivals["converged" if survival else "converged_views"].astype(bool)]
-        return bool((rivals["n_latent"] > best["n_latent"]).any())
+        suffix = "" if survival else "_views"
+        largest = largest_tried(self.table, best["kernel"], self.criterion, suffix)
+        return bool(largest > best["n_latent"])
+
+    def count(self) -> DimensionCount:
+        """Return the number of dimensions, as a range if it is borderline.
+
+        Returns
+        -------
+        DimensionCount
+            The number `used` by the model, the `fewest` and `most` to report, and the `reason`.
+            If the search stopped before the dimensions did, it `is_capped` and `most` is None.
+        """
+        return count_dimensions(self.table, self.best(), self.criterion)
 
     def advice(self) -> str:
-        """What to report, in one sentence.
+        """Say what to report, in one sentence.
 
         Returns
         -------
         str
         """
-        best = self.best()
-        count = ("" if self.has_turned() else "at least ") + counted(best["n_latent"], "dimension")
-        kernel = best["kernel"].replace("_", " ")
+        best, count = self.best(), self.count()
+        kernel, why = best["kernel"].replace("_", " "), count.reason
         if self.criterion != "reproducibility":
             by = "BIC" if self.criterion == "bic" else "the evidence"
             return (
-                f"By {by}, {count} with the {kernel} kernel describe the data best, which does not "
-                "show that they reproduce or that this kernel predicts better."
+                f"By {by}, {count.words} with the {kernel} kernel describe the data best, which "
+                "does not show that they reproduce or that this kernel predicts better."
             )
-        own = self.table[self.table["kernel"] == best["kernel"]]
-        if not self.has_turned():
-            why = "all that were tried reproduce in other patients"
-        elif not (own["reproducibility"] >= REPRODUCIBLE).any():
-            why = "no pattern in the features reproduces in other patients, which leaves the risk"
-        elif own["reproducible"][own["n_latent"] > best["n_latent"]].any():
-            why = "the evidence supports no more"
-        else:
-            why = "more do not reproduce in other patients"
         if best["kernel"] != "linear" and "linear" in set(self.table["kernel"]):
             why += ", and this kernel predicts held-out patients better than the linear one"
         elif self.table["kernel"].nunique() > 1:
             why += ", and no other kernel predicts held-out patients clearly better"
-        return f"Report {count} with the {kernel} kernel: {why}."
+        return f"Report {count.words} with the {kernel} kernel: {why}."
 
 
 def select_dimensions(
@@ -122,7 +124,7 @@ def select_dimensions(
     progress : callable, optional
         Called with the fraction done and a message.
     n_jobs : int, optional
-        Takes the place of the model's own.
+        Takes the place of the model's `n_jobs`.
 
     Returns
     -------

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,7 +46,15 @@ def test_the_shares_are_those_of_rank_regression():
     assert explained_by(pd.Series(np.arange(40)), True, x) is None
 
 
-def test_other_patients_are_refused():
+@pytest.mark.parametrize("screen", [None, 30])
+def test_other_patients_are_refused(screen):
     cohort = expression_cohort()
+    model, swapped = fitted(cohort, screen=screen), np.r_[1, 0, 2:120]
     with pytest.raises(InputError, match="same order"):
-        find_confounders(fitted(cohort), Cohort(cohort.X[::-1], cohort.y[::-1]))
+        find_confounders(model, Cohort(cohort.X.iloc[swapped], cohort.y[swapped]))
+    table = find_confounders(model, cohort)
+    model.fitted_ = replace(model.fitted_, novelty=replace(model.fitted_.novelty, rows=None))
+    assert find_confounders(model, cohort).equals(table)  # as an earlier release saved it
+    if screen is None:
+        with pytest.raises(InputError, match="same order"):
+            find_confounders(model, Cohort(cohort.X[::-1], cohort.y[::-1]))

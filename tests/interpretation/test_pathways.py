@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.sparse.csgraph import connected_components
 
 from gplvm_wphm import Cohort, FitWarning, InputError
 from gplvm_wphm.cohort.outcome import make_outcome
@@ -97,6 +98,28 @@ def test_the_genes_of_one_amplified_locus_count_as_one():
     position = gained[:, 0] + rng.normal(0, 0.1, len(gained))
     as_expression = pathways.along(view._replace(is_copy_number=False), position)["p"].item()
     assert as_expression < 0.01 < pathways.along(view, position)["p"].item()
+
+
+@pytest.mark.parametrize("name", ["copy_number", "rna"])
+def test_nearly_identical_genes_count_once(name):
+    rng, cohort = np.random.default_rng(0), expression_cohort()
+    X = cohort.X["rna"].copy()
+    spread = 0.25 if name == "copy_number" else 0.02
+    X.iloc[:, 40:46] = X.iloc[:, [40]].to_numpy() + spread * rng.normal(size=(len(X), 6))
+    cohort = Cohort(pd.concat({name: X}, axis=1), cohort.y)
+    sets = {"block": GENES[40:46], "block and four": GENES[43:50], "module": GENES[:20]}
+    table = enrich_gene_sets(fitted(cohort, 1), cohort, sets).set_index("gene_set")
+    assert table["genes"].to_dict() == {"block and four": 5, "module": 20}
+    assert set(table.loc["block and four", "leading_genes"].split(", ")) <= set(GENES[43:50])
+
+
+def test_blocks_of_genes_are_the_components_of_their_correlations():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(30, 150))[:, rng.integers(150, size=700)]
+    values += 0.3 * rng.normal(size=values.shape)
+    values = (values - values.mean(axis=0)) / values.std(axis=0) / np.sqrt(30)
+    plain = connected_components(np.corrcoef(values.T) >= 0.9)[1]
+    assert list(pathways.near_identical(values, 0.9)) == list(plain)
 
 
 def test_the_moments_are_those_of_every_shuffle():

@@ -19,7 +19,7 @@ def test_one_cloud_has_no_subtypes_even_if_it_always_splits_the_same_way():
     cohort = expression_cohort()
     subtypes = find_subtypes(fitted(cohort), cohort)
     assert (subtypes.names, set(subtypes.labels)) == ([], {""})
-    assert "no distinct subtypes" in subtypes.verdict()
+    assert subtypes.sizes().empty and "no distinct" in subtypes.verdict()
 
 
 def test_the_largest_stable_number_is_accepted():
@@ -34,10 +34,15 @@ def test_prediction_strength_by_hand():
     assert clustering.prediction_strength(labels, predicted, 2) == pytest.approx(1 / 3)
 
 
-def test_subtypes_are_found_described_and_given_to_new_patients():
-    cohort, new = (expression_cohort(seed, gap=8) for seed in (0, 1))
+@pytest.fixture(scope="module")
+def two_kinds():
+    cohort = expression_cohort(gap=8)
     model = fitted(cohort)
-    subtypes = find_subtypes(model, cohort, MODULES)
+    return model, cohort, find_subtypes(model, cohort, MODULES)
+
+
+def test_subtypes_are_found_described_and_given_to_new_patients(two_kinds):
+    (model, cohort, subtypes), new = two_kinds, expression_cohort(1, gap=8)
     truth, new_truth = (
         np.where(own.X["clinical", "tumour_kind"] == "common", "A", "B") for own in (cohort, new)
     )
@@ -58,12 +63,12 @@ def test_subtypes_are_found_described_and_given_to_new_patients():
     assert vague.to_numpy().max() < 0.9
 
 
-def test_the_outcomes_do_not_move_the_subtypes():
-    cohort = expression_cohort(gap=8)
+def test_the_outcomes_do_not_move_the_subtypes(two_kinds):
+    _, cohort, subtypes = two_kinds
     rare = (cohort.X["clinical", "tumour_kind"] != "common").to_numpy()
     grim = Cohort(cohort.X, with_fields(cohort.y, time=cohort.y["time"] / np.where(rare, 10, 1)))
-    one, other = (find_subtypes(fitted(own), own, MODULES) for own in (cohort, grim))
-    assert one.labels == other.labels
+    other = find_subtypes(fitted(grim), grim, MODULES)
+    assert subtypes.labels == other.labels
     test = logrank_test(*(grim.y[f][own] for f in ("time", "event") for own in (rare, ~rare)))
     assert np.log(other.survival_p) == pytest.approx(np.log(test.p_value))
 
@@ -73,3 +78,13 @@ def test_survival_is_not_tested_where_the_outcome_chose_the_features():
     subtypes = find_subtypes(fitted(cohort, screen=140), cohort, MODULES)
     assert subtypes.names and np.isnan(subtypes.survival_p)
     assert "screening" in subtypes.notes[0]
+
+
+def test_copies_of_a_row_change_no_size_marker_or_test(two_kinds):
+    model, cohort, once = two_kinds
+    rows = np.r_[:120, [3] * 10]
+    copied = Cohort(cohort.X.iloc[rows].reset_index(drop=True), cohort.y[rows], groups=rows)
+    repeated = find_subtypes(model, copied, MODULES)
+    assert repeated.labels[:120] == once.labels and repeated.sizes().equals(once.sizes())
+    assert repeated.survival_p == pytest.approx(once.survival_p)
+    assert_allclose(repeated.markers["difference_in_sd"], once.markers["difference_in_sd"])

@@ -201,15 +201,19 @@ def test_training_patients_need_no_search_for_their_mode(fitted):
 
 def test_variance_explained_from_its_definition(fitted):
     model, patients = fitted
-    x, own, view = patients.placement.x, model.fitted_.projector.maps[0], patients.views[0]
+    x, view_map, view = patients.placement.x, model.fitted_.projector.maps[0], patients.views[0]
     scale, centre = 1 / np.nanstd(view, axis=0), x.mean(axis=0)
     known, fits = ~np.isnan(view[:, 0]), []
     for move in model.transform(with_gaps().X).T:
         move = (move - move.mean())[:, None]
-        path = own.mean(centre + move @ np.linalg.lstsq(move, x)[0]) - own.mean(centre[None])
-        fits.append(path + move @ np.linalg.lstsq(move[known], (view - own.mean(x))[known])[0])
-    left = [np.nansum(((view - fit) * scale) ** 2) for fit in [*fits, own.mean(x)]]
-    expected = 1 - np.array(left) / np.nansum((view * scale) ** 2)
+        path = view_map.mean(centre + move @ np.linalg.lstsq(move, x)[0])
+        direct = move @ np.linalg.lstsq(move[known], (view - view_map.mean(x))[known])[0]
+        fits.append(path - view_map.mean(centre[None]) + direct)
+    left = [np.nansum(((view - fit) * scale) ** 2) for fit in [*fits, view_map.mean(x)]]
+    *shares, total = 1 - np.array(left) / np.nansum((view * scale) ** 2)
+    spare = known.sum() - 1  # the degrees of freedom of each feature
+    noise = (1 - total) * spare / (spare - view_map.degrees_of_freedom)
+    expected = [*(np.array(shares) - noise / spare), 1 - noise]
     assert_allclose(model.variance_explained_.iloc[0], expected, atol=5e-3)
 
 

@@ -54,6 +54,8 @@ def design_matrix(columns: pd.DataFrame) -> Array:
     return np.hstack(parts)
 
 
-def independent_rows(cohort: Cohort) -> Array:
-    """Mark the first row of each patient, for methods that can take no weights."""
-    return PatientRows.of(cohort.groups, cohort.y).first
+def independent_rows(cohort: Cohort, usable: Array | None = None) -> Array:
+    """Mark each patient's first row, or first `usable` one, for methods that take no weights."""
+    first = np.ones(len(cohort.y), bool) if usable is None else usable.copy()
+    first[first] = PatientRows.of(cohort.groups, cohort.y).take(first).first
+    return first

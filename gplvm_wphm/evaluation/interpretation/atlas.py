@@ -14,7 +14,7 @@ from ...model.estimator import GPLVMWPHM
 from ...model.fitted.assessment import assess
 from ...model.views.projection import Placement
 
-_ACTIVE = 0.02
+_ACTIVE = 0.02  # of a view's variance, as MOFA counts a factor active
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +124,13 @@ def as_table(values: Array, columns: pd.Index) -> pd.DataFrame:
 
 
 def views_of_dimensions(model: GPLVMWPHM) -> list[list[str]]:
-    """For each dimension, the views that it is active in, the strongest first: those of which it
-    explains 2% of the variance, as MOFA counts them, and a tenth of what it does in the strongest.
-    Chance alone explains one part in the number of patients, which is taken off.
+    """List for each dimension the views that it is active in, the strongest first.
+
+    It must explain 2% of such a view beyond chance, and a tenth of what it does in the strongest.
     """
-    shares = model.variance_explained_.drop(columns="total") - 1 / len(model.latent_)
+    shares = model.variance_explained_.drop(columns="total")
+    if model.fitted_.patient_counts is None:  # an earlier release left chance in
+        shares -= 1 / len(model.latent_)
     active = (shares >= _ACTIVE) & (shares >= shares.max() / 10)
     return [list(shares[name][active[name]].sort_values(ascending=False).index) for name in shares]
 

@@ -54,9 +54,9 @@ def find_confounders(model: GPLVMWPHM, cohort: Cohort) -> pd.DataFrame:
         `flagged` marks a batch or technical quantity that explains at least half of a dimension;
         total signal must also move three quarters of the view's features the same way.
     """
-    x, rows = fitted_positions(assessed(model, cohort)), []
-    held_out = held_out_positions(model, x)
-    usable = ~np.isnan(x[:, 0]) & independent_rows(cohort)
+    assessment, rows = assessed(model, cohort), []
+    x, held_out = fitted_positions(assessment), held_out_positions(assessment)
+    usable = independent_rows(cohort, assessment.placed)
     for view, name, kind, values, is_category in _variables(model, cohort):
         known = values.notna().to_numpy() & usable
         along = (held_out if kind == "clinical" else x)[known]
@@ -71,8 +71,8 @@ def find_confounders(model: GPLVMWPHM, cohort: Cohort) -> pd.DataFrame:
     table["flagged"] = mostly & (table["kind"] != "clinical")
     for row in table[table["flagged"] & (table["variable"] == TOTAL)].itertuples():
         if row.view != CLINICAL:
-            broad = _moves_most_features(cohort.view(row.view), x[:, row.dimension - 1])
-            table.loc[row.Index, "flagged"] = broad
+            values, position = cohort.view(row.view)[usable], x[usable, row.dimension - 1]
+            table.loc[row.Index, "flagged"] = _moves_most_features(values, position)
     return table
 
 
@@ -80,7 +80,7 @@ def _moves_most_features(view: pd.DataFrame, position: Array) -> bool:
     """Depth moves nearly every feature one way. A strong pathway moves the total, but not that."""
     values = view.select_dtypes("number").to_numpy(dtype=float, na_value=np.nan)
     centred = np.nan_to_num(values - pd.DataFrame(values).mean().to_numpy())
-    signs = np.sign(np.nan_to_num(position) @ centred)
+    signs = np.sign(position @ centred)
     return bool(max(np.sum(signs > 0), np.sum(signs < 0)) >= BROAD * np.count_nonzero(signs))
 
 

@@ -9,8 +9,8 @@ from ..._types import Array
 from ...cohort.cohort import Cohort
 from .atlas import numeric_columns
 
-FEWEST = 3  # known values on each side
-MOST_LEVELS = 30
+FEWEST = 3  # known values on each side; a judgement
+MOST_LEVELS = 30  # of a category, as in the model; text with more is taken for ids
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +25,16 @@ class FeatureMatrix:
     sd: Array
 
     @classmethod
-    def of(cls, cohort: Cohort) -> "FeatureMatrix":
+    def of(cls, cohort: Cohort, rows: Array | slice = slice(None)) -> "FeatureMatrix":
+        """Encode all the cohort's rows, or those that are marked."""
         numeric = numeric_columns(cohort)
         names, levels = cohort.X.columns[numeric], {}
-        for (view, feature), column in cohort.X.loc[:, ~numeric].items():
+        for (view, feature), column in cohort.X.loc[rows, ~numeric].items():
             if len(distinct := column.dropna().unique()) <= MOST_LEVELS:
                 for level in sorted(distinct, key=str):
                     shares = np.where(column.isna(), np.nan, column == level)
                     levels[view, f"{feature}={level}"] = shares
-        numbers = cohort.X.loc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
+        numbers = cohort.X.loc[rows, numeric].to_numpy(dtype=float, na_value=np.nan)
         values = np.column_stack([numbers, *levels.values()])
         known = ~np.isnan(values)
         values[~known] = 0
@@ -46,8 +47,10 @@ class FeatureMatrix:
         return cls(names, is_share, values, known, mean, sd)
 
     def contrast(self, members: Array) -> pd.DataFrame:
-        """Means in the group and the rest, and their difference in the cohort's standard
-        deviations, largest first. Features that too few on either side have are left out.
+        """Compare each feature's mean in the group with that in the rest, the largest gap first.
+
+        The gap is in the cohort's standard deviations. Features that too few on either side have
+        are left out.
         """
         inside, outside = self.known[members].sum(axis=0), self.known[~members].sum(axis=0)
         usable = (np.minimum(inside, outside) >= FEWEST) & (self.sd > 1e-12 * np.abs(self.mean))

@@ -17,17 +17,20 @@ set's own mean must also move that way, or it would seem to fall whenever other 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
+from sklearn.preprocessing import normalize
 
 from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
-from ...cohort.outcome import stratum_codes
+from ...cohort.outcome import stratum_codes, without_field
 from ...errors import counted, some, warn
 from ...model.estimator import GPLVMWPHM
 from ...model.numerics.blocks import spans
@@ -47,6 +50,10 @@ from .positions import assessed, fitted_positions, has_prognostic_dimension
 
 FEWEST_IN_SET, FEWEST_GENES, LEAST_SHARE = 5, 20, 0.2
 _FEWEST_PATIENTS, _LEADING = 10, 10
+# The correlations from which genes count as one. Both are judgements. Neighbouring genes share a
+# copy-number call in all but a few patients. The bar is higher elsewhere, because the genes of a
+# true pathway can be expressed together almost as closely.
+_ONE_LOCUS, _ONE_MEASUREMENT = 0.9, 0.99
 _COPY_NUMBER = re.compile(r"(?i)copy|gistic|(?<![a-z])s?cn[av]?(?![a-z])")
 _COLUMNS = ["view", "gene_set", "genes", "effect", "p", "leading_genes"]
 _MATCHING = ["view", "features", "matched", "sets", "problem"]
@@ -80,8 +87,9 @@ class GeneView(NamedTuple):
 
     name: str
     rows: Array  # (n,) the cohort's patients who have the view
-    values: Array  # (n, genes) normal scores, centred, each column of length 1
-    genes: Array
+    # (n, genes) normal scores, centred, each column of length 1. Nearly identical genes share one.
+    values: Array
+    member_names: Array  # the gene behind each entry of `members`
     sets: list[str]
     members: csr_array  # (sets, genes)
     is_copy_number: bool
@@ -93,11 +101,11 @@ class GeneView(NamedTuple):
     def contrast(self, by_gene: Array) -> Array:
         """Each set's mean less that of the other genes, for each column of (genes, k) values."""
         inside, sizes = self.members @ by_gene, self.sizes[:, None]
-        return inside / sizes - (by_gene.sum(axis=0) - inside) / (len(self.genes) - sizes)
+        return inside / sizes - (by_gene.sum(axis=0) - inside) / (self.members.shape[1] - sizes)
 
     def shuffled_variance(self) -> Array:
         """|w|²: the variance of each contrast over independent genes of variance 1."""
-        return 1 / self.sizes + 1 / (len(self.genes) - self.sizes)
+        return 1 / self.sizes + 1 / (self.members.shape[1] - self.sizes)
 
 
 def enrich_gene_sets(
@@ -125,8 +133,9 @@ def enrich_gene_sets(
     -------
     pandas.DataFrame
         A row for each `view`, `dimension` (from 1) and `gene_set`, the best supported of each
-        dimension first. `genes` is the number measured. `effect` is their mean correlation with
-        the dimension, less that of the other genes: positive if the set rises with it. `p` is
+        dimension first. `genes` is the number measured, with nearly identical ones, such as
+        neighbours that share a copy-number call, counted once. `effect` is their mean correlation
+        with the dimension, less that of the other genes: positive if the set rises with it. `p` is
         two-sided, and `fdr` is Benjamini and Hochberg's over all of a dimension's rows.
         `leading_genes` names up to ten that carry the effect. `attrs["matching"]` lists how many
         of each view's features matched a gene.
@@ -140,7 +149,8 @@ def enrich_gene_sets(
 
 def find_pathways(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = None) -> Pathways:
     x, collection = fitted_positions(assessed(model, cohort)), as_gene_sets(gene_sets)
-    outcome, tables, matching = outcome_for(model, cohort), [], []
+    # The tests take each patient's first row, which must then weigh as a whole patient.
+    outcome, tables, matching = without_field(outcome_for(model, cohort), "row_weight"), [], []
     for view, account in gene_views(model, cohort, collection, ~np.isnan(x[:, 0])):
         matching.append(account)
         for dimension in range(x.shape[1]) if view else ():
@@ -169,7 +179,7 @@ def gene_views(
     model: GPLVMWPHM, cohort: Cohort, collection: GeneSets, usable: Array
 ) -> Iterator[tuple[GeneView | None, tuple[str, int, int, int, str]]]:
     """Each of the model's views if it can be tested, with its row of `Pathways.matching`."""
-    usable = usable & independent_rows(cohort)
+    usable = independent_rows(cohort, usable)
     listed = frozenset().union(*collection.members.values())
     nuisance = design_matrix(clinical_columns(cohort, model.adjust_for))
     for name in (view for view in cohort.views if view != CLINICAL and view in model.kernel_):
@@ -221,24 +231,53 @@ def _prepared(
         return None, f"only {counted(len(rows), 'patient')} have it, which is too few to test."
     is_copy_number = bool(_COPY_NUMBER.search(name)) or are_calls(values[rows])
     codes, distinct = pd.factorize(np.array([gene for gene in genes if gene], object)[numeric])
-    merge = csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
-    values = _without(nuisance[rows], (merge @ _normal_scores(values[rows]).T).T)
-    length = np.linalg.norm(values, axis=0)
-    values, distinct = values[:, length > 1e-6] / length[length > 1e-6], distinct[length > 1e-6]
-    column = {gene: index for index, gene in enumerate(distinct)}
+    values = _without(nuisance[rows], _merged(_normal_scores(values[rows]), codes))
+    if not (varies := np.linalg.norm(values, axis=0) > 1e-6).any():
+        return None, "none of its genes varies between these patients."
+    values, distinct = normalize(values[:, varies], axis=0), distinct[varies]
+    block = near_identical(values, _ONE_LOCUS if is_copy_number else _ONE_MEASUREMENT)
+    values = normalize(_merged(values, block), axis=0)
+    block_of = dict(zip(distinct, block.tolist(), strict=True))
+    # In a set, a block goes by the name of the first of its genes that the set holds.
     measured = {
-        label: sorted(column[gene] for gene in members if gene in column)
+        label: {block_of[gene]: gene for gene in sorted(members & block_of.keys(), reverse=True)}
         for label, members in collection.members.items()
     }
-    sets = {k: own for k, own in measured.items() if FEWEST_IN_SET <= len(own) <= len(column) / 2}
+    sets = {
+        label: dict(sorted(members.items()))
+        for label, members in measured.items()
+        if FEWEST_IN_SET <= len(members) <= values.shape[1] / 2
+    }
     if not sets:
         return None, (
-            f"no set holds at least {FEWEST_IN_SET} of its {counted(len(column), 'varying gene')} "
-            "and at most half of them. Use a collection that suits this panel."
+            f"no set holds at least {FEWEST_IN_SET} of its {counted(values.shape[1], 'gene')} "
+            "and at most half of them, counting only genes that vary, and nearly identical ones "
+            "once. Use a collection that suits this panel."
         )
-    indices, ends = np.concatenate([*sets.values()]), np.cumsum([0, *map(len, sets.values())])
-    members = csr_array((np.ones(len(indices)), indices, ends), (len(sets), len(column)))
-    return GeneView(name, rows, values, distinct, list(sets), members, is_copy_number), ""
+    indices = [index for members in sets.values() for index in members]
+    names = np.array([gene for members in sets.values() for gene in members.values()], object)
+    ends = np.cumsum([0, *map(len, sets.values())])
+    membership = csr_array((np.ones(len(indices)), indices, ends), (len(sets), values.shape[1]))
+    return GeneView(name, rows, values, names, list(sets), membership, is_copy_number), ""
+
+
+def _merged(values: Array, group: Array) -> Array:
+    """Add up the columns of each group. The groups are numbered from 0."""
+    return (csr_array((np.ones(len(group)), (group, np.arange(len(group))))) @ values.T).T
+
+
+def near_identical(values: Array, least: float) -> Array:
+    """Number the blocks of columns that a chain of correlations of at least `least` joins.
+
+    The columns are centred, and of length 1.
+    """
+    columns, d = np.ascontiguousarray(values.T, np.float32), values.shape[1]
+    block = np.arange(d)
+    for span in spans(d, d, 256):
+        first, second = np.nonzero(columns[span] @ columns[span.start :].T >= least)
+        pairs = block[first + span.start], block[second + span.start]
+        block = connected_components(coo_array((np.ones(len(first)), pairs), (d, d)))[1][block]
+    return pd.factorize(block)[0]
 
 
 def _normal_scores(values: Array) -> Array:
@@ -284,11 +323,11 @@ def along(view: GeneView, position: Array) -> pd.DataFrame:
 
 
 def _leading(view: GeneView, correlation: Array, effect: Array) -> list[str]:
-    leading, excess = [], correlation - correlation.mean()
-    members = np.split(view.members.indices, view.members.indptr[1:-1])
-    for own, sign in zip(members, np.sign(effect), strict=True):
-        top = own[np.argsort(-sign * excess[own], kind="stable")[:_LEADING]]
-        leading.append(", ".join(view.genes[top[sign * excess[top] > 0]]))
+    """Name, for each set, the genes that go furthest in the direction of its effect."""
+    leading, excess = [], (correlation - correlation.mean())[view.members.indices]
+    for (start, stop), sign in zip(pairwise(view.members.indptr), np.sign(effect), strict=True):
+        top = start + np.argsort(-sign * excess[start:stop], kind="stable")[:_LEADING]
+        leading.append(", ".join(view.member_names[top[sign * excess[top] > 0]]))
     return leading
 
 

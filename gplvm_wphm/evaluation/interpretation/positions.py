@@ -28,13 +28,22 @@ def fitted_positions(assessment: Assessment) -> Array:
     return np.where(assessment.placed[:, None], assessment.placement.x, np.nan)
 
 
-def held_out_positions(model: GPLVMWPHM, fitted: Array) -> Array:
-    """The same for the model's own cohort, with each patient's own outcome kept out of it."""
-    kept, placed = model.latent_, ~np.isnan(fitted[:, 0])
-    same = len(fitted) == len(kept)
-    if same and model.n_latent_ > 1:
-        gap = np.linalg.norm((fitted - kept)[placed, 1:])
-        same = bool(gap <= np.linalg.norm(kept[placed, 1:]) + 1e-6)
-    if not same:
+def held_out_positions(assessment: Assessment) -> Array:
+    """Return `fitted_positions` for the training cohort, with each patient's outcome kept out."""
+    if not _is_training_cohort(assessment):
         raise InputError("Give the patients that the model was fitted to, in the same order.")
-    return np.where(placed[:, None], kept, np.nan) if has_prognostic_dimension(model) else fitted
+    if not assessment.model.axes.is_prognostic:
+        return fitted_positions(assessment)
+    return np.where(assessment.placed[:, None], assessment.model.latent, np.nan)
+
+
+def _is_training_cohort(assessment: Assessment) -> bool:
+    model, placed = assessment.model, assessment.placed
+    if len(placed) != len(model.latent):
+        return False
+    if model.novelty.rows is not None:
+        return model.novelty.are_training_rows(assessment.patients.views)
+    # An earlier release's model has only its positions to go by, and screening moved those.
+    given, kept = assessment.placement.x[placed, 1:], model.latent[placed, 1:]
+    is_near = np.linalg.norm(given - kept) <= np.linalg.norm(kept) + 1e-6
+    return bool(is_near or (model.preprocessor.screened and np.vdot(given, kept) > 0))

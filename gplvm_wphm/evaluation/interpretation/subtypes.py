@@ -10,10 +10,11 @@ from scipy.stats import norm, qmc
 
 from ..._types import Array
 from ...cohort.cohort import CLINICAL, Cohort
+from ...cohort.outcome import count_patients
 from ...errors import counted
 from ...model.estimator import GPLVMWPHM
 from ...model.fitted.assessment import Assessment, assess
-from ...model.numerics.blocks import zero_filled
+from ...model.numerics.blocks import has_values, zero_filled
 from ...model.numerics.threads import one_thread
 from ...model.preprocessing.frames import Features
 from ..scores.design import outcome_for
@@ -26,7 +27,9 @@ from .groups import FeatureMatrix
 from .pathways import along, gene_views, ranked
 from .positions import assessed, has_prognostic_dimension
 
-_MARKERS, _DRAWS = 20, 256
+_MARKERS = 20  # of each view, each way: as many as a reader will look through
+_DRAWS = 256  # of a patient's position; a judgement of precision against time
+_FINAL_STARTS = 20  # of k-means; more than for a half, as this one fit gives the labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class Subtypes:
     names : list of str
         "A", "B", ..., the largest first; empty if there are no distinct subtypes.
     labels : list of str
-        Each of the cohort's patients' subtype; "" for those who have none.
+        The subtype of each of the cohort's rows; "" for those that have none.
     stability : pandas.DataFrame
         For each number of `subtypes` tried: its `stability` (prediction strength), the p-value
         for a gap between every two clusters (`gap_p`), and whether it was `accepted`.
@@ -53,6 +56,9 @@ class Subtypes:
     axes : list of int
         The two dimensions, from 0, that separate the subtypes most, the better first.
     notes : list of str
+    n_patients : list of int or None
+        In each subtype, where a patient's several rows count as one. None if there are no
+        subtypes, or if an earlier release found them.
     """
 
     names: list[str]
@@ -65,13 +71,15 @@ class Subtypes:
     spread: list[list[float]]
     axes: list[int]
     notes: list[str]
+    n_patients: list[int] | None = None
 
     def sizes(self) -> pd.Series:
-        """The number of patients in each subtype."""
-        return pd.Series(self.labels).value_counts().reindex(self.names)
+        """Count the patients in each subtype."""
+        n_rows = [self.labels.count(name) for name in self.names]
+        return pd.Series(self.n_patients or n_rows, self.names, int, "count")
 
     def verdict(self) -> str:
-        """The finding in one sentence."""
+        """Give the finding in one sentence."""
         if self.names:
             sizes = ", ".join(f"{name} ({size:,})" for name, size in self.sizes().items())
             return f"The patients fall into {len(self.names)} stable subtypes: {sizes}."
@@ -80,7 +88,7 @@ class Subtypes:
         return "There are no distinct subtypes: no split is both stable and marked by a gap."
 
     def predict_proba(self, model: GPLVMWPHM, X: Features) -> pd.DataFrame:
-        """Each patient's probability of each subtype.
+        """Return each patient's probability of each subtype.
 
         Parameters
         ----------
@@ -98,7 +106,7 @@ class Subtypes:
         return pd.DataFrame(self.probabilities(assessment), assessment.frame.index, self.names)
 
     def probabilities(self, assessment: Assessment) -> Array:
-        """Each patient's chance of each subtype, by linear discriminant analysis.
+        """Return each patient's chance of each subtype, by linear discriminant analysis.
 
         Parameters
         ----------
@@ -146,13 +154,14 @@ def find_subtypes(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
     Subtypes
     """
     assessment, collection = assessed(model, cohort), as_gene_sets(gene_sets)
-    x, placed = assessment.patients.placement.x, assessment.placed
-    scaled, seed = _as_the_views_see_them(assessment), (model.random_state or 0) % 2**32
+    x, placed, y = assessment.patients.placement.x, assessment.placed, outcome_for(model, cohort)
+    first = independent_rows(cohort, placed)
+    scaled, seed = _as_the_views_see_them(assessment, first), (model.random_state or 0) % 2**32
     order = np.argsort(np.sum(scaled**2, axis=1))  # so that the order of the rows does not matter
-    order = order[independent_rows(cohort)[placed][order]]
+    order = order[first[order]]
     labels, notes = np.full(len(x), ""), []
-    if not placed.all():
-        notes.append(f"Left out {counted(int(np.sum(~placed)), 'patient')} with no omics view.")
+    if n_left_out := int(independent_rows(cohort).sum() - first.sum()):
+        notes.append(f"Left out {counted(n_left_out, 'patient')} with no omics view.")
     with one_thread():
         stability = clustering.stability_table(scaled[order], seed)
         if not stability["accepted"].any():
@@ -161,13 +170,13 @@ def find_subtypes(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
                 [], labels.tolist(), stability, nothing, nothing, np.nan, [], [], [], notes
             )
         k = int(stability.loc[stability["accepted"], "subtypes"].max())
-        found = clustering.k_means(scaled[order], k, seed, 20).predict(scaled)
+        cluster = clustering.k_means(scaled[order], k, seed, _FINAL_STARTS).predict(scaled)
     names = list(ascii_uppercase[:k])
-    found = np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found]
-    labels[placed] = np.array(names)[found]
-    centres = np.array([x[labels == name].mean(axis=0) for name in names])
-    spread = np.atleast_2d(np.cov((x[placed] - centres[found]).T, ddof=k))
-    apart = explained_by(pd.Series(found), True, assessment.placement.x[placed])
+    cluster = np.argsort(np.argsort(-np.bincount(cluster[first]), kind="stable"))[cluster]
+    labels[placed] = np.array(names)[cluster[placed]]
+    centres = np.array([x[first & (labels == name)].mean(axis=0) for name in names])
+    spread = np.atleast_2d(np.cov((x - centres[cluster])[first].T, ddof=k))
+    apart = explained_by(pd.Series(cluster[first]), True, assessment.placement.x[first])
     assert apart is not None
     tables = [
         along(view, (labels[view.rows] == name).astype(float)).assign(subtype=name)
@@ -179,47 +188,52 @@ def find_subtypes(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
         names,
         labels.tolist(),
         stability,
-        _markers(cohort, labels, names),
+        _markers(cohort, labels, names, first),
         ranked(tables, "subtype"),
-        _survival_p(model, cohort, labels, names, notes),
+        _survival_p(model, y[placed], cluster[placed], names, notes),
         centres.tolist(),
         (spread + 1e-9 * np.eye(len(spread))).tolist(),
         np.argsort(-apart[0], kind="stable")[:2].tolist(),
         notes,
+        [count_patients(y, labels == name) for name in names],
     )
 
 
-def _as_the_views_see_them(assessment: Assessment) -> Array:
-    """Latent positions, stretched so that distances are those of the features that they imply."""
-    x = assessment.patients.placement.x[assessment.placed]
-    x, metric = x - x.mean(axis=0), np.zeros((x.shape[1],) * 2)
+def _as_the_views_see_them(assessment: Assessment, rows: Array) -> Array:
+    """Stretch the latent positions, so that distances are those of the features that they imply.
+
+    The stretch is learned from the marked `rows`.
+    """
+    x = assessment.patients.placement.x
+    x, metric = x - x[rows].mean(axis=0), np.zeros((x.shape[1],) * 2)
     for view in assessment.patients.views:
-        values = view[assessment.placed]
-        present = ~np.isnan(values).all(axis=1)
-        values = zero_filled(values[present])
+        present = rows & has_values([view])
+        values = zero_filled(view[present])
         slopes = np.linalg.pinv(x[present], 1e-6) @ values
         metric += slopes @ slopes.T * len(values) / max(np.sum(values**2), 1e-12)
     variances, axes = np.linalg.eigh(metric)
     return x @ axes * np.sqrt(variances.clip(0))
 
 
-def _markers(cohort: Cohort, labels: Array, names: list[str]) -> pd.DataFrame:
-    """They have no p-values, because the clusters were made from these same features."""
-    features, tables = FeatureMatrix.of(cohort), {}
+def _markers(cohort: Cohort, labels: Array, names: list[str], rows: Array) -> pd.DataFrame:
+    """List the features that set each subtype apart from the others, among the marked `rows`.
+
+    There are no p-values, because the clusters were made from these same features.
+    """
+    features, tables = FeatureMatrix.of(cohort, rows), {}
     for name in names:
-        every = features.contrast(labels == name)
-        every = every[every["view"] != CLINICAL].drop(columns="is_share")
-        tables[name] = every.groupby(["view", every["difference_in_sd"] > 0]).head(_MARKERS)
+        table = features.contrast(labels[rows] == name)
+        table = table[table["view"] != CLINICAL].drop(columns="is_share")
+        tables[name] = table.groupby(["view", table["difference_in_sd"] > 0]).head(_MARKERS)
     return pd.concat(tables, names=["subtype"]).reset_index(level=0).reset_index(drop=True)
 
 
 def _survival_p(
-    model: GPLVMWPHM, cohort: Cohort, labels: Array, names: list[str], notes: list[str]
+    model: GPLVMWPHM, y: Array, cluster: Array, names: list[str], notes: list[str]
 ) -> float:
+    """Return the log-rank test's p-value; NaN, with a note, if the outcomes shaped the clusters."""
     if model.screen is not None or not has_prognostic_dimension(model):
         how = "screening" if model.screen is not None else "this model"
         notes.append(f"Survival is not tested, as with {how} the outcomes shape the positions.")
         return np.nan
-    rows = independent_rows(cohort) & (labels != "")
-    y, group = outcome_for(model, cohort)[rows], np.searchsorted(names, labels[rows])
-    return RiskGroups.named(y, group, tuple(names)).p_value
+    return RiskGroups.named(y, cluster, tuple(names)).p_value

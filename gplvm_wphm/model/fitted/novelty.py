@@ -8,11 +8,12 @@ from scipy.spatial import KDTree
 from scipy.special import chdtri
 
 from ..._types import Array
-from ..numerics.blocks import Blocked, Slab
+from ..numerics.blocks import Blocked, Slab, has_values
 
 _RARE = 1e-3
 _OUT_OF_SAMPLE = 1.5  # new patients are fitted less closely than those trained on
 _SIGNATURE = 6  # numbers
+_SAME = 0.01  # standard deviations between signatures, which allows for rounding in a file
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,21 @@ class Novelty:
     reach: float  # the largest usual squared distance from the centre
     spread: Array  # the standard deviations of the training patients' projections
     signatures: list[Array]  # for each view, by which its training patients are recognised
+    rows: Array | None  # where those patients stood in the training X; None in earlier releases
 
     @classmethod
     def learn(
-        cls, x: Array, views: Sequence[Array], scales: Sequence[Array], squares: list[Array]
+        cls,
+        x: Array,
+        views: Sequence[Array],
+        scales: Sequence[Array],
+        squares: list[Array],
+        rows: Array,
     ) -> "Novelty":
-        """`squares` are each patient's sums of squared residuals, of the views over `scales`."""
+        """Learn what is usual for the training patients, who lie at `x`.
+
+        `squares` are each patient's sums of squared residuals, of the views over `scales`.
+        """
         misfit, signatures = [], []
         for view, scale, own in zip(views, scales, squares, strict=True):
             count = view.shape[1] - np.isnan(view).sum(axis=1)
@@ -39,7 +49,8 @@ class Novelty:
         centre = x.mean(axis=0)
         distance = np.sum((x - centre) @ precision * (x - centre), axis=1)
         reach = max(np.quantile(distance, 0.99), chdtri(x.shape[1], _RARE))
-        return cls(np.array(misfit), centre, precision, float(reach), x.std(axis=0), signatures)
+        spread = x.std(axis=0)
+        return cls(np.array(misfit), centre, precision, float(reach), spread, signatures, rows)
 
     def poorly_explained(self, residuals: list[Array]) -> Array:
         """(n, views). With few known cells a mean square is noisy, so the bar is higher."""
@@ -59,8 +70,22 @@ class Novelty:
         seen = np.zeros(len(views[0]), dtype=bool)
         for view, known in zip(views, self.signatures, strict=True):
             if view.shape[1] >= _SIGNATURE and len(np.unique(known, axis=0)) == len(known):
-                seen |= KDTree(known).query(_signatures(view))[0] < 0.01
+                seen |= KDTree(known).query(_signatures(view))[0] < _SAME
         return seen
+
+    def are_training_rows(self, views: list[Array]) -> bool:
+        """Tell whether these are the training patients, in the training order.
+
+        A view that nobody has here is passed over. It needs `rows`, and as many rows as X had.
+        """
+        for view, known in zip(views, self.signatures, strict=True):
+            present = has_values([view])[self.rows]
+            given = _signatures(view)[self.rows][present]
+            if present.any() and not (
+                given.shape == known.shape and np.allclose(given, known, rtol=0, atol=_SAME)
+            ):
+                return False
+        return True
 
 
 def _signatures(view: Array, scale: Array | float = 1.0) -> Array:

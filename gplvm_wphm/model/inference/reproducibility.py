@@ -11,6 +11,7 @@ import numpy as np
 from ..._types import Array
 from ..numerics.blocks import Blocked, Slab
 from ..numerics.spectra import correlated_share, leading_eigenpairs
+from .leverage import LARGEST_SHARE, leverage_limit
 from .starts import Observations
 
 REPRODUCIBLE = 0.7  # the usual bar for a reliable measurement
@@ -65,7 +66,7 @@ def _gram(views: list[Array]) -> Array:
 
 
 def _one_split(gram: Array, halves: list[Array], largest: int, size: int) -> list[Array]:
-    axes = [leading_eigenpairs(_centred(gram[np.ix_(own, own)]), size)[1] for own in halves]
+    axes = [_shared_axes(gram[np.ix_(half, half)], size) for half in halves]
     across, curves = _centred(gram[np.ix_(*halves)]), []
     for theirs, own in ((across.T @ axes[0], axes[1]), (across @ axes[1], axes[0])):
         overlap = np.linalg.qr(theirs)[0].T @ own
@@ -75,6 +76,16 @@ def _one_split(gram: Array, halves: list[Array], largest: int, size: int) -> lis
         ]
         curves.append(np.square(worst))
     return curves
+
+
+def _shared_axes(gram: Array, count: int) -> Array:
+    """Return a half's scores on its principal dimensions, strongest first.
+
+    A dimension that is mostly one patient's goes last, or it would hide the weaker shared ones.
+    """
+    scores = leading_eigenpairs(_centred(gram), count)[1]
+    limit = leverage_limit(len(gram), 1, 2 * LARGEST_SHARE)  # a share doubles in a half
+    return scores[:, np.argsort(np.max(scores**2, axis=0) > limit, kind="stable")]
 
 
 def _centred(block: Array) -> Array:

@@ -34,6 +34,11 @@ class ViewMap:
         names = ("noise_variance", *self.kernel.parameters)
         return dict(zip(names, np.exp(self.theta).tolist(), strict=True))
 
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The effective number of coefficients fitted to each feature: the smoother's trace."""
+        return float(np.vdot(self.precision, self.features(self.inducing)))
+
     def features(self, x: Array) -> Array:
         return self.kernel.matrix(x, self.inducing, self.theta[1:])
 

@@ -14,11 +14,10 @@ from ...._types import Array
 from ...fitted.axes import Axes
 from ...fitted.hazard import Hazard
 from ...fitted.patients import Patients
+from ...inference.leverage import UNUSED
 from ...numerics.blocks import Blocked, Slab, known_sums
 from ...views.projection import Placement, Projector
 from .problem import PlacedCohort
-
-_UNUSED = 1e-3  # of the prior's variance; everyone stands at zero on so thin a dimension
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ def learn_axes(cohort: PlacedCohort, hazard: Hazard, risk: Array, risk_unit: flo
     centred = x - origin
     uncorrelated = np.linalg.svd((risk @ centred)[None])[2][1:].T
     variances, turn = np.linalg.eigh(uncorrelated.T @ (centred.T @ centred / len(x)) @ uncorrelated)
-    used = variances > _UNUSED * np.trace(np.linalg.inv(projector.prior_precision)) / x.shape[1]
+    used = variances > UNUSED * np.trace(np.linalg.inv(projector.prior_precision)) / x.shape[1]
     live = uncorrelated @ turn[:, used] / np.sqrt(variances[used])
     shares = [_explained(view, centred @ live) for view in views]
     live = live @ _by_view(shares)

@@ -86,10 +86,27 @@ class FactorModel:
         self.filled = [zero_filled(values) for values in data.views]
         self.widths = np.array([values.shape[1] for values in data.views])
         self.tolerance = max(_TOLERANCE, _TOLERANCE_A_CELL * data.n * self.widths.sum())
+        self._solved: dict[int, tuple[_State, bool]] = {}
+
+    def positions(self, q: int) -> Array:
+        """Return the (n, q) fitted positions, and keep the work for a later `fit` of this q."""
+        self._solved[q] = self._solve(q, accelerated=True)
+        return self._solved[q][0].positions.x
 
     def fit(self, q: int, accelerated: bool = True) -> Factors:
-        """Plain sweeps are a power iteration, which crawls when the last dimension kept is about
-        as strong as the first left out. Nesterov's momentum takes a fraction of the sweeps; so does
+        """Fit q dimensions, and work out their evidence."""
+        state, converged = self._solved.get(q) or self._solve(q, accelerated)
+        positions, loadings = state.positions, state.loadings
+        evidence = state.bound + missed_by_the_bound(self.data, self.views, loadings, positions)
+        uncertainty = np.trace(positions.uncertainty())
+        likelihood = float(state.fit + (positions.x.size - uncertainty) / 2)
+        return Factors(self.views, loadings, positions, evidence, likelihood, converged)
+
+    def _solve(self, q: int, accelerated: bool) -> tuple[_State, bool]:
+        """Climb the bound from the principal components, and say whether it converged.
+
+        Plain sweeps are a power iteration, which crawls when the last dimension kept is about as
+        strong as the first left out. Nesterov's momentum takes a fraction of the sweeps; so does
         MacKay's update of the amplitude of a view that is mostly noise.
         """
         scores = self.data.principal_scores[:, :q]
@@ -110,11 +127,7 @@ class FactorModel:
             converged, state = abs(trial.bound - state.bound) < self.tolerance, trial
             if converged:
                 break
-        positions, loadings = state.positions, state.loadings
-        evidence = state.bound + missed_by_the_bound(self.data, self.views, loadings, positions)
-        uncertainty = np.trace(positions.uncertainty())
-        likelihood = float(state.fit + (scores.size - uncertainty) / 2)
-        return Factors(self.views, loadings, positions, evidence, likelihood, converged)
+        return state, converged
 
     def _state(self, positions: Positions, amplitudes: Array) -> _State:
         x, covariances, groups = positions
