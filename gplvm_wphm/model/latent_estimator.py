@@ -16,6 +16,7 @@ from ..errors import warn
 from ..progress import Progress, silent
 from .file.archive import File, read_model, write_model
 from .fitted.assessment import Assessment, assess
+from .fitted.chance import shrunk_loadings
 from .fitted.model import FittedModel
 from .limits import check_room
 from .numerics.parallel import cores
@@ -115,11 +116,15 @@ class LatentEstimator(TransformerMixin, BaseEstimator):
         Returns
         -------
         pandas.DataFrame of shape (n_features, n_latent_)
-            Each feature's correlation with each dimension, indexed by (view, feature).
+            Each feature's correlation with each dimension, indexed by (view, feature). It is shrunk
+            if few patients have the feature and chance could have given it.
         """
         check_is_fitted(self)
         fitted, names = self.fitted_, dimension_names(self.n_latent_)
-        return pd.DataFrame(fitted.axes.correlations(fitted.projector), fitted.loading_names, names)
+        correlations = fitted.axes.correlations(fitted.projector)
+        if fitted.patient_counts is not None:
+            correlations = shrunk_loadings(correlations, fitted.patient_counts)
+        return pd.DataFrame(correlations, fitted.loading_names, names)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """The names of `transform`'s columns.

@@ -44,7 +44,8 @@ RECORDS = {
         FittedModel,
         "preprocessor latent_views covariate_encoder strata projector axes latent cause hazard "
         "competing effects omics_value cross_fit times novelty covariate_quantiles "
-        "variance_explained time_unit estimate log_evidence converged selection notes",
+        "variance_explained patient_counts time_unit estimate log_evidence converged selection "
+        "notes",
     ),
     "preprocessor": Record(Preprocessor, "columns views adjustment screened"),
     "encoder": Record(
@@ -62,7 +63,7 @@ RECORDS = {
     "cross_fit": Record(CrossFit, "folds risk stretches functions"),
     "projector": Record(Projector, "maps latent prior_mean prior_precision"),
     "view_map": Record(ViewMap, "kernel theta inducing_points weights precision tempering"),
-    "novelty": Record(Novelty, "misfit centre precision reach spread signatures"),
+    "novelty": Record(Novelty, "misfit centre precision reach spread signatures rows"),
     "published_hazard": Record(WeibullHazard, "coef shape scale follow_up"),
     "extended_hazard": Record(ExtendedHazard, "baseline n_strata theta risk covariance follow_up"),
     "risk": Record(RiskFunction, "terms"),

@@ -19,6 +19,7 @@ def from_version_2(record: Stored) -> Stored:
         fields["functions"] = [fold and _risk(fold.fields, {}) for fold in fields["functions"]]
     elif kind == "model" and fields["axes"] is None:
         fields["axes"] = Stored("latent_axes", {"spread": fields["novelty"].fields["spread"]})
+    fields |= {"model": {"patient_counts": None}, "novelty": {"rows": None}}.get(kind, {})
     return Stored(kind, fields)
 
 

@@ -38,6 +38,7 @@ class FittedModel:
     novelty: Novelty
     covariate_quantiles: Array  # (4, columns): extremes and quartiles, in the original units
     variance_explained: Array  # (views, q + 1): by each dimension, then by all together
+    patient_counts: Array | None  # who have each latent column; None if chance was not allowed for
     time_unit: str
     estimate: str
     log_evidence: float

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..._types import Array
 from ..inference import approximations
+from ..inference.dimension_count import count_dimensions
 from ..inference.embedding import is_dense
 from ..inference.search import Choice, Row, kernel_options, list_choices
 from ..inference.starts import Observations
@@ -59,13 +60,9 @@ def cores_for_starts(request: FitRequest, choices: list[Choice]) -> int:
 
 
 def note_search(request: FitRequest, selection: pd.DataFrame, best: Row, converged: bool) -> None:
-    """Say if the best q was the largest tried, or if the fit did not converge."""
-    tried = selection["n_latent"]
-    is_whole_search = tried.nunique() > 1 and not request.options.skip_hopeless
-    if is_whole_search and best["n_latent"] == tried.max():
-        request.notes.append(
-            f"q = {best['n_latent']} was the largest tried, so the data may hold more dimensions."
-        )
+    """Say if the count of dimensions is borderline or capped, or if the fit did not converge."""
+    if selection["n_latent"].nunique() > 1 and not request.options.skip_hopeless:
+        request.notes.extend(count_dimensions(selection, best, request.criterion).notes())
     if not converged:
         request.warned.append(
             "The fit did not converge, so its evidence and predictions are unreliable. "
@@ -92,6 +89,7 @@ def shared_fields(
         "novelty": description.novelty,
         "covariate_quantiles": training.covariate_quantiles(),
         "variance_explained": description.variance_explained,
+        "patient_counts": description.patient_counts,
         "estimate": best["estimate"],
         "log_evidence": float(best["log_evidence"]),
     }

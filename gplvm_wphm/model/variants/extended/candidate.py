@@ -15,6 +15,7 @@ from ...inference.rotations import canonical_axes
 from ...inference.search import Choice, Row
 from ...inference.stages import bic, fit_views
 from ...inference.starts import Observations
+from ...numerics.blocks import has_values
 from ...numerics.spectra import correlated_share
 from ...survival.concordance import concordance_by_fold
 from ...survival.regression import Regression
@@ -165,7 +166,8 @@ def place_as_new(problem: ExtendedProblem, space: LatentSpace) -> PlacedCohort:
     scales, turn = space.scales, canonical_axes(space.placement.x, None)
     projector = space.projector(turn)
     start = problem.for_everyone(space.placement.x @ turn, projector.prior_mean)
-    x = projector.project(problem.views, scales, start).x
+    is_fitted = np.array_equal(problem.placed, has_values(problem.views))  # or some have no start
+    x = projector.project(problem.views, scales, start if is_fitted else None).x
     projector = projector.tempered(
         [
             1 - correlated_share(view_map.residuals(x, view, scale), len(turn))

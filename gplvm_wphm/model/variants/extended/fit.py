@@ -15,7 +15,8 @@ from ...fitted.cross_fit import CrossFit
 from ...fitted.model import FittedModel
 from ...fitted.patients import Patients
 from ...inference.approximations import sampled_halves
-from ...inference.reproducibility import LARGEST_SAMPLE, reproducibility
+from ...inference.dimension_count import with_counts
+from ...inference.reproducibility import LARGEST_SAMPLE, count_reproducible, reproducibility
 from ...inference.search import Choice, search
 from ...preprocessing import outcomes
 from ...preprocessing.training_set import TrainingSet
@@ -23,13 +24,13 @@ from ...reporting.hazard_ratios import cox_effects
 from ...reporting.omics_value import OmicsValue
 from ...survival.likelihood import FollowUp
 from ..base import FOR_PREDICTION, FitRequest, Variant
-from ..description import describe
+from ..description import describe, lone_patient_notes
 from ..steps import cores_for_starts, lay_out_search, note_search, shared_fields
 from .axes import learn_axes
 from .candidate import ExtendedScorer, place_as_new
 from .cross_fitting import HeldOutRisks, assign_folds, cross_fit
-from .factors import FactorModel
 from .hazard import ExtendedHazard
+from .learners import first_rows, with_first_rows, without_dominant
 from .problem import ExtendedProblem, PlacedCohort
 from .risk import RiskDesign
 
@@ -59,7 +60,7 @@ class Extended(Variant):
         # 1. Check the outcomes, standardise the features, and find each patient's rows.
         training, problem, choices, patient = _prepare(request, unit)
         # 2. Count the dimensions that reproduce, fit each q and kernel, and keep the best.
-        scorer = _scorer(request, problem, choices)
+        scorer, curve = _scorer(request, training, problem, choices, patient)
         best, row, selection = search(
             scorer,
             choices,
@@ -67,15 +68,16 @@ class Extended(Variant):
             portion(request.progress, 0, 0.8),
             request.n_jobs,
             skip_hopeless=request.options.skip_hopeless,
-            reproducibility=_reproducibility(request, problem, choices),
+            reproducibility=curve,
             held_out=scorer.held_out,
             hold_out_all=request.options.score_every_candidate,
         )
-        space = best.space
+        selection = with_counts(selection, curve, problem.data.matrix.d)
+        space, learners = best.space, scorer.problem
         del scorer, best  # their copies of the views make room for the risk's design
         # 3. Place the patients as new ones would be, and design the terms of the risk.
         request.progress(0.8, "the hazard")
-        cohort = place_as_new(problem, space)
+        cohort = replace(place_as_new(learners, space), problem=problem)
         design = RiskDesign.of(cohort)
         # 4. Fit the risk without each fold, so that no patient is drawn by their own outcome.
         x = cohort.placement.x[problem.placed]
@@ -101,7 +103,9 @@ class Extended(Variant):
         axes = learn_axes(cohort, cause.hazard, risk, max(float(drawn_risk.std()), 1e-9))
         positions = problem.for_everyone(axes.positions(held_out_x, drawn_risk), 0.0)
         projector, views, scales = cohort.projector, problem.data.views, cohort.scales
-        description = describe(projector, views, scales, x, axes, axes.positions(x, risk), notes)
+        fitted, first = axes.positions(x, risk), first_rows(problem, patient)
+        description = describe(projector, training, views, scales, x, axes, fitted, notes, first)
+        notes += lone_patient_notes(positions[problem.placed], training)
         if (
             not projector.is_linear
             and description.variance_explained[:, -1].max() < _WELL_EXPLAINED
@@ -191,10 +195,24 @@ def _reproducibility(
     return reproducibility(problem.data, request.random_state)
 
 
-def _scorer(request: FitRequest, problem: ExtendedProblem, choices: list[Choice]) -> ExtendedScorer:
-    linear = FactorModel(problem.data) if any(choice.is_linear for choice in choices) else None
+def _scorer(
+    request: FitRequest,
+    training: TrainingSet,
+    problem: ExtendedProblem,
+    choices: list[Choice],
+    patient: Array,
+) -> tuple[ExtendedScorer, Array | None]:
+    """Choose whom to learn the latent space from, and return their scorer and reproducibility."""
+    q = largest_q = max(choice.q for choice in choices)
+    learners = with_first_rows(problem, patient, largest_q, request.notes)
+    curve = _reproducibility(request, learners, choices)
+    if curve is not None and request.criterion == "reproducibility":
+        q = min(max(count_reproducible(curve), 1), largest_q)
+    ids = training.frame.index[training.rows]
+    learners, model = without_dominant(learners, q, largest_q, ids, request.notes)
+    linear = model if any(choice.is_linear for choice in choices) else None
     n_jobs = cores_for_starts(request, choices)
-    return ExtendedScorer(problem, linear, request.n_starts, request.random_state, n_jobs)
+    return ExtendedScorer(learners, linear, request.n_starts, request.random_state, n_jobs), curve
 
 
 class _FittedHazard(NamedTuple):
@@ -260,9 +278,10 @@ def _screen_each_fold(
 
 def _fit_and_place(request: FitRequest, frame: pd.DataFrame) -> tuple[Array, Array, Array]:
     """Fit the latent space and the risk, and return `frame`'s x, omics risks and whole risks."""
-    training, problem, choices, _ = _prepare(request, "time units")
-    candidate, _ = _scorer(request, problem, choices).start(choices[0])  # there is only one
-    cohort = place_as_new(problem, candidate.space.settled(problem.data))
+    training, problem, choices, patient = _prepare(request, "time units")
+    scorer, _ = _scorer(request, training, problem, choices, patient)
+    space = scorer.start(choices[0])[0].space.settled(scorer.problem.data)  # the only choice
+    cohort = replace(place_as_new(scorer.problem, space), problem=problem)
     design = RiskDesign.of(cohort)
     function = design.function(design.fit(problem.follow_up))
     patients = Patients.from_raw(frame, training.rescaled(cohort.scales), cohort.projector, [])

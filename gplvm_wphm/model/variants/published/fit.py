@@ -21,7 +21,7 @@ from ...reporting.hazard_ratios import weibull_effects
 from ...survival.priors import check_priors
 from ...survival.weibull import Weibull
 from ..base import FitRequest, Variant
-from ..description import describe
+from ..description import describe, lone_patient_notes
 from ..steps import cores_for_starts, lay_out_search, note_search, shared_fields
 from .candidate import PublishedScorer
 from .hazard import WeibullHazard
@@ -138,7 +138,9 @@ def _latent_fields(
     projector, scales = embedding.projector(x), embedding.scales
     as_if_new = projector.project(views, scales, x).x
     axes = LatentAxes(as_if_new.std(axis=0))
-    description = describe(projector, views, scales, as_if_new, axes, as_if_new, request.notes)
+    notes = request.notes
+    description = describe(projector, training, views, scales, as_if_new, axes, as_if_new, notes)
+    notes += lone_patient_notes(x, training)
     latent = np.tile(projector.prior_mean, (len(request.frame), 1))
     latent[training.rows[training.placed]] = x
     fields = shared_fields(request, training, projector, scales, description, winner.row) | {
