@@ -60,7 +60,7 @@ def _verdict(selection: Selection, settings: Settings, complete: bool) -> list[A
             ui.link("Use these settings", "/" + adopted.query()) if _offer(selection) else "",
         ]
     )
-    if selection.has_turned():
+    if not selection.count().is_capped:
         return [found]
     warning = (
         "The cohort may have more dimensions than were tried. To find out, raise "

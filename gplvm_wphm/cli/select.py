@@ -32,7 +32,7 @@ def select(options: argparse.Namespace) -> Output:
         selection.advice(),
         f"Without survival: q = {alone['n_latent']}, {alone['kernel']} kernel",
     ]
-    if not selection.has_turned():
+    if selection.count().is_capped:
         lines.append("The curve has not turned, so this q is a lower bound. Raise --max-latent.")
     facts = {
         "criterion": selection.criterion,

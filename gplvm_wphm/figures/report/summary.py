@@ -180,7 +180,7 @@ def _doubts(study: Study) -> Iterator[tuple[str, str]]:
             yield f"{CHECKS[name]}. {check['sentence']}", "/compare"
     if (events := int(study.outcome["event"].sum())) < _FEW_EVENTS:
         yield f"With only {counted(events, 'event')}, all estimates are imprecise.", "/"
-    if (search := _search(study)) and not search.has_turned():
+    if (search := _search(study)) and search.count().is_capped:
         yield (
             "The number of dimensions is the largest tried, so it is a lower bound.",
             "/dimensions",
