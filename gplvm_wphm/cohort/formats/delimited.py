@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, dropwhile
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from ..findings import Finding, Question, Refusal, table_setting
 from .base import FileFormat, TableRequest
@@ -44,7 +44,9 @@ _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in rang
 _NO_TABLE = re.compile(
     r".*(\.(md|py|r|sh|log|json|html?|xml|toml|ya?ml|gtf|gff3?|bed|gmt)|~)$|.*\.(csv|tsv|txt)\.\w+$"
 )
-Edit = Callable[[Iterator[Row]], Iterator[Row]]
+# From a file's first lines and its other lines, to a plain table's rows and their separator. It
+# returns None, without taking any of the other lines, to have them split as usual.
+Split = Callable[[list[str], Iterator[str]], tuple[Iterator[Row], str] | None]
 
 
 class Delimited(FileFormat):
@@ -54,24 +56,25 @@ class Delimited(FileFormat):
 
     @staticmethod
     def could_be(name: str, start: bytes) -> bool:
-        """For a file with no known suffix, as Xena's have: whether it begins with even rows."""
+        """Return whether a file with no known suffix, as Xena's have, begins with even rows."""
         if _NO_TABLE.match(without_compression(name).lower()) or b"\0" in start:
             return False
         lines = [line for line in start.splitlines() if line and not line.startswith(b"#")]
         widths = ([line.count(mark) for line in lines[:3]] for mark in (b"\t", b",", b";"))
         is_packed = name.lower().endswith(".gz")
         return is_packed or any(
-            own[0] > 1000 or (len(own) == 3 and own[1] == own[2] > 0 and own[1] - own[0] in (0, 1))
-            for own in widths
-            if own
+            counts[0] > 1000
+            or (len(counts) == 3 and counts[1] == counts[2] > 0 and counts[1] - counts[0] in (0, 1))
+            for counts in widths
+            if counts
         )
 
     def read(self, request: TableRequest) -> RawTable:
         return read_delimited(self.path, request)
 
 
-def read_delimited(path: Path, request: TableRequest, edit: Edit | None = None) -> RawTable:
-    """`edit` turns the rows of a tab-separated format into those of a plain table."""
+def read_delimited(path: Path, request: TableRequest, split: Split | None = None) -> RawTable:
+    """Read a text table in any encoding. A format with lines of its own kind gives `split`."""
     encoding = request.encoding
     name, remarks = request.name, []
     try:
@@ -83,12 +86,12 @@ def read_delimited(path: Path, request: TableRequest, edit: Edit | None = None) 
         with open_plain(path) as stream:
             marked = _marked_encoding(stream.read(400))
         try:
-            table = _read(path, marked or encoding or "utf-8", request, edit)
+            table = _read(path, marked or encoding or "utf-8", request, split)
         except UnicodeError:
             if marked or encoding:
                 raise
             remarks.append(_guess_code_page(path))
-            table = _read(path, None, request, edit)
+            table = _read(path, None, request, split)
     except UnicodeError as error:
         raise Refusal(
             f"it is damaged, or is not {marked or encoding or 'UTF-8'} text",
@@ -117,9 +120,12 @@ def _which_encoding(name: str) -> Question:
 
 
 def _guess_code_page(path: Path) -> Finding:
-    """Lone accents within Latin words are taken as Western European; anything else is asked."""
+    """Return a warning that the file is taken as Western European, or refuse it and ask.
+
+    Only lone accents within Latin words are evidence enough for the guess.
+    """
     setting = table_setting(path.name, 'encoding = "cp1251" (or whichever it is)')
-    remedy, found = f"Save it as 'CSV UTF-8', or set {setting}.", None
+    remedy, first_accent = f"Save it as 'CSV UTF-8', or set {setting}.", None
     question = _which_encoding(path.name)
     with io.TextIOWrapper(open_plain(path), "latin-1", newline="") as text:
         for number, raw in enumerate(_lines(path.name, text), 1):
@@ -129,17 +135,11 @@ def _guess_code_page(path: Path) -> Finding:
                 cell = written.encode("latin-1").decode("cp1252", "replace")
                 if re.search(r"[^\x00-\x7f]{3}|\ufffd", cell):
                     problem = "is not UTF-8 text, and the file does not say what it is"
-                    raise Refusal(
-                        problem,
-                        remedy,
-                        "It would be garbled.",
-                        file=path.name,
-                        line=number,
-                        value=cell,
-                        question=question,
-                    )
-                found = found or (number, _mended(written))
-    number, cell = found or (1, "")
+                    place: dict[str, Any] = {"file": path.name, "line": number, "value": cell}
+                    consequence = "It would be garbled."
+                    raise Refusal(problem, remedy, consequence, question=question, **place)
+                first_accent = first_accent or (number, _mended(written))
+    number, cell = first_accent or (1, "")
     return Finding(
         "warning",
         "is not UTF-8, so the file's encoding was taken to be Western European (cp1252)",
@@ -153,15 +153,13 @@ def _guess_code_page(path: Path) -> Finding:
 
 
 def _mended(raw: str) -> str:
-    """A line read byte for byte. Files that were pasted together can mix two encodings."""
-    return (
-        raw
-        if raw.isascii()
-        else raw.encode("latin-1").decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
-    )
+    """Decode a line that was read as Latin-1, allowing a mixture of UTF-8 and cp1252."""
+    if raw.isascii():
+        return raw
+    return raw.encode("latin-1").decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
 
 
-def _read(path: Path, encoding: str | None, request: TableRequest, edit: Edit | None) -> RawTable:
+def _read(path: Path, encoding: str | None, request: TableRequest, split: Split | None) -> RawTable:
     with io.TextIOWrapper(open_plain(path), encoding or "latin-1", newline="") as text:
         lines, sample = _lines(path.name, text), []
         lines = lines if encoding else map(_mended, lines)
@@ -169,15 +167,21 @@ def _read(path: Path, encoding: str | None, request: TableRequest, edit: Edit | 
             sample.append(line)
             if len(sample) >= 2 * SAMPLE_ROWS or (len(sample) > 8 and len(line) > 50_000):
                 break
-        if edit:
-            separator = "\t"
-        elif declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0] if sample else ""):
-            separator, sample[0] = declared[1], "\n"
-        else:
-            separator = _separator(sample)
-        rows = _rows(path.name, chain(sample, lines), separator)
-        reader = NumberReader(request.decimal, separator == ";")
-        return table_from_rows(request.name, edit(rows) if edit else rows, reader)
+        rows, separator = (split and split(sample, lines)) or _split(path.name, sample, lines)
+        return table_from_rows(request.name, rows, NumberReader(request.decimal, separator == ";"))
+
+
+def _split(name: str, sample: list[str], rest: Iterator[str]) -> tuple[Iterator[Row], str]:
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0] if sample else ""):
+        separator, sample[0] = declared[1], "\n"
+    else:
+        separator = _separator(sample)
+    return split_rows(name, chain(sample, rest), separator), separator
+
+
+def tab_separated(name: str, edit: Callable[[Iterator[Row]], Iterator[Row]]) -> Split:
+    """Return a `Split` for a format with tabs, whose rows `edit` turns into a plain table's."""
+    return lambda sample, rest: (edit(split_rows(name, chain(sample, rest), "\t")), "\t")
 
 
 def _lines(name: str, text: IO[str]) -> Iterator[str]:
@@ -191,14 +195,14 @@ def _lines(name: str, text: IO[str]) -> Iterator[str]:
             problem = "it is damaged, or is not a text table"
             raise Refusal(problem, "Export it again.", file=name, line=number)
         if len(line) == size_limits.LINE_BYTES:
-            problem = (
-                f"this line is over the limit of {size_limits.size_label(size_limits.LINE_BYTES)}"
-            )
+            limit = size_limits.size_label(size_limits.LINE_BYTES)
+            problem = f"this line is over the limit of {limit}"
             raise Refusal(problem, "Keep fewer columns.", file=name, line=number)
         yield line.lstrip("\ufeff")
 
 
-def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
+def split_rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """Split lines into rows of cells, each with the number of the line on which it starts."""
     mark, number = " " if separator == _BLANKS else separator, 1
     lines = iter(lines)
     if separator == _BLANKS:
@@ -213,7 +217,7 @@ def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
         reader = csv.reader(chain([line], lines), delimiter=mark, skipinitialspace=separator != " ")
         cells = next(reader)
         inner = cells[-1].splitlines()[1:]
-        if inner and len(cells) > 1 and all(part.count(mark) >= len(cells) - 1 for part in inner):
+        if inner and len(cells) > 1 and all(piece.count(mark) >= len(cells) - 1 for piece in inner):
             raise Refusal(
                 "a quotation mark opens here and is not closed on this line",
                 "Close or remove it.",
@@ -226,13 +230,13 @@ def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 
 def _separator(sample: list[str]) -> str:
-    """The one that gives most lines the same number of cells."""
+    """Return the separator that gives most lines the same number of cells."""
     lines = [line for line in sample if line.strip()]
     lines = list(dropwhile(lambda line: line.startswith("#"), lines)) or lines
 
     def fit(separator: str) -> tuple[float, int]:
         try:
-            widths = [row.count(JOINT) + 1 for _, row in _rows("", lines, separator)]
+            widths = [row.count(JOINT) + 1 for _, row in split_rows("", lines, separator)]
         except (csv.Error, Refusal):  # a fault that the reading itself will report
             widths = [line.count(separator) + 1 for line in lines]
         usual = Counter(width for width in reversed(widths) if width > 1).most_common(1)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from ..findings import Refusal
 from .base import FileFormat, TableRequest
-from .delimited import read_delimited
+from .delimited import read_delimited, tab_separated
 from .parsing import size_limits
 from .parsing.compression import open_plain
 from .parsing.raw_table import RawTable, Row
@@ -27,7 +27,7 @@ class SeriesMatrix(FileFormat):
 
     @cached_property
     def _preamble(self) -> tuple[dict[str, list[str]], bool]:
-        """The samples' lines under GEOquery's names for them, and whether values follow."""
+        """Return the samples' lines under GEOquery's names, and whether a matrix follows."""
         columns, seen = {}, Counter[str]()
         with io.TextIOWrapper(open_plain(self.path), "utf-8-sig", "replace", newline="") as text:
             lines = iter(lambda: text.readline(size_limits.LINE_BYTES), "")
@@ -47,7 +47,7 @@ class SeriesMatrix(FileFormat):
         return Refusal(problem, "Download it again.", file=self.path.name)
 
     def sheets(self) -> list[str]:
-        """A sequencing study has its values in other files."""
+        """Return the tables' names. A sequencing study has its matrix in other files."""
         return ["clinical", "expression"] if self._preamble[1] else ["clinical"]
 
     def read(self, request: TableRequest) -> RawTable:
@@ -56,7 +56,7 @@ class SeriesMatrix(FileFormat):
             return table_from_cells(
                 request.name, {"geo_accession": columns["geo_accession"]} | columns
             )
-        table = read_delimited(self.path, request, self._values)
+        table = read_delimited(self.path, request, tab_separated(self.path.name, self._values))
         table.hints["patients"] = "columns"
         return table
 

@@ -1,50 +1,41 @@
 """Delayed entry: when each patient came under observation."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...._types import Array
-from ...findings import Finding, Question, Refusal
+from ...findings import Finding, Question, Refusal, add_warning
 from ...formats.parsing.headings import unit_in, words
 from ...outcome import UNITS_PER_YEAR
+from ...vocabulary import AROUND_ENTRY, ENTRY, START, STOP
 from ..ids.any_column import ColumnFinder, LinedColumn
 from ..recipe import DESIGN_COLUMNS, NO_COLUMN, OUTCOME_COLUMNS
 from .dates import date_order, read_dates
 from .endpoints import holds_dates
 from .timeline import Timeline, read_durations
 
-_FILLER = re.compile(
-    r"\b(time|t|to|at|of|in|study|delayed|left|days?|weeks?|months?|years?|dt|date)\b"
-)
-_ENTRY = {"entry", "enter", "entrytime", "tentry", "tstart", "truncation", "trunc"}
-_START = {"start", "t0", "begin", "enrolment", "enrollment", "recruitment", "baseline", ""}
-_EXIT = {"stop", "tstop", "exit", "end", "t1", "out"}
-CLOCKS = {
-    "origin": "From time zero",
-    "entry": "From entry",
-}
+CLOCKS = {"origin": "From time zero", "entry": "From entry"}
 
 
 def _core(name: str) -> set[str]:
-    return set(_FILLER.sub("", words(name)).split())
+    return set(AROUND_ENTRY.sub("", words(name)).split())
 
 
 def guess_entry(finder: ColumnFinder, chosen: dict[str, Any]) -> str | None:
-    """A column named for entry. An age at entry is a covariate, unless time is an age too."""
+    """Return a column named for entry, or None. An age at entry counts only if time is an age."""
     time = _core(chosen.get("time", ""))
-    taken = {chosen.get(key) for key in (*OUTCOME_COLUMNS, *DESIGN_COLUMNS)}
+    in_use = {chosen.get(key) for key in (*OUTCOME_COLUMNS, *DESIGN_COLUMNS)}
     for reference, panel, position in finder.references():
         name = panel.names[position]
         if name[-1:].isdigit() and name.lower() != "t0":
             continue
         core = _core(name)
-        if reference in taken or not core or ("age" in core) != ("age" in time):
+        if reference in in_use or not core or ("age" in core) != ("age" in time):
             continue
         rest = " ".join(core - {"age"})
-        if rest in _ENTRY or (rest in _START and (time & _EXIT or "age" in time)):
+        if rest in ENTRY or (rest in (*START, "") and (time & STOP or "age" in time)):
             is_dated = holds_dates(panel, position)
             if is_dated if "start" in chosen else not panel.all_text[position]:
                 return reference
@@ -54,7 +45,7 @@ def guess_entry(finder: ColumnFinder, chosen: dict[str, Any]) -> str | None:
 def with_entry(
     line: Timeline, column: LinedColumn, chosen: dict[str, Any], findings: list[Finding]
 ) -> Timeline:
-    """Entry and time on one clock. What was settled on the way is added to `chosen`."""
+    """Return the timeline with entry and time on one clock, and add any guess to `chosen`."""
     panel, position, unit = column.panel, column.position, line.unit
     if holds_dates(panel, position):
         if line.start is None:
@@ -74,7 +65,7 @@ def with_entry(
     if (early := entry < 0).any():
         problem, consequence = "puts entry before time zero", "They count as at risk from zero."
         remedy = "If it stands for unknown, empty the cell."
-        findings.append(Finding("warning", problem, consequence, remedy, **column.cases(early)))
+        add_warning(findings, problem, consequence, remedy, **column.cases(early))
         entry = np.maximum(entry, 0)
     if chosen.get("time_from") == "entry":
         time = np.where(line.time < 0, line.time, np.nan_to_num(entry) + line.time / ratio)

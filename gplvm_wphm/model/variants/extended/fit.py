@@ -1,7 +1,6 @@
 """The pipeline of the extended model, which is the default."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from ...._types import Array
 from ....cohort.leaks.detection import leak_warnings
 from ....cohort.outcome import cause_specific, with_fields
-from ....errors import InputError
+from ....errors import InputError, some
 from ....progress import portion, silent
 from ...fitted.cross_fit import CrossFit
 from ...fitted.model import FittedModel
@@ -22,15 +21,15 @@ from ...preprocessing import outcomes
 from ...preprocessing.training_set import TrainingSet
 from ...reporting.hazard_ratios import cox_effects
 from ...reporting.omics_value import OmicsValue
-from ...survival.likelihood import FollowUp
+from ...reporting.patient_rows import PatientRows
 from ..base import FOR_PREDICTION, FitRequest, Variant
 from ..description import describe, lone_patient_notes
 from ..steps import cores_for_starts, lay_out_search, note_search, shared_fields
 from .axes import learn_axes
 from .candidate import ExtendedScorer, place_as_new
 from .cross_fitting import HeldOutRisks, assign_folds, cross_fit
-from .hazard import ExtendedHazard
-from .learners import first_rows, with_first_rows, without_dominant
+from .hazard import fit_hazard
+from .learners import with_first_rows, without_dominant
 from .problem import ExtendedProblem, PlacedCohort
 from .risk import RiskDesign
 
@@ -40,6 +39,10 @@ _WELL_EXPLAINED = 0.75
 _NOISY_CURVE = (
     "The views are noisy, so a nonlinear map may have missed a fold. The bands cannot allow for "
     "risk that the features do not show."
+)
+_REPEATED = (
+    "Some patients have several rows. These share one patient's weight, in the predictions, the "
+    "bands and the hazard ratios."
 )
 _PRIORS_UNUSED = "The extended model learns its own shrinkage; priors apply to variant='published'."
 
@@ -58,9 +61,9 @@ class Extended(Variant):
     def fit(self, request: FitRequest) -> FittedModel:
         notes, unit = request.notes, outcomes.unit_name(request.time_unit, request.cohort_time_unit)
         # 1. Check the outcomes, standardise the features, and find each patient's rows.
-        training, problem, choices, patient = _prepare(request, unit)
+        training, problem, choices = _prepare(request, unit)
         # 2. Count the dimensions that reproduce, fit each q and kernel, and keep the best.
-        scorer, curve = _scorer(request, training, problem, choices, patient)
+        scorer, curve = _scorer(request, training, problem, choices)
         best, row, selection = search(
             scorer,
             choices,
@@ -81,20 +84,18 @@ class Extended(Variant):
         design = RiskDesign.of(cohort)
         # 4. Fit the risk without each fold, so that no patient is drawn by their own outcome.
         x = cohort.placement.x[problem.placed]
-        held_out, held_out_x, without_omics = None, x, None
-        if request.options.cross_fit:
-            if training.screened:
-                held_out, held_out_x = _screen_each_fold(request, training, cohort)
-            else:
-                held_out = cross_fit(design)
-            if problem.has_omics and problem.covariates.size:
-                without_omics = cross_fit(design.without_omics()).whole
+        held_out, held_out_x = None, x
+        if request.options.cross_fit and training.screened:
+            held_out, held_out_x = _screen_each_fold(request, training, cohort)
+        elif request.options.cross_fit:
+            held_out = cross_fit(design)
         # 5. Fit the hazard of the cause of interest, and that of any other causes.
-        cause = _fit_hazard(design, problem.follow_up)
+        cause = fit_hazard(design, problem.follow_up)
         others = problem.competing_follow_up()
-        competing = None if others is None else _fit_hazard(design, others)
+        competing = None if others is None else fit_hazard(design, others)
         converged = space.converged and all(fit.converged for fit in (cause, competing) if fit)
         note_search(request, selection, row, converged)
+        notes += _changing_effects(training, cause.hazard.changing_sources())
         # 6. Turn the latent space so that dimension 1 is the risk, and describe the cohort on it.
         risk = drawn_risk = cause.shown_risk[problem.placed]
         if held_out is not None:
@@ -103,7 +104,7 @@ class Extended(Variant):
         axes = learn_axes(cohort, cause.hazard, risk, max(float(drawn_risk.std()), 1e-9))
         positions = problem.for_everyone(axes.positions(held_out_x, drawn_risk), 0.0)
         projector, views, scales = cohort.projector, problem.data.views, cohort.scales
-        fitted, first = axes.positions(x, risk), first_rows(problem, patient)
+        fitted, first = axes.positions(x, risk), problem.rows.take(problem.placed).first
         description = describe(projector, training, views, scales, x, axes, fitted, notes, first)
         notes += lone_patient_notes(positions[problem.placed], training)
         if (
@@ -112,22 +113,20 @@ class Extended(Variant):
         ):
             notes.append(_NOISY_CURVE)
         # 7. Report the hazard ratios, and what the omics add.
-        y, reported = problem.cause_y, ~description.idle & problem.has_omics
+        has_both, clinical_risk = problem.has_omics and problem.covariates.size > 0, None
+        if held_out is not None and has_both:
+            clinical_risk = cross_fit(design.without_omics()).whole
         effects = cox_effects(
-            y, positions, reported, held_out is not None, training, patient, notes
+            problem.cause_y,
+            problem.rows,
+            training,
+            positions,
+            ~description.idle & problem.has_omics,
+            clinical_risk,
+            held_out is not None,
+            notes,
         )
-        value = None
-        if held_out is not None and problem.has_omics:
-            value = OmicsValue.of(
-                y,
-                held_out.omics,
-                held_out.whole,
-                without_omics,
-                problem.folds,
-                problem.placed,
-                effects,
-                patient,
-            )
+        value = OmicsValue.of(effects, has_both) if held_out and problem.has_omics else None
         names = training.latent_views
         term_notes = [note for term in design.terms.values() for note in term.notes(names)]
         return FittedModel(
@@ -147,9 +146,7 @@ class Extended(Variant):
         )
 
 
-def _prepare(
-    request: FitRequest, unit: str
-) -> tuple[TrainingSet, ExtendedProblem, list[Choice], Array]:
+def _prepare(request: FitRequest, unit: str) -> tuple[TrainingSet, ExtendedProblem, list[Choice]]:
     """Return the standardised patients, the problem that they pose, and the choices to try."""
     frame, y, notes, warned = request.frame, request.y, request.notes, request.warned
     assert y is not None
@@ -173,14 +170,16 @@ def _prepare(
         warned += leak_warnings(frame, y)
     # A lone feature has no latent structure, but the hazard can use it directly.
     data, choices = lay_out_search(request, training, least_width=2, spare_components=0)
-    patient = np.arange(len(training.rows))
+    groups = None if request.groups is None else request.groups[training.rows]
     if request.options.look_for_same_patient:
-        patient = training.patient_codes(request.groups, notes)
-    folds = assign_folds(patient, request.random_state)
-    problem = ExtendedProblem.of(training, data, request.cause, folds)
+        groups = training.patient_codes(request.groups, notes)
+    rows = PatientRows.of(groups, training.outcomes)
+    folds = assign_folds(rows.patient if groups is None else groups, request.random_state)
+    problem = ExtendedProblem.of(training, data, request.cause, rows, folds)
+    notes += [_REPEATED] * rows.is_repeated
     notes += [problem.grid.note(unit)] if problem.grid else []
     warned += [_PRIORS_UNUSED] if request.priors is not None else []
-    return training, problem, choices, patient
+    return training, problem, choices
 
 
 def _reproducibility(
@@ -196,15 +195,11 @@ def _reproducibility(
 
 
 def _scorer(
-    request: FitRequest,
-    training: TrainingSet,
-    problem: ExtendedProblem,
-    choices: list[Choice],
-    patient: Array,
+    request: FitRequest, training: TrainingSet, problem: ExtendedProblem, choices: list[Choice]
 ) -> tuple[ExtendedScorer, Array | None]:
     """Choose whom to learn the latent space from, and return their scorer and reproducibility."""
     q = largest_q = max(choice.q for choice in choices)
-    learners = with_first_rows(problem, patient, largest_q, request.notes)
+    learners = with_first_rows(problem, largest_q, request.notes)
     curve = _reproducibility(request, learners, choices)
     if curve is not None and request.criterion == "reproducibility":
         q = min(max(count_reproducible(curve), 1), largest_q)
@@ -215,25 +210,16 @@ def _scorer(
     return ExtendedScorer(learners, linear, request.n_starts, request.random_state, n_jobs), curve
 
 
-class _FittedHazard(NamedTuple):
-    hazard: ExtendedHazard
-    shown_risk: Array  # of each training patient: the omics', or with no omics the covariates'
-    converged: bool
-
-
-def _fit_hazard(design: RiskDesign, follow_up: FollowUp) -> _FittedHazard:
-    """Fit the risk and the baseline to everyone's follow-up."""
-    problem, fit = design.cohort.problem, design.fit(follow_up)
-    hazard = ExtendedHazard(
-        fit.baseline,
-        problem.n_strata,
-        fit.theta,
-        design.function(fit),
-        fit.covariance(),
-        float(problem.y["time"].max()),
+def _changing_effects(training: TrainingSet, sources: list[int]) -> list[str]:
+    """Return a note that names the effects that change over time, if any do."""
+    encoder = training.covariate_encoder
+    names = [*(encoder.features if encoder else []), "the omics"]
+    changing = some(dict.fromkeys(names[source] for source in sources))
+    note = (
+        f"The effect of {changing} changes over time, and the curves follow that. A single risk or "
+        "hazard ratio is then an average over follow-up."
     )
-    omics, clinical = design.risks(fit)
-    return _FittedHazard(hazard, omics if problem.has_omics else clinical, fit.converged)
+    return [note] if sources else []
 
 
 def _screen_each_fold(
@@ -252,7 +238,11 @@ def _screen_each_fold(
         training.latent_views, (m.kernel.name for m in cohort.projector.maps), strict=True
     )
     request = replace(request, n_latent=x.shape[1], kernel=kernels, options=FOR_PREDICTION)
-    y, risks, held_out_x = with_fields(problem.y, stratum=None), HeldOutRisks.blank(len(x)), 0 * x
+    y, risks, held_out_x = (
+        with_fields(training.outcomes, stratum=None),
+        HeldOutRisks.blank(len(x)),
+        0 * x,
+    )
     for fold in np.unique(problem.folds):
         request.progress(0.8 + 0.2 * fold / (problem.folds.max() + 1), "screening each fold anew")
         test = problem.folds == fold
@@ -260,7 +250,7 @@ def _screen_each_fold(
             request,
             frame=frame[~test],
             y=y[~test],
-            groups=None,
+            groups=problem.rows.patient[~test],
             progress=silent,
             notes=[],
             warned=[],
@@ -278,8 +268,8 @@ def _screen_each_fold(
 
 def _fit_and_place(request: FitRequest, frame: pd.DataFrame) -> tuple[Array, Array, Array]:
     """Fit the latent space and the risk, and return `frame`'s x, omics risks and whole risks."""
-    training, problem, choices, patient = _prepare(request, "time units")
-    scorer, _ = _scorer(request, training, problem, choices, patient)
+    training, problem, choices = _prepare(request, "time units")
+    scorer, _ = _scorer(request, training, problem, choices)
     space = scorer.start(choices[0])[0].space.settled(scorer.problem.data)  # the only choice
     cohort = replace(place_as_new(scorer.problem, space), problem=problem)
     design = RiskDesign.of(cohort)

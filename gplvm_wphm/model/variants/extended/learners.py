@@ -13,7 +13,6 @@ import pandas as pd
 from ...._types import Array
 from ....errors import counted, some
 from ...inference.leverage import LARGEST_SHARE, leverage_limit, leverages
-from ...reporting.patient_rows import PatientRows
 from .factors import FactorModel
 from .problem import ExtendedProblem
 
@@ -21,16 +20,9 @@ from .problem import ExtendedProblem
 _MOST_LEFT_OUT = 0.1
 
 
-def first_rows(problem: ExtendedProblem, patient: Array) -> Array:
-    """Tell for each placed row whether it is the first of its `patient`."""
-    return PatientRows.of(patient, problem.y).take(problem.placed).first
-
-
-def with_first_rows(
-    problem: ExtendedProblem, patient: Array, largest_q: int, notes: list[str]
-) -> ExtendedProblem:
+def with_first_rows(problem: ExtendedProblem, largest_q: int, notes: list[str]) -> ExtendedProblem:
     """Return the problem with its latent space to be learned from each patient's first row."""
-    learners = _without(problem, ~first_rows(problem, patient), largest_q)
+    learners = _without(problem, ~problem.rows.take(problem.placed).first, largest_q)
     if learners is not problem:
         notes.append("The dimensions were learned and counted with one row for each patient.")
     return learners
