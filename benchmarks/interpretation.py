@@ -20,21 +20,27 @@ _LOOPED = 30  # of the features; lifelines' time for the rest is in proportion
 
 
 def real_cohort(folder: Path, gmt: Path | None, shuffles: int) -> None:
-    """Dimension 1's findings with the true outcomes, and how often shuffled ones give any."""
+    """Print dimension 1's findings, and how often shuffled outcomes give any."""
     cohort, rng = read_cohort(folder), np.random.default_rng(0)
     collections = [as_gene_sets(None), *([as_gene_sets(gmt)] if gmt else [])]
-    wrong = dict.fromkeys([*(own.name for own in collections), "single features"], 0)
+    wrong = dict.fromkeys([*(collection.name for collection in collections), "single features"], 0)
     for shuffle in range(shuffles + 1):
-        own = Cohort(cohort.X, rng.permutation(cohort.y) if shuffle else cohort.y, cohort.time_unit)
-        model = GPLVMWPHM(2).fit(own.X, own.y)
+        shuffled = Cohort(
+            cohort.X, rng.permutation(cohort.y) if shuffle else cohort.y, cohort.time_unit
+        )
+        model = GPLVMWPHM(2).fit(shuffled.X, shuffled.y)
         for collection in collections:
-            found = enrich_gene_sets(model, own, collection).query("dimension == 1 and fdr <= 0.05")
+            findings = enrich_gene_sets(model, shuffled, collection).query(
+                "dimension == 1 and fdr <= 0.05"
+            )
             if shuffle:
-                wrong[collection.name] += bool(len(found))
+                wrong[collection.name] += bool(len(findings))
             else:
-                print(f"{cohort.name}, {collection.name}: {len(found)} findings")
-                print(found[["view", "gene_set", "effect", "fdr"]].head(6).to_string(header=False))
-        wrong["single features"] += bool(shuffle and (scan_features(own)["fdr"] <= 0.05).any())
+                print(f"{cohort.name}, {collection.name}: {len(findings)} findings")
+                print(
+                    findings[["view", "gene_set", "effect", "fdr"]].head(6).to_string(header=False)
+                )
+        wrong["single features"] += bool(shuffle and (scan_features(shuffled)["fdr"] <= 0.05).any())
     print(f"{cohort.name}: of {shuffles} shuffles, those with any finding: {wrong}\n", flush=True)
 
 
@@ -53,11 +59,11 @@ def subtypes(repeats: int) -> None:
     ]
     print(f"One Gaussian cloud: no subtypes in {clouds.count(1)} of {len(clouds)}")
     for apart in (3, 4, 5):
-        found = [
+        counts = [
             count(rng.normal(size=(200, 3)) + np.outer(rng.random(200) < 0.5, [apart, 0, 0]))
             for _ in range(repeats)
         ]
-        print(f"Two clouds {apart} SD apart, 200 patients: two in {found.count(2)} of {repeats}")
+        print(f"Two clouds {apart} SD apart, 200 patients: two in {counts.count(2)} of {repeats}")
 
 
 def scan_speed(n: int = 500, d: int = 20_000) -> None:
@@ -68,19 +74,19 @@ def scan_speed(n: int = 500, d: int = 20_000) -> None:
     cohort = Cohort(pd.concat({"rna": rna, "clinical": clinical}, axis=1), y)
     for covariates in ([], ["age", "stage"]):
         start = time.process_time()
-        ours = scan_features(cohort, covariates)["hazard_ratio"][:_LOOPED]
+        scanned = scan_features(cohort, covariates)["hazard_ratio"][:_LOOPED]
         middle = time.process_time()
         table = pd.get_dummies(
             clinical[covariates].assign(t=y["time"], e=y["event"]), drop_first=True
         )
-        theirs = [
+        looped = [
             CoxPHFitter().fit(table.assign(x=rna[j] / rna[j].std()), "t", "e").hazard_ratios_["x"]
             for j in range(_LOOPED)
         ]
         ratio = (time.process_time() - middle) * d / _LOOPED / (middle - start)
         print(
             f"Scan adjusted for {covariates}: {middle - start:.1f} s, {ratio:.0f} times as fast as "
-            f"lifelines; hazard ratios differ by {np.abs(ours / theirs - 1).max():.1g} at most"
+            f"lifelines; hazard ratios differ by {np.abs(scanned / looped - 1).max():.1g} at most"
         )
 
 

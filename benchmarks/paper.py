@@ -48,7 +48,7 @@ def two_sources(views: str, seed: int) -> Figures:
 
 
 def prediction_error(case: tuple[int, float, float], seed: int) -> Figures:
-    """How much larger the WPHM's squared error in event time is than the GPLVM-WPHM's."""
+    """Measure how much larger the WPHM's squared error in event time is than the GPLVM-WPHM's."""
     d, noise, censored = case
     latent = np.random.default_rng([seed, 1]).normal(size=(200, 2))
     cohort = simulate_cohort(
@@ -96,7 +96,7 @@ def detection(noise: float, seed: int) -> Figures:
 
 
 def protocol(cohort: Cohort, case: str, seed: int) -> Figures:
-    """8-fold Uno's C on a draw of 152 patients, with the top 100 genes and q = 4."""
+    """Return 8-fold Uno's C on a draw of 152 patients, with the top 100 genes and q = 4."""
     rng = np.random.default_rng(seed)
     rows = rng.choice(len(cohort.y), min(PATIENTS, len(cohort.y)), replace=False)
     y = cohort.y[rng.permutation(rows) if "shuffled" in case else rows]

@@ -34,7 +34,7 @@ class Timing(NamedTuple):
 
 
 def install() -> None:
-    """The `peers` extra, leaving the project's own versions as they are."""
+    """Install the `peers` extra, leaving the project's pinned versions as they are."""
     if not (find_spec("GPy") and find_spec("mofapy2")):
         project = tomllib.loads((_ROOT / "pyproject.toml").read_text())["project"]
         pip = [sys.executable, "-m", "pip", "install", "-q", "-c", str(_ROOT / "requirements.txt")]
@@ -74,10 +74,10 @@ def gpy(z: Array, q: int, kernel: str, limit: float, inducing: int | None = None
             seen.append(float(np.squeeze(self.log_likelihood())))
 
     np.random.seed(0)  # noqa: NPY002 (GPy draws its inducing points from the global generator)
-    own = GPy.kern.Linear(q) if kernel == "linear" else GPy.kern.RBF(q)
+    gpy_kernel = GPy.kern.Linear(q) if kernel == "linear" else GPy.kern.RBF(q)
     extra = {"num_inducing": inducing} if inducing else {}
     run = _limited(
-        lambda: Watched(z, q, kernel=own, **extra).optimize(max_iters=_ITERATIONS), limit
+        lambda: Watched(z, q, kernel=gpy_kernel, **extra).optimize(max_iters=_ITERATIONS), limit
     )
     return run._replace(optimum=max(seen))
 
@@ -98,8 +98,9 @@ def mofa(z: Array, q: int, limit: float) -> Timing:
 
 
 def ours_on_gpys_objective(z: Array, q: int, kernel: str, exact: bool, limit: float) -> Timing:
-    """GPy maximises the likelihood, with no prior on X and no Occam factor. So our one start is
-    carried on to that objective, for at most `limit` seconds more.
+    """Time our fit from one start, carried on to GPy's objective for at most `limit` seconds.
+
+    GPy maximises the likelihood, with no prior on X and no Occam factor.
     """
     start = time.process_time()
     first = embed(Observations((z,), 10), [kernel], q, None, 1, 0)

@@ -36,7 +36,7 @@ class Row(NamedTuple):
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The median processor time."""
+    """Return the median processor time."""
     times = []
     for _ in range(repeats):
         start = time.process_time()
@@ -46,15 +46,15 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 
 def standardised(table: pd.DataFrame) -> Array:
-    """What a peer is given: the varying features, without the clinical table and its gaps."""
+    """Return what a peer is given: the varying features, without the clinical table."""
     z = table.drop(columns="clinical", level=0, errors="ignore").to_numpy(float)
     z = z[:, z.std(axis=0) > 0]
     return np.ascontiguousarray((z - z.mean(axis=0)) / z.std(axis=0))
 
 
-def faster(work: str, ours: float, peer: peers.Timing, target: float) -> Row:
-    ratio, over = peer.seconds / ours, "over " * peer.stopped
-    measured = f"{over}{ratio:.1f}× ({ours:.2f} s against {over}{peer.seconds:.1f} s)"
+def faster(work: str, our_fit: float, peer: peers.Timing, target: float) -> Row:
+    ratio, over = peer.seconds / our_fit, "over " * peer.stopped
+    measured = f"{over}{ratio:.1f}× ({our_fit:.2f} s against {over}{peer.seconds:.1f} s)"
     return Row(work, measured, f"{target}×", ratio >= target)
 
 
@@ -63,10 +63,10 @@ def at_most(work: str, numerator: float, denominator: float, target: float) -> R
     return Row(work, measured, f"at most {target}×", numerator <= target * denominator)
 
 
-def optimum(work: str, ours: peers.Timing, peer: peers.Timing) -> Row:
-    lead = ours.optimum - peer.optimum
-    measured = f"{lead:+,.1f} nats of {peer.optimum:,.0f}, in {ours.seconds:.1f} s"
-    measured += "; ours stopped" * ours.stopped + "; GPy stopped" * peer.stopped
+def optimum(work: str, our_fit: peers.Timing, peer: peers.Timing) -> Row:
+    lead = our_fit.optimum - peer.optimum
+    measured = f"{lead:+,.1f} nats of {peer.optimum:,.0f}, in {our_fit.seconds:.1f} s"
+    measured += "; ours stopped" * our_fit.stopped + "; GPy stopped" * peer.stopped
     return Row(f"{work}: our optimum less GPy's", measured, "at least 0", round(lead, 1) >= 0)
 
 
@@ -79,24 +79,27 @@ class Benchmark:
         return _read(self.folder / name)
 
     def sample(self, seed: int) -> Cohort:
-        """The paper's size: 152 patients and 100 genes of metabric."""
+        """Time fits of the paper's size: 152 patients and 100 genes of metabric."""
         whole, rng = self.cohort("metabric").with_views(["expression"]), np.random.default_rng(seed)
         rows, columns = (
-            rng.choice(*own, replace=False) for own in zip(whole.X.shape, (152, 100), strict=True)
+            rng.choice(*sizes, replace=False)
+            for sizes in zip(whole.X.shape, (152, 100), strict=True)
         )
         return Cohort(whole.X.iloc[rows, columns], whole.y[rows], whole.time_unit)
 
     def paper(self) -> Iterator[Row]:
-        ours, theirs, continued, leads = 0.0, 0.0, 0.0, []
+        our_fit, gpy_seconds, continued, leads = 0.0, 0.0, 0.0, []
         for cohort in map(self.sample, range(_SAMPLES)):
-            ours += _fit_seconds(cohort, 4, SQUARED_EXPONENTIAL)
+            our_fit += _fit_seconds(cohort, 4, SQUARED_EXPONENTIAL)
             z = standardised(cohort.X)
             peer = peers.gpy(z, 4, SQUARED_EXPONENTIAL, self.limit)
-            own = peers.ours_on_gpys_objective(z, 4, SQUARED_EXPONENTIAL, True, self.limit)
-            theirs, continued = theirs + peer.seconds, continued + own.seconds
-            leads.append(own.optimum - peer.optimum)
+            matched = peers.ours_on_gpys_objective(z, 4, SQUARED_EXPONENTIAL, True, self.limit)
+            gpy_seconds, continued = gpy_seconds + peer.seconds, continued + matched.seconds
+            leads.append(matched.optimum - peer.optimum)
         work = f"Squared exponential, N = 152, d = 100, q = 4, mean of {_SAMPLES} samples"
-        yield faster(f"{work}: GPy", ours / _SAMPLES, peers.Timing(theirs / _SAMPLES, False), 10)
+        yield faster(
+            f"{work}: GPy", our_fit / _SAMPLES, peers.Timing(gpy_seconds / _SAMPLES, False), 10
+        )
         measured = (
             f"{np.mean(leads):+.1f} nats, from {min(leads):+.1f} to {max(leads):+.1f}; "
             f"behind in {sum(lead < -0.05 for lead in leads)}; in {continued / _SAMPLES:.1f} s"
@@ -114,32 +117,32 @@ class Benchmark:
 
     def wide(self) -> Iterator[Row]:
         cohort, work = self.cohort("dbcd"), "Linear, `dbcd`, q = 10"
-        z, ours = standardised(cohort.X), _fit_seconds(cohort, 10, repeats=9)
+        z, our_fit = standardised(cohort.X), _fit_seconds(cohort, 10, repeats=9)
         svd = seconds(lambda: np.linalg.svd(z, full_matrices=False), 9)
-        yield at_most(f"{work}: one thin SVD", ours, svd, 3)
-        yield faster(f"{work}: mofapy2", ours, peers.mofa(z, 10, self.limit), 50)
+        yield at_most(f"{work}: one thin SVD", our_fit, svd, 3)
+        yield faster(f"{work}: mofapy2", our_fit, peers.mofa(z, 10, self.limit), 50)
 
     def tall(self) -> Iterator[Row]:
         cohort, work = self.cohort("metabric"), "Linear, `metabric`, q = 10"
-        z, ours = standardised(cohort.X), _fit_seconds(cohort, 10, repeats=3)
+        z, our_fit = standardised(cohort.X), _fit_seconds(cohort, 10, repeats=3)
         peer = peers.gpy(z, 10, "linear", self.limit)
-        yield faster(f"{work}: GPy", ours, peer, 20)
+        yield faster(f"{work}: GPy", our_fit, peer, 20)
         yield optimum(work, peers.ours_on_gpys_objective(z, 10, "linear", True, self.limit), peer)
 
     def curved(self) -> Iterator[Row]:
         cohort, work = self.cohort("metabric"), "Squared exponential, `metabric`, q = 4"
-        z, ours = standardised(cohort.X), _fit_seconds(cohort, 4, SQUARED_EXPONENTIAL)
+        z, our_fit = standardised(cohort.X), _fit_seconds(cohort, 4, SQUARED_EXPONENTIAL)
         peer = partial(peers.gpy, z, 4, SQUARED_EXPONENTIAL, self.limit)
-        own = partial(peers.ours_on_gpys_objective, z, 4, SQUARED_EXPONENTIAL)
+        on_objective = partial(peers.ours_on_gpys_objective, z, 4, SQUARED_EXPONENTIAL)
         sparse = peer(INDUCING_POINTS)
         yield faster(
-            f"{work}: sparse GPy, {INDUCING_POINTS} inducing points as ours", ours, sparse, 3
+            f"{work}: sparse GPy, {INDUCING_POINTS} inducing points as ours", our_fit, sparse, 3
         )
-        yield faster(f"{work}: sparse GPy, its default 10 inducing points", ours, peer(10), 3)
-        yield optimum(f"{work}, sparse", own(False, sparse.seconds), sparse)
+        yield faster(f"{work}: sparse GPy, its default 10 inducing points", our_fit, peer(10), 3)
+        yield optimum(f"{work}, sparse", on_objective(False, sparse.seconds), sparse)
         dense = peer()
-        yield faster(f"{work}: GPy", ours, dense, 10)
-        yield optimum(work, own(True, dense.seconds / 4), dense)
+        yield faster(f"{work}: GPy", our_fit, dense, 10)
+        yield optimum(work, on_objective(True, dense.seconds / 4), dense)
 
     def selection(self) -> Iterator[Row]:
         cohorts = {f"`{name}`": self.cohort(name) for name in ("dbcd", "metabric")}
@@ -158,9 +161,9 @@ class Benchmark:
             for path in sorted(self.folder.iterdir())
             if path.is_dir()
         }
-        ours, ridge = np.sum(list(times.values()), axis=0)
+        our_fit, ridge = np.sum(list(times.values()), axis=0)
         work = "Cross-validation against tuned ridge Cox"
-        yield faster(f"{work}, all {len(times)} cohorts", ours, peers.Timing(ridge, False), 1)
+        yield faster(f"{work}, all {len(times)} cohorts", our_fit, peers.Timing(ridge, False), 1)
         name = min(times, key=lambda name: times[name][1] / times[name][0])
         yield faster(
             f"{work}, at worst (`{name}`)", times[name][0], peers.Timing(times[name][1], False), 1
@@ -173,9 +176,9 @@ class Benchmark:
         ):
             small, large = (scaling.cost(*size) for size in sizes)
             yield at_most(f"{work}: time", large.seconds, small.seconds, 12)
-            for (n, d), own in zip(sizes, (small, large), strict=True):
-                measured = f"{own.memory:.2f}× the data's {8e-6 * n * d:.0f} MB"
-                yield Row(f"Peak memory, {n:,} by {d:,}", measured, "at most 4×", own.memory <= 4)
+            for (n, d), usage in zip(sizes, (small, large), strict=True):
+                measured = f"{usage.memory:.2f}× the data's {8e-6 * n * d:.0f} MB"
+                yield Row(f"Peak memory, {n:,} by {d:,}", measured, "at most 4×", usage.memory <= 4)
 
     def what_if(self) -> Iterator[Row]:
         cohort = self.cohort("metabric")
@@ -186,10 +189,13 @@ class Benchmark:
             patients = [cohort.X.iloc[[row]].copy() for row in range(0, len(cohort.y), 48)]
             for patient in patients[::2]:
                 patient.iloc[0, -300::7] = np.nan  # gaps take the slower path
-            taken = [1000 * seconds(partial(_curve_and_band, model, X, times)) for X in patients]
-            measured = f"median {median(taken):.0f} ms, slowest of {len(taken)} {max(taken):.0f} ms"
+            milliseconds = [
+                1000 * seconds(partial(_curve_and_band, model, X, times)) for X in patients
+            ]
+            slowest = f"slowest of {len(milliseconds)} {max(milliseconds):.0f} ms"
+            measured = f"median {median(milliseconds):.0f} ms, {slowest}"
             work = f"One curve and its band, `metabric`, {kernel.replace('_', ' ')}"
-            yield Row(work, measured, "at most 50 ms", max(taken) <= 50)
+            yield Row(work, measured, "at most 50 ms", max(milliseconds) <= 50)
 
     def cores(self) -> Iterator[Row]:
         cohort, dbcd = self.cohort("gse7390"), self.cohort("dbcd")
@@ -210,13 +216,15 @@ class Benchmark:
         }
         cross_validate(self.sample(0), methods=["gplvm_wphm"], n_jobs=2)  # starts the workers
         for name, work in works.items():
-            (one, alone), (two, together) = (_elapsed(partial(work, n_jobs)) for n_jobs in (1, 2))
+            (serial, alone), (parallel, together) = (
+                _elapsed(partial(work, n_jobs)) for n_jobs in (1, 2)
+            )
             same = np.array_equal(alone, together)
             measured = (
-                f"{one / two:.2f}× ({two:.1f} s against {one:.1f} s), "
+                f"{serial / parallel:.2f}× ({parallel:.1f} s against {serial:.1f} s), "
                 f"{'identical' if same else 'DIFFERENT'}"
             )
-            yield Row(f"Two cores: {name}", measured, "1.6×", same and one / two >= 1.6)
+            yield Row(f"Two cores: {name}", measured, "1.6×", same and serial / parallel >= 1.6)
 
 
 _read = cache(read_cohort)
@@ -254,8 +262,8 @@ def main() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, NumPy {np.__version__}\n")
     print("| Work | Measured | Target | Met |\n| --- | --- | --- | --- |")
     with one_thread(), collected_warnings():
-        for part in options.parts:
-            for work, measured, target, met in getattr(benchmark, part)():
+        for section in options.parts:
+            for work, measured, target, met in getattr(benchmark, section)():
                 verdict = "yes" if met else "**no**"
                 print(f"| {work} | {measured} | {target} | {verdict} |", flush=True)
 

@@ -24,7 +24,7 @@ class Cost(NamedTuple):
 
 
 def simulated(n: int, d: int) -> tuple[pd.DataFrame, Array]:
-    """Built in place, so that making the data leaves no peak of its own."""
+    """Simulate a cohort in place, so that making the data leaves no peak of memory."""
     rng = np.random.default_rng(0)
     latent, values = rng.normal(size=(n, _FACTORS)), rng.standard_normal((n, d))
     loadings = rng.normal(size=(_FACTORS, d)) / np.arange(2, _FACTORS + 2)[:, None] ** 0.7
@@ -34,7 +34,7 @@ def simulated(n: int, d: int) -> tuple[pd.DataFrame, Array]:
 
 
 def power_law(n: int, d: int) -> Cohort:
-    """The kth component's variance is 1/k, so the spectrum has no gap to make a solver quick."""
+    """Simulate components with variances 1/k, so that no gap makes a solver quick."""
     rng = np.random.default_rng(0)
     latent = rng.normal(size=(n, n))
     values = latent * np.arange(1, n + 1) ** -0.5 @ rng.normal(size=(n, d))

@@ -23,9 +23,10 @@ def main() -> None:
     latent = np.random.default_rng(0).normal(size=(500, 8))
     cohort = simulate_cohort(latent, [SimulatedView(300, 4.0)], coef=np.full(8, 0.3), shape=3)
     z, y, penalties = cohort.X.to_numpy()[:150], cohort.y[:150], 300 * np.logspace(3, -2, 16)
-    ours = seconds(lambda: list(ridge_path(z, y, penalties)))
-    theirs = seconds(lambda: [CoxPHSurvivalAnalysis(alpha).fit(z, y) for alpha in penalties])
-    print(f"Ridge Cox path, N = 150, d = 300: {theirs / ours:.0f} times scikit-survival's speed")
+    our_seconds = seconds(lambda: list(ridge_path(z, y, penalties)))
+    peer_seconds = seconds(lambda: [CoxPHSurvivalAnalysis(alpha).fit(z, y) for alpha in penalties])
+    ratio = peer_seconds / our_seconds
+    print(f"Ridge Cox path, N = 150, d = 300: {ratio:.0f} times scikit-survival's speed")
 
     fast, plain = GPLVMWPHM(8, variant="published"), GPLVMWPHM(8, variant="published")
     low_rank = seconds(lambda: fast.fit(cohort.X, cohort.y))

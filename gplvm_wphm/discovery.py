@@ -6,6 +6,8 @@ from types import ModuleType
 
 
 def import_modules(package: str) -> list[ModuleType]:
-    """Every module of the package, in the order of their names."""
-    found = pkgutil.iter_modules(import_module(package).__path__)
-    return [import_module(f"{package}.{name}") for name in sorted(own.name for own in found)]
+    """Import every module of the package, in the order of their names."""
+    modules = pkgutil.iter_modules(import_module(package).__path__)
+    return [
+        import_module(f"{package}.{name}") for name in sorted(module.name for module in modules)
+    ]

@@ -38,8 +38,8 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def some(names: Iterable[object], most: int = 4) -> str:
-    """The first few names, for a message. A (view, feature) pair reads view:feature."""
-    listed = [":".join(map(str, own)) if isinstance(own, tuple) else str(own) for own in names]
+    """List the first few names, for a message. A (view, feature) pair reads view:feature."""
+    listed = [":".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in names]
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
 

@@ -42,7 +42,7 @@ def delete(path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A stream whose contents replace `path` only if the block finishes."""
+    """Open a stream whose contents replace `path` only if the block finishes."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         with draft.open("xb") as stream:
@@ -56,7 +56,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def sync_folder(folder: Path) -> None:
-    """Make a rename in it outlast a power cut, where the system allows."""
+    """Make a rename in this folder outlast a power cut, where the system allows."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -66,6 +66,6 @@ def sync_folder(folder: Path) -> None:
 
 
 def bundled(name: str) -> Path:
-    """`pages`, `assets` or `data`: beside the package in a checkout, inside it in a wheel."""
+    """Find `pages`, `assets` or `data`: beside the package in a checkout, inside it in a wheel."""
     package = Path(__file__).resolve().parent
     return package / "_bundled" / name if (package / "_bundled").is_dir() else package.parent / name

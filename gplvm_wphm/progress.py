@@ -10,7 +10,7 @@ def silent(fraction: float, message: str) -> None:
 
 
 def portion(progress: Progress, start: float, stop: float, prefix: str = "") -> Progress:
-    """A reporter for one step, which fills the stretch from `start` to `stop` of the whole."""
+    """Return a reporter for one step, which fills the whole from `start` to `stop`."""
 
     def report(fraction: float, message: str) -> None:
         progress(start + (stop - start) * fraction, prefix + message)

@@ -5,7 +5,7 @@ from pandas.api.types import is_numeric_dtype
 
 
 def as_csv(table: pd.DataFrame, for_excel: bool = True) -> bytes:
-    """The table without its index, in UTF-8.
+    """Write the table without its index, in UTF-8.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe. `for_excel` adds the
     byte order mark that Excel needs to recognise UTF-8, and ends lines as Windows does.

@@ -3,15 +3,21 @@ import pandas as pd
 
 from gplvm_wphm import Cohort, SimulatedView, simulate_cohort
 from gplvm_wphm.cohort.outcome import make_outcome
+from gplvm_wphm.model.views.linear import summed_hessian
 
 
 def finite_differences(function, point, step=1e-5):
-    """Central differences; the point's axes come last."""
+    """Return central differences. The point's axes come last."""
     columns = []
     for move in step * np.eye(point.size):
         move = move.reshape(point.shape)
         columns.append((np.asarray(function(point + move)) - function(point - move)) / (2 * step))
     return np.stack(columns, axis=-1).reshape(np.shape(columns[0]) + point.shape)
+
+
+def linear_hessian(view, x, theta):
+    """Return a linear view's whole Hessian in x: (q, n, q, n)."""
+    return summed_hessian(view.hessian_terms(x, theta, np.eye(len(x))), x.shape[1], len(x))
 
 
 def tied_outcome(rng, n, latest=8):
@@ -27,7 +33,7 @@ def small_cohort(seed=0, n=60, views=((8, 0.2), (15, 0.5)), **settings):
 
 
 def messy_cohort(seed=0):
-    """With a clinical table, whole views and single cells missing, and follow-up of zero."""
+    """Simulate a cohort with a clinical table, missing views and cells, and follow-up of zero."""
     cohort, rng = small_cohort(seed), np.random.default_rng(seed)
     X, y = cohort.X.mask(rng.random(cohort.X.shape) < 0.04), cohort.y.copy()
     X.iloc[:6, :8] = np.nan
@@ -44,10 +50,12 @@ def messy_cohort(seed=0):
 
 
 def designed_cohort():
-    """With two causes, centres and batches."""
+    """Simulate a cohort with two causes, centres and batches."""
     cohort, rng = small_cohort(n=90), np.random.default_rng(0)
     levels = {"centre": ["north", "south"], "batch": ["b1", "b2", "b3"], "sex": ["f", "m"]}
-    clinical = pd.DataFrame({k: rng.choice(own, 90) for k, own in levels.items()}, cohort.X.index)
+    clinical = pd.DataFrame(
+        {k: rng.choice(labels, 90) for k, labels in levels.items()}, cohort.X.index
+    )
     cause = rng.choice(["cancer", "other"], 90, p=[0.7, 0.3])
     X = pd.concat([pd.concat({"clinical": clinical}, axis=1), cohort.X], axis=1)
     return Cohort(X, make_outcome(cohort.y["event"], cohort.y["time"], cause=cause))

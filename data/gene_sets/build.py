@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse import csr_array
 
-SMALLEST, LARGEST = 15, 500  # genes in a set
-ALIKE = 0.5  # the Jaccard index from which two sets are near duplicates
+SMALLEST, LARGEST = 15, 500  # genes in a set; the customary limits of gene-set enrichment
+ALIKE = 0.5  # the Jaccard index from which two sets are near duplicates; a judgement
 
 
 def grouped(database: sqlite3.Connection, query: str) -> dict[str, set[str]]:
@@ -22,7 +22,7 @@ def grouped(database: sqlite3.Connection, query: str) -> dict[str, set[str]]:
 
 
 def gene_table(genes: sqlite3.Connection) -> list[list[str]]:
-    """Entrez id, symbol, Ensembl ids and aliases. A name that could mean two genes is dropped."""
+    """List each gene's Entrez id, symbol, Ensembl ids and aliases. Ambiguous names are dropped."""
     symbols = dict(
         genes.execute(
             "select gene_id, symbol from genes join gene_info using (_id) where _id in (select _id "
@@ -48,16 +48,16 @@ def gene_table(genes: sqlite3.Connection) -> list[list[str]]:
 def processes(
     genes: sqlite3.Connection, go: sqlite3.Connection, known: set[str]
 ) -> list[list[str]]:
-    """GMT rows. The largest of some near duplicates stands for them all, and lists their ids.
+    """Return GMT rows. The largest of some near duplicates stands for them, and lists their ids.
 
     A process already holds the genes that regulate it, so "regulation of" terms are left out.
     """
     terms = dict(go.execute("select go_id, term from go_term where ontology = 'BP'"))
     members = grouped(genes, "select go_id, gene_id from genes join go_bp_all using (_id)")
     sets = {
-        term: sorted(own & known, key=int)
-        for term, own in members.items()
-        if SMALLEST <= len(own & known) <= LARGEST and "regulation of" not in terms[term]
+        term: sorted(annotated & known, key=int)
+        for term, annotated in members.items()
+        if SMALLEST <= len(annotated & known) <= LARGEST and "regulation of" not in terms[term]
     }
     order = sorted(sets, key=lambda term: (-len(sets[term]), len(terms[term]), term))
     sizes = np.array([len(sets[term]) for term in order])

@@ -81,7 +81,7 @@ class Cohort:
         return list(self.X.columns.unique(level=0))
 
     def view(self, name: str) -> pd.DataFrame:
-        """One view.
+        """Return one view.
 
         Parameters
         ----------
@@ -95,7 +95,7 @@ class Cohort:
         return replace(self, strata=None).with_views([name]).X.droplevel(0, axis=1)
 
     def with_views(self, names: Iterable[str]) -> "Cohort":
-        """The same patients with only these views, and any strata's column.
+        """Return the same patients with only these views, and any strata's column.
 
         Parameters
         ----------
@@ -120,7 +120,7 @@ class Cohort:
         return replace(self, X=self.X.loc[:, kept])
 
     def describe_views(self) -> pd.DataFrame:
-        """The size of each view.
+        """Return the size of each view.
 
         Returns
         -------
@@ -144,7 +144,7 @@ class Cohort:
         )
 
     def _strips(self) -> Iterator[bytes]:
-        """The float columns in order, a few at a time, so that X is never copied whole."""
+        """Yield the float columns' bytes, a few at a time, so that X is never copied whole."""
         floats = np.flatnonzero(self.X.dtypes == np.float64)
         step = max(1, 10**6 // max(len(self.X), 1))
         for start in range(0, len(floats), step):

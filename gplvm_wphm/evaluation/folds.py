@@ -8,7 +8,7 @@ import pandas as pd
 from .._types import Array
 from ..errors import InputError, counted, some
 
-_MOST_CENTRES = 50
+_MOST_CENTRES = 50  # a judgement: each costs a fit of every method
 
 
 class Split(NamedTuple):
@@ -21,10 +21,10 @@ class Split(NamedTuple):
 def stratified_folds(
     event: Array, n_folds: int, seed: int | np.random.Generator | None, groups: Array | None = None
 ) -> Array:
-    """Each row's fold, from 0. Shuffled events are dealt out first and then the censored, so it
-    works with fewer events than folds.
+    """Return each row's fold, from 0.
 
-    Groups are dealt whole, the largest first, each to the fold that has the fewest rows so far.
+    Shuffled events are dealt out first and then the censored, so it works with fewer events than
+    folds. Groups are dealt whole, the largest first, each to the fold with the fewest rows so far.
     """
     group = np.arange(len(event)) if groups is None else pd.factorize(groups)[0]
     size, share = np.bincount(group), np.bincount(group, event)
@@ -39,6 +39,7 @@ def stratified_folds(
 def random_splits(
     y: Array, n_folds: int, n_repeats: int, seed: int | None, groups: Array | None
 ) -> list[Split]:
+    """Return the held-out patients of every fold of every repeat."""
     if n_folds > len(y) // 2:
         raise InputError(
             f"{n_folds} folds need two patients each, and there are {len(y)}. Use fewer."
@@ -60,7 +61,7 @@ def random_splits(
 def centre_splits(
     centres: Array, column: str, groups: Array | None, notes: list[str]
 ) -> list[Split]:
-    """A fold for each centre. A patient with rows in several goes with the first of them."""
+    """Return a fold for each centre. A patient with rows in several goes with the first centre."""
     if groups is not None:
         together = pd.Series(centres).groupby(groups).transform("min").to_numpy(str)
         if n_moved := int(np.sum(together != centres)):

@@ -45,7 +45,7 @@ class Curve:
 
 
 class SurvivalPredictions(ABC):
-    """Times are in the unit of the training outcomes."""
+    """The prediction methods of an estimator. Times are in the unit of the training outcomes."""
 
     unique_times_: Array
 
@@ -98,7 +98,7 @@ class SurvivalPredictions(ABC):
         return self._since(X, entry).survival(check_times(times))
 
     def predict_survival_function(self, X: Features, return_array: bool = False) -> Array:
-        """`predict_survival` in scikit-survival's form, for its scorers and pipelines.
+        """Return `predict_survival` in scikit-survival's form, for its scorers and pipelines.
 
         Parameters
         ----------
@@ -115,7 +115,7 @@ class SurvivalPredictions(ABC):
         return self._curves(self._prognosis(X).survival, return_array)
 
     def predict_cumulative_hazard_function(self, X: Features, return_array: bool = False) -> Array:
-        """Minus the logarithm of `predict_survival_function`.
+        """Return minus the logarithm of `predict_survival_function`.
 
         Parameters
         ----------
@@ -171,7 +171,7 @@ class SurvivalPredictions(ABC):
         return labelled(self._prognosis(X).summary(), X)
 
     def score(self, X: Features, y: Outcomes) -> float:
-        """Harrell's C of `predict`, within any strata and for any `cause`.
+        """Return Harrell's C of `predict`, within any strata and for any `cause`.
 
         Parameters
         ----------
@@ -194,5 +194,6 @@ class SurvivalPredictions(ABC):
 
 
 def labelled(table: pd.DataFrame, X: Features) -> pd.DataFrame:
+    """Give a table of patients the row labels of X, if it has any."""
     labels = row_labels(X)
     return table if labels is None else table.set_axis(labels)

@@ -25,7 +25,7 @@ from .survival.prognosis import Prognosis, WeibullPrognosis
 
 
 class WPHM(SurvivalPredictions, BaseEstimator):
-    """Hazard (ν/ρ)(t/ρ)^(ν-1) exp(b·z), where z is every feature, standardised.
+    """The Weibull model with hazard (ν/ρ)(t/ρ)^(ν-1) exp(b·z), for all standardised features z.
 
     It is the paper's baseline for comparison. Unknown values take the training mean.
 
@@ -60,7 +60,7 @@ class WPHM(SurvivalPredictions, BaseEstimator):
 
     @property
     def feature_names_in_(self) -> Array:
-        """As for `GPLVMWPHM`."""
+        """The columns of the training X, as for `GPLVMWPHM`."""
         return input_names(self._preprocessor.columns)
 
     def fit(self, X: Features, y: Outcomes) -> Self:

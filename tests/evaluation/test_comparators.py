@@ -46,9 +46,9 @@ def correlated_features(rng, n, d):
 def test_the_elastic_net_matches_scikit_survival(d):
     z, y, penalties = correlated_features(np.random.default_rng(0), 80, d)
     reference = CoxnetSurvivalAnalysis(alphas=penalties, l1_ratio=0.5, tol=1e-12).fit(z, y)
-    ours = np.column_stack(list(elastic_net_path(z, y, penalties)))
-    assert_allclose(ours, reference.coef_, atol=3e-3)
-    assert 0 < np.count_nonzero(ours[:, 0]) < np.count_nonzero(ours[:, -1])
+    path = np.column_stack(list(elastic_net_path(z, y, penalties)))
+    assert_allclose(path, reference.coef_, atol=3e-3)
+    assert 0 < np.count_nonzero(path[:, 0]) < np.count_nonzero(path[:, -1])
 
 
 def test_the_elastic_net_is_at_its_optimum_with_entry_strata_ties_and_copied_features():
@@ -74,13 +74,13 @@ def test_the_forest_predicts_as_well_as_scikit_survivals(form):
     time, end = rng.exponential(np.exp(-risk)) ** (1 / shape), rng.uniform(0, 4, 1300)
     y = make_outcome(time < end, np.ceil(8 * np.minimum(time, end)) / 8)
     truth = np.exp(-np.exp(risk[300:, None]) * np.unique(y["time"][:300]) ** shape[300:, None])
-    ours = grow_forest(z[:300], y[:300], z[300:], 5, 0)
-    theirs = RandomSurvivalForest(100, min_samples_leaf=5, random_state=0).fit(z[:300], y[:300])
-    c = harrell_c(y[300:], ours.risk)
-    assert c > harrell_c(y[300:], theirs.predict(z[300:])) - 0.015
-    assert ours.out_of_bag_c == pytest.approx(c, abs=0.06)
-    curves = theirs.predict_survival_function(z[300:], return_array=True)
-    assert np.abs(ours.curves - truth).mean() < 1.1 * np.abs(curves - truth).mean()
+    forest = grow_forest(z[:300], y[:300], z[300:], 5, 0)
+    reference = RandomSurvivalForest(100, min_samples_leaf=5, random_state=0).fit(z[:300], y[:300])
+    c = harrell_c(y[300:], forest.risk)
+    assert c > harrell_c(y[300:], reference.predict(z[300:])) - 0.015
+    assert forest.out_of_bag_c == pytest.approx(c, abs=0.06)
+    curves = reference.predict_survival_function(z[300:], return_array=True)
+    assert np.abs(forest.curves - truth).mean() < 1.1 * np.abs(curves - truth).mean()
 
 
 def test_the_forests_out_of_bag_score_is_not_flattered_by_noise():
@@ -166,8 +166,8 @@ def test_rotated_features_give_the_same_ridge_predictions():
     rng = np.random.default_rng(4)
     features, y = two_views(rng, 30, (3, 80)), tied_outcome(rng, 30)
     plain, fast = (
-        own.z_test @ next(ridge_path(own.z, y, np.array([20.0])))
-        for own in (features, features.rotated)
+        basis.z_test @ next(ridge_path(basis.z, y, np.array([20.0])))
+        for basis in (features, features.rotated)
     )
     assert features.rotated.z.shape == (30, 30)
     assert_allclose(fast, plain, atol=1e-5)

@@ -11,7 +11,7 @@ from tests.helpers import messy_cohort
 
 def test_folds():
     cohort, seen = messy_cohort(), []
-    one, two = (
+    serial, parallel = (
         cross_validate(
             cohort,
             GPLVMWPHM(max_latent=3),
@@ -24,12 +24,12 @@ def test_folds():
         for n_jobs in (1, 2)
     )
     for name in ("scores", "held_out", "fits", "calibration"):
-        assert_frame_equal(getattr(one, name), getattr(two, name), check_exact=True)
-    assert one.notes == two.notes
+        assert_frame_equal(getattr(serial, name), getattr(parallel, name), check_exact=True)
+    assert serial.notes == parallel.notes
     assert [repeat for repeat, _, _ in seen[6:]] == [1, 1, 1, 2, 2, 2]
     _, rows, model = seen[7]
     assert model.predict(cohort.X.iloc[rows]) == pytest.approx(
-        two.held_out["gplvm_wphm"].iloc[rows]
+        parallel.held_out["gplvm_wphm"].iloc[rows]
     )
 
 
@@ -44,11 +44,11 @@ def test_folds():
 )
 def test_search(settings, variant):
     cohort = messy_cohort()
-    one, two = (
+    serial, parallel = (
         GPLVMWPHM(**settings, variant=variant, n_jobs=n).fit(cohort.X, cohort.y) for n in (1, 2)
     )
-    assert_frame_equal(one.selection_, two.selection_, check_exact=True)
-    assert_array_equal(one.predict(cohort.X), two.predict(cohort.X))
+    assert_frame_equal(serial.selection_, parallel.selection_, check_exact=True)
+    assert_array_equal(serial.predict(cohort.X), parallel.predict(cohort.X))
 
 
 @pytest.mark.parametrize("n_jobs", [0, 1.5, True, "2"])

@@ -54,9 +54,9 @@ def test_a_groups_differences_are_those_of_pandas():
     X = cohort.X.drop(columns=[("clinical", "stage"), cohort.X.columns[4]])
     stage = cohort.X["clinical", "stage"]
     X["clinical", "stage=II"] = (stage == "II").astype(float).where(stage.notna())
-    own = table.loc[X.columns]
-    assert_allclose(own["mean_in_group"], X[members].mean())
-    assert_allclose(own["difference_in_sd"], (X[members].mean() - X[~members].mean()) / X.std())
+    rows = table.loc[X.columns]
+    assert_allclose(rows["mean_in_group"], X[members].mean())
+    assert_allclose(rows["difference_in_sd"], (X[members].mean() - X[~members].mean()) / X.std())
     assert cohort.X.columns[4] not in table.index  # too few in the group have it
     assert table["difference_in_sd"].abs().is_monotonic_decreasing
 

@@ -16,7 +16,7 @@ GENES = [*MODULES[HARMFUL], *MODULES[HARMLESS], *OTHERS]
 
 
 def expression_cohort(seed=0, n=120, gap=0.0):
-    """The first module shortens life. The second does not, and splits the patients by `gap`."""
+    """Simulate two modules. The first shortens life; the second splits the patients by `gap`."""
     rng = np.random.default_rng(seed)
     harm, other = rng.normal(size=(2, n))
     kind = rng.random(n) < 0.4

@@ -39,9 +39,9 @@ def test_the_shares_are_those_of_rank_regression():
     rng = np.random.default_rng(0)
     x, number, level = rng.normal(size=(40, 1)), rng.normal(size=40), rng.integers(0, 3, 40)
     rho, p = stats.spearmanr(x[:, 0], number + x[:, 0])
-    found = explained_by(pd.Series(number + x[:, 0]), False, x)
-    assert np.ravel(found) == pytest.approx([1 - (1 - rho**2) * 39 / 38, p])
-    groups = [stats.rankdata(x[:, 0])[level == own] for own in range(3)]
+    tested = explained_by(pd.Series(number + x[:, 0]), False, x)
+    assert np.ravel(tested) == pytest.approx([1 - (1 - rho**2) * 39 / 38, p])
+    groups = [stats.rankdata(x[:, 0])[level == code] for code in range(3)]
     assert explained_by(pd.Series(level), True, x)[1] == pytest.approx(stats.f_oneway(*groups)[1])
     assert explained_by(pd.Series(np.arange(40)), True, x) is None
 

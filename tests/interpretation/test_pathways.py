@@ -50,18 +50,18 @@ def test_what_is_not_a_gene_is_not_matched():
 
 def test_the_built_in_sets_find_each_module_on_its_own_dimension(study):
     model, cohort = study
-    found = enrich_gene_sets(model, cohort)
-    rows = found[found["fdr"] <= 0.05].set_index(["dimension", "gene_set"])
+    table = enrich_gene_sets(model, cohort)
+    rows = table[table["fdr"] <= 0.05].set_index(["dimension", "gene_set"])
     x = model.transform(cohort.X)
     for dimension, name in enumerate((HARMFUL, HARMLESS)):
         correlations = cohort.X["rna"].corrwith(pd.Series(x[:, dimension], cohort.X.index))
-        own = correlations.index.isin(MODULES[name])
-        expected = correlations[own].mean() - correlations[~own].mean()
+        in_module = correlations.index.isin(MODULES[name])
+        expected = correlations[in_module].mean() - correlations[~in_module].mean()
         assert rows.loc[(dimension + 1, name), "effect"] == pytest.approx(expected, abs=0.03)
         assert set(rows.loc[(dimension + 1, name), "leading_genes"].split(", ")) < {*MODULES[name]}
     assert (1, HARMLESS) not in rows.index
     assert "fatty acid metabolic process" not in rows.index.get_level_values(1)  # it does not move
-    assert found.attrs["matching"][0]["matched"] == len(GENES)
+    assert table.attrs["matching"][0]["matched"] == len(GENES)
 
 
 def test_correlated_sets_are_not_found_in_noise(study):
@@ -125,11 +125,11 @@ def test_blocks_of_genes_are_the_components_of_their_correlations():
 def test_the_moments_are_those_of_every_shuffle():
     rng = np.random.default_rng(0)
     scores, strata = rng.exponential(size=(2, 9)), np.repeat([0, 1], [5, 4])
-    first, second = (own - own.mean() for own in (rng.exponential(size=n) for n in (5, 4)))
-    every = np.array([[*a, *b] for a, b in product(permutations(first), permutations(second))])
-    totals = scores @ every.T
+    first, second = (draws - draws.mean() for draws in (rng.exponential(size=n) for n in (5, 4)))
+    shuffles = np.array([[*a, *b] for a, b in product(permutations(first), permutations(second))])
+    totals = scores @ shuffles.T
     expected = [totals[:, 0], np.mean(totals**2, axis=1), np.mean(totals**3, axis=1)]
-    assert_allclose(pathways.permutation_moments(scores, every[0], strata), expected)
+    assert_allclose(pathways.permutation_moments(scores, shuffles[0], strata), expected)
 
 
 def test_features_that_are_not_genes_need_sets_of_their_own_names():
@@ -137,8 +137,8 @@ def test_features_that_are_not_genes_need_sets_of_their_own_names():
     model = fitted(cohort)
     with pytest.warns(FitWarning, match="only 0 of its 30 features matched a gene"):
         assert enrich_gene_sets(model, cohort).empty
-    found = enrich_gene_sets(model, cohort, {"first": [f"feature_{n}" for n in range(1, 9)]})
-    assert found["genes"].tolist() == [8, 8]
+    table = enrich_gene_sets(model, cohort, {"first": [f"feature_{n}" for n in range(1, 9)]})
+    assert table["genes"].tolist() == [8, 8]
 
 
 def test_probes_of_one_gene_count_once_and_gaps_are_allowed(study):
@@ -147,8 +147,8 @@ def test_probes_of_one_gene_count_once_and_gaps_are_allowed(study):
     X["rna", f"{GENES[0]}|x"], X["rna", GENES[1]] = X["rna", GENES[0]], 1.0
     X.iloc[:10, :150], X.iloc[10:20, 5] = np.nan, np.nan
     cohort = Cohort(X, cohort.y)
-    found = enrich_gene_sets(fitted(cohort), cohort, MODULES).iloc[0]
-    assert (found["gene_set"], found["genes"]) == (HARMFUL, 19) and found["fdr"] < 0.001
+    table = enrich_gene_sets(fitted(cohort), cohort, MODULES).iloc[0]
+    assert (table["gene_set"], table["genes"]) == (HARMFUL, 19) and table["fdr"] < 0.001
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def test_probes_of_one_gene_count_once_and_gaps_are_allowed(study):
 )
 def test_a_gmt_file_is_read_however_it_was_saved(saved):
     text = '# note\r\n"=é, set"\t\t7157\tbrca1\t\t\r\n\r\nB\thttp://x\tglucose\r\n'
-    members = parse_gmt(saved(text), "own.gmt").members
+    members = parse_gmt(saved(text), "sets.gmt").members
     assert members == {"=é, set": {"TP53", "BRCA1"}, "B": {"GLUCOSE"}}
 
 
@@ -171,4 +171,4 @@ def test_a_gmt_file_is_read_however_it_was_saved(saved):
 )
 def test_a_file_that_is_not_gmt_is_explained(content, message):
     with pytest.raises(InputError, match=message):
-        parse_gmt(content, "own.gmt")
+        parse_gmt(content, "sets.gmt")

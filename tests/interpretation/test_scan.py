@@ -15,7 +15,7 @@ from gplvm_wphm.model.survival.cox import fit_cox
 
 
 def study(entry=False, cause=False, strata=None, n=120):
-    """With tied times, gaps, a mutation and a long-tailed feature."""
+    """Simulate a cohort with tied times, gaps, a mutation and a long-tailed feature."""
     rng = np.random.default_rng(0)
     rna = pd.DataFrame(rng.normal(5, 3, (n, 3)), columns=["strong", "gappy", "long"])
     rna["long"], rna["mutation"] = np.exp(rna["long"] / 2), (rng.random(n) < 0.2) * 1.0
@@ -42,12 +42,14 @@ def study(entry=False, cause=False, strata=None, n=120):
 def test_it_agrees_with_lifelines(adjust_for, design):
     cohort = study(design, design, "centre" if design else None)
     with collected_warnings() as warned:
-        found = scan_features(cohort, adjust_for, cause="cancer" if design else None)
+        scanned = scan_features(cohort, adjust_for, cause="cancer" if design else None)
     assert ("Left out 3 patients" in str(warned)) == bool(adjust_for)
-    cautious = np.maximum(found["p"], found["p_likelihood_ratio"] * (found["feature"] == "long"))
-    assert_allclose(found["fdr"], false_discovery_control(cautious))
-    assert ("stage=III" in set(found["feature"])) == (not adjust_for)
-    for row in found[found["view"] == "rna"].itertuples():
+    cautious = np.maximum(
+        scanned["p"], scanned["p_likelihood_ratio"] * (scanned["feature"] == "long")
+    )
+    assert_allclose(scanned["fdr"], false_discovery_control(cautious))
+    assert ("stage=III" in set(scanned["feature"])) == (not adjust_for)
+    for row in scanned[scanned["view"] == "rna"].itertuples():
         table = cohort.X["clinical"][adjust_for].assign(x=cohort.X["rna", row.feature])
         table = pd.get_dummies(table, drop_first=True).assign(time=cohort.y["time"])
         table["event"] = cohort.y["cause"] == "cancer" if design else cohort.y["event"]
@@ -77,15 +79,17 @@ def test_features_that_cannot_be_estimated_say_why():
     X["rna", "spared"] = np.isin(np.arange(len(X)), censored[:20]) * 1.0
     X["rna", "rare"] = np.isin(np.arange(len(X)), earliest) * 1.0
     with pytest.warns(FitWarning, match="Left out 3"):
-        found = scan_features(Cohort(X, cohort.y), "age").set_index("feature")
+        scanned = scan_features(Cohort(X, cohort.y), "age").set_index("feature")
     for name in ("constant", "empty", "age again"):
-        assert found.loc[name, "note"] == scan.UNDEFINED
-        assert found.loc[name, ["hazard_ratio", "p", "fdr"]].isna().all()
-    assert found.loc["spared", "note"] == scan.UNBOUNDED
-    assert np.isnan(found.loc["spared", "hazard_ratio"]) and found.loc["spared", "p"] < 0.001
-    assert found.loc["rare", "note"] == scan.LONG_TAILED
+        assert scanned.loc[name, "note"] == scan.UNDEFINED
+        assert scanned.loc[name, ["hazard_ratio", "p", "fdr"]].isna().all()
+    assert scanned.loc["spared", "note"] == scan.UNBOUNDED
+    assert np.isnan(scanned.loc["spared", "hazard_ratio"]) and scanned.loc["spared", "p"] < 0.001
+    assert scanned.loc["rare", "note"] == scan.LONG_TAILED
     assert (
-        found.loc["rare", "p"] < found.loc["rare", "p_likelihood_ratio"] <= found.loc["rare", "fdr"]
+        scanned.loc["rare", "p"]
+        < scanned.loc["rare", "p_likelihood_ratio"]
+        <= scanned.loc["rare", "fdr"]
     )
 
 
@@ -94,9 +98,9 @@ def test_blocks_and_single_features_give_the_same(monkeypatch):
     X = pd.concat({f"copy {n}": cohort.X["rna"] for n in range(20)}, axis=1)
     alone = scan.run_scan(cohort, only=1).table
     monkeypatch.setattr(scan, "_BLOCK_CELLS", 1)
-    found = scan_features(Cohort(X, cohort.y))
-    assert list(zip(found["view"], found["feature"], strict=True)) == list(X.columns)
-    assert_allclose(found["hazard_ratio"][1::4], alone["hazard_ratio"].item())
+    scanned = scan_features(Cohort(X, cohort.y))
+    assert list(zip(scanned["view"], scanned["feature"], strict=True)) == list(X.columns)
+    assert_allclose(scanned["hazard_ratio"][1::4], alone["hazard_ratio"].item())
 
 
 def test_mistakes_are_named():

@@ -44,7 +44,8 @@ def two_kinds():
 def test_subtypes_are_found_described_and_given_to_new_patients(two_kinds):
     (model, cohort, subtypes), new = two_kinds, expression_cohort(1, gap=8)
     truth, new_truth = (
-        np.where(own.X["clinical", "tumour_kind"] == "common", "A", "B") for own in (cohort, new)
+        np.where(patients.X["clinical", "tumour_kind"] == "common", "A", "B")
+        for patients in (cohort, new)
     )
     assert subtypes.labels == truth.tolist()
     assert subtypes.survival_p > 0.05
@@ -69,7 +70,7 @@ def test_the_outcomes_do_not_move_the_subtypes(two_kinds):
     grim = Cohort(cohort.X, with_fields(cohort.y, time=cohort.y["time"] / np.where(rare, 10, 1)))
     other = find_subtypes(fitted(grim), grim, MODULES)
     assert subtypes.labels == other.labels
-    test = logrank_test(*(grim.y[f][own] for f in ("time", "event") for own in (rare, ~rare)))
+    test = logrank_test(*(grim.y[f][rows] for f in ("time", "event") for rows in (rare, ~rare)))
     assert np.log(other.survival_p) == pytest.approx(np.log(test.p_value))
 
 

@@ -64,8 +64,8 @@ def test_enough_inducing_points_give_the_dense_view(kernel):
     for gaps in (0, 0.2):
         view, x, theta = low_rank_case(kernel, 20, gaps)
         dense = DenseView(view.values, view.kernel)
-        ours, theirs = view.fitted_map(x, theta), dense.fitted_map(x, theta)
-        assert_allclose(ours.mean(x + 0.1), theirs.mean(x + 0.1), atol=1e-3)
+        low_rank_map, dense_map = view.fitted_map(x, theta), dense.fitted_map(x, theta)
+        assert_allclose(low_rank_map.mean(x + 0.1), dense_map.mean(x + 0.1), atol=1e-3)
         if not gaps:
             assert view.evaluate(x, theta)[0] == pytest.approx(
                 dense.evaluate(x, theta)[0], abs=1e-2
@@ -112,9 +112,11 @@ def test_inducing_points_pick_the_same_q_and_risks(monkeypatch, kernel, q, varia
 def test_fixed_point_hyperparameters_are_near_the_peak_of_the_evidence(kernel):
     X = simulated(kernel, 2, n=70).X
     data = starts.Observations((((X - X.mean()) / X.std()).to_numpy(),), 3)
-    first = [embedding.embed(data, [kernel], q, None, 2, 0, own_noise=True) for q in (1, 2, 3)]
+    first = [
+        embedding.embed(data, [kernel], q, None, 2, 0, noise_by_feature=True) for q in (1, 2, 3)
+    ]
     rough, peak = (
-        [fit_views(data, own, climb).log_evidence for own in first] for climb in (False, True)
+        [fit_views(data, start, climb).log_evidence for start in first] for climb in (False, True)
     )
     assert np.argmax(rough) == np.argmax(peak) == 1
     assert rough[1] == pytest.approx(peak[1], abs=3)
@@ -181,4 +183,4 @@ def test_the_noise_of_two_gappy_views_settles():
     X = cohort.X.mask(np.random.default_rng(0).random(cohort.X.shape) < 0.6)
     z = ((X - X.mean()) / X.std()).to_numpy()
     data = starts.Observations((z[:, :12], z[:, 12:]), 2)
-    assert embedding.embed(data, ["polynomial"] * 2, 2, None, 1, 0, own_noise=True).settled
+    assert embedding.embed(data, ["polynomial"] * 2, 2, None, 1, 0, noise_by_feature=True).settled

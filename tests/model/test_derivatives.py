@@ -15,7 +15,7 @@ from gplvm_wphm.model.survival.weibull import Weibull
 from gplvm_wphm.model.views.dense import DenseView
 from gplvm_wphm.model.views.linear import LinearView
 from gplvm_wphm.model.views.projection import Cells, Projector
-from tests.helpers import finite_differences, tied_outcome
+from tests.helpers import finite_differences, linear_hessian, tied_outcome
 
 N, Q = 9, 3
 CLOSE = {"rtol": 1e-5, "atol": 1e-5}
@@ -74,12 +74,14 @@ def test_view_with_gaps_is_the_gaussian_density_of_its_known_cells(rng, kernel, 
 def test_linear_view_equals_the_dense_one(rng, gaps):
     y, x, theta = values(rng, gaps=gaps), rng.normal(size=(N - 1, Q)), np.array([-1.0])
     fast, plain = LinearView(y), DenseView(y, KERNELS["linear"])
-    for ours, theirs in zip(fast.evaluate(x, theta), plain.evaluate(x, theta), strict=True):
-        assert_allclose(ours, theirs, atol=1e-9)
+    for actual, expected_term in zip(
+        fast.evaluate(x, theta), plain.evaluate(x, theta), strict=True
+    ):
+        assert_allclose(actual, expected_term, atol=1e-9)
     new = rng.normal(size=(4, Q))
     assert_allclose(fast.fitted_map(x, theta).mean(new), plain.fitted_map(x, theta).mean(new))
     if not gaps:
-        assert_allclose(fast.hessian(x, theta), plain.hessian(x, theta), atol=1e-9)
+        assert_allclose(linear_hessian(fast, x, theta), plain.hessian(x, theta), atol=1e-9)
 
 
 @pytest.mark.parametrize("latent_sd", [None, 2.0])
@@ -162,7 +164,9 @@ def test_integrated_weibull_equals_quadrature(event):
 def test_projection_gradient(rng):
     posterior, w, theta = mixed_posterior(rng)
     x = posterior.split(w)[0]
-    maps = [view.fitted_map(x[view.rows], own) for view, own in posterior.each_view(theta)]
+    maps = [
+        view.fitted_map(x[view.rows], view_theta) for view, view_theta in posterior.each_view(theta)
+    ]
     projector, new = Projector.of(maps, x, None), rng.normal(size=(N, Q))
     cells = [Cells.of(values(rng, m.weights.shape[1], gaps=True), m) for m in maps]
     expected = finite_differences(lambda x: projector.evaluate(x, cells)[0].sum(), new)

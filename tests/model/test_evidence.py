@@ -37,7 +37,7 @@ def start(cohort, kernel, q):
 
 
 def linear_log_likelihood(x, y, noise):
-    """For many arrangements x (m, n, q) at once, from the definition."""
+    """Return the likelihood of many arrangements x (m, n, q) at once, from the definition."""
     k = x @ x.mT + noise * np.eye(len(y))
     quadratic = np.einsum("mij,ij->m", np.linalg.inv(k), y @ y.T)
     return -(y.shape[1] * np.linalg.slogdet(k)[1] + quadratic + y.size * LOG_2PI) / 2

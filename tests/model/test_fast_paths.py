@@ -1,5 +1,6 @@
 """The short cuts that change no answer, each against the plain way."""
 
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -25,7 +26,7 @@ from gplvm_wphm.model.variants.extended import bound, factors
 from gplvm_wphm.model.views import linear
 from gplvm_wphm.model.views.base import rounding_variance
 from gplvm_wphm.model.views.projection import Cells, Projector
-from tests.helpers import messy_cohort, small_cohort, tied_outcome
+from tests.helpers import linear_hessian, messy_cohort, small_cohort, tied_outcome
 
 
 @pytest.fixture
@@ -51,17 +52,17 @@ def test_blocked_matrix(rng, monkeypatch, n, gaps):
     assert_allclose(matrix.gram(), plain @ plain.T if n < 29 else plain.T @ plain)
     assert_allclose(matrix.times(plain.T), plain @ plain.T)
     assert_allclose(matrix.transposed_times(plain), plain.T @ plain)
-    for ours, axis in zip(matrix.squares(), (1, 0), strict=True):
-        assert_allclose(ours, np.sum(plain**2, axis=axis))
+    for actual, axis in zip(matrix.squares(), (1, 0), strict=True):
+        assert_allclose(actual, np.sum(plain**2, axis=axis))
     directions = leading(matrix, 3)
     assert_allclose(abs(directions.axes()), abs(np.linalg.svd(plain)[2][:3].T), atol=1e-9)
     assert_allclose(directions.scores, plain @ directions.axes(), atol=1e-9)
     rows, scales = rng.permutation(n)[:9], rng.random(29)
-    part, plain = Submatrix(matrix, rows, scales), plain[rows] * scales
-    assert_allclose(part[2:], plain[2:])
+    submatrix, plain = Submatrix(matrix, rows, scales), plain[rows] * scales
+    assert_allclose(submatrix[2:], plain[2:])
     for left, right in (plain.T, plain.T), (plain[:, 0], plain[0]):
-        assert_allclose(left @ part, left @ plain)
-        assert_allclose(part @ right, plain @ right)
+        assert_allclose(left @ submatrix, left @ plain)
+        assert_allclose(submatrix @ right, plain @ right)
 
 
 @pytest.mark.parametrize("gaps", [0, 0.05])
@@ -120,7 +121,7 @@ def test_rows_that_begin_alike_still_get_an_order_of_their_own(rng):
     values = np.hstack([rng.integers(2, size=(40, 1)), np.zeros((40, 20)), rng.random((40, 1))])
     values[:, 3] = np.nan
     shuffled = values[rng.permutation(40)]
-    assert_array_equal(*(own[canonical_order(as_frame(own))] for own in (values, shuffled)))
+    assert_array_equal(*(rows[canonical_order(as_frame(rows))] for rows in (values, shuffled)))
 
 
 def test_accelerated_sweeps_reach_the_same_optimum_sooner(rng, monkeypatch):
@@ -177,23 +178,30 @@ def fitted(request):
 
 
 def test_placing_in_thin_coordinates_by_one_newton_step(fitted, monkeypatch):
-    def plain_cells(values, own):
+    def plain_cells(values, view_map):
         known = ~np.isnan(values)
         return Cells(
-            np.nan_to_num(values), 1.0 * known, known.sum(axis=1), 0.0 * known[:, 0], own.weights
+            np.nan_to_num(values),
+            1.0 * known,
+            known.sum(axis=1),
+            0.0 * known[:, 0],
+            view_map.weights,
         )
 
     model, patients = fitted
     monkeypatch.setattr(Cells, "of", plain_cells)
     monkeypatch.setattr(Projector, "_is_quadratic", property(lambda _: False))
     plain = model.fitted_.projector.project(patients.views)
-    for ours, theirs in zip(patients.placement, plain, strict=True):
-        assert_allclose(ours, theirs, atol=1e-5)
+    for actual, reference in zip(patients.placement, plain, strict=True):
+        assert_allclose(actual, reference, atol=1e-5)
 
 
 def test_training_patients_need_no_search_for_their_mode(fitted):
     model, patients = fitted
-    direct = model.fitted_.projector.project(patients.views, start=model.fitted_.projector.latent)
+    projector, rows = model.fitted_.projector, model.fitted_.novelty.rows
+    start = projector.latent[np.argsort(rows)]  # from the fit's order of rows to the caller's
+    assert np.corrcoef(start[:, 0], patients.placement.x[:, 0])[0, 1] > 0.95
+    direct = projector.project(patients.views, start=start)
     # A polynomial's map folds, so the search can find a better mode for a patient or two.
     agree = np.isclose(direct.x, patients.placement.x, atol=1e-4).all(axis=1)
     assert np.sum(~agree) <= 2 * (model.kernel == "polynomial")
@@ -236,14 +244,14 @@ def test_a_wide_linear_view_shrinks_to_its_patients(rng, monkeypatch, gaps):
     def everything():
         view = linear.LinearView(y)
         fitted = view.fitted_map(x, theta)
-        parts = (view.hessian, view.hessian_diagonal, view.information)
-        return *view.evaluate(x, theta), *(part(x, theta) for part in parts), fitted.precision
+        methods = (partial(linear_hessian, view), view.hessian_diagonal, view.information)
+        return *view.evaluate(x, theta), *(method(x, theta) for method in methods), fitted.precision
 
     fast = everything()
     monkeypatch.setattr(linear, "column_root", lambda values: values)
     monkeypatch.setattr(linear, "_BATCH_CELLS", 1)
-    for ours, plain in zip(fast, everything(), strict=True):
-        assert_allclose(ours, plain, atol=1e-9)
+    for actual, plain in zip(fast, everything(), strict=True):
+        assert_allclose(actual, plain, atol=1e-9)
 
 
 @pytest.mark.parametrize("noise", [1.0, 1e-3])
@@ -278,7 +286,7 @@ def test_a_fold_skips_only_dimensions_that_could_not_win(true_q):
     folds = []
     model = GPLVMWPHM(max_latent=6)
     cross_validate(
-        cohort, model, n_folds=2, methods=["gplvm_wphm"], on_fold=lambda *own: folds.append(own)
+        cohort, model, n_folds=2, methods=["gplvm_wphm"], on_fold=lambda *fold: folds.append(fold)
     )
     for _, held_out, skipping in folds:
         rows = np.setdiff1d(np.arange(90), held_out)

@@ -10,7 +10,7 @@ from tests.helpers import small_cohort
 
 @pytest.fixture
 def cohort(monkeypatch):
-    """A cohort on which no work may begin."""
+    """Return a cohort on which no work may begin."""
     monkeypatch.delattr(preprocessing, "learn_view")
     return small_cohort(views=((20, 0.3), (30, 0.3)))
 
@@ -32,9 +32,9 @@ def test_too_large_a_fit_is_refused_at_once(cohort, monkeypatch, model, limit, v
 
 
 def test_more_folds_at_once_than_memory_holds(cohort, monkeypatch):
-    one = limits.fit_bytes(60, {"a": 20, "b": 30}, 10, nonlinear=False, variant=Extended())
+    one_fit = limits.fit_bytes(60, {"a": 20, "b": 30}, 10, nonlinear=False, variant=Extended())
     monkeypatch.setattr(limits, "_NEGLIGIBLE", 0)
-    monkeypatch.setattr(limits, "available_bytes", lambda: 3 * one)
+    monkeypatch.setattr(limits, "available_bytes", lambda: 3 * one_fit)
     with pytest.raises(InputError, match="Use at most 2 of the 4 cores"):
         cross_validate(cohort, n_jobs=4)
 

@@ -61,9 +61,9 @@ def test_true_dimension_of_the_papers_simulation(seed, criterion):
 
 def test_second_view_sharpens_the_pattern():
     cohort = simulate_cohort(views=[SimulatedView(10, 0.3), SimulatedView(100, 1.0)])
-    one = misalignment(published(2).fit(cohort.view("view_1"), cohort.y).latent_)
+    single_view = misalignment(published(2).fit(cohort.view("view_1"), cohort.y).latent_)
     both = misalignment(published(2).fit(cohort.X, cohort.y).latent_)
-    assert np.all(np.less(both, one))
+    assert np.all(np.less(both, single_view))
     assert both.radial < 0.1
 
 

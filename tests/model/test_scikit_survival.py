@@ -67,9 +67,9 @@ def test_prefixed_names_carry_the_views_through_a_scaler():
 def public_callables():
     for package in (gplvm_wphm, evaluation):
         for name in package.__all__:
-            yield name, (own := getattr(package, name))
+            yield name, (public := getattr(package, name))
             for member, method in (
-                inspect.getmembers(own, inspect.isroutine) if inspect.isclass(own) else ()
+                inspect.getmembers(public, inspect.isroutine) if inspect.isclass(public) else ()
             ):
                 if not member.startswith("_") and str(getattr(method, "__module__", "")).startswith(
                     "gplvm"
@@ -79,11 +79,11 @@ def public_callables():
 
 def test_every_public_parameter_is_documented_and_typed():
     wanting = []
-    for name, own in public_callables():
-        if inspect.isclass(own) and issubclass(own, Exception):
+    for name, public in public_callables():
+        if inspect.isclass(public) and issubclass(public, Exception):
             continue
-        for parameter in inspect.signature(own).parameters.values():
-            documented = "---" in (doc := inspect.getdoc(own) or "") and parameter.name in doc
+        for parameter in inspect.signature(public).parameters.values():
+            documented = "---" in (doc := inspect.getdoc(public) or "") and parameter.name in doc
             if parameter.name != "self" and (
                 not documented or str(parameter.annotation) == "typing.Any"
             ):

@@ -20,11 +20,11 @@ class Comparator(ABC):
     fills_gaps: ClassVar[bool] = True  # it takes the training mean for an unknown value
 
     def pointless(self, cohort: Cohort, model: GPLVMWPHM) -> bool:
-        """Whether it would only repeat another method, and so is not run unless asked for."""
+        """Tell whether the method would only repeat another, and so runs only if asked for."""
         return False
 
     def lacks(self, cohort: Cohort, model: GPLVMWPHM) -> str:
-        """Anything that it needs and the cohort does not have, as in "a table named clinical"."""
+        """Name anything that the method needs and the cohort lacks, as "a table named clinical"."""
         return ""
 
     @abstractmethod

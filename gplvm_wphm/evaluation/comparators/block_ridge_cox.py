@@ -21,7 +21,8 @@ from .shared.cox_curves import predict_cox
 from .shared.features import Features
 from .shared.fold import Fold, Prediction
 
-# The median τ, and the standard deviation of log τ. The omics views share theirs out.
+# The median τ, and the standard deviation of log τ. The omics views share the median out.
+# They are judgements: firmer priors would suit few events, and wider ones many.
 _CLINICAL_PRIOR, _OMICS_PRIOR = (0.5, 1.0), (1.5, 1.5)
 _MOST_STEPS, _SETTLED = 20, 0.1  # of log τ
 
@@ -40,10 +41,12 @@ class BlockRidge:
         self._features, self._sets = features, RiskSets(y, efron=True)
         basis = features.compressed[0]
         self._basis = (np.eye(len(y)) if basis is None else basis)[self._sets.order]
-        self._widths = np.array([own.stop - own.start for own in features.views.values()])
+        self._widths = np.array(
+            [columns.stop - columns.start for columns in features.views.values()]
+        )
 
     def tuned(self) -> Array:
-        """The (d,) coefficients at the best τ, found by Fisher scoring."""
+        """Return the (d,) coefficients at the best τ, which Fisher scoring finds."""
         clinical = np.array([view == CLINICAL for view in self._features.views])
         median, spread = np.where(clinical[:, None], _CLINICAL_PRIOR, _OMICS_PRIOR).T
         centre = np.log(median / np.where(clinical, 1, np.sum(~clinical)))
@@ -62,8 +65,10 @@ class BlockRidge:
         return np.repeat(variance / self._widths, self._widths) * (a @ self._features.compressed[1])
 
     def mode(self, variance: Array, start: Array) -> tuple[Array, Array, Array, Array]:
-        """a and f at the penalised optimum; and for each view τ aᵀGa, the size of its penalty, and
-        τ tr(BWG), its degrees of freedom. W is taken at `start`, an earlier f, and factored once.
+        """Return a and f at the penalised optimum, and each view's penalty and freedom.
+
+        The size of a view's penalty is τ aᵀGa, and its degrees of freedom are τ tr(BWG). W is taken
+        at `start`, an earlier f, and factored once.
         """
         sets, basis, grams = self._sets, self._basis, self._features.grams
         scale = variance / self._widths

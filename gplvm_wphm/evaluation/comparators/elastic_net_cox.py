@@ -14,9 +14,9 @@ from .shared.cox_curves import predict_cox
 from .shared.fold import Fold, Prediction
 from .shared.tuning import largest_score, tuned
 
-_MIX = 0.5  # the lasso's share of the penalty
+_MIX = 0.5  # the lasso's share of the penalty; the customary even mix, which is not tuned
 _MOST_STEPS, _SETTLED = 200, 1e-4  # nats
-_FEWEST_ENTRANTS = 30
+_FEWEST_ENTRANTS = 30  # features added to the shortlist at a time; it changes only the speed
 
 
 class ElasticNetCox(Comparator):
@@ -35,8 +35,10 @@ class ElasticNetCox(Comparator):
 
 
 def elastic_net_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
-    """Under each penalty nλ(|b|/2 + b²/4), as glmnet scales it. Most features never enter, so
-    each fit is on a shortlist, to which any feature whose score then exceeds the lasso is added.
+    """Yield the coefficients under each penalty nλ(|b|/2 + b²/4), as glmnet scales it.
+
+    Most features never enter, so each fit is on a shortlist, to which any feature whose score then
+    exceeds the lasso is added.
     """
     sets = RiskSets(y)
     by_feature, coef = np.ascontiguousarray(z[sets.order].T), np.zeros(z.shape[1])
@@ -50,27 +52,32 @@ def elastic_net_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
             room = max(np.count_nonzero(coef), _FEWEST_ENTRANTS)
             listed |= coef != 0
             listed[asking[np.argsort(-score[asking])[:room]]] = True
-            own = by_feature[listed].T
-            coef[listed] = _fit(own, sets, lasso, penalty - lasso, coef[listed])
-            score = np.abs(by_feature @ sets.gradient(own @ coef[listed]))
+            shortlist = by_feature[listed].T
+            coef[listed] = _fit(shortlist, sets, lasso, penalty - lasso, coef[listed])
+            score = np.abs(by_feature @ sets.gradient(shortlist @ coef[listed]))
         yield coef
 
 
 def _fit(z: Array, sets: RiskSets, lasso: float, ridge: float, coef: Array) -> Array:
-    """Newton's method with each coefficient held to one sign, where the lasso is straight. The
+    """Return the penalised coefficients, starting from `coef`.
+
+    It is Newton's method with each coefficient held to one sign, where the lasso is straight. The
     start is close, so its Hessian serves throughout.
     """
 
-    def objective(b: Array) -> float:
-        return float(lasso * np.abs(b).sum() + ridge * b @ b / 2 - sets.log_likelihood(z @ b))
+    def objective(b: Array) -> tuple[float, Array]:
+        log_likelihood, residuals = sets.with_gradient(z @ b)
+        return float(lasso * np.abs(b).sum() + ridge * b @ b / 2 - log_likelihood), residuals
 
-    value, hessian = objective(coef), sets.information(z, z @ coef) + ridge * np.eye(len(coef))
+    value, residuals = objective(coef)
+    hessian = sets.information(z, z @ coef) + ridge * np.eye(len(coef))
     for _ in range(_MOST_STEPS):
-        score = sets.gradient(z @ coef) @ z
+        score = residuals @ z
         sign = np.sign(np.where(coef != 0, coef, score)) * ((coef != 0) | (np.abs(score) > lasso))
         step = _step_within_signs(hessian, score - ridge * coef - lasso * sign, coef, sign)
         for length in 0.5 ** np.arange(20):
-            if (trial := objective(coef + length * step)) <= value:
+            trial, residuals = objective(coef + length * step)
+            if trial <= value:
                 break
         coef, value, gain = coef + length * step, trial, value - trial
         if gain < _SETTLED:
@@ -78,12 +85,12 @@ def _fit(z: Array, sets: RiskSets, lasso: float, ridge: float, coef: Array) -> A
     return coef
 
 
-def _step_within_signs(hessian: Array, pull: Array, coef: Array, sign: Array) -> Array:
-    """A step down the quadratic. Whichever coefficients reach zero on the way are held there."""
+def _step_within_signs(hessian: Array, slope: Array, coef: Array, sign: Array) -> Array:
+    """Return a step down the quadratic. A coefficient that reaches zero on the way stays there."""
     step, moving = np.zeros(len(coef)), np.flatnonzero(sign)
     while len(moving):
         factor = factorise(hessian[moving][:, moving])[0]
-        onward = lapack.dpotrs(factor, (pull - hessian @ step)[moving], lower=True)[0]
+        onward = lapack.dpotrs(factor, (slope - hessian @ step)[moving], lower=True)[0]
         distance, speed = (sign * (coef + step))[moving], -sign[moving] * onward
         reach = np.divide(distance, speed, out=np.full(len(moving), np.inf), where=speed > 0)
         length = min(reach.min(), 1)

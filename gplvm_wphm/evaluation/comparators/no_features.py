@@ -13,8 +13,10 @@ from .shared.fold import Fold, Prediction
 
 
 class NoFeatures(Comparator):
-    """With strata or delayed entry it is a Cox model with no covariates, because a Kaplan-Meier
-    curve drops to zero for good as soon as one small risk set is emptied.
+    """Predicts the training patients' Kaplan-Meier curve for everyone.
+
+    With strata or delayed entry it is a Cox model with no covariates, because a Kaplan-Meier curve
+    drops to zero for good as soon as one small risk set is emptied.
     """
 
     name, label, position = "kaplan_meier", "Kaplan-Meier", 100

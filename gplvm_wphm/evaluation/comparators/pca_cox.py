@@ -13,7 +13,7 @@ from .shared.cox_curves import predict_cox
 from .shared.fold import Fold, Prediction
 from .shared.tuning import components, ridge_fit, tuned
 
-_COUNTS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32])
+_COUNTS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32])  # a roughly geometric grid to tune over
 _PENALTY = 0.1  # just enough to keep the coefficients finite
 
 
@@ -32,6 +32,7 @@ class PcaCox(Comparator):
 
 
 def component_path(z: Array, y: Array, counts: Array) -> Iterator[Array]:
+    """Yield the features' Cox coefficients from each number of principal components."""
     sets = RiskSets(y, efron=True)
     scores, axes = components((z - z.mean(axis=0))[sets.order])
     for count in np.minimum(counts, len(axes)):

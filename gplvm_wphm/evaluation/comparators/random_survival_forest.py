@@ -21,12 +21,15 @@ from ...progress import Progress
 from .base import Comparator
 from .shared.fold import Fold, Prediction
 
+# The trees are scikit-survival's default. The leaf sizes to choose from, and the size of the grid
+# of times, are judgements of accuracy against time.
 _TREES, _LEAF_SIZES, _TIMES = 100, (5, 15), 50
 
 
 class SurvivalForest(Comparator):
-    """The leaf size is chosen by out-of-bag C. Times are rounded up to a grid, and curves are
-    interpolated along it.
+    """A forest whose leaf size is chosen by out-of-bag C.
+
+    Times are rounded up to a grid, and curves are interpolated along it.
     """
 
     name, label, position = "random_survival_forest", "Random survival forest", 40
@@ -34,7 +37,9 @@ class SurvivalForest(Comparator):
 
     def predict(self, fold: Fold, progress: Progress) -> Prediction:
         features = fold.standardised(robust=False)  # trees need no help with skew or outliers
-        z, z_test = (own.astype(np.float32, order="F") for own in (features.z, features.z_test))
+        z, z_test = (
+            values.astype(np.float32, order="F") for values in (features.z, features.z_test)
+        )
         y = fold.outcome.copy()
         grid = np.unique(np.quantile(y["time"], np.linspace(0, 1, _TIMES)))
         y["time"] = grid[np.searchsorted(grid, y["time"])]
@@ -56,7 +61,7 @@ class Forest(NamedTuple):
 
 
 def grow_forest(z: Array, y: Array, z_test: Array, leaf_size: int, seed: int | None) -> Forest:
-    """Predictions for `z_test`. The features are float32, as the trees take them unchecked."""
+    """Grow a forest, and predict for `z_test`. The trees take float32 features, unchecked."""
     n, event, step = len(y), y["event"], np.unique(y["time"], return_inverse=True)[1]
     generator = np.random.RandomState(seed)  # scikit-learn's kind
     tree = DecisionTreeRegressor(
@@ -86,10 +91,10 @@ def grow_forest(z: Array, y: Array, z_test: Array, leaf_size: int, seed: int | N
 
 
 def _leaf_hazards(leaf: Array, step: Array, event: Array, drawn: Array) -> Array:
-    """(nodes, times): the share of a leaf's patients at risk who have the event at that time."""
+    """Return the share of each leaf's patients at risk who have the event: (nodes, times)."""
     shape = leaf.max() + 1, step.max() + 1
     events, leaving = (
-        np.bincount(leaf * shape[1] + step, own, shape[0] * shape[1]).reshape(shape)
-        for own in (drawn * event, drawn)
+        np.bincount(leaf * shape[1] + step, counts, shape[0] * shape[1]).reshape(shape)
+        for counts in (drawn * event, drawn)
     )
     return events / np.maximum(np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1], 1)

@@ -16,8 +16,10 @@ from .shared.tuning import inner_risks, largest_score
 
 
 class UnivariateShrinkage(Comparator):
-    """Summed univariate coefficients overstate the risk's scale. So a penalty is judged by its
-    inner held-out risks after refitting that scale, and the curves use the refitted scale.
+    """Predicts by the sum of lasso-penalised univariate Cox models.
+
+    Summed univariate coefficients overstate the risk's scale. So a penalty is judged by its inner
+    held-out risks after refitting that scale, and the curves use the refitted scale.
     """
 
     name, label, position = "univariate_shrinkage", "Univariate shrinkage", 34
@@ -36,6 +38,7 @@ class UnivariateShrinkage(Comparator):
 
 
 def _fit(z: Array, y: Array, fold: Fold) -> tuple[Array, float]:
+    """Return the coefficients under the best penalty, and the scale that their sum should have."""
     sets, penalties = RiskSets(y, efron=True), largest_score(z, y) * np.linspace(0.8, 0.1, 8)
     held_out = np.empty((len(y), len(penalties)))
     for inside, risk in inner_risks(shrinkage_path, z, y, penalties, fold):
@@ -49,7 +52,7 @@ def _fit(z: Array, y: Array, fold: Fold) -> tuple[Array, float]:
 
 
 def shrinkage_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
-    """Each feature's own Cox coefficient under each penalty λ|b|."""
+    """Yield each feature's univariate Cox coefficient under each penalty λ|b|."""
     sets = RiskSets(y, efron=True)
     blocks = (z[sets.order, columns] for columns in spans(z.shape[1], len(z)))
     yield from np.hstack([sets.univariate_coefficients(block, penalties) for block in blocks])

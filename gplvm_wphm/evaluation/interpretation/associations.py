@@ -16,7 +16,7 @@ FDR = 0.05  # a finding is anything at or below this
 
 
 def false_discovery_rates(p: pd.Series) -> pd.Series:
-    """Benjamini and Hochberg's adjusted p-values; NaN is not a test, and stays NaN."""
+    """Return Benjamini and Hochberg's adjusted p-values; NaN is not a test, and stays NaN."""
     known, adjusted = p.notna().to_numpy(), np.full(len(p), np.nan)
     if known.any():
         adjusted[known] = false_discovery_control(p[known].astype(float))
@@ -24,7 +24,7 @@ def false_discovery_rates(p: pd.Series) -> pd.Series:
 
 
 def are_calls(values: Array) -> bool:
-    """Whether a view holds only a few values, as calls of mutations and copy number do."""
+    """Tell whether a view holds only a few values, as calls of mutations and copy number do."""
     sample = values[~np.isnan(values).all(axis=1)][:200]
     return len(pd.unique(sample[~np.isnan(sample)])) <= 5
 
@@ -34,6 +34,7 @@ def clinical_names(cohort: Cohort) -> list[str]:
 
 
 def clinical_columns(cohort: Cohort, names: Iterable[str] | str | None) -> pd.DataFrame:
+    """Return the named clinical columns, or say which are not there."""
     wanted = list(dict.fromkeys([names] if isinstance(names, str) else names or ()))
     if unknown := [name for name in wanted if name not in clinical_names(cohort)]:
         known = some(clinical_names(cohort), 20) or "none, as the cohort has no clinical view"
@@ -42,16 +43,16 @@ def clinical_columns(cohort: Cohort, names: Iterable[str] | str | None) -> pd.Da
 
 
 def design_matrix(columns: pd.DataFrame) -> Array:
-    """(n, p): each number as it is, and each category as indicators. NaN where unknown."""
-    parts = [np.empty((len(columns), 0))]
+    """Encode numbers as they are and categories as indicators: (n, p), NaN where unknown."""
+    blocks = [np.empty((len(columns), 0))]
     for _, column in columns.items():
         if is_numeric_dtype(column):
-            parts.append(column.to_numpy(dtype=float, na_value=np.nan)[:, None])
+            blocks.append(column.to_numpy(dtype=float, na_value=np.nan)[:, None])
         else:
             codes, levels = pd.factorize(column)
             indicators = codes[:, None] == np.arange(min(len(levels) - 1, 1), len(levels))
-            parts.append(np.where(codes[:, None] < 0, np.nan, indicators))
-    return np.hstack(parts)
+            blocks.append(np.where(codes[:, None] < 0, np.nan, indicators))
+    return np.hstack(blocks)
 
 
 def independent_rows(cohort: Cohort, usable: Array | None = None) -> Array:

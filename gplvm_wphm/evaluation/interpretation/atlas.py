@@ -19,8 +19,10 @@ _ACTIVE = 0.02  # of a view's variance, as MOFA counts a factor active
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
-    """For n patients, v latent views and the cohort's d columns. Nobody's own outcome places
-    them here, and in the extended variant it had no part in their risk either.
+    """A cohort's positions, risks and features, for n patients, v latent views and d columns.
+
+    No patient's outcome places them here, and in the extended variant it had no part in their risk
+    either.
     """
 
     x: Array  # (n, q)
@@ -62,7 +64,7 @@ class Atlas:
         )
 
     def nearest(self, x: Array, count: int, besides: int | None = None) -> tuple[Array, Array]:
-        """The rows of the patients nearest to a position, and their distances."""
+        """Return the rows of the patients nearest to a position, and their distances."""
         distance = np.where(self.placed, np.linalg.norm(self.x - x, axis=1), np.inf)
         if besides is not None:
             distance[besides] = np.inf
@@ -72,6 +74,7 @@ class Atlas:
 
 
 def _alone(model: GPLVMWPHM, cohort: Cohort, view: str) -> tuple[Placement, Array]:
+    """Return the positions and risks from one view alone; NaN for patients who lack it."""
     alone = assess(model.fitted_, cohort.with_views([view]).X)
     known, (x, risk) = alone.placed, alone.held_out(np.arange(len(cohort.y)))
     placement = Placement(np.where(known[:, None], x, np.nan), alone.placement.covariance)
@@ -79,8 +82,10 @@ def _alone(model: GPLVMWPHM, cohort: Cohort, view: str) -> tuple[Placement, Arra
 
 
 def disagreement(alone: tuple[Placement, ...]) -> tuple[Array, Array]:
-    """The widest gap g between two views' positions, as √(gᵀ(C₁ + C₂)⁻¹g / q), and those views.
-    So a view that knows little about a patient does not count as disagreeing.
+    """Return each patient's widest gap between two views' positions, and those two views.
+
+    A gap g measures √(gᵀ(C₁ + C₂)⁻¹g / q), so a view that knows little about a patient does not
+    count as disagreeing.
     """
     n, q = alone[0].x.shape
     widest, views = np.full(n, np.nan), np.zeros((n, 2), dtype=int)
@@ -100,6 +105,7 @@ def numeric_columns(cohort: Cohort) -> Array:
 
 
 def _quantiles(cohort: Cohort) -> Array:
+    """Return each column's least, median and greatest value; NaN for a category."""
     wanted = numeric_columns(cohort) & cohort.X.notna().to_numpy().any(axis=0)
     values = np.sort(cohort.X.loc[:, wanted].to_numpy(dtype=float, na_value=np.nan), axis=0)
     last = np.sum(~np.isnan(values), axis=0) - 1  # NaN sorts to the end
@@ -110,7 +116,7 @@ def _quantiles(cohort: Cohort) -> Array:
 
 
 def typical_values(cohort: Cohort, medians: Array) -> Array:
-    """The median of each number and the commonest of each category."""
+    """Return the median of each number and the commonest of each category."""
     values = medians.astype(object)
     for column in np.flatnonzero(np.isnan(medians)):
         if len(commonest := cohort.X.iloc[:, column].mode()):
@@ -119,7 +125,7 @@ def typical_values(cohort: Cohort, medians: Array) -> Array:
 
 
 def as_table(values: Array, columns: pd.Index) -> pd.DataFrame:
-    """One patient. Naming the dtype spares pandas from guessing one for each column."""
+    """Return one patient as a table. Naming the dtype spares pandas a guess for each column."""
     return pd.DataFrame(values[None], ["this patient"], columns, dtype=object)
 
 
@@ -136,6 +142,6 @@ def views_of_dimensions(model: GPLVMWPHM) -> list[list[str]]:
 
 
 def riskiest_dimensions(model: GPLVMWPHM, count: int = 2) -> list[int]:
-    """The dimensions along which risk varies most, in their own order."""
+    """Return the `count` dimensions along which risk varies most, in ascending order."""
     order = np.argsort(-np.abs(model.coef_) * model.latent_.std(axis=0), kind="stable")
     return sorted(order[:count].tolist())

@@ -14,9 +14,12 @@ from ...model.estimator import GPLVMWPHM
 from .associations import FDR, are_calls, clinical_names, false_discovery_rates, independent_rows
 from .positions import assessed, fitted_positions, held_out_positions
 
-MOSTLY = 0.5  # of a dimension's variance
-BROAD = 0.75  # of a view's features
+# of a dimension's variance; a judgement, as a flag should mean that it is mainly artefact
+MOSTLY = 0.5
+BROAD = 0.75  # of a view's features; a judgement, midway between chance and all of them
 TOTAL, DETECTED, BURDEN, MISSING = "total signal", "detected features", "burden", "share missing"
+# Judgements: the most values of a number that is taken for a category, the patients that a test
+# needs, and the features that a view's total needs.
 _FEW_VALUES, _FEWEST_PATIENTS, _WIDE = 5, 10, 20
 _BATCH = re.compile(
     r"batch|plate\b|cent(er|re)\b|hospital|institut|platform|\b(tss|lab|laboratory|run|lane|chip|"
@@ -60,10 +63,10 @@ def find_confounders(model: GPLVMWPHM, cohort: Cohort) -> pd.DataFrame:
     for view, name, kind, values, is_category in _variables(model, cohort):
         known = values.notna().to_numpy() & usable
         along = (held_out if kind == "clinical" else x)[known]
-        if (found := explained_by(values[known], is_category, along)) is not None:
+        if (tests := explained_by(values[known], is_category, along)) is not None:
             rows += [
                 (dimension, view, name, kind, share, p, int(known.sum()))
-                for dimension, (share, p) in enumerate(zip(*found, strict=True), start=1)
+                for dimension, (share, p) in enumerate(zip(*tests, strict=True), start=1)
             ]
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table.insert(len(_COLUMNS) - 1, "fdr", false_discovery_rates(table["p"]))
@@ -77,7 +80,11 @@ def find_confounders(model: GPLVMWPHM, cohort: Cohort) -> pd.DataFrame:
 
 
 def _moves_most_features(view: pd.DataFrame, position: Array) -> bool:
-    """Depth moves nearly every feature one way. A strong pathway moves the total, but not that."""
+    """Tell whether most of a view's features move one way with the position.
+
+    Depth moves nearly every feature one way. A strong pathway moves the total, but not most
+    features.
+    """
     values = view.select_dtypes("number").to_numpy(dtype=float, na_value=np.nan)
     centred = np.nan_to_num(values - pd.DataFrame(values).mean().to_numpy())
     signs = np.sign(position @ centred)
@@ -85,7 +92,7 @@ def _moves_most_features(view: pd.DataFrame, position: Array) -> bool:
 
 
 def _variables(model: GPLVMWPHM, cohort: Cohort) -> Iterator[tuple[str, str, str, pd.Series, bool]]:
-    """View, name, kind, values, and whether they are categories."""
+    """Yield each variable's view, name, kind and values, and whether it is a category."""
     strata, adjusted = model.strata, model.adjust_for or ()
     for name in clinical_names(cohort):
         column = cohort.X[CLINICAL, name]
@@ -109,12 +116,12 @@ def _variables(model: GPLVMWPHM, cohort: Cohort) -> Iterator[tuple[str, str, str
             quantities[TOTAL] = np.nansum(values, axis=1) / known
             quantities[DETECTED] = 1 - np.count_nonzero(values == 0, axis=1) / known
         quantities[MISSING] = table.isna().to_numpy().mean(axis=1)
-        for name, own in quantities.items():
-            yield view, name, "technical", pd.Series(own).round(9), False
+        for name, quantity in quantities.items():
+            yield view, name, "technical", pd.Series(quantity).round(9), False
 
 
 def explained_by(values: pd.Series, is_category: bool, x: Array) -> tuple[Array, Array] | None:
-    """The adjusted R² and p-value for each column of x; None if `values` cannot be tested."""
+    """Return the adjusted R² and p-value of each column of x on `values`; None if untestable."""
     n, (codes, levels) = len(values), pd.factorize(values)
     terms = len(levels) - 1 if is_category else 1
     if n < _FEWEST_PATIENTS or len(levels) < 2 or terms > n / 2:
@@ -124,8 +131,8 @@ def explained_by(values: pd.Series, is_category: bool, x: Array) -> tuple[Array,
         sums = pd.DataFrame(ranks).groupby(codes).sum().to_numpy()
         between = np.sum(sums**2 / np.bincount(codes)[:, None], axis=0)
     else:
-        own = stats.rankdata(values.to_numpy(dtype=float)) - (n + 1) / 2
-        between = (own @ ranks) ** 2 / (own @ own)
+        value_ranks = stats.rankdata(values.to_numpy(dtype=float)) - (n + 1) / 2
+        between = (value_ranks @ ranks) ** 2 / (value_ranks @ value_ranks)
     share, spare = between / np.maximum(np.sum(ranks**2, axis=0), 1e-300), n - 1 - terms
     adjusted = np.clip(1 - (1 - share) * (n - 1) / spare, 0, 1)
     return adjusted, stats.beta.sf(share, terms / 2, spare / 2)

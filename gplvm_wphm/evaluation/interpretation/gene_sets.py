@@ -24,7 +24,10 @@ _LAYOUT = "Each line of a GMT file is a name, a description and the genes, separ
 
 @dataclass(frozen=True, eq=False)
 class GeneSets:
-    """`members` holds current symbols, and in upper case any name that is not a known gene."""
+    """A collection of gene sets.
+
+    `members` holds current symbols, and in upper case any name that is not a known gene.
+    """
 
     name: str
     members: dict[str, frozenset[str]]
@@ -34,7 +37,7 @@ GeneSetSource: TypeAlias = GeneSets | str | os.PathLike[str] | Mapping[str, Iter
 
 
 def as_gene_sets(source: GeneSetSource) -> GeneSets:
-    """From None for the built-in sets, the path of a GMT file, or `{name: genes}`."""
+    """Read a GMT file's path or `{name: genes}` as gene sets. None gives the built-in ones."""
     if source is None:
         return _built_in()
     if isinstance(source, GeneSets):
@@ -59,7 +62,7 @@ def _built_in() -> GeneSets:
 
 
 def parse_gmt(content: bytes, name: str) -> GeneSets:
-    """The sets in a GMT file's bytes, which may be gzipped or saved by a spreadsheet."""
+    """Read the sets in a GMT file's bytes, which may be gzipped or saved by a spreadsheet."""
     sets: dict[str, list[str]] = {}
     for number, line in enumerate(_text(content, name).splitlines(), start=1):
         cells = [cell.strip().strip('"').strip() for cell in line.split("\t")]

@@ -7,14 +7,14 @@ from functools import cache
 
 from ...files import bundled
 
-_PARTS = re.compile(r"[|()\s]+")  # as in TP53|7157 and TP53 (7157)
+_SEPARATORS = re.compile(r"[|()\s]+")  # as in TP53|7157 and TP53 (7157)
 _ENSEMBL = re.compile(r"ENSG\d{11}")
-_FEWEST_FOR_A_PATTERN = 10  # names
+_FEWEST_FOR_A_PATTERN = 10  # names; a judgement, as fewer can share a prefix by chance
 
 
 @cache
 def _symbols() -> dict[str, str]:
-    """The current symbol, by every name that we know, in upper case."""
+    """Return the current symbol of every name that we know, keyed in upper case."""
     symbol_of: dict[str, str] = {}
     with gzip.open(bundled("data") / "gene_sets" / "genes.tsv.gz", "rt", encoding="utf-8") as lines:
         for line in lines:
@@ -25,23 +25,25 @@ def _symbols() -> dict[str, str]:
 
 
 def gene_symbol(name: str) -> str | None:
-    """The current symbol of the gene that a name stands for, in any case; None if unknown.
+    """Return the current symbol of the gene that a name stands for, in any case; None if unknown.
 
     Where a name has two parts the id decides, because a symbol can pass to another gene.
     """
     symbol_of, name = _symbols(), name.strip().upper()
     if name in symbol_of:
         return symbol_of[name]
-    parts = [part for part in _PARTS.split(name) if part]
-    if len(parts) > 2 or (len(parts) == 2 and not re.search(r"[|(]", name)):
+    pieces = [piece for piece in _SEPARATORS.split(name) if piece]
+    if len(pieces) > 2 or (len(pieces) == 2 and not re.search(r"[|(]", name)):
         return None
-    ids = [*_ENSEMBL.findall(name), *filter(str.isdecimal, parts)]
-    symbols = [part.replace(".", "-") for part in parts[:1]]  # R writes HLA-A as HLA.A
-    return next((symbol_of[own] for own in (*ids, *symbols) if own in symbol_of), None)
+    ids = [*_ENSEMBL.findall(name), *filter(str.isdecimal, pieces)]
+    symbols = [piece.replace(".", "-") for piece in pieces[:1]]  # R writes HLA-A as HLA.A
+    return next(
+        (symbol_of[candidate] for candidate in (*ids, *symbols) if candidate in symbol_of), None
+    )
 
 
 def gene_symbols(names: Sequence[str]) -> list[str | None]:
-    """`gene_symbol` for the features of one view.
+    """Return `gene_symbol` for the features of one view.
 
     A prefix or suffix that they all share, as in `TP53_mut`, is ignored. Numbers that run on from
     one another are column numbers, although most of them are also Entrez ids.
@@ -58,15 +60,17 @@ def gene_symbols(names: Sequence[str]) -> list[str | None]:
 
 
 def _shared_start(names: Sequence[str]) -> str:
-    """What they all begin with, up to and including a separator."""
-    starts = (names[0][: found.end()] for found in re.finditer("[_:.]", names[0]))
-    return max((own for own in starts if all(name.startswith(own) for name in names)), default="")
+    """Return the prefix that all the names share, up to and including a separator."""
+    starts = (names[0][: separator.end()] for separator in re.finditer("[_:.]", names[0]))
+    return max(
+        (start for start in starts if all(name.startswith(start) for name in names)), default=""
+    )
 
 
 def _are_serial(names: Sequence[str]) -> bool:
-    """Whether all are one stem with numbers that fill most of a range: 1, 2, 3 or F1, F2, F3."""
-    found = [re.fullmatch(r"(\D*)(\d{1,9})", name) for name in names]
-    if not all(found) or len({own[1] for own in found if own}) > 1:
+    """Tell whether the names are one stem with numbers that fill most of a range, as F1, F2, F3."""
+    matches = [re.fullmatch(r"(\D*)(\d{1,9})", name) for name in names]
+    if not all(matches) or len({match[1] for match in matches if match}) > 1:
         return False
-    numbers = [int(own[2]) for own in found if own]
+    numbers = [int(match[2]) for match in matches if match]
     return max(numbers) - min(numbers) < 1.25 * len(numbers)

@@ -18,7 +18,8 @@ class Move(NamedTuple):
 
 
 def along(model: GPLVMWPHM, values: Array, columns: pd.Index, dimension: int, sds: float) -> Move:
-    """The step is `sds` of the cohort's standard deviations along the dimension.
+    """Move a patient `sds` of the cohort's standard deviations along a dimension.
+
     Categories, covariates and unknown values stay as they are.
     """
     with collected_warnings():

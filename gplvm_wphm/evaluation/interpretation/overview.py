@@ -28,7 +28,7 @@ class Interpretation:
         gene_sets: GeneSetSource = None,
         progress: Progress = silent,
     ) -> "Interpretation":
-        """`cohort` is the model's own, and may have views that the model was not given."""
+        """Interpret a model on its training cohort, which may have views that it was not given."""
         collection = as_gene_sets(gene_sets)
         with one_thread():
             progress(0.0, "Testing gene sets")

@@ -48,8 +48,10 @@ from .gene_sets import GeneSets, GeneSetSource, as_gene_sets
 from .identifiers import gene_symbols
 from .positions import assessed, fitted_positions, has_prognostic_dimension
 
+# Judgements: the measured genes that a set needs, and the number and the share of a view's features
+# that must be genes. Fewer would give a test too little to go on.
 FEWEST_IN_SET, FEWEST_GENES, LEAST_SHARE = 5, 20, 0.2
-_FEWEST_PATIENTS, _LEADING = 10, 10
+_FEWEST_PATIENTS, _LEADING = 10, 10  # for a test; and the genes that are named for a set
 # The correlations from which genes count as one. Both are judgements. Neighbouring genes share a
 # copy-number call in all but a few patients. The bar is higher elsewhere, because the genes of a
 # true pathway can be expressed together almost as closely.
@@ -61,8 +63,10 @@ _MATCHING = ["view", "features", "matched", "sets", "problem"]
 
 @dataclass(frozen=True, eq=False)
 class Pathways:
-    """`table` is what `enrich_gene_sets` returns. `matching` has a row for each view: its
-    `features`, how many `matched` a gene, the `sets` tested, and the `problem` if none was.
+    """The gene sets' tests. `table` is what `enrich_gene_sets` returns.
+
+    `matching` has a row for each view: its `features`, how many `matched` a gene, the `sets`
+    tested, and the `problem` if none was.
     """
 
     table: pd.DataFrame
@@ -73,7 +77,7 @@ class Pathways:
         return self.table[self.table["fdr"] <= FDR]
 
     def best(self) -> dict[int, pd.Series]:
-        """By dimension, from 1: its best-supported set, where it has one."""
+        """Return the best-supported finding of each dimension that has one, numbered from 1."""
         first = self.findings().drop_duplicates("dimension")
         return {int(row["dimension"]): row for _, row in first.iterrows()}
 
@@ -99,12 +103,12 @@ class GeneView(NamedTuple):
         return np.diff(self.members.indptr)
 
     def contrast(self, by_gene: Array) -> Array:
-        """Each set's mean less that of the other genes, for each column of (genes, k) values."""
+        """Return each set's mean less the other genes', for each column of (genes, k) values."""
         inside, sizes = self.members @ by_gene, self.sizes[:, None]
         return inside / sizes - (by_gene.sum(axis=0) - inside) / (self.members.shape[1] - sizes)
 
     def shuffled_variance(self) -> Array:
-        """|w|²: the variance of each contrast over independent genes of variance 1."""
+        """Return |w|², the variance of each contrast over independent genes of variance 1."""
         return 1 / self.sizes + 1 / (self.members.shape[1] - self.sizes)
 
 
@@ -140,14 +144,15 @@ def enrich_gene_sets(
         `leading_genes` names up to ten that carry the effect. `attrs["matching"]` lists how many
         of each view's features matched a gene.
     """
-    found = find_pathways(model, cohort, gene_sets)
-    if found.table.empty:
-        warn([" ".join(["No gene set could be tested.", *found.problems()])])
-    found.table.attrs["matching"] = found.matching.to_dict("records")
-    return found.table
+    pathways = find_pathways(model, cohort, gene_sets)
+    if pathways.table.empty:
+        warn([" ".join(["No gene set could be tested.", *pathways.problems()])])
+    pathways.table.attrs["matching"] = pathways.matching.to_dict("records")
+    return pathways.table
 
 
 def find_pathways(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = None) -> Pathways:
+    """Do `enrich_gene_sets`, and return how the features matched genes too."""
     x, collection = fitted_positions(assessed(model, cohort)), as_gene_sets(gene_sets)
     # The tests take each patient's first row, which must then weigh as a whole patient.
     outcome, tables, matching = without_field(outcome_for(model, cohort), "row_weight"), [], []
@@ -166,7 +171,7 @@ def find_pathways(model: GPLVMWPHM, cohort: Cohort, gene_sets: GeneSetSource = N
 
 
 def ranked(tables: list[pd.DataFrame], by: str) -> pd.DataFrame:
-    """The tables as one, with the false discovery rate within each value of `by`."""
+    """Join the tables, and add the false discovery rate within each value of `by`."""
     columns = [_COLUMNS[0], by, *_COLUMNS[1:-1], "fdr", _COLUMNS[-1]]
     if not tables:
         return pd.DataFrame(columns=columns)
@@ -178,7 +183,7 @@ def ranked(tables: list[pd.DataFrame], by: str) -> pd.DataFrame:
 def gene_views(
     model: GPLVMWPHM, cohort: Cohort, collection: GeneSets, usable: Array
 ) -> Iterator[tuple[GeneView | None, tuple[str, int, int, int, str]]]:
-    """Each of the model's views if it can be tested, with its row of `Pathways.matching`."""
+    """Yield each of the model's views, or None if untestable, with its `Pathways.matching` row."""
     usable = independent_rows(cohort, usable)
     listed = frozenset().union(*collection.members.values())
     nuisance = design_matrix(clinical_columns(cohort, model.adjust_for))
@@ -192,19 +197,21 @@ def gene_views(
 
 
 def _genes_of(features: list[str], listed: frozenset[str]) -> tuple[list[str | None], int, str]:
-    """Each feature's gene or None, how many matched, and why that will not do, if it will not.
+    """Return each feature's gene or None, how many matched, and any reason not to test the view.
 
     Sets may also list features by names that are not human genes, such as metabolites or probes.
     Every feature is then in the background.
     """
     symbols, names = gene_symbols(features), [feature.strip().upper() for feature in features]
-    genes = [s or (own if own in listed else None) for s, own in zip(symbols, names, strict=True)]
+    genes = [
+        s or (name if name in listed else None) for s, name in zip(symbols, names, strict=True)
+    ]
     matched = sum(gene is not None for gene in genes)
     if sum(s is not None for s in symbols) >= max(FEWEST_GENES, LEAST_SHARE * len(features)):
         return genes, matched, ""
-    as_named = sum(own in listed and s is None for s, own in zip(symbols, names, strict=True))
+    as_named = sum(name in listed and s is None for s, name in zip(symbols, names, strict=True))
     if as_named >= FEWEST_IN_SET and len(features) >= FEWEST_GENES:
-        return [gene or own for gene, own in zip(genes, names, strict=True)], matched, ""
+        return [gene or name for gene, name in zip(genes, names, strict=True)], matched, ""
     problem = f"only {matched:,} of its {counted(len(features), 'feature')} matched a gene"
     if others := [name for name, gene in zip(features, genes, strict=True) if gene is None]:
         problem += f" (not {some(others, 3)})"
@@ -223,6 +230,7 @@ def _prepared(
     usable: Array,
     nuisance: Array,
 ) -> tuple[GeneView | None, str]:
+    """Return a view's genes ready to test, or None and the reason why they cannot be."""
     numbers = table.loc[:, [gene is not None for gene in genes]]
     numeric = (numbers.dtypes != "object").to_numpy() & (numbers.dtypes != "category").to_numpy()
     values = numbers.loc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
@@ -281,20 +289,20 @@ def near_identical(values: Array, least: float) -> Array:
 
 
 def _normal_scores(values: Array) -> Array:
-    """Each column by its ranks, centred and of length 1, with 0 where unknown."""
+    """Return each column's normal scores, centred and of length 1, with 0 where unknown."""
     scores = np.empty_like(values)
     for block in spans(values.shape[1], len(values)):
         known = ~np.isnan(values[:, block])
         ranks = stats.rankdata(np.where(known, values[:, block], np.inf), axis=0)
         count = np.maximum(known.sum(axis=0), 1)
-        own = ndtri(np.where(known, (ranks - 0.5) / count, 0.5))
-        own = np.where(known, own - own.sum(axis=0) / count, 0)
-        scores[:, block] = own / np.maximum(np.linalg.norm(own, axis=0), 1e-6)
+        normal = ndtri(np.where(known, (ranks - 0.5) / count, 0.5))
+        normal = np.where(known, normal - normal.sum(axis=0) / count, 0)
+        scores[:, block] = normal / np.maximum(np.linalg.norm(normal, axis=0), 1e-6)
     return scores
 
 
 def _without(nuisance: Array, values: Array) -> Array:
-    """What is left of centred values once the columns of `nuisance` are regressed out."""
+    """Regress the columns of `nuisance` out of centred values."""
     if not nuisance.shape[1]:
         return values
     centred = (pd.DataFrame(nuisance) - pd.DataFrame(nuisance).mean()).fillna(0).to_numpy()
@@ -316,10 +324,10 @@ def along(view: GeneView, position: Array) -> pd.DataFrame:
     within = np.maximum(n_genes * z.var() - between, 1e-12) / (n_genes - 2)
     p = 2 * stats.t.sf(np.abs(difference) / np.sqrt(within * variance), min(n, n_genes) - 2)
     means = view.members @ view.values.T
-    own = np.sign(effect) * (means @ direction) / np.maximum(np.linalg.norm(means, axis=1), 1e-12)
-    p = _if_it_moves(p, stats.beta.sf(own.clip(0) ** 2, 1 / 2, (n - 2) / 2))
-    found = (view.name, view.sets, view.sizes, effect, p, _leading(view, correlation, effect))
-    return pd.DataFrame(dict(zip(_COLUMNS, found, strict=True)))
+    trend = np.sign(effect) * (means @ direction) / np.maximum(np.linalg.norm(means, axis=1), 1e-12)
+    p = _if_it_moves(p, stats.beta.sf(trend.clip(0) ** 2, 1 / 2, (n - 2) / 2))
+    columns = (view.name, view.sets, view.sizes, effect, p, _leading(view, correlation, effect))
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
 
 
 def _leading(view: GeneView, correlation: Array, effect: Array) -> list[str]:
@@ -332,27 +340,28 @@ def _leading(view: GeneView, correlation: Array, effect: Array) -> list[str]:
 
 
 def against_outcome(view: GeneView, y: Array) -> tuple[Array, Array]:
-    """The sign of each set's Cox score contrast, and its p-value."""
+    """Return the sign of each set's Cox score contrast, and its p-value."""
     sets, residuals = RiskSets(y), np.empty(len(y))
     residuals[sets.order] = sets.gradient(np.zeros(len(y)))  # the martingale residuals
-    contrast, own = (
+    contrast, set_mean = (
         permutation_moments(by_patient, residuals, stratum_codes(y))
         for by_patient in (view.contrast(view.values.T), view.members @ view.values.T)
     )
     sign, z = np.sign(contrast[0]), _normal_scores((residuals @ view.values)[:, None])
     by_genes = sign * view.contrast(z)[:, 0] / np.sqrt(view.shuffled_variance() / len(z))
     p = 2 * np.maximum(_tail(sign, *contrast), stats.norm.sf(by_genes))
-    return sign, np.minimum(_if_it_moves(p, 2 * _tail(sign, *own)), 1)
+    return sign, np.minimum(_if_it_moves(p, 2 * _tail(sign, *set_mean)), 1)
 
 
-def _if_it_moves(p: Array, own: Array) -> Array:
-    """A set is no finding unless its own mean's trend, whose p-value is `own`, is clear too."""
-    return np.where(own <= FDR, p, np.maximum(p, own))
+def _if_it_moves(p: Array, trend_p: Array) -> Array:
+    """Raise each set's p-value to that of the trend in its mean, unless that trend is clear."""
+    return np.where(trend_p <= FDR, p, np.maximum(p, trend_p))
 
 
 def permutation_moments(scores: Array, residuals: Array, strata: Array) -> Array:
-    """`scores @ residuals` for (sets, n) scores, and its exact variance and third moment over all
-    shuffles of the residuals within strata. The residuals sum to zero in each stratum.
+    """Return `scores @ residuals`, and its exact variance and third moment over shuffles.
+
+    The scores are (sets, n). The residuals are shuffled within strata, and sum to zero in each.
     """
     moments = np.zeros((3, len(scores)))
     for stratum in np.unique(strata):
@@ -365,10 +374,10 @@ def permutation_moments(scores: Array, residuals: Array, strata: Array) -> Array
 
 
 def _tail(sign: Array, total: Array, variance: Array, third: Array) -> Array:
-    """The chance of a total this far in this direction: from a gamma curve with these moments in
-    the long tail, and a normal one in the short.
+    """Return the chance of a total this far in this direction, given its moments.
 
-    Thousands of sets need p-values far smaller than a feasible number of shuffles could give.
+    It comes from a gamma curve in the long tail, and a normal one in the short. Thousands of sets
+    need p-values far smaller than a feasible number of shuffles could give.
     """
     variance = np.maximum(variance, 1e-100)
     size, skew = sign * total / np.sqrt(variance), sign * third / variance**1.5

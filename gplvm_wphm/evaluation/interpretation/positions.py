@@ -11,11 +11,12 @@ from ...model.fitted.assessment import Assessment, assess
 
 
 def has_prognostic_dimension(model: GPLVMWPHM) -> bool:
-    """Whether dimension 1 is a regression of the outcome on the features."""
+    """Tell whether dimension 1 is a regression of the outcome on the features."""
     return model.fitted_.axes.is_prognostic
 
 
 def assessed(model: GPLVMWPHM, cohort: Cohort) -> Assessment:
+    """Place a cohort in a fitted model, without repeating the fit's warnings."""
     if not isinstance(model, GPLVMWPHM) or not isinstance(cohort, Cohort):
         raise InputError("Give a fitted GPLVMWPHM, and then a Cohort.")
     check_is_fitted(model)
@@ -24,7 +25,7 @@ def assessed(model: GPLVMWPHM, cohort: Cohort) -> Assessment:
 
 
 def fitted_positions(assessment: Assessment) -> Array:
-    """(n, q), as `model.transform` gives them; NaN for a patient who has none of the views."""
+    """Return the (n, q) positions of `model.transform`; NaN for a patient with no latent view."""
     return np.where(assessment.placed[:, None], assessment.placement.x, np.nan)
 
 
@@ -38,6 +39,7 @@ def held_out_positions(assessment: Assessment) -> Array:
 
 
 def _is_training_cohort(assessment: Assessment) -> bool:
+    """Tell whether these are the patients that the model was fitted to, in the same order."""
     model, placed = assessment.model, assessment.placed
     if len(placed) != len(model.latent):
         return False

@@ -25,7 +25,7 @@ from .groups import MOST_LEVELS
 _LONG_TAILED = 10  # a kurtosis, which a mutation passes if under a tenth of patients have it
 _EVENTS_A_TERM = 5  # half the usual ten; a judgement, which only decides when to warn
 _BLOCK_CELLS = 2**16  # so that a block's arrays stay in the processor's cache
-_MOST_STEPS, _SETTLED = 60, 1e-6
+_MOST_STEPS, _SETTLED = 60, 1e-6  # nats
 LONG_TAILED = "A few patients carry most of its variance, so Wald's p and interval can mislead."
 UNBOUNDED = "The hazard ratio is zero or infinite, so p is from the likelihood ratio."
 UNDEFINED = "It does not vary among the patients at risk, once any covariates are allowed for."

@@ -27,6 +27,7 @@ _KINDS = {record.build: kind for kind, record in RECORDS.items()}
 
 
 def write_model(file: File, kind: str, settings: dict[str, Any], model: FittedModel) -> None:
+    """Write an estimator's kind, settings and model. A path is replaced whole or not at all."""
     arrays: dict[str, Any] = {}
     description = {"format": FORMAT, "version": FORMAT_VERSION, "kind": kind}
     description |= {"settings": _describe(settings, arrays), "model": _describe(model, arrays)}
@@ -39,6 +40,7 @@ def write_model(file: File, kind: str, settings: dict[str, Any], model: FittedMo
 
 
 def read_model(file: File, kind: str) -> tuple[dict[str, Any], FittedModel]:
+    """Read the settings and the fitted model of an estimator of this `kind`, from any version."""
     name = str(file) if isinstance(file, str | PathLike) else "The file"
     try:
         with np.load(file, allow_pickle=False) as archive:
@@ -86,19 +88,19 @@ def _describe(value: Any, arrays: dict[str, Array]) -> Any:
     if isinstance(value, pd.DataFrame):
         return {"table": value.to_dict("list")}
     if isinstance(value, Mapping):
-        return {"mapping": {key: _describe(item, arrays) for key, item in value.items()}}
+        return {"mapping": {key: _describe(member, arrays) for key, member in value.items()}}
     if is_dataclass(value):
         kind = _KINDS[type(value)]
         pairs = zip(RECORDS[kind].fields.split(), fields(value), strict=True)
         return {kind: {key: _describe(getattr(value, field.name), arrays) for key, field in pairs}}
     if isinstance(value, list | tuple):
-        return [_describe(item, arrays) for item in value]
+        return [_describe(member, arrays) for member in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
 def _read(value: Any, arrays: dict[str, Array]) -> Any:
     if isinstance(value, list):
-        return [_read(item, arrays) for item in value]
+        return [_read(member, arrays) for member in value]
     if not isinstance(value, dict):
         return value
     ((kind, content),) = value.items()
@@ -108,8 +110,8 @@ def _read(value: Any, arrays: dict[str, Array]) -> Any:
         return pd.MultiIndex.from_tuples(map(tuple, content), names=["view", "feature"])
     if kind == "table":
         return pd.DataFrame(content)
-    items = {key: _read(item, arrays) for key, item in content.items()}
-    return items if kind == "mapping" else Stored(kind, items)
+    members = {key: _read(member, arrays) for key, member in content.items()}
+    return members if kind == "mapping" else Stored(kind, members)
 
 
 def _build(record: Stored) -> Any:

@@ -16,6 +16,7 @@ FORMAT_VERSION = len(MIGRATIONS) + 1
 
 
 def migrate(value: Any, version: int) -> Any:
+    """Bring the records of a file of this `version` up to the current one."""
     for step in MIGRATIONS[version - 1 :]:
         value = map_records(step, value)
     return value

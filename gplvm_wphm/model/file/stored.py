@@ -12,11 +12,11 @@ class Stored(NamedTuple):
 
 
 def map_records(change: Callable[[Stored], Any], value: Any) -> Any:
-    """`value` with every record in it changed, the innermost first."""
+    """Return `value` with every record in it changed, the innermost first."""
     if isinstance(value, Stored):
         return change(Stored(value.kind, map_records(change, value.fields)))
     if isinstance(value, list):
-        return [map_records(change, item) for item in value]
+        return [map_records(change, member) for member in value]
     if isinstance(value, dict):
-        return {key: map_records(change, item) for key, item in value.items()}
+        return {key: map_records(change, member) for key, member in value.items()}
     return value

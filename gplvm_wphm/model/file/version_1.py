@@ -25,6 +25,7 @@ _KINDS = {
 
 
 def from_version_1(record: Stored) -> Stored:
+    """Rename a record and its fields, and add those that version 1 lacked."""
     kind, fields = _KINDS[record.kind], dict(record.fields)
     if kind == "view_map":
         fields["inducing_points"], fields["tempering"] = fields["anchors"], fields["trust"]
@@ -40,14 +41,17 @@ def from_version_1(record: Stored) -> Stored:
 
 
 def _hazard(old: Fields) -> Fields:
-    """One vector held all the parameters, and there were no strata, bends or single effects."""
+    """Split an extended hazard's one vector of parameters into version 2's fields.
+
+    Version 1 had no strata, bends or single effects.
+    """
     n_covariates, axes = (
         len(old["covariates"].fields["precision"]),
-        [own.fields["axes"] for own in old["residuals"]],
+        [space.fields["axes"] for space in old["residuals"]],
     )
     sizes = [2 + len(old["baseline"].fields["knots"]), old["q"], n_covariates]
     theta, b, gamma, *along = np.split(
-        old["parameters"], np.cumsum([*sizes, *(own.shape[1] for own in axes[:-1])])
+        old["parameters"], np.cumsum([*sizes, *(view_axes.shape[1] for view_axes in axes[:-1])])
     )
     none = np.empty(0)
     risk = {
@@ -55,7 +59,7 @@ def _hazard(old: Fields) -> Fields:
         "residual_coefs": [
             v @ u + more for v, u, more in zip(axes, along, old["marker_coefs"], strict=True)
         ],
-        "feature_coefs": [np.zeros(len(own)) for own in axes],
+        "feature_coefs": [np.zeros(len(view_axes)) for view_axes in axes],
         "covariates": old["covariates"],
         "covariate_coef": gamma,
         "ramps": Stored(
@@ -69,7 +73,7 @@ def _hazard(old: Fields) -> Fields:
         "theta": theta,
         "risk": Stored("risk", risk),
         "bend_variances": np.zeros(n_covariates),
-        "effect_weights": [np.empty((len(own), 0)) for own in axes],
+        "effect_weights": [np.empty((len(view_axes), 0)) for view_axes in axes],
         "effect_coef": none,
         # For `_effects`, under the published hazard's names.
         "staged_coef": old["parameters"][linear],
@@ -79,7 +83,7 @@ def _hazard(old: Fields) -> Fields:
 
 def _model(old: Fields) -> Fields:
     views = old["preprocessor"].fields["views"]
-    encoder = next((own for own in views if own.fields["name"] not in old["latent_views"]), None)
+    encoder = next((view for view in views if view.fields["name"] not in old["latent_views"]), None)
     new: Fields = dict.fromkeys(
         ["strata", "axes", "cause", "competing", "effects", "omics_value", "cross_fit"]
     )
@@ -91,7 +95,7 @@ def _model(old: Fields) -> Fields:
 
 
 def _effects(model: Fields, encoder: Fields | None) -> pd.DataFrame:
-    """Hazard ratios were the hazard's own coefficients, times a step in each term."""
+    """Return version 1's log hazard ratios: each coefficient times a step in its term."""
     idle = model["variance_explained"][:, :-1].max(axis=0) < 1e-4
     steps = list(np.where(idle, np.nan, model["novelty"].fields["spread"]))
     terms = [(f"latent_{k + 1}", "per standard deviation") for k in range(len(steps))]

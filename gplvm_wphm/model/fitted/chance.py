@@ -8,7 +8,7 @@ from scipy.special import betainccinv
 from ..._types import Array
 from ..numerics.blocks import Blocked, Slab, known_sums
 
-_RANDOM_DIMENSIONS = 64  # enough to know the standard deviation of chance within about a fifth
+_RANDOM_DIMENSIONS = 64  # enough to know the standard deviation of chance within a quarter
 # Standard deviations above chance. A judgement: at 2, a view of noise would too often be in one of
 # ten dimensions.
 _BEYOND_CHANCE = 3

@@ -10,8 +10,9 @@ from scipy.special import chdtri
 from ..._types import Array
 from ..numerics.blocks import Blocked, Slab, has_values
 
-_RARE = 1e-3
-_OUT_OF_SAMPLE = 1.5  # new patients are fitted less closely than those trained on
+_RARE = 1e-3  # the chance of calling an ordinary patient unusual; a judgement
+# New patients are fitted less closely than those trained on. The factor is a judgement.
+_OUT_OF_SAMPLE = 1.5
 _SIGNATURE = 6  # numbers
 _SAME = 0.01  # standard deviations between signatures, which allows for rounding in a file
 
@@ -40,9 +41,9 @@ class Novelty:
         `squares` are each patient's sums of squared residuals, of the views over `scales`.
         """
         misfit, signatures = [], []
-        for view, scale, own in zip(views, scales, squares, strict=True):
+        for view, scale, by_patient in zip(views, scales, squares, strict=True):
             count = view.shape[1] - np.isnan(view).sum(axis=1)
-            misfit.append(np.quantile(own[count > 0] / count[count > 0], 0.95))
+            misfit.append(np.quantile(by_patient[count > 0] / count[count > 0], 0.95))
             signatures.append(_signatures(view, scale)[count > 0])
         covariance = np.atleast_2d(np.cov(x.T))
         precision = np.linalg.pinv(covariance, rcond=1e-6, hermitian=True)
@@ -53,7 +54,10 @@ class Novelty:
         return cls(np.array(misfit), centre, precision, float(reach), spread, signatures, rows)
 
     def poorly_explained(self, residuals: list[Array]) -> Array:
-        """(n, views). With few known cells a mean square is noisy, so the bar is higher."""
+        """Tell for each patient and view whether the view fits them badly: (n, views).
+
+        With few known cells a mean square is noisy, so the bar is higher.
+        """
         columns = []
         for (mean, count), usual in zip(map(_mean_square, residuals), self.misfit, strict=True):
             count = np.maximum(count, 1)
@@ -63,10 +67,11 @@ class Novelty:
         return np.column_stack(columns)
 
     def remote(self, x: Array) -> Array:
+        """Tell for each position whether it lies far from the cohort."""
         return np.sum((x - self.centre) @ self.precision * (x - self.centre), axis=1) > self.reach
 
     def already_seen(self, views: list[Array]) -> Array:
-        """Who has a training patient's values, to rounding, in a view that tells patients apart."""
+        """Tell who has a training patient's values, in a view that tells patients apart."""
         seen = np.zeros(len(views[0]), dtype=bool)
         for view, known in zip(views, self.signatures, strict=True):
             if view.shape[1] >= _SIGNATURE and len(np.unique(known, axis=0)) == len(known):
@@ -89,6 +94,7 @@ class Novelty:
 
 
 def _signatures(view: Array, scale: Array | float = 1.0) -> Array:
+    """Return a few fixed projections of each row, by which a patient can be recognised."""
     d = view.shape[1]
     waves = np.cos(np.outer(np.arange(1, _SIGNATURE + 1), np.arange(1, d + 1) ** 2))
     return Blocked([Slab(view)]).times((waves / scale).T) / np.sqrt(d)

@@ -29,4 +29,5 @@ def strongest_residuals(view: str, count: int) -> str:
 
 
 def among(notes: Iterable[str]) -> list[str]:
+    """Pick out the notes that name an approximation."""
     return [note for note in notes if note.startswith(_PREFIX)]

@@ -14,19 +14,20 @@ from .rotations import Orbit
 class Root(ABC):
     @abstractmethod
     def apply(self, z: Array) -> Array:
-        """R z"""
+        """Return R z."""
 
     @abstractmethod
     def apply_transpose(self, gradient: Array) -> Array:
-        """Rᵀ g"""
+        """Return Rᵀ times a gradient."""
 
     def solve(self, gradient: Array) -> Array:
         return self.apply(self.apply_transpose(gradient))
 
 
 class PatientRoot(Root):
-    """One block for each patient and one for φ, or with φ held still. Cheap, and good enough to
-    steer a descent.
+    """A root with one block for each patient, and one for φ unless φ is held still.
+
+    It is cheap, and good enough to steer a descent.
     """
 
     def __init__(self, blocks: Array, phi_hessian: Array | None = None) -> None:
@@ -81,7 +82,7 @@ class DenseCurvature(Curvature):
 
 
 class SubspaceCurvature(Curvature):
-    """For linear views and many patients, with no Nq x Nq matrix.
+    """An approximate Hessian for linear views and many patients, with no Nq x Nq matrix.
 
     Patients are coupled mainly through the data's leading principal components. In coordinates
     that make each patient's own block the identity, H is kept exactly for φ and for moves along
@@ -94,15 +95,15 @@ class SubspaceCurvature(Curvature):
         basis = np.linalg.qr(np.column_stack([x, np.ones(n), components]))[0]
         self._basis, self._size = basis, q * basis.shape[1]
         blocks = posterior.hessian_diagonal(w, theta)
-        own_blocks_definite = bool(np.linalg.eigvalsh(blocks).min() > 0)
-        if not own_blocks_definite:
+        blocks_definite = bool(np.linalg.eigvalsh(blocks).min() > 0)
+        if not blocks_definite:
             blocks = posterior.information(w, theta)
-        self._own = PatientRoot(blocks, np.eye(len(phi)))
+        self._by_patient = PatientRoot(blocks, np.eye(len(phi)))
         self._blocks = block_diag(
             blocks_along(blocks, basis).reshape(self._size, -1), np.eye(len(phi))
         )
-        self._own_factor = np.linalg.cholesky(self._blocks)
-        self._unwhiten = np.linalg.inv(self._own.blocks)
+        self._blocks_factor = np.linalg.cholesky(self._blocks)
+        self._unwhiten = np.linalg.inv(self._by_patient.blocks)
         self.orbit = Orbit.through(posterior, w)
         hessian = posterior.hessian_along(w, theta, basis)
         tangents = np.reshape(
@@ -112,9 +113,9 @@ class SubspaceCurvature(Curvature):
         self._factor, log_det, definite = _factor_across_rotations(hessian, tangents)
         n_outside = n * q - self._size
         self._outside = max((n * q - inside) / n_outside, 1e-3) if n_outside else 1.0
-        self.log_det = log_det + self._own.log_det + n_outside * float(np.log(self._outside))
-        self.log_det -= 2 * float(np.log(np.diag(self._own_factor)).sum())
-        self.definite = definite and own_blocks_definite
+        self.log_det = log_det + self._by_patient.log_det + n_outside * float(np.log(self._outside))
+        self.log_det -= 2 * float(np.log(np.diag(self._blocks_factor)).sum())
+        self.definite = definite and blocks_definite
 
     def _reduce(self, vector: Array) -> Array:
         n, q, _ = self._unwhiten.shape
@@ -130,34 +131,34 @@ class SubspaceCurvature(Curvature):
         return np.append(latent, vector[n * q :])
 
     def _coordinates(self, z: Array) -> Array:
-        """Qᵀz, where the columns of Q are an orthonormal basis of the whitened subspace."""
+        """Return Qᵀz, where Q's columns are an orthonormal basis of the whitened subspace."""
         reduced = self._reduce(self._unwhitened(z, "nji,jn->in"))
-        return solve_triangular(self._own_factor, reduced, lower=True, check_finite=False)
+        return solve_triangular(self._blocks_factor, reduced, lower=True, check_finite=False)
 
     def _along(self, coordinates: Array) -> Array:
-        """The move in w that Q times the coordinates stands for."""
+        """Return the move in w that Q times the coordinates stands for."""
         return self._expand(
             solve_triangular(
-                self._own_factor, coordinates, lower=True, trans="T", check_finite=False
+                self._blocks_factor, coordinates, lower=True, trans="T", check_finite=False
             )
         )
 
     def apply(self, z: Array) -> Array:
         inside = self._coordinates(z)
-        outside = (self._own.apply(z) - self._along(inside)) / np.sqrt(self._outside)
+        outside = (self._by_patient.apply(z) - self._along(inside)) / np.sqrt(self._outside)
         exact = solve_triangular(self._factor, inside, lower=True, trans="T", check_finite=False)
         return outside + self._expand(exact)
 
     def apply_transpose(self, gradient: Array) -> Array:
         reduced, shrink = self._reduce(gradient), 1 / np.sqrt(self._outside)
         exact = solve_triangular(self._factor, reduced, lower=True, check_finite=False)
-        inside = solve_triangular(self._own_factor, reduced, lower=True, check_finite=False)
+        inside = solve_triangular(self._blocks_factor, reduced, lower=True, check_finite=False)
         correction = self._unwhitened(self._along(exact - shrink * inside), "nij,jn->in")
-        return shrink * self._own.apply_transpose(gradient) + correction
+        return shrink * self._by_patient.apply_transpose(gradient) + correction
 
 
 def _factor_across_rotations(hessian: Array, tangents: Array) -> tuple[Array, float, bool]:
-    """The Cholesky factor of H + c TTᵀ, log|H| across the tangents, and whether H was definite."""
+    """Return the factor of H + c TTᵀ, log|H| across the tangents T, and if H was definite."""
     diagonal = np.abs(np.diag(hessian))
     stiffness = float(np.mean(diagonal))
     hessian += (stiffness * tangents) @ tangents.T

@@ -36,8 +36,9 @@ def descend(
     tolerance: float = 1e-5,
     allowed: Callable[[Array], bool] | None = None,
 ) -> Descent:
-    """Minimise F over w; or, given the Occam factor's slope in θ, F + occam_slope·θ over w and θ,
-    with θ moving at most `radius`.
+    """Minimise F over w; or, given the Occam factor's slope, F + occam_slope·θ over w and θ.
+
+    θ moves at most `radius`. Raises `Strayed` on reaching a point that is not `allowed`.
     """
     size = len(w)
     slope = np.zeros_like(theta) if occam_slope is None else occam_slope
@@ -71,7 +72,7 @@ def descend(
         upper = np.minimum(radius, _HIGHEST_THETA - theta) / unit
         free = np.full(size, np.inf)
         bounds = Bounds(np.append(-free, lower), np.append(free, upper))
-    found = minimize(
+    optimum = minimize(
         objective,
         np.zeros(size + len(theta)),
         jac=True,
@@ -80,12 +81,13 @@ def descend(
         callback=watch,
         options={"maxiter": steps, "maxcor": 15, "ftol": 0, "gtol": 1e-7},
     )
-    new_w, new_theta = point(found.x)
-    value = start_value + found.fun - slope @ (new_theta - theta)
-    return Descent(new_w, new_theta, float(value), float(-found.fun))
+    new_w, new_theta = point(optimum.x)
+    value = start_value + optimum.fun - slope @ (new_theta - theta)
+    return Descent(new_w, new_theta, float(value), float(-optimum.fun))
 
 
 def lowest_theta(posterior: Posterior) -> Array:
+    """Return the lower bound of each log hyperparameter."""
     return np.concatenate(
         [
             [np.log(view.lowest_noise), *[_LOWEST_THETA] * len(view.kernel.parameters)]
@@ -95,7 +97,7 @@ def lowest_theta(posterior: Posterior) -> Array:
 
 
 def _theta_units(posterior: Posterior) -> Array:
-    """Roughly one posterior standard deviation of each hyperparameter."""
+    """Return roughly one posterior standard deviation of each hyperparameter."""
     units = []
     for view in posterior.views:
         units.append(np.sqrt(2 / view.n_cells))

@@ -21,10 +21,12 @@ from .descent import descend, lowest_theta
 from .posterior import Posterior
 from .starts import Observations
 
-_STATIONARY_LATENT_SD = 2.0
+_STATIONARY_LATENT_SD = 2.0  # the paper's
+# Times a view's median noise, above which a feature is scaled down. A judgement: lower would
+# rescale features that are noisier only by chance.
 _NOISE_TOLERANCE = 1.25
 LARGEST_DENSE = 4000  # N times the largest q; past this, nonlinear views are of low rank
-_ROUNDS, _LOW_RANK_ROUNDS = 12, 40
+_ROUNDS, _LOW_RANK_ROUNDS = 12, 40  # of descent, at most; judgements of convergence against time
 
 
 @dataclass(frozen=True)
@@ -56,16 +58,16 @@ class Embedding:
 
     @property
     def log_jacobian(self) -> float:
-        """Turns a density of the rescaled views into one of the standardised views."""
+        """The term that turns a log density of the rescaled views into one of the standardised."""
         pairs = zip(self.posterior.views, self.scales, strict=True)
         return -float(sum(view.known.sum(axis=0) @ np.log(scale) for view, scale in pairs))
 
     def value(self) -> float:
-        """F, for the standardised views."""
+        """Return the negative log joint density F, for the standardised views."""
         return self.posterior.evaluate(self.w, self.theta)[0] - self.log_jacobian
 
     def rough_log_evidence(self) -> float:
-        """With each patient's own curvature only."""
+        """Return Laplace's log evidence with only each patient's diagonal block of the Hessian."""
         log_det = PatientRoot(self.posterior.information(self.w, self.theta)).log_det
         return -self.value() - log_det / 2 + len(self.w) * LOG_2PI / 2
 
@@ -89,7 +91,10 @@ class Embedding:
 
 
 def is_dense(data: Observations) -> bool:
-    """The same for every q of a search, so that their evidence can be compared."""
+    """Tell whether nonlinear views use the whole kernel matrix.
+
+    The answer is the same for every q of a search, so that their evidence can be compared.
+    """
     return data.n * data.max_latent <= LARGEST_DENSE
 
 
@@ -100,11 +105,13 @@ def embed(
     latent_sd: float | None,
     n_starts: int,
     seed: int | None,
-    own_noise: bool = False,
+    noise_by_feature: bool = False,
     n_jobs: int = 1,
 ) -> Embedding:
-    """The best of several starts: principal components, the likeliest unrolled arrangements, then
-    these with noise added. Linear views need only the first. With `own_noise`, every feature is
+    """Fit the views from several starts, and return the best fit.
+
+    The starts are principal components, the likeliest unrolled arrangements, and then these with
+    noise added. Linear views need only the first. With `noise_by_feature`, every feature is
     rescaled by its noise.
     """
     stationary = [isinstance(KERNELS[name], Stationary) for name in kernels]
@@ -135,7 +142,7 @@ def embed(
         for index in range(n_starts - len(starts)):
             x = posterior.split(starts[index].w)[0]
             starts.append(start_at(x + rng.normal(scale=spread / 2, size=x.shape)))
-    improved = in_order(partial(_improve, data, own_noise=own_noise), starts, n_jobs)
+    improved = in_order(partial(_improve, data, noise_by_feature=noise_by_feature), starts, n_jobs)
     return max(improved, key=Embedding.rough_log_evidence)
 
 
@@ -146,16 +153,18 @@ def _make_view(values: Array, kernel: str, dense: bool) -> ViewLikelihood:
 
 
 def _first_theta(view: ViewLikelihood, x: Array) -> Array:
-    """The best of a coarse grid, for a start that has not moved yet."""
-    own: list[list[float]] = [[]]
+    """Return the best hyperparameters on a coarse grid, for a start that has not moved yet."""
+    of_kernel: list[list[float]] = [[]]
     if view.kernel.parameters:
         spread = np.sum(x**2) / len(x) + 1e-9
-        own = [[0.0, np.log(factor / spread)] for factor in (0.1, 0.5, 2.5, 12)]
-    grid = [np.array([np.log(noise), *rest]) for noise in (0.7, 0.3, 0.08, 0.02) for rest in own]
+        of_kernel = [[0.0, np.log(factor / spread)] for factor in (0.1, 0.5, 2.5, 12)]
+    grid = [
+        np.array([np.log(noise), *rest]) for noise in (0.7, 0.3, 0.08, 0.02) for rest in of_kernel
+    ]
     return min(grid, key=lambda theta: view.evaluate(x, theta)[0])
 
 
-def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embedding:
+def _improve(data: Observations, current: Embedding, noise_by_feature: bool) -> Embedding:
     """Descend in X and θ together, evening out the features' noise between rounds."""
     rounds = _LOW_RANK_ROUNDS if current.is_low_rank else _ROUNDS
     radius, stride = np.ones_like(current.theta), np.zeros_like(current.theta)
@@ -165,14 +174,15 @@ def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embeddi
         theta = np.maximum(current.theta, lowest_theta(posterior))
         x = posterior.split(w)[0]
         view_information = [
-            view.information(x[view.rows], own) for view, own in posterior.each_view(theta)
+            view.information(x[view.rows], view_theta)
+            for view, view_theta in posterior.each_view(theta)
         ]
         root = PatientRoot(posterior.information(w, theta, view_information))
         covariance = root.blocks @ root.blocks.mT
         # How many of the Nq latent coordinates each view determines: MacKay's γ.
         determined = [
-            float(np.vdot(covariance[v.rows], own))
-            for v, own in zip(posterior.views, view_information, strict=True)
+            float(np.vdot(covariance[v.rows], information))
+            for v, information in zip(posterior.views, view_information, strict=True)
         ]
         occam_slope = _rough_occam_slope(posterior, w, theta, determined)
         step = descend(
@@ -191,7 +201,7 @@ def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embeddi
         radius = np.where(swings, abs(stride) / 2, np.minimum(1.2 * radius, 1))
         current = moved = replace(current, w=step.w, theta=step.theta, settled=step.gain < enough)
         if done < min(rounds - 1, 2 * _ROUNDS):
-            current = _even_noise(data, moved, determined, root if own_noise else None)
+            current = _even_noise(data, moved, determined, root if noise_by_feature else None)
         if moved.settled and current is moved:
             break
     return current
@@ -200,9 +210,11 @@ def _improve(data: Observations, current: Embedding, own_noise: bool) -> Embeddi
 def _rough_occam_slope(
     posterior: Posterior, w: Array, theta: Array, determined: list[float]
 ) -> Array:
-    """The coordinates that the views determine have a curvature that goes as 1/(β² s²), where s is
-    the size of X, and s follows the kernel's hyperparameters. Without this slope of the Occam
-    factor the noise would come out too low, and a stationary kernel's X would shrink to nothing.
+    """Estimate the slope of the Occam factor in θ.
+
+    The coordinates that the views determine have a curvature that goes as 1/(β² s²), where s is the
+    size of X, and s follows the kernel's hyperparameters. Without this slope the noise would come
+    out too low, and a stationary kernel's X would shrink to nothing.
     """
     of_noise = np.concatenate(
         [
@@ -215,17 +227,21 @@ def _rough_occam_slope(
     (_, small, below), (_, large, above) = (
         posterior.evaluate(size * w, theta) for size in (0.99, 1.01)
     )
-    own = np.concatenate([[0, *[1] * len(view.kernel.parameters)] for view in posterior.views])
+    is_kernel = np.concatenate(
+        [[0, *[1] * len(view.kernel.parameters)] for view in posterior.views]
+    )
     shrinkage = (above - below) / max((large - small) @ w, 1e-9)  # -∂ log s/∂θ at the mode
-    return of_noise + sum(determined) * np.clip(shrinkage, own - 1, 0.5)
+    return of_noise + sum(determined) * np.clip(shrinkage, is_kernel - 1, 0.5)
 
 
 def _even_noise(
     data: Observations, current: Embedding, determined: list[float], root: PatientRoot | None
 ) -> Embedding:
-    """Standardising inflates a weak feature's noise, and the evidence would buy a dimension to
-    explain it. So features with much more noise than their view's median are scaled down; or,
-    given the patients' uncertainty in `root`, every feature is scaled by its own noise.
+    """Rescale the features so that each view's noise is even.
+
+    Standardising inflates a weak feature's noise, and the evidence would buy a dimension to explain
+    it. So features with much more noise than their view's median are scaled down; or, given the
+    patients' uncertainty in `root`, every feature is scaled by its noise.
     """
     posterior = current.posterior
     x = posterior.split(current.w)[0]

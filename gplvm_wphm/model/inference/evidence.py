@@ -13,7 +13,7 @@ from .posterior import Posterior
 
 _AT_MODE = 1e-4  # nats that a Newton step would still gain
 _WORTH_A_STEP = 0.02  # nats of evidence
-_PROBES = 12
+_PROBES = 12  # for the evidence's slope; a judgement of precision against time
 # Where a mode is about to vanish, H turns singular and the evidence rises without meaning. A climb
 # that needs steps this short is creeping towards such a place.
 _LEAST_RADIUS = 0.02
@@ -30,7 +30,9 @@ class Mode:
 
 @dataclass(frozen=True)
 class Laplace:
-    """log Z = -F - ½ log|H| + ½ (P - m) log 2π + log(volume of the orbit)
+    """Laplace's approximation to the evidence.
+
+    log Z = -F - ½ log|H| + ½ (P - m) log 2π + log(volume of the orbit)
 
     at a mode, with |H| taken across the m rotations. Given `components`, H is approximated by
     `SubspaceCurvature`. Every descent must stay where `allowed` is true.
@@ -46,7 +48,7 @@ class Laplace:
         return SubspaceCurvature(self.posterior, w, theta, self.components)
 
     def settle(self, w: Array, theta: Array, rounds: int = 12) -> Mode:
-        """The nearest mode in w, and the evidence there."""
+        """Descend to the nearest mode in w, and return it with the evidence there."""
         for remaining in reversed(range(rounds)):
             curvature = self.curvature(w, theta)
             value, gradient, _ = self.posterior.evaluate(w, theta)
@@ -62,7 +64,10 @@ class Laplace:
         return Mode(w, theta, curvature, evidence, bool(stationary and curvature.definite))
 
     def _gap_correction(self) -> float:
-        """A patient's curvature is in proportion to their known cells."""
+        """Return the change in log|H| for empty cells that the Hessian counted as known.
+
+        A patient's curvature is in proportion to their known cells.
+        """
         known, counted = np.zeros(self.posterior.n), np.zeros(self.posterior.n)
         for view in self.posterior.views:
             known[view.rows] += view.known.sum(axis=1)
@@ -70,7 +75,7 @@ class Laplace:
         return self.posterior.q * float(np.log(known / counted).sum())
 
     def occam_slope(self, mode: Mode, probes: Array | None = None) -> Array:
-        """d/dθ of (½ log|H| - log volume) as the mode follows θ: -d log Z/dθ less ∂F/∂θ.
+        """Return d/dθ of (½ log|H| - log volume) as the mode follows θ: -d log Z/dθ less ∂F/∂θ.
 
         tr(H⁻¹ dH) is the mean of zᵀ dH z over z with covariance H⁻¹, and the gradient of zᵀHz is
         a second difference of F's gradient. So no further Hessian is needed. `probes` are rows
@@ -95,8 +100,10 @@ class Laplace:
         return (slope - through_mode)[len(w) :]
 
     def maximise(self, w: Array, theta: Array, rounds: int = 25) -> Mode:
-        """Climb the evidence in θ. The Occam factor is nearly linear in θ, so each round holds its
-        slope fixed and moves w and θ together, inside a radius that shrinks if the evidence falls.
+        """Climb the evidence in θ.
+
+        The Occam factor is nearly linear in θ, so each round holds its slope fixed and moves w and
+        θ together, inside a radius that shrinks if the evidence falls.
         """
         mode, radius, occam_slope = self.settle(w, theta), 1.0, None
         for _ in range(rounds):

@@ -13,6 +13,7 @@ import numpy as np
 from ..._types import Array
 from ..survival.weibull import Weibull
 from ..views.base import LOG_2PI, ViewLikelihood
+from ..views.dense import DenseView
 from ..views.linear import LinearView, summed_hessian
 
 
@@ -32,7 +33,7 @@ class Posterior:
         return all(isinstance(view, LinearView) for view in self.views)
 
     def split(self, w: Array) -> tuple[Array, Array]:
-        """X (n, q) and φ."""
+        """Split w into X, of shape (n, q), and φ."""
         size = self.n * self.q
         return w[:size].reshape(self.q, self.n).T, w[size:]
 
@@ -48,12 +49,12 @@ class Posterior:
             start = stop
 
     def evaluate(self, w: Array, theta: Array) -> tuple[float, Array, Array]:
-        """F and its gradients in w and θ."""
+        """Return F and its gradients in w and θ."""
         x, phi = self.split(w)
         value, by_latent = self.latent_prior(x), self._prior_precision * x
         by_theta = []
-        for view, own in self.each_view(theta):
-            view_value, view_by_latent, view_by_theta = view.evaluate(x[view.rows], own)
+        for view, view_theta in self.each_view(theta):
+            view_value, view_by_latent, view_by_theta = view.evaluate(x[view.rows], view_theta)
             value += view_value
             by_latent[view.rows] += view_by_latent
             by_theta.append(view_by_theta)
@@ -65,8 +66,10 @@ class Posterior:
         return value, self.join(by_latent, by_phi), np.concatenate(by_theta)
 
     def latent_prior(self, x: Array) -> float:
-        """-log p(X). The flat prior's height moves no mode but decides between values of q; it is
-        that of a standard normal at its centre, which suits data of unit variance.
+        """Return -log p(X).
+
+        The flat prior's height moves no mode but decides between values of q. It is that of a
+        standard normal at its centre, which suits data of unit variance.
         """
         normaliser = x.size * (LOG_2PI / 2 + np.log(self.latent_sd or 1.0))
         return float(self._prior_precision * np.sum(x**2) / 2 + normaliser)
@@ -75,8 +78,8 @@ class Posterior:
     def _prior_precision(self) -> float:
         return 0.0 if self.latent_sd is None else self.latent_sd**-2
 
-    def _own_blocks(self, w: Array) -> Array:
-        """The Hessian of the terms that couple no two patients: (n, q, q)."""
+    def _uncoupled_blocks(self, w: Array) -> Array:
+        """Return the Hessian of the terms that couple no two patients: (n, q, q)."""
         blocks = np.tile(self._prior_precision * np.eye(self.q), (self.n, 1, 1))
         if self.survival is not None:
             blocks += self.survival.latent_hessian(*self.split(w))
@@ -85,56 +88,64 @@ class Posterior:
     def information(
         self, w: Array, theta: Array, view_information: list[Array] | None = None
     ) -> Array:
-        """Each patient's positive definite precision with everything else held fixed. The caller
-        may give each view's part of it, to save working that out again.
+        """Return each patient's positive definite precision, with everything else held fixed.
+
+        The caller may give each view's term of the sum, to save working that out again.
         """
-        x, blocks = self.split(w)[0], self._own_blocks(w)
-        for index, (view, own) in enumerate(self.each_view(theta)):
+        x, blocks = self.split(w)[0], self._uncoupled_blocks(w)
+        for index, (view, view_theta) in enumerate(self.each_view(theta)):
             blocks[view.rows] += (
-                view_information[index] if view_information else view.information(x[view.rows], own)
+                view_information[index]
+                if view_information
+                else view.information(x[view.rows], view_theta)
             )
         return blocks + 1e-6 * np.trace(blocks.mean(axis=0)) * np.eye(self.q)
 
     def hessian(self, w: Array, theta: Array) -> Array:
+        """Return F's dense Hessian in w."""
         n, q = self.n, self.q
         x = self.split(w)[0]
         latent = self._linear_hessian(x, theta, np.eye(n))
-        for view, own in self.each_view(theta):
+        for view, view_theta in self.each_view(theta):
             if isinstance(view, LinearView):
                 continue
-            part = view.hessian(x[view.rows], own)
+            assert isinstance(view, DenseView)  # a low-rank view has only its `information`
+            of_view = view.hessian(x[view.rows], view_theta)
             if len(view.rows) == n:
-                latent += part
+                latent += of_view
             else:
                 flat = (n * np.arange(q)[:, None] + view.rows).ravel()
-                latent.reshape(q * n, -1)[np.ix_(flat, flat)] += part.reshape(len(flat), -1)
-        latent[:, range(n), :, range(n)] += self._own_blocks(w)
+                latent.reshape(q * n, -1)[np.ix_(flat, flat)] += of_view.reshape(len(flat), -1)
+        latent[:, range(n), :, range(n)] += self._uncoupled_blocks(w)
         return self._bordered(latent, w, None)
 
     def hessian_along(self, w: Array, theta: Array, basis: Array) -> Array:
-        """For linear views, the Hessian in moves of X along the columns of `basis`, and in φ."""
+        """Return the Hessian in φ and in moves of X along the columns of `basis`. Linear only."""
         x = self.split(w)[0]
-        latent = blocks_along(self._own_blocks(w), basis) + self._linear_hessian(x, theta, basis)
+        latent = blocks_along(self._uncoupled_blocks(w), basis) + self._linear_hessian(
+            x, theta, basis
+        )
         return self._bordered(latent, w, basis)
 
     def _linear_hessian(self, x: Array, theta: Array, basis: Array) -> Array:
-        parts = (
-            part
-            for view, own in self.each_view(theta)
+        terms = (
+            term
+            for view, view_theta in self.each_view(theta)
             if isinstance(view, LinearView)
-            for part in view.hessian_parts(x[view.rows], own, basis[view.rows])
+            for term in view.hessian_terms(x[view.rows], view_theta, basis[view.rows])
         )
-        return summed_hessian(parts, self.q, basis.shape[1])
+        return summed_hessian(terms, self.q, basis.shape[1])
 
     def hessian_diagonal(self, w: Array, theta: Array) -> Array:
-        """For linear views, each patient's own block of the Hessian."""
-        x, blocks = self.split(w)[0], self._own_blocks(w)
-        for view, own in self.each_view(theta):
+        """Return each patient's diagonal block of the Hessian. All views must be linear."""
+        x, blocks = self.split(w)[0], self._uncoupled_blocks(w)
+        for view, view_theta in self.each_view(theta):
             assert isinstance(view, LinearView)
-            blocks[view.rows] += view.hessian_diagonal(x[view.rows], own)
+            blocks[view.rows] += view.hessian_diagonal(x[view.rows], view_theta)
         return blocks
 
     def _bordered(self, latent: Array, w: Array, basis: Array | None) -> Array:
+        """Flatten the Hessian in X to a matrix, and add the rows and columns of any φ."""
         square = latent.reshape(latent.shape[0] * latent.shape[1], -1)
         if self.survival is None:
             return square
@@ -144,10 +155,10 @@ class Posterior:
 
 
 def blocks_along(blocks: Array, basis: Array) -> Array:
-    """A block diagonal matrix (n, q, q) restricted to the columns of `basis`: (q, r, q, r)."""
+    """Restrict a block diagonal matrix (n, q, q) to the columns of `basis`: (q, r, q, r)."""
     return np.stack(
         [
-            np.stack([(basis.T * entry) @ basis for entry in row], axis=1)
+            np.stack([(basis.T * diagonal) @ basis for diagonal in row], axis=1)
             for row in blocks.transpose(1, 2, 0)
         ]
     )

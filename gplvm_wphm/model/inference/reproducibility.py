@@ -16,13 +16,13 @@ from .starts import Observations
 
 REPRODUCIBLE = 0.7  # the usual bar for a reliable measurement
 EXAMINED = 30  # dimensions, whatever the cap on q; so the cap cannot change the count
-_SPARE = 2
-_FEWEST_SPLITS, _MOST_SPLITS = 4, 24
+_SPARE = 2  # a judgement: more would forgive dimensions that do not reproduce
+_FEWEST_SPLITS, _MOST_SPLITS = 4, 24  # judgements of precision against time
 LARGEST_SAMPLE = 2000  # patients; more would only make more dimensions reproduce
 
 
 def reproducibility(data: Observations, seed: int | None) -> Array:
-    """For q = 1, 2, ... Splits are added until no q is too close to call."""
+    """Return the reproducibility of q = 1, 2, ..., from splits until no q is too close to call."""
     rng = np.random.default_rng(seed)
     rows = np.sort(rng.permutation(data.n)[:LARGEST_SAMPLE])
     if len(rows) == data.n and len(data.views) == 1 and data.matrix.is_wide:
@@ -48,28 +48,31 @@ def reproducibility(data: Observations, seed: int | None) -> Array:
 
 
 def count_reproducible(curve: Array) -> int:
-    """The largest q that reproduces. A smaller q may fail, by cutting between equals."""
+    """Return the largest q that reproduces. A smaller q may fail, by cutting between equals."""
     return int(np.flatnonzero(np.append(True, curve >= REPRODUCIBLE))[-1])
 
 
 def _gram(views: list[Array]) -> Array:
-    """Patients by patients. A view counts as far as its features are correlated, so that one of
-    pure noise cannot drown the rest.
+    """Return the patients' inner products over all the views: (n, n).
+
+    A view counts as far as its features are correlated, so that one of pure noise cannot drown the
+    rest.
     """
     total = np.zeros((len(views[0]),) * 2)
     for view in views:
         matrix = Blocked([Slab(view)])
-        own = matrix.gram()
-        weight = correlated_share(Slab(view), 0, own) + 1e-3
-        total += weight * (own if matrix.is_wide else (whole := matrix.whole()) @ whole.T)
+        gram = matrix.gram()
+        weight = correlated_share(Slab(view), 0, gram) + 1e-3
+        total += weight * (gram if matrix.is_wide else (whole := matrix.whole()) @ whole.T)
     return total
 
 
 def _one_split(gram: Array, halves: list[Array], largest: int, size: int) -> list[Array]:
+    """Return each half's reproducibility of q = 1 to `largest`, from `size` dimensions a half."""
     axes = [_shared_axes(gram[np.ix_(half, half)], size) for half in halves]
     across, curves = _centred(gram[np.ix_(*halves)]), []
-    for theirs, own in ((across.T @ axes[0], axes[1]), (across @ axes[1], axes[0])):
-        overlap = np.linalg.qr(theirs)[0].T @ own
+    for on_other_axes, on_its_axes in ((across.T @ axes[0], axes[1]), (across @ axes[1], axes[0])):
+        overlap = np.linalg.qr(on_other_axes)[0].T @ on_its_axes
         worst = [
             np.linalg.svd(overlap[:q, : q + _SPARE], compute_uv=False)[-1]
             for q in range(1, largest + 1)

@@ -20,9 +20,11 @@ class Orbit:
 
     @classmethod
     def through(cls, posterior: Posterior, w: Array) -> "Orbit":
-        """Along the principal axes of Z = [X; b], with sums of squares s, the tangents T of the
-        plane rotations are orthogonal with |T_ij|² = s_i + s_j. The volume is |TᵀT|^½ Vol O(q),
-        less the rotations among collapsed dimensions, which move nothing.
+        """Return the orbit of rotations through the point w.
+
+        Along the principal axes of Z = [X; b], with sums of squares s, the tangents T of the plane
+        rotations are orthogonal with |T_ij|² = s_i + s_j. The volume is |TᵀT|^½ Vol O(q), less the
+        rotations among collapsed dimensions, which move nothing.
         """
         x, phi = posterior.split(w)
         z = np.vstack([x, phi[:-2]]) if len(phi) else x
@@ -45,19 +47,20 @@ class Orbit:
         return cls(np.reshape(tangents, (-1, len(w))).T, float(log_volume), gradient)
 
     def across(self, move: Array) -> Array:
-        """A move, or columns of moves, with any rotation taken out."""
+        """Return a move, or columns of moves, with any rotation taken out."""
         return move - self.tangents @ (self.tangents.T @ move)
 
 
 def log_orthogonal_group(q: int) -> float:
-    """log Vol O(q): the product of the areas of the unit spheres in 1 to q dimensions."""
+    """Return log Vol O(q), from the areas of the unit spheres in 1 to q dimensions."""
     k = np.arange(1, q + 1)
     return float(np.sum(np.log(2) + k / 2 * np.log(np.pi) - gammaln(k / 2)))
 
 
 def canonical_axes(x: Array, coef: Array | None) -> Array:
-    """The rotation onto principal axes, widest first, each pointing towards higher risk
-    (or, with no outcomes, towards its longer tail).
+    """Return the rotation onto principal axes, widest first.
+
+    Each points towards higher risk, or with no `coef` towards its longer tail.
     """
     axes = np.linalg.eigh(x.T @ x)[1][:, ::-1]
     direction = np.sum((x @ axes) ** 3, axis=0) if coef is None else coef @ axes

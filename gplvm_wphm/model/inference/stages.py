@@ -14,8 +14,12 @@ from .posterior import Posterior
 from .starts import Observations
 
 LARGEST_EXACT_LINEAR = 1500  # N q; past this, linear views use SubspaceCurvature
-_VAGUE = 10  # times the median uncertainty of position
-_RUNAWAY = 2.0  # standard deviations of the staged posterior
+# Times the median uncertainty of position. A judgement: it should single out only patients with
+# very little data.
+_VAGUE = 10
+# Standard deviations of the staged posterior. A judgement: a wider region would keep the joint mode
+# more often, and risk one that has bent to the times.
+_RUNAWAY = 2.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Fit:
 
 
 def _components(data: Observations, posterior: Posterior) -> Array | None:
+    """Return the principal components for a low-rank Hessian, or None for the dense one."""
     components = data.principal_scores
     large = posterior.n * posterior.q > LARGEST_EXACT_LINEAR
     saves_work = components.shape[1] + posterior.q + 1 < posterior.n
@@ -35,8 +40,9 @@ def _components(data: Observations, posterior: Posterior) -> Array | None:
 
 
 def fit_views(data: Observations, start: Embedding, climb: bool = True) -> Fit:
-    """The plain GPLVM. Its hyperparameters `climb` the evidence, or stay where the start's
-    fixed-point updates settled.
+    """Fit the plain GPLVM from a start.
+
+    Its hyperparameters `climb` the evidence, or stay where the start's fixed-point updates settled.
     """
     if start.is_low_rank:
         return Fit(start, "views", start.rough_log_evidence(), start.settled, False)
@@ -51,7 +57,7 @@ def fit_views(data: Observations, start: Embedding, climb: bool = True) -> Fit:
 
 
 def fit_staged_hazard(embedding: Embedding, survival: Weibull) -> WeibullFit:
-    """φ with each patient's latent uncertainty integrated out, so that X cannot chase the times."""
+    """Fit φ with each position's uncertainty integrated out, so that X cannot chase the times."""
     x = embedding.posterior.split(embedding.w)[0]
     precision = embedding.posterior.information(embedding.w, embedding.theta)
     covariance = np.linalg.inv(precision)
@@ -69,7 +75,7 @@ def fit_staged_hazard(embedding: Embedding, survival: Weibull) -> WeibullFit:
 
 
 def add_survival(data: Observations, views: Fit, survival: Weibull) -> Fit:
-    """The paper's joint mode if there is one near the staged estimate; else the staged estimate.
+    """Return the paper's joint mode if one lies near the staged estimate, or else that estimate.
 
     The joint density has a deep mode in which X bends to fit the event times and ν runs away.
     A descent is taken to be heading there once φ leaves the staged posterior's plausible region.
@@ -117,7 +123,7 @@ def add_survival(data: Observations, views: Fit, survival: Weibull) -> Fit:
 
 
 def bic(embedding: Embedding, survival: Weibull | None) -> float:
-    """-2 log likelihood + log N for each free parameter, the latent coordinates among them."""
+    """Return -2 log likelihood + log N for each free parameter, latent coordinates included."""
     posterior = embedding.posterior
     n, q = posterior.n, posterior.q
     value = embedding.value() - posterior.latent_prior(posterior.split(embedding.w)[0])

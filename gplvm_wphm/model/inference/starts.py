@@ -9,11 +9,12 @@ from sklearn.metrics.pairwise import nan_euclidean_distances
 
 from ..._types import Array
 from ..numerics.blocks import Blocked, Slab, spans
-from ..numerics.spectra import is_exact, leading, leading_eigenpairs
+from ..numerics.spectra import is_exact, leading, leading_scores
 from ..views.base import rounding_variance
 
+# a judgement: few follow a tight curve, and many withstand noise
 _ISOMAP_NEIGHBOURS = (2, 4, 7, 12)
-LARGEST_UNROLLED = 600  # patients
+LARGEST_UNROLLED = 600  # patients; a judgement, as the time grows faster than their square
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Observations:
 
     @cached_property
     def mean_squares(self) -> list[Array]:
-        """Of each view's features, over their known values."""
+        """The mean square of each view's features, over their known values."""
         counts = (len(view) - np.isnan(view).sum(axis=0) for view in self.views)
         return [
             Blocked([Slab(v)]).squares()[1] / n for v, n in zip(self.views, counts, strict=True)
@@ -49,7 +50,7 @@ class Observations:
     def rounding(self) -> list[Array]:
         """The least noise that each feature's rounding implies, up to its view's mean variance."""
         pairs = zip(self.views, self.mean_squares, strict=True)
-        return [np.minimum(rounding_variance(view), own.mean()) for view, own in pairs]
+        return [np.minimum(rounding_variance(view), squares.mean()) for view, squares in pairs]
 
     @cached_property
     def principal_scores(self) -> Array:
@@ -88,7 +89,7 @@ class Observations:
 
     @cached_property
     def _isomaps(self) -> list[Array]:
-        """Isomap on nearest neighbours, with a spanning tree added so the graph is in one piece."""
+        """Isomap arrangements. A spanning tree is added to each graph, so it is in one piece."""
         tree = minimum_spanning_tree(self._distances).toarray() > 0
         rank = self._distances.argsort(axis=1).argsort(axis=1)
         maps = []
@@ -97,7 +98,7 @@ class Observations:
             squared = shortest_path(graph, method="D", directed=False) ** 2
             squared -= squared.mean(axis=0)
             squared -= squared.mean(axis=1, keepdims=True)
-            maps.append(_leading_scores(-squared / 2, self.max_latent))
+            maps.append(leading_scores(-squared / 2, self.max_latent))
         return maps
 
     def prepare(self, unrolled: bool) -> None:
@@ -106,22 +107,18 @@ class Observations:
             getattr(self, name)
 
     def unrolled(self, q: int) -> list[Array]:
-        """Arrangements that follow curves in the data, which principal components fold over."""
+        """Return arrangements that follow curves in the data, which principal components fold."""
         arrangements = [scores[:, :q] for scores in self._isomaps]
         if q == 1:
             arrangements += [_along_short_path(self._distances, x[:, 0]) for x in arrangements]
         return [arrangement[self._nearest] for arrangement in arrangements]
 
 
-def _leading_scores(gram: Array, count: int) -> Array:
-    spectrum, vectors = leading_eigenpairs(gram, count)
-    return vectors * np.sqrt(np.abs(spectrum))
-
-
 def _along_short_path(distances: Array, first_guess: Array) -> Array:
-    """Distance along a short path through every patient, found by reversing stretches (2-opt).
+    """Return each patient's distance along a short path through them all.
 
-    Where a curve passes close to itself, Isomap takes a short cut and a path does not.
+    The path is found by reversing stretches (2-opt). Where a curve passes close to itself, Isomap
+    takes a short cut and a path does not.
     """
     n = len(distances)
     padded = np.pad(distances, (0, 1))  # a free stop at either end makes the path open

@@ -7,7 +7,7 @@ from .base import Kernel
 
 
 class Linear(Kernel):
-    """k(x, z) = x·z"""
+    """The kernel k(x, z) = x·z."""
 
     name = "linear"
 

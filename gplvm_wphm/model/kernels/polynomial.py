@@ -8,7 +8,7 @@ from .base import Kernel
 
 
 class Polynomial(Kernel):
-    """k(x, z) = (1 + x·z)²"""
+    """The kernel k(x, z) = (1 + x·z)²."""
 
     name = "polynomial"
 

@@ -7,7 +7,7 @@ from .stationary import Stationary
 
 
 class SquaredExponential(Stationary):
-    """k(x, z) = σ exp(-l |x - z|² / 2)"""
+    """The kernel k(x, z) = σ exp(-l |x - z|² / 2)."""
 
     name = "squared_exponential"
 

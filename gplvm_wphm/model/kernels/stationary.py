@@ -17,7 +17,7 @@ class Stationary(Kernel):
 
     @abstractmethod
     def profile(self, s: Array, order: int) -> Array:
-        """g(s), or its derivative of this order, as a new array."""
+        """Return g(s), or its derivative of this order, as a new array."""
 
     def matrix(self, x: Array, z: Array, p: Array) -> Array:
         return self._derivative(x, z, p, 0)
@@ -28,7 +28,7 @@ class Stationary(Kernel):
         return result
 
     def falloff(self, x: Array, z: Array, k: Array | None, p: Array) -> Array:
-        """-2σ g'(s). A subclass may have a quick way to it from the matrix `k`."""
+        """Return -2σ g'(s). A subclass may have a quick way to it from the matrix `k`."""
         return self._derivative(x, z, p, 1)
 
     def diagonal(self, x: Array, p: Array) -> tuple[Array, Array]:

@@ -11,8 +11,10 @@ from .blocks import outer_rows
 def minimise_each(
     objective: Callable[[Array, Array], tuple[Array, Array]], x: Array, inverse: Array
 ) -> tuple[Array, Array]:
-    """BFGS on many small problems at once. Each has its own steps and stops by itself, so a
-    patient's answer does not depend on who else is in the batch.
+    """Minimise many small problems at once by BFGS, and return their optima and values.
+
+    Each problem takes separate steps and stops by itself, so a patient's answer does not depend on
+    who else is in the batch.
     """
     x, active = x.copy(), np.arange(len(x))
     value, gradient = objective(x, active)

@@ -8,19 +8,19 @@ import numpy as np
 
 from ..._types import Array
 
-BLOCK_CELLS = 2**17
+BLOCK_CELLS = 2**17  # a megabyte, which stays in the processor's cache; it changes no result
 _ALL = slice(None)
 _LEAST_FOR_PRODUCTS = 256  # thinner blocks would leave BLAS waiting on memory
 
 
 def spans(length: int, width: int, least: int = 16) -> list[slice]:
-    """Stretches of `length` that make blocks of a comfortable size with this `width`."""
+    """Cut `length` into slices that make blocks of about BLOCK_CELLS with this `width`."""
     step = max(BLOCK_CELLS // max(width, 1), least)
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
 def zero_filled(values: Array) -> Array:
-    """The array itself if it has no NaN, so do not write to the result."""
+    """Return the values with zero for NaN. It may be the array itself, so do not write to it."""
     return np.where(np.isnan(values), 0.0, values) if has_gaps(values) else values
 
 
@@ -37,12 +37,12 @@ def has_values(views: Sequence[Array]) -> Array:
 
 
 def outer_rows(x: Array) -> Array:
-    """x_r x_rᵀ for each row: (n, q, q)."""
+    """Return x_r x_rᵀ for each row: (n, q, q)."""
     return x[:, :, None] * x[:, None, :]
 
 
 class Slab(NamedTuple):
-    """values ∘ weights - left · right, and zero wherever the value is unknown."""
+    """The matrix values ∘ weights - left · right, which is zero wherever the value is unknown."""
 
     values: Array  # (n, d)
     weights: Array | None = None  # (d,)
@@ -58,21 +58,21 @@ class Slab(NamedTuple):
         return zero_filled(result)
 
     def times(self, right: Array) -> Array:
-        """With no block formed, which is right only where there are no gaps."""
+        """Return the slab times `right`, with no block formed. The slab must have no gaps."""
         result = self.values @ (right if self.weights is None else (right.T * self.weights).T)
         if self.fitted is not None:
             result -= self.fitted[0] @ (self.fitted[1] @ right)
         return result
 
     def after(self, left: Array) -> Array:
-        """`left` times the slab, likewise."""
+        """Return `left` times the slab, with no block formed. The slab must have no gaps."""
         result = left @ self.values
         if self.weights is not None:
             result *= self.weights
         if self.fitted is not None:
             along = left @ self.fitted[0]
-            for own in spans(self.values.shape[1], len(left)):
-                result[..., own] -= along @ self.fitted[1][:, own]
+            for columns in spans(self.values.shape[1], len(left)):
+                result[..., columns] -= along @ self.fitted[1][:, columns]
         return result
 
     def take(self, rows: slice | Array) -> "Slab":
@@ -83,48 +83,50 @@ class Slab(NamedTuple):
 class Blocked:
     """Slabs side by side: a matrix A of shape (n, d)."""
 
-    def __init__(self, parts: Sequence[Slab]) -> None:
-        self.parts = parts
-        self.n, self.d = len(parts[0].values), sum(part.values.shape[1] for part in parts)
+    def __init__(self, slabs: Sequence[Slab]) -> None:
+        self.slabs = slabs
+        self.n, self.d = len(slabs[0].values), sum(slab.values.shape[1] for slab in slabs)
         self.is_wide = self.d > self.n
 
     def rows(self, rows: slice | Array = _ALL) -> Array:
-        blocks = [part.block(rows, _ALL) for part in self.parts]
+        blocks = [slab.block(rows, _ALL) for slab in self.slabs]
         return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
     def tiles(self) -> Iterator[tuple[slice, slice]]:
-        """Rows and columns of blocks that each span the whole of the shorter side."""
+        """Return the rows and columns of blocks that each span the whole of the shorter side."""
         if self.is_wide:
-            return ((_ALL, own) for own in spans(self.d, self.n, _LEAST_FOR_PRODUCTS))
-        return ((own, _ALL) for own in spans(self.n, self.d, _LEAST_FOR_PRODUCTS))
+            return ((_ALL, span) for span in spans(self.d, self.n, _LEAST_FOR_PRODUCTS))
+        return ((span, _ALL) for span in spans(self.n, self.d, _LEAST_FOR_PRODUCTS))
 
     @cached_property
     def is_complete(self) -> bool:
-        return not any(has_gaps(part.values) for part in self.parts)
+        return not any(has_gaps(slab.values) for slab in self.slabs)
 
     def blocks(self, small: bool = False) -> Iterator[tuple[slice, slice, Array]]:
-        """Rows and columns, with their values. A wide block lies within one slab, and is all of
-        it if that needs no copy and the caller does not want it `small`.
+        """Yield the rows, columns and values of each block.
+
+        A wide block lies within one slab, and is all of the slab if that needs no copy and the
+        caller does not want `small` blocks.
         """
         if not self.is_wide:
             yield from ((rows, _ALL, self.rows(rows)) for rows, _ in self.tiles())
             return
         start = 0
-        for part in self.parts:
-            width = part.values.shape[1]
-            if part.weights is None and part.fitted is None and not small and self.is_complete:
-                yield _ALL, slice(start, start + width), part.values
+        for slab in self.slabs:
+            width = slab.values.shape[1]
+            if slab.weights is None and slab.fitted is None and not small and self.is_complete:
+                yield _ALL, slice(start, start + width), slab.values
             else:
-                for own in spans(width, self.n, _LEAST_FOR_PRODUCTS):
-                    yield _ALL, slice(start + own.start, start + own.stop), part.block(_ALL, own)
+                for span in spans(width, self.n, _LEAST_FOR_PRODUCTS):
+                    yield _ALL, slice(start + span.start, start + span.stop), slab.block(_ALL, span)
             start += width
 
     def columns(self, wanted: Array) -> Array:
         result, start = np.empty((self.n, len(wanted))), 0
-        for part in self.parts:
-            own = (start <= wanted) & (wanted < start + part.values.shape[1])
-            result[:, own] = part.block(_ALL, wanted[own] - start)
-            start += part.values.shape[1]
+        for slab in self.slabs:
+            inside = (start <= wanted) & (wanted < start + slab.values.shape[1])
+            result[:, inside] = slab.block(_ALL, wanted[inside] - start)
+            start += slab.values.shape[1]
         return result
 
     def whole(self) -> Array:
@@ -134,7 +136,7 @@ class Blocked:
         return result
 
     def gram(self) -> Array:
-        """The smaller of AAᵀ and AᵀA."""
+        """Return the smaller of AAᵀ and AᵀA."""
         result = np.zeros((min(self.n, self.d),) * 2)
         for _, _, block in self.blocks():
             result += block @ block.T if self.is_wide else block.T @ block
@@ -143,27 +145,27 @@ class Blocked:
     def times(self, right: Array) -> Array:
         result = np.zeros((self.n, *right.shape[1:]))
         if self.is_complete:
-            ends = np.cumsum([part.values.shape[1] for part in self.parts])
-            for part, own in zip(self.parts, np.split(right, ends[:-1]), strict=True):
+            ends = np.cumsum([slab.values.shape[1] for slab in self.slabs])
+            for slab, factor in zip(self.slabs, np.split(right, ends[:-1]), strict=True):
                 for rows in spans(self.n, right[:1].size):
-                    result[rows] += part.take(rows).times(own)
+                    result[rows] += slab.take(rows).times(factor)
             return result
         for rows, columns, block in self.blocks():
             result[rows] += block @ right[columns]
         return result
 
     def transposed_times(self, right: Array) -> Array:
-        """As (rightᵀA)ᵀ, which is several times faster."""
+        """Return Aᵀ times `right`, worked out as (rightᵀA)ᵀ, which is several times faster."""
         if self.is_complete:
-            each = [part.after(right.T) for part in self.parts]
-            return (each[0] if len(each) == 1 else np.concatenate(each, axis=-1)).T
+            products = [slab.after(right.T) for slab in self.slabs]
+            return (products[0] if len(products) == 1 else np.concatenate(products, axis=-1)).T
         result = np.zeros((*right.shape[1:], self.d))
         for rows, columns, block in self.blocks():
             result[..., columns] += right[rows].T @ block
         return result.T
 
     def squares(self) -> tuple[Array, Array]:
-        """The sums of squares of each row and of each column."""
+        """Return the sums of squares of each row and of each column."""
         by_row, by_column = np.zeros(self.n), np.zeros(self.d)
         for rows, columns, block in self.blocks():
             by_row[rows] += np.einsum("ij,ij->i", block, block)
@@ -194,8 +196,8 @@ class Submatrix:
     def __getitem__(self, span: slice) -> Array:
         rows = self._rows[span]
         result = np.empty((len(rows), self._matrix.d))
-        for own in spans(len(rows), self._matrix.d, _LEAST_FOR_PRODUCTS):
-            np.multiply(self._matrix.rows(rows[own]), self._scales, out=result[own])
+        for chunk in spans(len(rows), self._matrix.d, _LEAST_FOR_PRODUCTS):
+            np.multiply(self._matrix.rows(rows[chunk]), self._scales, out=result[chunk])
         return result
 
     def __matmul__(self, right: Array) -> Array:

@@ -9,8 +9,9 @@ from ..._types import Array
 
 
 def factorise(matrix: Array, additions: Iterable[Array | float] = (0.0,)) -> tuple[Array, bool]:
-    """The lower factor of a symmetric `matrix` plus the first of `additions` to its diagonal that
-    makes it positive definite, and whether that was the very first.
+    """Return a symmetric matrix's lower Cholesky factor, and whether the first try succeeded.
+
+    Each of `additions` in turn is added to the diagonal, until the sum is positive definite.
     """
     for attempt, addition in enumerate(additions):
         damped = matrix.copy().T  # in LAPACK's order, so that it is not copied again

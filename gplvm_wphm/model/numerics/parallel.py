@@ -8,12 +8,12 @@ from joblib import Parallel, delayed, effective_n_jobs
 from ...errors import InputError
 from .threads import one_thread
 
-Item = TypeVar("Item")
+Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 
 def cores(n_jobs: object) -> int:
-    """How many processes `n_jobs` asks for: -1 is one for each core, and None is one."""
+    """Return how many processes `n_jobs` asks for: -1 is one for each core, and None is one."""
     if n_jobs is None:
         return 1
     if isinstance(n_jobs, bool) or not hasattr(n_jobs, "__index__") or n_jobs == 0:
@@ -22,15 +22,16 @@ def cores(n_jobs: object) -> int:
 
 
 def in_order(
-    work: Callable[[Item], Outcome], items: Sequence[Item], n_jobs: int
+    work: Callable[[Task], Outcome], tasks: Sequence[Task], n_jobs: int
 ) -> Iterator[Outcome]:
-    if n_jobs == 1 or len(items) == 1:
-        return map(work, items)
+    """Apply `work` to each task on `n_jobs` processes, and yield the results in order."""
+    if n_jobs == 1 or len(tasks) == 1:
+        return map(work, tasks)
     # With no `max_nbytes`, patients' data go through pipes and never into a temporary file.
     pool = Parallel(n_jobs, return_as="generator", batch_size=1, max_nbytes=None)
-    return pool(delayed(_on_one_thread)(work, item) for item in items)
+    return pool(delayed(_on_one_thread)(work, task) for task in tasks)
 
 
-def _on_one_thread(work: Callable[[Item], Outcome], item: Item) -> Outcome:
+def _on_one_thread(work: Callable[[Task], Outcome], task: Task) -> Outcome:
     with one_thread():
-        return work(item)
+        return work(task)

@@ -16,11 +16,16 @@ from .cholesky import factorise
 
 _WIDE = 32  # columns; the Gram matrix of a wider block is worth keeping
 _LARGEST_COPY = 2**22  # cells; a larger Z is read where it lies, at some cost in time
-_STALE = 0.1  # the relative change in the weights that is worth a new ZᵀWZ
+# The relative change in the weights that is worth a new ZᵀWZ. A judgement of time against the
+# precision of the curvature.
+_STALE = 0.1
 
 
 class Ridge(ABC):
-    """Z is `columns`, in blocks of these `widths`. Those of one block share a prior variance."""
+    """A ridge regression on Z, which is `columns` in blocks of these `widths`.
+
+    The coefficients of one block share a prior variance.
+    """
 
     weights: Array  # w as last factorised, which may lag a little behind what was asked for
     log_det: float  # log|I + W Z diag(v) Zᵀ|
@@ -32,6 +37,7 @@ class Ridge(ABC):
 
     @staticmethod
     def of(columns: Submatrix, widths: Sequence[int]) -> "Ridge":
+        """Choose the smaller of the two factorisations for these columns."""
         n, p = columns.shape
         if p > 0.8 * n:
             return ByRows(columns[:], widths)
@@ -42,11 +48,11 @@ class Ridge(ABC):
 
     @abstractmethod
     def precision_times(self, right: Array) -> Array:
-        """P times (n, k)."""
+        """Return P times an (n, k) matrix."""
 
     @abstractmethod
     def information(self) -> Array:
-        """ZᵀPZ"""
+        """Return ZᵀPZ."""
 
     @abstractmethod
     def fitted_variances(self) -> Array:
@@ -62,7 +68,9 @@ class ByRows(Ridge):
     def __init__(self, columns: Array, widths: Sequence[int]) -> None:
         super().__init__(columns, widths)
         blocks = np.hsplit(columns, np.cumsum(widths)[:-1])
-        self._grams = {k: own @ own.T for k, own in enumerate(blocks) if own.shape[1] > _WIDE}
+        self._grams = {
+            k: block @ block.T for k, block in enumerate(blocks) if block.shape[1] > _WIDE
+        }
         self._narrow = ~np.isin(self.owner, list(self._grams))
 
     def factorise(self, weights: Array, variances: Array) -> None:
@@ -77,8 +85,8 @@ class ByRows(Ridge):
         lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
         self._precision = lower + lower.T
         self._precision.flat[:: len(lower) + 1] /= 2
-        each = np.einsum("ij,ij->j", narrow, self._precision @ narrow)
-        self.determined = np.bincount(owner, each, self.n_blocks).astype(float)
+        by_column = np.einsum("ij,ij->j", narrow, self._precision @ narrow)
+        self.determined = np.bincount(owner, by_column, self.n_blocks).astype(float)
         for block, gram in self._grams.items():
             self.determined[block] = variances[block] * np.vdot(self._precision, gram)
 
@@ -124,7 +132,7 @@ class ByColumns(Ridge):
         return np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
 
     def precision_times(self, right: Array) -> Array:
-        """By Woodbury's identity."""
+        """Return P times an (n, k) matrix, by Woodbury's identity."""
         weighted = self.weights[:, None] * right
         coef = self._root.T @ (self._root @ (weighted.T @ self.columns).T)
         fitted = self.columns @ coef

@@ -11,13 +11,18 @@ from scipy.linalg import eigh, eigh_tridiagonal, qr
 from ..._types import Array
 from .blocks import Blocked, Slab
 
-LARGEST_GRAM = 2500  # rows
+# Rows of the largest Gram matrix that is decomposed exactly. A judgement: the time grows as the
+# cube of this.
+LARGEST_GRAM = 2500
 _NEGLIGIBLE = 1e-9  # of the largest squared singular value
+# Judgements of accuracy against time, which tests/model/test_approximations.py checks against the
+# exact path.
 _SPARE_PROBES, _POWER_STEPS = 20, 3
 _LANCZOS_PROBES, _LANCZOS_STEPS = 16, 30
 
 
 def is_exact(n: int, d: int) -> bool:
+    """Tell whether an (n, d) matrix is small enough one way to be decomposed exactly."""
     return min(n, d) <= LARGEST_GRAM
 
 
@@ -32,13 +37,14 @@ class Directions:
     known_axes: Array | None
 
     def axes(self, coef: Array | None = None) -> Array:
-        """V, or V times `coef`."""
+        """Return V, or V times `coef`."""
         if self.known_axes is not None:
             return self.known_axes if coef is None else self.known_axes @ coef
         dual = self.scores / np.sum(self.scores**2, axis=0)
         return self.matrix.transposed_times(dual if coef is None else dual @ coef)
 
     def without_null(self) -> "Directions":
+        """Return the directions whose singular values are not negligible."""
         squares = np.einsum("ij,ij->j", self.scores, self.scores)
         rank = int(np.sum(squares > _NEGLIGIBLE * squares[0]))
         axes = None if self.known_axes is None else self.known_axes[:, :rank]
@@ -46,18 +52,26 @@ class Directions:
 
 
 def leading(matrix: Blocked, count: int, gram: Array | None = None) -> Directions:
-    """The `count` strongest directions, strongest first."""
+    """Return a matrix's `count` strongest directions in order. The caller may have its `gram`."""
     count = min(count, matrix.n, matrix.d)
     if not is_exact(matrix.n, matrix.d) and count < min(matrix.n, matrix.d):
         axes = _by_subspace_iteration(matrix, count)
         return Directions(matrix, matrix.times(axes), axes)
-    squares, vectors = leading_eigenpairs(matrix.gram() if gram is None else gram, count)
+    gram = matrix.gram() if gram is None else gram
     if matrix.is_wide:
-        return Directions(matrix, vectors * np.sqrt(np.abs(squares)), None)
-    return Directions(matrix, matrix.times(vectors), vectors)
+        return Directions(matrix, leading_scores(gram, count), None)
+    axes = leading_eigenpairs(gram, count)[1]
+    return Directions(matrix, matrix.times(axes), axes)
+
+
+def leading_scores(gram: Array, count: int) -> Array:
+    """Return the rows' scores on the `count` strongest directions, given their inner products."""
+    squares, vectors = leading_eigenpairs(gram, count)
+    return vectors * np.sqrt(np.abs(squares))
 
 
 def leading_eigenpairs(gram: Array, count: int) -> tuple[Array, Array]:
+    """Return a symmetric matrix's `count` largest eigenvalues, and their vectors as columns."""
     size = len(gram)
     if 5 * count < size:
         squares, vectors = eigh(gram, subset_by_index=(size - count, size - 1), check_finite=False)
@@ -67,11 +81,10 @@ def leading_eigenpairs(gram: Array, count: int) -> tuple[Array, Array]:
 
 
 def column_root(values: Array) -> Array:
-    """At most n columns with the same YYᵀ, which is all of a view that a Gaussian process sees."""
+    """Return at most n columns with the same YYᵀ, which is all that a Gaussian process sees."""
     if values.shape[1] <= len(values):
         return np.ascontiguousarray(values)
-    squares, vectors = leading_eigenpairs(values @ values.T, len(values))
-    return vectors * np.sqrt(np.maximum(squares, 0))
+    return leading_scores(values @ values.T, len(values))
 
 
 def _by_subspace_iteration(matrix: Blocked, count: int) -> Array:
@@ -84,9 +97,10 @@ def _by_subspace_iteration(matrix: Blocked, count: int) -> Array:
 
 
 def correlated_share(slab: Slab, q: int, gram: Array | None = None) -> float:
-    """One less the effective share of the columns that are independent: 0 for pure noise, and 3/4
-    if every column is there four times. `q` dimensions have been fitted and taken out. `gram` is
-    the slab's, if the caller has it.
+    """Return one less the effective share of a slab's columns that are independent.
+
+    It is 0 for pure noise, and 3/4 if every column is there four times. `q` dimensions have been
+    fitted and taken out. `gram` is the slab's, if the caller has it.
     """
     present = np.flatnonzero(~np.isnan(slab.values).all(axis=1))
     n, d = len(present), slab.values.shape[1]
@@ -110,7 +124,8 @@ def correlated_share(slab: Slab, q: int, gram: Array | None = None) -> float:
 
 
 def spectral_density(apply: Callable[[Array], Array], size: int) -> tuple[Array, Array]:
-    """Nodes and weights with Σ weight f(node) ≈ tr f(S), by stochastic Lanczos quadrature.
+    """Return nodes and weights with Σ weight f(node) ≈ tr f(S), by stochastic Lanczos quadrature.
+
     `apply` multiplies columns by the symmetric S.
     """
     current = np.random.default_rng(0).choice([-1.0, 1.0], (size, _LANCZOS_PROBES)) / np.sqrt(size)

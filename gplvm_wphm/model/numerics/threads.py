@@ -1,5 +1,7 @@
-"""NumPy and SciPy each bring a pool of BLAS threads. On matrices of this size the two pools fight,
-and one thread is both faster and reproducible. So it is for scikit-learn's OpenMP threads.
+"""Keeping linear algebra to one thread.
+
+NumPy and SciPy each bring a pool of BLAS threads. On matrices of this size the two pools fight, and
+one thread is both faster and reproducible. So it is for scikit-learn's OpenMP threads.
 """
 
 from contextlib import AbstractContextManager

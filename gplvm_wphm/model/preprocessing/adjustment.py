@@ -16,14 +16,15 @@ from ..survival.cox import fit_cox
 from .encoding import ViewEncoder
 from .standardising import learn_view
 
-_MOST_NUMBERED = 30
+_MOST_NUMBERED = 30  # distinct whole numbers that can be batches; the same as for categories
 _FILLS = 6  # rounds of filling scattered gaps with their fitted values
-_ENTANGLED = 0.01  # p-value
+# the p-value for a warning; a judgement, below 5% so that chance seldom raises it
+_ENTANGLED = 0.01
 
 
 @dataclass(frozen=True)
 class Adjustment:
-    """Each standardised feature loses its least-squares fit to the encoded columns."""
+    """The effect of some clinical columns on each feature, as a least-squares fit."""
 
     encoder: ViewEncoder
     coefs: dict[str, Array]  # for each view: (1 + columns, d), the intercept first
@@ -37,7 +38,10 @@ class Adjustment:
         order: Array | None,
         notes: list[str],
     ) -> tuple["Adjustment", Array]:
-        """The `views` are adjusted in place. Also returns the encoded columns."""
+        """Fit the adjustment and apply it to the `views` in place.
+
+        Returns the adjustment, and the encoded clinical columns.
+        """
         if absent := [name for name in names if name not in clinical.columns]:
             raise InputError(
                 f"adjust_for names {some(absent)}, which the clinical view does not have. "
@@ -62,13 +66,13 @@ class Adjustment:
                 np.linalg.pinv(design[present], 1e-8),
                 np.empty((design.shape[1], view.shape[1])),
             )
-            for own in spans(view.shape[1], len(view)):
-                block = view[present, own]
+            for span in spans(view.shape[1], len(view)):
+                block = view[present, span]
                 unknown, coef = np.isnan(block), solve @ np.nan_to_num(block)
                 for _ in range(_FILLS * unknown.any()):
                     coef = solve @ np.where(unknown, design[present] @ coef, block)
-                coefs[name][:, own] = coef
-                view[:, own] -= design @ coef
+                coefs[name][:, span] = coef
+                view[:, span] -= design @ coef
         return cls(encoder, coefs), columns
 
     def notes(self, predictors: Container[str]) -> list[str]:
@@ -84,7 +88,7 @@ class Adjustment:
         ]
 
     def effects(self, clinical: pd.DataFrame, notes: list[str]) -> dict[str, Array]:
-        """For each view, what to subtract from new patients' standardised values."""
+        """Return for each view what to subtract from new patients' standardised values."""
         columns = self.encoder.encode(clinical, [])
         if (unknown := np.isnan(columns)).any():
             names = dict.fromkeys(np.array(self.encoder.features)[unknown.any(axis=0)])
@@ -96,22 +100,24 @@ class Adjustment:
         return {name: _design(columns) @ coef for name, coef in self.coefs.items()}
 
     def entanglement(self, columns: Array, y: Array) -> list[str]:
-        """A warning for each column that predicts the outcome."""
-        said, features = [], np.array(self.encoder.features)
+        """Return a warning for each column that predicts the outcome."""
+        warnings, features = [], np.array(self.encoder.features)
         for name in dict.fromkeys(self.encoder.features):
-            own = np.nan_to_num(columns[:, features == name])
-            gain = fit_cox(own, y).log_likelihood - fit_cox(0 * own[:, :1], y).log_likelihood
-            if (p := chi2.sf(2 * gain, own.shape[1])) < _ENTANGLED:
-                said.append(
+            encoded = np.nan_to_num(columns[:, features == name])
+            gain = (
+                fit_cox(encoded, y).log_likelihood - fit_cox(0 * encoded[:, :1], y).log_likelihood
+            )
+            if (p := chi2.sf(2 * gain, encoded.shape[1])) < _ENTANGLED:
+                warnings.append(
                     f"{name} is entangled with the outcome (p = {p:.1g}), so taking its effect out "
                     "of the views also removes any real biology that differs with it. Compare the "
                     "results with and without the adjustment."
                 )
-        return said
+        return warnings
 
 
 def _is_numbered(column: pd.Series) -> bool:
-    """Whether it holds a few whole numbers, as numbered batches do."""
+    """Tell whether a column holds a few whole numbers, as numbered batches do."""
     known = column.dropna()
     few = 2 < known.nunique() <= min(_MOST_NUMBERED, len(known) / 8)
     return is_numeric_dtype(known) and few and bool((known % 1 == 0).all())

@@ -14,16 +14,20 @@ from ...cohort.cohort import CLINICAL
 from ...errors import InputError, counted, some
 from ..numerics.blocks import spans
 
-OUTLYING = 4.0  # standard deviations
+# Standard deviations. A judgement: a Gaussian value passes it once in 16,000, so ordinary values
+# are left alone.
+OUTLYING = 4.0
 _LARGEST = 1e100
 _PER_COLUMN = ("floor", "offset", "lower", "upper", "centre", "scale")
 
 
 @dataclass(frozen=True)
 class ViewEncoder:
-    """Column j starts as feature j, or whether that equals `levels[j]`. Unless its offset
-    is NaN, it becomes log(max(value - `floor`, 0) + `offset`). It is then kept between `lower` and
-    `upper`, and standardised.
+    """Turns one view's raw features into standardised columns.
+
+    Column j starts as feature j, or whether that equals `levels[j]`. Unless its offset is NaN, it
+    becomes log(max(value - `floor`, 0) + `offset`). It is then kept between `lower` and `upper`,
+    and standardised.
     """
 
     name: str
@@ -39,11 +43,12 @@ class ViewEncoder:
 
     @property
     def column_labels(self) -> list[str]:
-        """A category's columns read `feature=level`."""
+        """The name of each column. A category's read `feature=level`."""
         pairs = zip(self.features, self.levels, strict=True)
         return [name if level is None else f"{name}={level}" for name, level in pairs]
 
     def keep(self, wanted: Array) -> "ViewEncoder":
+        """Return an encoder of only the `wanted` columns."""
         if wanted.all() and set(self.categories) <= set(self.features):
             return self
         index = np.flatnonzero(wanted)
@@ -82,7 +87,7 @@ class ViewEncoder:
         return values
 
     def shifted(self, raw: Array, step: Array) -> Array:
-        """Raw values after a `step` in the standardised ones, with no limit on outliers."""
+        """Return raw values after a `step` in the standardised ones, with no limit on outliers."""
         gain = step * self.scale
         factor = np.exp(np.where(np.isfinite(self.offset), gain, 0))
         logged = np.maximum(
@@ -102,7 +107,7 @@ class ViewEncoder:
         return pd.Index(self.features, dtype=object), plain
 
     def raw(self, table: pd.DataFrame, notes: list[str], order: Array | None = None) -> Array:
-        """A new array of the columns in their original units, with the rows in any `order`."""
+        """Return a new array of the columns in their original units, with rows in any `order`."""
         names, plain = self._layout
         same = names.equals(table.columns)
         source = np.arange(len(names)) if same else table.columns.get_indexer(names)
@@ -120,8 +125,8 @@ class ViewEncoder:
         if self.name == CLINICAL:
             measured = without_placeholders(measured, self.name, notes)
         numbers = _numbers(self.name, measured)
-        for own in spans(len(given), len(table), 8):
-            result[:, own if everything else given[own]] = numbers[rows, own]
+        for span in spans(len(given), len(table), 8):
+            result[:, span if everything else given[span]] = numbers[rows, span]
         coded = np.flatnonzero(~plain & (source >= 0))
         positions = np.unique(source[coded])
         texts = (
@@ -163,7 +168,7 @@ def _text(value: object) -> str:
 
 
 def labels_of(column: Array) -> tuple[Array, list[str]]:
-    """Each patient's position, -1 if unknown, among the column's distinct objects as text."""
+    """Return each patient's place among a column's labels, -1 if unknown, and those labels."""
     if infer_dtype(column).startswith("mixed"):  # True equals 1, but reads differently
         column = np.array([v if pd.isna(v) is True else _text(v) for v in column], dtype=object)
     which, values = pd.factorize(column)
@@ -173,7 +178,7 @@ def labels_of(column: Array) -> tuple[Array, list[str]]:
 
 
 def _numbers(view: str, table: pd.DataFrame) -> Array:
-    """Possibly the table's own memory, so do not write to the result."""
+    """Return a table as floats, or name a cell that is no number. Do not write to the result."""
     try:
         try:
             values = table.to_numpy(dtype=float)

@@ -17,13 +17,14 @@ Features: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame | ArrayLike] | Ar
 
 ONLY_VIEW = "features"
 _LEVELS = ["view", "feature"]
-_SORT_COLUMNS = 16
+_SORT_COLUMNS = 16  # nearly always enough to order the rows; a checksum breaks any ties
 
 
 def as_frame(X: Features, fitted: pd.MultiIndex | None = None) -> pd.DataFrame:
-    """X is a frame with (view, feature) columns, a mapping from view to table, or a plain 2-D
-    array or frame, which is one view unless its columns are `_prefixed`.
-    Unnamed columns are matched to `fitted` by position.
+    """Return X as a frame with (view, feature) columns.
+
+    X is such a frame, a mapping from view to table, or a plain 2-D array or frame, which is one
+    view unless its columns are `_prefixed`. Unnamed columns are matched to `fitted` by position.
     """
     if isinstance(X, Mapping):
         X = _join(X)
@@ -68,15 +69,15 @@ def as_frame(X: Features, fitted: pd.MultiIndex | None = None) -> pd.DataFrame:
 
 
 def _prefixed(columns: pd.Index) -> list[tuple[str, str]]:
-    """Names that all read `view__feature`, as a ColumnTransformer writes them."""
-    parts = [str(name).partition("__") for name in columns]
-    if all(view and feature for view, _, feature in parts):
-        return [(view, feature) for view, _, feature in parts]
+    """Split names into (view, feature) if all read `view__feature`, as a ColumnTransformer's do."""
+    split_names = [str(name).partition("__") for name in columns]
+    if all(view and feature for view, _, feature in split_names):
+        return [(view, feature) for view, _, feature in split_names]
     return []
 
 
 def input_names(columns: pd.MultiIndex) -> Array:
-    """For `feature_names_in_`."""
+    """Return the names for `feature_names_in_`, or raise AttributeError if there were none."""
     if list(columns.unique(level=0)) != [ONLY_VIEW]:
         return columns.to_numpy()
     names = columns.get_level_values(1).to_numpy(dtype=object)
@@ -86,7 +87,7 @@ def input_names(columns: pd.MultiIndex) -> Array:
 
 
 def merged_view_warnings(frame: pd.DataFrame) -> list[str]:
-    """A scaler before the model hands on bare columns, which can only be taken as one view."""
+    """Warn if a scaler seems to have handed on bare columns, which can only be one view."""
     if list(frame.columns.unique(level=0)) != [ONLY_VIEW] or frame.shape[1] < 2:
         return []
     first = frame.iloc[:, :_SORT_COLUMNS]
@@ -147,7 +148,7 @@ def _join(views: Mapping[Any, Any]) -> pd.DataFrame:
 
 
 def canonical_order(frame: pd.DataFrame, y: Array | None = None) -> Array:
-    """An order that depends on the rows' contents alone, so that the caller's changes nothing."""
+    """Return an order of the rows that depends on their contents alone, and not on the caller's."""
     kinds = frame.iloc[:0].set_axis(pd.RangeIndex(frame.shape[1]), axis=1)
     numeric, other = (
         kinds.select_dtypes(**{how: "number"}).columns for how in ("include", "exclude")

@@ -54,7 +54,7 @@ class Covariates:
             for index, pattern in enumerate(patterns):
                 rows, columns = gappy[which.ravel() == index], np.flatnonzero(pattern)
                 covariance = np.linalg.inv(self.precision[np.ix_(pattern, pattern)])
-                pull = -filled[rows] @ self.precision[:, columns]
-                filled[np.ix_(rows, columns)] = pull @ covariance
+                information = -filled[rows] @ self.precision[:, columns]
+                filled[np.ix_(rows, columns)] = information @ covariance
                 gaps.append(Gap(rows, columns, covariance))
         return Filled(filled, gaps)

@@ -39,10 +39,12 @@ class Preprocessor:
         adjust_for: Sequence[str] | None = None,
         warned: list[str] | None = None,
     ) -> tuple["Preprocessor", list[Array]]:
-        """`screen` keeps that many features by univariate Cox models, and all clinical ones.
-        The views come with their rows in any `order`, which `y` must already have. The clinical
-        column `strata` is left out, and the effect of those in `adjust_for` is taken out of the
-        other views.
+        """Learn the preprocessing from training patients, and return it with their views.
+
+        `screen` keeps that many features by univariate Cox models, and all clinical ones. The views
+        come with their rows in any `order`, which `y` must already have. The clinical column
+        `strata` is left out, and the effect of those in `adjust_for` is taken out of the other
+        views.
         """
         assert isinstance(frame.columns, pd.MultiIndex)
         views, adjustment = [], None
@@ -81,7 +83,10 @@ class Preprocessor:
         return cls(frame.columns, encoders, adjustment, views is not everything), list(values)
 
     def transform(self, frame: pd.DataFrame, notes: list[str]) -> list[Array]:
-        levels = {(v.name, name): own for v in self.views for name, own in v.categories.items()}
+        """Standardise new patients' views as the training patients' were."""
+        levels = {
+            (v.name, name): labels for v in self.views for name, labels in v.categories.items()
+        }
         frame = respelled(frame, self.columns, levels, notes)
         same = frame.columns.equals(self.columns)
         strangers = (
@@ -116,6 +121,7 @@ class Preprocessor:
         return encoded
 
     def rescaled(self, scales: Mapping[str, Array]) -> "Preprocessor":
+        """Return a copy that also divides each named view by its `scales`."""
         views = (replace(view, scale=view.scale * scales.get(view.name, 1)) for view in self.views)
         adjustment = self.adjustment and replace(
             self.adjustment,
@@ -127,9 +133,7 @@ class Preprocessor:
 
 
 def mean_filled(views: list[Array], notes: list[str]) -> Array:
-    """Standardised views side by side with unknown cells at the training mean, for methods that
-    cannot leave them out.
-    """
+    """Join standardised views, with unknown cells at the training mean."""
     joined = np.hstack(views)
     if np.isnan(joined).any():
         notes.append("Unknown values were replaced by the training patients' means.")
@@ -138,8 +142,10 @@ def mean_filled(views: list[Array], notes: list[str]) -> Array:
 
 def one_view(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     columns = frame.columns
-    own = np.flatnonzero(columns.codes[0] == columns.levels[0].get_indexer([name])[0])
-    table = frame.copy(deep=False) if len(own) == len(columns) else frame.take(own, axis=1)
+    positions = np.flatnonzero(columns.codes[0] == columns.levels[0].get_indexer([name])[0])
+    table = (
+        frame.copy(deep=False) if len(positions) == len(columns) else frame.take(positions, axis=1)
+    )
     table.columns = table.columns.get_level_values(1)
     return table
 
@@ -147,6 +153,7 @@ def one_view(frame: pd.DataFrame, name: str) -> pd.DataFrame:
 def _screen(
     views: list[tuple[ViewEncoder, Array]], y: Array, top: int, notes: list[str]
 ) -> list[tuple[ViewEncoder, Array]]:
+    """Keep the `top` features of all views but the clinical, by their univariate Cox models."""
     strengths = {
         view.name: univariate_strength(values, y)
         for view, values in views

@@ -10,7 +10,10 @@ from ...cohort.cohort import CLINICAL
 from ...errors import counted, some
 from ..numerics.blocks import spans
 
+# Judgements. Fewer features cannot tell patients apart, and more would only cost time.
 _FEWEST_FEATURES, _MOST_FEATURES = 5, 400
+# Judgements: the neighbours that show how densely patients lie, and the distinct values from which
+# a feature counts as a measurement.
 _NEIGHBOURS, _FEW_VALUES = 16, 12
 _FALSE_ALARMS = 1e-3  # the chance of linking any two patients, were they scattered evenly
 # How near a patient's other rows must be, as a share of the distance to the next patient.
@@ -20,17 +23,17 @@ _NEAR, _NEAR_WITH_SAME_OUTCOME = 1 / 3, 0.85
 def patient_groups(
     frame: pd.DataFrame, y: Array, given: Array | None, notes: list[str]
 ) -> Array | None:
-    """A number for each row, shared by rows that must stay in one fold; None if no two must.
+    """Number the rows so that those of one patient share a number; None if no two rows do.
 
     Rows are joined by the `given` groups, by a repeated id, and by being near copies.
     """
     links = [_links(pd.factorize(given)[0])] if given is not None else []
-    found = {
+    pairs_by_reason = {
         "have an id that is repeated": _links(frame.index.factorize()[0]),
         "are near copies of another row, so seem to be the same patient": _near_copies(frame, y),
     }
     group = _joined(links, len(y))
-    for reason, pairs in found.items():
+    for reason, pairs in pairs_by_reason.items():
         if len(rows := pd.unique(pairs[:, group[pairs[0]] != group[pairs[1]]].T.ravel())):
             notes.append(
                 f"{counted(len(rows), 'row')} {reason} ({some(frame.index[rows].unique())}). "
@@ -42,7 +45,7 @@ def patient_groups(
 
 
 def _links(codes: Array) -> Array:
-    """(2, pairs): each row with the first that has its code. A code of -1 is unknown."""
+    """Pair each row with the first that has its code: (2, pairs). A code of -1 is unknown."""
     first = np.unique(codes, return_index=True, return_inverse=True)
     pairs = np.array([first[1][first[2]], np.arange(len(codes))])
     return pairs[:, (pairs[0] != pairs[1]) & (codes >= 0)]
@@ -55,7 +58,7 @@ def _joined(links: list[Array], n: int) -> Array:
 
 
 def _near_copies(frame: pd.DataFrame, y: Array) -> Array:
-    """(2, pairs) of rows that are far nearer to each other than chance would put them.
+    """Return (2, pairs) of rows that are far nearer to each other than chance would put them.
 
     If patients are scattered in m dimensions, the chance that a row's neighbour is within r times
     the distance to its next is at most r^m. The farther neighbours give m. A shared outcome is
@@ -86,8 +89,10 @@ def _near_copies(frame: pd.DataFrame, y: Array) -> Array:
 
 
 def _comparable_features(frame: pd.DataFrame) -> tuple[Array, bool]:
-    """An even sample of the numeric features as standardised ranks, and whether they are all
-    measurements that take many values. Those tell patients apart best, and omics best of all.
+    """Return an even sample of the numeric features as standardised ranks.
+
+    Also returns whether they are all measurements that take many values. Those tell patients apart
+    best, and omics best of all.
     """
     numeric = np.array([dtype.kind in "fiub" for dtype in frame.dtypes])
     omics = numeric & (frame.columns.get_level_values(0) != CLINICAL)
@@ -102,7 +107,7 @@ def _comparable_features(frame: pd.DataFrame) -> tuple[Array, bool]:
 
 
 def _neighbours(z: Array) -> tuple[Array, Array]:
-    """Each row's nearest others, and their root mean square differences where both are known."""
+    """Return each row's nearest rows, and the root mean square differences of their known cells."""
     known, values = np.isfinite(z).astype(float), np.nan_to_num(z)
     squares, enough = values**2, max(_FEWEST_FEATURES, z.shape[1] // 5)
     nearest, distance = np.empty((len(z), _NEIGHBOURS), int), np.empty((len(z), _NEIGHBOURS))

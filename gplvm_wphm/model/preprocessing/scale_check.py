@@ -6,13 +6,13 @@ from scipy.special import chdtri
 from ..._types import Array
 from .encoding import ViewEncoder
 
-_MOST_ROWS, _MOST_COLUMNS = 500, 200
-_FEWEST_VALUES, _FEWEST_FEATURES = 10, 3
+_MOST_ROWS, _MOST_COLUMNS = 500, 200  # a sample of this size is enough, and quick
+_FEWEST_VALUES, _FEWEST_FEATURES = 10, 3  # judgements: with fewer, a spread means little
 # A typical value's distance from the cohort's mean, in standard deviations. A few patients may
 # all be extreme.
 _FAR, _FAR_FOR_A_FEW = 2.5, 4.5
 _NARROWER = 0.75  # natural logarithms spread 0.69 times as widely as those to base 2
-_CHANCE = 1e-5
+_CHANCE = 1e-5  # that patients of the training population spread oddly enough for a warning
 # What may have been given, and what would undo it.
 _MISTAKES = {
     "raw values, where the model was fitted to log2 values": lambda v: np.log2(
@@ -27,8 +27,9 @@ _MISTAKES = {
 
 
 def scale_warnings(encoder: ViewEncoder, raw: Array) -> list[str]:
-    """One message if the `raw` values sit or spread unlike the training cohort's, else none.
-    Categories and 0/1 features cannot show it.
+    """Warn if the `raw` values sit or spread unlike the training cohort's.
+
+    Categories and 0/1 features cannot show that, and are passed over.
     """
     raw = raw[:: -(-len(raw) // _MOST_ROWS)]
     known = ~np.isnan(raw)
@@ -38,18 +39,22 @@ def scale_warnings(encoder: ViewEncoder, raw: Array) -> list[str]:
     wanted = np.zeros(raw.shape[1], bool)
     wanted[measured[:: -(-len(measured) // _MOST_COLUMNS)]] = True
     encoder, raw = encoder.keep(wanted), raw[:, wanted]
-    if np.sum(~np.isnan(raw)) < _FEWEST_VALUES or not _is_odd(*(found := _measure(encoder, raw))):
+    if np.sum(~np.isnan(raw)) < _FEWEST_VALUES or not _is_odd(
+        *(observed := _measure(encoder, raw))
+    ):
         return []
     trials = {cause: _measure(encoder, undo(raw)) for cause, undo in _MISTAKES.items()}
     misfits = {
-        cause: abs(np.log(own[0] + 1e-9)) for cause, own in trials.items() if not _is_odd(*own)
+        cause: abs(np.log(undone[0] + 1e-9))
+        for cause, undone in trials.items()
+        if not _is_odd(*undone)
     }
     cause = (
         f"They look like {min(misfits, key=misfits.__getitem__)}."
         if misfits
         else "Another unit, normalisation or platform is the likely cause."
     )
-    sign = "lie far from" if found[0] > _FAR else f"spread {found[1]:.2g} times as widely as"
+    sign = "lie far from" if observed[0] > _FAR else f"spread {observed[1]:.2g} times as widely as"
     return [
         f"{encoder.name}: these values {sign} the training cohort's, so the predictions are "
         f"unreliable. {cause} Put them on the cohort's scale."
@@ -57,8 +62,10 @@ def scale_warnings(encoder: ViewEncoder, raw: Array) -> list[str]:
 
 
 def _measure(encoder: ViewEncoder, raw: Array) -> tuple[float, float, int]:
-    """In the cohort's standard deviations: the distance of a typical value from the cohort's mean,
-    and the spread between patients; and the number of patients behind that spread.
+    """Return a typical value's distance from the cohort's mean, the spread, and the patients.
+
+    The first two are in the cohort's standard deviations. The last counts the distinct patients
+    behind the spread.
     """
     z = encoder.standardise(raw) * encoder.scale / encoder.deviation
     count = np.sum(~np.isnan(z), axis=0)

@@ -13,7 +13,9 @@ from ...errors import counted, some
 from ..numerics.blocks import spans
 from .encoding import OUTLYING, ViewEncoder, labels_of
 
-_MOST_CATEGORIES = 30
+_MOST_CATEGORIES = 30  # a judgement: text with more levels is more likely an id than a category
+# Judgements: the skewness from which a feature is logged, and the distinct values that it must
+# pass. Lower bars would log ordinary measurements and scores.
 _SKEWED, _FEW_VALUES = 1.5, 10
 _MIDDLE_90 = 3.29  # standard deviations of a Gaussian
 
@@ -26,8 +28,10 @@ def learn_view(
     order: Array | None,
     most_categories: int = _MOST_CATEGORIES,
 ) -> tuple[ViewEncoder, Array]:
-    """`robust` takes logarithms of features with a long upper tail, such as counts, pulls outliers
-    in, and keeps 0/1 omics features on one scale. The values come with their rows in any `order`.
+    """Learn a view's encoder, and return it with the standardised values in any row `order`.
+
+    `robust` takes logarithms of features with a long upper tail, such as counts, pulls outliers in,
+    and keeps 0/1 omics features on one scale.
     """
     encoder, id_like = _columns(name, table, most_categories)
     if id_like:
@@ -51,15 +55,15 @@ def learn_view(
         block = np.ascontiguousarray(values[:, columns])
         learned[:, columns] = _standardise(block, robust, name != CLINICAL)
         values[:, columns] = block
-    floor, offset, lower, upper, centre, scale, pulled_in = learned
+    floor, offset, lower, upper, centre, scale, n_clipped = learned
     if (logged := np.isfinite(offset)).any():
         notes.append(
             f"{name}: took logarithms of {counted(int(logged.sum()), 'skewed feature')} "
             f"({some(np.array(encoder.features)[logged])})."
         )
-    if pulled_in.any():
+    if n_clipped.any():
         notes.append(
-            f"{name}: {counted(int(pulled_in.sum()), 'value')} pulled in to {OUTLYING:g} standard "
+            f"{name}: {counted(int(n_clipped.sum()), 'value')} pulled in to {OUTLYING:g} standard "
             "deviations from the mean."
         )
     return replace(
@@ -68,7 +72,7 @@ def learn_view(
 
 
 def _columns(name: str, table: pd.DataFrame, most_categories: int) -> tuple[ViewEncoder, list[str]]:
-    """An encoder that only turns categories into columns, and the features that have too many."""
+    """Return an encoder that only turns categories into columns, and those with too many levels."""
     features: list[str] = []
     levels: list[str | None] = []
     categories, id_like, dtypes = {}, [], table.dtypes.tolist()
@@ -116,8 +120,11 @@ def _is_categorical(view: str, column: pd.Series) -> bool:
 
 
 def _standardise(values: Array, robust: bool, omics: bool) -> Array:
-    """In place. Returns each column's floor, offset, limits, centre, scale and outlier count."""
-    floor, offset, lower, upper, pulled_in = (
+    """Standardise columns in place, and return what was learned of them: (7, columns).
+
+    The rows are the floor, offset, lower and upper limits, centre, scale and count of outliers.
+    """
+    floor, offset, lower, upper, n_clipped = (
         np.full(values.shape[1], value) for value in (0.0, np.nan, -np.inf, np.inf, 0.0)
     )
     centre, scale, skewness = _moments(values)
@@ -141,17 +148,17 @@ def _standardise(values: Array, robust: bool, omics: bool) -> Array:
         spread = high > low
         reach = np.outer([-OUTLYING, OUTLYING], np.minimum((high - low) / _MIDDLE_90, scale[wild]))
         lower[wild[spread]], upper[wild[spread]] = (middle + reach)[:, spread]
-        own = np.clip(values[:, wild], lower[wild], upper[wild])
-        pulled_in[wild] = np.count_nonzero(np.abs(own - values[:, wild]) > 0, axis=0)
-        values[:, wild] = own
-        centre[wild], scale[wild], _ = _moments(own)
+        clipped = np.clip(values[:, wild], lower[wild], upper[wild])
+        n_clipped[wild] = np.count_nonzero(np.abs(clipped - values[:, wild]) > 0, axis=0)
+        values[:, wild] = clipped
+        centre[wild], scale[wild], _ = _moments(clipped)
     values -= centre
     values /= scale
-    return np.array([floor, offset, lower, upper, centre, scale, pulled_in])
+    return np.array([floor, offset, lower, upper, centre, scale, n_clipped])
 
 
 def _moments(values: Array) -> tuple[Array, Array, Array]:
-    """Each column's mean, standard deviation and skewness, over its known values."""
+    """Return each column's mean, standard deviation and skewness, over its known values."""
     unknown = np.isnan(values)
     gappy, counts = unknown.any(), len(values) - unknown.sum(axis=0)
     centre = (np.where(unknown, 0, values) if gappy else values).sum(axis=0) / counts
@@ -162,14 +169,14 @@ def _moments(values: Array) -> tuple[Array, Array, Array]:
 
 
 def _quantiles(values: Array, shares: list[float]) -> Array:
-    """Of each column's known values, at the nearest rank."""
+    """Return the quantiles of each column's known values, at the nearest rank."""
     last = len(values) - 1 - np.isnan(values).sum(axis=0)
     ranks = np.round(np.outer(shares, last)).astype(int)
     return np.take_along_axis(np.sort(values, axis=0), ranks, axis=0)
 
 
 def _offsets(values: Array) -> Array:
-    """The tenth percentile of each column's positive values; NaN if it has few distinct values."""
+    """Return the tenth percentile of each column's positive values; NaN if few are distinct."""
     ordered, columns = np.sort(values, axis=0), np.arange(values.shape[1])
     zeros, positive = np.sum(ordered == 0, axis=0), np.sum(ordered > 0, axis=0)
     fraction, whole = np.modf(0.1 * (positive - 1))

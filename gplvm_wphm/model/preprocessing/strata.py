@@ -10,7 +10,7 @@ from ...cohort.cohort import CLINICAL
 from ...errors import InputError, counted, some
 from .encoding import labels_of
 
-_MOST_STRATA = 100
+_MOST_STRATA = 100  # a judgement: each adds baseline parameters, and so time and memory
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,12 @@ class Strata:
         return cls(column, sorted(labels))
 
     def codes(self, frame: pd.DataFrame, notes: list[str]) -> Array:
-        """Each patient's place among the labels; one past the last if it is new or unknown."""
+        """Return each patient's place among the labels; one past the last if new or unknown."""
         result = np.full(len(frame), len(self.labels))
         if (CLINICAL, self.column) in frame.columns:
             which, labels = labels_of(frame[CLINICAL, self.column].astype(object).to_numpy())
-            found = np.append(pd.Index(self.labels).get_indexer(labels), -1)[which]
-            result[found >= 0] = found[found >= 0]
+            places = np.append(pd.Index(self.labels).get_indexer(labels), -1)[which]
+            result[places >= 0] = places[places >= 0]
         if n_unknown := int(np.sum(result == len(self.labels))):
             notes.append(
                 f"{self.column} is unknown or new for {counted(n_unknown, 'patient')}, who get "

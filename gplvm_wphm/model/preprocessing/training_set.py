@@ -109,7 +109,7 @@ class TrainingSet:
 
     @property
     def outcomes(self) -> Array:
-        """`y`, for a fit that has outcomes."""
+        """The checked `y`, for a fit that has outcomes."""
         assert self.y is not None
         return self.y
 
@@ -157,8 +157,8 @@ class TrainingSet:
             y = np.empty(len(self.frame), self.y.dtype)
             y[self.rows], kept = self.y, np.sort(self.rows)
             frame = self.frame if len(kept) == len(y) else self.frame.iloc[kept]
-            found = patient_groups(frame, y[kept], None if groups is None else groups[kept], notes)
-            given = None if found is None else found[np.searchsorted(kept, self.rows)]
+            codes = patient_groups(frame, y[kept], None if groups is None else groups[kept], notes)
+            given = None if codes is None else codes[np.searchsorted(kept, self.rows)]
         elif groups is None:
             notes.append(
                 f"With over {_LARGEST_SEARCHED:,} rows, the fit takes each for a different "

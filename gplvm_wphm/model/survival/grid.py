@@ -7,18 +7,20 @@ import numpy as np
 from ..._types import Array
 from ...cohort.outcome import UNITS_PER_YEAR
 
-_FINE = 1 / 50  # of the median event time; rounding to smaller steps changes no curve
+# Of the median event time. A judgement: rounding to smaller steps hardly changes a curve.
+_FINE = 1 / 50
 _OFF_GRID = 0.04  # of a step, as when months are given in whole days
-_MOSTLY = 0.9
+_MOSTLY = 0.9  # of the events must lie on the grid; a judgement, which allows for some exact dates
 
 
 class TimeGrid(NamedTuple):
-    """A recorded time t stands for the interval from t - `before`·`step`, one step long."""
+    """Coarse steps of time. A recorded t stands for the step that starts at t - before·step."""
 
     step: float
     before: float  # 1 if times were rounded up, 1/2 if to the nearest, 0 if down
 
     def holds(self, time: Array) -> Array:
+        """Tell for each time whether it lies on the grid."""
         return np.abs(time / self.step - np.round(time / self.step)) < _OFF_GRID
 
     def note(self, unit: str) -> str:
@@ -34,7 +36,7 @@ class TimeGrid(NamedTuple):
 
 
 def find_grid(y: Array) -> TimeGrid | None:
-    """None unless nearly all events lie on a coarse grid, with ties to show that it is no chance.
+    """Return the coarse grid that nearly all events lie on, if ties show that it is no chance.
 
     Times that were rounded up are never zero. Rounded down, the first step is about as full as
     the second; rounded to the nearest, half as full.

@@ -44,7 +44,7 @@ class WeibullFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Weibull:
-    """-log p(times, φ | X). The density of log ρ and log ν includes the Jacobian."""
+    """The outcomes' -log p(times, φ | X). The density of log ρ and log ν includes the Jacobian."""
 
     log_time: Array
     event: Array
@@ -67,7 +67,7 @@ class Weibull:
         return np.column_stack([x, by_scale, self._log_baseline(phi)])
 
     def prior(self, phi: Array) -> tuple[float, Array, Array]:
-        """-log p(φ), its gradient and the diagonal of its Hessian."""
+        """Return -log p(φ), its gradient and the diagonal of its Hessian."""
         b, variance = phi[:-2], self.priors.coef_sd**2
         order, width = np.array([self.priors.scale, self.priors.shape], dtype=float).T
         scaled = np.exp(np.minimum(phi[-2:], _LARGEST_EXPONENT)) / width
@@ -77,7 +77,7 @@ class Weibull:
         return float(value), np.append(b / variance, scaled - order), curvature
 
     def _assemble(self, x: Array, phi: Array, loss: Array, slope: Array) -> tuple[float, Array]:
-        """Value and gradient in φ, from each patient's loss in u and its slope."""
+        """Return the value and gradient in φ, from each patient's loss in u and its slope."""
         value, gradient, _ = self.prior(phi)
         value += loss.sum() + self.event @ (self.log_time - phi[-1])
         gradient += slope @ self._u_gradient(x, phi)
@@ -92,30 +92,30 @@ class Weibull:
         return result
 
     def evaluate(self, x: Array, phi: Array) -> tuple[float, Array, Array]:
-        """The value and its gradients in x and φ."""
+        """Return the negative log density, and its gradients in x and φ."""
         hazard = self.cumulative_hazard(x, phi)
         loss = hazard - self.event * (self._log_baseline(phi) + x @ phi[:-2])
         value, gradient = self._assemble(x, phi, loss, hazard - self.event)
         return value, np.outer(hazard - self.event, phi[:-2]), gradient
 
     def hessian(self, x: Array, phi: Array) -> Array:
-        """In φ: (q + 2, q + 2)."""
+        """Return the Hessian in φ: (q + 2, q + 2)."""
         hazard = self.cumulative_hazard(x, phi)
         return self._assemble_hessian(x, phi, hazard - self.event, hazard)
 
     def latent_hessian(self, x: Array, phi: Array) -> Array:
-        """In each patient's own position: (n, q, q). Patients are not coupled."""
+        """Return the Hessian in each patient's position: (n, q, q). Patients are not coupled."""
         return self.cumulative_hazard(x, phi)[:, None, None] * np.outer(phi[:-2], phi[:-2])
 
     def mixed_hessian(self, x: Array, phi: Array) -> Array:
-        """In x and φ: (q, n, q + 2)."""
+        """Return the mixed second derivatives in x and φ: (q, n, q + 2)."""
         hazard, q = self.cumulative_hazard(x, phi), x.shape[1]
         result = phi[:-2, None, None] * (hazard[:, None] * self._u_gradient(x, phi))
         result[range(q), :, range(q)] += hazard - self.event
         return result
 
     def integrated(self, x: Array, covariance: Array, phi: Array) -> tuple[float, Array, Array]:
-        """Value, gradient and Hessian in φ when patient i lies at N(x_i, covariance_i)."""
+        """Return the value, gradient and Hessian in φ if patient i is at N(x_i, covariance_i)."""
         dv = np.pad(2 * covariance @ phi[:-2], [(0, 0), (0, 2)])
         mean, variance = self._log_baseline(phi) + x @ phi[:-2], dv @ phi / 2
         loss, by_u, by_v, by_uu, by_uv, by_vv = self.at_risk * marginal_loss(
@@ -130,7 +130,7 @@ class Weibull:
         return value, gradient + by_v @ dv, hessian
 
     def fit(self, x: Array, covariance: Array | None = None) -> WeibullFit:
-        """The mode in φ for known positions, or with their uncertainty integrated out."""
+        """Find the mode in φ for known positions, or with their uncertainty integrated out."""
 
         def derivatives(phi: Array) -> tuple[float, Array, Array]:
             if covariance is not None:
@@ -157,19 +157,20 @@ class Weibull:
 
 
 def log_times(event: Array, time: Array) -> tuple[Array, Array, Array]:
-    """Log times, events as numbers, and who was ever at risk. An event at time zero has no
-    density, so it moves to half the shortest follow-up.
+    """Return log times, events as numbers, and who was ever at risk.
+
+    An event at time zero has no density, so it moves to half the shortest follow-up.
     """
     positive = np.where(time > 0, time, time[time > 0].min() / 2)
     return np.log(positive), event.astype(float), (time > 0) | event
 
 
 def marginal_loss(mean: Array, variance: Array, event: Array) -> Array:
-    """h = -log E[exp(Δu - e^u)] for u ~ N(mean, variance), and its derivatives: (6, n) in the
-    order h, u, v, uu, uv, vv.
+    """Return h = -log E[exp(Δu - e^u)] for u ~ N(mean, variance), and its derivatives.
 
-    Gauss-Hermite nodes sit on the integrand's peak. A derivative in the variance is half the
-    second derivative in the mean, so all six are moments under the same nodes.
+    The result is (6, n), in the order h, u, v, uu, uv, vv. Gauss-Hermite nodes sit on the
+    integrand's peak. A derivative in the variance is half the second derivative in the mean, so all
+    six are moments under the same nodes.
     """
     variance = np.maximum(variance, 1e-200)
     stretches = spans(len(mean), 128)
@@ -181,9 +182,9 @@ def marginal_loss(mean: Array, variance: Array, event: Array) -> Array:
 def _marginal_loss(mean: Array, variance: Array, event: Array) -> Array:
     widest = variance.max()
     nodes, weights = next(rule for most, rule in _RULES.items() if not widest > most)
-    pull = wrightomega(np.log(variance) + mean + variance * event)
-    width, sd = 1 / np.sqrt(1 + pull), np.sqrt(variance)
-    z = (variance * event - pull) / sd + nodes[:, None] * width
+    omega = wrightomega(np.log(variance) + mean + variance * event)
+    width, sd = 1 / np.sqrt(1 + omega), np.sqrt(variance)
+    z = (variance * event - omega) / sd + nodes[:, None] * width
     u = mean + sd * z
     e = np.exp(np.minimum(u, _LARGEST_EXPONENT))
     log_mass = event * u - e - z * z / 2

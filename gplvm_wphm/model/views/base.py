@@ -12,6 +12,7 @@ from ..kernels import Kernel
 from ..numerics.blocks import Slab, spans
 
 LOG_2PI = float(np.log(2 * np.pi))
+# rows that show whether to look further; and a variance
 _FIRST_ROWS, _NEGLIGIBLE_ROUNDING = 48, 1e-5
 
 
@@ -23,7 +24,7 @@ class ViewMap:
     """
 
     kernel: Kernel
-    theta: Array  # log β², then the kernel's own
+    theta: Array  # log β², then the kernel's log hyperparameters
     inducing: Array  # (m, q)
     weights: Array  # (m, d)
     precision: Array  # (m, m)
@@ -40,27 +41,28 @@ class ViewMap:
         return float(np.vdot(self.precision, self.features(self.inducing)))
 
     def features(self, x: Array) -> Array:
+        """Return the kernel between these positions and the inducing points: (n, m)."""
         return self.kernel.matrix(x, self.inducing, self.theta[1:])
 
     def mean(self, x: Array) -> Array:
         return self.features(x) @ self.weights
 
     def residuals(self, x: Array, values: Array, scale: Array) -> Slab:
-        """values/scale - m"""
+        """Return values/scale less the predictive mean at x, without forming it."""
         return Slab(values, 1 / scale, (self.features(x), self.weights))
 
     @cached_property
     def thin(self) -> tuple[Array, Array]:
-        """Q (d, m) and L with weights = L Qᵀ: every mean lies in the span of Q's columns."""
+        """The weights as L Qᵀ, given as (Q, L). Every mean lies in the span of Q's columns."""
         basis, triangle = qr(self.weights.T, mode="economic", check_finite=False)
         return basis, triangle.T
 
     def jacobian(self, x: Array) -> Array:
-        """∂m/∂x: (n, q, d)."""
+        """Return the predictive mean's slope in x: (n, q, d)."""
         return (self.kernel.slopes(x, self.inducing, self.theta[1:]) @ self.weights).swapaxes(0, 1)
 
     def spread_by_uncertainty(self, x: Array, roots: Array) -> Array:
-        """Each feature's mean variance when patient i lies at N(x_i, root_i root_iᵀ)."""
+        """Return each feature's mean variance when patient i lies at N(x_i, root_i root_iᵀ)."""
         moment = np.zeros((len(self.inducing),) * 2)
         for rows in spans(len(x), len(moment) * x.shape[1]):
             slopes = self.kernel.slopes(x[rows], self.inducing, self.theta[1:]).swapaxes(0, 1)
@@ -69,14 +71,17 @@ class ViewMap:
         return np.sum(self.weights * (moment @ self.weights), axis=0) / len(x)
 
     def loadings(self, latent: Array) -> Array:
-        """The slopes of the straight-line fit to m over these positions: (q, d)."""
+        """Return the slopes of the straight-line fit to m over these positions: (q, d)."""
         return (
             np.linalg.lstsq(latent - latent.mean(axis=0), self.features(latent))[0] @ self.weights
         )
 
 
 class ViewLikelihood(ABC):
-    """-log p(Y | X, θ) for one view (the paper's equation 2), with NaN cells integrated out."""
+    """One view's -log p(Y | X, θ), the paper's equation 2, with NaN cells integrated out.
+
+    Every method's x holds only the `rows` of the patients who have the view.
+    """
 
     def __init__(self, values: Array, kernel: Kernel) -> None:
         self.kernel = kernel
@@ -94,25 +99,21 @@ class ViewLikelihood(ABC):
 
     @abstractmethod
     def evaluate(self, x: Array, theta: Array) -> tuple[float, Array, Array]:
-        """The value and its gradients in x and θ. Here and below, x holds only `rows`."""
-
-    @abstractmethod
-    def hessian(self, x: Array, theta: Array) -> Array:
-        """Of the value, in x: (q, n, q, n)."""
+        """Return the negative log likelihood, and its gradients in x and θ."""
 
     @abstractmethod
     def information(self, x: Array, theta: Array) -> Array:
-        """The precision that the view lends each patient's position, never negative: (n, q, q)."""
+        """Return the precision, never negative, that the view lends each position: (n, q, q)."""
 
     @abstractmethod
     def fitted_map(self, x: Array, theta: Array) -> ViewMap: ...
 
     @abstractmethod
     def with_values(self, values: Array) -> "ViewLikelihood":
-        """The same kind of view, of these patients' rescaled values."""
+        """Return the same kind of view, with these rescaled values."""
 
     def with_inducing_points(self, x: Array, theta: Array | None) -> "ViewLikelihood":
-        """The view with any inducing points placed afresh among x; or, given θ, improved."""
+        """Return the view with any inducing points placed afresh among x; or, given θ, improved."""
         return self
 
     @cached_property
@@ -129,13 +130,14 @@ class ViewLikelihood(ABC):
 
     @property
     def gaps_in_hessian(self) -> Array:
-        """For each row, the unknown cells that `hessian` counts as known."""
+        """For each row, the unknown cells that the Hessian counts as known."""
         return np.zeros(len(self.rows))
 
 
 def rounding_variance(values: Array) -> Array:
-    """For each column, the variance of rounding to the smallest step between its values; or zero
-    if its first few rows show that to be negligible.
+    """Return for each column the variance of rounding to the smallest step between its values.
+
+    It is zero if the column's first few rows show it to be negligible.
     """
 
     def exact(block: Array) -> Array:
@@ -152,8 +154,10 @@ def rounding_variance(values: Array) -> Array:
 
 
 def limited_noise(noise: Array, rounding: Array) -> Array:
-    """A feature's own noise, kept from vanishing: near-duplicate or discrete features would
-    otherwise be fitted exactly, and take the latent space over.
+    """Raise each feature's noise to its rounding, and to a tenth of the view's mean noise.
+
+    Near-duplicate or discrete features would otherwise be fitted exactly, and take the latent space
+    over. The tenth is a judgement: a higher floor would mute a view's best features.
     """
     floor = noise.sum() / (10 * len(noise)) + 1e-6
     return np.maximum(np.maximum(noise, rounding), floor)

@@ -20,7 +20,7 @@ class _DenseSolution(NamedTuple):
 
 
 class DenseView(ViewLikelihood):
-    """F = (d/2) log|K| + tr(K⁻¹ YYᵀ)/2, with K = k(X, X) + β²I.
+    """A view with the likelihood F = (d/2) log|K| + tr(K⁻¹ YYᵀ)/2, with K = k(X, X) + β²I.
 
     A column that lacks the cells m is integrated over them: with A = K⁻¹ they are Gaussian with
     precision A_mm, which adds log|A_mm|/2 to F. Value and gradient are exact. The Hessian is that
@@ -47,12 +47,12 @@ class DenseView(ViewLikelihood):
         noisy.flat[:: len(x) + 1] += np.exp(theta[0])
         a, log_det = inverse_and_log_det(noisy)
         value = self.n_features * log_det + self.n_cells * LOG_2PI
-        filled, pull = self._gappy.copy(), a @ self._gappy
+        filled, solved_gappy = self._gappy.copy(), a @ self._gappy
         spread = np.zeros(a.shape if self._gaps else 0)
         for columns, rows in self._gaps:
             cells, block = (rows, columns[:, None]), (rows[:, :, None], rows[:, None, :])
             covariance = np.linalg.inv(a[block])
-            filled[cells] = -np.einsum("cij,cj->ci", covariance, pull[cells])
+            filled[cells] = -np.einsum("cij,cj->ci", covariance, solved_gappy[cells])
             value -= np.linalg.slogdet(covariance)[1].sum()
             np.add.at(spread, block, covariance)
         data = np.hstack([self._root, filled]) if self._gaps else self._root
@@ -71,7 +71,9 @@ class DenseView(ViewLikelihood):
         return value, by_latent, np.append(by_noise, by_kernel)
 
     def hessian(self, x: Array, theta: Array) -> Array:
-        """With B = A YYᵀ A, C = B - dA/2 and W = (dA - B)/2, block (μ, ν) is
+        """Return the Hessian in x, (q, n, q, n).
+
+        With B = A YYᵀ A, C = B - dA/2 and W = (dA - B)/2, block (μ, ν) is
 
         (D_μ A D_νᵀ)∘C + (D_μ C D_νᵀ)∘A + (D_μ A)∘(D_ν C)ᵀ + (D_μ C)∘(D_ν A)ᵀ + Σ W∘∂²K
         """

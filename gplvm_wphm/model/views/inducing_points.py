@@ -8,19 +8,20 @@ from scipy.cluster.vq import vq
 
 from ..._types import Array
 
-_LLOYD_STEPS = 4
+_LLOYD_STEPS = 4  # of k-means; the points need only be spread out, as they are moved afterwards
 _COLLAPSED = 1e-3  # of the widest spread; inducing points do not follow so thin a dimension
 
 
 def quadratic_points(q: int) -> Array:
-    """Points that determine any quadratic, so that the polynomial kernel loses nothing."""
+    """Return points that determine any quadratic, so that the polynomial kernel loses nothing."""
     axes = np.eye(q)
     return np.vstack([np.zeros(q), axes, -axes, *(a + b for a, b in combinations(axes, 2))])
 
 
 def cluster_means(x: Array, count: int) -> Array:
-    """Of up to `count` clusters. k-means starts from points that are each farthest from those
-    before, so outliers are covered.
+    """Return the centres of up to `count` k-means clusters.
+
+    They start from points that are each farthest from those before, so outliers are covered.
     """
     chosen, distance = [], np.sum((x - x.mean(axis=0)) ** 2, axis=1)
     for _ in range(min(count, len(x))):
@@ -29,7 +30,7 @@ def cluster_means(x: Array, count: int) -> Array:
     centres = x[chosen]
     for _ in range(_LLOYD_STEPS):
         _, cluster, sizes = np.unique(vq(x, centres)[0], return_inverse=True, return_counts=True)
-        centres = np.column_stack([np.bincount(cluster, own) / sizes for own in x.T])
+        centres = np.column_stack([np.bincount(cluster, coordinate) / sizes for coordinate in x.T])
     return centres
 
 
@@ -41,6 +42,7 @@ class InducingFrame(NamedTuple):
 
     @classmethod
     def through(cls, inducing: Array, x: Array) -> "InducingFrame":
+        """Return the frame that gives these inducing points at these positions."""
         centre = x.mean(axis=0)
         left = np.column_stack([np.ones(len(inducing)), inducing - centre])
         return cls(
@@ -51,4 +53,5 @@ class InducingFrame(NamedTuple):
         return self.left @ (self.right @ x)
 
     def pull_back(self, by_inducing: Array) -> Array:
+        """Turn a gradient in the inducing points into one in X."""
         return self.right.T @ (self.left.T @ by_inducing)

@@ -11,7 +11,7 @@ from ..numerics.blocks import outer_rows, zero_filled
 from ..numerics.spectra import column_root
 from .base import LOG_2PI, ViewLikelihood, ViewMap
 
-_BATCH_CELLS = 4_000_000
+_BATCH_CELLS = 4_000_000  # bounds the memory of a batch; it changes no result
 
 
 class _Columns(NamedTuple):
@@ -38,7 +38,7 @@ class _Terms(NamedTuple):
     swap: Array  # (g, n, q): A YYᵀ A X - k A X / 2
 
 
-class HessianParts(NamedTuple):
+class HessianTerms(NamedTuple):
     """H[μ,i,ν,j] = Σ_g by_dimension[g,μ,ν] by_patient[g,i,j] + left[g,i,ν] right[g,j,μ]"""
 
     by_dimension: Array
@@ -47,9 +47,12 @@ class HessianParts(NamedTuple):
     right: Array
 
 
-def summed_hessian(parts: Iterable[HessianParts], q: int, r: int) -> Array:
-    """(q, r, q, r). Writing it costs more than the sums do, so small parts are joined first."""
-    result, waiting = np.zeros((q, r, q, r)), list[HessianParts]()
+def summed_hessian(terms: Iterable[HessianTerms], q: int, r: int) -> Array:
+    """Add up the terms of a Hessian: (q, r, q, r).
+
+    Writing to the result costs more than the sums do, so small terms are joined first.
+    """
+    result, waiting = np.zeros((q, r, q, r)), list[HessianTerms]()
 
     def add() -> None:
         by_dimension, by_patient, left, right = map(np.concatenate, zip(*waiting, strict=True))
@@ -58,17 +61,17 @@ def summed_hessian(parts: Iterable[HessianParts], q: int, r: int) -> Array:
             result[mu] += np.tensordot(left, right[:, :, mu], (0, 0))
         waiting.clear()
 
-    for part in parts:
-        if sum(own.by_patient.size for own in waiting) > _BATCH_CELLS:
+    for term in terms:
+        if sum(queued.by_patient.size for queued in waiting) > _BATCH_CELLS:
             add()
-        waiting.append(part)
+        waiting.append(term)
     if waiting:
         add()
     return result
 
 
 class LinearView(ViewLikelihood):
-    """Each column is y = Xw + noise with w ~ N(0, I). Over the patients who have the column,
+    """A view whose columns are y = Xw + noise, w ~ N(0, I). Over those who have a column,
 
     Σ = (I + XᵀX/β²)⁻¹,   w = Σ Xᵀy/β²,   2F = n log 2πβ² - log|Σ| + (yᵀy - wᵀXᵀy)/β²
 
@@ -93,7 +96,7 @@ class LinearView(ViewLikelihood):
         return LinearView(values)
 
     def _regress(self, x: Array, noise: float) -> Iterator[tuple[_Columns, Array, Array, Array]]:
-        """Each batch with its Σ (g, q, q), Xᵀy (g, k, q) and w (g, k, q)."""
+        """Yield each batch with its Σ (g, q, q), Xᵀy (g, k, q) and w (g, k, q)."""
         n, q = x.shape
         for batch in self._batches:
             gram = (x.T * batch.mask[:, None, :]) @ x
@@ -126,17 +129,16 @@ class LinearView(ViewLikelihood):
                 mask, covariance, k * covariance + w.mT @ w, ay, ax, ay.mT @ w - k * ax / 2
             )
 
-    def hessian(self, x: Array, theta: Array) -> Array:
-        return summed_hessian(self.hessian_parts(x, theta, np.eye(len(x))), x.shape[1], len(x))
+    def hessian_terms(self, x: Array, theta: Array, basis: Array) -> Iterator[HessianTerms]:
+        """Yield the Hessian's terms for moves along the columns of an (n, r) `basis`.
 
-    def hessian_parts(self, x: Array, theta: Array, basis: Array) -> Iterator[HessianParts]:
-        """For moves along the columns of `basis` (n, r): Σ over groups of E[wwᵀ]⊗A - Σ⊗(A YYᵀ A),
-        plus the terms in which AX and `swap` trade indices.
+        Their sum is Σ over groups of E[wwᵀ]⊗A - Σ⊗(A YYᵀ A), plus the terms in which AX and `swap`
+        trade indices.
         """
         for mask, covariance, moment, ay, ax, swap in self._terms(x, theta):
             masked = basis.T * mask[:, None, :]
             ay, ax, swap = ay @ basis, basis.T @ ax, basis.T @ swap
-            yield HessianParts(
+            yield HessianTerms(
                 np.concatenate([moment, -covariance]),
                 np.concatenate([masked @ basis - ax @ (masked @ x).mT, ay.mT @ ay]),
                 np.concatenate([ax, swap]),
@@ -144,7 +146,7 @@ class LinearView(ViewLikelihood):
             )
 
     def hessian_diagonal(self, x: Array, theta: Array) -> Array:
-        """Each patient's own block of the Hessian: (n, q, q)."""
+        """Return each patient's diagonal block of the Hessian: (n, q, q)."""
         result = np.zeros_like(outer_rows(x))
         for mask, covariance, moment, ay, ax, swap in self._terms(x, theta):
             a = mask * (1 - np.sum(ax * x, axis=2))
@@ -161,7 +163,10 @@ class LinearView(ViewLikelihood):
         return result
 
     def fitted_map(self, x: Array, theta: Array) -> ViewMap:
-        """The inducing points are unit vectors: k = x and κ² = β² + xᵀΣx, with the mean Σ."""
+        """Return the map with unit vectors as inducing points: k = x and κ² = β² + xᵀΣx.
+
+        Σ is the mean over the view's columns.
+        """
         q, noise = x.shape[1], float(np.exp(theta[0]))
         weights, precision = x.T @ zero_filled(self.values) / noise, np.eye(q)
         for batch, covariance, _, _ in self._regress(x, noise):

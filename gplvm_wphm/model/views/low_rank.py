@@ -15,10 +15,10 @@ from ..numerics.spectra import column_root
 from .base import LOG_2PI, ViewLikelihood, ViewMap
 from .inducing_points import InducingFrame, cluster_means, quadratic_points
 
-INDUCING_POINTS = 100
-_INDUCING_STEPS = 10
-_JITTER = 1e-6
-_SOLVED, _MOST_STEPS = 1e-11, 200
+INDUCING_POINTS = 100  # a judgement: the time of a fit grows as the square of their number
+_INDUCING_STEPS = 10  # in each round of descent, which then moves them again
+_JITTER = 1e-6  # keeps the inducing points' kernel matrix positive definite
+_SOLVED, _MOST_STEPS = 1e-11, 200  # of the conjugate gradients
 
 
 class _LowRankSolution(NamedTuple):
@@ -32,7 +32,9 @@ class _LowRankSolution(NamedTuple):
 
 
 class LowRankView(ViewLikelihood):
-    """With k(Z, Z) = LLᵀ and Φ = k(X, Z) L⁻ᵀ, each column is y = Φw + noise with w ~ N(0, I).
+    """A view through inducing points Z.
+
+    With k(Z, Z) = LLᵀ and Φ = k(X, Z) L⁻ᵀ, each column is y = Φw + noise with w ~ N(0, I).
     F is Titsias's bound, in which f is the share of each patient's cells that are known:
 
         Σ⁻¹ = I + Φᵀ diag(f) Φ/β²
@@ -66,8 +68,8 @@ class LowRankView(ViewLikelihood):
             return value, by_inducing.ravel()
 
         options = {"maxfun": _INDUCING_STEPS}
-        found = minimize(objective, start.ravel(), jac=True, method="L-BFGS-B", options=options)
-        moved.frame = InducingFrame.through(found.x.reshape(start.shape), x)
+        optimum = minimize(objective, start.ravel(), jac=True, method="L-BFGS-B", options=options)
+        moved.frame = InducingFrame.through(optimum.x.reshape(start.shape), x)
         return moved
 
     def with_values(self, values: Array) -> ViewLikelihood:
@@ -89,14 +91,17 @@ class LowRankView(ViewLikelihood):
         return _LowRankSolution(inducing, k, among, whiten, gram, *inverse_and_log_det(precision))
 
     def _whole_weights(self, solved: _LowRankSolution, noise: float, projected: Array) -> Array:
-        """w for columns with no gaps, given Φᵀy."""
+        """Return w for columns with no gaps, given Φᵀy."""
         if self.complete.all():
             return solved.covariance @ projected / noise
         gram = solved.whiten @ (solved.k.T @ solved.k) @ solved.whiten.T
         return inverse_and_log_det(gram + noise * np.eye(len(gram)))[0] @ projected
 
     def _gappy_weights(self, solved: _LowRankSolution, noise: float) -> Array:
-        """w for columns with gaps, by conjugate gradients: Σ is nearly every column's inverse."""
+        """Return w for columns with gaps, by conjugate gradients.
+
+        Σ is nearly every column's inverse, so it makes a good preconditioner.
+        """
         features = solved.k @ solved.whiten.T
         remainder = features.T @ self._gappy / noise
         weights, direction = np.zeros_like(remainder), solved.covariance @ remainder
@@ -123,7 +128,7 @@ class LowRankView(ViewLikelihood):
     def _evaluate(
         self, x: Array, inducing: Array, theta: Array
     ) -> tuple[float, Array, Array, Array]:
-        """F and its gradients in X, Z and θ."""
+        """Return F and its gradients in X, Z and θ."""
         solved, noise, d, p = (
             self._solve(x, inducing, theta),
             np.exp(theta[0]),
@@ -151,20 +156,22 @@ class LowRankView(ViewLikelihood):
             inner = w @ w.T + gappy @ gappy.T
         by_k -= self._root @ weights.T
         by_k /= noise
-        own, by_own = self.kernel.diagonal(x, p)
-        lost = d * (self._share @ own - gram.trace()) / noise
+        diagonal, diagonal_slope = self.kernel.diagonal(x, p)
+        lost = d * (self._share @ diagonal - gram.trace()) / noise
         value = self.n_cells * (LOG_2PI + theta[0]) + d * log_det + misfit + size + lost
         by_noise = self.n_cells - d * (len(among) - covariance.trace()) - misfit - lost
 
         by_diagonal = d * self._share / (2 * noise)
-        by_latent = self.kernel.pull_back(by_k, x, inducing, k, p) + by_diagonal[:, None] * by_own
+        by_latent = (
+            self.kernel.pull_back(by_k, x, inducing, k, p) + by_diagonal[:, None] * diagonal_slope
+        )
         if self.frame is None:
             return float(value) / 2, by_latent, np.zeros_like(inducing), np.array([by_noise / 2])
         inner += d * (gram / noise + covariance - np.eye(len(among)))  # -Φᵀ ∂F/∂Φ
         by_among = whiten.T @ inner @ whiten / 2
         by_inducing = self.kernel.pull_back(by_k.T, inducing, x, k.T, p)
         by_inducing += self.kernel.pull_back(by_among + by_among.T, inducing, inducing, among, p)
-        by_amplitude = np.vdot(by_k, k) + np.vdot(by_among, among) + by_diagonal @ own
+        by_amplitude = np.vdot(by_k, k) + np.vdot(by_among, among) + by_diagonal @ diagonal
         # F depends on l only through √l X and √l Z.
         by_length = (np.vdot(by_latent, x) + np.vdot(by_inducing, inducing)) / 2
         return (
@@ -174,11 +181,8 @@ class LowRankView(ViewLikelihood):
             np.array([by_noise / 2, by_amplitude, by_length]),
         )
 
-    def hessian(self, x: Array, theta: Array) -> Array:
-        raise TypeError("A low-rank view has no dense Hessian: use `information`.")
-
     def information(self, x: Array, theta: Array) -> Array:
-        """f E[JJᵀ]/β², where J is the slope of the view's uncertain map."""
+        """Return f E[JJᵀ]/β², where J is the slope of the view's uncertain map."""
         fitted, d = self.fitted_map(x, theta), self.n_features
         inner = fitted.weights @ fitted.weights.T - d * fitted.precision
         result = d * self.kernel.slope_covariance(x, theta[1:])

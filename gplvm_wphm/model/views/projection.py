@@ -12,6 +12,8 @@ from ..numerics.bfgs import minimise_each
 from ..numerics.blocks import outer_rows, spans, zero_filled
 from .base import ViewMap
 
+# Judgements. More of either would find the best mode of a folded map more often, and cost time in
+# proportion.
 _STARTS, _MOST_LANDMARKS = 8, 600
 
 
@@ -26,7 +28,7 @@ class Cells(NamedTuple):
 
     @classmethod
     def of(cls, values: Array, fitted: ViewMap) -> "Cells":
-        """A view with no scattered gaps shrinks to the few coordinates that the map can reach."""
+        """Prepare a view. With no scattered gaps, keep only the coordinates the map reaches."""
         known, filled, (m, d) = ~np.isnan(values), zero_filled(values), fitted.weights.shape
         count = np.count_nonzero(known, axis=1)
         if d <= m or (count % d).any():
@@ -51,7 +53,7 @@ class Placement(NamedTuple):
 
 @dataclass(frozen=True)
 class Projector:
-    """The paper's equation 12. For each patient it minimises
+    """Places patients by the paper's equation 12. For each patient it minimises
 
     Σ_views tempering · [|y - m(x)|²/κ²(x) + d log κ²(x)]/2 - log p(x)
     """
@@ -63,7 +65,9 @@ class Projector:
 
     @classmethod
     def of(cls, maps: Sequence[ViewMap], latent: Array, latent_sd: float | None) -> "Projector":
-        """Where the model's prior is flat, p(x) is the Gaussian of the training positions: under a
+        """Build a projector from the views' maps and the training positions.
+
+        Where the model's prior is flat, p(x) is the Gaussian of the training positions: under a
         flat prior a patient with few known values could land arbitrarily far out.
         """
         q = latent.shape[1]
@@ -82,8 +86,9 @@ class Projector:
     def project(
         self, views: Sequence[Array], scales: Sequence[Array] = (), start: Array | None = None
     ) -> Placement:
-        """Each view is first divided by any `scales`. Training patients can give their own
-        positions as the `start`, which spares the search for a mode.
+        """Place patients, given their views, which are first divided by any `scales`.
+
+        For training patients, their fitted positions as the `start` spare the search for a mode.
         """
         n, q = len(views[0]), self.latent.shape[1]
         width = max(max(fitted.weights.shape) for fitted in self.maps)
@@ -140,7 +145,7 @@ class Projector:
         return np.sum(gradient * (x - self.prior_mean), axis=1) / 2, gradient
 
     def evaluate(self, x: Array, cells: Sequence[Cells]) -> tuple[Array, Array]:
-        """Each patient's objective and its gradient: (n,), (n, q)."""
+        """Return each patient's objective and its gradient: (n,), (n, q)."""
         value, gradient = self._prior(x)
         for fitted, view in zip(self.maps, cells, strict=True):
             k, variance, by_variance = _predictive(fitted, x)
@@ -152,18 +157,20 @@ class Projector:
             )
             count = fitted.tempering * view.n_known
             value += (misfit + count * np.log(variance)) / 2
-            pull = fitted.kernel.pull_back(
+            through_mean = fitted.kernel.pull_back(
                 fitted.tempering * residual @ view.weights.T,
                 x,
                 fitted.inducing,
                 k,
                 fitted.theta[1:],
             )
-            gradient += (by_variance * (count - misfit)[:, None] / 2 - pull) / variance[:, None]
+            gradient += (by_variance * (count - misfit)[:, None] / 2 - through_mean) / variance[
+                :, None
+            ]
         return value, gradient
 
     def _information(self, x: Array, cells: Sequence[Cells]) -> Array:
-        """The expected Hessian: (n, q, q)."""
+        """Return the objective's expected Hessian: (n, q, q)."""
         result = np.tile(self.prior_precision, (len(x), 1, 1))
         for fitted, view in zip(self.maps, cells, strict=True):
             _, variance, by_variance = _predictive(fitted, x)
@@ -189,6 +196,7 @@ class Projector:
         return x, [_predictive(fitted, x) for fitted in self.maps]
 
     def _at_landmarks(self, cells: Sequence[Cells]) -> Array:
+        """Return each patient's objective at each of the possible starts."""
         x, predictions = self._landmarks
         value = self._prior(x)[0]
         for fitted, view, (k, variance, _) in zip(self.maps, cells, predictions, strict=True):
@@ -202,10 +210,10 @@ class Projector:
 
 
 def _predictive(fitted: ViewMap, x: Array) -> tuple[Array, Array, Array]:
-    """k, κ² and the gradient of κ²."""
+    """Return the kernel row k, the predictive variance κ² and the gradient of κ², at each x."""
     p = fitted.theta[1:]
     k = fitted.kernel.matrix(x, fitted.inducing, p)
-    own, by_own = fitted.kernel.diagonal(x, p)
+    diagonal, by_diagonal = fitted.kernel.diagonal(x, p)
     solved = k @ fitted.precision
-    variance = np.exp(fitted.theta[0]) + np.maximum(own - np.sum(solved * k, axis=1), 0)
-    return k, variance, by_own - 2 * fitted.kernel.pull_back(solved, x, fitted.inducing, k, p)
+    variance = np.exp(fitted.theta[0]) + np.maximum(diagonal - np.sum(solved * k, axis=1), 0)
+    return k, variance, by_diagonal - 2 * fitted.kernel.pull_back(solved, x, fitted.inducing, k, p)

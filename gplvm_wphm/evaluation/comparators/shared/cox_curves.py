@@ -12,15 +12,16 @@ from ....model.survival.kaplan_meier import competing_events
 from .features import Features
 from .fold import Fold, Prediction
 
-_FEWEST_COMPETING = 5  # events; with fewer, everyone has the same competing hazard
-_LARGEST_RISK = 50
+_FEWEST_COMPETING = 5  # events, a judgement; with fewer, everyone has the same competing hazard
+_LARGEST_RISK = 50  # keeps the exponential finite
 
 
 def predict_cox(fold: Fold, features: Features, fit: Callable[[Array], Array]) -> Prediction:
-    """`fit` takes training outcomes and returns (d,) coefficients for the features.
+    """Predict a fold's held-out risks and curves from a Cox model.
 
-    Each stratum has a baseline hazard of its own. With competing events `fit` is called again for
-    them, all other causes together, and the two hazards give the cumulative incidence.
+    `fit` takes training outcomes and returns (d,) coefficients for the features. Each stratum has a
+    separate baseline hazard. With competing events `fit` is called again for them, all other causes
+    together, and the two hazards give the cumulative incidence.
     """
     y, competing = fold.outcome, competing_events(fold.outcome)
     outcomes, coefs = [y], [fit(y)]
@@ -33,9 +34,9 @@ def predict_cox(fold: Fold, features: Features, fit: Callable[[Array], Array]) -
     def curves(times: Array) -> tuple[Array, Array]:
         event_free, incidence = np.empty((2, len(test_risks), len(times)))
         for train, test in _strata(fold):
-            own = [outcome[train] for outcome in outcomes]
+            in_stratum = [outcome[train] for outcome in outcomes]
             event_free[test], incidence[test] = cox_curves(
-                own, risks[train], test_risks[test], times
+                in_stratum, risks[train], test_risks[test], times
             )
         return event_free, incidence
 
@@ -43,7 +44,7 @@ def predict_cox(fold: Fold, features: Features, fit: Callable[[Array], Array]) -
 
 
 def _strata(fold: Fold) -> list[tuple[Array, Array]]:
-    """The training and held-out patients of each stratum. A new one takes everyone's baseline."""
+    """Mark each stratum's training and held-out patients. A new one takes everyone's baseline."""
     everyone = np.ones(len(fold.outcome), bool)
     if fold.test_stratum is None:
         return [(everyone, np.ones(len(fold.test), bool))]
@@ -56,7 +57,7 @@ def _strata(fold: Fold) -> list[tuple[Array, Array]]:
 def cox_curves(
     outcomes: list[Array], risks: Array, test_risks: Array, times: Array
 ) -> tuple[Array, Array]:
-    """The chance of no event, and the incidence of the first kind, with one baseline a kind."""
+    """Return the chance of no event, and the incidence of the first of the `outcomes`."""
     steps = times
     if len(outcomes) > 1:  # incidence depends on the order in which the two hazards act
         steps = np.union1d(times, outcomes[0]["time"][outcomes[0]["event"] | outcomes[1]["event"]])
@@ -76,7 +77,7 @@ def cox_curves(
 
 
 def _baseline(y: Array, risk: Array, times: Array) -> Array:
-    """The cumulative hazard at the largest risk: Breslow's, with Efron's rule for ties."""
+    """Return the cumulative hazard at the largest risk: Breslow's, with Efron's rule for ties."""
     if has_field(y, "stratum"):
         y = y[[name for name in y.dtype.names or () if name != "stratum"]]
     sets = RiskSets(y, efron=True)

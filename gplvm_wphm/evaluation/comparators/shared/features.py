@@ -18,21 +18,23 @@ class Features:
 
     @cached_property
     def compressed(self) -> tuple[Array | None, Array]:
-        """Q with orthonormal columns and R, such that z = QR has min(n, d) rows in R.
+        """The factors of z = QR, where Q has orthonormal columns and R has min(n, d) rows.
+
         Q is None where it is the identity, as it is with more features than patients.
         """
         return np.linalg.qr(self.z) if self.z.shape[1] < len(self.z) else (None, self.z)
 
     @cached_property
     def grams(self) -> Array:
-        """(views, m, m): RRᵀ over each view's columns. Work on them does not grow with d."""
+        """RRᵀ over each view's columns: (views, m, m). Work on these does not grow with d."""
         rows = self.compressed[1]
-        return np.array([rows[:, own] @ rows[:, own].T for own in self.views.values()])
+        return np.array([rows[:, columns] @ rows[:, columns].T for columns in self.views.values()])
 
     @cached_property
     def rotated(self) -> "Features":
-        """At most n columns with the same inner products between patients, so that ridge
-        regression and principal components give the same predictions as on all d.
+        """The features as at most n columns with the same inner products between patients.
+
+        Ridge regression and principal components then give the same predictions as on all d.
         """
         if self.compressed[0] is not None:
             return self
@@ -41,7 +43,7 @@ class Features:
 
 
 def principal_axes(gram: Array) -> tuple[Array, Array]:
-    """A Gram matrix's eigenvectors and the roots of its eigenvalues, largest first, but for 0s."""
+    """Return a Gram matrix's eigenvectors and the roots of its non-zero eigenvalues, descending."""
     values, vectors = np.linalg.eigh(gram)
     kept = np.flatnonzero(values > _NEGLIGIBLE * values[-1])[::-1]
     return vectors[:, kept], np.sqrt(values[kept])

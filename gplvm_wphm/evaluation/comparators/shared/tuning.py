@@ -12,7 +12,7 @@ from .cox_curves import predict_cox
 from .features import Features, principal_axes
 from .fold import Fold, Prediction
 
-_INNER_FOLDS = 5
+_INNER_FOLDS = 5  # the usual number
 
 # From features, outcomes and settings to the coefficients under each setting, simplest first.
 Path = Callable[[Array, Array, Array], Iterator[Array]]
@@ -21,7 +21,7 @@ Path = Callable[[Array, Array, Array], Iterator[Array]]
 def inner_risks(
     path: Path, z: Array, y: Array, settings: Array, fold: Fold
 ) -> Iterator[tuple[Array, Array]]:
-    """For each inner fold: who was trained on, and everyone's risk under each setting."""
+    """Yield for each inner fold who was trained on, and everyone's risk under each setting."""
     folds = stratified_folds(y["event"], _INNER_FOLDS, fold.seed, fold.groups)
     for number in np.unique(folds):
         inside = folds != number
@@ -29,7 +29,7 @@ def inner_risks(
 
 
 def tuned(path: Path, z: Array, y: Array, settings: Array, fold: Fold) -> Array:
-    """The coefficients with Verweij and van Houwelingen's best cross-validated likelihood."""
+    """Return the coefficients of best cross-validated likelihood (Verweij and van Houwelingen)."""
 
     def log_likelihood(risk: Array, y: Array) -> Array:
         sets = RiskSets(y, efron=True)
@@ -44,13 +44,13 @@ def tuned(path: Path, z: Array, y: Array, settings: Array, fold: Fold) -> Array:
 
 
 def largest_score(z: Array, y: Array) -> float:
-    """The lasso penalty above which every coefficient is zero."""
+    """Return the lasso penalty above which every coefficient is zero."""
     sets = RiskSets(y)
     return float(np.abs(sets.gradient(np.zeros(len(y))) @ z[sets.order]).max())
 
 
 def components(z: Array) -> tuple[Array, Array]:
-    """Orthogonal (n, r) scores, longest first, and (r, d) axes, such that z = scores @ axes."""
+    """Return orthogonal (n, r) scores, longest first, and (r, d) axes, with z = scores @ axes."""
     if z.shape[1] <= len(z):
         axes = principal_axes(z.T @ z)[0]
         return z @ axes, axes.T
@@ -59,7 +59,7 @@ def components(z: Array) -> tuple[Array, Array]:
 
 
 def ridge_fit(scores: Array, sets: RiskSets, penalty: float, start: Array) -> Array:
-    """For orthogonal columns, whose lengths make a good preconditioner."""
+    """Return ridge Cox coefficients for orthogonal columns, whose lengths precondition the fit."""
     if not len(start):
         return start
     unit = 1 / np.sqrt(np.sum(scores**2, axis=0) * sets.event.mean() + penalty)
@@ -74,7 +74,7 @@ def ridge_fit(scores: Array, sets: RiskSets, penalty: float, start: Array) -> Ar
 
 
 def ridge_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
-    """Under each penalty λ|b|²/2."""
+    """Yield the Cox coefficients under each penalty λ|b|²/2."""
     sets = RiskSets(y, efron=True)
     scores, axes = components(z[sets.order])
     coef = np.zeros(len(axes))
@@ -84,6 +84,6 @@ def ridge_path(z: Array, y: Array, penalties: Array) -> Iterator[Array]:
 
 
 def predict_ridge(fold: Fold, features: Features) -> Prediction:
-    """Cox regression with one tuned L2 penalty for all the features."""
+    """Predict by Cox regression with one tuned L2 penalty for all the features."""
     penalties, rotated = features.z.shape[1] * np.logspace(3, -2, 16), features.rotated
     return predict_cox(fold, rotated, lambda y: tuned(ridge_path, rotated.z, y, penalties, fold))

@@ -16,11 +16,11 @@ _TIGHTEST_COUPLING = 0.9  # nearer 1, the posterior is no longer Gaussian and th
 def missed_by_the_bound(
     data: Observations, views: list[FactorView], loadings: list[Loadings], positions: Positions
 ) -> float:
-    """The bound treats X and W as independent and at one rotation, so it loses weak dimensions.
+    """Return the two terms of Laplace's log evidence that the variational bound lacks.
 
-    This adds the two parts of Laplace's approximation that it lacks: the volume of the rotations,
-    and the coupling of dimension k with each singular value s of the residuals,
-    -log(1 - s² var(x_k) var(w_k))/2.
+    The bound treats X and W as independent and at one rotation, so it loses weak dimensions. The
+    terms are the volume of the rotations, and the coupling of dimension k with each singular value
+    s of the residuals, -log(1 - s² var(x_k) var(w_k))/2.
     """
     axes = np.linalg.eigh(positions.moment())[1]
 
@@ -41,14 +41,16 @@ def missed_by_the_bound(
     )
     # The views share one decomposition, weighted as for the weakest dimension, which matters most.
     weakest = of_w[:, np.argmin(strength)]
-    weights = [np.sqrt(own / fitted.noise) for fitted, own in zip(loadings, weakest, strict=True)]
+    weights = [
+        np.sqrt(variance / fitted.noise) for fitted, variance in zip(loadings, weakest, strict=True)
+    ]
     squares, counts = _residual_spectrum(data, weights, np.linalg.qr(x)[0])
     relative = of_w.max(axis=0) / weakest.max()
     coupling = np.minimum(np.outer(of_x * relative, squares), _TIGHTEST_COUPLING)
 
     stiffness = np.outer(strength, 1 / of_x)
-    for fitted, own in zip(loadings, of_w, strict=True):
-        stiffness += np.outer((axes.T @ fitted.mean) ** 2 @ (1 / fitted.noise), 1 / own)
+    for fitted, variance in zip(loadings, of_w, strict=True):
+        stiffness += np.outer((axes.T @ fitted.mean) ** 2 @ (1 / fitted.noise), 1 / variance)
     by_plane = (stiffness + stiffness.T)[np.triu_indices(len(of_x), 1)]
     rotations = log_orthogonal_group(len(of_x)) + np.sum(np.log(by_plane) - LOG_2PI - 1) / 2
     return float(max(rotations, 0) - np.sum(np.log1p(-coupling) @ counts) / 2)
@@ -57,8 +59,9 @@ def missed_by_the_bound(
 def _residual_spectrum(
     data: Observations, weights: list[Array], basis: Array
 ) -> tuple[Array, Array]:
-    """The squared singular values of the weighted views once `basis` is taken out of their
-    columns, and how many each stands for.
+    """Return the weighted residuals' squared singular values, and how many each stands for.
+
+    The residuals are the views with `basis` taken out of their columns.
     """
     matrix = Blocked(list(map(Slab, data.views, weights)))
 

@@ -21,9 +21,10 @@ from ...views.projection import Placement, Projector
 from .bound import missed_by_the_bound
 from .loadings import FactorView, Loadings, Positions, factor_views
 
-_TOLERANCE, _TOLERANCE_A_CELL = 0.02, 2e-7  # nats a sweep, whichever is more
-_LEAST_AMPLITUDE = 1e-8
-_SWEEPS = 1000
+# Nats a sweep, whichever is more. Judgements: far below the differences in evidence that decide q.
+_TOLERANCE, _TOLERANCE_A_CELL = 0.02, 2e-7
+_LEAST_AMPLITUDE = 1e-8  # keeps the prior of a view of pure noise invertible
+_SWEEPS = 1000  # at most; a fit that needs more says that it did not converge
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class _State(NamedTuple):
 
 
 class FactorModel:
-    """What every q shares."""
+    """Fits linear dimensions to some views, and holds what every q shares."""
 
     def __init__(self, data: Observations) -> None:
         self.data = data
@@ -141,28 +142,29 @@ class FactorModel:
         return _State(positions, [update[0] for update in updates], fit, fit - divergence / 2)
 
     def _sweep(self, state: _State) -> tuple[Positions, Array, Array]:
-        """New positions and amplitudes, and the ratio of MacKay's amplitudes to these. X and W
-        take the best of the linear maps that leave their product alone, a direction along which
-        the plain updates crawl.
+        """Return new positions and amplitudes, and the ratio of MacKay's amplitudes to these.
+
+        X and W take the best of the linear maps that leave their product alone, a direction along
+        which the plain updates crawl.
         """
         n, q = state.positions.x.shape
         precision = np.tile(np.eye(q).ravel(), (len(self.groups.sizes), 1))
-        pull, of_w = np.zeros((q, n)), np.empty((len(self.views), q * q))
+        projected, of_w = np.zeros((q, n)), np.empty((len(self.views), q * q))
         speed_up = np.empty(len(self.views))
         for index, (view, fitted) in enumerate(zip(self.views, state.loadings, strict=True)):
             weighted = fitted.mean / fitted.noise
             moments = view.moments(fitted, weighted)
             precision += view.group_masks.T @ moments
-            pull += weighted @ self.filled[index].T
+            projected += weighted @ self.filled[index].T
             of_w[index] = moments.sum(axis=0)
             seen, total = np.vdot(weighted, fitted.mean), of_w[index, :: q + 1].sum()
             determined = 1 - (total - seen) / (fitted.amplitude * weighted.size)
             speed_up[index] = seen / total / max(determined, 1e-12)
         covariances = np.linalg.inv(precision.reshape(-1, q, q))
         if len(covariances) == 1:
-            x = pull.T @ covariances[0]
+            x = projected.T @ covariances[0]
         else:
-            x = np.einsum("nij,jn->ni", covariances[self.groups.of_row], pull)
+            x = np.einsum("nij,jn->ni", covariances[self.groups.of_row], projected)
 
         root = np.linalg.cholesky(Positions(x, covariances, self.groups).moment())
         prior = np.array([1 / fitted.amplitude for fitted in state.loadings]) @ of_w

@@ -13,7 +13,9 @@ from ...inference.starts import Observations
 from ...numerics.blocks import Blocked, Slab, outer_rows
 from ...views.base import LOG_2PI, limited_noise
 
-_PRIOR_CELLS = 4  # a feature's noise is drawn towards its view's as if by this many more patients
+# A feature's noise is drawn towards its view's as if by this many more patients. A judgement, which
+# matters only for a feature that few patients have.
+_PRIOR_CELLS = 4
 
 
 class Classes(NamedTuple):
@@ -37,17 +39,17 @@ class Positions(NamedTuple):
     groups: Classes
 
     def uncertainty(self) -> Array:
-        """The sum of the patients' covariances."""
+        """Return the sum of the patients' covariances."""
         q = self.x.shape[1]
         return (self.groups.sizes @ self.covariances.reshape(-1, q * q)).reshape(q, q)
 
     def moment(self) -> Array:
-        """E[XᵀX]"""
+        """Return E[XᵀX]."""
         return self.x.T @ self.x + self.uncertainty()
 
 
 class Loadings(NamedTuple):
-    """w_j ~ N(mean_j, ψ_j covariance)"""
+    """A view's loadings, w_j ~ N(mean_j, ψ_j covariance)."""
 
     mean: Array  # (q, d)
     covariance: Array  # (patterns, q, q)
@@ -69,7 +71,7 @@ class FactorView:
     def update(
         self, positions: Positions, projected: Array, amplitude: float
     ) -> tuple[Loadings, float]:
-        """The best loadings and noise given XᵀY, and this view's share of the bound."""
+        """Return the best loadings and noise given XᵀY, and this view's share of the bound."""
         x, covariances, groups = positions
         q, d = projected.shape
         moments = self.group_masks @ (covariances.reshape(-1, q * q) * groups.sizes[:, None])
@@ -94,18 +96,19 @@ class FactorView:
         return Loadings(mean, covariance, noise, amplitude), float(bound) / 2
 
     def moments(self, loadings: Loadings, weighted: Array) -> Array:
-        """Σ E[w wᵀ]/ψ over the features of each pattern, given w/ψ: (patterns, q²)."""
+        """Return Σ E[w wᵀ]/ψ over the features of each pattern, given w/ψ: (patterns, q²)."""
         result = self.sizes[:, None, None] * loadings.covariance
         if len(result) == 1:
             result += weighted @ loadings.mean.T
         else:
             order, starts = self._by_pattern, np.cumsum(self.sizes) - self.sizes
-            each = weighted.T[order, :, None] * loadings.mean.T[order, None, :]
-            result += np.add.reduceat(each, starts)
+            by_feature = weighted.T[order, :, None] * loadings.mean.T[order, None, :]
+            result += np.add.reduceat(by_feature, starts)
         return result.reshape(len(result), -1)
 
 
 def factor_views(data: Observations) -> tuple[list[FactorView], Classes]:
+    """Prepare the views, and group the patients who have the same features known."""
     views = list(map(FactorView, data.views, data.rounding))
     groups = _alike(np.vstack([view.masks > 0 for view in views]).T)
     if len(groups.sizes) > data.n / 2:  # not worth a second copy of the masks
