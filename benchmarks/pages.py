@@ -25,11 +25,12 @@ from gplvm_wphm import SimulatedView, simulate_cohort
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import cross_validate
 from gplvm_wphm.progress import silent
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, HELD_OUT, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.results import MAIN, Results
 from gplvm_wphm.workspace.store.runs import Runs
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT
 
 SIZES = {"tall": (20_000, 500), "wide": (500, 50_000)}
 REPEATS = 5
@@ -94,7 +95,9 @@ def serving(workspace: Workspace) -> Iterator[str]:
     with subprocess.Popen([*command, workspace.root], stdout=subprocess.PIPE, text=True) as server:
         try:
             assert server.stdout is not None
-            yield next(found[0] for line in server.stdout if (found := re.search(r"http\S+", line)))
+            yield next(
+                address[0] for line in server.stdout if (address := re.search(r"http\S+", line))
+            )
         finally:
             server.terminate()
 
@@ -110,9 +113,9 @@ def seconds(page: Page, act: Callable[[], object], wanted: list[str]) -> float:
     act()
     page.wait_for_function(_ALL_DRAWN, arg=wanted)
     page.evaluate("() => new Promise(requestAnimationFrame)")
-    taken = time.perf_counter() - began
+    elapsed = time.perf_counter() - began
     settle(page)
-    return taken
+    return elapsed
 
 
 def time_pages(page: Page, query: str) -> dict[str, dict[str, float]]:

@@ -3,28 +3,24 @@
 from typing import Any
 
 import dash
-import numpy as np
 import pandas as pd
 from dash import Input, Output, callback, get_relative_path, html, no_update
 
 from gplvm_wphm import InputError
-from gplvm_wphm.cohort.outcome import causes
 from gplvm_wphm.dashboard import components as ui
 from gplvm_wphm.dashboard.context import QUERY, analysis_at, start, workspace
 from gplvm_wphm.dashboard.lookup import lookup
 from gplvm_wphm.dashboard.settings_form import FORM, cause_field, read_form, settings_form
 from gplvm_wphm.errors import counted
-from gplvm_wphm.evaluation.validation.risk_groups import median_follow_up
 from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.missing import coverage
 from gplvm_wphm.figures.survival import observed_survival
-from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
-from gplvm_wphm.workspace.analysis import FIT, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.settings import Settings
 from gplvm_wphm.workspace.store.examples import EXAMPLES
+from gplvm_wphm.workspace.tasks import FIT
 
 dash.register_page(__name__, path="/", name="Cohort", title="Cohort · GPLVM-WPHM", order=0)
-_MOST_CAUSES = 3
 
 
 def layout(**_query: str) -> html.Div:
@@ -43,13 +39,19 @@ def draw(query: str) -> list[Any]:
     chooser = ui.field(
         "Cohort", ui.choice("cohort-choice", workspace().cohort_labels(), settings.cohort)
     )
-    own = html.P(["Have your own data? ", ui.link("Import a cohort", f"/import{query}"), "."])
+    import_link = html.P(
+        ["Have your own data? ", ui.link("Import a cohort", f"/import{query}"), "."]
+    )
     try:
         cohort = analysis.whole_cohort
     except InputError as error:
         return [
             html.Section(
-                [html.Div(chooser, className="toolbar"), ui.notice(str(error), "error"), own],
+                [
+                    html.Div(chooser, className="toolbar"),
+                    ui.notice(str(error), "error"),
+                    import_link,
+                ],
                 className="card",
             )
         ]
@@ -65,29 +67,26 @@ def draw(query: str) -> list[Any]:
         html.Div(id="analyse-problem"),
         ui.next_step(analysis, "/summary", "see its results") if analysis.has(FIT) else None,
         ui.caption(EXAMPLES[settings.cohort]) if settings.cohort in EXAMPLES else None,
-        own,
+        import_link,
         settings_form(settings, cohort),
     ]
     return [html.Section(launcher, className="card"), *_overview(analysis)]
 
 
 def _overview(analysis: Analysis) -> list[Any]:
-    cohort = analysis.whole_cohort
-    n, unit, found = len(cohort.y), cohort.time_unit, lookup(cohort)
-    curve, known = KaplanMeier.of(analysis.outcome), found.known
-    widths = pd.Series({view: own.sum() for view, own in found.view_of.items()})
-    at_zero = int((cohort.y["time"] == 0).sum())
+    cohort, outcome = analysis.whole_cohort, analysis.outcome
+    names = lookup(cohort)
+    known = names.known
+    widths = pd.Series({view: columns.sum() for view, columns in names.view_of.items()})
+    absent = tables.absent_views(known[analysis.cohort.views], outcome)
+    at_zero = outcome.count(outcome.time_observed == 0)
     remarks = [
         *cohort.notes,
         *([f"Follow-up is zero for {counted(at_zero, 'patient')}."] if at_zero else []),
     ]
-    by_cause = causes(cohort.y)[:_MOST_CAUSES] if len(causes(cohort.y)) > 1 else []
     summary = {
-        "Patients": f"{n:,}",
-        "Events": f"{cohort.y['event'].sum():,}",
-        **{f"Of them, {own}": f"{np.sum(cohort.y['cause'] == own):,}" for own in by_cause},
-        "Median follow-up": ui.duration(median_follow_up(cohort.y), unit),
-        **({} if curve.has_competing else {"Median survival": ui.duration(curve.median, unit)}),
+        **tables.counts(outcome),
+        **tables.medians(outcome),
         "Features": f"{cohort.X.shape[1]:,} in {counted(len(widths), 'view')}",
     }
     return [
@@ -95,21 +94,21 @@ def _overview(analysis: Analysis) -> list[Any]:
         ui.columns(
             ui.card(
                 "Survival",
-                ui.chart(
-                    observed_survival({"Everyone": curve}, unit, cohort.event_is_death),
-                    "cohort-survival",
+                ui.chart(observed_survival(outcome), "cohort-survival"),
+                ui.caption(
+                    f"{outcome.describe_clock(ui.duration)} Median follow-up is by the reverse "
+                    "Kaplan-Meier method."
                 ),
-                ui.caption("Median follow-up is by the reverse Kaplan-Meier method."),
             ),
             ui.card(
                 "Views and what is missing",
-                ui.data_table(tables.views(known, widths), "cohort-views"),
+                ui.data_table(tables.views(known, widths), "cohort-views", absent),
                 ui.chart(coverage(cohort.views, (known / widths).to_numpy().T), "cohort-coverage"),
             ),
         ),
         ui.folded(
             "The patients' characteristics",
-            ui.data_table(tables.characteristics(cohort), "characteristics"),
+            ui.data_table(tables.characteristics(cohort, outcome), "characteristics"),
             kind="card",
         ),
         ui.notes("About these data", remarks),

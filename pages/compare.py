@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import dash
 import pandas as pd
@@ -14,15 +14,17 @@ from gplvm_wphm.dashboard.so_far import caveat
 from gplvm_wphm.errors import InputError
 from gplvm_wphm.evaluation import Comparison
 from gplvm_wphm.evaluation.comparators.methods import method_name
+from gplvm_wphm.evaluation.outcome import AnalysedOutcome
 from gplvm_wphm.evaluation.scores.metrics import METRICS
 from gplvm_wphm.evaluation.validation.comparison import describe_folds
 from gplvm_wphm.evaluation.validation.suspicion import SUSPECT
 from gplvm_wphm.figures import checks, tables
 from gplvm_wphm.figures import comparison as figures
 from gplvm_wphm.figures.theme import interval
-from gplvm_wphm.workspace.analysis import COMPARE, FIT, SECOND, VERDICT, VIEWS, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.second import Second
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, SECOND, VERDICT, VIEWS
 
 dash.register_page(__name__, path="/compare", name="Compare", title="Compare · GPLVM-WPHM", order=3)
 
@@ -60,23 +62,23 @@ def draw_verdict(metric: str, query: str, *_states: str) -> Any:
         return ui.pending(analysis, [COMPARE], "The comparison of methods", "Cross-validate")
     words, clear = figures.standing(comparison)
     verdict = [html.P(html.Strong(comparison.verdict(metric))), html.P(words)]
-    said = html.Div(ui.notice(verdict, "info" if clear else "warning"), id="verdict")
+    headline = html.Div(ui.notice(verdict, "info" if clear else "warning"), id="verdict")
     if analysis.has(COMPARE):
-        return said
+        return headline
     rest = ui.pending(analysis, [COMPARE], "The whole comparison", "Go on comparing")
     partial = html.Div(ui.notice(caveat(comparison), "warning"), id="so-far")
-    return [partial, said, html.Div(rest, className="brief")]
+    return [partial, headline, html.Div(rest, className="brief")]
 
 
 @callback(Output("compare-body", "children"), _METRIC, QUERY, changes(VERDICT, COMPARE))
 def draw(metric: str, query: str, *_states: str) -> Any:
-    if (found := _comparison(query)) is None:
+    if (compared := _comparison(query)) is None:
         return None
-    analysis, comparison = found
+    analysis, comparison = compared
     method = (
         f"Means with 95% intervals, from {describe_folds(comparison)}. All methods share the folds "
         "and learn everything inside them. Apart from Harrell's C, scores stop at "
-        f"{ui.duration(comparison.horizon, analysis.cohort.time_unit)}."
+        f"{analysis.outcome.up_to(comparison.horizon).describe_horizon(ui.duration)}."
     )
     gaps = figures.rivals(comparison, metric)
     against = tables.differences(gaps, list(map(method_name, gaps.index)), "Against")
@@ -104,24 +106,31 @@ def draw(metric: str, query: str, *_states: str) -> Any:
     ]
 
 
-def _comparison(query: str) -> tuple[Analysis, Comparison] | None:
-    """None where the verdict's place says why there is none."""
+class _Compared(NamedTuple):
+    analysis: Analysis
+    comparison: Comparison
+
+
+def _comparison(query: str) -> _Compared | None:
+    """Return the analysis and its comparison so far, or None, for which the verdict gives the
+    reason.
+    """
     with suppress(InputError):
         analysis = analysis_at(query)
         if (comparison := analysis.so_far()) is not None:
-            return analysis, comparison
+            return _Compared(analysis, comparison)
     return None
 
 
 @callback(Output("compare-checks", "children"), QUERY, changes(VERDICT, COMPARE))
 def draw_checks(query: str, *_states: str) -> Any:
-    if (found := _comparison(query)) is None or found[1].checks.empty:
+    if (compared := _comparison(query)) is None or compared.comparison.checks.empty:
         return None
-    comparison, unit, charts = found[1], found[0].cohort.time_unit, []
+    comparison, outcome, charts = compared.comparison, compared.analysis.outcome, []
     if len(comparison.residuals):
-        charts.append(ui.chart(checks.residuals(comparison, unit), "residuals"))
+        charts.append(ui.chart(checks.residuals(comparison, outcome), "residuals"))
     if len(comparison.decision_curves):
-        charts.append(ui.chart(checks.decision_curves(comparison, unit), "decision-curves"))
+        charts.append(ui.chart(checks.decision_curves(comparison, outcome), "decision-curves"))
     reading = "Of the GPLVM-WPHM's predictions for held-out patients, in the first repeat."
     return ui.card(
         "Checks that reviewers ask for",
@@ -130,20 +139,21 @@ def draw_checks(query: str, *_states: str) -> Any:
     )
 
 
-def _check_table(found: pd.DataFrame, name: str, reading: str = "") -> html.Div:
-    table = checks.check_rows(found)
+def _check_table(results: pd.DataFrame, name: str, reading: str = "") -> html.Div:
+    table = checks.check_rows(results)
     rows = [
         (check, html.Mark(result) if concern else result, sentence)
-        for (check, result, sentence), concern in zip(table.rows, found["concern"], strict=True)
+        for (check, result, sentence), concern in zip(table.rows, results["concern"], strict=True)
     ]
     return ui.data_table(table._replace(rows=rows), name, reading, "prose checks")
 
 
 @callback(Output("compare-curves", "children"), QUERY, changes(VERDICT, COMPARE))
 def offer_curves(query: str, *_states: str) -> Any:
-    if (found := _comparison(query)) is None or found[1].calibration.empty:
+    if (compared := _comparison(query)) is None or compared.comparison.calibration.empty:
         return None
-    methods = {name: method_name(name) for name in found[1].calibration["method"].unique()}
+    scored = compared.comparison.calibration["method"].unique()
+    methods = {name: method_name(name) for name in scored}
     chooser = ui.field("Method", ui.choice("compare-method", methods, next(iter(methods))))
     return ui.card(
         "Are the curves right?",
@@ -156,15 +166,15 @@ def offer_curves(query: str, *_states: str) -> Any:
     Output("compare-calibration", "children"), Input("compare-method", "value"), _METRIC, QUERY
 )
 def draw_curves(method: str, metric: str, query: str) -> Any:
-    if (found := _comparison(query)) is None:
+    if (compared := _comparison(query)) is None:
         return None
-    comparison, unit = found[1], found[0].cohort.time_unit
+    comparison, outcome = compared.comparison, compared.analysis.outcome
     table = comparison.calibration[comparison.calibration["method"] == method]
     course = figures.over_time(
-        comparison.over_time, "auc" if metric == "auc" else "brier", method, unit
+        comparison.over_time, "auc" if metric == "auc" else "brier", method, outcome
     )
     return ui.columns(
-        ui.chart(figures.calibration(table, unit, comparison.cause), "calibration"),
+        ui.chart(figures.calibration(table, outcome), "calibration"),
         ui.chart(course, "over-time"),
     )
 
@@ -247,8 +257,9 @@ def draw_second_cohort(name: str | None, rescale: list[str], query: str, *_state
     reference = (
         f"This cohort's own Kaplan-Meier curve has a Brier score of {result.reference_brier:.3f}."
     )
-    reading = f"Up to {ui.duration(result.horizon, cohort.time_unit)}. {reference}"
-    calibration = figures.calibration(result.calibration, cohort.time_unit, analysis.settings.cause)
+    outcome = AnalysedOutcome.of(cohort, analysis.settings.cause, horizon=result.horizon)
+    reading = f"Up to {outcome.describe_horizon(ui.duration)}. {reference}"
+    calibration = figures.calibration(result.calibration, outcome)
     return [
         *(ui.notice(note, "warning") for note in result.notes),
         ui.columns(

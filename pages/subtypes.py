@@ -13,7 +13,8 @@ from gplvm_wphm.evaluation import Subtypes
 from gplvm_wphm.evaluation.interpretation.overview import Interpretation
 from gplvm_wphm.figures.interpretation import clusters
 from gplvm_wphm.figures.interpretation.enrichment import dot_plot
-from gplvm_wphm.workspace.analysis import INTERPRETATION, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
+from gplvm_wphm.workspace.tasks import INTERPRETATION
 
 dash.register_page(
     __name__,
@@ -32,14 +33,16 @@ def layout(**_query: str) -> html.Div:
 
 @callback(Output("subtypes-body", "children"), QUERY, changes(INTERPRETATION))
 @once_interpreted("The subtypes")
-def draw(analysis: Analysis, found: Interpretation) -> list[Any]:
-    subtypes = found.subtypes
+def draw(analysis: Analysis, interpretation: Interpretation) -> list[Any]:
+    subtypes = interpretation.subtypes
     table = ui.data_table(
         clusters.stability_table(subtypes), "subtypes-stability", clusters.STABILITY_READING
     )
     return [
         html.Div(ui.notice(html.Strong(subtypes.verdict())), id="subtypes-verdict"),
-        ui.notice(doubt, "warning") if (doubt := clusters.artefact_warning(found)) else None,
+        ui.notice(doubt, "warning")
+        if (doubt := clusters.artefact_warning(interpretation))
+        else None,
         *(_portraits(analysis, subtypes) if subtypes.names else []),
         ui.card("How the number was chosen", table) if len(subtypes.stability) else None,
         ui.notes("Notes", subtypes.notes),
@@ -51,8 +54,9 @@ def _portraits(analysis: Analysis, subtypes: Subtypes) -> list[Any]:
     cohort, dots = analysis.whole_cohort, dot_plot(subtypes.pathways, "subtype")
     reading = "On the two dimensions that separate the subtypes most."
     on_map = coloured_map(analysis, clusters.as_colours(subtypes), reading, subtypes.axes)
-    curves, test = clusters.survival(subtypes, analysis.outcome, cohort)
-    markers, make_up = clusters.markers_table(subtypes), clusters.make_up(subtypes, cohort)
+    curves, test = clusters.survival(subtypes, analysis.outcome)
+    markers = clusters.markers_table(subtypes)
+    make_up = clusters.make_up(subtypes, cohort, analysis.outcome)
     no_sets = "No gene set marks a subtype." if len(subtypes.pathways) else "None can be tested."
     return [
         ui.columns(

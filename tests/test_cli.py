@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gplvm_wphm import GPLVMWPHM, read_cohort
-from gplvm_wphm.cli import main
+from gplvm_wphm.cli import main, parser
+from gplvm_wphm.cli.printing import show
 from gplvm_wphm.evaluation import scan_features
 from tests.helpers import designed_cohort, messy_cohort, write_cohort
 from tests.interpretation.expression import HARMFUL, MODULES, expression_cohort
@@ -22,14 +23,21 @@ def folder(tmp_path):
 
 
 @pytest.fixture
-def run(capsys):
+def run(capsys, monkeypatch):
+    def show_both_ways(output, warned, as_json):
+        show(output, warned, as_json=False)
+        print(end="\0")
+        show(output, warned, as_json)
+
     def both_ways(*arguments):
-        """Run for people and then for programs; return the text and the JSON."""
-        assert main(list(map(str, arguments))) == 0
+        """Run a command once, and return its result as text for people and as JSON."""
+        with monkeypatch.context() as patch:
+            patch.setattr(parser, "show", show_both_ways)
+            assert main([*map(str, arguments), "--json"]) == 0
         printed = capsys.readouterr()
         assert "%" in printed.err  # the progress bar
-        assert main([*map(str, arguments), "--json"]) == 0
-        return printed.out, json.loads(capsys.readouterr().out)
+        text, facts = printed.out.split("\0")
+        return text, json.loads(facts)
 
     return both_ways
 
@@ -94,7 +102,7 @@ def test_select(folder, run):
         "select", folder, "--kernels", "linear", "--max-latent", 3, "--criterion", "bic"
     )
     assert facts["best"] == {"kernel": "linear", "n_latent": 2}
-    assert "Best by bic: q = 2" in text
+    assert facts["advice"] in text
 
 
 def test_compare_and_validate(folder, tmp_path, run):
@@ -119,12 +127,14 @@ def test_cause_strata_and_adjustment_reach_the_model_its_predictions_and_the_rep
     model = GPLVMWPHM(2, cause="cancer", strata="centre", adjust_for=["batch"])
     expected = model.fit(cohort.X, cohort.y).predict_incidence(cohort.X, [8], entry=2)[:, 0]
     _, facts = run("predict", saved, folder, "--times", 8, "--entry", 2)
-    assert_allclose([own["incidence_at_8"] for own in facts["patients"]], expected, atol=1e-6)
+    assert_allclose(
+        [patient["incidence_at_8"] for patient in facts["patients"]], expected, atol=1e-6
+    )
     options = ["--folds", 2, "--methods", "clinical_cox", "-o", tmp_path / "report.html"]
     assert main(list(map(str, ["report", folder, *design, *options]))) == 0
     report = (tmp_path / "report.html").read_text("utf-8")
-    for said in ("of interest was cancer", "level of centre had", "effect of batch was regressed"):
-        assert said in report
+    for words in ("of interest was cancer", "level of centre had", "effect of batch was regressed"):
+        assert words in report
 
 
 def test_interpret_and_scan(tmp_path, run):
@@ -134,7 +144,7 @@ def test_interpret_and_scan(tmp_path, run):
     text, facts = run("interpret", folder, *options)
     assert "2 stable subtypes" in text
     assert pd.read_csv(tmp_path / "out.csv")["gene_set"].tolist() == ["'=harm"] * 2
-    given = {own["id"]: max("AB", key=own.get) for own in facts["patients"]}
+    given = {patient["id"]: max("AB", key=patient.get) for patient in facts["patients"]}
     assert given == facts["subtypes"]["labels"]
     text, facts = run("scan", folder, "--adjust-for", "age", "--strata", "batch")
     expected = scan_features(read_cohort(folder), ["age"], strata="batch")

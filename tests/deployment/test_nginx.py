@@ -13,10 +13,12 @@ import pytest
 import requests
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.lab.person import Person, study
+from benchmarks.lab.person import Person
 from tests.browser.conftest import PATIENCE, QUIET
 from tests.chromium import installed
-from tests.deployment.running import PASSWORD, ROOT, add_user, run_documented, serving, with_values
+from tests.deployment.running import PASSWORD, ROOT, add_user, run_documented, with_values
+from tests.helpers import small_cohort, write_cohort
+from tests.processes import serving
 from tests.services import certify, free_port, nginx
 
 SECRET_FILE = "/etc/nginx/gplvm-wphm-secret.conf"
@@ -24,23 +26,23 @@ SECRET_FILE = "/etc/nginx/gplvm-wphm-secret.conf"
 
 @contextmanager
 def behind_nginx(folder, file, sign_in, more=None):
-    """Yields the public address, and the server's own."""
+    """Start a server behind nginx, and yield its public address and its direct one."""
     port, workspace = free_port(), folder / "workspace"
     address = f"https://127.0.0.1:{port}/survival/"
     (workspace / "server.toml").write_text(f'public_url = "{address}"\nsign_in = "{sign_in}"\n')
     certify(folder)
-    with serving(workspace) as own_port:
+    with serving(workspace) as server:
         secret = {SECRET_FILE: folder / "secret.conf"}
         run_documented("X-Proxy-Secret", secret | {"/srv/gplvm-wphm": workspace})
         values = secret | {
             "listen 443": f"listen 127.0.0.1:{port}",
             "/etc/ssl/certs/lab.example.org.pem": folder / "certificate.pem",
             "/etc/ssl/private/lab.example.org.key": folder / "key.pem",
-            "127.0.0.1:8050": f"127.0.0.1:{own_port}",
+            "127.0.0.1:8050": f"127.0.0.1:{server.port}",
         }
         site = with_values((ROOT / "deploy" / file).read_text(), values | (more or {}))
         with nginx(folder, site, port):
-            yield address, f"http://127.0.0.1:{own_port}/survival/"
+            yield address, server.address
 
 
 def visitor(address, folder, name=""):
@@ -56,15 +58,22 @@ def refusal(person, **headers):
 
 
 def in_chromium(address, files):
-    """Signs in, imports, opens and exports a cohort. Gives the export, cookies and any problems."""
+    """Sign in, then import, open and export a cohort.
+
+    Return the export, cookies and any problems.
+    """
     with sync_playwright() as playwright:
         browser, problems = playwright.chromium.launch(executable_path=installed(), args=QUIET), []
-        page, own = browser.new_page(ignore_https_errors=True), (address, "data:", "blob:")
+        page, allowed = browser.new_page(ignore_https_errors=True), (address, "data:", "blob:")
         page.set_default_timeout(PATIENCE)
         expect.set_options(timeout=PATIENCE)
-        page.on("console", lambda said: said.type == "error" and problems.append(said.text))
+        page.on(
+            "console", lambda message: message.type == "error" and problems.append(message.text)
+        )
         page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on("request", lambda asked: asked.url.startswith(own) or problems.append(asked.url))
+        page.on(
+            "request", lambda asked: asked.url.startswith(allowed) or problems.append(asked.url)
+        )
         page.goto(f"{address}import")
         page.get_by_label("Name").fill("user01")
         page.get_by_label("Password").fill(PASSWORD)
@@ -72,7 +81,7 @@ def in_chromium(address, files):
         with page.expect_file_chooser() as chooser:
             page.get_by_role("button", name="Choose files").click()
         chooser.value.set_files(files)
-        expect(page.locator("#import-verdict")).to_contain_text("Ready: 92 patients")
+        expect(page.locator("#import-verdict")).to_contain_text("Ready: 30 patients")
         page.get_by_label("Cohort name").fill("trial")
         page.get_by_role("button", name="Save cohort").click()
         with page.expect_download() as download:
@@ -86,13 +95,16 @@ def in_chromium(address, files):
 
 def test_local_accounts_with_tls_under_a_prefix(tmp_path):
     add_user(tmp_path / "workspace", "user01")
-    files = study(1)
+    folder = write_cohort(small_cohort(n=30), tmp_path / "study")
+    files = {path.name: path.read_bytes() for path in folder.iterdir()}
     chosen = [{"name": name, "mimeType": "text/plain", "buffer": files[name]} for name in files]
     with behind_nginx(tmp_path, "nginx.conf", "password") as (address, _):
         with ThreadPoolExecutor() as apart:  # tests/browser may have Playwright open in this thread
             exported, cookies, problems = apart.submit(in_chromium, address, chosen).result()
         assert (exported, problems) == (files["outcome.csv"], [])
-        assert [(own["secure"], own["path"]) for own in cookies] == [(True, "/survival/")] * 3
+        assert [(cookie["secure"], cookie["path"]) for cookie in cookies] == [
+            (True, "/survival/")
+        ] * 3
 
         person = visitor(address, tmp_path, "user01")
         assert person.request("GET", "health").json()["status"] == "ok"
@@ -101,13 +113,13 @@ def test_local_accounts_with_tls_under_a_prefix(tmp_path):
         person.session.headers["X-Real-IP"] = "127.0.0.3"
         person.sign_in(PASSWORD)
         logged = (tmp_path / "workspace" / "audit.jsonl").read_text().splitlines()
-        sign_ins = [entry for entry in map(json.loads, logged) if entry["action"] == "sign in"]
+        sign_ins = [line for line in map(json.loads, logged) if line["action"] == "sign in"]
         assert sign_ins[-1]["address"] == "127.0.0.2"
         send_a_slice(person, tmp_path)
 
 
 def send_a_slice(person, folder):
-    """As large as the Import page sends, and more than nginx takes by default."""
+    """Upload a slice as large as the Import page sends: more than nginx takes by default."""
     draft, content = person.start_import(), os.urandom(8 * 2**20)
     person.upload(draft, "large.csv", content)
     (kept,) = folder.glob(f"workspace/people/{person.name}/**/large.csv")

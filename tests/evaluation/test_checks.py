@@ -23,7 +23,7 @@ Y, SURVIVAL = make_outcome(WAIT < END, np.minimum(WAIT, END)), np.exp(-np.exp(RI
 
 
 def concerns(y=Y, risk=RISK, survival=SURVIVAL):
-    checks, _ = check_predictions(y, risk, survival, 1.0, {"age": OTHER[:, None]}, False)
+    checks, _ = check_predictions(y, risk, survival, 1.0, {"age": OTHER[:, None]})
     return {name: check.sentence for name, check in checks.items() if check.concern}
 
 
@@ -54,8 +54,9 @@ def test_net_benefit_counts_true_and_false_positives():
     worth = np.where(WAIT[:, None] <= 1, 1, -odds)
     assert_allclose(curves["model"], np.mean(treated * worth, axis=0), atol=1e-12)
     assert_allclose(curves[EVERYONE], worth.mean(axis=0), atol=1e-12)
-    assert not compare_benefit(curves, "model", chance).concern
-    assert "below that of the clinical" in compare_benefit(curves, "clinical", chance).sentence
+    assert not compare_benefit(curves, "model", "clinical", chance).concern
+    reversed_roles = compare_benefit(curves, "clinical", "model", chance)
+    assert reversed_roles.concern and "without the omics" in reversed_roles.sentence
 
 
 def test_automatic_repeats_stop_as_soon_as_the_seed_hardly_matters():

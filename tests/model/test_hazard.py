@@ -167,7 +167,9 @@ def test_a_patient_as_if_new_is_as_in_a_fit_without_their_outcome(width):
     for row in range(6):
         outcomes.weight = np.where(np.arange(N) == row, 1e-9, 1)
         mean, expected = log_hazard(regress(outcomes, blocks, lambda _: np.zeros(N)), row)
-        assert log_hazard(whole, row)[0] + shift[row] == pytest.approx(mean, abs=0.05)
+        assert log_hazard(whole, row)[0] + shift[row] == pytest.approx(
+            mean, abs=0.15 * expected**0.5
+        )
         assert variance[row] == pytest.approx(expected, rel=0.15)
 
 

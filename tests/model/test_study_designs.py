@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import trapezoid
 
 from benchmarks import designs, regimes
+from benchmarks.runner import quietly
 from gplvm_wphm import GPLVMWPHM, WPHM, FitWarning, InputError
 from gplvm_wphm.cohort.outcome import with_fields
 from gplvm_wphm.model.fitted.assessment import assess
@@ -19,9 +20,15 @@ from tests.helpers import small_cohort
 TIMES = np.array([0, 1, 5, 20, 1e4])
 
 
-@pytest.mark.parametrize("study", list(designs.STUDIES)[:5])
-def test_curves_are_right_under_each_design(study):
-    result = designs.mean_result(study, 3)
+def mean_measures(study, case):
+    return pd.DataFrame(
+        [quietly(designs.STUDIES[study].cases[case], seed) for seed in range(3)]
+    ).mean()
+
+
+@pytest.mark.parametrize("case", designs.STUDIES["curves"].cases)
+def test_curves_are_right_under_each_design(case):
+    result = mean_measures("curves", case)
     assert result.filter(like="error").abs().max() < 0.05
     assert result["90% band covers"] > 0.7
 
@@ -128,7 +135,7 @@ def test_covariates_alone_get_a_cox_models_hazard_ratios():
 
 
 def test_screening_does_not_make_noise_look_prognostic():
-    assert designs.mean_result("screened_noise", 3)["dimension 1 excludes 1"] == 0
+    assert mean_measures("hazard_ratios", "screened noise")["dimension 1 excludes 1"] == 0
     cohort = small_cohort()
     published = GPLVMWPHM(1, variant="published", screen=5).fit(cohort.X, cohort.y)
     assert published.hazard_ratios()["lower"].isna().all()

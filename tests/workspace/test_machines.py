@@ -2,9 +2,7 @@
 
 import os
 import signal
-import subprocess
-import sys
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import psutil
@@ -12,28 +10,20 @@ import psutil
 from gplvm_wphm.cli import main
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.progress import silent
-from gplvm_wphm.workspace.analysis import COMPARE, FIT
 from gplvm_wphm.workspace.queue import dispatch
 from gplvm_wphm.workspace.queue.broker import call_for_a_worker
 from gplvm_wphm.workspace.queue.job import is_held
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.queue.worker import work_here
 from gplvm_wphm.workspace.store.folder import Workspace
+from gplvm_wphm.workspace.tasks import COMPARE, FIT
+from tests.processes import forked, run_command, until
 from tests.services import redis_server
-from tests.workspace.queueing import assert_same_comparison, finished_folds, own_analysis, until
+from tests.workspace.queueing import assert_same_comparison, finished_folds, messy_analysis
 
 
-@contextmanager
 def machine(root):
-    command = [sys.executable, "-m", "gplvm_wphm", "worker", "--workspace", root, "--slots", "1"]
-    with subprocess.Popen(
-        command, cwd=Path(__file__).parents[2], start_new_session=True
-    ) as process:
-        try:
-            yield process
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+    return forked(run_command, ["worker", "--workspace", root, "--slots", 1])
 
 
 def holds(process, name):
@@ -45,7 +35,7 @@ def holds(process, name):
 
 
 def test_two_workers_share_the_folds_and_one_may_die(tmp_path):
-    local, analysis = (own_analysis(tmp_path / name, n_folds=5) for name in ("local", "lab"))
+    local, analysis = (messy_analysis(tmp_path / name, n_folds=5) for name in ("local", "lab"))
     workspace, jobs = analysis.workspace, Jobs(analysis.workspace)
 
     def finished():
@@ -66,7 +56,12 @@ def test_two_workers_share_the_folds_and_one_may_die(tmp_path):
         jobs.submit(analysis, COMPARE)
         leader = until(
             lambda: next(
-                (own for own in machines if holds(own, "worker.lock") and holds(own, "fold-")), None
+                (
+                    worker
+                    for worker in machines
+                    if holds(worker, "worker.lock") and holds(worker, "fold-")
+                ),
+                None,
             )
         )
         os.killpg(leader.pid, signal.SIGSTOP)  # so that any further fold is the other's work

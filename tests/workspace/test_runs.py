@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation.validation import plan
-from gplvm_wphm.workspace.analysis import FIT, HELD_OUT, SCAN, Analysis
+from gplvm_wphm.workspace.analysis import Analysis
 from gplvm_wphm.workspace.script import script
 from gplvm_wphm.workspace.settings import UNSTATED, Settings
 from gplvm_wphm.workspace.store.cohort_changes import rename_cohort
@@ -18,6 +18,7 @@ from gplvm_wphm.workspace.store.examples import example
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.results import MAIN, Results
 from gplvm_wphm.workspace.store.runs import Runs
+from gplvm_wphm.workspace.tasks import FIT, HELD_OUT, SCAN
 from tests.helpers import designed_cohort, small_cohort, write_cohort
 from tests.workspace.analysed import analysed
 
@@ -84,13 +85,13 @@ def test_each_patients_held_out_model_gave_their_held_out_risk(tmp_path, monkeyp
 
     monkeypatch.setattr(plan, "predict", first_fold_fails)
     analysis = analysed(tmp_path, "mine", [HELD_OUT], small_cohort())
-    for row, own in enumerate(analysis.result(HELD_OUT).held_out.itertuples()):
+    for row, patient in enumerate(analysis.result(HELD_OUT).held_out.itertuples()):
         predictor = analysis.held_out_predictor(row)
-        assert (predictor is None) == (own.fold == 1)
+        assert (predictor is None) == (patient.fold == 1)
         if predictor:
             risk = predictor.model.predict(analysis.cohort.X.iloc[[row]])[0]
-            assert risk == pytest.approx(own.gplvm_wphm, abs=1e-6)
-            assert np.mean(predictor.training_risk < risk) == pytest.approx(own.percentile)
+            assert risk == pytest.approx(patient.gplvm_wphm, abs=1e-6)
+            assert np.mean(predictor.training_risk < risk) == pytest.approx(patient.percentile)
 
 
 def test_the_python_lines_reproduce_the_run(tmp_path):

@@ -12,17 +12,21 @@ from ...cohort.cohort import Cohort
 from ...errors import InputError, collected_warnings, counted, some
 from ...evaluation.interpretation.atlas import Atlas, as_table, typical_values
 from ...evaluation.interpretation.moves import along
+from ...evaluation.outcome import AnalysedOutcome, within_follow_up
+from ...figures.survival import Predicted
 from ...figures.theme import amount
 from ...model.estimator import GPLVMWPHM
 from ...model.fitted.assessment import Assessment, assess
 from ...model.survival.curves import SinceEntry
 from ...model.survival.prognosis import Prognosis
-from ...workspace.analysis import FIT, Analysis, Predictor
+from ...workspace.analysis import Analysis, Predictor
 from ...workspace.store.memory import remembered
+from ...workspace.tasks import FIT
 from ..lookup import lookup
 from .given import Given, shelf
 from .horizons import usual_entry
 
+BAND = 0.9  # the default level of the estimator's `predict_band`
 TYPICAL, BLANK = "typical", "blank"
 MADE_UP = {TYPICAL: "A typical patient", BLANK: "A new patient (nothing known yet)"}
 
@@ -53,6 +57,7 @@ class Start:
     values: Array
     row: int | None = None  # in the cohort
     is_new: bool = False
+    entry: float | None = None  # their own, if the study has delayed entry and it is known
 
 
 def start_of(analysis: Analysis, start: str) -> Start:
@@ -64,7 +69,8 @@ def start_of(analysis: Analysis, start: str) -> Start:
 @remembered(16)
 def _start(cohort: Cohort, atlas: Atlas, start: str, given: Given | None) -> Start:
     if (row := lookup(cohort).patients.index(start)) is not None:
-        return Start(str(cohort.X.index[row]), cohort.X.iloc[row].to_numpy(dtype=object), row)
+        values = cohort.X.iloc[row].to_numpy(dtype=object)
+        return Start(str(cohort.X.index[row]), values, row, entry=usual_entry(cohort, row))
     if given is not None:
         patient = given.table.iloc[given.names.index(start) or 0]
         values = patient.reindex(cohort.X.columns).to_numpy(dtype=object)
@@ -103,11 +109,20 @@ class Outlook:
 
     @cached_property
     def summary(self) -> pd.Series:
-        return self.prognosis.summary().iloc[0]
+        return within_follow_up(self.prognosis.summary()).iloc[0]
+
+    def predicted(self, times: Array, outcome: AnalysedOutcome) -> Predicted:
+        """Return survival at these times or, where causes compete, the chosen one's incidence."""
+        prognosis = self.prognosis
+        if outcome.has_competing:
+            chance, band = prognosis.incidence(times), prognosis.incidence_band(times, BAND)
+        else:
+            chance, band = prognosis.survival(times), prognosis.band(times, BAND)
+        return Predicted(chance[0], band and (band[0][0], band[1][0]))
 
 
 def outlook(analysis: Analysis, scenario: Scenario) -> Outlook | None:
-    """None if nothing that the model uses is known."""
+    """Predict for a scenario. Return None if nothing that the model uses is known."""
     start = start_of(analysis, scenario.start)
     wanted = scenario.held_out and start.row is not None
     fold = analysis.held_out_predictor(start.row or 0) if wanted else None
@@ -116,7 +131,10 @@ def outlook(analysis: Analysis, scenario: Scenario) -> Outlook | None:
 
 
 def original(analysis: Analysis, scenario: Scenario) -> Outlook | None:
-    """The patient before any change; None if there is no change, or nothing was known."""
+    """Predict for the patient before any change.
+
+    Return None if there is no change, or nothing was known.
+    """
     return None if scenario == scenario.unchanged else outlook(analysis, scenario.unchanged)
 
 
@@ -151,7 +169,7 @@ def _outlook(
         warnings.append("These values are a cohort patient's, so the model has seen their outcome.")
     if fold and not fold.model.converged_:
         warnings.append("The fit that left this patient out did not converge; do not rely on it.")
-    entry = usual_entry(cohort, start.row) if scenario.entry is None else scenario.entry
+    entry = next((t for t in (scenario.entry, start.entry) if t is not None), usual_entry(cohort))
     return Outlook(start, table, entered, moved, predictor, bool(fold), assessment, warnings, entry)
 
 
@@ -200,12 +218,15 @@ def parse_move(text: str | None) -> float:
 
 
 def from_controls(
-    analysis: Analysis, base: Scenario, entries: dict[int, Any], known_views: list[str]
+    analysis: Analysis, base: Scenario, typed_values: dict[int, Any], known_views: list[str]
 ) -> Scenario:
-    """Only what differs from the starting patient counts as a change."""
+    """Return the scenario that the controls describe.
+
+    Only what differs from the starting patient counts as a change.
+    """
     start, view_of = start_of(analysis, base.start).values, lookup(analysis.cohort).view_of
     unknown = [view for view in view_of if view not in known_views]
-    texts = {column: str(entry or "").strip() for column, entry in sorted(entries.items())}
+    texts = {column: str(typed or "").strip() for column, typed in sorted(typed_values.items())}
     edits = tuple(
         (column, text)
         for column, text in texts.items()
@@ -220,11 +241,11 @@ def changes_in_words(analysis: Analysis, scenario: Scenario) -> str:
         start_of(analysis, scenario.start).values,
         lookup(analysis.cohort).features.labels,
     )
-    parts = [
+    changes = [
         f"{labels[column]} from {shown(start[column]) or 'unknown'} to {text or 'unknown'}"
         for column, text in scenario.edits
     ]
-    parts += [f"{view} unknown" for view in scenario.unknown_views]
+    changes += [f"{view} unknown" for view in scenario.unknown_views]
     if scenario.sds:
-        parts.append(f"moved {scenario.sds:+g} SD along dimension {scenario.dimension + 1}")
-    return "; ".join(parts)
+        changes.append(f"moved {scenario.sds:+g} SD along dimension {scenario.dimension + 1}")
+    return "; ".join(changes)

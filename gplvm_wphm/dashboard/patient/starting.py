@@ -9,7 +9,7 @@ from ...cohort.cohort import Cohort
 from ...cohort.reading.model_features import template_headings
 from ...errors import InputError
 from ...spreadsheets import as_csv
-from ...workspace.analysis import INTERPRETATION
+from ...workspace.tasks import INTERPRETATION
 from .. import components as ui
 from ..context import QUERY, fitted_at
 from ..lookup import Names
@@ -32,7 +32,7 @@ def _search(text: str | None, value: str, token: str | None, query: str) -> list
 
 
 def _jump(fragment: str | None, token: str | None, value: str, query: str) -> tuple[Any, Any]:
-    """To the first of some new patients, or to the one that the address now names."""
+    """Start from the first of some new patients, or from the one that the address now names."""
     analysis, new = fitted_at(query)[0], _new_patients(token)
     if ctx.triggered_id == "patient-given" and new:
         start = new.option(0)["value"]
@@ -66,7 +66,7 @@ def _table(token: str | None, text: str, unit: str, entry: str, query: str) -> A
     analysis, model = fitted_at(query)
     try:
         at = _horizons(analysis.cohort, text, unit, entry)
-        return batch.card(model, shelf().get(token), at, analysis.cohort.event_is_death)
+        return batch.card(model, shelf().get(token), at, analysis.outcome)
     except InputError as error:
         return ui.notice(str(error), "error")
 
@@ -98,5 +98,5 @@ def register(app: Dash) -> None:
     on(_paste, Output(*given), problem, Input("patient-paste", "n_clicks"), text)
     on(_template, Input("patient-template", "n_clicks"))
     on(_table, Output("given-table", "children"), Input(*given), *(Input(*t) for t in _TIMES))
-    times = (State(*own) for own in _TIMES)
+    times = (State(*control) for control in _TIMES)
     on(_save, problem, Input("predictions-csv", "n_clicks"), State(*given), *times)

@@ -67,6 +67,13 @@ class Variant(ABC):
     is_robust: ClassVar[bool]  # it takes logarithms of skewed features, and pulls outliers in
     takes_coarse_times: ClassVar[bool]  # as interval-censored, and not as exact
     has_bands: ClassVar[bool]
+    has_covariates: ClassVar[bool]  # the clinical view enters the risk, and is no latent view
+
+    @abstractmethod
+    def check_design(
+        self, y: Array, cause: str | None, strata: str | None, notes: list[str]
+    ) -> None:
+        """Refuse a study design that the variant cannot take, and note how it treats the rest."""
 
     @abstractmethod
     def criterion(self, asked: str) -> str:

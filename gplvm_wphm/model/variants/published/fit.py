@@ -39,7 +39,13 @@ _ROWS_AS_PATIENTS = (
 class Published(Variant):
     """The paper's model."""
 
-    is_robust = takes_coarse_times = has_bands = False
+    is_robust = takes_coarse_times = has_bands = has_covariates = False
+
+    def check_design(
+        self, y: Array, cause: str | None, strata: str | None, notes: list[str]
+    ) -> None:
+        outcomes.note_causes(y, cause, notes)
+        outcomes.refuse_designs(y, cause, strata)
 
     def criterion(self, asked: str) -> str:
         """Count dimensions as the paper does, by the evidence or BIC."""
@@ -52,8 +58,7 @@ class Published(Variant):
         frame, y, notes, warned = request.frame, request.y, request.notes, request.warned
         assert y is not None
         # 1. Check the outcomes, and standardise every view, the clinical one included.
-        outcomes.note_causes(y, request.cause, notes)
-        outcomes.refuse_designs(y, request.cause, request.strata)
+        self.check_design(y, request.cause, request.strata, notes)
         training = TrainingSet.of(
             frame, y, notes, warned, screen=request.screen, adjust_for=request.adjust_for
         )
