@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 import sys
@@ -180,7 +181,8 @@ def test_the_guide_to_adding_a_comparator_works(tmp_path):
     new_file = tmp_path / "gplvm_wphm/evaluation/comparators/top_feature_cox.py"
     new_file.write_text(guide.split("```python\n")[1].split("```")[0], encoding="utf-8")
     arguments = guide.split("```sh\n")[1].split("```")[0].split()[1:]
-    command = [sys.executable, "-m", "gplvm_wphm", *arguments]
+    command = [sys.executable, "-m", "gplvm_wphm", *arguments, "--folds", "2", "--repeats", "1"]
+    command.append("--json")
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", check=True)
-    assert "top_feature_cox" in done.stdout
-    assert "failed" not in done.stdout
+    scores = pd.DataFrame(json.loads(done.stdout)["scores"])
+    assert list(scores.loc[scores["method"] == "top_feature_cox", "uno_c"] > 0.5) == [True, True]

@@ -26,7 +26,19 @@ SETTINGS = {
     "one dimension": {"q": 1},
     "clinical only": {},
 }
-REFUSED = [{"published", design} for design in ("strata", "cause", "entry")]
+DESIGNS = {"strata", "cause", "entry"}  # which the published variant refuses
+SHARED = {"screen", "adjust_for", "groups"}
+CASES = [
+    variant | SHARED | extra
+    for variant in (DESIGNS, {"published"})
+    for extra in (
+        set(),
+        {"nonlinear"},
+        {"one dimension", "nonlinear"},
+        {"clinical only", "nonlinear"},
+        {"clinical only", "one dimension"},
+    )
+] + [{"screen"}, {"screen", "one dimension"}, {"groups"}, {"clinical only"}]
 
 
 def cohort_for(names):
@@ -43,14 +55,20 @@ def cohort_for(names):
     return Cohort(X.iloc[rows].reset_index(drop=True), y[rows], groups=rows.astype(str))
 
 
-@pytest.mark.parametrize(
-    "names", [pair for pair in combinations(SETTINGS, 2) if set(pair) not in REFUSED], ids=", ".join
-)
+def test_the_cases_hold_every_pair_that_can_be_fitted():
+    pairs = map(set, combinations(SETTINGS, 2))
+    missed = [pair for pair in pairs if not any(pair <= case for case in CASES)]
+    assert all("published" in pair and pair & DESIGNS for pair in missed)
+
+
+@pytest.mark.parametrize("names", [sorted(case) for case in CASES], ids=", ".join)
 def test_the_interpretations_work_and_count_each_patient_once(names, monkeypatch):
     monkeypatch.setattr(clustering, "_SPLITS", 2)
     monkeypatch.setattr(clustering, "MOST_CLUSTERS", 2)
     cohort = cohort_for(names)
-    model = fitted(cohort, **SETTINGS[names[0]], **SETTINGS[names[1]])
+    model = fitted(
+        cohort, **{key: value for name in names for key, value in SETTINGS[name].items()}
+    )
     with collected_warnings():
         pathways = enrich_gene_sets(model, cohort, MODULES)
     assert len(pathways) == 2 * model.n_latent_ * ("clinical only" not in names)

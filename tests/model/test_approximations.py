@@ -89,12 +89,12 @@ def test_slope_covariance(kernel):
     ],
 )
 def test_inducing_points_pick_the_same_q_and_risks(monkeypatch, kernel, q, variant, gaps):
-    cohort = simulated(kernel, q)
+    cohort = simulated(kernel, q, n=70)
     X = cohort.X.mask(np.random.default_rng(0).random(cohort.X.shape) < gaps)
-    settings = {"kernel": kernel, "variant": variant, "max_latent": 3, "n_starts": 2}
+    settings = {"kernel": kernel, "variant": variant, "max_latent": q + 1, "n_starts": 2}
     exact = GPLVMWPHM(**settings).fit(X, cohort.y)
     monkeypatch.setattr(embedding, "LARGEST_DENSE", 0)
-    monkeypatch.setattr(low_rank_view, "INDUCING_POINTS", 40)
+    monkeypatch.setattr(low_rank_view, "INDUCING_POINTS", 30)
     fast = GPLVMWPHM(**settings).fit(X, cohort.y)
     assert fast.n_latent_ == exact.n_latent_ == q
     assert np.corrcoef(fast.predict(X), exact.predict(X))[0, 1] > 0.95
@@ -151,11 +151,11 @@ def test_random_probes_pick_the_same_q_and_risks(monkeypatch, q, n, d):
 
 def test_a_sample_of_patients_counts_the_same_dimensions(monkeypatch):
     cohort = simulated("linear", 3, 300, 90, noise=2.0)
-    exact = GPLVMWPHM().fit(cohort.X, cohort.y)
+    exact = GPLVMWPHM(max_latent=4).fit(cohort.X, cohort.y)
     for module in (reproducibility, pipeline):
         monkeypatch.setattr(module, "LARGEST_SAMPLE", 150)
     monkeypatch.setattr(training_set, "_LARGEST_SEARCHED", 150)
-    fast = GPLVMWPHM().fit(cohort.X, cohort.y)
+    fast = GPLVMWPHM(max_latent=4).fit(cohort.X, cohort.y)
     assert fast.n_latent_ == exact.n_latent_ == 3
     sampled, unsearched = sorted(set(fast.notes_) - set(exact.notes_))
     assert sampled == approximations.sampled_halves(150)

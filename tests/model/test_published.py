@@ -21,6 +21,7 @@ from gplvm_wphm import (
     misalignment,
     simulate_cohort,
 )
+from gplvm_wphm.model.inference import approximations
 from gplvm_wphm.model.inference import stages as inference
 from tests.helpers import small_cohort
 
@@ -30,7 +31,8 @@ published = partial(GPLVMWPHM, variant="published")
 def test_linear_gplvm_is_pca():
     X = small_cohort(views=((30, 4.0),)).X.to_numpy()
     model = GPLVM(2).fit(X)
-    assert not any("scaled down" in note for note in model.notes_)
+    scales = model.fitted_.encoders[0].scale / X.std(axis=0)
+    assert_allclose(scales, 1)  # no feature was scaled down for its noise
     scores = PCA(2).fit_transform((X - X.mean(axis=0)) / X.std(axis=0))
     assert subspace_angles(model.latent_, scores).max() < 1e-3
     assert_allclose(np.abs(np.corrcoef(model.latent_.T, scores.T)[:2, 2:]), np.eye(2), atol=5e-3)
@@ -49,12 +51,11 @@ def test_wphm_with_vague_priors_matches_lifelines(shape):
     assert_allclose(model.predict_time(cohort.X), reference.predict_expectation(table), rtol=5e-3)
 
 
-@pytest.mark.parametrize("criterion", ["evidence", "bic"])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(("seed", "criterion"), [*enumerate(["evidence"] * 5), (0, "bic")])
 def test_true_dimension_of_the_papers_simulation(seed, criterion):
     cohort = simulate_cohort(random_state=seed)
     model = published(max_latent=4, criterion=criterion).fit(cohort.X, cohort.y)
-    assert model.n_latent_ == 2
+    assert model.n_latent_ == 2 == model.selection_.set_index("n_latent")["bic"].idxmin()
     assert model.converged_
     assert 6 < model.shape_ < 13
 
@@ -113,7 +114,7 @@ def test_low_rank_hessian_picks_the_same_dimension(monkeypatch):
     monkeypatch.setattr(inference, "LARGEST_EXACT_LINEAR", 0)
     fast = published(max_latent=4).fit(cohort.X, cohort.y)
     assert fast.n_latent_ == exact.n_latent_ == 2
-    assert any("low-rank" in note for note in fast.notes_)
+    assert approximations.LOW_RANK_HESSIAN in fast.notes_
     assert_allclose(fast.selection_["log_evidence"], exact.selection_["log_evidence"], atol=5)
     assert_allclose(fast.predict(cohort.X), exact.predict(cohort.X), atol=0.01)
 

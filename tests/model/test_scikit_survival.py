@@ -32,7 +32,7 @@ def test_scorers_work_in_a_grid_search(scorer, least):
     y["event"] &= y["time"] < 12  # scikit-survival refuses a patient who outlasts the training
     y["time"] = np.minimum(y["time"], 12)
     search = GridSearchCV(
-        scorer(GPLVMWPHM()), {"estimator__n_latent": [1, 2]}, cv=2, error_score="raise"
+        scorer(GPLVMWPHM()), {"estimator__n_latent": [1, 2]}, cv=2, error_score="raise", refit=False
     )
     assert search.fit(cohort.X, y).best_score_ > least
 
