@@ -83,7 +83,10 @@ def count_dimensions(
         fewest, most = (_chosen_within(rivals, limit) for limit in (low, high))
         most = max(high, most) if most == largest else most
     elif used == largest:
-        return DimensionCount(used, used, None, f"q = {used} was the largest tried")
+        reason = f"q = {used} was the largest tried"
+        if by_halves and (rivals["reproducibility"] >= REPRODUCIBLE).all():
+            reason = "all that were tried reproduce in other patients"
+        return DimensionCount(used, used, None, reason)
     if fewest < most:
         reason = f"how many reproduce in other patients is borderline, and the model uses {used}"
     elif not by_halves or rivals["reproducible"][rivals["n_latent"] > used].any():

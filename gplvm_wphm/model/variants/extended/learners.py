@@ -46,8 +46,8 @@ def without_dominant(
     if len(left_out := ids[problem.placed & ~learners.placed]):
         notes.append(
             f"The dimensions were learned without {counted(len(left_out), 'patient')} "
-            f"({some(left_out)}) who would each have been over {LARGEST_SHARE:.0%} of one. They "
-            "are placed as new patients are, and their outcomes count."
+            f"({some(left_out)}) who would have held over {LARGEST_SHARE:.0%} of one. Such a "
+            "patient is placed as a new one is, and their outcome counts."
         )
     return learners, linear
 
