@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 
 from benchmarks.regimes import SCALE, SHAPE, as_table, censored, event_times, genes, true_survival
-from benchmarks.runner import Measures, Study, run_studies
+from benchmarks.runner import Measures, Simulation, run_studies
 from gplvm_wphm import GPLVMWPHM
 from gplvm_wphm._types import Array
 from gplvm_wphm.cohort.outcome import make_outcome
@@ -156,11 +156,11 @@ def bends_and_no_omics(rng: Generator) -> Measures:
     return {"the omics are said to add": value.adds_to_covariates}
 
 
-def _seeded(cases: dict[str, Callable[[Generator], Measures]]) -> Study:
+def _seeded(cases: dict[str, Callable[[Generator], Measures]]) -> Simulation:
     def draw(case: Callable[[Generator], Measures]) -> Callable[[int], Measures]:
         return lambda seed: case(np.random.default_rng(seed))
 
-    return Study({name: draw(case) for name, case in cases.items()}, 200)
+    return Simulation({name: draw(case) for name, case in cases.items()}, 200)
 
 
 _CURVES = (competing_risks, delayed_entry, whole_years, strata, cured_fraction, repeated_rows)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.runner import Measures, Study, run_studies
+from benchmarks.runner import Measures, Simulation, run_studies
 from gplvm_wphm import GPLVMWPHM, Cohort
 from gplvm_wphm._types import Array
 from gplvm_wphm.cohort.outcome import make_outcome
@@ -150,13 +150,19 @@ SIGNALS = {"no signal": 0.0, "weak": 0.6, "strong": 1.5}
 DESIGNS = ("plain", "entry", "competing", "strata")
 STUDIES = {
     **{
-        f"patients_{size}": Study({k: partial(the_model, size, s) for k, s in SIGNALS.items()}, 200)
+        f"patients_{size}": Simulation(
+            {k: partial(the_model, size, s) for k, s in SIGNALS.items()}, 200
+        )
         for size in (PATIENTS, 300, 1000)
     },
-    "risk_groups": Study({"no signal": risk_groups}, 600),
-    "seeds": Study({"tcga_acc": one_seed}, 10, with_deviations=True),
-    "automatic_repeats": Study({k: partial(automatic_repeats, s) for k, s in SIGNALS.items()}, 200),
-    "fixed_predictions": Study({name: partial(fixed_predictions, name) for name in DESIGNS}, 1000),
+    "risk_groups": Simulation({"no signal": risk_groups}, 600),
+    "seeds": Simulation({"tcga_acc": one_seed}, 10, with_deviations=True),
+    "automatic_repeats": Simulation(
+        {k: partial(automatic_repeats, s) for k, s in SIGNALS.items()}, 200
+    ),
+    "fixed_predictions": Simulation(
+        {name: partial(fixed_predictions, name) for name in DESIGNS}, 1000
+    ),
 }
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from gplvm_wphm.errors import collected_warnings
 Measures = dict[str, float]  # of one simulated data set
 
 
-class Study(NamedTuple):
+class Simulation(NamedTuple):
     cases: dict[str, Callable[[int], Measures]]  # each takes a seed
     data_sets: int
     with_deviations: bool = False
@@ -23,7 +23,7 @@ def quietly(case: Callable[..., Any], *arguments: Any) -> Any:
         return case(*arguments)
 
 
-def run_studies(studies: dict[str, Study], description: str | None) -> None:
+def run_studies(studies: dict[str, Simulation], description: str | None) -> None:
     """Run the studies that the command line names, and print each case's mean measures."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--studies", nargs="+", choices=studies, default=list(studies))

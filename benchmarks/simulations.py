@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import spearmanr
 
 from benchmarks import regimes
-from benchmarks.runner import Measures, Study, run_studies
+from benchmarks.runner import Measures, Simulation, run_studies
 from gplvm_wphm import GPLVMWPHM, Cohort, SimulatedView, simulate_cohort
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.evaluation import harrell_c
@@ -130,8 +130,10 @@ def curve(variant: str, seed: int) -> dict[str, float]:
     return result
 
 
-def _each(study: Callable[[str, int], Measures], cases: Iterable[str], data_sets: int) -> Study:
-    return Study({case: partial(study, case) for case in cases}, data_sets)
+def _each(
+    study: Callable[[str, int], Measures], cases: Iterable[str], data_sets: int
+) -> Simulation:
+    return Simulation({case: partial(study, case) for case in cases}, data_sets)
 
 
 STUDIES = {

@@ -29,7 +29,8 @@ class Selection:
         `_views` leave survival out. The extended variant adds `reproducibility`, the squared
         correlation of the worst of q dimensions between two halves of the patients;
         `reproducible`, whether q is within the count; and `held_out_c`, the mean of `fold_c`,
-        which is Harrell's C in five folds whose outcomes the hazard had not seen. Every row
+        which is Harrell's C in five folds whose outcomes the hazard had not seen. That serves
+        only to compare rows, with `c_influence`: for the C to report, cross-validate. Every row
         repeats the count itself, which can pass the largest q tried: `n_reproducible`, from
         `fewest_reproducible` to `most_reproducible` if borderline, among the first `n_examined`.
     criterion : {"reproducibility", "evidence", "bic"}

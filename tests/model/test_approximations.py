@@ -16,7 +16,7 @@ from gplvm_wphm.model.kernels import KERNELS
 from gplvm_wphm.model.numerics import spectra
 from gplvm_wphm.model.numerics.blocks import Slab
 from gplvm_wphm.model.preprocessing import training_set
-from gplvm_wphm.model.variants.extended import fit as pipeline
+from gplvm_wphm.model.variants.extended import preparation
 from gplvm_wphm.model.views import low_rank as low_rank_view
 from gplvm_wphm.model.views.dense import DenseView
 from gplvm_wphm.model.views.low_rank import LowRankView
@@ -152,7 +152,7 @@ def test_random_probes_pick_the_same_q_and_risks(monkeypatch, q, n, d):
 def test_a_sample_of_patients_counts_the_same_dimensions(monkeypatch):
     cohort = simulated("linear", 3, 300, 90, noise=2.0)
     exact = GPLVMWPHM(max_latent=4).fit(cohort.X, cohort.y)
-    for module in (reproducibility, pipeline):
+    for module in (reproducibility, preparation):
         monkeypatch.setattr(module, "LARGEST_SAMPLE", 150)
     monkeypatch.setattr(training_set, "_LARGEST_SEARCHED", 150)
     fast = GPLVMWPHM(max_latent=4).fit(cohort.X, cohort.y)

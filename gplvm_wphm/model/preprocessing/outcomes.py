@@ -3,7 +3,15 @@
 import numpy as np
 
 from ..._types import Array
-from ...cohort.outcome import UNITS_PER_YEAR, causes, check_time_unit, entry_times, has_field
+from ...cohort.outcome import (
+    UNITS_PER_YEAR,
+    causes,
+    check_time_unit,
+    count_events,
+    entry_times,
+    has_field,
+    row_weights,
+)
 from ...errors import InputError, counted, some
 from ..survival.grid import find_grid
 from ..survival.priors import Priors
@@ -96,7 +104,9 @@ def check_fittable(
         raise InputError(
             "Every patient has the same follow-up time. Check the outcome table's time column."
         )
-    most_tied = np.unique(y["time"][y["event"]], return_counts=True)[1].max()
+    n_events = count_events(y)  # a patient's several rows are one event, and no tie
+    tie = np.unique(y["time"][y["event"]], return_inverse=True)[1]
+    most_tied = round(np.bincount(tie, row_weights(y)[y["event"]]).max())
     if (grid := find_grid(y)) is not None and takes_grids:
         y = y[~grid.holds(y["time"])]  # the others are interval-censored
     elif most_tied >= max(_FEW_EVENTS, n_events / 5) or (
