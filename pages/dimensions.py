@@ -66,7 +66,7 @@ def _verdict(selection: Selection, analysis: Analysis, complete: bool) -> list[A
             ui.link("Use these settings", "/" + adopted.query()) if _offer(selection) else "",
         ]
     )
-    if selection.has_turned():
+    if not selection.count().is_capped:
         return [advice]
     warning = (
         "The cohort may have more dimensions than were tried. To find out, raise "

@@ -33,7 +33,7 @@ def select(options: argparse.Namespace) -> Output:
         selection.advice(),
         f"Without survival: q = {alone['n_latent']}, {alone['kernel']} kernel",
     ]
-    if not selection.has_turned():
+    if selection.count().is_capped:
         lines.append("The curve has not turned, so this q is a lower bound. Raise --max-latent.")
     if "c_gain" in (shown := against_chosen(selection)):
         lines.append("c_gain is the gain in C over the chosen candidate, with its 95% limits.")

@@ -5,15 +5,17 @@ from lifelines import CoxPHFitter
 from numpy.testing import assert_allclose
 from scipy.stats import chi2, false_discovery_control
 
-from gplvm_wphm import Cohort, FitWarning, InputError
+from gplvm_wphm import GPLVMWPHM, Cohort, FitWarning, InputError
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import scan_features
 from gplvm_wphm.evaluation.interpretation import scan
+from gplvm_wphm.evaluation.scores.design import scored_outcome
+from gplvm_wphm.model.survival.cox import fit_cox
 
 
 def study(entry=False, cause=False, strata=None, n=120):
-    """With tied times, gaps, a mutation and a long-tailed feature."""
+    """Simulate a cohort with tied times, gaps, a mutation and a long-tailed feature."""
     rng = np.random.default_rng(0)
     rna = pd.DataFrame(rng.normal(5, 3, (n, 3)), columns=["strong", "gappy", "long"])
     rna["long"], rna["mutation"] = np.exp(rna["long"] / 2), (rng.random(n) < 0.2) * 1.0
@@ -40,12 +42,14 @@ def study(entry=False, cause=False, strata=None, n=120):
 def test_it_agrees_with_lifelines(adjust_for, design):
     cohort = study(design, design, "centre" if design else None)
     with collected_warnings() as warned:
-        found = scan_features(cohort, adjust_for, cause="cancer" if design else None)
+        scanned = scan_features(cohort, adjust_for, cause="cancer" if design else None)
     assert ("Left out 3 patients" in str(warned)) == bool(adjust_for)
-    cautious = np.maximum(found["p"], found["p_likelihood_ratio"] * (found["feature"] == "long"))
-    assert_allclose(found["fdr"], false_discovery_control(cautious))
-    assert ("stage=III" in set(found["feature"])) == (not adjust_for)
-    for row in found[found["view"] == "rna"].itertuples():
+    cautious = np.maximum(
+        scanned["p"], scanned["p_likelihood_ratio"] * (scanned["feature"] == "long")
+    )
+    assert_allclose(scanned["fdr"], false_discovery_control(cautious))
+    assert ("stage=III" in set(scanned["feature"])) == (not adjust_for)
+    for row in scanned[scanned["view"] == "rna"].itertuples():
         table = cohort.X["clinical"][adjust_for].assign(x=cohort.X["rna", row.feature])
         table = pd.get_dummies(table, drop_first=True).assign(time=cohort.y["time"])
         table["event"] = cohort.y["cause"] == "cancer" if design else cohort.y["event"]
@@ -75,15 +79,17 @@ def test_features_that_cannot_be_estimated_say_why():
     X["rna", "spared"] = np.isin(np.arange(len(X)), censored[:20]) * 1.0
     X["rna", "rare"] = np.isin(np.arange(len(X)), earliest) * 1.0
     with pytest.warns(FitWarning, match="Left out 3"):
-        found = scan_features(Cohort(X, cohort.y), "age").set_index("feature")
+        scanned = scan_features(Cohort(X, cohort.y), "age").set_index("feature")
     for name in ("constant", "empty", "age again"):
-        assert found.loc[name, "note"] == scan.UNDEFINED
-        assert found.loc[name, ["hazard_ratio", "p", "fdr"]].isna().all()
-    assert found.loc["spared", "note"] == scan.UNBOUNDED
-    assert np.isnan(found.loc["spared", "hazard_ratio"]) and found.loc["spared", "p"] < 0.001
-    assert found.loc["rare", "note"] == scan.LONG_TAILED
+        assert scanned.loc[name, "note"] == scan.UNDEFINED
+        assert scanned.loc[name, ["hazard_ratio", "p", "fdr"]].isna().all()
+    assert scanned.loc["spared", "note"] == scan.UNBOUNDED
+    assert np.isnan(scanned.loc["spared", "hazard_ratio"]) and scanned.loc["spared", "p"] < 0.001
+    assert scanned.loc["rare", "note"] == scan.LONG_TAILED
     assert (
-        found.loc["rare", "p"] < found.loc["rare", "p_likelihood_ratio"] <= found.loc["rare", "fdr"]
+        scanned.loc["rare", "p"]
+        < scanned.loc["rare", "p_likelihood_ratio"]
+        <= scanned.loc["rare", "fdr"]
     )
 
 
@@ -92,9 +98,9 @@ def test_blocks_and_single_features_give_the_same(monkeypatch):
     X = pd.concat({f"copy {n}": cohort.X["rna"] for n in range(20)}, axis=1)
     alone = scan.run_scan(cohort, only=1).table
     monkeypatch.setattr(scan, "_BLOCK_CELLS", 1)
-    found = scan_features(Cohort(X, cohort.y))
-    assert list(zip(found["view"], found["feature"], strict=True)) == list(X.columns)
-    assert_allclose(found["hazard_ratio"][1::4], alone["hazard_ratio"].item())
+    scanned = scan_features(Cohort(X, cohort.y))
+    assert list(zip(scanned["view"], scanned["feature"], strict=True)) == list(X.columns)
+    assert_allclose(scanned["hazard_ratio"][1::4], alone["hazard_ratio"].item())
 
 
 def test_mistakes_are_named():
@@ -102,3 +108,40 @@ def test_mistakes_are_named():
         scan_features(study(), ["agee"])
     with pytest.raises(InputError, match="No event has the cause"):
         scan_features(study(cause=True), cause="stroke")
+
+
+@pytest.mark.parametrize("adjust_for", [[], ["age"]])
+def test_a_category_is_compared_with_the_models_reference_level(adjust_for):
+    cohort = study()
+    X = cohort.X[["clinical"]].copy()
+    X["clinical", "centre"] = np.repeat(["east", "west", "north", None], [30, 50, 30, 10])
+    with collected_warnings():
+        table = scan_features(Cohort(X, cohort.y), adjust_for).set_index("feature")
+    categories = GPLVMWPHM(1).fit(X, cohort.y).fitted_.clinical_categories
+    assert [levels[0] for levels in categories.values()] == ["I", "west"]
+    for name, (reference, *levels) in categories.items():
+        frame = X["clinical"][[name, *adjust_for]].join(pd.DataFrame(cohort.y)).dropna()
+        frame = pd.get_dummies(frame, prefix_sep="=").drop(columns=f"{name}={reference}")
+        labels = [f"{name}={level}" for level in levels]
+        fit, rows = CoxPHFitter().fit(frame, "time", "event"), table.loc[labels]
+        assert list(rows["per"]) == [f"{level} against {reference}" for level in levels]
+        expected = fit.summary.loc[labels, ["exp(coef)", "exp(coef) upper 95%", "p"]]
+        assert_allclose(rows[["hazard_ratio", "upper", "p"]], expected, rtol=2e-3)
+        assert f"{name}={reference}" not in table.index and set(rows["patients"]) == {len(frame)}
+
+
+@pytest.mark.parametrize("adjust_for", [[], ["age"]])
+def test_a_patients_rows_share_one_weight(adjust_for):
+    cohort = study()
+    rows = np.r_[:120, [np.argmax(cohort.y["event"] * cohort.X["rna", "mutation"])] * 10, 40:60]
+    copied = Cohort(cohort.X.iloc[rows].reset_index(drop=True), cohort.y[rows], groups=rows)
+    once, repeated = (scan.run_scan(case, adjust_for) for case in (cohort, copied))
+    ratios, others = ["hazard_ratio", "lower", "upper"], ["feature", "patients", "events", "note"]
+    assert_allclose(repeated.table[ratios], once.table[ratios], rtol=0.02)
+    assert repeated.table[others].equals(once.table[others]) and repeated.notes == once.notes
+    columns = [("rna", "mutation"), *(("clinical", name) for name in adjust_for)]
+    z, y = copied.X[columns].to_numpy(), scored_outcome(copied)
+    known = ~np.isnan(z).any(axis=1)
+    plain = fit_cox(z[known], y[known])
+    expected = np.exp(plain.coef[0] + np.array([0, -1.959964, 1.959964]) * plain.standard_error[0])
+    assert_allclose(repeated.table.loc[3, ratios].to_numpy(float), expected, rtol=1e-4)

@@ -228,8 +228,8 @@ def _doubts(study: Study) -> Iterator[Claim]:
             yield f"On {second.title}: {concern}", f"/compare{second.fragment}"
     if (events := study.outcome.n_events) < _FEW_EVENTS:
         yield f"With only {counted(events, 'event')}, all estimates are imprecise.", "/"
-    if (search := _search(study)) and not search.has_turned():
-        page = "/dimensions" if study.selection and not study.selection.has_turned() else None
+    if (search := _search(study)) and search.count().is_capped:
+        page = "/dimensions" if study.selection and study.selection.count().is_capped else None
         yield "The number of dimensions is the largest tried, so it is a lower bound.", page
     if model.screen is not None:
         yield "Screening on these outcomes flatters the map and the loadings.", None

@@ -20,7 +20,10 @@ def from_version_2(record: Stored) -> Stored:
         fields["time_effects"] = Stored("time_effects", none | {"source": np.empty(0, int)})
     elif kind == "cross_fit":
         fields["functions"] = [fold and _risk(fold.fields, {}) for fold in fields["functions"]]
+    elif kind == "novelty":
+        fields["rows"] = None
     elif kind == "model":
+        fields["patient_counts"] = None
         if fields["axes"] is None:
             fields["axes"] = Stored("latent_axes", {"spread": fields["novelty"].fields["spread"]})
         if fields["hazard"] is not None and fields["hazard"].kind == "extended_hazard":
@@ -40,6 +43,7 @@ def _what_a_refit_brings(model: Fields) -> str:
         "shrink more where values are missing": "integrated out" in notes,
         "count a patient's several rows once": "several rows" in notes,
         "guard its hazard ratios against too few events": True,
+        "keep single patients and chance out of its dimensions and variance explained": True,
     }
     corrections = "; ".join(correction for correction, holds in applies.items() if holds)
     return f"{EARLIER_RELEASE} A refit would {corrections}."
