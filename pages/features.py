@@ -14,6 +14,7 @@ from gplvm_wphm.dashboard.interpreted import SECTION, coloured_map
 from gplvm_wphm.dashboard.lookup import lookup
 from gplvm_wphm.evaluation.interpretation.associations import clinical_names
 from gplvm_wphm.evaluation.interpretation.scan import run_scan
+from gplvm_wphm.figures.hazard_ratios import beside_scan
 from gplvm_wphm.figures.interpretation import single_features
 from gplvm_wphm.figures.names import feature_label, readable
 from gplvm_wphm.figures.survival import observed_survival
@@ -137,6 +138,7 @@ def _ratios(analysis: Analysis, column: int, covariates: list[str]) -> list[Any]
         "Above 1 means an earlier event. These p-values do not allow for the other features that "
         "you have looked at; the scan's FDR does."
     ) + _design(analysis)
+    reading += beside_scan(analysis.result(FIT)) if itself[0] == "clinical" else ""
     return [
         ui.data_table(single_features.ratios_table(tables), "feature-ratios", reading),
         *warnings,
@@ -155,7 +157,7 @@ def draw_scan(covariates: list[str] | None, query: str, _state: str) -> list[Any
     reading = f"Adjusted for {adjusted}." if adjusted else "Not adjusted for anything."
     reading += _design(analysis)
     reading += " Values are used as they are, so take logs of counts when you import them."
-    reading += f" {single_features.UNPENALISED}"
+    reading += beside_scan(analysis.result(FIT))
     return [
         html.Div(ui.notice(html.Strong(scan.verdict())), id="scan-verdict"),
         *(ui.notice(note, "warning") for note in scan.notes),

@@ -1,16 +1,21 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from gplvm_wphm import GPLVMWPHM, read_cohort
+from gplvm_wphm import GPLVMWPHM, Cohort, read_cohort
 from gplvm_wphm.cli import main, parser
 from gplvm_wphm.cli.printing import show
+from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.evaluation import scan_features
+from gplvm_wphm.evaluation.outcome import AnalysedOutcome
+from gplvm_wphm.figures.hazard_ratios import effect_curves, forest
 from tests.helpers import designed_cohort, messy_cohort, write_cohort
 from tests.interpretation.expression import HARMFUL, MODULES, expression_cohort
 
@@ -103,6 +108,9 @@ def test_select(folder, run):
     )
     assert facts["best"] == {"kernel": "linear", "n_latent": 2}
     assert facts["advice"] in text
+    table = pd.DataFrame(facts["table"])
+    assert_allclose(table["c_gain"], table["held_out_c"] - table["held_out_c"][1], atol=1e-12)
+    assert "fold_c" in table and "c_influence" not in table and "held_out_c" not in text
 
 
 def test_compare_and_validate(folder, tmp_path, run):
@@ -117,19 +125,33 @@ def test_compare_and_validate(folder, tmp_path, run):
     text, facts = run("validate", tmp_path / "model.npz", folder)
     assert [row["metric"] for row in facts["scores"]] == ["uno_c", "harrell_c", "auc", "brier"]
     assert "flatter" in text
+    (hazards,) = (row for row in facts["checks"] if row["check"] == "proportional_hazards")
+    assert hazards["sentence"] in text
+    assert re.search("that of (age|stage)|covariates? tested", hazards["sentence"])
 
 
-def test_cause_strata_and_adjustment_reach_the_model_its_predictions_and_the_report(tmp_path, run):
-    folder, saved = write_cohort(designed_cohort(), tmp_path / "study"), tmp_path / "model.npz"
-    design = ["-q", 2, "--cause", "cancer", "--strata", "centre", "--adjust-for", "batch"]
-    run("fit", folder, *design, "-o", saved)
-    cohort = read_cohort(folder)
-    model = GPLVMWPHM(2, cause="cancer", strata="centre", adjust_for=["batch"])
-    expected = model.fit(cohort.X, cohort.y).predict_incidence(cohort.X, [8], entry=2)[:, 0]
-    _, facts = run("predict", saved, folder, "--times", 8, "--entry", 2)
-    assert_allclose(
-        [patient["incidence_at_8"] for patient in facts["patients"]], expected, atol=1e-6
-    )
+def test_fit_names_an_effect_that_changes_over_time_and_the_figure_draws_it(tmp_path, run):
+    rng, marked = np.random.default_rng(1), np.arange(300) % 2
+    time, end = rng.weibull(np.where(marked, 0.7, 2.0)), rng.uniform(1, 2.5, 300)
+    clinical = pd.DataFrame({"marker": np.array(["no", "<b>yes"])[marked], "size": rng.random(300)})
+    X = pd.concat({"clinical": clinical.rename_axis("id").rename("P{}".format)}, axis=1)
+    cohort = Cohort(X, make_outcome(time < end, 365 * np.minimum(time, end)), "days")
+    saved = tmp_path / "model.npz"
+    text, facts = run("fit", write_cohort(cohort, tmp_path / "study"), "-o", saved)
+    ((name, curve),) = facts["changing_effects"].items()
+    curve, model = pd.DataFrame(curve), GPLVMWPHM.load(saved)
+    assert name.startswith("marker") and np.ptp(np.sign(np.log(curve["hazard_ratio"]))) == 2
+    (line,) = (line for line in text.splitlines() if line.startswith("Marker"))
+    assert all(f"{ratio:.2f} (" in line for ratio in curve["hazard_ratio"].iloc[[0, -1]])
+    (chart,) = effect_curves(model, AnalysedOutcome.of(cohort)).values()
+    assert_allclose(chart.figure.data[-1].y, curve["hazard_ratio"])
+    assert_allclose(chart.figure.data[-1].x, curve["time"] * 12 / 365.25)
+    assert "<b>" not in str(forest(model).figure.layout.yaxis.ticktext)
+
+
+def test_cause_strata_and_adjustment_reach_the_reports_methods(tmp_path):
+    folder = write_cohort(designed_cohort(), tmp_path / "study")
+    design = ["-q", 1, "--cause", "cancer", "--strata", "centre", "--adjust-for", "batch"]
     options = ["--folds", 2, "--methods", "clinical_cox", "-o", tmp_path / "report.html"]
     assert main(list(map(str, ["report", folder, *design, *options]))) == 0
     report = (tmp_path / "report.html").read_text("utf-8")

@@ -8,11 +8,13 @@ from typing import Any, TypeAlias
 from ..cohort.cohort import Cohort
 from ..cohort.reading.read_cohort import read_cohort
 from ..errors import InputError
-from ..evaluation.comparators.methods import METHOD_NAMES
+from ..evaluation.comparators.methods import METHOD_NAMES, MODEL
+from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.validation.cross_validation import for_cohort
 from ..model.estimator import GPLVMWPHM
 from ..model.kernels import KERNELS
 from ..model.settings import CRITERIA, VARIANTS
+from ..workspace.feasibility import check_design
 from ..workspace.store.examples import EXAMPLES, example
 from .printing import Output
 
@@ -119,7 +121,10 @@ def cohort_and_model(
     cohort = whole or cohort_of(options)
     cohort = cohort.with_views(options.views) if options.views else cohort
     settings = {name: getattr(options, name) for name in GPLVMWPHM().get_params()}
-    return cohort, for_cohort(GPLVMWPHM(**settings), cohort)
+    model = for_cohort(GPLVMWPHM(**settings), cohort)
+    if MODEL in (getattr(options, "methods", None) or [MODEL]):  # or it would fail in every fold
+        check_design(model, cohort, AnalysedOutcome.for_model(model, cohort))
+    return cohort, model
 
 
 def cross_validation_settings(options: argparse.Namespace) -> dict[str, Any]:

@@ -33,9 +33,9 @@ def report(options: argparse.Namespace) -> Output:
 
     arguments.check_destination(options.output)
     gene_sets, whole = as_gene_sets(options.gene_sets), arguments.cohort_of(options)
+    options.methods = options.methods and [MODEL, *options.methods]
     cohort, model = arguments.cohort_and_model(options, whole)
     settings = arguments.cross_validation_settings(options)
-    settings["methods"] = options.methods and [MODEL, *options.methods]
     with progress_bar() as progress:
         comparison = cross_validate(cohort, model, **settings, progress=portion(progress, 0, 0.9))
         with collected_warnings() as warned:

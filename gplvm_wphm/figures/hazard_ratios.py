@@ -57,6 +57,17 @@ def why_no_ratios(model: GPLVMWPHM) -> str:
     return "No dimension's hazard ratio could be estimated."
 
 
+def beside_scan(model: GPLVMWPHM | None) -> str:
+    """Say why the scan's ratio of a covariate may not be its ratio alone; "" if it must be."""
+    covariates = (
+        [] if model is None else model.hazard_ratios(full=True)["method_alone"][model.n_latent_ :]
+    )
+    return (
+        " These have no penalty, so a clinical term with few events differs from its ratio alone "
+        "in the model's table, which has Firth's."
+    ) * (FIRTH in list(covariates))
+
+
 def _meaning(model: GPLVMWPHM, table: pd.DataFrame) -> str:
     """Say what "alone" and "adjusted" mean for this model."""
     if not model.fitted_.axes.is_prognostic:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..evaluation import Comparison
 from ..evaluation.comparators.clinical_cox import ClinicalCox
+from ..evaluation.comparators.methods import MODEL
 from ..evaluation.comparators.without_omics import WithoutOmics
 from ..model.estimator import GPLVMWPHM
 from ..model.file.version_2 import EARLIER_RELEASE
@@ -29,8 +30,11 @@ def omics_sentences(model: GPLVMWPHM) -> list[str]:
 
 def omics_rival(comparison: Comparison) -> str | None:
     """Return the method against which the omics' added value is measured, if one was scored."""
-    scored = comparison.differences().dropna(subset="difference").index
-    return next((method for method in WITHOUT_OMICS if method in scored), None)
+    scored = comparison.scores.pivot(index=["repeat", "fold"], columns="method", values="uno_c")
+    if MODEL not in scored:
+        return None
+    beside_model = scored.dropna(subset=MODEL).dropna(axis=1, how="all")
+    return next((method for method in WITHOUT_OMICS if method in beside_model), None)
 
 
 def omics_gain(comparison: Comparison) -> str:

@@ -6,11 +6,13 @@ it, so the two cannot disagree. It must be quick, and refuse only what is sure t
 
 from collections.abc import Callable
 
-from ..cohort.cohort import CLINICAL
+from ..cohort.cohort import CLINICAL, Cohort
 from ..errors import InputError
 from ..evaluation.folds import centre_splits, random_splits
+from ..evaluation.outcome import AnalysedOutcome
 from ..evaluation.scores.design import clinical_labels
 from ..evaluation.scores.metrics import scoring_times
+from ..model.estimator import GPLVMWPHM
 from ..model.inference.search import list_choices
 from ..model.settings import VARIANTS
 from .inputs import Inputs
@@ -29,10 +31,15 @@ def _clinical_view(inputs: Inputs) -> None:
         )
 
 
+def check_design(model: GPLVMWPHM, cohort: Cohort, outcome: AnalysedOutcome) -> None:
+    """Check that the model's variant allows for the design, and that what it adjusts for exists."""
+    VARIANTS[model.variant].check_design(cohort.y, outcome.cause, outcome.strata, [])
+    for column in model.adjust_for or ():
+        clinical_labels(cohort, column, "adjust_for")
+
+
 def _design(inputs: Inputs) -> None:
-    """Check that the cause and the strata exist, and that the model's variant allows for them."""
-    variant, outcome = VARIANTS[inputs.settings.variant], inputs.outcome
-    variant.check_design(inputs.cohort.y, outcome.cause, outcome.strata, [])
+    check_design(inputs.settings.model(), inputs.cohort, inputs.outcome)
 
 
 def _dimensions(inputs: Inputs) -> None:

@@ -107,10 +107,10 @@ def test_layers_three_dimensions_and_downloads(page, study):
     model = study.result(FIT)
     open_map(page, study)
     ratios = model.hazard_ratios()["hazard_ratio"][:2]
-    assert_allclose(trace(page, "hazard-ratios", "Estimate")["x"], ratios)
+    assert_allclose(trace(page, "hazard-ratios", "Adjusted")["x"], ratios)
     shares = trace(page, "variance-explained", "Variance explained")["z"]
     assert_allclose(shares, model.variance_explained_.iloc[:, :2])
-    assert_allclose(saved_table(page, page.locator("#top-features-csv"))["hazard_ratio"], ratios)
+    assert_allclose(saved_table(page, page.locator("#ratio-table-csv"))["hazard_ratio"][:2], ratios)
     figure = page.locator("figure:has(#latent-map)")
     svg = ElementTree.parse(saved(page, figure.get_by_text("SVG")))
     assert "Latent dimension 1" in "".join(svg.getroot().itertext())

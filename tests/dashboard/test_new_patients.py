@@ -3,16 +3,17 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
-from gplvm_wphm import GPLVMWPHM, Cohort, InputError
+from gplvm_wphm import GPLVMWPHM, Cohort, InputError, read_cohort
 from gplvm_wphm.cli import main
-from gplvm_wphm.cli.predict import new_patients
 from gplvm_wphm.dashboard.lookup import Names
 from gplvm_wphm.dashboard.patient import horizons
 from gplvm_wphm.dashboard.patient.given import read_pasted, read_uploaded
 from gplvm_wphm.errors import collected_warnings
+from gplvm_wphm.evaluation.new_patients import NewPatients
 from tests.cohort.writing import write
-from tests.helpers import small_cohort
+from tests.helpers import small_cohort, write_cohort
 from tests.workspace.analysed import FORMULA, untidy_cohort
 
 AGE, STAGE = ("clinical", "age"), ("clinical", "stage")
@@ -45,24 +46,25 @@ def saved_model(model, tmp_path_factory):
 def test_a_patient_is_the_same_pasted_uploaded_and_on_the_command_line(
     model, saved_model, tmp_path, capsys, text, expected
 ):
-    pasted, notes = read_pasted(model, text, write(tmp_path / "given-1"))
+    given = read_pasted(model, text, write(tmp_path / "given-1"))
+    pasted, notes = given.X, given.notes
     assert [row.dropna().to_dict() for _, row in pasted.iterrows()] == [expected]
     folder = write(tmp_path / "given-2", clinic_csv=text)
-    uploaded, upload_notes = read_uploaded(model, folder)
-    pd.testing.assert_frame_equal(uploaded, pasted)
-    pd.testing.assert_frame_equal(new_patients(model, folder / "clinic.csv")[0], pasted)
+    uploaded = read_uploaded(model, folder)
+    pd.testing.assert_frame_equal(uploaded.X, pasted)
+    pd.testing.assert_frame_equal(NewPatients.read(model, folder / "clinic.csv").X, pasted)
     assert main(["predict", str(saved_model), str(folder / "clinic.csv"), "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     with collected_warnings():
         assert [row["risk"] for row in printed["patients"]] == pytest.approx(model.predict(pasted))
     notes = {note.replace("The pasted text", "clinic.csv") for note in notes}
-    assert notes == set(upload_notes) == set(printed["notes"])
+    assert notes == set(uploaded.notes) == set(printed["notes"])
 
 
 def test_a_bare_row_is_in_the_templates_order_with_a_note(model, tmp_path):
-    table, notes = read_pasted(model, ",".join(["61", "II", *map(str, range(23))]), tmp_path)
-    assert list(table.iloc[0][model.fitted_.columns]) == [61, "II", *range(23)]
-    assert "template's order" in notes[0]
+    given = read_pasted(model, ",".join(["61", "II", *map(str, range(23))]), tmp_path)
+    assert list(given.X.iloc[0][model.fitted_.columns]) == [61, "II", *range(23)]
+    assert "template's order" in given.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -80,6 +82,59 @@ def test_mistakes_are_named_without_the_servers_paths(model, tmp_path, text, mes
     with pytest.raises(InputError, match=message) as refusal:
         read_pasted(model, text, tmp_path)
     assert tmp_path.name not in str(refusal.value)
+
+
+@pytest.fixture(scope="module")
+def aged(tmp_path_factory):
+    """A model in months, whose cohort's files gave each entry in years under `joined`."""
+    cohort, joined = small_cohort(views=[(3, 0.2)]), np.linspace(1, 5, 60)
+    folder = write_cohort(cohort, tmp_path_factory.mktemp("aged"))
+    outcome = {"time": 12 * (joined + cohort.y["time"]), "event": cohort.y["event"]}
+    pd.DataFrame(outcome | {"joined": joined}, cohort.X.index).to_csv(folder / "outcome.csv")
+    design = '[outcome]\nentry = "joined"\nentry_unit = "years"'
+    write(folder, cohort_toml=f'version = 3\ntime_unit = "months"\n{design}')
+    cohort = read_cohort(folder).with_views(["view_1"])
+    with collected_warnings():
+        GPLVMWPHM(1).fit(cohort.X, cohort.y).save(saved := folder.with_suffix(".npz"))
+    return GPLVMWPHM.load(saved), saved
+
+
+@pytest.mark.parametrize(
+    ("text", "entry"),
+    [
+        ("id,feature_1,joined\nA,1,2\nB,1,\n", [24, np.nan]),
+        ("Joined,feature_1\n2,1\n3,1\n", [24, 36]),
+        ("id,entry,feature_1\nA,30,1\n", [30]),
+        ("feature_1\t1\njoined\t2", [24]),
+        ("A,1,0,0,2", [24]),
+        ("id,feature_1,entry\nA,1,2020-03-01\n", [np.nan]),
+        ("id,feature_1\nA,1\n", [np.nan]),
+    ],
+)
+def test_each_patient_has_an_entry_in_the_models_unit(aged, tmp_path, text, entry):
+    given = read_pasted(aged[0], text, tmp_path)
+    assert_allclose(given.entry, entry)
+    assert given.X["view_1", "feature_1"].tolist() == [1] * len(entry)
+    assert set(given.X) <= set(aged[0].fitted_.columns)
+
+
+@pytest.mark.parametrize("cell", ["-1", "old"])
+def test_an_entry_that_is_no_time_is_refused_with_its_place(aged, tmp_path, cell):
+    with pytest.raises(InputError, match=r"line 3.*entry time"):
+        read_pasted(aged[0], f"id,feature_1,entry\nA,1,5\nB,1,{cell}\n", tmp_path)
+
+
+def test_predict_conditions_on_each_entry_unless_one_is_given_for_all(aged, tmp_path, capsys):
+    model, saved = aged
+    file = write(tmp_path, new_csv="id,feature_1,entry\nA,1,20\nB,-1,50\nC,0,\n") / "new.csv"
+    X = NewPatients.read(model, file).X
+    for flags, entry, n_cautions in (([], [20, 50, 0], 2), (["--entry", "10"], 10, 0)):
+        assert main(["predict", str(saved), str(file), "--times", "40", "--json", *flags]) == 0
+        printed = json.loads(capsys.readouterr().out)
+        with collected_warnings():
+            expected = model.predict_survival(X, [40], entry=entry)[:, 0]
+        assert_allclose([row["survival_at_40"] for row in printed["patients"]], expected)
+        assert sum("1 patient" in note for note in printed["notes"]) == n_cautions
 
 
 def test_horizons_are_converted_to_the_cohorts_unit():

@@ -1,29 +1,26 @@
-"""The pages, the report and the command line agree with each other and with a plain count."""
+"""What single pages say in particular designs. `test_pairs.py` checks that they all agree."""
 
-import io
-import json
 import re
 import shutil
-from base64 import b64decode
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.lab.tab import Tab
 from gplvm_wphm import Cohort, InputError
 from gplvm_wphm.cli import main
 from gplvm_wphm.cohort.outcome import make_outcome
 from gplvm_wphm.dashboard import downloads
 from gplvm_wphm.dashboard.latent import group
-from gplvm_wphm.dashboard.patient import horizons, pins, result
-from gplvm_wphm.dashboard.patient.scenario import Scenario, outlook
+from gplvm_wphm.dashboard.lookup import Names
+from gplvm_wphm.dashboard.patient import batch, horizons, result
+from gplvm_wphm.dashboard.patient.given import Given, read_pasted
+from gplvm_wphm.dashboard.patient.scenario import Scenario, _start, outlook
 from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation import Selection
-from gplvm_wphm.evaluation.outcome import AnalysedOutcome
-from gplvm_wphm.figures import tables
 from gplvm_wphm.figures.report import prose
 from gplvm_wphm.figures.report.summary import statements
 from gplvm_wphm.progress import silent
@@ -32,38 +29,15 @@ from gplvm_wphm.workspace.queue.job import Status
 from gplvm_wphm.workspace.queue.schedule import Jobs
 from gplvm_wphm.workspace.store.folder import Workspace
 from gplvm_wphm.workspace.store.results import MAIN, Results
+from gplvm_wphm.workspace.store.runs import Runs
 from gplvm_wphm.workspace.study import study_of
-from gplvm_wphm.workspace.tasks import (
-    COMPARE,
-    FIT,
-    HELD_OUT,
-    INTERPRETATION,
-    SCAN,
-    TASKS,
-    VERDICT,
-)
+from gplvm_wphm.workspace.tasks import COMPARE, FIT, HELD_OUT, INTERPRETATION, SCAN, TASKS
+from tests.dashboard.shown import ShownPage, ShownReport, numbers, pinned
 from tests.helpers import designed_cohort, messy_cohort, small_cohort
-from tests.processes import serving
 from tests.workspace.analysed import analysed
 
 pytestmark = pytest.mark.usefixtures("quiet_library")
-
-
-@pytest.fixture
-def quiet_library():
-    with collected_warnings():
-        yield
-
-
-@pytest.fixture(scope="module")
-def root(tmp_path_factory):
-    return tmp_path_factory.mktemp("workspace")
-
-
-@pytest.fixture(scope="module")
-def tab(root):
-    with serving(root) as server:
-        yield Tab(server.address + "/")
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 @pytest.fixture(scope="module")
@@ -83,51 +57,8 @@ def aged(root):
 
 @pytest.fixture(scope="module")
 def messy(root):
-    """An analysis with gaps. Its first verdict stands in for the slower whole comparison."""
-    tasks = [FIT, HELD_OUT, VERDICT, INTERPRETATION, "linear"]
-    analysis = analysed(root, "messy", tasks, messy_cohort(), n_latent=None)
-    Results(analysis.workspace).copy(analysis.key(VERDICT), analysis.key(COMPARE))
-    return analysis
-
-
-def numbers(text):
-    return [float(n.replace(",", "")) for n in re.findall(r"\d[\d,]*(?:\.\d+)?", text)]
-
-
-def shown_on(tab, analysis, page):
-    """Return all that a page holds, its figures included, as text."""
-    tab.open(page + analysis.settings.query())
-    return json.dumps(tab.props_of["_pages_content"], ensure_ascii=False)
-
-
-def pinned(analysis, scenarios, times):
-    """Return the table of these pinned scenarios: its rows as shown, and its CSV."""
-    stored = None
-    for scenario in scenarios:
-        stored = pins.changed(analysis, stored, add=vars(scenario))
-    table = pins.compared(analysis, stored, horizons.parse(times, "years", analysis.cohort))[1][1]
-    content = table["scenarios-csv"].href.partition(",")[2]
-    rows = [
-        [cell.children for cell in row.children] for row in table["scenarios"].children[1].children
-    ]
-    return rows, pd.read_csv(io.BytesIO(b64decode(content)))
-
-
-def test_every_count_is_of_the_chosen_cause(competing, tab, capsys):
-    y, study = competing.cohort.y, study_of(competing)
-    expected = [np.sum(y["cause"] == "other"), np.sum(y["cause"] == "cancer"), np.sum(~y["event"])]
-    table = tables.characteristics(competing.cohort, competing.outcome)
-    assert numbers(" ".join(table.header)) == [90, *expected]
-    women = competing.cohort.X["clinical", "sex"][y["cause"] == "other"] == "f"
-    assert numbers(next(row[2] for row in table.rows if row[0] == "Sex: f"))[0] == women.sum()
-    assert numbers(prose.flow(study)[1][0])[:4] == [90, *expected]
-    tab.open(competing.settings.query())
-    assert f"Events: other {expected[0]} Competing events {expected[1]}" in tab.text("cohort-body")
-    runs = tables.counts(competing.outcome)  # which Runs sets side by side
-    assert list(map(int, runs.values())) == [90, *expected[:2]]
-    folder = competing.workspace.cohorts / "causes"
-    assert main(["fit", str(folder), "-q", "1", "--cause", "other"]) == 0
-    assert numbers(capsys.readouterr().out)[:3] == [90, sum(expected[:2]), expected[0]]
+    """An analysis with gaps."""
+    return analysed(root, "messy", [FIT, HELD_OUT], messy_cohort())
 
 
 def test_a_patients_panels_curve_and_pins_give_the_causes_incidence(competing):
@@ -145,11 +76,8 @@ def test_a_patients_panels_curve_and_pins_give_the_causes_incidence(competing):
         assert_allclose(lines[name].y, model.predict_incidence(patient, lines[name].x)[0])
 
 
-def test_on_the_age_scale_time_observed_counts_from_entry_and_the_clock_is_named(aged):
+def test_on_the_age_scale_the_methods_name_the_clock(aged):
     y = aged.cohort.y
-    entry, observed = tables.characteristics(aged.cohort, aged.outcome).rows[:2]
-    assert numbers(observed[1])[0] == pytest.approx(np.median(y["time"] - y["entry"]), rel=0.005)
-    assert numbers(entry[1])[0] == pytest.approx(np.median(y["entry"]), rel=0.005)
     ages = [float(f"{age:.3g}") for age in np.quantile(y["entry"], [0, 1, 0.5])]
     assert numbers(prose.methods(study_of(aged))[0])[2:5] == ages
 
@@ -171,16 +99,50 @@ def test_each_pin_keeps_and_shows_its_entry(aged):
     assert_allclose(exact["survival at 5 years"], expected)
 
 
-def test_a_patients_repeated_rows_count_once():
-    once = small_cohort()
-    rows = np.r_[0:60, 0:20, 0:20]
-    outcome = AnalysedOutcome.of(Cohort(once.X.iloc[rows], once.y[rows], groups=rows))
-    assert (outcome.n_patients, outcome.n_rows) == (60, 100)
-    assert (outcome.n_events, outcome.n_censored) == (sum(once.y["event"]), sum(~once.y["event"]))
-    assert_allclose(outcome.curve.survival, AnalysedOutcome.of(once).curve.survival)
+def test_new_patients_count_from_their_entry_or_else_the_cohorts_median(aged, tmp_path):
+    model, median = aged.result(FIT), np.median(aged.cohort.y["entry"])
+    patients = read_pasted(model, "id,feature_1,entry\nA,1,55\nB,1,\nC,-1,75\n", tmp_path)
+    for typed, entries in (("", [55, median, 75]), ("60", [60] * 3)):
+        table = batch.predictions(aged, patients, horizons.parse("5", "years", aged.cohort, typed))
+        assert_allclose(table["times count from"], entries)
+        expected = model.predict_survival(patients.X, np.add(entries, 5), entry=entries)
+        assert_allclose(table["survival at 5 years"], expected.diagonal())
+        assert table["warnings"].str.contains("median").tolist() == [False, not typed, False]
+    given = Given(patients, Names(["A", "B", "C"], "given-"))
+    starts = [_start(aged.cohort, aged.atlas(), f"given-{row}", given) for row in range(3)]
+    assert [start.entry for start in starts] == [55, None, 75]
 
 
-def test_a_median_past_the_follow_up_is_not_reached(tmp_path):
+def test_an_earlier_releases_run_says_so_and_keeps_its_own_methods(root, tab, tmp_path, capsys):
+    for folder in ("cohorts", "results", "runs"):
+        shutil.copytree(FIXTURES / "workspace-f1c0c92" / folder, root / folder, dirs_exist_ok=True)
+    (run,) = (run for run in Runs(Workspace(root)).all()[0] if run.settings.code)
+    earlier = Analysis(Workspace(root), run.settings)
+    with collected_warnings() as logged:
+        note = earlier.result(FIT).notes_[0]
+    assert "A refit would" in note and not logged
+    pages = {
+        path: ShownPage(tab, path + earlier.settings.query())
+        for path in ("summary", "latent", "patient", "compare", "dimensions")
+    }
+    report = ShownReport(downloads._report(earlier))
+    assert all(note in pages[path].words for path in ("summary", "latent", "patient"))
+    assert note in report.words
+    for words in (report.words, *(page.words for page in pages.values())):
+        assert not re.search("Firth|withheld|refitted under|paired for|without the omics", words)
+    assert "Clinical-only Cox" in pages["compare"].traces("decision-curves")
+    gain = earlier.result(COMPARE).differences()["difference"]["clinical_cox"]
+    assert f"the covariates alone, Uno's C changes by {gain:+.3f}" in pages["summary"].words
+    assert pages["latent"].table("ratio-table")[0] == ["Term", "Adjusted (95% interval)"]
+    (saved := tmp_path / "model.npz").write_bytes(downloads._model(earlier))
+    for command in ("predict", "validate"):
+        assert (
+            main([command, str(saved), str(earlier.workspace.folder_at(run.settings.cohort))]) == 0
+        )
+        assert note in capsys.readouterr().out
+
+
+def test_a_median_past_the_follow_up_is_not_reached(tmp_path, capsys):
     cohort = small_cohort()
     end = np.quantile(cohort.y["time"], 0.3)
     y = make_outcome(
@@ -193,6 +155,12 @@ def test_a_median_past_the_follow_up_is_not_reached(tmp_path):
     rows, exact = pinned(analysis, scenarios, "1")
     assert rows[0][-1] == "Not reached"
     assert_allclose(exact["median_time"], [np.nan, medians.min()])
+    analysis.result(FIT).save(saved := tmp_path / "model.npz")
+    folder, written = analysis.workspace.cohorts / "brief", tmp_path / "out.csv"
+    assert main(["predict", str(saved), str(folder), "-o", str(written)]) == 0
+    lines = [line for line in capsys.readouterr().out.splitlines() if re.match(r"P\d", line)]
+    assert ["not reached" in line for line in lines] == list(medians > end)
+    assert_allclose(pd.read_csv(written)["median_time"], medians, rtol=1e-6)
 
 
 def test_a_picked_groups_rest_has_only_patients_with_a_value(messy):
@@ -213,16 +181,6 @@ def test_the_risk_groups_say_when_they_include_the_covariates(messy):
     omics = messy.cohort.with_views(["view_1", "view_2"])
     assert "covariates included" in group.by_risk(messy.cohort, *arguments)[0].reading
     assert "covariates" not in group.by_risk(omics, *arguments)[0].reading
-
-
-def test_each_link_of_the_summary_leads_to_its_numbers(messy, tab):
-    linked = [statement for statement in statements(study_of(messy)) if statement.page]
-    pages = {page: shown_on(tab, messy, page) for page in {claim.page for claim in linked}}
-    assert len(pages) >= 6
-    for claim in linked:
-        text = re.sub(r"\(p\s.*?\)", "", claim.text)  # pages round a p-value in their own way
-        cited = re.findall(r"\d+\.\d+|\d+%|\d+ patients|\d+ dimensions?|feature_\d+", text)
-        assert [words for words in cited if words not in pages[claim.page]] == [], claim
 
 
 def test_summary_and_dimensions_name_the_same_kernel_and_the_fitted_one(root, tab):
@@ -247,7 +205,7 @@ def test_all_are_said_to_reproduce_only_if_they_do(curve):
     assert ("all that" in Selection(table, "reproducibility", []).advice()) == (min(curve) > 0.7)
 
 
-def test_the_report_names_what_failed_and_draws_no_empty_figure(aged, tmp_path):
+def test_the_report_names_what_failed(aged, tmp_path):
     # In a copy, where no server will take the job up.
     aged = Analysis(
         Workspace(shutil.copytree(aged.workspace.root, tmp_path / "copy")), aged.settings
@@ -259,11 +217,6 @@ def test_the_report_names_what_failed_and_draws_no_empty_figure(aged, tmp_path):
     assert f"{TASKS[INTERPRETATION].label}: failed" in report
     assert f"{TASKS[SCAN].label}: not computed" in report
     assert "P007" not in report
-    figures = re.findall(r'<script type="application/json">(.*?)</script>', report)
-    assert len(figures) >= 3
-    for figure in figures:
-        for trace in json.loads(figure)["data"]:
-            assert set(map(str, trace.get("x") or [0])) != {"None"}
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from gplvm_wphm import GPLVMWPHM
 from gplvm_wphm.cohort.outcome import make_outcome
+from gplvm_wphm.errors import collected_warnings
 from gplvm_wphm.evaluation.outcome import AnalysedOutcome
 from gplvm_wphm.figures import tables
-from gplvm_wphm.figures.latent import Space, flat_map
+from gplvm_wphm.figures.hazard_ratios import forest, ratio_table
+from gplvm_wphm.figures.latent import Space, flat_map, surface_reading
 from gplvm_wphm.figures.names import feature_label, readable, set_name
 from gplvm_wphm.figures.points import Crowd
 from gplvm_wphm.figures.survival import observed_survival
@@ -17,7 +20,7 @@ from gplvm_wphm.figures.theme import duration, percent
 from gplvm_wphm.figures.uncertainty import ellipses
 from gplvm_wphm.model.survival.kaplan_meier import KaplanMeier
 from gplvm_wphm.spreadsheets import as_csv
-from tests.helpers import messy_cohort
+from tests.helpers import designed_cohort, messy_cohort
 
 
 def test_text_in_a_csv_is_never_a_formula_and_numbers_stay_numbers():
@@ -40,6 +43,22 @@ def test_each_contour_is_labelled_with_the_hazard_ratio_where_it_stands(coef):
     for label in labels:
         step = np.array([label.x, label.y]) - latent.mean(axis=0)[[0, 2]]
         assert float(label.text[1:]) == pytest.approx(np.exp(step @ coef[[0, 2]]), rel=0.01)
+
+
+def test_withheld_ratios_are_said_so_and_those_alone_are_still_drawn():
+    cohort = designed_cohort()
+    with collected_warnings():
+        model = GPLVMWPHM(1, cause="other").fit(cohort.X, cohort.y)
+    exact, (table, key) = model.hazard_ratios(full=True), ratio_table(model)
+    assert [row[5] for row in table.rows[1:]] == ["withheld"] * 4
+    assert ["Firth" in row[3] for row in table.rows] == list(exact["method_alone"] == "Firth")
+    assert "fewer than 5 events" in key
+    (drawn,) = (trace for trace in forest(model, slice(1, None)).figure.data if trace.name)
+    assert drawn.name == "Alone"
+    assert_allclose(drawn.x, exact["hazard_ratio_alone"][1:])
+    space = Space(model.latent_, model.latent_[:, 0], model.coef_, [0, 1])
+    step = np.diff(space.latent_risk([np.array([0.0, model.latent_.std()])]))[0]
+    assert f"×{np.exp(step):.2f}" in surface_reading(space, model)
 
 
 def test_an_outline_holds_nine_tenths_of_the_uncertainty():

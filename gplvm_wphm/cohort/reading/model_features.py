@@ -67,7 +67,9 @@ class ModelFeatures:
         for written in (heading, heading.removeprefix("'")):
             if features := self.by_name.get(written) or self.by_view_and_name.get(written):
                 return features
-        return []
+        # However it is spelled, an entry time must not be taken for the ids.
+        is_entry = self.entry_columns and self._by_spelling.get(spelling_key(heading)) == [ENTRY]
+        return [ENTRY] if is_entry else []
 
     def matching(self, heading: str) -> list[Feature]:
         """Return the features written so, or else those that differ only in spelling."""

@@ -27,12 +27,6 @@ QUANTILE_GROUPS = {2: "halves", 3: "thirds", 4: "quarters"}
 _MOST_GROUPS, _MOST_IN_GREY, _MOST_IN_COLOUR = 6, 3_000, 3_000
 
 
-UNPENALISED = (
-    "These models have no penalty, so a clinical term with few events can differ from its ratio "
-    "alone in the model's table, which has Firth's."
-)
-
-
 def groups_of(values: pd.Series, n_groups: int) -> dict[str, Array]:
     """Group patients by a feature's few values, or else at its quantiles.
 

@@ -19,7 +19,7 @@ from .. import checks, tables
 from .. import comparison as compared
 from ..dimensions import evidence_curves, gain_curves, reproducibility_curve
 from ..explanations import variance_explained
-from ..hazard_ratios import effect_curves, forest, ratio_table, why_no_ratios
+from ..hazard_ratios import beside_scan, effect_curves, forest, ratio_table, why_no_ratios
 from ..interpretation import clusters, confounding, enrichment, single_features
 from ..latent import RISK, Space, flat_map, outcome_reading, surface_reading
 from ..points import Points
@@ -128,7 +128,7 @@ def _single_features(study: Study) -> list[Exhibit]:
         _table(
             "The strongest single features",
             single_features.strongest_table(scan, 10),
-            single_features.UNPENALISED,
+            beside_scan(study.model),
         ),
     ]
 

@@ -44,10 +44,9 @@ RECORDS = {
     "model": Record(
         FittedModel,
         "preprocessor latent_views covariate_encoder strata projector axes latent cause "
-        "entry_columns hazard "
-        "competing effects omics_value cross_fit times novelty covariate_quantiles "
-        "variance_explained patient_counts time_unit estimate log_evidence converged selection "
-        "notes",
+        "entry_columns hazard competing effects omics_value cross_fit times novelty "
+        "covariate_quantiles variance_explained patient_counts time_unit estimate log_evidence "
+        "converged selection notes",
     ),
     "preprocessor": Record(Preprocessor, "columns views adjustment screened"),
     "encoder": Record(
