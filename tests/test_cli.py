@@ -141,7 +141,7 @@ def test_fit_names_an_effect_that_changes_over_time_and_the_figure_draws_it(tmp_
     ((name, curve),) = facts["changing_effects"].items()
     curve, model = pd.DataFrame(curve), GPLVMWPHM.load(saved)
     assert name.startswith("marker") and np.ptp(np.sign(np.log(curve["hazard_ratio"]))) == 2
-    (line,) = (line for line in text.splitlines() if line.startswith("Marker"))
+    (line,) = (line for line in text.splitlines() if re.match("Marker.*over time", line))
     assert all(f"{ratio:.2f} (" in line for ratio in curve["hazard_ratio"].iloc[[0, -1]])
     (chart,) = effect_curves(model, AnalysedOutcome.of(cohort)).values()
     assert_allclose(chart.figure.data[-1].y, curve["hazard_ratio"])

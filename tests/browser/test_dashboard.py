@@ -126,7 +126,7 @@ def test_own_cohort_with_one_dimension_and_markup_in_its_names(page, server):
     drawn(page, "latent-map")
     choose(page, "#latent-colour", "Stage (clinical)")
     expect(page.locator("#latent-map .legend")).to_contain_text("<a href='/x'>III</a>")
-    page.get_by_text("Hazard ratios of the clinical").click()
+    page.get_by_text("The covariates as a forest plot").click()
     expect(page.locator("#covariate-ratios")).to_contain_text("<b>age</b>")
 
     go(page, "Compare")

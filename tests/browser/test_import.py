@@ -130,7 +130,7 @@ def test_dropped_files_and_another_endpoint(page):
         "genes.csv, line 2, column 'b': 'high'"
     )
     page.locator("#import-questions").get_by_text("Treat them as unknown").click()
-    expect(page.locator("#import-verdict")).to_contain_text("2 patients, 1 event,")
+    expect(page.locator("#import-verdict")).to_contain_text("2 patients, 1 death,")
     pick(page, "Endpoint", "PFS (")
     expect(page.locator("#import-verdict")).to_contain_text("2 patients, 2 events,")
     press(page, "Discard this import")

@@ -55,7 +55,7 @@ def test_the_report_opens_offline_with_its_figures(page, browser, study, tmp_pat
     report.on("pageerror", lambda error: seen.append(str(error)))
     report.on("console", lambda message: message.type == "error" and seen.append(message.text))
     report.goto(file.as_uri())
-    expect(report.locator("figure:has(.main-svg)")).to_have_count(13)
+    expect(report.locator("figure:has(.main-svg)")).to_have_count(14)
     expect(report.locator(".summary")).to_contain_text(study.result(COMPARE).verdict())
     expect(report.get_by_role("rowheader", name=f"Stage: {MARKUP}", exact=True)).to_be_visible()
     assert serious_findings(report) == []
