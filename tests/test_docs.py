@@ -50,7 +50,7 @@ def test_the_tutorial_reaches_the_conclusions_that_it_states(run):
     assert 2 <= names["model"].n_latent_ < 6
     assert names["table"]["log_evidence"].is_monotonic_increasing
     assert names["lower"] > 0.5
-    assert names["comparison"].differences().loc["clinical_cox", "lower"] < 0
+    assert names["comparison"].differences().loc["without_omics", "lower"] < 0
     assert {path.name for path in Path().glob("*.png")} == {
         path.name for path in (ROOT / "docs").glob("tutorial-*.png")
     }
