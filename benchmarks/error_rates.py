@@ -25,7 +25,9 @@ PATIENTS, NEW, FEATURES = 92, 1500, 40  # as many patients and events as tcga_ac
 BLOCK_RIDGE = "block_ridge_cox"
 
 
-def cohorts(signal: float, seed: int, size: int = PATIENTS) -> tuple[Cohort, Cohort]:
+def cohorts(
+    signal: float, seed: int, size: int = PATIENTS, with_covariate: bool = False
+) -> tuple[Cohort, Cohort]:
     """Draw a cohort and many new patients. One of three factors has this log hazard ratio."""
     rng, n = np.random.default_rng([seed, int(10 * signal)]), size + NEW
     latent = rng.normal(size=(n, 3))
@@ -33,6 +35,9 @@ def cohorts(signal: float, seed: int, size: int = PATIENTS) -> tuple[Cohort, Coh
     time = (rng.exponential(size=n) * np.exp(-signal * latent[:, 0])) ** (1 / 1.3)
     end = rng.uniform(0, 1.1, n)
     X = pd.concat({"genes": pd.DataFrame(values)}, axis=1)
+    if with_covariate:
+        X["clinical", "marker"] = marker = rng.normal(size=n)
+        time *= np.exp(-0.4 * (marker**2 - 1))
     y = make_outcome(time < end, np.minimum(time, end))
     return Cohort(X[:size], y[:size]), Cohort(X[size:], y[size:])
 
@@ -84,6 +89,27 @@ def the_model(size: int, signal: float, seed: int) -> Measures:
     measures["slope's interval covers"] = lower <= slope <= upper
     measures["proportional hazards p < 0.05"] = checks.loc["proportional_hazards", "p"] < 0.05
     return measures
+
+
+def added_value(signal: float, seed: int) -> Measures:
+    """Ask what the omics add, for 200 patients who also have a covariate with a U-shaped effect."""
+    (cohort, new), risks, without = cohorts(signal, seed, 200, with_covariate=True), [], []
+
+    def on_fold(_repeat: int, rows: Array, model: GPLVMWPHM) -> None:
+        risks.append(model.predict(new.X))
+        train = np.setdiff1d(np.arange(len(cohort.y)), rows)
+        clinical = GPLVMWPHM().fit(cohort.X[["clinical"]].iloc[train], cohort.y[train])
+        without.append(clinical.predict(new.X[["clinical"]]))
+
+    result = cross_validate(cohort, GPLVMWPHM(2), methods=[MODEL, "without_omics"], on_fold=on_fold)
+    gain = true_c(result, new, risks) - true_c(result, new, without)
+    estimate, lower, upper, _ = result.differences().iloc[0]
+    return {
+        "true gain": gain,
+        "estimated gain": estimate,
+        "interval covers": lower <= gain <= upper,
+        "a gain is claimed": lower > 0,
+    }
 
 
 def risk_groups(seed: int) -> Measures:
@@ -155,6 +181,7 @@ STUDIES = {
         )
         for size in (PATIENTS, 300, 1000)
     },
+    "added_value": Simulation({k: partial(added_value, s) for k, s in SIGNALS.items()}, 200),
     "risk_groups": Simulation({"no signal": risk_groups}, 600),
     "seeds": Simulation({"tcga_acc": one_seed}, 10, with_deviations=True),
     "automatic_repeats": Simulation(

@@ -120,7 +120,7 @@ def test_a_difference_in_c_has_the_error_of_a_paired_jackknife_over_patients():
 
     jackknife = np.std([difference(np.arange(100) != row) for row in range(100)]) * np.sqrt(99)
     _, lower, upper, _ = result.differences("harrell_c").loc["ridge_cox"]
-    assert (upper - lower) / 2 == pytest.approx(1.96 * np.sqrt(2) * jackknife, rel=0.1)
+    assert (upper - lower) / 2 == pytest.approx(1.96 * np.sqrt(1.5) * jackknife, rel=0.1)
 
 
 def test_without_the_omics_is_the_model_itself_on_the_covariates():

@@ -9,7 +9,7 @@ from scipy.stats import chi2
 from ..._types import Array
 from ...cohort.outcome import count_events, entry_times, make_outcome, row_weights
 from ...errors import counted, some
-from ...model.reporting.corrections import Z
+from ...model.reporting.corrections import HELD_OUT_ERROR, Z
 from ...model.reporting.cox_tables import ENOUGH_EVENTS
 from ...model.survival.cox import CoxFit, RiskSets, fit_cox
 from ...model.survival.kaplan_meier import KaplanMeier, since_entry
@@ -70,9 +70,9 @@ def thin_strata(y: Array, stratum: Array) -> int:
     )
 
 
-def calibration_slope(fit: CoxFit) -> Check:
+def calibration_slope(fit: CoxFit, cross_validated: bool) -> Check:
     """Judge the slope of a Cox model of the outcomes on the risks, which are log hazard ratios."""
-    slope, error = fit.coef[0], fit.standard_error[0]
+    slope, error = fit.coef[0], fit.standard_error[0] * (HELD_OUT_ERROR if cross_validated else 1)
     if not _usable(fit):
         return Check("The risks vary too little, or events are too few, to estimate it.", True)
     lower, upper = slope - Z * error, slope + Z * error
@@ -179,6 +179,7 @@ def check_predictions(
     survival: Array,
     horizon: float,
     covariates: dict[str, Array],
+    cross_validated: bool = False,
 ) -> tuple[dict[str, Check], pd.DataFrame]:
     """Check one model's risks and its survival at the horizon, and return the risk's residuals."""
     fit, residuals = fit_cox(risk[:, None], y), pd.DataFrame(columns=["time", "residual"])
@@ -187,7 +188,7 @@ def check_predictions(
         residuals = pd.DataFrame({"time": time, "residual": scaled[:, 0]})
     checks = {
         "proportional_hazards": proportional_hazards(risk, y, fit, covariates),
-        "calibration_slope": calibration_slope(fit),
+        "calibration_slope": calibration_slope(fit, cross_validated),
         "observed_to_expected": observed_to_expected(y, survival, horizon),
     }
     return checks, residuals

@@ -59,6 +59,7 @@ def review(
         survival[MODEL][rows],
         horizon,
         {name: z[rows] for name, z in covariates.items()},
+        cross_validated=True,
     )
     curves = decision_curves(y[rows], chances, horizon)
     benefit = compare_benefit(curves, MODEL, WithoutOmics.name, chances[MODEL])

@@ -51,9 +51,10 @@ def concordance_limits(c: float, error: float, n_repeats: int) -> tuple[float, f
 
 def paired_error(first: Array, second: Array) -> float:
     """Return the standard error of the difference between two held-out Cs, from each patient's
-    influence on each. What two methods do not share may all be fitted noise.
+    influence on each. What two methods do not share may all be fitted noise, so its variance is
+    raised as that of a C with no signal is.
     """
-    return float(HELD_OUT_ERROR * np.linalg.norm(np.subtract(first, second)))
+    return float(np.sqrt(1 + _WITH_NO_SIGNAL) * np.linalg.norm(np.subtract(first, second)))
 
 
 def held_out_log_rank(statistic: float, degrees: int) -> float:

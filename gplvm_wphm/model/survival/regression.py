@@ -28,9 +28,10 @@ from .single_effects import SingleEffects
 # These steer the iteration, and do not move the point at which it ends.
 _MOST_ITERATIONS, _PATIENCE = 200, 20
 _SETTLED_GAIN, _SETTLED_LOG_VARIANCE = 5e-3, 0.02  # the gain is in nats
-# Until this iteration the variances are held low, so that single effects get the first claim. A
-# ridge that starts high soaks up a few strong features as many weak ones, and does not let go.
-_HEAD_START = 3
+# Until this iteration, a variance that starts over `_HIGH` times its typical value is held at that
+# value, so that single effects get the first claim. A ridge that starts high soaks up a few strong
+# features as many weak ones, and does not let go.
+_HEAD_START, _HIGH = 3, 2
 _LOOKS = (2, 5)  # the iterations at which single effects look for candidates
 _LONGEST_STEP, _LONGEST_STRIDE = 2.0, 4  # of a risk; and of the variances, in MacKay's updates
 _LEAST_WEIGHT, _MOST_LEVERAGE = 1e-6, 50  # for patients whose likelihood is all but flat
@@ -215,10 +216,10 @@ def regress(
         converged = _has_converged(quadratic, step, log_ratios)
         if converged and sparse.has_looked(iteration):
             break
-        if effects is not None and iteration <= _HEAD_START:
-            priors.restart(low=iteration < _HEAD_START)
-        elif _is_near_the_mode(step, ridge.weights):
+        if _is_near_the_mode(step, ridge.weights):
             priors.move(log_ratios)
+        if effects is not None and iteration <= _HEAD_START:
+            priors.reset_high_starters(to_start=iteration == _HEAD_START)
     loss = follow_up.derivatives(theta, risk, unknown)
     log_likelihood = -loss.value
     # 7. Laplace's evidence: likelihood, less the priors' penalty and the Occam factor.
@@ -348,9 +349,10 @@ class _Variances:
             len(of_blocks) + np.minimum(index % size, 2) + len(_BASELINE) * (index >= size)
         )
 
-    def restart(self, low: bool) -> None:
-        """Put the variances at their starts; if `low`, at no more than their typical values."""
-        self._values = np.minimum(self._starts, self._typical) if low else self._starts
+    def reset_high_starters(self, to_start: bool) -> None:
+        """Put the variances that start high at their typical values, or back at their starts."""
+        high = self._starts > _HIGH * self._typical
+        self._values = np.where(high, self._starts if to_start else self._typical, self._values)
 
     def of_blocks(self) -> Array:
         return self._values[: self._n_blocks]

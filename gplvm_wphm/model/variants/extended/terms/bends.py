@@ -17,9 +17,9 @@ from ..problem import PlacedCohort
 from .base import Term, TermDesign, TermUncertainty, even_block
 
 _PRIOR = Hyperprior(0.03, 1, 0.1)  # small, as most effects in the development cohorts are straight
-# Judgements. Each ramp rises over three of eight steps of the range, so nothing sharper than about
-# a fifth of the range can be drawn, and one ramp takes over where the last leaves off.
-_STEPS, _STEPS_A_RAMP = 8, 3
+# Judgements. Each ramp rises over three of twelve steps of the range, so nothing sharper than about
+# an eighth of the range can be drawn, and one ramp takes over where the last leaves off.
+_STEPS, _STEPS_A_RAMP = 12, 3
 _RANGE = (0.01, 0.99)  # quantiles, so that a few outliers do not stretch the steps
 
 
