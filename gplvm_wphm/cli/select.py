@@ -45,4 +45,7 @@ def select(options: argparse.Namespace) -> Output:
         "advice": selection.advice(),
         "table": shown.join(selection.table.filter(["held_out_c", "fold_c"])),
     }
-    return Output(facts, lines, [shown], [*cohort.notes, *selection.notes])
+    counts = shown.filter(regex="_reproducible$|^n_examined$")  # alike in every row: see the advice
+    return Output(
+        facts, lines, [shown.drop(columns=counts.columns)], [*cohort.notes, *selection.notes]
+    )

@@ -134,6 +134,9 @@ def test_own_cohort_with_one_dimension_and_markup_in_its_names(page, server):
     expect(page.locator("#second-scores")).to_contain_text("Uno's C")
     page.reload()
     drawn(page, "second-calibration")
+    page.locator("nav").get_by_role("link", name="Findings").click()
+    page.locator("#findings > div", has_text="Second cohort").get_by_role("link").click()
+    drawn(page, "second-calibration")
     page.get_by_role("button", name="Refit without each view").click()
     drawn(page, "view-contributions")
 
