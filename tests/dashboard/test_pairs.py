@@ -7,6 +7,8 @@ each other and with a plain calculation. Between them the runs hold every pair t
 import json
 import re
 from contextlib import redirect_stdout
+from dataclasses import replace
+from functools import partialmethod
 from io import StringIO
 from itertools import combinations
 from types import SimpleNamespace
@@ -24,8 +26,9 @@ from gplvm_wphm.dashboard.patient import batch, horizons
 from gplvm_wphm.evaluation.comparators.methods import COMPARATORS
 from gplvm_wphm.evaluation.interpretation import clustering
 from gplvm_wphm.evaluation.new_patients import NewPatients
-from gplvm_wphm.evaluation.validation.plan import Plan
 from gplvm_wphm.figures.report.summary import statements
+from gplvm_wphm.model.variants.extended.fit import Extended
+from gplvm_wphm.model.variants.published.fit import Published
 from gplvm_wphm.progress import silent
 from gplvm_wphm.workspace.store.results import Results
 from gplvm_wphm.workspace.study import study_of
@@ -156,17 +159,18 @@ def command(*arguments):
 
 @pytest.fixture
 def less_work(monkeypatch):
-    """Halve the patients once for subtypes, and do no fold twice with the very same inputs."""
+    """Halve the patients once for subtypes, and make no fit twice from the very same request."""
     monkeypatch.setattr(clustering, "_SPLITS", 1)
-    done, compute = {}, Plan.fold
+    done = {}
 
-    def fold(plan, split, *arguments):
-        arrays = (plan.y, plan.outcome, plan.times, plan.groups, split.test)
-        inputs = [plan.frame.to_csv(), plan.model.get_params(), plan.methods, plan.seed]
-        key = repr([inputs, *(None if values is None else values.tolist() for values in arrays)])
-        return done.get(key) or done.setdefault(key, compute(plan, split, *arguments))
+    def fit_once(variant, request, fit):
+        asked = replace(request, frame=request.frame.to_csv(), progress=None)
+        with np.printoptions(threshold=10**6):
+            key = repr([type(variant), asked])
+        return done.get(key) or done.setdefault(key, fit(variant, request))
 
-    monkeypatch.setattr(Plan, "fold", fold)
+    for kind in (Extended, Published):
+        monkeypatch.setattr(kind, "fit", partialmethod(fit_once, fit=kind.fit))
 
 
 def test_the_runs_hold_every_pair_that_is_not_refused():
@@ -194,7 +198,7 @@ def test_the_pages_the_report_and_the_commands_agree(root, tab, name, monkeypatc
         monkeypatch.setattr(comparator, "early", method in run.methods)
     analysis, saved = run.analysis, run.folder.with_suffix(".npz")
     tasks = [FIT, VERDICT, INTERPRETATION, SCAN, analysis.settings.kernel]
-    tasks += [VIEWS] * (run.has_both and "screen" not in run.options)
+    tasks += [VIEWS] * (run.has_both and not {"screen", "published"} & {*run.options})
     analysis.check_feasible(tasks)
     for task in tasks:
         analysis.compute(task, silent)
