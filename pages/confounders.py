@@ -76,7 +76,8 @@ def _adjusting(analysis: Analysis) -> html.Section | None:
         "Each feature loses the part that these columns explain. That is learned inside each fold, "
         "and applied to new patients. If a column also bears on survival, real biology goes with "
         "it, so compare the two runs. A few whole numbers are taken as batches; of other numbers, "
-        "only the straight-line trend is removed."
+        "only the straight-line trend is removed. The column itself stays a predictor. To keep a "
+        "batch out of the risks too, also choose it as the strata on the Cohort page."
     )
     warnings = [
         ui.notice(text, "warning")

@@ -8,6 +8,7 @@ from ..errors import counted
 from ..evaluation import Selection
 from ..evaluation.descriptive import against_chosen
 from ..model.estimator import GPLVMWPHM
+from ..model.inference.dimension_count import BORDERLINE
 from ..model.inference.reproducibility import REPRODUCIBLE
 from ..model.kernels import KERNELS
 from .names import joined
@@ -86,9 +87,11 @@ def reproducibility_curve(selection: Selection) -> Chart | None:
     result = _curves(rows, rows["reproducibility"], best, "Agreement between halves (r²)", ".2f")
     result.update_traces(name="Worst-matched dimension", selector=0)
     result.add_hline(REPRODUCIBLE, line=DOTTED).update_yaxes(range=[0, 1.03])
+    band = REPRODUCIBLE - BORDERLINE, REPRODUCIBLE + BORDERLINE
+    result.add_hrect(*band, fillcolor=faded(INK, 0.07), line_width=0, layer="below")
     reading = (
         f"Two random halves of the patients each find q dimensions. Above {REPRODUCIBLE}, they "
-        "find the same ones."
+        "find the same ones; in the grey band it is too close to call."
     )
     if (rows["reproducibility"][rows["n_latent"] < best["n_latent"]] < REPRODUCIBLE).any():
         reading += " A smaller q can fall short by cutting between dimensions of equal strength."

@@ -79,8 +79,8 @@ def design_notes(outcome: Array, y: Array, cause: str | None) -> list[str]:
             outcome
         ),
         "C and the AUC compare patients only within their stratum.": stratum_codes(outcome).any(),
-        "A patient's several rows share one patient's weight in the model and in every score. The "
-        "other methods are fitted to every row alike.": has_field(outcome, "row_weight"),
+        "A patient's several rows share one patient's weight in every score and in the extended "
+        "model. Other methods are fitted to every row alike.": has_field(outcome, "row_weight"),
     }
     return [note for note, applies in notes.items() if applies]
 
