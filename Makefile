@@ -2,16 +2,28 @@ PYTHON ?= python3
 PORT ?= 8050
 TESTS ?= tests/access tests/model/test_estimator.py
 BIN := .venv/bin
+LIBRARY_TESTS := $(addprefix tests/,cohort model evaluation interpretation figures reference)
 
-.PHONY: run test lint reference wheels oldest
+# Modules are compiled when first imported, and kept. pip would compile thousands that never are.
+PIP := $(BIN)/python -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test quick lint programs reference wheels oldest
 
 run: .venv/.run
 	$(BIN)/python -m gplvm_wphm serve --port $(PORT) --open
 
-test: .venv/.test lint
+test: .venv/.test
+	$(MAKE) --jobs 2 lint programs
+	$(BIN)/python -m pytest -n 2
+
+quick: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/python -m pytest -n 2 -m 'not slow' $(LIBRARY_TESTS)
+
+programs: .venv/.test
 	$(BIN)/python tests/chromium.py
 	$(BIN)/python tests/services.py
-	$(BIN)/python -m pytest -n 2
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -35,10 +47,10 @@ oldest:
 .venv/.run: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one: make run PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r requirements.txt
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(PIP) -r requirements.txt
+	$(PIP) --no-deps --editable .
 	@touch $@
 
 .venv/.test: .venv/.run requirements-dev.txt
-	$(BIN)/python -m pip install --quiet -r requirements-dev.txt
+	$(PIP) -r requirements-dev.txt
 	@touch $@

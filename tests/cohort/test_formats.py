@@ -204,6 +204,7 @@ def assert_equal(cohort, clinical, matrix):
     assert set(cohort.view("clinical")) == {"age", "sex"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", range(len(FORMS)))
 def test_it_reads_back_equal_and_a_cut_is_never_a_smaller_cohort(form, tmp_path, in_this_process):
     for seed in SEEDS:
@@ -238,6 +239,7 @@ def test_files_that_r_wrote(name, in_this_process):
     assert noted(cohort, "helper") == name.endswith("rda")
 
 
+@pytest.mark.slow
 def test_a_library_runs_in_its_own_process_and_within_a_time(tmp_path, monkeypatch):
     clinical, matrix = made_up(0)
     path = package_file(pyreadstat.write_sav, "sav")(clinical, matrix, tmp_path)

@@ -31,6 +31,7 @@ def damaged(rng, data):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_any_form_reads_back_equal_and_damage_never_gives_a_traceback(seed, tmp_path, monkeypatch):
     rng = np.random.default_rng(seed)

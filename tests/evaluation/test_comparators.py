@@ -174,6 +174,7 @@ def test_rotated_features_give_the_same_ridge_predictions():
     assert_allclose(fast, plain, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_guide_to_adding_a_comparator_works(tmp_path):
     root = Path(__file__).parents[2]
     guide = (root / "docs/development.md").read_text(encoding="utf-8").split("Add a comparator")[1]

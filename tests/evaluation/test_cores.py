@@ -16,6 +16,7 @@ def cohort():
     return Cohort(whole.X.iloc[3:27], whole.y[3:27])
 
 
+@pytest.mark.slow
 def test_folds(cohort):
     seen = []
     serial, parallel = (
@@ -40,6 +41,7 @@ def test_folds(cohort):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["extended", "published"])
 @pytest.mark.parametrize(
     "settings",

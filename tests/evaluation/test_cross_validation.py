@@ -42,6 +42,7 @@ def test_scores_come_from_the_held_out_risks(comparison):
         assert harrell_c(y[test], held_out.loc[test, row.method]) == pytest.approx(row.harrell_c)
 
 
+@pytest.mark.slow
 def test_a_held_out_outcome_cannot_change_its_own_prediction(comparison):
     cohort = messy_cohort()
     own_fold, y = (comparison.held_out["fold"] == 1).to_numpy(), cohort.y.copy()
@@ -51,6 +52,7 @@ def test_a_held_out_outcome_cannot_change_its_own_prediction(comparison):
     assert not np.allclose(other.held_out[MODEL], comparison.held_out[MODEL])
 
 
+@pytest.mark.slow
 def test_shuffled_outcomes_give_chance_even_with_screening():
     rng, honest, leaky = np.random.default_rng(0), [], []
     for _ in range(5):
@@ -199,6 +201,7 @@ def test_risk_groups(comparison):
     assert groups.curves["Higher risk"].median < groups.curves["Lower risk"].median
 
 
+@pytest.mark.slow
 def test_selection_says_whether_the_curve_has_turned():
     cohort = small_cohort()
     turned = select_dimensions(cohort, GPLVMWPHM(max_latent=3), kernels=["linear", "polynomial"])
@@ -209,6 +212,7 @@ def test_selection_says_whether_the_curve_has_turned():
     assert not select_dimensions(cohort, GPLVMWPHM(max_latent=2), kernels=["linear"]).has_turned()
 
 
+@pytest.mark.slow
 def test_validation_on_a_second_cohort():
     both = small_cohort(n=300)
     first, second = Cohort(both.X[:150], both.y[:150]), Cohort(both.X[150:], both.y[150:])

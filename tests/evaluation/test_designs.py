@@ -191,6 +191,7 @@ def test_leaving_out_one_centre_at_a_time():
         cross_validate(cohort, groups="centre", methods=BLOCK)
 
 
+@pytest.mark.slow
 def test_every_method_predicts_the_incidence_of_one_cause_within_strata_after_entry():
     rng, n = np.random.default_rng(0), 500
     x, site, entry = rng.normal(size=n), rng.choice(["a", "b"], n), rng.uniform(0, 2, n)
@@ -221,6 +222,7 @@ def test_every_method_predicts_the_incidence_of_one_cause_within_strata_after_en
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounding", [np.ceil, np.floor])
 def test_whole_years_are_scored_where_a_year_ends(rounding):
     rng = np.random.default_rng(0)
@@ -235,6 +237,7 @@ def test_whole_years_are_scored_where_a_year_ends(rounding):
         assert_allclose(*means.loc[method].to_numpy().T, atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["extended", "published"])
 def test_a_second_cohort_on_another_scale_can_be_rescaled(variant):
     both = small_cohort(n=240)

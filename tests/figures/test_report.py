@@ -2,6 +2,7 @@ import json
 import re
 
 import numpy as np
+import pytest
 
 from gplvm_wphm import GPLVMWPHM, Cohort, read_cohort
 from gplvm_wphm.cli import main
@@ -17,6 +18,7 @@ def without_plotly(html):
     return html[: html.index("</main>")]
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_runs_own_settings_and_scores(tmp_path, capsys):
     folder, file = write_cohort(untidy_cohort(), tmp_path / "study"), tmp_path / "out.html"
     options = "--max-latent 2 --screen 7 --folds 3 --repeats 2 --seed 9 --horizon 6 --json"

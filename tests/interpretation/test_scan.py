@@ -37,6 +37,7 @@ def study(entry=False, cause=False, strata=None, n=120):
     return Cohort(pd.concat({"rna": rna, "clinical": clinical}, axis=1), y, strata=strata)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("adjust_for", [[], ["age", "stage"]])
 @pytest.mark.parametrize("design", [False, True])
 def test_it_agrees_with_lifelines(adjust_for, design):

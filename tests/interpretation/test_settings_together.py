@@ -61,6 +61,7 @@ def test_the_cases_hold_every_pair_that_can_be_fitted():
     assert all("published" in pair and pair & DESIGNS for pair in missed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [sorted(case) for case in CASES], ids=", ".join)
 def test_the_interpretations_work_and_count_each_patient_once(names, monkeypatch):
     monkeypatch.setattr(clustering, "_SPLITS", 2)

@@ -108,6 +108,7 @@ def test_a_fit_shrinks_when_most_values_are_missing(seed):
     assert model.shape_ == pytest.approx(1, abs=0.4)
 
 
+@pytest.mark.slow
 def test_bands_cover_with_driver_mutations():
     covered = [simulations.regime("4 driver mutations of 200", seed) for seed in range(10)]
     assert np.mean([measures["90% band covers"] for measures in covered]) > 0.85

@@ -79,6 +79,7 @@ def test_slope_covariance(kernel):
     assert_allclose(kernel.slope_covariance(x, p)[0], expected, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "q", "variant", "gaps"),
     [

@@ -41,6 +41,7 @@ def model(request, cohort, variant):
     return GPLVMWPHM(2, request.param, variant).fit(cohort.X, cohort.y)
 
 
+@pytest.mark.slow
 def test_fits_a_cohort_with_gaps_and_zero_follow_up(model, cohort):
     assert model.converged_
     assert model.latent_.shape == (60, 2)
@@ -50,6 +51,7 @@ def test_fits_a_cohort_with_gaps_and_zero_follow_up(model, cohort):
     assert any("empty cells" in note for note in model.notes_)
 
 
+@pytest.mark.slow
 def test_row_order_changes_nothing(model, cohort):
     order = np.random.default_rng(0).permutation(60)
     shuffled = clone(model).fit(cohort.X.iloc[order], cohort.y[order])

@@ -152,6 +152,7 @@ def test_band_lies_around_the_curve_and_widens_as_views_go_missing(model, cohort
     assert widths[0] < widths[1] < widths[2]
 
 
+@pytest.mark.slow
 def test_curves_are_calibrated_and_bands_cover():
     errors, covered = [], []
     for seed in range(8):

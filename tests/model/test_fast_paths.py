@@ -225,6 +225,7 @@ def test_variance_explained_from_its_definition(fitted):
     assert_allclose(model.variance_explained_.iloc[0], expected, atol=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("true_q", [1, 3, 6])
 def test_a_published_fold_skips_only_dimensions_that_could_not_win(true_q):
     latent = np.random.default_rng(true_q).normal(size=(40, true_q))

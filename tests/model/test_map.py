@@ -132,6 +132,7 @@ def test_a_nonlinear_kernel_must_predict_clearly_better(gains, winner):
     assert predicts_best(table.assign(converged=True)) == winner
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", regimes.REGIMES)
 def test_risk_is_found_in_every_regime(name):
     rng = np.random.default_rng(0)

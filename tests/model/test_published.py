@@ -51,6 +51,7 @@ def test_wphm_with_vague_priors_matches_lifelines(shape):
     assert_allclose(model.predict_time(cohort.X), reference.predict_expectation(table), rtol=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "criterion"), [*enumerate(["evidence"] * 5), (0, "bic")])
 def test_true_dimension_of_the_papers_simulation(seed, criterion):
     cohort = simulate_cohort(random_state=seed)

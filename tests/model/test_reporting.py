@@ -95,6 +95,7 @@ def test_lifelines_gives_the_same_table_under_every_design():
     assert lifelines_table(z, y, PatientRows.of(np.arange(60) // 2, y)) is None
 
 
+@pytest.mark.slow
 def test_bends_are_not_credited_to_the_omics():
     alarms = [designs.bends_and_no_omics(np.random.default_rng(seed)) for seed in range(8)]
     assert sum(measures["the omics are said to add"] for measures in alarms) <= 1

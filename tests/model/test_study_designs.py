@@ -26,6 +26,7 @@ def mean_measures(study, case):
     ).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", designs.STUDIES["curves"].cases)
 def test_curves_are_right_under_each_design(case):
     result = mean_measures("curves", case)
