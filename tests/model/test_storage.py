@@ -88,8 +88,8 @@ def test_plain_gplvm_round_trip(tmp_path):
         GPLVMWPHM.load(tmp_path / "plain.npz")
 
 
-@pytest.mark.parametrize("name", ["v1-extended", "v1-published"])
-def test_models_saved_by_earlier_releases_predict_as_they_did(name):
+@pytest.mark.parametrize("name", ["v1-extended", "v1-published", "v3-extended"])
+def test_saved_models_predict_as_they_did(name):
     """survival.json holds what each model predicted when it was saved."""
     model, patients = GPLVMWPHM.load(FIXTURES / f"{name}.npz"), read_cohort(FIXTURES / "patients").X
     expected = json.loads((FIXTURES / "survival.json").read_text())[name]
